@@ -1,0 +1,1 @@
+"""Self-hosted scheduling for hospitals."""

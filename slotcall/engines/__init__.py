@@ -1,0 +1,1 @@
+"""Pure computation: a frozen problem goes in, a frozen result comes out."""

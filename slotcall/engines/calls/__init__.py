@@ -1,0 +1,23 @@
+"""Give free slots to the bidders who need them most.
+
+After Zhu, Hou, Wang and Zhou, "An Efficient Outpatient Scheduling Approach".
+"""
+
+from slotcall.engines.calls.problem import Bid, CallProblem, Method, Options, Place, Span, Window
+from slotcall.engines.calls.result import Assignment, CallResult, Reason, Unassigned
+from slotcall.engines.calls.solver import solve
+
+__all__ = [
+    "Assignment",
+    "Bid",
+    "CallProblem",
+    "CallResult",
+    "Method",
+    "Options",
+    "Place",
+    "Reason",
+    "Span",
+    "Unassigned",
+    "Window",
+    "solve",
+]

@@ -1,0 +1,104 @@
+"""What a round starts from. These models are also the format of a call file."""
+
+from collections import Counter
+from datetime import timedelta
+from enum import StrEnum
+from itertools import pairwise
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from slotcall.fields import Input, Instant, Line, Minutes, Period, Priority, slots_needed
+
+MOST_CHOICES = 50
+MOST_FREE_SLOTS = 100_000
+
+
+class Span(Period):
+    """A stretch of one resource's time."""
+
+    resource: Line
+
+
+class Window(Period):
+    """A time at which a patient could come: on one resource, or on any."""
+
+    resource: Line | None = None
+
+
+class Place(Input):
+    resource: Line
+    start: Instant
+
+
+class Bid(Input):
+    patient: Line
+    priority: Priority
+    minutes: Minutes
+    choices: tuple[Window, ...] = Field(max_length=MOST_CHOICES, description="Best first.")
+    current: Place | None = None
+    starts_before: Instant | None = Field(None, description="No placement starts this late.")
+    busy: tuple[Window, ...] = Field((), description="No placement overlaps these.")
+    waiting_days: int = Field(0, ge=0, le=100_000, description="Breaks the last ties.")
+
+
+class CallProblem(Input):
+    slot_minutes: Minutes
+    free: tuple[Span, ...]
+    bids: tuple[Bid, ...]
+
+    @property
+    def slot(self) -> timedelta:
+        return timedelta(minutes=self.slot_minutes)
+
+    def size(self, bid: Bid) -> int:
+        return slots_needed(bid.minutes, self.slot_minutes)
+
+    def held_by(self, bid: Bid) -> Span | None:
+        if bid.current is None:
+            return None
+        start = bid.current.start
+        end = start + self.size(bid) * self.slot
+        return Span.model_construct(resource=bid.current.resource, start=start, end=end)
+
+    @model_validator(mode="after")
+    def _each_patient_bids_once(self) -> Self:
+        for patient, count in Counter(bid.patient for bid in self.bids).items():
+            if count > 1:
+                raise ValueError(f"{patient} has {count} bids; give each patient one")
+        return self
+
+    @model_validator(mode="after")
+    def _free_time_is_whole_slots(self) -> Self:
+        for number, span in enumerate(self.free):
+            if (span.end - span.start) % self.slot:
+                raise ValueError(
+                    f"free[{number}] is not a whole number of {self.slot_minutes}-minute slots"
+                )
+        slots = sum((span.end - span.start) // self.slot for span in self.free)
+        if slots > MOST_FREE_SLOTS:
+            raise ValueError(f"There are {slots:,} free slots; the most is {MOST_FREE_SLOTS:,}")
+        return self
+
+    @model_validator(mode="after")
+    def _no_time_is_listed_twice(self) -> Self:
+        named = [(span, f"free[{number}]") for number, span in enumerate(self.free)]
+        for bid in self.bids:
+            if held := self.held_by(bid):
+                named.append((held, f"the current appointment of {bid.patient}"))
+        named.sort(key=lambda entry: (entry[0].resource, entry[0].start))
+        for (first, first_name), (second, second_name) in pairwise(named):
+            if first.resource == second.resource and second.start < first.end:
+                raise ValueError(f"On {first.resource}, {first_name} overlaps {second_name}")
+        return self
+
+
+class Method(StrEnum):
+    OPTIMAL = "optimal"
+    GRA = "gra"
+
+
+class Options(Input):
+    method: Method = Method.OPTIMAL
+    time_limit: float = Field(10, gt=0, allow_inf_nan=False, description="Seconds.")
+    seed: int = Field(0, ge=0, lt=2**31)

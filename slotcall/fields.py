@@ -1,0 +1,79 @@
+"""Input types shared by the API, the forms and the engines' files."""
+
+import re
+from datetime import datetime, timezone
+from typing import Annotated, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    StringConstraints,
+    model_validator,
+)
+
+FIRST_YEAR, LAST_YEAR = 1971, 2199
+LARGEST_ID = 2**63 - 1
+MINUTES_PER_DAY = 24 * 60
+
+_EXAMPLE_TIME = "2031-03-04T09:00:00-05:00"
+_CONTROL_CHARACTER = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029]")
+
+
+def _parse_instant(value: object) -> datetime:
+    # Pydantic alone would also read a bare number as a Unix time.
+    try:
+        time = value if isinstance(value, datetime) else datetime.fromisoformat(str(value).strip())
+    except ValueError:
+        raise ValueError(f"Write the time in ISO 8601, such as {_EXAMPLE_TIME}") from None
+    offset = time.utcoffset()
+    if offset is None:
+        raise ValueError(f"The time has no UTC offset; write it like {_EXAMPLE_TIME}")
+    if not FIRST_YEAR <= time.year <= LAST_YEAR:
+        raise ValueError(f"The year must be from {FIRST_YEAR} to {LAST_YEAR}")
+    # A fixed offset keeps arithmetic in elapsed time across a change of the clocks.
+    return time.replace(tzinfo=timezone(offset), fold=0)
+
+
+def _one_line(text: str) -> str:
+    if _CONTROL_CHARACTER.search(text):
+        raise ValueError("Use one line of text, without control characters")
+    return text
+
+
+Instant = Annotated[datetime, BeforeValidator(_parse_instant)]
+Id = Annotated[int, Field(ge=1, le=LARGEST_ID)]
+Minutes = Annotated[int, Field(ge=1, le=MINUTES_PER_DAY)]
+Priority = Annotated[int, Field(ge=1, le=100, description="Higher is more urgent.")]
+Line = Annotated[
+    str,
+    StringConstraints(strip_whitespace=True, min_length=1, max_length=200),
+    AfterValidator(_one_line),
+]
+
+
+class Input(BaseModel):
+    """Refuses unknown fields, so that a misspelt one is not silently dropped."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class Period(Input):
+    start: Instant
+    end: Instant
+
+    @model_validator(mode="after")
+    def _runs_forward(self) -> Self:
+        if self.end <= self.start:
+            raise ValueError("The end must be after the start")
+        return self
+
+    def overlaps(self, start: datetime, end: datetime) -> bool:
+        return self.start < end and start < self.end
+
+
+def slots_needed(minutes: int, slot_minutes: int) -> int:
+    """A visit that is not a whole number of slots rounds up."""
+    return -(-minutes // slot_minutes)
