@@ -1,7 +1,23 @@
 """The kinds of refusal. Each feature declares its own beside the rule that raises it."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+Model = TypeVar("Model", bound=BaseModel)
+
+_PLAIN_WORDS = {
+    "missing": "This is required",
+    "extra_forbidden": "There is no such field",
+    "int_parsing": "Use a whole number",
+    "int_from_float": "Use a whole number",
+    "greater_than_equal": "Use {ge} or more",
+    "less_than_equal": "Use {le} or less",
+    "string_too_long": "Use at most {max_length} characters",
+    "date_from_datetime_parsing": "Write a date, such as 2031-03-04",
+    "time_parsing": "Write a time, such as 09:30",
+}
 
 
 class Fault(NamedTuple):
@@ -53,6 +69,20 @@ class InvalidInput(Invalid):
         self.faults = faults
 
 
+def validated(model: type[Model], /, **data: object) -> Model:
+    try:
+        return model.model_validate(data)
+    except ValidationError as error:
+        raise InvalidInput(error.errors()) from None
+
+
 def _fault(error: Mapping[str, Any]) -> Fault:
     path = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in error["loc"])
-    return Fault(path.removeprefix(".") or None, error["msg"].removeprefix("Value error, "))
+    kind = error["type"]
+    if kind != "extra_forbidden" and error["input"] in (None, ""):
+        kind = "missing"
+    if kind in _PLAIN_WORDS:
+        message = _PLAIN_WORDS[kind].format(**error.get("ctx", {}))
+    else:
+        message = error["msg"].removeprefix("Value error, ").replace("String should have", "Use")
+    return Fault(path.removeprefix(".") or None, message)

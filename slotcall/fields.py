@@ -1,8 +1,8 @@
 """Input types shared by the API, the forms and the engines' files."""
 
 import re
-from datetime import datetime, timezone
-from typing import Annotated, Self
+from datetime import date, datetime, timezone
+from typing import Annotated, Any, Self
 
 from pydantic import (
     AfterValidator,
@@ -44,6 +44,7 @@ def _one_line(text: str) -> str:
 
 
 Instant = Annotated[datetime, BeforeValidator(_parse_instant)]
+Day = Annotated[date, Field(ge=date(FIRST_YEAR, 1, 1), le=date(LAST_YEAR, 12, 31))]
 Id = Annotated[int, Field(ge=1, le=LARGEST_ID)]
 Minutes = Annotated[int, Field(ge=1, le=MINUTES_PER_DAY)]
 Priority = Annotated[int, Field(ge=1, le=100, description="Higher is more urgent.")]
@@ -51,6 +52,9 @@ Line = Annotated[
     str,
     StringConstraints(strip_whitespace=True, min_length=1, max_length=200),
     AfterValidator(_one_line),
+]
+Search = Annotated[
+    str, StringConstraints(strip_whitespace=True, max_length=200), AfterValidator(_one_line)
 ]
 
 
@@ -77,3 +81,11 @@ class Period(Input):
 def slots_needed(minutes: int, slot_minutes: int) -> int:
     """A visit that is not a whole number of slots rounds up."""
     return -(-minutes // slot_minutes)
+
+
+class Output(BaseModel):
+    model_config = ConfigDict(from_attributes=True)
+
+
+# The default of every field of a PATCH body: leaving a field out is not the same as null.
+UNCHANGED: Any = Field(default_factory=lambda: None)

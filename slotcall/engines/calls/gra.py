@@ -27,7 +27,9 @@ def place_by_gra(market: Market) -> list[Placement]:
         quality = qualification(market, pieces, fits)
         matched = zip(*linear_sum_assignment(quality, maximize=True), strict=True)
         # The assignment also pairs off bidders and pieces whose Q is 0.
-        winners = {piece: fits[piece, bidder] for piece, bidder in matched if quality[piece, bidder]}
+        winners = {
+            piece: fits[piece, bidder] for piece, bidder in matched if quality[piece, bidder]
+        }
         placed += winners.values()
         pieces = [
             rest

@@ -1,0 +1,3 @@
+from slotcall.cli import main
+
+main()

@@ -1,0 +1,36 @@
+"""Staff sessions. They live in the database, so any server can end one."""
+
+from datetime import timedelta
+
+from sqlalchemy import delete, select
+
+from slotcall.accounts.models import StaffSession, User
+from slotcall.audit import log
+from slotcall.errors import NotSignedIn
+from slotcall.service import Actor, Transaction
+from slotcall.tokens import digest, new_token
+
+LIFETIME = timedelta(hours=12)
+
+
+def as_actor(user: User) -> Actor:
+    return Actor("user", user.username)
+
+
+def start(tx: Transaction, user: User) -> str:
+    token = new_token()
+    tx.db.execute(delete(StaffSession).where(StaffSession.expires_at <= tx.now))
+    tx.db.add(StaffSession(user_id=user.id, token_hash=digest(token), expires_at=tx.now + LIFETIME))
+    log.record(tx, "user.signed_in", user.id)
+    return token
+
+
+def user_for(tx: Transaction, token: str) -> User:
+    session = tx.db.scalar(select(StaffSession).where(StaffSession.token_hash == digest(token)))
+    if session is None or session.expires_at <= tx.now or not session.user.active:
+        raise NotSignedIn("Sign in to go on.")
+    return session.user
+
+
+def end(tx: Transaction, token: str) -> None:
+    tx.db.execute(delete(StaffSession).where(StaffSession.token_hash == digest(token)))

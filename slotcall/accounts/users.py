@@ -1,0 +1,78 @@
+"""Staff accounts and their passwords."""
+
+from pwdlib import PasswordHash
+from sqlalchemy import delete, select
+
+from slotcall.accounts.models import StaffSession, User
+from slotcall.accounts.roles import Role
+from slotcall.accounts.schemas import Credentials, NewPassword, UserChange, UserIn
+from slotcall.audit import log
+from slotcall.errors import Conflict, Invalid, NotFound
+from slotcall.service import Transaction, apply_change
+
+_hasher = PasswordHash.recommended()
+
+
+class UsernameTaken(Conflict):
+    pass
+
+
+class LastAdmin(Conflict):
+    pass
+
+
+class WrongPassword(Invalid):
+    pass
+
+
+def add(tx: Transaction, details: UserIn) -> User:
+    user = User(
+        username=details.username, role=details.role, password_hash=_hasher.hash(details.password)
+    )
+    tx.db.add(user)
+    taken = f"There is already an account named {details.username}."
+    tx.flush(on_clash=UsernameTaken(taken, field="username"))
+    log.record(tx, "user.added", user.id, username=user.username, role=user.role)
+    return user
+
+
+def named(tx: Transaction, username: str) -> User:
+    user = tx.db.scalar(select(User).where(User.username == username.strip().lower()))
+    if user is None:
+        raise NotFound(f"There is no account named {username}.")
+    return user
+
+
+def change(tx: Transaction, user_id: int, details: UserChange) -> User:
+    admins = select(User.id).where(User.role == Role.ADMIN, User.active)
+    # Two admins who demote each other at the same moment must not both succeed.
+    tx.lock(User, tx.db.scalars(admins))
+    user = tx.get(User, user_id, fresh=True)
+    if changed := apply_change(user, details):
+        if tx.db.scalar(admins.limit(1)) is None:
+            raise LastAdmin("This is the only admin. Make someone else an admin first.")
+        if not user.active:
+            _end_sessions(tx, user)
+        log.record(tx, "user.changed", user.id, **changed)
+    return user
+
+
+def set_password(tx: Transaction, user_id: int, new: NewPassword) -> None:
+    """Whoever knew the old password is signed out."""
+    user = tx.get(User, user_id)
+    user.password_hash = _hasher.hash(new.password)
+    _end_sessions(tx, user)
+    log.record(tx, "user.password_set", user.id)
+
+
+def authenticate(tx: Transaction, credentials: Credentials) -> User:
+    user = tx.db.scalar(select(User).where(User.username == credentials.username, User.active))
+    if user is None:
+        _hasher.hash(credentials.password)  # An unknown name takes as long as a known one.
+    elif _hasher.verify(credentials.password, user.password_hash):
+        return user
+    raise WrongPassword("The username or password is wrong.")
+
+
+def _end_sessions(tx: Transaction, user: User) -> None:
+    tx.db.execute(delete(StaffSession).where(StaffSession.user_id == user.id))

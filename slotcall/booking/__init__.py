@@ -1,0 +1,1 @@
+"""The calendar: slots, free blocks and appointments."""

@@ -1,0 +1,67 @@
+from datetime import datetime
+from enum import StrEnum
+
+from sqlalchemy import CheckConstraint, ForeignKey, Index, UniqueConstraint, text
+from sqlalchemy.orm import Mapped, mapped_column, relationship
+
+from slotcall.db import NEVER_REUSE_IDS, Table
+from slotcall.departments.models import Resource
+from slotcall.patients.models import Referral
+
+_STANDS = text("status <> 'cancelled'")
+
+
+class AppointmentStatus(StrEnum):
+    BOOKED = "booked"
+    CANCELLED = "cancelled"
+
+
+class Appointment(Table):
+    __tablename__ = "appointments"
+    __table_args__ = (
+        CheckConstraint('start < "end"', name="runs_forward"),
+        Index(None, "resource_id", "start"),
+        Index(
+            "uq_appointments_one_standing",
+            "referral_id",
+            unique=True,
+            postgresql_where=_STANDS,
+            sqlite_where=_STANDS,
+        ),
+    )
+
+    referral_id: Mapped[int] = mapped_column(ForeignKey("referrals.id"), index=True)
+    resource_id: Mapped[int] = mapped_column(ForeignKey("resources.id"))
+    start: Mapped[datetime]
+    end: Mapped[datetime]
+    status: Mapped[AppointmentStatus] = mapped_column(default=AppointmentStatus.BOOKED)
+    uid: Mapped[str] = mapped_column(unique=True)
+    sequence: Mapped[int] = mapped_column(default=0)
+    """With `uid`, lets a patient's calendar replace the entry when it changes."""
+
+    referral: Mapped[Referral] = relationship(back_populates="appointments", lazy="joined")
+    resource: Mapped[Resource] = relationship(lazy="joined")
+
+    @property
+    def stands(self) -> bool:
+        return self.status is not AppointmentStatus.CANCELLED
+
+
+class Slot(Table):
+    """Points to at most one appointment, so double booking cannot be stored.
+
+    A migration also forbids overlaps on a resource: by an exclusion constraint on
+    PostgreSQL, and by triggers on SQLite.
+    """
+
+    __tablename__ = "slots"
+    __table_args__ = (
+        CheckConstraint('start < "end"', name="runs_forward"),
+        UniqueConstraint("resource_id", "start"),
+        NEVER_REUSE_IDS,
+    )
+
+    resource_id: Mapped[int] = mapped_column(ForeignKey("resources.id"))
+    start: Mapped[datetime]
+    end: Mapped[datetime]
+    appointment_id: Mapped[int | None] = mapped_column(ForeignKey("appointments.id"), index=True)

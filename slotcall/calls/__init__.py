@@ -1,0 +1,1 @@
+"""Calls for Collaboration: invitations, bids and rounds."""

@@ -1,0 +1,67 @@
+"""How a call stands."""
+
+from sqlalchemy import Select, func, select
+
+from slotcall.booking.blocks import Block, free_blocks
+from slotcall.calls.models import UNDER_WAY, Answer, Call, Invitation, Outcome, Round
+from slotcall.patients.models import Referral
+from slotcall.service import Transaction
+
+
+def under_way(tx: Transaction, department_id: int) -> Call | None:
+    return tx.db.scalar(
+        select(Call).where(Call.department_id == department_id, Call.status.in_(UNDER_WAY))
+    )
+
+
+def invitations(call_id: int) -> Select[Invitation]:
+    return select(Invitation).where(Invitation.call_id == call_id)
+
+
+def bids(tx: Transaction, call: Call) -> list[Invitation]:
+    answered = invitations(call.id).where(Invitation.answer == Answer.BID)
+    return list(tx.db.scalars(answered.order_by(Invitation.id)))
+
+
+def bidding_patient_ids(tx: Transaction, call: Call) -> list[int]:
+    patients = select(Referral.patient_id).join(Invitation)
+    return list(
+        tx.db.scalars(
+            patients.where(Invitation.call_id == call.id, Invitation.answer == Answer.BID)
+        )
+    )
+
+
+def latest_invitation(tx: Transaction, referral_id: int) -> Invitation | None:
+    own = select(Invitation).where(Invitation.referral_id == referral_id)
+    return tx.db.scalar(own.order_by(Invitation.id.desc()).limit(1))
+
+
+def answer_counts(tx: Transaction, call: Call) -> dict[Answer, int]:
+    counts = select(Invitation.answer, func.count()).where(Invitation.call_id == call.id)
+    found = {answer: count for answer, count in tx.db.execute(counts.group_by(Invitation.answer))}
+    return dict.fromkeys(Answer, 0) | found
+
+
+def round_of(tx: Transaction, call: Call) -> Round | None:
+    return tx.db.scalar(select(Round).where(Round.call_id == call.id))
+
+
+def outcomes(call_id: int) -> Select[Outcome]:
+    return select(Outcome).join(Round).where(Round.call_id == call_id)
+
+
+def outcome_of(tx: Transaction, invitation: Invitation) -> Outcome | None:
+    own = outcomes(invitation.call_id).where(Outcome.referral_id == invitation.referral_id)
+    return tx.db.scalar(own)
+
+
+def vacated_blocks(tx: Transaction, call: Call) -> list[Block]:
+    """The blocks, as they are now, that hold time which the call's round vacated."""
+    moves = outcomes(call.id).where(Outcome.from_start.is_not(None))
+    places = moves.with_only_columns(Outcome.from_resource_id, Outcome.from_start, Outcome.from_end)
+    vacated = [Block._make(row) for row in tx.db.execute(places)]
+    if not vacated:
+        return []
+    blocks = free_blocks(tx, call.department_id)
+    return [block for block in blocks if any(map(block.overlaps, vacated))]

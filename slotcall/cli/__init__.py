@@ -1,0 +1,30 @@
+"""The `slotcall` command. Commands import what they need as they run, to start fast."""
+
+import sys
+
+import typer
+
+from slotcall.cli import accounts, serving, solve
+from slotcall.errors import Refusal
+
+BAD_INPUT = 2
+
+app = typer.Typer(
+    help="Slotcall gives freed slots to the patients who need them most.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+app.add_typer(serving.app)
+app.add_typer(accounts.users_app, name="user")
+app.add_typer(accounts.keys_app, name="key")
+app.add_typer(solve.app, name="solve")
+
+
+def main() -> None:
+    try:
+        app(prog_name="slotcall")
+    except Refusal as refusal:
+        for fault in refusal.faults:
+            print(f"Error: {fault}", file=sys.stderr)
+        sys.exit(BAD_INPUT)

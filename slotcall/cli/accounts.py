@@ -1,0 +1,62 @@
+"""`slotcall user` and `slotcall key`."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from slotcall.accounts.roles import Role
+from slotcall.accounts.schemas import ApiKeyIn, NewPassword, UserIn
+from slotcall.errors import validated
+
+users_app = typer.Typer(help="Staff accounts.", no_args_is_help=True)
+keys_app = typer.Typer(help="API keys.", no_args_is_help=True)
+
+RoleOption = Annotated[Role, typer.Option(help="What it may do.")]
+
+
+@users_app.command("add")
+def add_user(
+    username: Annotated[str | None, typer.Argument(help="Asked for if left out.")] = None,
+    role: RoleOption = Role.ADMIN,
+) -> None:
+    """Add a staff account. The password is asked for, or read from standard input."""
+    from slotcall.accounts import users
+    from slotcall.cli.opening import changing
+
+    username = username or typer.prompt("Username", err=True)
+    details = validated(UserIn, username=username, role=role, password=_password())
+    with changing() as tx:
+        users.add(tx, details)
+    typer.echo(f"Added {details.username} as {role}.")
+
+
+@users_app.command("password")
+def set_password(username: str) -> None:
+    """Set a new password, and sign the account out everywhere."""
+    from slotcall.accounts import users
+    from slotcall.cli.opening import changing
+
+    new = validated(NewPassword, password=_password())
+    with changing() as tx:
+        users.set_password(tx, users.named(tx, username).id, new)
+    typer.echo("The password is changed.")
+
+
+@keys_app.command("add")
+def add_key(name: str, role: RoleOption) -> None:
+    """Make an API key and print it. It cannot be shown again."""
+    from slotcall.accounts import keys
+    from slotcall.cli.opening import changing
+
+    details = validated(ApiKeyIn, name=name, role=role)
+    with changing() as tx:
+        key = keys.add(tx, details)
+    typer.echo(key)
+
+
+def _password() -> str:
+    # Never an argument: those show in the process list and the shell's history.
+    if sys.stdin.isatty():
+        return str(typer.prompt("Password", hide_input=True, confirmation_prompt=True, err=True))
+    return sys.stdin.readline().rstrip("\r\n")

@@ -1,0 +1,42 @@
+"""Open the configured service for a command."""
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+
+from sqlalchemy.exc import ArgumentError, DatabaseError
+
+from slotcall import migrations
+from slotcall.errors import Invalid
+from slotcall.service import Actor, Service, Transaction
+from slotcall.settings import Settings
+
+
+@contextmanager
+def opened(settings: Settings | None = None, *, migrate: bool = False) -> Iterator[Service]:
+    settings = settings or Settings.from_environment()
+    try:
+        service = Service(settings)
+    except OSError as error:
+        raise Invalid(f"Cannot use the data folder {settings.data_dir}: {error.strerror}") from None
+    except (ArgumentError, ValueError):
+        raise Invalid("SLOTCALL_DATABASE_URL is not a valid address.") from None
+    with closing(service):
+        try:
+            (migrations.migrate if migrate else migrations.require_current)(service.engine)
+        except DatabaseError as error:
+            raise Invalid(f"Cannot use the database at {where(service)}: {error.orig}") from None
+        yield service
+
+
+@contextmanager
+def changing() -> Iterator[Transaction]:
+    with opened() as service, service.writing(Actor("system", "command line")) as tx:
+        yield tx
+
+
+def where(service: Service) -> str:
+    """The database's address, without its password."""
+    url = service.engine.url
+    if url.get_backend_name() == "sqlite":
+        return str(url.database)
+    return url.set(query={}).render_as_string(hide_password=True)

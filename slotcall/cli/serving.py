@@ -1,0 +1,92 @@
+"""`slotcall migrate`, `serve`, `worker` and `demo`."""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Annotated
+
+import typer
+
+from slotcall.errors import Invalid
+from slotcall.jobs.queues import Queue
+from slotcall.settings import Settings
+
+app = typer.Typer()
+
+Port = Annotated[int, typer.Option(min=1, max=65535)]
+
+
+@app.command()
+def migrate() -> None:
+    """Create or upgrade the database."""
+    from slotcall.cli.opening import opened, where
+
+    with opened(migrate=True) as service:
+        typer.echo(f"The database at {where(service)} is up to date.")
+
+
+@app.command()
+def serve(host: str = "127.0.0.1", port: Port = 8000) -> None:
+    """Run the web service. Without a broker, it also runs jobs and sends mail."""
+    from slotcall.cli import server
+    from slotcall.cli.opening import opened
+
+    settings = Settings.from_environment()
+    with server.listening(host, port) as listener:
+        if "public_url" not in settings.model_fields_set:
+            settings = settings.model_copy(update={"public_url": server.address_of(listener)})
+        with opened(settings) as service:
+            server.run(service, listener)
+
+
+@app.command()
+def worker(
+    queue: Annotated[list[Queue] | None, typer.Option(help="Default: both.")] = None,
+    concurrency: Annotated[int, typer.Option(min=1, max=8, help="Jobs at a time.")] = 4,
+) -> None:
+    """Run a Celery worker, which also closes due calls and sends mail."""
+    from slotcall.cli import logs
+    from slotcall.cli.opening import opened
+    from slotcall.workers import broker
+
+    settings = Settings.from_environment()
+    if settings.broker_url is None:
+        raise Invalid("Set SLOTCALL_BROKER_URL. Without a broker, `slotcall serve` runs the jobs.")
+    logs.set_up()
+    with opened(settings) as service:
+        raise typer.Exit(broker.work(service, queue or list(Queue), concurrency))
+
+
+@app.command()
+def demo(port: Port = 8000) -> None:
+    """Serve a fictional hospital, dated from today. It is deleted when you stop it."""
+    from slotcall.cli import server
+    from slotcall.cli.opening import opened
+    from slotcall.demo import hospital
+
+    with (
+        server.listening("127.0.0.1", port) as listener,
+        TemporaryDirectory(prefix="slotcall-demo-") as folder,
+    ):
+        address = server.address_of(listener)
+        typer.echo("Making up a hospital...", err=True)
+        with opened(hospital.settings(Path(folder), address)) as service:
+            tour = hospital.seed(service)
+            typer.echo(_TOUR.format(address=address, tour=tour))
+            server.run(service, listener, quiet=True)
+
+
+_TOUR = """
+Slotcall is running a fictional hospital.
+
+  1. Answer as the patient {tour.patient}:
+       {tour.link}
+
+  2. Sign in as staff, open the call and close it:
+       {address}
+       username  {tour.username}
+       password  {tour.password}
+
+  3. See who moved, and how the calendar changed.
+
+Press Ctrl+C to stop. Nothing is mailed, and nothing is kept.
+"""

@@ -1,0 +1,65 @@
+"""The present time, and local times as people type and read them."""
+
+from datetime import UTC, date, datetime, time
+from zoneinfo import ZoneInfo
+
+from slotcall.errors import Invalid
+
+
+class UnclearLocalTime(Invalid):
+    pass
+
+
+def utc_now() -> datetime:
+    return datetime.now(UTC)
+
+
+def from_local(day: date, at: time, zone: ZoneInfo, *, field: str | None = None) -> datetime:
+    """The instant that a wall clock means, unless the clocks skip or repeat that time."""
+    first = datetime.combine(day, at, zone)
+    if first.utcoffset() != first.replace(fold=1).utcoffset():
+        skipped = first.astimezone(UTC).astimezone(zone) != first
+        trouble = "does not exist" if skipped else "happens twice"
+        raise UnclearLocalTime(
+            f"{at:%H:%M} on {long_date(day)} {trouble} in {zone.key}, because the clocks change. "
+            "Choose another time.",
+            field=field,
+        )
+    return first.astimezone(UTC)
+
+
+def start_of_day(day: date, zone: ZoneInfo) -> datetime:
+    return datetime.combine(day, time.min, zone).astimezone(UTC)
+
+
+def long_date(day: date) -> str:
+    """Tuesday 4 March 2031"""
+    return f"{day:%A} {day.day} {day:%B %Y}"
+
+
+def short_date(day: date) -> str:
+    """Tue 4 Mar 2031"""
+    return f"{day:%a} {day.day} {day:%b %Y}"
+
+
+def spoken_time(instant: datetime, zone: ZoneInfo) -> str:
+    """9:30 am"""
+    local = instant.astimezone(zone)
+    return f"{local.hour % 12 or 12}:{local:%M} {'am' if local.hour < 12 else 'pm'}"
+
+
+def in_words(instant: datetime, zone: ZoneInfo) -> str:
+    """Tuesday 4 March 2031 at 9:30 am: how patients are told a time."""
+    return f"{long_date(instant.astimezone(zone))} at {spoken_time(instant, zone)}"
+
+
+def in_brief(instant: datetime, zone: ZoneInfo) -> str:
+    """Tue 4 Mar 2031, 09:30: how staff are shown a time."""
+    local = instant.astimezone(zone)
+    return f"{short_date(local)}, {local:%H:%M}"
+
+
+def length_in_words(minutes: int) -> str:
+    """1 hour 30 minutes"""
+    parts = zip(divmod(minutes, 60), ("hour", "minute"), strict=True)
+    return " ".join(f"{count} {unit}{'s' * (count != 1)}" for count, unit in parts if count)

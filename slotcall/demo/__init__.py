@@ -1,0 +1,1 @@
+"""A fictional hospital to try Slotcall on."""

@@ -1,0 +1,36 @@
+from datetime import timedelta
+from zoneinfo import ZoneInfo
+
+from sqlalchemy import CheckConstraint, ForeignKey, UniqueConstraint
+from sqlalchemy.orm import Mapped, mapped_column, relationship
+
+from slotcall.db import NEVER_REUSE_IDS, Table
+
+
+class Department(Table):
+    __tablename__ = "departments"
+    __table_args__ = (CheckConstraint("slot_minutes > 0", name="slot_length"), NEVER_REUSE_IDS)
+
+    name: Mapped[str] = mapped_column(unique=True)
+    timezone: Mapped[str]
+    slot_minutes: Mapped[int]
+    location: Mapped[str | None]
+    phone: Mapped[str | None]
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.timezone)
+
+    @property
+    def slot(self) -> timedelta:
+        return timedelta(minutes=self.slot_minutes)
+
+
+class Resource(Table):
+    __tablename__ = "resources"
+    __table_args__ = (UniqueConstraint("department_id", "name"), NEVER_REUSE_IDS)
+
+    department_id: Mapped[int] = mapped_column(ForeignKey("departments.id"))
+    name: Mapped[str]
+
+    department: Mapped[Department] = relationship(lazy="joined")

@@ -1,0 +1,61 @@
+from functools import cache
+from typing import Annotated
+from zoneinfo import available_timezones
+
+from pydantic import AfterValidator, Field
+
+from slotcall.fields import UNCHANGED, Id, Input, Line, Minutes, Output
+
+
+@cache
+def zone_names() -> list[str]:
+    # "localtime" is whatever this machine is set to, which the next one may not be.
+    return sorted(available_timezones() - {"localtime", "Factory"})
+
+
+def _known_zone(name: str) -> str:
+    if name not in zone_names():
+        raise ValueError(f"{name} is not a known time zone; use a name such as America/Toronto")
+    return name
+
+
+ZoneName = Annotated[Line, AfterValidator(_known_zone)]
+
+
+class DepartmentIn(Input):
+    name: Line
+    timezone: ZoneName
+    slot_minutes: Minutes
+    location: Line | None = Field(None, description="Where to come. It appears in emails.")
+    phone: Line | None = Field(None, description="The number that patients should ring.")
+
+
+class DepartmentChange(Input):
+    name: Line = UNCHANGED
+    timezone: ZoneName = UNCHANGED
+    slot_minutes: Minutes = UNCHANGED
+    location: Line | None = UNCHANGED
+    phone: Line | None = UNCHANGED
+
+
+class DepartmentOut(Output):
+    id: int
+    name: str
+    timezone: str
+    slot_minutes: int
+    location: str | None
+    phone: str | None
+
+
+class ResourceChange(Input):
+    name: Line
+
+
+class ResourceIn(ResourceChange):
+    department_id: Id
+
+
+class ResourceOut(Output):
+    id: int
+    department_id: int
+    name: str

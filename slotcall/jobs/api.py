@@ -1,0 +1,50 @@
+import asyncio
+import re
+import time
+from typing import Annotated
+
+from fastapi import APIRouter, Header, Response
+from fastapi.concurrency import run_in_threadpool
+
+from slotcall.jobs.models import UNFINISHED, Job
+from slotcall.jobs.schemas import JobOut
+from slotcall.web.callers import Caller, PathId, Reader
+
+router = APIRouter(tags=["Jobs"])
+
+LONGEST_WAIT_SECONDS = 120
+POLL_SECONDS = 0.05
+
+Prefer = Annotated[
+    str,
+    Header(
+        description=f"`wait=N` holds the reply for N seconds (at most {LONGEST_WAIT_SECONDS}) or until the job ends."
+    ),
+]
+
+
+@router.get("/jobs/{job_id}")
+async def get_job(caller: Reader, job_id: PathId, prefer: Prefer = "") -> JobOut:
+    return await wait_for(caller, job_id, prefer)
+
+
+async def accepted(caller: Caller, job_id: int, prefer: str, response: Response) -> JobOut:
+    """The reply of a route that started a job."""
+    response.headers["Location"] = f"/api/v1/jobs/{job_id}"
+    return await wait_for(caller, job_id, prefer)
+
+
+async def wait_for(caller: Caller, job_id: int, prefer: str) -> JobOut:
+    """Waiting holds no thread and no connection."""
+
+    def look() -> JobOut:
+        with caller.reading() as tx:
+            return JobOut.model_validate(tx.get(Job, job_id))
+
+    asked = re.search(r'\bwait\s*=\s*"?([0-9]{1,9})', prefer, re.IGNORECASE)
+    deadline = time.monotonic() + min(int(asked[1]) if asked else 0, LONGEST_WAIT_SECONDS)
+    while (
+        job := await run_in_threadpool(look)
+    ).status in UNFINISHED and time.monotonic() < deadline:
+        await asyncio.sleep(POLL_SECONDS)
+    return job

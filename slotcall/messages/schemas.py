@@ -1,0 +1,21 @@
+from datetime import datetime
+
+from pydantic import Field
+
+from slotcall.fields import Output
+from slotcall.messages.models import MessageStatus
+
+
+class MessageOut(Output):
+    id: int
+    referral_id: int
+    kind: str
+    recipient: str
+    subject: str
+    text: str = Field(validation_alias="readable_text", description="Without the private link.")
+    calendar: str | None
+    status: MessageStatus
+    attempts: int
+    error: str | None
+    created_at: datetime
+    sent_at: datetime | None

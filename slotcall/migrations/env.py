@@ -1,0 +1,28 @@
+"""Alembic's entry point, for `slotcall migrate` and for the `alembic` command."""
+
+from typing import Literal
+
+from alembic import context
+from sqlalchemy import Connection
+
+from slotcall import db, tables
+from slotcall.settings import Settings
+
+
+def render_item(kind: str, item: object, _context: object) -> str | Literal[False]:
+    # A migration must not import the application, which goes on changing.
+    is_instant = kind == "type" and isinstance(item, db.UtcDateTime)
+    return "sa.DateTime(timezone=True)" if is_instant else False
+
+
+def run(connection: Connection) -> None:
+    context.configure(connection, target_metadata=tables.metadata, render_item=render_item)
+    with context.begin_transaction():
+        context.run_migrations()
+
+
+if given := context.config.attributes.get("connection"):
+    run(given)
+else:
+    with db.connect(Settings.from_environment()).begin() as opened:
+        run(opened)

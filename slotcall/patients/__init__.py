@@ -1,0 +1,1 @@
+"""Patients, their referrals and their private links."""

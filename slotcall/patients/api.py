@@ -1,0 +1,105 @@
+from fastapi import APIRouter
+from sqlalchemy import select
+
+from slotcall.fields import Id, Line, Search
+from slotcall.patients import links, records, referrals
+from slotcall.patients.models import Patient, Referral, ReferralStatus
+from slotcall.patients.schemas import (
+    LinkOut,
+    PatientChange,
+    PatientIn,
+    PatientOut,
+    ReferralChange,
+    ReferralIn,
+    ReferralOut,
+)
+from slotcall.web.callers import PathId, Reader, Scheduler
+from slotcall.web.paging import Listing, Part, where_given
+
+router = APIRouter(tags=["Patients"])
+
+
+@router.post("/patients", status_code=201)
+def add_patient(caller: Scheduler, body: PatientIn) -> PatientOut:
+    with caller.writing() as tx:
+        return PatientOut.model_validate(records.add(tx, body))
+
+
+@router.get("/patients")
+def list_patients(
+    caller: Reader, part: Part, search: Search = "", mrn: Line | None = None
+) -> Listing[PatientOut]:
+    """`search` matches parts of names and record numbers; `mrn` must match exactly."""
+    query = where_given(select(Patient).where(records.matching(search)), (Patient.mrn, mrn))
+    with caller.reading() as tx:
+        return part.of(tx, query, PatientOut)
+
+
+@router.get("/patients/{patient_id}")
+def get_patient(caller: Reader, patient_id: PathId) -> PatientOut:
+    with caller.reading() as tx:
+        return PatientOut.model_validate(tx.get(Patient, patient_id))
+
+
+@router.patch("/patients/{patient_id}")
+def change_patient(caller: Scheduler, patient_id: PathId, body: PatientChange) -> PatientOut:
+    with caller.writing() as tx:
+        return PatientOut.model_validate(records.change(tx, patient_id, body))
+
+
+@router.delete("/patients/{patient_id}", status_code=204)
+def remove_patient(caller: Scheduler, patient_id: PathId) -> None:
+    """Only a patient who has had no referrals can be removed."""
+    with caller.writing() as tx:
+        records.remove(tx, patient_id)
+
+
+@router.post("/referrals", status_code=201)
+def add_referral(caller: Scheduler, body: ReferralIn) -> ReferralOut:
+    with caller.writing() as tx:
+        return ReferralOut.model_validate(referrals.add(tx, body))
+
+
+@router.get("/referrals")
+def list_referrals(
+    caller: Reader,
+    part: Part,
+    department_id: Id | None = None,
+    patient_id: Id | None = None,
+    status: ReferralStatus | None = None,
+) -> Listing[ReferralOut]:
+    """With `status=waiting`, this is the waiting list."""
+    query = where_given(
+        select(Referral),
+        (Referral.department_id, department_id),
+        (Referral.patient_id, patient_id),
+        (Referral.status, status),
+    )
+    with caller.reading() as tx:
+        return part.of(tx, query, ReferralOut)
+
+
+@router.get("/referrals/{referral_id}")
+def get_referral(caller: Reader, referral_id: PathId) -> ReferralOut:
+    with caller.reading() as tx:
+        return ReferralOut.model_validate(tx.get(Referral, referral_id))
+
+
+@router.patch("/referrals/{referral_id}")
+def change_referral(caller: Scheduler, referral_id: PathId, body: ReferralChange) -> ReferralOut:
+    with caller.writing() as tx:
+        return ReferralOut.model_validate(referrals.change(tx, referral_id, body))
+
+
+@router.post("/referrals/{referral_id}/withdraw")
+def withdraw_referral(caller: Scheduler, referral_id: PathId) -> ReferralOut:
+    """Take a referral off the waiting list."""
+    with caller.writing() as tx:
+        return ReferralOut.model_validate(referrals.withdraw(tx, referral_id))
+
+
+@router.post("/referrals/{referral_id}/links", status_code=201)
+def issue_link(caller: Scheduler, referral_id: PathId) -> LinkOut:
+    """Make a private link to pass to the patient. It cannot be shown again."""
+    with caller.writing() as tx:
+        return links.issue_to_staff(tx, referral_id)

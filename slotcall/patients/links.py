@@ -1,0 +1,45 @@
+"""Private links. Each belongs to a referral, and only its hash is stored."""
+
+from datetime import datetime, timedelta
+
+from sqlalchemy import select
+
+from slotcall.audit import log
+from slotcall.errors import NotSignedIn
+from slotcall.patients.models import Link, Referral
+from slotcall.patients.schemas import LinkOut
+from slotcall.service import Transaction
+from slotcall.tokens import digest, new_token
+
+GRACE = timedelta(days=30)
+
+
+class UnknownLink(NotSignedIn):
+    pass
+
+
+class ExpiredLink(UnknownLink):
+    pass
+
+
+def issue(tx: Transaction, referral_id: int, needed_until: datetime) -> LinkOut:
+    token = new_token()
+    expires_at = max(tx.now, needed_until) + GRACE
+    tx.db.add(Link(referral_id=referral_id, token_hash=digest(token), expires_at=expires_at))
+    return LinkOut(url=f"{tx.settings.public_url}/p/{token}", expires_at=expires_at)
+
+
+def issue_to_staff(tx: Transaction, referral_id: int) -> LinkOut:
+    """Make a link for staff to pass on. It lets them act as the patient, so it is logged."""
+    appointment = tx.get(Referral, referral_id).appointment
+    log.record(tx, "referral.link_issued", referral_id)
+    return issue(tx, referral_id, appointment.end if appointment else tx.now)
+
+
+def referral_id_for(tx: Transaction, token: str) -> int:
+    link = tx.db.scalar(select(Link).where(Link.token_hash == digest(token)))
+    if link is None:
+        raise UnknownLink("This link is not recognised.")
+    if link.expires_at <= tx.now:
+        raise ExpiredLink("This link has expired.")
+    return link.referral_id

@@ -1,0 +1,77 @@
+from datetime import date, datetime, timedelta
+from enum import StrEnum
+from typing import TYPE_CHECKING
+
+from sqlalchemy import CheckConstraint, ForeignKey, Index
+from sqlalchemy.orm import Mapped, mapped_column, relationship
+
+from slotcall.db import NEVER_REUSE_IDS, Table
+from slotcall.departments.models import Department
+from slotcall.fields import slots_needed
+
+if TYPE_CHECKING:
+    from slotcall.booking.models import Appointment
+
+
+class Patient(Table):
+    __tablename__ = "patients"
+    __table_args__ = (NEVER_REUSE_IDS,)
+
+    mrn: Mapped[str] = mapped_column(unique=True)
+    name: Mapped[str] = mapped_column(index=True)
+    email: Mapped[str | None]
+    phone: Mapped[str | None]
+
+
+class ReferralStatus(StrEnum):
+    WAITING = "waiting"
+    BOOKED = "booked"
+    WITHDRAWN = "withdrawn"
+
+
+class Referral(Table):
+    __tablename__ = "referrals"
+    __table_args__ = (
+        CheckConstraint("minutes > 0 AND priority > 0", name="positive"),
+        Index(None, "department_id", "status"),
+    )
+
+    patient_id: Mapped[int] = mapped_column(ForeignKey("patients.id"), index=True)
+    department_id: Mapped[int] = mapped_column(ForeignKey("departments.id"))
+    priority: Mapped[int]
+    minutes: Mapped[int]
+    note: Mapped[str | None]
+    referred_on: Mapped[date]
+    status: Mapped[ReferralStatus] = mapped_column(default=ReferralStatus.WAITING)
+    """Stored, not derived, so that the waiting list is an index look-up."""
+
+    patient: Mapped[Patient] = relationship(lazy="joined")
+    department: Mapped[Department] = relationship(lazy="joined")
+    appointments: Mapped[list["Appointment"]] = relationship(
+        back_populates="referral", lazy="selectin", order_by="Appointment.id"
+    )
+
+    @property
+    def appointment(self) -> "Appointment | None":
+        """The appointment that stands. Any others were cancelled."""
+        return next((each for each in self.appointments if each.stands), None)
+
+    @property
+    def size(self) -> int:
+        return slots_needed(self.minutes, self.department.slot_minutes)
+
+    @property
+    def length(self) -> timedelta:
+        """The time that the visit takes in the calendar."""
+        return self.size * self.department.slot
+
+    def days_waited(self, until: datetime) -> int:
+        return max(0, (until.astimezone(self.department.zone).date() - self.referred_on).days)
+
+
+class Link(Table):
+    __tablename__ = "links"
+
+    referral_id: Mapped[int] = mapped_column(ForeignKey("referrals.id"), index=True)
+    token_hash: Mapped[str] = mapped_column(unique=True)
+    expires_at: Mapped[datetime]

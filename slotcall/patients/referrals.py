@@ -1,0 +1,91 @@
+"""Referrals, and the waiting list that they form."""
+
+from datetime import date
+
+from sqlalchemy import Select, select
+
+from slotcall.audit import log
+from slotcall.departments.models import Department
+from slotcall.errors import Conflict, Invalid
+from slotcall.patients.models import Patient, Referral, ReferralStatus
+from slotcall.patients.schemas import ReferralChange, ReferralIn
+from slotcall.service import Transaction, apply_change
+
+
+class NotWaiting(Conflict):
+    pass
+
+
+def add(tx: Transaction, details: ReferralIn) -> Referral:
+    department = tx.locked(Department, details.department_id)
+    referral = Referral(
+        department=department,
+        patient=tx.locked(Patient, details.patient_id),
+        priority=details.priority,
+        minutes=details.minutes,
+        note=details.note,
+        referred_on=details.referred_on or _today(tx, department),
+        appointments=[],
+    )
+    _require_past_date(tx, referral)
+    tx.db.add(referral)
+    tx.db.flush()
+    log.record(tx, "referral.added", referral.id, **details.model_dump(exclude={"note"}))
+    return referral
+
+
+def change(tx: Transaction, referral_id: int, details: ReferralChange) -> Referral:
+    referral = locked(tx, referral_id)
+    size = referral.size
+    if changed := apply_change(referral, details):
+        _require_past_date(tx, referral)
+        if referral.appointment and referral.size != size:
+            raise NotWaiting(
+                "The new length needs a different number of slots. Cancel the appointment first.",
+                field="minutes",
+            )
+        values = {name: value for name, value in changed.items() if name != "note"}
+        log.record(tx, "referral.changed", referral.id, fields=sorted(changed), **values)
+    return referral
+
+
+def withdraw(tx: Transaction, referral_id: int) -> Referral:
+    """Take a referral off the waiting list."""
+    referral = locked(tx, referral_id)
+    require_waiting(referral)
+    referral.status = ReferralStatus.WITHDRAWN
+    log.record(tx, "referral.withdrawn", referral.id)
+    return referral
+
+
+def require_waiting(referral: Referral) -> None:
+    if referral.status is ReferralStatus.BOOKED:
+        raise NotWaiting("This referral already has an appointment. Move or cancel that instead.")
+    if referral.status is ReferralStatus.WITHDRAWN:
+        raise NotWaiting("This referral has been withdrawn. Add a new one if a visit is needed.")
+
+
+def locked(tx: Transaction, referral_id: int) -> Referral:
+    """Load a referral under the locks on its department's calendar and its patient's time."""
+    referral = tx.get(Referral, referral_id)
+    tx.lock(Department, [referral.department_id])
+    tx.lock(Patient, [referral.patient_id])
+    return tx.get(Referral, referral_id, fresh=True)
+
+
+def waiting_list(department_id: int) -> Select[Referral]:
+    """Most urgent first, then whoever has waited longest."""
+    return (
+        select(Referral)
+        .where(Referral.department_id == department_id, Referral.status == ReferralStatus.WAITING)
+        .order_by(Referral.priority.desc(), Referral.referred_on, Referral.id)
+    )
+
+
+def _today(tx: Transaction, department: Department) -> date:
+    return tx.now.astimezone(department.zone).date()
+
+
+def _require_past_date(tx: Transaction, referral: Referral) -> None:
+    if referral.referred_on > _today(tx, referral.department):
+        raise Invalid("The date of the referral cannot be in the future.", field="referred_on")

@@ -1,0 +1,73 @@
+from datetime import date, datetime
+from typing import Annotated
+
+from email_validator import validate_email
+from pydantic import AfterValidator, Field
+
+from slotcall.fields import UNCHANGED, Day, Id, Input, Line, Minutes, Output, Priority
+from slotcall.patients.models import ReferralStatus
+
+
+def _mailable(address: str) -> str:
+    # Not every mail server takes non-ASCII addresses, so the domain is stored encoded.
+    checked = validate_email(
+        address, allow_smtputf8=False, check_deliverability=False, test_environment=True
+    )
+    return checked.ascii_email or checked.normalized
+
+
+Email = Annotated[Line, AfterValidator(_mailable)]
+
+
+class PatientIn(Input):
+    mrn: Line = Field(description="The hospital's record number.")
+    name: Line
+    email: Email | None = None
+    phone: Line | None = None
+
+
+class PatientChange(Input):
+    mrn: Line = UNCHANGED
+    name: Line = UNCHANGED
+    email: Email | None = UNCHANGED
+    phone: Line | None = UNCHANGED
+
+
+class PatientOut(Output):
+    id: int
+    mrn: str
+    name: str
+    email: str | None
+    phone: str | None
+
+
+class ReferralIn(Input):
+    patient_id: Id
+    department_id: Id
+    priority: Priority
+    minutes: Minutes = Field(description="Rounded up to whole slots in the calendar.")
+    note: Line | None = Field(None, description="For staff only.")
+    referred_on: Day | None = Field(None, description="When the wait began. Default: today.")
+
+
+class ReferralChange(Input):
+    priority: Priority = UNCHANGED
+    minutes: Minutes = UNCHANGED
+    note: Line | None = UNCHANGED
+    referred_on: Day = UNCHANGED
+
+
+class ReferralOut(Output):
+    id: int
+    patient_id: int
+    department_id: int
+    priority: int
+    minutes: int
+    note: str | None
+    referred_on: date
+    status: ReferralStatus
+
+
+class LinkOut(Output):
+    url: str
+    expires_at: datetime

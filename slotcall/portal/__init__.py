@@ -1,0 +1,1 @@
+"""What a patient reaches through their private link."""

@@ -1,0 +1,39 @@
+"""A patient's ranked times, carried from page to page in the form until they confirm."""
+
+from slotcall.calls.schemas import Choice
+from slotcall.engines.calls.problem import MOST_CHOICES
+from slotcall.errors import Invalid
+
+
+def encode(choice: Choice) -> str:
+    return f"{choice.start.isoformat()}/{choice.end.isoformat()}/{choice.resource_id or ''}"
+
+
+def decode(texts: list[str]) -> list[Choice]:
+    try:
+        parts = (text.split("/") for text in dict.fromkeys(texts))
+        return [
+            Choice.model_validate({"start": start, "end": end, "resource_id": resource or None})
+            for start, end, resource in parts
+        ]
+    except ValueError:
+        raise Invalid("We could not read your choices. Please choose again.") from None
+
+
+def ranked(ticked: list[Choice], earlier_order: list[Choice]) -> list[Choice]:
+    """Keep the order that the patient gave before; newly ticked times go last."""
+    if not ticked:
+        raise Invalid("Tick at least one time that you could come to.", field="time")
+    if len(ticked) > MOST_CHOICES:
+        raise Invalid(f"Tick no more than {MOST_CHOICES} times.", field="time")
+    kept = [choice for choice in earlier_order if choice in ticked]
+    return kept + [choice for choice in ticked if choice not in kept]
+
+
+def moved(choices: list[Choice], choice: Choice, step: int) -> list[Choice]:
+    """Move one choice a place up (-1) or down (+1)."""
+    if choice not in choices:
+        return choices
+    others = [other for other in choices if other != choice]
+    others.insert(max(0, choices.index(choice) + step), choice)
+    return others

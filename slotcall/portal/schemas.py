@@ -1,0 +1,49 @@
+"""All that a patient may see. It has no priority, no note and nothing about anyone else."""
+
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+from pydantic import Field
+
+from slotcall.calls.models import Answer, CallStatus, Verdict
+from slotcall.calls.schemas import Choice
+from slotcall.fields import Output
+from slotcall.patients.models import ReferralStatus
+
+
+class MyDepartment(Output):
+    name: str
+    timezone: str
+    location: str | None
+    phone: str | None
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.timezone)
+
+
+class MyAppointment(Output):
+    resource_id: int
+    resource: str
+    start: datetime
+    end: datetime
+
+
+class MyCall(Output):
+    id: int
+    status: CallStatus
+    closes_at: datetime
+    times: list[Choice] = Field(description="Windows that fit the visit, while the call is open.")
+    answer: Answer
+    choices: list[Choice]
+    outcome: Verdict | None = Field(description="Set for a bidder once the round is applied.")
+
+
+class Me(Output):
+    name: str
+    department: MyDepartment
+    minutes: int
+    calendar_minutes: int = Field(description="The visit, rounded up to whole slots.")
+    status: ReferralStatus
+    appointment: MyAppointment | None
+    call: MyCall | None = Field(description="The latest call that invited this referral.")

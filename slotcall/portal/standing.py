@@ -1,0 +1,49 @@
+"""How things stand for one referral, as its patient sees them."""
+
+from slotcall.calls import answers, offers, queries
+from slotcall.calls.models import CallStatus, Invitation
+from slotcall.patients.models import Referral
+from slotcall.portal.schemas import Me, MyAppointment, MyCall, MyDepartment
+from slotcall.service import Actor, Transaction
+
+
+def as_actor(referral_id: int) -> Actor:
+    return Actor("patient", f"referral {referral_id}")
+
+
+def of(tx: Transaction, referral_id: int) -> Me:
+    referral = tx.get(Referral, referral_id)
+    invitation = queries.latest_invitation(tx, referral_id)
+    booked = referral.appointment
+    return Me(
+        name=referral.patient.name,
+        department=MyDepartment.model_validate(referral.department),
+        minutes=referral.minutes,
+        calendar_minutes=referral.size * referral.department.slot_minutes,
+        status=referral.status,
+        appointment=MyAppointment(
+            resource_id=booked.resource_id,
+            resource=booked.resource.name,
+            start=booked.start,
+            end=booked.end,
+        )
+        if booked
+        else None,
+        call=_call(tx, invitation) if invitation else None,
+    )
+
+
+def _call(tx: Transaction, invitation: Invitation) -> MyCall:
+    call = invitation.call
+    is_open = call.takes_answers(tx.now)
+    overdue = call.status is CallStatus.OPEN and not is_open
+    outcome = None if is_open else queries.outcome_of(tx, invitation)
+    return MyCall(
+        id=call.id,
+        status=CallStatus.CLOSED if overdue else call.status,
+        closes_at=call.closes_at,
+        times=offers.times_for(tx, call, invitation.referral) if is_open else [],
+        answer=invitation.answer,
+        choices=answers.choices_of(invitation),
+        outcome=outcome.verdict if outcome else None,
+    )

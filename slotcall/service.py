@@ -1,0 +1,112 @@
+"""A running Slotcall, and the transactions that all feature logic works in."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any, NamedTuple, TypeVar
+
+from pydantic import BaseModel
+from sqlalchemy import select
+from sqlalchemy.exc import IntegrityError
+from sqlalchemy.orm import Session
+
+from slotcall import db
+from slotcall.clock import utc_now
+from slotcall.errors import NotFound, Refusal
+from slotcall.settings import Settings
+
+Row = TypeVar("Row", bound=db.Table)
+
+
+class Actor(NamedTuple):
+    """Who is acting, as the audit log names them."""
+
+    kind: str
+    name: str
+
+
+SYSTEM = Actor("system", "Slotcall")
+
+
+class Wakeup(NamedTuple):
+    job_id: int
+    queue: str
+
+
+@dataclass
+class Transaction:
+    """One unit of work. Whoever opened it commits it; feature logic never does."""
+
+    db: Session
+    now: datetime
+    actor: Actor
+    settings: Settings
+    wakeups: list[Wakeup] = field(default_factory=list)
+
+    def get(self, table: type[Row], row_id: int, *, fresh: bool = False) -> Row:
+        """Load a row. `fresh` reads it again, as is needed after waiting for a lock."""
+        row = self.db.get(table, row_id, populate_existing=fresh)
+        if row is None:
+            noun = re.sub("(?<=.)(?=[A-Z])", " ", table.__name__).lower()
+            raise NotFound(f"There is no {noun} with id {row_id}.")
+        return row
+
+    def lock(self, table: type[db.Table], ids: Iterable[int], *, shared: bool = False) -> None:
+        """Lock rows until the end of the transaction.
+
+        To rule out deadlock, lock in this order: department, call, patients. On SQLite a
+        writer already holds the whole database.
+        """
+        rows = select(table.id).where(table.id.in_(set(ids))).order_by(table.id)
+        # NO KEY UPDATE lets other transactions go on adding rows that refer to these.
+        self.db.execute(rows.with_for_update(read=shared, key_share=not shared))
+
+    def locked(self, table: type[Row], row_id: int) -> Row:
+        self.lock(table, [row_id])
+        return self.get(table, row_id, fresh=True)
+
+    def flush(self, *, on_clash: Refusal) -> None:
+        """Write what is pending. A constraint settles races that a prior check would miss."""
+        try:
+            self.db.flush()
+        except IntegrityError:
+            raise on_clash from None
+
+
+def apply_change(row: db.Table, change: BaseModel) -> dict[str, Any]:
+    """Copy the fields that were given onto a row, and return those that differed."""
+    given = change.model_dump(exclude_unset=True)
+    changed = {name: value for name, value in given.items() if getattr(row, name) != value}
+    for name, value in changed.items():
+        setattr(row, name, value)
+    return changed
+
+
+class Service:
+    def __init__(self, settings: Settings, clock: Callable[[], datetime] = utc_now) -> None:
+        self.settings = settings
+        self.clock = clock
+        self.engine = db.connect(settings)
+        self._reader = db.for_reading(self.engine)
+        # A process with no way to wake a worker leaves its jobs for the sweep to find.
+        self.wake: Callable[[Wakeup], object] | None = None
+
+    @contextmanager
+    def reading(self) -> Iterator[Transaction]:
+        with Session(self._reader) as session:
+            yield Transaction(session, self.clock(), SYSTEM, self.settings)
+
+    @contextmanager
+    def writing(self, actor: Actor = SYSTEM) -> Iterator[Transaction]:
+        with Session(self.engine, expire_on_commit=False) as session, session.begin():
+            session.connection()  # On SQLite this can wait, and `now` should come after it.
+            tx = Transaction(session, self.clock(), actor, self.settings)
+            yield tx
+        if self.wake:
+            for wakeup in tx.wakeups:
+                self.wake(wakeup)
+
+    def close(self) -> None:
+        self.engine.dispose()

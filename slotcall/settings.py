@@ -1,0 +1,85 @@
+"""Settings, read from SLOTCALL_* environment variables. None is required."""
+
+from pathlib import Path
+from typing import Annotated, Self
+from urllib.parse import urlsplit
+
+from platformdirs import user_data_path
+from pydantic import Field, StringConstraints, ValidationError, field_validator
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from slotcall.errors import Invalid, InvalidInput
+from slotcall.fields import Line
+
+PREFIX = "SLOTCALL_"
+SMTP_PORTS = {"smtp": 25, "smtp+starttls": 587, "smtps": 465}
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix=PREFIX, env_ignore_empty=True, frozen=True)
+
+    data_dir: Path = Field(default_factory=lambda: user_data_path("slotcall"))
+    database_url: str | None = Field(None, repr=False)
+    broker_url: str | None = Field(None, repr=False)
+    smtp_url: str | None = Field(None, repr=False)
+    public_url: str = "http://127.0.0.1:8000"
+    hospital_name: Line = "Your hospital"
+    mail_from: Annotated[str, StringConstraints(pattern=r"^[\w.+-]+@[\w.-]+$")] = (
+        "slotcall@localhost"
+    )
+    job_lease_seconds: float = Field(30, ge=1, le=3600)
+    round_seconds: float = Field(10, gt=0, le=600)
+
+    @classmethod
+    def from_environment(cls) -> Self:
+        try:
+            return cls()
+        except ValidationError as error:
+            faults = InvalidInput(error.errors()).faults
+            lines = (f"{PREFIX}{str(field).upper()}: {message}" for field, message in faults)
+            raise Invalid("\n".join(lines)) from None
+
+    @property
+    def mail_domain(self) -> str:
+        return self.mail_from.partition("@")[2]
+
+    @field_validator("database_url")
+    @classmethod
+    def _known_database(cls, url: str | None) -> str | None:
+        if url is None or url.startswith("sqlite:///"):
+            return url
+        scheme, _, rest = url.partition("://")
+        if scheme not in ("postgres", "postgresql", "postgresql+psycopg"):
+            raise ValueError("Start with postgresql:// or sqlite:///")
+        return f"postgresql+psycopg://{rest}"
+
+    @field_validator("broker_url")
+    @classmethod
+    def _known_broker(cls, url: str | None) -> str | None:
+        if url and not url.startswith(("redis://", "rediss://")):
+            raise ValueError("Start with redis:// or rediss://")
+        return url
+
+    @field_validator("smtp_url")
+    @classmethod
+    def _usable_mail_server(cls, url: str | None) -> str | None:
+        if url is None:
+            return None
+        parts = urlsplit(url)
+        if parts.scheme not in SMTP_PORTS or not parts.hostname or parts.port == 0:
+            raise ValueError(
+                "Write smtp://HOST:PORT, smtp+starttls://HOST:PORT or smtps://HOST:PORT"
+            )
+        if parts.username and parts.scheme == "smtp":
+            raise ValueError(
+                "A password is never sent unencrypted; use smtp+starttls:// or smtps://"
+            )
+        return url
+
+    @field_validator("public_url")
+    @classmethod
+    def _bare_address(cls, url: str) -> str:
+        parts = urlsplit(url)
+        if parts.scheme not in ("http", "https") or not parts.hostname or parts.path.strip("/"):
+            raise ValueError("Give an address without a path, such as https://booking.example.org")
+        return f"{parts.scheme}://{parts.netloc}"

@@ -1,0 +1,15 @@
+"""Every table, gathered for Alembic."""
+
+from slotcall.accounts import models as accounts
+from slotcall.audit import models as audit
+from slotcall.booking import models as booking
+from slotcall.calls import models as calls
+from slotcall.db import Table
+from slotcall.departments import models as departments
+from slotcall.jobs import models as jobs
+from slotcall.messages import models as messages
+from slotcall.patients import models as patients
+
+MODULES = (accounts, audit, booking, calls, departments, jobs, messages, patients)
+
+metadata = Table.metadata

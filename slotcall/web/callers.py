@@ -1,0 +1,65 @@
+"""Who is calling the API, as route parameters."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from typing import Annotated
+
+from fastapi import Depends, Path, Request
+from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
+
+from slotcall.accounts import keys, roles
+from slotcall.accounts.roles import Permission
+from slotcall.errors import NotSignedIn
+from slotcall.fields import LARGEST_ID
+from slotcall.service import Actor, Service, Transaction
+
+PathId = Annotated[int, Path(ge=1, le=LARGEST_ID)]
+
+_bearer = HTTPBearer(
+    auto_error=False, description="An API key or, under /me, the token in a patient's link."
+)
+
+
+@dataclass
+class Caller:
+    """Routes open their own transaction, so that it commits before they reply."""
+
+    service: Service
+    actor: Actor
+
+    def reading(self) -> AbstractContextManager[Transaction]:
+        return self.service.reading()
+
+    def writing(self) -> AbstractContextManager[Transaction]:
+        return self.service.writing(self.actor)
+
+
+def service_of(request: Request) -> Service:
+    service: Service = request.app.state.service
+    return service
+
+
+async def _token(given: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)]) -> str:
+    if given is None:
+        raise NotSignedIn("Send a key in the header: Authorization: Bearer KEY")
+    return given.credentials
+
+
+BearerToken = Annotated[str, Depends(_token)]
+
+
+def _key_with(permission: Permission) -> Callable[..., Caller]:
+    def caller(request: Request, token: BearerToken) -> Caller:
+        service = service_of(request)
+        with service.reading() as tx:
+            key = keys.key_for(tx, token)
+        roles.require(key.role, permission)
+        return Caller(service, Actor("key", key.name))
+
+    return caller
+
+
+Reader = Annotated[Caller, Depends(_key_with(Permission.READ))]
+Scheduler = Annotated[Caller, Depends(_key_with(Permission.SCHEDULE))]
+Admin = Annotated[Caller, Depends(_key_with(Permission.ADMINISTER))]

@@ -1,0 +1,67 @@
+"""A posted form: its values, its CSRF token, and what was wrong with it."""
+
+import hashlib
+import hmac
+from dataclasses import dataclass, field
+from typing import Annotated, get_origin
+
+from fastapi import Depends, Request
+from starlette.datastructures import FormData
+
+from slotcall.errors import Fault, Model, NotAllowed, validated
+
+
+class ForgedForm(NotAllowed):
+    pass
+
+
+@dataclass
+class Form:
+    values: FormData
+    csrf_token: str
+    faults: list[Fault] = field(default_factory=list)
+    labels: dict[str, str] = field(default_factory=dict)
+
+    def text(self, name: str) -> str:
+        return str(self.values.get(name, ""))
+
+    def texts(self, name: str) -> list[str]:
+        return [str(value) for value in self.values.getlist(name)]
+
+    def parse(self, model: type[Model], **known: object) -> Model:
+        """Validate the form as the API would a body. An empty box counts as null."""
+        data: dict[str, object] = {}
+        for name, declared in model.model_fields.items():
+            if get_origin(declared.annotation) is list:
+                data[name] = self.texts(name) or None
+            elif name in self.values:
+                data[name] = self.text(name) or None
+        return validated(model, **(data | known))
+
+    def fault(self, name: str) -> str | None:
+        return next((fault.message for fault in self.faults if fault.field == name), None)
+
+    def labelled(self, name: str, label: str) -> str:
+        """Note a field's label as it is drawn, for the error summary to link to it."""
+        self.labels[name] = label
+        return label
+
+
+async def _posted(request: Request) -> FormData:
+    return await request.form(max_files=0) if request.method == "POST" else FormData()
+
+
+Posted = Annotated[FormData, Depends(_posted)]
+
+
+def checked_form(request: Request, values: FormData, secret: str) -> Form:
+    """Derive the CSRF token from the secret that authorises the request, and demand it on POST.
+
+    Another site cannot read that secret, so it cannot make the token.
+    """
+    expected = hmac.new(secret.encode(errors="replace"), b"csrf", hashlib.sha256).hexdigest()
+    form = Form(values, expected)
+    given = form.text("csrf_token").encode(errors="replace")
+    if request.method == "POST" and not hmac.compare_digest(given, expected.encode()):
+        raise ForgedForm("This form is out of date. Go back, reload the page and try again.")
+    return form

@@ -1,0 +1,98 @@
+"""A request for a page, and who is asking for it."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from http import HTTPStatus
+from typing import Annotated, Any, ParamSpec, cast
+from urllib.parse import quote, unquote
+
+from fastapi import Depends, Request, Response
+from fastapi.responses import RedirectResponse
+
+from slotcall.accounts import roles, sessions
+from slotcall.accounts.models import User
+from slotcall.accounts.roles import Permission
+from slotcall.errors import Conflict, Invalid
+from slotcall.web import templating
+from slotcall.web.callers import Caller, service_of
+from slotcall.web.forms import Form, Posted, checked_form
+from slotcall.web.problems import status_of
+
+SESSION_COOKIE = "slotcall_session"
+NOTICE_COOKIE = "slotcall_notice"
+
+Parameters = ParamSpec("Parameters")
+View = Callable[Parameters, Response]
+
+
+@dataclass
+class Page(Caller):
+    request: Request
+    form: Form
+    status: int = field(default=HTTPStatus.OK, init=False)
+
+    def render(self, template: str, /, **context: Any) -> Response:
+        notice = unquote(self.request.cookies.get(NOTICE_COOKIE, ""))
+        context |= {"page": self, "form": self.form, "notice": notice}
+        response = templating.render(self.request, template, self.status, **context)
+        if notice:
+            response.delete_cookie(NOTICE_COOKIE)
+        return response
+
+    def redirect(self, url: str, notice: str = "") -> Response:
+        """A notice travels in a cookie, so it must name no patient."""
+        response = RedirectResponse(url, HTTPStatus.SEE_OTHER)
+        if notice:
+            self.set_cookie(response, NOTICE_COOKIE, quote(notice, safe=""))
+        return response
+
+    def set_cookie(self, response: Response, name: str, value: str) -> None:
+        secure = self.service.settings.public_url.startswith("https:")
+        response.set_cookie(name, value, httponly=True, samesite="lax", secure=secure)
+
+
+@dataclass
+class StaffPage(Page):
+    user: User
+
+    def may(self, permission: str) -> bool:
+        return roles.allows(self.user.role, Permission(permission))
+
+
+def on_refusal_show(view: View[...]) -> Callable[[View[Parameters]], View[Parameters]]:
+    """If the decorated action is refused, show `view` again with the cause and what was typed."""
+    wanted = inspect.signature(view).parameters
+
+    def decorate(action: View[Parameters]) -> View[Parameters]:
+        @functools.wraps(action)
+        def guarded(*args: Parameters.args, **kwargs: Parameters.kwargs) -> Response:
+            try:
+                return action(*args, **kwargs)
+            except (Invalid, Conflict) as refusal:
+                page = cast(Page, kwargs["page"])
+                page.form.faults, page.status = refusal.faults, status_of(refusal)
+                return view(**{name: value for name, value in kwargs.items() if name in wanted})
+
+        return guarded
+
+    return decorate
+
+
+def _signed_in_with(permission: Permission) -> Callable[..., StaffPage]:
+    def staff_page(request: Request, posted: Posted) -> StaffPage:
+        service = service_of(request)
+        token = request.cookies.get(SESSION_COOKIE, "")
+        with service.reading() as tx:
+            user = sessions.user_for(tx, token)
+        roles.require(user.role, permission)
+        form = checked_form(request, posted, token)
+        return StaffPage(service, sessions.as_actor(user), request, form, user)
+
+    return staff_page
+
+
+ReaderPage = Annotated[StaffPage, Depends(_signed_in_with(Permission.READ))]
+SchedulerPage = Annotated[StaffPage, Depends(_signed_in_with(Permission.SCHEDULE))]
+AdminPage = Annotated[StaffPage, Depends(_signed_in_with(Permission.ADMINISTER))]

@@ -1,0 +1,89 @@
+"""Long lists in parts: by cursor in the API, and by page number in the console."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any, Generic, TypeVar
+
+from fastapi import Depends, Query
+from pydantic import BaseModel, Field
+from sqlalchemy import Select, func, select
+from sqlalchemy.orm import QueryableAttribute
+
+from slotcall.db import Table
+from slotcall.errors import Invalid
+from slotcall.service import Transaction
+
+ROWS_PER_PAGE = 50
+
+Item = TypeVar("Item", bound=BaseModel)
+Row = TypeVar("Row", bound=Table)
+
+
+class Listing(BaseModel, Generic[Item]):
+    items: list[Item]
+    next: str | None = Field(None, description="Pass it as `cursor` to get the next part.")
+
+
+@dataclass
+class Cursor:
+    cursor: Annotated[str | None, Query(pattern=r"^[0-9]{1,18}(-[0-9]{1,18})?$")] = None
+    limit: Annotated[int, Query(ge=1, le=1000)] = 100
+
+    def position(self, length: int) -> tuple[int, ...]:
+        """The sort key of the last item already seen."""
+        key = tuple(map(int, self.cursor.split("-"))) if self.cursor else (0,) * length
+        if len(key) != length:
+            raise Invalid("This cursor belongs to another list.", field="cursor")
+        return key
+
+    def of(self, tx: Transaction, query: Select[Row], schema: type[Item]) -> Listing[Item]:
+        """The next part of a query's rows, by id."""
+        row_id = query.column_descriptions[0]["entity"].id
+        [after] = self.position(1)
+        part = query.where(row_id > after).order_by(None).order_by(row_id).limit(self.limit + 1)
+        rows = tx.db.scalars(part).all()
+        return self.cut([((row.id,), row) for row in rows], schema)
+
+    def cut(
+        self, keyed: Sequence[tuple[tuple[int, ...], object]], schema: type[Item]
+    ) -> Listing[Item]:
+        items = [schema.model_validate(row) for _, row in keyed[: self.limit]]
+        if len(keyed) <= self.limit:
+            return Listing(items=items)
+        return Listing(items=items, next="-".join(map(str, keyed[self.limit - 1][0])))
+
+
+Part = Annotated[Cursor, Depends()]
+PageNumber = Annotated[int, Query(alias="page", ge=1, le=10**6)]
+
+
+@dataclass
+class Sheet(Generic[Row]):
+    """One page of a console list."""
+
+    rows: Sequence[Row]
+    number: int
+    total: int
+
+    @property
+    def last(self) -> int:
+        return max(1, -(-self.total // ROWS_PER_PAGE))
+
+
+def sheet(tx: Transaction, query: Select[Row], number: int) -> Sheet[Row]:
+    page: Sheet[Row] = Sheet((), number, count(tx, query))
+    page.number = min(number, page.last)
+    skipped = (page.number - 1) * ROWS_PER_PAGE
+    page.rows = tx.db.scalars(query.offset(skipped).limit(ROWS_PER_PAGE)).all()
+    return page
+
+
+def count(tx: Transaction, query: Select[Row]) -> int:
+    return tx.db.scalar(select(func.count()).select_from(query.order_by(None).subquery())) or 0
+
+
+def where_given(
+    query: Select[Row], *filters: tuple[QueryableAttribute[Any], object]
+) -> Select[Row]:
+    """Keep the rows whose column equals the value, for each value that is not None."""
+    return query.where(*(column == value for column, value in filters if value is not None))

@@ -1,0 +1,129 @@
+"""The one place where an error becomes an HTTP reply."""
+
+import logging
+import re
+from collections.abc import Mapping, Sequence
+from http import HTTPStatus
+from urllib.parse import urlencode
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse, RedirectResponse
+from pydantic import BaseModel, Field
+from sqlalchemy.exc import OperationalError
+from sqlalchemy.exc import TimeoutError as PoolTimeout
+from starlette.exceptions import HTTPException
+
+from slotcall import errors
+from slotcall.errors import Fault, InvalidInput, Refusal
+from slotcall.web.templating import render
+
+logger = logging.getLogger(__name__)
+
+MEDIA_TYPE = "application/problem+json"
+_STATUS = {
+    errors.NotSignedIn: HTTPStatus.UNAUTHORIZED,
+    errors.NotAllowed: HTTPStatus.FORBIDDEN,
+    errors.NotFound: HTTPStatus.NOT_FOUND,
+    errors.Conflict: HTTPStatus.CONFLICT,
+    errors.Invalid: HTTPStatus.UNPROCESSABLE_ENTITY,
+}
+
+
+class FieldProblem(BaseModel):
+    field: str
+    message: str
+
+
+class Problem(BaseModel):
+    """An RFC 9457 problem document."""
+
+    type: str = "about:blank"
+    title: str
+    status: int
+    detail: str
+    code: str = Field(description="Names the cause for programs, such as `slot_taken`.")
+    errors: list[FieldProblem] = []
+
+
+def status_of(refusal: Refusal) -> HTTPStatus:
+    return next(status for kind, status in _STATUS.items() if isinstance(refusal, kind))
+
+
+def install(app: FastAPI) -> None:
+    app.exception_handler(Refusal)(_refused)
+    app.exception_handler(RequestValidationError)(_malformed)
+    app.exception_handler(HTTPException)(_unrouted)
+    app.exception_handler(OperationalError)(_unavailable)
+    app.exception_handler(PoolTimeout)(_unavailable)
+    app.exception_handler(Exception)(_crashed)
+
+
+def _refused(request: Request, refusal: Refusal) -> Response:
+    status = status_of(refusal)
+    if status is HTTPStatus.UNAUTHORIZED and _audience(request) == "staff":
+        return _to_sign_in(request)
+    code = re.sub("(?<=.)(?=[A-Z])", "_", type(refusal).__name__).lower()
+    return _reply(request, status, str(refusal), code, refusal.faults)
+
+
+def _malformed(request: Request, error: RequestValidationError) -> Response:
+    found = list(error.errors())
+    if found[0]["type"] == "json_invalid":
+        cause = found[0]["ctx"]["error"]
+        return _refused(request, errors.Invalid(f"The body is not valid JSON: {cause}."))
+    if isinstance(error.body, bytes):
+        return _refused(request, errors.Invalid("Send JSON, with Content-Type: application/json."))
+    # The first part of a location only says "body" or "query".
+    return _refused(request, InvalidInput(e | {"loc": e["loc"][1:] or e["loc"]} for e in found))
+
+
+def _unrouted(request: Request, error: HTTPException) -> Response:
+    status = HTTPStatus(error.status_code)
+    detail = "There is nothing at this address." if status == 404 else error.detail
+    return _reply(request, status, detail, status.name.lower(), headers=error.headers)
+
+
+def _unavailable(request: Request, error: Exception) -> Response:
+    logger.warning("The database is unavailable: %s", getattr(error, "orig", error))
+    detail = "The database is busy or cannot be reached. Try again in a moment."
+    status = HTTPStatus.SERVICE_UNAVAILABLE
+    return _reply(request, status, detail, "unavailable", headers={"Retry-After": "5"})
+
+
+def _crashed(request: Request, _error: Exception) -> Response:
+    detail = "Something went wrong on our side. The server's log has the cause."
+    return _reply(request, HTTPStatus.INTERNAL_SERVER_ERROR, detail, "internal_error")
+
+
+def _audience(request: Request) -> str:
+    return {"api": "program", "p": "patient"}.get(request.url.path.split("/")[1], "staff")
+
+
+def _to_sign_in(request: Request) -> Response:
+    wanted = request.url.path + (f"?{request.url.query}" if request.url.query else "")
+    come_back = request.method == "GET" and wanted != "/"
+    query = f"?{urlencode({'next': wanted})}" if come_back else ""
+    return RedirectResponse(f"/sign-in{query}", HTTPStatus.SEE_OTHER)
+
+
+def _reply(
+    request: Request,
+    status: HTTPStatus,
+    detail: str,
+    code: str,
+    faults: Sequence[Fault] = (),
+    headers: Mapping[str, str] | None = None,
+) -> Response:
+    audience = _audience(request)
+    if audience == "patient":
+        if status is HTTPStatus.UNAUTHORIZED:
+            status = HTTPStatus.GONE if code == "expired_link" else HTTPStatus.NOT_FOUND
+        return render(request, "portal/trouble.html", status, problem=status, detail=detail)
+    if audience == "staff":
+        return render(request, "trouble.html", status, problem=status, detail=detail)
+    fields = [FieldProblem(field=field, message=message) for field, message in faults if field]
+    problem = Problem(title=status.phrase, status=status, detail=detail, code=code, errors=fields)
+    if status is HTTPStatus.UNAUTHORIZED:
+        headers = {"WWW-Authenticate": "Bearer"}
+    return JSONResponse(problem.model_dump(), status, headers, MEDIA_TYPE)

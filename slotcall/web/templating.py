@@ -1,0 +1,62 @@
+"""Jinja. A feature's templates live in its own folder, and are named `feature/page.html`."""
+
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlencode
+from zoneinfo import ZoneInfo
+
+from fastapi import Request
+from fastapi.responses import HTMLResponse
+from jinja2 import ChoiceLoader, Environment, FileSystemLoader, PrefixLoader, StrictUndefined
+
+from slotcall import clock
+from slotcall.web.callers import service_of
+
+_PACKAGE = Path(__file__).parent.parent
+_FEATURES = {path.parent.name: FileSystemLoader(path) for path in _PACKAGE.glob("*/templates")}
+
+
+def _hours_and_minutes(instant: datetime, zone: ZoneInfo) -> str:
+    return f"{instant.astimezone(zone):%H:%M}"
+
+
+def _counted(number: int, singular: str, plural: str = "") -> str:
+    return f"{number:,} {singular if number == 1 else plural or singular + 's'}"
+
+
+environment = Environment(
+    loader=ChoiceLoader([PrefixLoader(_FEATURES), _FEATURES["web"]]),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    auto_reload=False,
+)
+environment.filters.update(
+    counted=_counted,
+    hhmm=_hours_and_minutes,
+    in_brief=clock.in_brief,
+    in_words=clock.in_words,
+    length_in_words=clock.length_in_words,
+    long_date=clock.long_date,
+    short_date=clock.short_date,
+    spoken_time=clock.spoken_time,
+)
+
+
+def render(request: Request, template: str, status: int = 200, /, **context: Any) -> HTMLResponse:
+    def here_with(**changes: object) -> str:
+        """This page's query string, with some parameters changed."""
+        query = {**request.query_params, **changes}
+        return "?" + urlencode({name: value for name, value in query.items() if value})
+
+    service = service_of(request)
+    html = environment.get_template(template).render(
+        request=request,
+        now=service.clock(),
+        hospital=service.settings.hospital_name,
+        here_with=here_with,
+        **context,
+    )
+    return HTMLResponse(html, status)

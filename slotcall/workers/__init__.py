@@ -1,0 +1,1 @@
+"""Where jobs and the sweep run: in the server's threads, or under Celery."""

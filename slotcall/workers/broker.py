@@ -1,0 +1,90 @@
+"""Jobs under Celery. A task carries only a job's id, so losing or repeating one is harmless."""
+
+import logging
+import os
+import socket
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+
+from celery import Celery
+
+from slotcall.jobs.queues import Queue
+from slotcall.service import Service, Wakeup
+from slotcall.workers import tasks
+from slotcall.workers.sweep import sweeping
+
+logger = logging.getLogger(__name__)
+
+TASK = "slotcall.run_job"
+TIMEOUT_SECONDS = 2
+
+
+def celery_app(service: Service) -> Celery:
+    app = Celery("slotcall", broker=service.settings.broker_url, set_as_current=False)
+    app.conf.update(
+        task_ignore_result=True,
+        task_default_queue=Queue.BATCH.value,
+        broker_connection_retry_on_startup=True,
+        broker_connection_max_retries=None,
+        broker_transport_options={"global_keyprefix": "slotcall:"},
+        worker_prefetch_multiplier=1,
+        worker_enable_remote_control=False,
+        worker_hijack_root_logger=False,
+        worker_redirect_stdouts=False,
+    )
+    return app
+
+
+@contextmanager
+def waking_workers(service: Service, app: Celery) -> Iterator[None]:
+    """Publish wake-ups from a thread, so that a broker that is down holds up no request."""
+    # Left alone, Kombu retries a dead broker for ever.
+    impatient = {
+        "max_retries": 0,
+        "socket_timeout": TIMEOUT_SECONDS,
+        "socket_connect_timeout": TIMEOUT_SECONDS,
+    }
+
+    def publish(wakeup: Wakeup) -> None:
+        try:
+            with app.connection_for_write(transport_options=impatient) as connection:
+                queue = str(wakeup.queue)
+                app.send_task(
+                    TASK, [wakeup.job_id], queue=queue, connection=connection, retry=False
+                )
+        except Exception as error:
+            logger.warning("Job %d waits for the sweep; the broker said: %s", wakeup.job_id, error)
+
+    with ThreadPoolExecutor(1, "publisher") as publisher:
+        service.wake = lambda wakeup: publisher.submit(publish, wakeup)
+        try:
+            yield
+        finally:
+            service.wake = None
+
+
+def work(service: Service, queues: Sequence[Queue], concurrency: int) -> int:
+    """Run a worker and the sweep until told to stop, and return the exit code."""
+    app = celery_app(service)
+
+    def run_job(job_id: int) -> None:
+        tasks.run(service, job_id)
+
+    app.task(run_job, name=TASK, shared=False)
+    # Threads, not forks: the solvers release the GIL, and the sweep's connections are never
+    # copied into a child.
+    worker = app.Worker(
+        hostname=f"slotcall-{os.getpid()}@{socket.gethostname()}",
+        queues=[queue.value for queue in queues],
+        pool="threads",
+        concurrency=concurrency,
+        quiet=True,
+        without_gossip=True,
+        without_mingle=True,
+        without_heartbeat=True,
+    )
+    tasks.warm_up()
+    with waking_workers(service, app), sweeping(service):
+        worker.start()
+    return int(worker.exitcode or 0)

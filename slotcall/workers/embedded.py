@@ -1,0 +1,28 @@
+"""Jobs and the sweep in the server's own threads, for when there is no broker."""
+
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+
+from slotcall.jobs.queues import Queue
+from slotcall.service import Service
+from slotcall.workers import tasks
+from slotcall.workers.sweep import sweeping
+
+THREADS_PER_QUEUE = 2
+
+
+@contextmanager
+def running(service: Service) -> Iterator[None]:
+    pools = {queue.value: ThreadPoolExecutor(THREADS_PER_QUEUE, queue) for queue in Queue}
+    service.wake = lambda wakeup: pools[wakeup.queue].submit(tasks.run, service, wakeup.job_id)
+    tasks.warm_up()
+    try:
+        with sweeping(service):
+            yield
+    finally:
+        service.wake = None
+        for pool in pools.values():
+            pool.shutdown(
+                cancel_futures=True
+            )  # What has not begun is still queued in the database.

@@ -1,0 +1,65 @@
+"""The periodic work. Any number of processes may do it at once."""
+
+import logging
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from sqlalchemy.exc import OperationalError
+
+from slotcall.calls import closing
+from slotcall.jobs import leases
+from slotcall.messages.delivery import deliver_due
+from slotcall.service import Service
+
+logger = logging.getLogger(__name__)
+
+INTERVAL_SECONDS = 0.5
+PAUSE_AFTER_ERROR_SECONDS = 3
+
+
+def sweep(service: Service) -> None:
+    """Close the calls that are due, and recover the jobs whose wake-up or lease was lost."""
+    with service.reading() as tx:
+        calls, jobs = closing.due(tx), leases.overdue(tx)
+    for call_id in calls:
+        with service.writing() as tx:
+            closing.close_if_open(tx, call_id)
+    for job_id in jobs:
+        with service.writing() as tx:
+            leases.recover(tx, job_id)
+
+
+@contextmanager
+def sweeping(service: Service) -> Iterator[None]:
+    stop = threading.Event()
+    # Mail has a thread of its own, so that a slow mail server delays no deadline.
+    chores: dict[str, Callable[[], None]] = {
+        "sweep": lambda: sweep(service),
+        "mail": lambda: deliver_due(service, stop.is_set),
+    }
+    threads = [
+        threading.Thread(target=_repeat, args=(chore, stop), name=name, daemon=True)
+        for name, chore in chores.items()
+    ]
+    for thread in threads:
+        thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        for thread in threads:
+            thread.join()
+
+
+def _repeat(chore: Callable[[], None], stop: threading.Event) -> None:
+    pause = 0.0
+    while not stop.wait(pause):
+        pause = PAUSE_AFTER_ERROR_SECONDS
+        try:
+            chore()
+            pause = INTERVAL_SECONDS
+        except OperationalError as error:
+            logger.warning("The sweep cannot use the database: %s", error.orig)
+        except Exception:
+            logger.exception("The sweep failed, and will run again")
