@@ -1,7 +1,7 @@
 """Input types shared by the API, the forms and the engines' files."""
 
 import re
-from datetime import date, datetime, timezone
+from datetime import date, datetime, time, timezone
 from typing import Annotated, Any, Self
 
 from pydantic import (
@@ -23,18 +23,20 @@ _CONTROL_CHARACTER = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 
 
 def _parse_instant(value: object) -> datetime:
-    # Pydantic alone would also read a bare number as a Unix time.
+    # Pydantic alone would also read a bare number as a Unix instant.
     try:
-        time = value if isinstance(value, datetime) else datetime.fromisoformat(str(value).strip())
+        instant = (
+            value if isinstance(value, datetime) else datetime.fromisoformat(str(value).strip())
+        )
     except ValueError:
         raise ValueError(f"Write the time in ISO 8601, such as {_EXAMPLE_TIME}") from None
-    offset = time.utcoffset()
+    offset = instant.utcoffset()
     if offset is None:
         raise ValueError(f"The time has no UTC offset; write it like {_EXAMPLE_TIME}")
-    if not FIRST_YEAR <= time.year <= LAST_YEAR:
+    if not FIRST_YEAR <= instant.year <= LAST_YEAR:
         raise ValueError(f"The year must be from {FIRST_YEAR} to {LAST_YEAR}")
     # A fixed offset keeps arithmetic in elapsed time across a change of the clocks.
-    return time.replace(tzinfo=timezone(offset), fold=0)
+    return instant.replace(tzinfo=timezone(offset), fold=0)
 
 
 def _one_line(text: str) -> str:
@@ -45,6 +47,7 @@ def _one_line(text: str) -> str:
 
 Instant = Annotated[datetime, BeforeValidator(_parse_instant)]
 Day = Annotated[date, Field(ge=date(FIRST_YEAR, 1, 1), le=date(LAST_YEAR, 12, 31))]
+WallTime = Annotated[time, AfterValidator(lambda at: at.replace(tzinfo=None))]
 Id = Annotated[int, Field(ge=1, le=LARGEST_ID)]
 Minutes = Annotated[int, Field(ge=1, le=MINUTES_PER_DAY)]
 Priority = Annotated[int, Field(ge=1, le=100, description="Higher is more urgent.")]

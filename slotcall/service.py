@@ -8,16 +8,16 @@ from datetime import datetime
 from typing import Any, NamedTuple, TypeVar
 
 from pydantic import BaseModel
-from sqlalchemy import select
+from sqlalchemy import Select, func, select
 from sqlalchemy.exc import IntegrityError
 from sqlalchemy.orm import Session
 
-from slotcall import db
 from slotcall.clock import utc_now
+from slotcall.db import Table, connect, for_reading
 from slotcall.errors import NotFound, Refusal
 from slotcall.settings import Settings
 
-Row = TypeVar("Row", bound=db.Table)
+Row = TypeVar("Row", bound=Table)
 
 
 class Actor(NamedTuple):
@@ -53,7 +53,11 @@ class Transaction:
             raise NotFound(f"There is no {noun} with id {row_id}.")
         return row
 
-    def lock(self, table: type[db.Table], ids: Iterable[int], *, shared: bool = False) -> None:
+    def count(self, query: Select[Row]) -> int:
+        rows = query.order_by(None).subquery()
+        return self.db.scalar(select(func.count()).select_from(rows)) or 0
+
+    def lock(self, table: type[Table], ids: Iterable[int], *, shared: bool = False) -> None:
         """Lock rows until the end of the transaction.
 
         To rule out deadlock, lock in this order: department, call, patients. On SQLite a
@@ -75,7 +79,7 @@ class Transaction:
             raise on_clash from None
 
 
-def apply_change(row: db.Table, change: BaseModel) -> dict[str, Any]:
+def apply_change(row: Table, change: BaseModel) -> dict[str, Any]:
     """Copy the fields that were given onto a row, and return those that differed."""
     given = change.model_dump(exclude_unset=True)
     changed = {name: value for name, value in given.items() if getattr(row, name) != value}
@@ -88,8 +92,8 @@ class Service:
     def __init__(self, settings: Settings, clock: Callable[[], datetime] = utc_now) -> None:
         self.settings = settings
         self.clock = clock
-        self.engine = db.connect(settings)
-        self._reader = db.for_reading(self.engine)
+        self.engine = connect(settings)
+        self._reader = for_reading(self.engine)
         # A process with no way to wake a worker leaves its jobs for the sweep to find.
         self.wake: Callable[[Wakeup], object] | None = None
 

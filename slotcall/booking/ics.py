@@ -31,4 +31,5 @@ def calendar_file(appointment: Appointment, settings: Settings, now: datetime) -
     calendar.add("version", "2.0")
     calendar.add("method", "REQUEST" if appointment.stands else "CANCEL")
     calendar.add_component(event)
-    return calendar.to_ical().decode()
+    content: bytes = calendar.to_ical()
+    return content.decode()

@@ -19,7 +19,7 @@ from slotcall.patients.referrals import waiting_list
 from slotcall.service import Transaction
 
 USUAL_OFFER = timedelta(weeks=2)
-SHORTEST_SUGGESTED_CALL = timedelta(minutes=30)
+SHORTEST_SUGGESTED_CALL = timedelta(hours=1)
 LONGEST_SUGGESTED_CALL = timedelta(days=2)
 
 
@@ -71,7 +71,7 @@ def open_next(tx: Transaction, call_id: int) -> Call:
         raise NothingToOffer(f"Call {earlier.id} has vacated no time that is still free.")
     details = CallIn(
         department_id=earlier.department_id,
-        closes_at=suggested_close(tx.now, blocks[0].start),
+        closes_at=suggested_close(tx.now, blocks),
         offer_from=blocks[0].start,
         offer_until=max(block.end for block in blocks),
         method=earlier.method,
@@ -79,9 +79,17 @@ def open_next(tx: Transaction, call_id: int) -> Call:
     return open_call(tx, details)
 
 
-def suggested_close(now: datetime, first_start: datetime) -> datetime:
+def suggested_close(now: datetime, blocks: list[Block]) -> datetime:
     """Share the time until the first block between answering and notice, to a quarter hour."""
-    wait = min(max((first_start - now) / 2, SHORTEST_SUGGESTED_CALL), LONGEST_SUGGESTED_CALL)
+    reachable = (
+        block.start for block in blocks if block.start >= now + 2 * SHORTEST_SUGGESTED_CALL
+    )
+    first_start = next(reachable, None)
+    wait = (
+        min((first_start - now) / 2, LONGEST_SUGGESTED_CALL)
+        if first_start
+        else SHORTEST_SUGGESTED_CALL
+    )
     close = (now + wait).replace(second=0, microsecond=0)
     return close - timedelta(minutes=close.minute % 15)
 

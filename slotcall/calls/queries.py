@@ -1,8 +1,11 @@
 """How a call stands."""
 
+from collections.abc import Sequence
+
 from sqlalchemy import Select, func, select
 
 from slotcall.booking.blocks import Block, free_blocks
+from slotcall.booking.models import Appointment
 from slotcall.calls.models import UNDER_WAY, Answer, Call, Invitation, Outcome, Round
 from slotcall.patients.models import Referral
 from slotcall.service import Transaction
@@ -39,8 +42,7 @@ def latest_invitation(tx: Transaction, referral_id: int) -> Invitation | None:
 
 def answer_counts(tx: Transaction, call: Call) -> dict[Answer, int]:
     counts = select(Invitation.answer, func.count()).where(Invitation.call_id == call.id)
-    found = {answer: count for answer, count in tx.db.execute(counts.group_by(Invitation.answer))}
-    return dict.fromkeys(Answer, 0) | found
+    return dict.fromkeys(Answer, 0) | dict(tx.db.execute(counts.group_by(Invitation.answer)).all())
 
 
 def round_of(tx: Transaction, call: Call) -> Round | None:
@@ -54,6 +56,15 @@ def outcomes(call_id: int) -> Select[Outcome]:
 def outcome_of(tx: Transaction, invitation: Invitation) -> Outcome | None:
     own = outcomes(invitation.call_id).where(Outcome.referral_id == invitation.referral_id)
     return tx.db.scalar(own)
+
+
+def placed_by_a_round(tx: Transaction, appointments: Sequence[Appointment]) -> set[int]:
+    """The ids of the appointments that still stand where a round put them."""
+    placings = select(Outcome.referral_id, Outcome.to_start).where(
+        Outcome.referral_id.in_([each.referral_id for each in appointments])
+    )
+    placed = {(referral_id, start) for referral_id, start in tx.db.execute(placings)}
+    return {each.id for each in appointments if (each.referral_id, each.start) in placed}
 
 
 def vacated_blocks(tx: Transaction, call: Call) -> list[Block]:

@@ -1,12 +1,15 @@
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from pydantic import Field, field_validator
 
 from slotcall.booking.schemas import BlockOut
 from slotcall.calls.models import Answer, CallStatus, Verdict
+from slotcall.clock import from_local, start_of_day
+from slotcall.departments.models import Department
 from slotcall.engines.calls import Method
 from slotcall.engines.calls.problem import MOST_CHOICES
-from slotcall.fields import Id, Input, Instant, Output, Period
+from slotcall.errors import validated
+from slotcall.fields import Day, Id, Input, Instant, Output, Period, WallTime
 
 
 class CallIn(Input):
@@ -15,6 +18,27 @@ class CallIn(Input):
     offer_from: Instant | None = Field(None, description="Nothing before `closes_at` is offered.")
     offer_until: Instant | None = Field(None, description="Default: two weeks on.")
     method: Method = Method.OPTIMAL
+
+
+class CallForm(Input):
+    """A call as staff type it, in the department's local time."""
+
+    closes_on: Day
+    closes_at: WallTime
+    offer_from: Day
+    offer_until: Day
+    method: Method
+
+    def for_department(self, department: Department) -> CallIn:
+        zone = department.zone
+        return validated(
+            CallIn,
+            department_id=department.id,
+            closes_at=from_local(self.closes_on, self.closes_at, zone, field="closes_at"),
+            offer_from=start_of_day(self.offer_from, zone),
+            offer_until=start_of_day(self.offer_until + timedelta(days=1), zone),
+            method=self.method,
+        )
 
 
 class Choice(Period):

@@ -1,4 +1,4 @@
-from datetime import timedelta
+from datetime import date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 from sqlalchemy import CheckConstraint, ForeignKey, UniqueConstraint
@@ -24,6 +24,9 @@ class Department(Table):
     @property
     def slot(self) -> timedelta:
         return timedelta(minutes=self.slot_minutes)
+
+    def today(self, now: datetime) -> date:
+        return now.astimezone(self.zone).date()
 
 
 class Resource(Table):

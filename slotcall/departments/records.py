@@ -23,6 +23,12 @@ def departments(tx: Transaction) -> list[Department]:
     return list(tx.db.scalars(select(Department).order_by(Department.name)))
 
 
+def chosen_or_first(tx: Transaction, department_id: int | None) -> Department | None:
+    if department_id is not None:
+        return tx.get(Department, department_id)
+    return next(iter(departments(tx)), None)
+
+
 def resources_of(tx: Transaction, department: Department) -> list[Resource]:
     owned = select(Resource).where(Resource.department_id == department.id)
     return list(tx.db.scalars(owned.order_by(Resource.name)))

@@ -12,15 +12,11 @@ from slotcall.web.callers import Caller, PathId, Reader
 
 router = APIRouter(tags=["Jobs"])
 
-LONGEST_WAIT_SECONDS = 120
+LONGEST_WAIT = 120
 POLL_SECONDS = 0.05
 
-Prefer = Annotated[
-    str,
-    Header(
-        description=f"`wait=N` holds the reply for N seconds (at most {LONGEST_WAIT_SECONDS}) or until the job ends."
-    ),
-]
+_PREFER = f"`wait=N` holds the reply until the job ends, or for N seconds (1 to {LONGEST_WAIT})."
+Prefer = Annotated[str, Header(description=_PREFER)]
 
 
 @router.get("/jobs/{job_id}")
@@ -42,7 +38,7 @@ async def wait_for(caller: Caller, job_id: int, prefer: str) -> JobOut:
             return JobOut.model_validate(tx.get(Job, job_id))
 
     asked = re.search(r'\bwait\s*=\s*"?([0-9]{1,9})', prefer, re.IGNORECASE)
-    deadline = time.monotonic() + min(int(asked[1]) if asked else 0, LONGEST_WAIT_SECONDS)
+    deadline = time.monotonic() + min(int(asked[1]) if asked else 0, LONGEST_WAIT)
     while (
         job := await run_in_threadpool(look)
     ).status in UNFINISHED and time.monotonic() < deadline:

@@ -66,7 +66,7 @@ class Referral(Table):
         return self.size * self.department.slot
 
     def days_waited(self, until: datetime) -> int:
-        return max(0, (until.astimezone(self.department.zone).date() - self.referred_on).days)
+        return max(0, (self.department.today(until) - self.referred_on).days)
 
 
 class Link(Table):

@@ -1,7 +1,5 @@
 """Referrals, and the waiting list that they form."""
 
-from datetime import date
-
 from sqlalchemy import Select, select
 
 from slotcall.audit import log
@@ -24,7 +22,7 @@ def add(tx: Transaction, details: ReferralIn) -> Referral:
         priority=details.priority,
         minutes=details.minutes,
         note=details.note,
-        referred_on=details.referred_on or _today(tx, department),
+        referred_on=details.referred_on or department.today(tx.now),
         appointments=[],
     )
     _require_past_date(tx, referral)
@@ -82,10 +80,6 @@ def waiting_list(department_id: int) -> Select[Referral]:
     )
 
 
-def _today(tx: Transaction, department: Department) -> date:
-    return tx.now.astimezone(department.zone).date()
-
-
 def _require_past_date(tx: Transaction, referral: Referral) -> None:
-    if referral.referred_on > _today(tx, referral.department):
+    if referral.referred_on > referral.department.today(tx.now):
         raise Invalid("The date of the referral cannot be in the future.", field="referred_on")

@@ -1,6 +1,7 @@
 """The patient's pages: choose, rank, review, confirm. Only confirming changes anything."""
 
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Request, Response
@@ -71,7 +72,9 @@ def choose(page: PatientPage) -> Response:
     chosen = page.form.texts("time") if posted else [picks.encode(choice) for choice in saved]
     # A saved choice stays in the list, even if the calendar now cuts its time differently.
     times = sorted({*saved, *(me.call.times if me.call else [])}, key=lambda t: (t.start, t.end))
-    return page.show_step("choose.html", me, times=times, chosen=chosen)
+    by_day = groupby(times, key=lambda time: time.start.astimezone(me.department.zone).date())
+    days = [(day, list(windows)) for day, windows in by_day]
+    return page.show_step("choose.html", me, days=days, chosen=chosen)
 
 
 @router.post("/order")

@@ -1,21 +1,24 @@
 """A patient's ranked times, carried from page to page in the form until they confirm."""
 
+from datetime import UTC
+
 from slotcall.calls.schemas import Choice
 from slotcall.engines.calls.problem import MOST_CHOICES
 from slotcall.errors import Invalid
 
 
 def encode(choice: Choice) -> str:
-    return f"{choice.start.isoformat()}/{choice.end.isoformat()}/{choice.resource_id or ''}"
+    start, end = (time.astimezone(UTC).isoformat() for time in (choice.start, choice.end))
+    return f"{start}/{end}/{choice.resource_id or ''}"
 
 
 def decode(texts: list[str]) -> list[Choice]:
     try:
-        parts = (text.split("/") for text in dict.fromkeys(texts))
-        return [
+        choices = (
             Choice.model_validate({"start": start, "end": end, "resource_id": resource or None})
-            for start, end, resource in parts
-        ]
+            for start, end, resource in (text.split("/") for text in texts)
+        )
+        return list(dict.fromkeys(choices))
     except ValueError:
         raise Invalid("We could not read your choices. Please choose again.") from None
 

@@ -5,6 +5,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field
 
+from slotcall.booking.schemas import BlockOut
 from slotcall.calls.models import Answer, CallStatus, Verdict
 from slotcall.calls.schemas import Choice
 from slotcall.fields import Output
@@ -29,6 +30,13 @@ class MyAppointment(Output):
     end: datetime
 
 
+class MyOutcome(Output):
+    verdict: Verdict
+    choice: int | None
+    moved_from: BlockOut | None
+    placed_at: BlockOut | None
+
+
 class MyCall(Output):
     id: int
     status: CallStatus
@@ -36,7 +44,7 @@ class MyCall(Output):
     times: list[Choice] = Field(description="Windows that fit the visit, while the call is open.")
     answer: Answer
     choices: list[Choice]
-    outcome: Verdict | None = Field(description="Set for a bidder once the round is applied.")
+    outcome: MyOutcome | None = Field(description="Set for a bidder once the round is applied.")
 
 
 class Me(Output):

@@ -3,7 +3,7 @@
 from slotcall.calls import answers, offers, queries
 from slotcall.calls.models import CallStatus, Invitation
 from slotcall.patients.models import Referral
-from slotcall.portal.schemas import Me, MyAppointment, MyCall, MyDepartment
+from slotcall.portal.schemas import Me, MyAppointment, MyCall, MyDepartment, MyOutcome
 from slotcall.service import Actor, Transaction
 
 
@@ -45,5 +45,5 @@ def _call(tx: Transaction, invitation: Invitation) -> MyCall:
         times=offers.times_for(tx, call, invitation.referral) if is_open else [],
         answer=invitation.answer,
         choices=answers.choices_of(invitation),
-        outcome=outcome.verdict if outcome else None,
+        outcome=MyOutcome.model_validate(outcome) if outcome else None,
     )

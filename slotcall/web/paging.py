@@ -6,7 +6,7 @@ from typing import Annotated, Any, Generic, TypeVar
 
 from fastapi import Depends, Query
 from pydantic import BaseModel, Field
-from sqlalchemy import Select, func, select
+from sqlalchemy import Select
 from sqlalchemy.orm import QueryableAttribute
 
 from slotcall.db import Table
@@ -71,15 +71,11 @@ class Sheet(Generic[Row]):
 
 
 def sheet(tx: Transaction, query: Select[Row], number: int) -> Sheet[Row]:
-    page: Sheet[Row] = Sheet((), number, count(tx, query))
+    page: Sheet[Row] = Sheet((), number, tx.count(query))
     page.number = min(number, page.last)
     skipped = (page.number - 1) * ROWS_PER_PAGE
     page.rows = tx.db.scalars(query.offset(skipped).limit(ROWS_PER_PAGE)).all()
     return page
-
-
-def count(tx: Transaction, query: Select[Row]) -> int:
-    return tx.db.scalar(select(func.count()).select_from(query.order_by(None).subquery())) or 0
 
 
 def where_given(

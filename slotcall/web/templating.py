@@ -1,6 +1,6 @@
 """Jinja. A feature's templates live in its own folder, and are named `feature/page.html`."""
 
-from datetime import datetime
+from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlencode
@@ -11,6 +11,7 @@ from fastapi.responses import HTMLResponse
 from jinja2 import ChoiceLoader, Environment, FileSystemLoader, PrefixLoader, StrictUndefined
 
 from slotcall import clock
+from slotcall.departments.models import Department
 from slotcall.web.callers import service_of
 
 _PACKAGE = Path(__file__).parent.parent
@@ -21,8 +22,13 @@ def _hours_and_minutes(instant: datetime, zone: ZoneInfo) -> str:
     return f"{instant.astimezone(zone):%H:%M}"
 
 
-def _counted(number: int, singular: str, plural: str = "") -> str:
+def counted(number: int, singular: str, plural: str = "") -> str:
     return f"{number:,} {singular if number == 1 else plural or singular + 's'}"
+
+
+def calendar_url(department: Department, when: date | None = None) -> str:
+    day = department.today(when) if isinstance(when, datetime) else when
+    return f"/calendar?department={department.id}" + (f"&day={day}" if day else "")
 
 
 environment = Environment(
@@ -33,8 +39,9 @@ environment = Environment(
     lstrip_blocks=True,
     auto_reload=False,
 )
+environment.globals.update(calendar_url=calendar_url, UTC=ZoneInfo("UTC"))
 environment.filters.update(
-    counted=_counted,
+    counted=counted,
     hhmm=_hours_and_minutes,
     in_brief=clock.in_brief,
     in_words=clock.in_words,

@@ -1,0 +1,87 @@
+"""Adding and removing slots, and filling one free block."""
+
+from datetime import timedelta
+
+from fastapi import APIRouter, Response
+
+from slotcall.booking import appointments, hours, slots
+from slotcall.booking.appointment_pages import changed_notice
+from slotcall.booking.blocks import free_blocks
+from slotcall.booking.schemas import AppointmentIn, SpanIn
+from slotcall.departments.models import Resource
+from slotcall.errors import validated
+from slotcall.fields import Instant, Search
+from slotcall.patients.models import Patient, Referral
+from slotcall.patients.records import matching
+from slotcall.patients.referrals import waiting_list
+from slotcall.web.callers import PathId
+from slotcall.web.page import SchedulerPage, on_refusal_show
+from slotcall.web.paging import PageNumber, sheet
+from slotcall.web.templating import calendar_url, counted
+
+router = APIRouter(prefix="/resources/{resource_id}")
+
+
+@router.get("/slots")
+def slots_form(page: SchedulerPage, resource_id: PathId) -> Response:
+    with page.reading() as tx:
+        resource = tx.get(Resource, resource_id)
+        tomorrow = resource.department.today(tx.now) + timedelta(days=1)
+        days = {"first_day": tomorrow, "last_day": tomorrow + timedelta(weeks=4, days=-1)}
+        return page.render("booking/slots.html", resource=resource, **days)
+
+
+@router.post("/slots")
+@on_refusal_show(slots_form)
+def change_slots(page: SchedulerPage, resource_id: PathId) -> Response:
+    given = page.form.parse(hours.Hours)
+    removing = "remove" in page.form.values
+    with page.writing() as tx:
+        resource = tx.get(Resource, resource_id)
+        count = (hours.remove if removing else hours.add)(tx, resource, given)
+    notice = f"{counted(count, 'slot')} {'removed' if removing else 'added'}."
+    return page.redirect(calendar_url(resource.department, given.first_day), notice)
+
+
+@router.get("/free")
+def free_block(
+    page: SchedulerPage,
+    resource_id: PathId,
+    start: Instant,
+    end: Instant,
+    q: Search = "",
+    number: PageNumber = 1,
+) -> Response:
+    with page.reading() as tx:
+        resource = tx.get(Resource, resource_id)
+        department = resource.department
+        blocks = free_blocks(tx, department.id, start, end)
+        block = next((each for each in blocks if each.resource_id == resource_id), None)
+        if block is None:
+            return page.render("booking/taken.html", resource=resource, start=start)
+        size = (block.end - block.start) // department.slot
+        fitting = Referral.minutes <= size * department.slot_minutes
+        waiting = waiting_list(department.id).join(Patient).where(fitting, matching(q))
+        return page.render(
+            "booking/free.html",
+            resource=resource,
+            block=block,
+            starts=[block.start + slot * department.slot for slot in range(size)],
+            referrals=sheet(tx, waiting, number),
+        )
+
+
+@router.post("/free")
+@on_refusal_show(free_block)
+def fill_block(page: SchedulerPage, resource_id: PathId, start: Instant, end: Instant) -> Response:
+    with page.writing() as tx:
+        department = tx.get(Resource, resource_id).department
+        if "remove" in page.form.values:
+            span = validated(SpanIn, resource_id=resource_id, start=start, end=end)
+            notice = f"{counted(slots.remove(tx, span), 'slot')} removed."
+        else:
+            details = page.form.parse(
+                AppointmentIn, resource_id=resource_id, referral_id=page.form.text("referral_id")
+            )
+            notice = changed_notice(appointments.book(tx, details), "booked")
+    return page.redirect(calendar_url(department, start), notice)

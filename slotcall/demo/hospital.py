@@ -1,0 +1,128 @@
+"""Make up an imaging department in the middle of a call."""
+
+import random
+import secrets
+from datetime import time, timedelta
+from pathlib import Path
+from typing import NamedTuple
+
+from slotcall.accounts import users
+from slotcall.accounts.roles import Role
+from slotcall.accounts.schemas import UserIn
+from slotcall.booking import appointments, hours
+from slotcall.booking.blocks import free_blocks
+from slotcall.booking.models import Appointment
+from slotcall.booking.schemas import CancellationIn
+from slotcall.calls import answers, offers, opening, queries
+from slotcall.calls.models import Call
+from slotcall.calls.schemas import BidIn, CallIn
+from slotcall.demo.people import Cast
+from slotcall.departments import records
+from slotcall.departments.models import Department
+from slotcall.departments.schemas import DepartmentIn, ResourceIn
+from slotcall.patients import links
+from slotcall.patients.models import Referral
+from slotcall.service import Service, Transaction
+from slotcall.settings import Settings
+
+IMAGING = DepartmentIn(
+    name="Imaging",
+    timezone="Europe/London",
+    slot_minutes=30,
+    location="Riverside General, East Wing, ground floor",
+    phone="020 7946 0000",
+)
+SESSIONS = ((time(8, 30), time(12, 30)), (time(13, 30), time(16, 30)))
+WEEKS, WAITING, CANCELLATIONS, BIDS, DECLINES = 6, 24, 9, 22, 4
+TIME_TO_ANSWER = timedelta(days=1)
+
+
+class Tour(NamedTuple):
+    username: str
+    password: str
+    patient: str
+    link: str
+
+
+def settings(folder: Path, address: str) -> Settings:
+    """Built without the environment, so that the demo can never touch a real installation."""
+    return Settings.model_construct(
+        data_dir=folder, public_url=address, hospital_name="Riverside General Hospital"
+    )
+
+
+def seed(service: Service) -> Tour:
+    draw = random.Random(1)
+    account = UserIn(username="demo", role=Role.ADMIN, password=secrets.token_hex(6))
+    with service.writing() as tx:
+        users.add(tx, account)
+        department = _open_department(tx)
+        cast = Cast(department, department.today(tx.now), draw)
+        booked = _fill_calendar(tx, department, cast)
+        tx.db.add_all(cast.referral(cast.visit_minutes()) for _ in range(WAITING))
+        _cancel_some(tx, booked, draw)
+        guest = _guest(booked)
+        closes_at = (tx.now + TIME_TO_ANSWER).replace(minute=0, second=0, microsecond=0)
+        call = opening.open_call(tx, CallIn(department_id=department.id, closes_at=closes_at))
+        _answer_some(tx, call, guest, draw)
+        link = links.issue(tx, guest.id, call.closes_at)
+    return Tour(account.username, account.password, guest.patient.name, link.url)
+
+
+def _open_department(tx: Transaction) -> Department:
+    department = records.add_department(tx, IMAGING)
+    today = department.today(tx.now)
+    for name in ("MRI 1", "MRI 2"):
+        scanner = records.add_resource(tx, ResourceIn(department_id=department.id, name=name))
+        for start, end in SESSIONS:
+            has_begun = tx.now.astimezone(department.zone).time() >= start
+            weekdays = hours.Hours(
+                first_day=today + timedelta(days=has_begun),
+                last_day=today + timedelta(weeks=WEEKS),
+                weekdays=[0, 1, 2, 3, 4],
+                start=start,
+                end=end,
+            )
+            hours.add(tx, scanner, weekdays)
+    return department
+
+
+def _fill_calendar(tx: Transaction, department: Department, cast: Cast) -> list[Appointment]:
+    scanners = {scanner.id: scanner for scanner in records.resources_of(tx, department)}
+    placings = []
+    for scanner_id, start, end in free_blocks(tx, department.id):
+        while start < end:
+            referral = cast.referral(min(cast.visit_minutes(), (end - start).seconds // 60))
+            placings.append(appointments.Placing(referral, scanners[scanner_id], start))
+            start += referral.length
+    tx.db.add_all(placing.referral for placing in placings)
+    tx.db.flush()
+    return [placed.appointment for placed in appointments.place_all(tx, placings)]
+
+
+def _cancel_some(tx: Transaction, booked: list[Appointment], draw: random.Random) -> None:
+    earliest, latest = tx.now + TIME_TO_ANSWER, tx.now + timedelta(days=9)
+    soon = [appointment for appointment in booked if earliest < appointment.start < latest]
+    for appointment in draw.sample(soon, CANCELLATIONS):
+        appointments.cancel(tx, appointment.id, CancellationIn(withdraw_referral=True))
+
+
+def _guest(booked: list[Appointment]) -> Referral:
+    """The patient whom the visitor plays: booked weeks away, and urgent enough to be moved."""
+    referrals = (appointment.referral for appointment in reversed(booked))
+    guest = next(each for each in referrals if each.size == 1 and each.patient.email)
+    guest.priority = 10
+    return guest
+
+
+def _answer_some(tx: Transaction, call: Call, guest: Referral, draw: random.Random) -> None:
+    invited = [each.referral for each in tx.db.scalars(queries.invitations(call.id))]
+    others = [referral for referral in invited if referral is not guest and referral.patient.email]
+    # Whoever has no appointment yet is the likeliest to answer.
+    others.sort(key=lambda referral: draw.random() * (1 if referral.appointment else 0.1))
+    for referral in others[:BIDS]:
+        times = offers.times_for(tx, call, referral)
+        choices = draw.sample(times, min(len(times), draw.randint(1, 3)))
+        answers.bid(tx, referral.id, BidIn(choices=choices))
+    for referral in others[BIDS : BIDS + DECLINES]:
+        answers.decline(tx, referral.id)

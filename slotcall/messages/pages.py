@@ -1,0 +1,41 @@
+from fastapi import APIRouter, Response
+from sqlalchemy import select
+from sqlalchemy.orm import selectinload
+
+from slotcall.fields import Search
+from slotcall.messages import outbox
+from slotcall.messages.models import Message, MessageStatus
+from slotcall.patients.models import Patient, Referral
+from slotcall.patients.records import matching
+from slotcall.web.callers import PathId
+from slotcall.web.page import ReaderPage, SchedulerPage, on_refusal_show
+from slotcall.web.paging import PageNumber, sheet, where_given
+
+router = APIRouter(prefix="/messages")
+
+
+@router.get("")
+def messages(
+    page: ReaderPage, q: Search = "", status: MessageStatus | None = None, number: PageNumber = 1
+) -> Response:
+    found = select(Message).join(Referral).join(Patient).where(matching(q))
+    found = where_given(found, (Message.status, status)).order_by(Message.id.desc())
+    with page.reading() as tx:
+        listed = sheet(tx, found.options(selectinload(Message.referral)), number)
+        return page.render("messages/list.html", messages=listed, status=status)
+
+
+@router.get("/{message_id}")
+def one_message(page: ReaderPage, message_id: PathId) -> Response:
+    with page.reading() as tx:
+        message = tx.get(Message, message_id)
+        referral = tx.get(Referral, message.referral_id)
+        return page.render("messages/message.html", message=message, referral=referral)
+
+
+@router.post("/{message_id}/resend")
+@on_refusal_show(one_message)
+def resend(page: SchedulerPage, message_id: PathId) -> Response:
+    with page.writing() as tx:
+        outbox.resend(tx, message_id)
+    return page.redirect(f"/messages/{message_id}", "The message is queued again.")

@@ -1,0 +1,18 @@
+from fastapi import APIRouter, Response
+
+from slotcall.departments.records import departments
+from slotcall.overview import summary
+from slotcall.web.page import ReaderPage
+
+router = APIRouter()
+
+
+@router.get("/")
+def overview(page: ReaderPage) -> Response:
+    with page.reading() as tx:
+        return page.render(
+            "overview/overview.html",
+            summaries=[summary.of_department(tx, department) for department in departments(tx)],
+            trouble=summary.trouble(tx),
+            sends_mail=tx.settings.smtp_url is not None,
+        )

@@ -1,0 +1,62 @@
+"""What staff should know first."""
+
+from datetime import timedelta
+from typing import NamedTuple
+
+from sqlalchemy import select
+
+from slotcall.booking.blocks import Block
+from slotcall.calls import closing, opening, queries
+from slotcall.calls.models import Answer, Call
+from slotcall.departments.models import Department, Resource
+from slotcall.departments.records import resources_of
+from slotcall.jobs.models import Job, JobStatus
+from slotcall.messages.models import Message, MessageStatus
+from slotcall.patients.referrals import waiting_list
+from slotcall.service import Transaction
+
+WORKER_SILENCE = timedelta(minutes=2)
+
+
+class DepartmentSummary(NamedTuple):
+    department: Department
+    resources: list[Resource]
+    free: list[Block]
+    free_slots: int
+    waiting: int
+    call: Call | None
+    answers: dict[Answer, int]
+    round_failed: bool
+
+
+class Trouble(NamedTuple):
+    failed_messages: int
+    delayed_messages: int
+    workers_are_behind: bool
+
+
+def of_department(tx: Transaction, department: Department) -> DepartmentSummary:
+    free = opening.usual_offer(tx, department)
+    call = queries.under_way(tx, department.id)
+    return DepartmentSummary(
+        department=department,
+        resources=resources_of(tx, department),
+        free=free,
+        free_slots=sum((block.end - block.start) // department.slot for block in free),
+        waiting=tx.count(waiting_list(department.id)),
+        call=call,
+        answers=queries.answer_counts(tx, call) if call else {},
+        round_failed=call is not None and closing.round_failed(call),
+    )
+
+
+def trouble(tx: Transaction) -> Trouble:
+    long_ago = tx.now - WORKER_SILENCE
+    pending = select(Message).where(Message.status == MessageStatus.PENDING)
+    unsent = pending.where(Message.due_at < long_ago)
+    unstarted = select(Job).where(Job.status == JobStatus.QUEUED, Job.created_at < long_ago)
+    return Trouble(
+        failed_messages=tx.count(select(Message).where(Message.status == MessageStatus.FAILED)),
+        delayed_messages=tx.count(pending.where(Message.error.is_not(None))),
+        workers_are_behind=bool(tx.count(unsent) or tx.count(unstarted)),
+    )

@@ -1,0 +1,82 @@
+from fastapi import APIRouter, Response
+from sqlalchemy import select
+
+from slotcall.calls import answers, queries
+from slotcall.departments.records import chosen_or_first, departments
+from slotcall.fields import Id, Search
+from slotcall.messages.models import Message
+from slotcall.patients import links, referrals
+from slotcall.patients.models import Patient, Referral
+from slotcall.patients.records import matching
+from slotcall.patients.schemas import ReferralChange
+from slotcall.web.callers import PathId
+from slotcall.web.page import ReaderPage, SchedulerPage, on_refusal_show
+from slotcall.web.paging import PageNumber, sheet
+
+router = APIRouter()
+
+RECENT_MESSAGES = 10
+
+
+@router.get("/waiting-list")
+def waiting_list(
+    page: ReaderPage, department: Id | None = None, q: Search = "", number: PageNumber = 1
+) -> Response:
+    with page.reading() as tx:
+        shown = chosen_or_first(tx, department)
+        if shown is None:
+            return page.redirect("/departments")
+        found = referrals.waiting_list(shown.id).join(Patient).where(matching(q))
+        return page.render(
+            "patients/waiting_list.html",
+            department=shown,
+            departments=departments(tx),
+            referrals=sheet(tx, found, number),
+        )
+
+
+@router.get("/referrals/{referral_id}")
+def one_referral(page: ReaderPage, referral_id: PathId) -> Response:
+    sent = select(Message).where(Message.referral_id == referral_id).order_by(Message.id.desc())
+    with page.reading() as tx:
+        invitation = queries.latest_invitation(tx, referral_id)
+        return page.render(
+            "patients/referral.html",
+            referral=tx.get(Referral, referral_id),
+            invitation=invitation,
+            choices=answers.choices_of(invitation) if invitation else [],
+            messages=tx.db.scalars(sent.limit(RECENT_MESSAGES)).all(),
+        )
+
+
+@router.get("/referrals/{referral_id}/edit")
+def edit_referral(page: SchedulerPage, referral_id: PathId) -> Response:
+    with page.reading() as tx:
+        referral = tx.get(Referral, referral_id)
+        return page.render(
+            "patients/edit_referral.html", patient=referral.patient, referral=referral
+        )
+
+
+@router.post("/referrals/{referral_id}/edit")
+@on_refusal_show(edit_referral)
+def change_referral(page: SchedulerPage, referral_id: PathId) -> Response:
+    with page.writing() as tx:
+        referrals.change(tx, referral_id, page.form.parse(ReferralChange))
+    return page.redirect(f"/referrals/{referral_id}", "The referral is saved.")
+
+
+@router.post("/referrals/{referral_id}/withdraw")
+@on_refusal_show(one_referral)
+def withdraw_referral(page: SchedulerPage, referral_id: PathId) -> Response:
+    with page.writing() as tx:
+        referrals.withdraw(tx, referral_id)
+    return page.redirect(f"/referrals/{referral_id}", "The referral is off the waiting list.")
+
+
+@router.post("/referrals/{referral_id}/link")
+def issue_link(page: SchedulerPage, referral_id: PathId) -> Response:
+    with page.writing() as tx:
+        link = links.issue_to_staff(tx, referral_id)
+        referral = tx.get(Referral, referral_id)
+    return page.render("patients/link.html", referral=referral, link=link)
