@@ -2,7 +2,8 @@
 
 import random
 import secrets
-from datetime import time, timedelta
+from dataclasses import replace
+from datetime import date, time, timedelta
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from slotcall.booking.schemas import CancellationIn
 from slotcall.calls import answers, offers, opening, queries
 from slotcall.calls.models import Call
 from slotcall.calls.schemas import BidIn, CallIn
+from slotcall.clock import start_of_day
 from slotcall.demo.people import Cast
 from slotcall.departments import records
 from slotcall.departments.models import Department
@@ -56,9 +58,14 @@ def seed(service: Service) -> Tour:
     account = UserIn(username="demo", role=Role.ADMIN, password=secrets.token_hex(6))
     with service.writing() as tx:
         users.add(tx, account)
-        department = _open_department(tx)
-        cast = Cast(department, department.today(tx.now), draw)
-        booked = _fill_calendar(tx, department, cast)
+        department = records.add_department(tx, IMAGING)
+        # The calendar was filled before this week began, so that none of the week is blank.
+        today = department.today(tx.now)
+        monday = today - timedelta(days=today.weekday())
+        earlier = replace(tx, now=start_of_day(monday, department.zone))
+        cast = Cast(department, monday, draw)
+        _add_scanners(earlier, department, monday, today + timedelta(weeks=WEEKS))
+        booked = _fill_calendar(earlier, department, cast)
         tx.db.add_all(cast.referral(cast.visit_minutes()) for _ in range(WAITING))
         _cancel_some(tx, booked, draw)
         guest = _guest(booked)
@@ -69,22 +76,14 @@ def seed(service: Service) -> Tour:
     return Tour(account.username, account.password, guest.patient.name, link.url)
 
 
-def _open_department(tx: Transaction) -> Department:
-    department = records.add_department(tx, IMAGING)
-    today = department.today(tx.now)
+def _add_scanners(tx: Transaction, department: Department, first: date, last: date) -> None:
     for name in ("MRI 1", "MRI 2"):
         scanner = records.add_resource(tx, ResourceIn(department_id=department.id, name=name))
         for start, end in SESSIONS:
-            has_begun = tx.now.astimezone(department.zone).time() >= start
-            weekdays = hours.Hours(
-                first_day=today + timedelta(days=has_begun),
-                last_day=today + timedelta(weeks=WEEKS),
-                weekdays=[0, 1, 2, 3, 4],
-                start=start,
-                end=end,
+            session = hours.Hours(
+                first_day=first, last_day=last, weekdays=[0, 1, 2, 3, 4], start=start, end=end
             )
-            hours.add(tx, scanner, weekdays)
-    return department
+            hours.add(tx, scanner, session)
 
 
 def _fill_calendar(tx: Transaction, department: Department, cast: Cast) -> list[Appointment]:

@@ -23,7 +23,7 @@ SCANS_BY_MINUTES = {
 
 
 class Cast:
-    """Hands out a new patient with each referral."""
+    """Hands out a new patient with each referral: there are 780 of them."""
 
     def __init__(self, department: Department, today: date, draw: random.Random) -> None:
         self._department, self._today, self._draw = department, today, draw

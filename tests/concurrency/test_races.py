@@ -1,0 +1,128 @@
+import threading
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+
+import pytest
+
+from slotcall.booking import appointments
+from slotcall.messages.delivery import deliver_due
+from slotcall.service import Transaction
+from slotcall.workers.sweep import sweep
+from tests.support.clinic import Clinic, at, window
+
+
+def together(*actions):
+    barrier = threading.Barrier(len(actions))
+
+    def run(action):
+        barrier.wait()
+        return action()
+
+    with ThreadPoolExecutor(len(actions)) as pool:
+        return list(pool.map(run, actions))
+
+
+def statuses(*actions):
+    return Counter(reply.status_code for reply in together(*actions))
+
+
+@pytest.mark.parametrize("locks", [True, False])
+def test_one_slot_goes_to_one_of_many_even_without_locks(clinic, monkeypatch, locks):
+    clinic.open_hours(1, 9, 9.5)
+    referrals = [clinic.refer(f"P{number}") for number in range(12)]
+    if not locks:
+        monkeypatch.setattr(Transaction, "lock", lambda *_, **__: None)
+    assert statuses(*(lambda r=r: clinic.try_booking(r, 1, 9) for r in referrals)) == {
+        201: 1,
+        409: 11,
+    }
+
+
+@pytest.mark.parametrize("database_url", ["postgresql"], indirect=True)
+@pytest.mark.parametrize(("locks", "expected"), [(False, {201: 2}), (True, {201: 1, 409: 1})])
+def test_the_patient_lock_stops_two_departments_booking_one_hour(
+    clinic, monkeypatch, locks, expected
+):
+    lab, ada = Clinic(clinic.client, "Lab"), clinic.add_patient("Ada")
+    clinic.open_hours(1, 9, 10)
+    lab.open_hours(1, 9, 10)
+    scan, test = clinic.refer(ada), lab.refer(ada)
+    both_have_checked, check = threading.Barrier(2), appointments._require_patient_free
+
+    def check_then_meet(*arguments):
+        check(*arguments)
+        with suppress(threading.BrokenBarrierError):  # Under the lock, the other never comes.
+            both_have_checked.wait(timeout=0.5 if locks else 30)
+
+    monkeypatch.setattr(appointments, "_require_patient_free", check_then_meet)
+    if not locks:
+        monkeypatch.setattr(Transaction, "lock", lambda *_, **__: None)
+    assert (
+        statuses(lambda: clinic.try_booking(scan, 1, 9), lambda: lab.try_booking(test, 1, 9))
+        == expected
+    )
+
+
+def test_one_referral_is_booked_once(clinic):
+    clinic.open_hours(1, 9, 13)
+    ada = clinic.refer("Ada")
+    assert statuses(*(lambda h=h: clinic.try_booking(ada, 1, h) for h in range(9, 13))) == {
+        201: 1,
+        409: 3,
+    }
+
+
+def test_overlapping_slots_are_added_once(clinic):
+    spans = [window(1, 9 + shift / 4, 11 + shift / 4) for shift in range(6)]
+    adding = (lambda s=s: clinic.post("/slots", resource_id=clinic.scanner, **s) for s in spans)
+    assert statuses(*adding) == {201: 1, 409: 5}
+
+
+def test_a_move_and_a_cancellation_leave_no_slot_held(clinic):
+    clinic.open_hours(1, 9, 11)
+    ada = clinic.refer("Ada")
+    for _ in range(5):
+        booked = clinic.book(ada, 1, 9)
+        together(
+            lambda b=booked: clinic.try_moving(b, 1, 10),
+            lambda b=booked: clinic.post(f"/appointments/{b}/cancel"),
+        )
+        assert clinic.blocks() == [(at(1, 9), at(1, 11))]
+
+
+def test_a_call_is_opened_once_and_closed_once(clinic, service, clock):
+    clinic.open_hours(1, 9, 10)
+    clinic.refer("Ada")
+    assert statuses(*[clinic.try_opening_call] * 4) == {201: 1, 409: 3}
+    clock.now = at(0, 18)
+    together(*[lambda: clinic.post("/calls/1/close"), lambda: sweep(service)] * 3)
+    actions = [entry["action"] for entry in clinic.items("/audit", subject="call")]
+    assert actions == ["call.opened", "call.closed", "call.applied"]
+
+
+def test_an_answer_that_races_the_close_is_either_refused_or_in_the_round(clinic):
+    clinic.open_hours(1, 9, 17)
+    referrals = [clinic.refer(f"P{number}") for number in range(12)]
+    call = clinic.open_call()
+    bids = [lambda r=r: clinic.try_bidding(r, window(1, 9, 17)) for r in referrals]
+
+    def bid_then_close():
+        reply = bids[0]()
+        clinic.close(call)
+        return reply
+
+    replies = together(bid_then_close, *bids[1:])
+    assert {reply.status_code for reply in replies} <= {200, 409}
+    accepted = [r for r, reply in zip(referrals, replies, strict=True) if reply.is_success]
+    assert clinic.verdicts(call) == dict.fromkeys(accepted, "booked")
+
+
+def test_two_senders_share_the_outbox_without_repeats(clinic, service, mailbox):
+    clinic.open_hours(1, 9, 10)
+    for number in range(20):
+        clinic.refer(f"P{number}")
+    clinic.open_call()
+    service.settings = service.settings.model_copy(update={"smtp_url": mailbox.url})
+    together(*[lambda: deliver_due(service)] * 2)
+    assert len(mailbox.messages) == len({mail["To"] for mail in mailbox.messages}) == 20

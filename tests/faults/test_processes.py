@@ -1,0 +1,84 @@
+"""The service as real processes, with a real mail server and, where there is one, a real broker."""
+
+from datetime import UTC, datetime, timedelta
+
+import pytest
+
+from tests.support.clinic import Clinic, at, window
+from tests.support.mail import calendar_in, link_in
+from tests.support.servers import wait_until
+
+with_a_broker = pytest.mark.parametrize("installation", ["postgresql-celery"], indirect=True)
+
+
+def call_with_one_bid(installation, seconds_open=3600):
+    clinic = Clinic(installation.client)
+    clinic.open_hours(1, 9, 10)
+    ada = clinic.booked_patient("Ada", 20, 9)
+    call = clinic.open_call(
+        closes_at=(datetime.now(UTC) + timedelta(seconds=seconds_open)).isoformat()
+    )
+    clinic.bid(ada, window(1, 9, 10))
+    return clinic, call
+
+
+def moved_to(mailbox):
+    def confirmations():
+        return [
+            mail for mail in mailbox.to("Ada") if mail["Subject"] == "Your appointment has moved"
+        ]
+
+    return calendar_in(wait_until(confirmations, "the confirmation")[0]).events[0].start
+
+
+def test_a_call_closes_by_itself_and_logs_nothing_private(installation, mailbox):
+    call_with_one_bid(installation, seconds_open=4)
+    assert moved_to(mailbox) == at(1, 9)
+    link = link_in(mailbox.messages[0])
+    assert "Your appointment has moved" in installation.client.get(link).text
+    installation.client.get("/api/v1/patients?search=Lovelace")
+    log = installation.log.read_text()
+    assert "GET /p/..." in log
+    assert not [each for each in (link.rpartition("/")[2], "Lovelace", "Traceback") if each in log]
+
+
+def test_a_round_survives_a_kill_just_after_the_close(installation, mailbox):
+    clinic, call = call_with_one_bid(installation)
+    job = clinic.add(f"/calls/{call}/close")
+    installation.kill()
+    installation.start()
+    assert clinic.finished(job)["status"] == "succeeded"
+    assert moved_to(mailbox) == at(1, 9)
+    assert len(clinic.items("/audit", search="appointment.moved")) == 1
+
+
+def test_prefer_wait_returns_the_finished_job_and_processes_stop_cleanly(installation):
+    _, call = call_with_one_bid(installation)
+    reply = installation.client.post(f"/api/v1/calls/{call}/close", headers={"Prefer": "wait=30"})
+    assert (reply.status_code, reply.json()["status"]) == (202, "succeeded")
+    assert installation.client.get(reply.headers["Location"]).json() == reply.json()
+    for process in installation.processes.values():
+        process.terminate()
+        assert process.wait(30) == 0
+
+
+@with_a_broker
+def test_with_a_broker_the_round_waits_for_a_worker(installation):
+    installation.kill("worker")
+    clinic, call = call_with_one_bid(installation)
+    job = installation.client.post(
+        f"/api/v1/calls/{call}/close", headers={"Prefer": "wait=2"}
+    ).json()
+    assert job["status"] == "queued"
+    installation.spawn("worker", "--queue", "batch")
+    assert clinic.finished(job["id"])["status"] == "succeeded"
+
+
+@with_a_broker
+def test_a_call_closed_while_redis_is_down_is_applied_when_it_is_back(installation, redis):
+    clinic, call = call_with_one_bid(installation)
+    redis.stop()
+    job = clinic.add(f"/calls/{call}/close")
+    wait_until(lambda: "waits for the sweep" in installation.log.read_text(), "the lost wake-up")
+    redis.start()
+    assert clinic.finished(job)["status"] == "succeeded"

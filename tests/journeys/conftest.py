@@ -1,0 +1,40 @@
+import shutil
+from contextlib import ExitStack
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.support.browser import DESKTOP
+
+expect.set_options(timeout=20_000)
+
+
+# Playwright keeps an event loop running in this thread, so it must end with these tests.
+@pytest.fixture(scope="package")
+def browser():
+    names = ("chromium", "chromium-browser", "google-chrome")
+    chromium = next(filter(None, map(shutil.which, names)), None)
+    if chromium is None:
+        pytest.skip("Chromium is not installed: it is not on the PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=["--disable-quic"])
+
+
+@pytest.fixture
+def new_page(browser):
+    """Opens pages, and fails the test if a script crashes or the browser blocks something."""
+    complaints = []
+
+    def note(message):
+        if "Content Security Policy" in message.text:
+            complaints.append(message.text)
+
+    def opened(viewport=DESKTOP, **options):
+        page = stack.enter_context(browser.new_context(viewport=viewport, **options)).new_page()
+        page.on("pageerror", complaints.append)
+        page.on("console", note)
+        return page
+
+    with ExitStack() as stack:
+        yield opened
+    assert complaints == []

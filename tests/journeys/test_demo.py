@@ -1,0 +1,64 @@
+import re
+import subprocess
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.support.browser import DESKTOP, PHONE, check_access, press, see, sign_in
+from tests.support.installation import COMMAND, environment, is_healthy
+from tests.support.servers import free_port, wait_until
+
+CONSOLE = """
+/ /calendar /waiting-list /calls /calls/1 /calls/new /patients /patients/1 /patients/1/edit
+/referrals/400 /referrals/400/edit /appointments/400/move /messages /messages/1 /departments
+/departments/1 /departments/1/edit /resources/1 /resources/1/slots /staff /staff/1 /keys /audit
+/account /nowhere /sign-in
+"""
+
+
+@pytest.fixture
+def demo(tmp_path):
+    """What `slotcall demo` prints, while it runs."""
+    port, output = free_port(), tmp_path / "output"
+    with output.open("w") as file:
+        process = subprocess.Popen(
+            [*COMMAND, "demo", "--port", str(port)], stdout=file, env=environment()
+        )
+    try:
+        wait_until(lambda: is_healthy(f"http://127.0.0.1:{port}"), "the demo")
+        printed = r"patient ([^:]+):\s+(\S+).*?(http\S+)\s+username\s+(\S+)\s+password\s+(\S+)"
+        yield re.search(printed, output.read_text(), re.DOTALL).groups()
+    finally:
+        process.terminate()
+        process.wait()
+
+
+def test_a_newcomer_follows_the_printed_tour(new_page, demo):
+    name, link, *staff = demo
+    phone, desk = new_page(PHONE), new_page()
+    phone.goto(link)
+    press(phone, "See the times")
+    phone.get_by_role("checkbox").first.check()
+    press(phone, "Continue")
+    press(phone, "Send my answer")
+    see(phone, "We have your answer")
+
+    sign_in(desk, *staff)
+    press(desk, "See call 1")
+    press(desk, "Close the call now")
+    press(desk, "Yes, close it")
+    press(desk, "See it in the calendar")
+    expect(desk.get_by_role("link", name=re.compile(f"{name}.*given by a call"))).to_be_visible()
+    check_access(desk)
+    phone.reload()
+    see(phone, "Your appointment has moved")
+
+
+@pytest.mark.parametrize("viewport", [DESKTOP, PHONE], ids=["desktop", "phone"])
+def test_the_console_is_accessible(new_page, demo, viewport):
+    _, _, url, *account = demo
+    page = new_page(viewport)
+    sign_in(page, url, *account)
+    for path in CONSOLE.split():
+        assert page.goto(url + path).status == (404 if path == "/nowhere" else 200)
+        check_access(page)

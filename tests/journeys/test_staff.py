@@ -1,0 +1,108 @@
+from datetime import UTC, datetime, timedelta
+
+from playwright.sync_api import expect
+
+from tests.support import browser
+from tests.support.browser import PHONE, check_access, fill, press, sign_in
+from tests.support.mail import link_in
+from tests.support.pages import PASSWORD
+from tests.support.servers import wait_until
+
+
+def test_staff_go_from_an_empty_install_to_a_finished_call(new_page, installation, mailbox):
+    installation.run("user", "add", "grace", stdin=PASSWORD)
+    page = new_page()
+    soon, later = (datetime.now(UTC).date() + timedelta(days=days) for days in (5, 30))
+
+    def see(words):
+        browser.see(page, words)
+        check_access(page)
+
+    def add_slots(day, until):
+        press(page, "Departments")
+        press(page, "Imaging")
+        press(page, "Add or remove slots")
+        see("Slots of MRI 1")
+        fill(page, {"First day": day, "Last day": day, "From": "09:00", "Until": until})
+        page.get_by_label("Sat").check()
+        page.get_by_label("Sun").check()
+        press(page, "Add slots")
+        see("added")
+
+    def refer(name, priority):
+        press(page, "Patients")
+        press(page, "Add a patient")
+        fill(
+            page, {"Name": name, "Record number": name[:2], "Email": f"{name.lower()}@example.org"}
+        )
+        press(page, "Add patient")
+        see("no referrals")
+        press(page, "Add a referral")
+        see("Length of visit")
+        fill(page, {"Priority": priority, "Length of visit": 30})
+        press(page, "Add to the waiting list")
+        see("On the waiting list")
+
+    sign_in(page, installation.url, "grace", PASSWORD)
+    see("Getting started")
+    press(page, "Add a department")
+    fill(page, {"Name": "Imaging", "Time zone": "Toronto"})
+    press(page, "Add department")
+    see("Toronto is not a known time zone")
+    fill(page, {"Time zone": "America/Toronto"})
+    press(page, "Add department")
+    fill(page, {"New resource": "MRI 1"})
+    press(page, "Add resource")
+    see("The resource is added")
+    add_slots(later, "10:00")
+
+    refer("Ada", 3)
+    press(page, "Book a time")
+    see("Book an appointment")
+    page.get_by_label("09:00").check()
+    press(page, "Book this time")
+    see("09:00–09:30")
+    press(page, "Move")
+    page.get_by_label("09:30").check()
+    press(page, "Move to this time")
+    see("09:30–10:00")
+
+    add_slots(soon, "09:30")
+    refer("Ben", 1)
+    press(page, "Book a time")
+    page.get_by_label("09:00").first.check()
+    press(page, "Book this time")
+    press(page, "Cancel appointment")
+    see("still need the visit")
+    press(page, "Cancel the appointment")
+    press(page, "Waiting list")
+    see("Ben")
+
+    press(page, "Overview")
+    press(page, "Open a call")
+    see("2 patients could use this time")
+    press(page, "Open the call and invite")
+    see("The call is open")
+
+    wait_until(lambda: mailbox.to("Ada")[2:], "Ada's invitation")
+    phone = new_page(PHONE)
+    phone.goto(link_in(mailbox.to("Ada")[2]))
+    press(phone, "See the times")
+    phone.get_by_role("checkbox").check()
+    press(phone, "Continue")
+    press(phone, "Send my answer")
+    browser.see(phone, "We have your answer")
+
+    page.reload()
+    press(page, "Close the call now")
+    see("shared out among 1 patient")
+    press(page, "Yes, close it")
+    see("Time that came free")
+    row = page.get_by_role("row", name="Ada")
+    expect(row).to_contain_text(f"{later.day} {later:%b %Y}, 09:30–10:00")
+    expect(row).to_contain_text(f"{soon.day} {soon:%b %Y}, 09:00–09:30")
+    press(page, "Open the next call")
+    see("The next call is open")
+    expect(page.get_by_role("row", name="Ben")).to_be_visible()
+    press(page, "Audit log")
+    see("appointment.moved")

@@ -1,0 +1,37 @@
+"""Use pages as a person does: by the words on them."""
+
+from axe_playwright_python.sync_playwright import Axe
+from playwright.sync_api import expect
+
+PHONE = {"width": 320, "height": 640}
+DESKTOP = {"width": 1366, "height": 850}
+RULES = ["wcag2a", "wcag2aa", "wcag21a", "wcag21aa", "wcag22aa", "best-practice"]
+
+
+def press(page, words):
+    control = page.locator("a, button, summary").filter(visible=True)
+    control.filter(has_text=words).first.click()
+
+
+def fill(page, fields):
+    for label, value in fields.items():
+        page.get_by_label(label).first.fill(str(value))
+
+
+def see(page, words):
+    expect(page.locator("main")).to_contain_text(words)
+
+
+def check_access(page):
+    """axe finds nothing, and the page needs no sideways scrolling."""
+    page.wait_for_load_state()
+    results = Axe().run(page, options={"runOnly": RULES, "preload": False})
+    assert results.violations_count == 0, f"{page.url}\n{results.generate_report()}"
+    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), page.url
+
+
+def sign_in(page, url, username, password):
+    page.goto(url)
+    fill(page, {"Username": username, "Password": password})
+    press(page, "Sign in")
+    see(page, "Overview")

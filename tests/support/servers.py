@@ -1,0 +1,105 @@
+"""Throwaway PostgreSQL and Redis servers on loopback. Nothing already running is touched."""
+
+import os
+import shutil
+import socket
+import subprocess
+import tempfile
+import time
+from contextlib import contextmanager, suppress
+from itertools import count
+from pathlib import Path
+
+import psycopg
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def wait_until(probe, what, seconds=30):
+    """Return the probe's first true result."""
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline:
+        if found := probe():
+            return found
+        time.sleep(0.02)
+    raise AssertionError(f"gave up waiting for {what}")
+
+
+def is_listening(port):
+    with suppress(OSError), socket.create_connection(("127.0.0.1", port), timeout=1):
+        return True
+    return False
+
+
+def postgres_tools():
+    """The folder with initdb, which Debian keeps off the PATH."""
+    debian = sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb"))
+    initdb = debian[-1] if debian else shutil.which("initdb")
+    return Path(initdb).resolve().parent if initdb else None
+
+
+class Postgres:
+    def __init__(self, port):
+        self._server = f"postgresql://postgres@127.0.0.1:{port}"
+        self._numbers = count()
+
+    @contextmanager
+    def database(self, copy_of="/template1"):
+        name = f"slotcall_{next(self._numbers)}"
+        self._run(f"CREATE DATABASE {name} TEMPLATE {copy_of.rpartition('/')[2]}")
+        try:
+            yield f"{self._server}/{name}"
+        finally:
+            self._run(f"DROP DATABASE {name} WITH (FORCE)")
+
+    def _run(self, statement):
+        with psycopg.connect(f"{self._server}/postgres", autocommit=True) as connection:
+            connection.execute(statement)
+
+
+@contextmanager
+def postgres_server(*, durable=False):
+    tools, port = postgres_tools(), free_port()
+    # PostgreSQL refuses to run as root.
+    owner = "nobody" if hasattr(os, "geteuid") and os.geteuid() == 0 else None
+    with tempfile.TemporaryDirectory(prefix="slotcall-postgres-") as folder:
+        if owner:
+            shutil.chown(folder, owner)
+
+        def run(tool, *arguments):
+            command = [tools / tool, "-D", f"{folder}/data", *arguments]
+            subprocess.run(command, check=True, user=owner, cwd=folder, stdout=subprocess.DEVNULL)
+
+        run("initdb", "-U", "postgres", "-A", "trust", "-E", "UTF8", "--no-sync")
+        # A zone other than UTC shows up any code that relies on the server's.
+        options = f"-p {port} -h 127.0.0.1 -k {folder} -c timezone=Asia/Kolkata"
+        run("pg_ctl", "start", "-l", f"{folder}/log", "-o", options + ("" if durable else " -F"))
+        try:
+            yield Postgres(port)
+        finally:
+            run("pg_ctl", "stop", "-m", "immediate")
+
+
+class Redis:
+    def __init__(self):
+        self._port = free_port()
+        self.url = f"redis://127.0.0.1:{self._port}/0"
+
+    def start(self):
+        command = ["redis-server", "--bind", "127.0.0.1", "--port", str(self._port), "--save", ""]
+        self._process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
+        wait_until(lambda: is_listening(self._port), "Redis")
+
+    def stop(self):
+        self._process.kill()
+        self._process.wait()
+
+    def __enter__(self):
+        self.start()
+        return self
+
+    def __exit__(self, *_):
+        self.stop()

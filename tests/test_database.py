@@ -1,0 +1,68 @@
+"""What the database itself guarantees, whatever the code above it does."""
+
+from contextlib import closing
+
+import pytest
+from alembic import command
+from sqlalchemy import delete, insert, text, update
+from sqlalchemy.exc import IntegrityError
+
+from slotcall import migrations
+from slotcall.audit.models import AuditEntry
+from slotcall.booking.models import Appointment, Slot
+from slotcall.service import Service
+from slotcall.settings import Settings
+from tests.support.clinic import at
+
+
+def run(service, statement):
+    with service.writing() as tx:
+        tx.db.execute(statement)
+
+
+def test_the_migrations_match_the_models(service):
+    with service.engine.begin() as connection:
+        command.check(migrations.alembic_config(connection))  # Raises on any difference.
+
+
+@pytest.mark.parametrize(("first", "last"), [(9.25, 9.75), (8.75, 9.25), (8, 11), (9.1, 9.2)])
+def test_slots_of_one_resource_cannot_overlap(service, clinic, first, last):
+    clinic.open_hours(1, 9, 9.5)
+    clinic.open_hours(1, 14, 14.5)
+    span = {"start": at(1, first), "end": at(1, last)}
+    with pytest.raises(IntegrityError, match="overlap"):
+        run(service, insert(Slot).values(resource_id=clinic.scanner, **span))
+    with pytest.raises(IntegrityError, match="overlap"):
+        run(service, update(Slot).where(Slot.start == at(1, 14)).values(span))
+    run(service, insert(Slot).values(resource_id=clinic.add_resource("MRI 2"), **span))
+
+
+def test_a_referral_cannot_have_two_appointments(service, clinic):
+    ada = clinic.booked_patient("Ada", 1, 9)
+    place = {"resource_id": clinic.scanner, "start": at(2, 9), "end": at(2, 10)}
+    with pytest.raises(IntegrityError):
+        run(service, insert(Appointment).values(referral_id=ada, uid="second", **place))
+
+
+@pytest.mark.parametrize("statement", [delete(AuditEntry), update(AuditEntry).values(actor="x")])
+def test_the_audit_log_is_append_only(service, clinic, statement):
+    with pytest.raises(IntegrityError, match="append-only"):
+        run(service, statement)
+
+
+@pytest.mark.parametrize(
+    ("revision", "advice"), [("0001", "slotcall migrate"), ("9999", "Upgrade Slotcall")]
+)
+def test_a_database_of_another_revision_is_refused_with_the_fix(service, revision, advice):
+    run(service, text(f"UPDATE alembic_version SET version_num = '{revision}'"))
+    with pytest.raises(migrations.WrongRevision, match=advice):
+        migrations.require_current(service.engine)
+
+
+def test_an_empty_postgresql_database_is_left_for_migrate(postgres):
+    with postgres.database() as url, closing(Service(Settings(database_url=url))) as service:
+        with pytest.raises(migrations.WrongRevision, match="slotcall migrate"):
+            migrations.require_current(service.engine)
+        migrations.migrate(service.engine)
+        migrations.migrate(service.engine)
+        migrations.require_current(service.engine)

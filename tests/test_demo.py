@@ -1,0 +1,43 @@
+from contextlib import closing
+from datetime import UTC, datetime, timedelta
+
+import pytest
+from sqlalchemy import func, select
+
+from slotcall import migrations
+from slotcall.booking.models import Slot
+from slotcall.calls import answers, queries
+from slotcall.calls import closing as call_closing
+from slotcall.calls.models import Call
+from slotcall.calls.schemas import BidIn
+from slotcall.demo import hospital
+from slotcall.patients import links
+from slotcall.portal import standing
+from slotcall.service import Service
+from slotcall.workers import tasks
+
+
+@pytest.mark.parametrize(
+    "now", ["2031-03-03T00:10", "2031-03-28T16:45", "2031-03-30T00:50", "2031-10-25T23:59"]
+)
+def test_on_any_day_the_visitor_gets_the_time_they_choose(tmp_path, now):
+    now = datetime.fromisoformat(now).replace(tzinfo=UTC)
+    with closing(Service(hospital.settings(tmp_path, "http://localhost"), lambda: now)) as service:
+        migrations.migrate(service.engine)
+        service.wake = lambda wakeup: tasks.run(service, wakeup.job_id)
+        tour = hospital.seed(service)
+        with service.writing() as tx:
+            assert tx.db.scalar(select(func.max(Slot.end))) > now + timedelta(weeks=5, days=4)
+            assert queries.answer_counts(tx, tx.get(Call, 1))["bid"] > 10
+            guest = links.referral_id_for(tx, tour.link.rpartition("/")[2])
+            answers.bid(tx, guest, BidIn(choices=standing.of(tx, guest).call.times[-1:]))
+            call_closing.close(tx, 1)
+        with service.reading() as tx:
+            assert standing.of(tx, guest).call.outcome.verdict == "moved"
+
+
+def test_the_demo_ignores_a_real_installations_settings(tmp_path, monkeypatch):
+    for name, scheme in [("DATABASE", "postgresql"), ("BROKER", "redis"), ("SMTP", "smtp")]:
+        monkeypatch.setenv(f"SLOTCALL_{name}_URL", f"{scheme}://real.invalid")
+    settings = hospital.settings(tmp_path, "http://localhost")
+    assert settings.database_url is settings.broker_url is settings.smtp_url is None
