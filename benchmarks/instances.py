@@ -6,7 +6,7 @@ from typing import Any
 
 SLOT_MINUTES = 30
 SCANNERS = 8
-FIRST_MORNING = datetime(2031, 3, 3, 8, tzinfo=UTC)
+FIRST_MORNING = datetime(2053, 3, 3, 8, tzinfo=UTC)
 
 Json = dict[str, Any]
 

@@ -5,7 +5,7 @@ from datetime import date, datetime
 from fastapi import APIRouter, Response
 
 from slotcall.booking import appointments
-from slotcall.booking.blocks import Block, free_blocks, merge, starts_in
+from slotcall.booking.blocks import free_blocks, merge, starts_in
 from slotcall.booking.models import Appointment
 from slotcall.booking.schemas import AppointmentIn, CancellationIn, PlaceIn
 from slotcall.clock import start_of_day
@@ -97,7 +97,7 @@ def _time_picker(
     blocks = free_blocks(tx, department.id, since)
     if moving and moving.stands and moving.start >= since:
         # A move may reuse part of the appointment's own time.
-        blocks = merge([*blocks, Block(moving.resource_id, moving.start, moving.end)])
+        blocks = merge([*blocks, moving.block])
     busy = appointments.other_appointments(tx, [referral])[referral.id]
     starts: dict[date, dict[int, list[datetime]]] = {}
     for block in blocks:

@@ -10,8 +10,7 @@ from sqlalchemy import select, update
 
 from slotcall.audit import log
 from slotcall.booking import letters
-from slotcall.booking.blocks import Block
-from slotcall.booking.models import Appointment, AppointmentStatus, Slot
+from slotcall.booking.models import Appointment, AppointmentStatus, Block, Slot
 from slotcall.booking.schemas import AppointmentIn, CancellationIn, PlaceIn
 from slotcall.booking.slots import InThePast, NoSlotsThere, SlotTaken, overlapping
 from slotcall.clock import in_brief
@@ -156,7 +155,7 @@ def _write(tx: Transaction, placing: Placing) -> Placed:
         tx.db.add(appointment)
         placing.referral.status = ReferralStatus.BOOKED
     else:
-        vacated = Block(appointment.resource_id, appointment.start, appointment.end)
+        vacated = appointment.block
         appointment.sequence += 1
     appointment.resource = placing.resource
     appointment.start, appointment.end = placing.start, placing.end
@@ -195,5 +194,5 @@ def _require_patient_free(appointment: Appointment, others: list[Appointment]) -
 
 
 def _record(tx: Transaction, action: str, appointment: Appointment, **details: object) -> None:
-    place = Block(appointment.resource_id, appointment.start, appointment.end)._asdict()
+    place = appointment.block._asdict()
     log.record(tx, action, appointment.id, referral_id=appointment.referral_id, **place, **details)

@@ -1,25 +1,14 @@
-"""Blocks: the maximal runs of adjacent free slots. They are derived, never stored."""
+"""Blocks: the maximal runs of adjacent free slots."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
-from typing import NamedTuple
 
 from sqlalchemy import select
 
-from slotcall.booking.models import Appointment, Slot
+from slotcall.booking.models import Appointment, Block, Slot
 from slotcall.departments.models import Resource
 from slotcall.patients.models import Referral
 from slotcall.service import Transaction
-
-
-class Block(NamedTuple):
-    resource_id: int
-    start: datetime
-    end: datetime
-
-    def overlaps(self, other: "Block") -> bool:
-        same_resource = self.resource_id == other.resource_id
-        return same_resource and self.start < other.end and other.start < self.end
 
 
 def free_blocks(

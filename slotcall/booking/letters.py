@@ -1,8 +1,7 @@
 """What a patient is sent when their appointment is booked, moved or cancelled."""
 
-from slotcall.booking.blocks import Block
 from slotcall.booking.ics import calendar_file
-from slotcall.booking.models import Appointment
+from slotcall.booking.models import Appointment, Block
 from slotcall.clock import in_words, length_in_words
 from slotcall.messages import outbox
 from slotcall.patients.models import ReferralStatus

@@ -1,5 +1,6 @@
 from datetime import datetime
 from enum import StrEnum
+from typing import NamedTuple
 
 from sqlalchemy import CheckConstraint, ForeignKey, Index, UniqueConstraint, text
 from sqlalchemy.orm import Mapped, mapped_column, relationship
@@ -9,6 +10,18 @@ from slotcall.departments.models import Resource
 from slotcall.patients.models import Referral
 
 _STANDS = text("status <> 'cancelled'")
+
+
+class Block(NamedTuple):
+    """A run of one resource's time. Free blocks are derived from slots, never stored."""
+
+    resource_id: int
+    start: datetime
+    end: datetime
+
+    def overlaps(self, other: "Block") -> bool:
+        same_resource = self.resource_id == other.resource_id
+        return same_resource and self.start < other.end and other.start < self.end
 
 
 class AppointmentStatus(StrEnum):
@@ -45,6 +58,10 @@ class Appointment(Table):
     @property
     def stands(self) -> bool:
         return self.status is not AppointmentStatus.CANCELLED
+
+    @property
+    def block(self) -> Block:
+        return Block(self.resource_id, self.start, self.end)
 
 
 class Slot(Table):

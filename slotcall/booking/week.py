@@ -9,8 +9,8 @@ from zoneinfo import ZoneInfo
 
 from sqlalchemy import select
 
-from slotcall.booking.blocks import Block, merge
-from slotcall.booking.models import Appointment, Slot
+from slotcall.booking.blocks import merge
+from slotcall.booking.models import Appointment, Block, Slot
 from slotcall.clock import start_of_day
 from slotcall.departments.models import Department, Resource
 from slotcall.service import Transaction

@@ -4,7 +4,7 @@ from enum import StrEnum
 from sqlalchemy import ForeignKey, Index, UniqueConstraint, text
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
-from slotcall.booking.blocks import Block
+from slotcall.booking.models import Block
 from slotcall.db import Json, Table
 from slotcall.departments.models import Department
 from slotcall.engines.calls import Method

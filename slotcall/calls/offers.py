@@ -7,8 +7,8 @@ from itertools import groupby, takewhile
 from sqlalchemy import select
 
 from slotcall.booking.appointments import other_appointments
-from slotcall.booking.blocks import Block, free_blocks, starts_in
-from slotcall.booking.models import Appointment
+from slotcall.booking.blocks import free_blocks, starts_in
+from slotcall.booking.models import Appointment, Block
 from slotcall.calls.models import Call, OfferedBlock
 from slotcall.calls.schemas import Choice
 from slotcall.patients.models import Referral, ReferralStatus

@@ -6,8 +6,8 @@ from sqlalchemy import select
 
 from slotcall.audit import log
 from slotcall.booking.appointments import other_appointments
-from slotcall.booking.blocks import Block, free_blocks
-from slotcall.booking.models import Appointment, AppointmentStatus
+from slotcall.booking.blocks import free_blocks
+from slotcall.booking.models import Appointment, AppointmentStatus, Block
 from slotcall.calls import letters, offers, queries
 from slotcall.calls.models import Call, Invitation, OfferedBlock
 from slotcall.calls.schemas import CallIn

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from sqlalchemy import Select, func, select
 
-from slotcall.booking.blocks import Block, free_blocks
-from slotcall.booking.models import Appointment
+from slotcall.booking.blocks import free_blocks
+from slotcall.booking.models import Appointment, Block
 from slotcall.calls.models import UNDER_WAY, Answer, Call, Invitation, Outcome, Round
 from slotcall.patients.models import Referral
 from slotcall.service import Transaction

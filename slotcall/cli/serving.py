@@ -42,6 +42,9 @@ def serve(host: str = "127.0.0.1", port: Port = 8000) -> None:
 def worker(
     queue: Annotated[list[Queue] | None, typer.Option(help="Default: both.")] = None,
     concurrency: Annotated[int, typer.Option(min=1, max=8, help="Jobs at a time.")] = 4,
+    heartbeat: Annotated[
+        Path | None, typer.Option(help="A file to touch after each sweep, for health checks.")
+    ] = None,
 ) -> None:
     """Run a Celery worker, which also closes due calls and sends mail."""
     from slotcall.cli import logs
@@ -53,7 +56,7 @@ def worker(
         raise Invalid("Set SLOTCALL_BROKER_URL. Without a broker, `slotcall serve` runs the jobs.")
     logs.set_up()
     with opened(settings) as service:
-        raise typer.Exit(broker.work(service, queue or list(Queue), concurrency))
+        raise typer.Exit(broker.work(service, queue or list(Queue), concurrency, heartbeat))
 
 
 @app.command()

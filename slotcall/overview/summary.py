@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from sqlalchemy import select
 
-from slotcall.booking.blocks import Block
+from slotcall.booking.models import Block
 from slotcall.calls import closing, opening, queries
 from slotcall.calls.models import Answer, Call
 from slotcall.departments.models import Department, Resource

@@ -6,6 +6,7 @@ import socket
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from pathlib import Path
 
 from celery import Celery
 
@@ -64,7 +65,9 @@ def waking_workers(service: Service, app: Celery) -> Iterator[None]:
             service.wake = None
 
 
-def work(service: Service, queues: Sequence[Queue], concurrency: int) -> int:
+def work(
+    service: Service, queues: Sequence[Queue], concurrency: int, heartbeat: Path | None
+) -> int:
     """Run a worker and the sweep until told to stop, and return the exit code."""
     app = celery_app(service)
 
@@ -85,6 +88,6 @@ def work(service: Service, queues: Sequence[Queue], concurrency: int) -> int:
         without_heartbeat=True,
     )
     tasks.warm_up()
-    with waking_workers(service, app), sweeping(service):
+    with waking_workers(service, app), sweeping(service, heartbeat):
         worker.start()
     return int(worker.exitcode or 0)

@@ -4,6 +4,7 @@ import logging
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 from sqlalchemy.exc import OperationalError
 
@@ -31,11 +32,17 @@ def sweep(service: Service) -> None:
 
 
 @contextmanager
-def sweeping(service: Service) -> Iterator[None]:
+def sweeping(service: Service, heartbeat: Path | None = None) -> Iterator[None]:
     stop = threading.Event()
+
+    def sweep_and_say_so() -> None:
+        sweep(service)
+        if heartbeat:
+            heartbeat.touch()
+
     # Mail has a thread of its own, so that a slow mail server delays no deadline.
     chores: dict[str, Callable[[], None]] = {
-        "sweep": lambda: sweep(service),
+        "sweep": sweep_and_say_so,
         "mail": lambda: deliver_due(service, stop.is_set),
     }
     threads = [

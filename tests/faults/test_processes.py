@@ -63,14 +63,15 @@ def test_prefer_wait_returns_the_finished_job_and_processes_stop_cleanly(install
 
 
 @with_a_broker
-def test_with_a_broker_the_round_waits_for_a_worker(installation):
+def test_with_a_broker_the_round_waits_for_a_worker(installation, tmp_path):
     installation.kill("worker")
     clinic, call = call_with_one_bid(installation)
     job = installation.client.post(
         f"/api/v1/calls/{call}/close", headers={"Prefer": "wait=2"}
     ).json()
     assert job["status"] == "queued"
-    installation.spawn("worker", "--queue", "batch")
+    installation.spawn("worker", "--queue", "batch", "--heartbeat", tmp_path / "alive")
+    wait_until((tmp_path / "alive").exists, "a heartbeat")
     assert clinic.finished(job["id"])["status"] == "succeeded"
 
 

@@ -3,13 +3,15 @@
 import os
 import subprocess
 import sys
-from contextlib import suppress
+from contextlib import closing, suppress
+from http.client import HTTPConnection
 
 import httpx
 
 from tests.support.servers import free_port, wait_until
 
-COMMAND = [sys.executable, "-m", "slotcall"]
+_INSTALLED_ELSEWHERE = os.environ.get("TEST_SLOTCALL_COMMAND")
+COMMAND = [_INSTALLED_ELSEWHERE] if _INSTALLED_ELSEWHERE else [sys.executable, "-m", "slotcall"]
 
 
 def environment(**settings):
@@ -33,8 +35,12 @@ def slotcall(*arguments, stdin="", **settings):
 
 
 def is_healthy(url):
-    with suppress(httpx.TransportError):
-        return httpx.get(f"{url}/healthz", trust_env=False).is_success
+    with (
+        suppress(OSError),
+        closing(HTTPConnection(url.removeprefix("http://"), timeout=10)) as server,
+    ):
+        server.request("GET", "/healthz")
+        return server.getresponse().status == 200
     return False
 
 

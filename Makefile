@@ -1,0 +1,44 @@
+PYTHON ?= python3
+PORT ?= 8000
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+.PHONY: demo test lint check bench format
+
+demo: .venv/.installed
+	$(BIN)/slotcall demo --port $(PORT)
+
+test: .venv/.installed-dev
+	$(BIN)/pytest $(ARGS)
+
+lint: .venv/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	folder=$$(mktemp -d) && trap 'rm -r "$$folder"' EXIT \
+		&& export SLOTCALL_DATABASE_URL="sqlite:///$$folder/check.db" \
+		&& $(BIN)/slotcall migrate && $(BIN)/alembic check
+
+check: lint
+	.ci/installed-demo
+	$(MAKE) test ARGS=--no-skips
+
+bench: .venv/.installed-dev
+	$(BIN)/python -m benchmarks.engine
+	$(BIN)/python -m benchmarks.service
+
+format: .venv/.installed-dev
+	$(BIN)/ruff check --fix --quiet --exit-zero .
+	$(BIN)/ruff format .
+
+.venv/.installed: pyproject.toml requirements.txt
+	@$(PYTHON) -c 'import sys; sys.version_info < (3, 11) and sys.exit("Slotcall needs Python 3.11 or later. Try: make PYTHON=python3.11")'
+	@echo "Installing into .venv. The first time, this takes a minute."
+	$(PYTHON) -m venv .venv
+	$(INSTALL) --requirement requirements.txt --editable .
+	@touch $@
+
+.venv/.installed-dev: .venv/.installed requirements-dev.txt
+	$(INSTALL) --requirement requirements-dev.txt
+	@touch $@

@@ -1,0 +1,75 @@
+# Copy .env.example to .env and fill it in. See docs/deployment.md.
+x-slotcall: &slotcall
+  build: .
+  restart: unless-stopped
+  stop_grace_period: 30s
+  environment:
+    SLOTCALL_DATABASE_URL: postgresql://slotcall:${POSTGRES_PASSWORD:?Set POSTGRES_PASSWORD in .env}@postgres/slotcall
+    SLOTCALL_BROKER_URL: redis://redis:6379/0
+    SLOTCALL_PUBLIC_URL: ${SLOTCALL_PUBLIC_URL:-http://127.0.0.1:8000}
+    SLOTCALL_SMTP_URL: ${SLOTCALL_SMTP_URL:-}
+    SLOTCALL_MAIL_FROM: ${SLOTCALL_MAIL_FROM:-}
+    SLOTCALL_HOSPITAL_NAME: ${SLOTCALL_HOSPITAL_NAME:-}
+  depends_on:
+    migrate:
+      condition: service_completed_successfully
+    redis:
+      condition: service_healthy
+
+x-worker-health: &worker-health
+  test: ["CMD-SHELL", "find /tmp/heartbeat -mmin -1 | grep -q ."]
+  interval: 10s
+  start_period: 20s
+
+services:
+  web:
+    <<: *slotcall
+    ports:
+      - "127.0.0.1:8000:8000"
+
+  worker-interactive:
+    <<: *slotcall
+    command: ["worker", "--queue", "interactive", "--heartbeat", "/tmp/heartbeat"]
+    healthcheck: *worker-health
+
+  worker-batch:
+    <<: *slotcall
+    command: ["worker", "--queue", "batch", "--heartbeat", "/tmp/heartbeat"]
+    healthcheck: *worker-health
+
+  migrate:
+    <<: *slotcall
+    command: ["migrate"]
+    restart: "no"
+    healthcheck:
+      disable: true
+    depends_on:
+      postgres:
+        condition: service_healthy
+
+  postgres:
+    image: postgres:15
+    restart: unless-stopped
+    environment:
+      POSTGRES_USER: slotcall
+      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?Set POSTGRES_PASSWORD in .env}
+    volumes:
+      - postgres:/var/lib/postgresql/data
+    healthcheck:
+      # Over TCP, because the server that first creates the database listens on a socket only.
+      test: ["CMD", "pg_isready", "--host", "127.0.0.1", "--username", "slotcall"]
+      interval: 5s
+      retries: 12
+
+  redis:
+    image: redis:7
+    restart: unless-stopped
+    volumes:
+      - redis:/data
+    healthcheck:
+      test: ["CMD", "redis-cli", "ping"]
+      interval: 5s
+
+volumes:
+  postgres:
+  redis:
