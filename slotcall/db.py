@@ -85,7 +85,13 @@ def connect(settings: Settings) -> Engine:
     # Parameters hold patients' details, so they stay out of errors and logs.
     shared: Json = {"pool_size": 10, "max_overflow": 10, "hide_parameters": True}
     if url.get_backend_name() != "sqlite":
-        return create_engine(url, pool_pre_ping=True, isolation_level="READ COMMITTED", **shared)
+        return create_engine(
+            url,
+            pool_pre_ping=True,
+            isolation_level="READ COMMITTED",
+            insertmanyvalues_page_size=100,  # psycopg is slow to prepare longer statements.
+            **shared,
+        )
     engine = create_engine(url, connect_args={"timeout": SQLITE_WAIT_SECONDS}, **shared)
     event.listen(engine, "connect", _set_up_sqlite)
     event.listen(engine, "begin", _begin_sqlite)

@@ -1,5 +1,7 @@
 """A patient's answer to a call. The last one before the close counts."""
 
+from functools import partial
+
 from slotcall.audit import log
 from slotcall.booking.appointments import other_appointments
 from slotcall.calls import offers, queries
@@ -67,9 +69,10 @@ def _require_fit(tx: Transaction, invitation: Invitation, choices: list[Choice])
     referral = invitation.referral
     busy = other_appointments(tx, [referral])[referral.id]
     # A time taken since the call opened is still accepted: it may come free again.
-    blocks = offers.as_opened(tx, invitation.call) + offers.free_now(tx, invitation.call)
+    offered = offers.as_opened(tx, invitation.call)
     for position, choice in enumerate(choices):
-        if not offers.holds_a_visit(choice, blocks, referral, busy):
+        fits = partial(offers.holds_a_visit, choice, referral=referral, busy=busy)
+        if not (fits(offered) or fits(offers.free_now(tx, invitation.call))):
             earlier = " before your present appointment" if referral.appointment else ""
             raise ChoiceDoesNotFit(
                 f"Choice {position + 1} does not hold an offered time{earlier} that fits your "

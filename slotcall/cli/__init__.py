@@ -1,5 +1,6 @@
 """The `slotcall` command. Commands import what they need as they run, to start fast."""
 
+import gc
 import sys
 
 import typer
@@ -22,6 +23,9 @@ app.add_typer(solve.app, name="solve")
 
 
 def main() -> None:
+    # Imports and large rounds make many objects that live on; by default Python rescans them
+    # every 700 allocations.
+    gc.set_threshold(50_000)
     try:
         app(prog_name="slotcall")
     except Refusal as refusal:

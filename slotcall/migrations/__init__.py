@@ -1,14 +1,22 @@
-"""Create or upgrade the database, and refuse to run on one of another revision."""
+"""Create or upgrade the database, and refuse to run on one of another revision.
 
-from alembic import command
-from alembic.config import Config
-from alembic.runtime.migration import MigrationContext
-from alembic.script import ScriptDirectory
-from sqlalchemy import Connection, Engine
+Alembic is slow to import, so it loads only when there is something to migrate.
+"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from sqlalchemy import Connection, Engine, inspect, text
 
 from slotcall import tables as tables  # Relationships name their tables, so all must be loaded.
 from slotcall.db import for_reading
 from slotcall.errors import Conflict
+
+if TYPE_CHECKING:
+    from alembic.config import Config
+
+# Revisions are numbered in order, and each file's name begins with its number.
+REVISIONS = sorted(path.name[:4] for path in Path(__file__).parent.glob("versions/[0-9]*.py"))
 
 _MIGRATION_LOCK = 0x510CA11
 
@@ -17,13 +25,17 @@ class WrongRevision(Conflict):
     pass
 
 
-def alembic_config(connection: Connection | None = None) -> Config:
+def alembic_config(connection: Connection) -> "Config":
+    from alembic.config import Config
+
     config = Config(attributes={"connection": connection})
     config.set_main_option("script_location", "slotcall:migrations")
     return config
 
 
 def migrate(engine: Engine) -> None:
+    from alembic import command
+
     with engine.begin() as connection:
         if connection.dialect.name == "postgresql":
             # Two containers may start at once; the second then finds nothing to do.
@@ -38,18 +50,16 @@ def require_current(engine: Engine) -> None:
         revision = _known_revision(connection)
     if revision is None and engine.dialect.name == "sqlite":
         migrate(engine)
-    elif revision != _scripts().get_current_head():
+    elif revision != REVISIONS[-1]:
         state = "has no tables yet" if revision is None else "is from an older Slotcall"
         raise WrongRevision(f"The database {state}. Run: slotcall migrate")
 
 
-def _scripts() -> ScriptDirectory:
-    return ScriptDirectory.from_config(alembic_config())
-
-
 def _known_revision(connection: Connection) -> str | None:
-    revision = MigrationContext.configure(connection).get_current_revision()
-    if revision not in {None, *(script.revision for script in _scripts().walk_revisions())}:
+    if not inspect(connection).has_table("alembic_version"):
+        return None
+    revision: str | None = connection.scalar(text("SELECT version_num FROM alembic_version"))
+    if revision is not None and revision not in REVISIONS:
         raise WrongRevision(
             f"The database is from a newer Slotcall (revision {revision}). Upgrade Slotcall."
         )

@@ -18,6 +18,10 @@ _SWITCHED_OFF = (
     "output_flag",
 )
 _TOLERANCE = 1e-4
+# How many columns' worth of a later objective one unit of the earlier ones outweighs.
+_DOMINANCE = 8
+# Beyond this, HiGHS can no longer tell one unit from rounding, and its search stalls.
+_LARGEST_COST = 10**8
 
 Terms = Mapping[int, int]
 """A linear expression: column to coefficient."""
@@ -38,6 +42,9 @@ class Program:
     def __init__(self, start: Sequence[bool], *, deadline: float, seed: int) -> None:
         self.chosen = np.zeros(0, dtype=bool)
         self._deadline = deadline
+        self._settled: list[tuple[Terms, int]] = []
+        self._enforced = 0
+        self._blends: list[Terms] = [{}]
         self._highs = highspy.Highs()  # type: ignore[no-untyped-call]
         for option in _SWITCHED_OFF:
             self._highs.setOptionValue(option, False)
@@ -67,17 +74,48 @@ class Program:
         return sum(coefficient for column, coefficient in terms.items() if self.chosen[column])
 
     def maximise(self, objective: Terms) -> Stage:
-        """Improve the solution, then require every later one to be as good on `objective`."""
-        if not any(objective.values()):
-            return Stage(0, 0)
-        seconds_left = self._deadline - time.perf_counter()
-        bound = self._search(objective, seconds_left) if seconds_left > 0 else math.inf
-        value = self.value(objective)
-        self.require(objective, least=value - 0.5)
-        return Stage(value, bound)
+        """Improve the solution on `objective`, giving up nothing on the earlier, proven ones.
 
-    def _search(self, objective: Terms, seconds: float) -> float:
-        """Keep the best solution found in the time, and return an upper bound."""
+        Rows that hold the earlier optima slow the search down. So those objectives are first
+        only blended in with a large weight: if the best blend keeps them all, it is also best
+        under the rows.
+        """
+        unit = math.gcd(*objective.values())
+        if unit == 0:
+            return Stage(0, 0)
+        blend, blends_all = self._blend({column: n // unit for column, n in objective.items()})
+        if not blends_all:
+            self._enforce_settled()
+        before = self.chosen
+        shortfall = self._search(blend)
+        if any(self.value(terms) < best for terms, best in self._settled):
+            self.chosen = before
+            self._enforce_settled()
+            shortfall = self._search(blend)
+        value = self.value(objective)
+        self._settled.append((objective, value))
+        self._blends.append(blend)
+        return Stage(value, value + unit * shortfall)
+
+    def _blend(self, objective: Terms) -> tuple[Terms, bool]:
+        """Add in the latest earlier blend that is small enough, and say if that is the last."""
+        weight = _DOMINANCE * _largest(objective)
+        earlier = next(b for b in reversed(self._blends) if weight * _largest(b) <= _LARGEST_COST)
+        blend = {column: weight * cost for column, cost in earlier.items()}
+        for column, cost in objective.items():
+            blend[column] = blend.get(column, 0) + cost
+        return blend, earlier is self._blends[-1]
+
+    def _enforce_settled(self) -> None:
+        for terms, best in self._settled[self._enforced :]:
+            self.require(terms, least=best - 0.5)
+        self._enforced = len(self._settled)
+
+    def _search(self, objective: Terms) -> float:
+        """Keep the best solution found in the time, and return how far short it may be."""
+        seconds = self._deadline - time.perf_counter()
+        if seconds <= 0:
+            return math.inf
         count = len(self.chosen)
         columns = np.arange(count, dtype=np.int32)
         costs = np.zeros(count)
@@ -93,6 +131,11 @@ class Program:
         if costs @ found >= costs @ self.chosen:
             self.chosen = found
         if self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
-            return self.value(objective)
-        bound = info.mip_dual_bound
-        return math.floor(bound + _TOLERANCE) if math.isfinite(bound) else math.inf
+            return 0
+        if not math.isfinite(info.mip_dual_bound):
+            return math.inf
+        return math.floor(info.mip_dual_bound + _TOLERANCE) - self.value(objective)
+
+
+def _largest(terms: Terms) -> int:
+    return max(map(abs, terms.values()), default=0)
