@@ -6,6 +6,7 @@ from contextlib import suppress
 import pytest
 
 from slotcall.booking import appointments
+from slotcall.calls import answers
 from slotcall.messages.delivery import deliver_due
 from slotcall.service import Transaction
 from slotcall.workers.sweep import sweep
@@ -116,6 +117,30 @@ def test_an_answer_that_races_the_close_is_either_refused_or_in_the_round(clinic
     assert {reply.status_code for reply in replies} <= {200, 409}
     accepted = [r for r, reply in zip(referrals, replies, strict=True) if reply.is_success]
     assert clinic.verdicts(call) == dict.fromkeys(accepted, "booked")
+
+
+@pytest.mark.parametrize("database_url", ["postgresql"], indirect=True)
+@pytest.mark.parametrize("locks", [False, True])
+def test_the_call_lock_keeps_an_accepted_answer_from_missing_the_round(clinic, monkeypatch, locks):
+    clinic.open_hours(1, 9, 10)
+    ada = clinic.refer("Ada")
+    call = clinic.open_call()
+    accepted, applied = threading.Event(), threading.Event()
+
+    def pause_before_writing(*_):
+        accepted.set()
+        applied.wait(timeout=0.5 if locks else 30)  # Under the lock, the round cannot come.
+
+    def close():
+        accepted.wait(timeout=30)
+        clinic.close(call)
+        applied.set()
+
+    monkeypatch.setattr(answers, "_require_fit", pause_before_writing)
+    if not locks:
+        monkeypatch.setattr(Transaction, "lock", lambda *_, **__: None)
+    together(lambda: clinic.bid(ada, window(1, 9, 10)), close)
+    assert clinic.verdicts(call) == ({ada: "booked"} if locks else {})
 
 
 def test_two_senders_share_the_outbox_without_repeats(clinic, service, mailbox):

@@ -1,12 +1,13 @@
 """What a round starts from. These models are also the format of a call file."""
 
+import unicodedata
 from collections import Counter
 from datetime import timedelta
 from enum import StrEnum
 from itertools import pairwise
-from typing import Self
+from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from slotcall.fields import Input, Instant, Line, Minutes, Period, Priority, slots_needed
 
@@ -14,20 +15,28 @@ MOST_CHOICES = 50
 MOST_FREE_SLOTS = 100_000
 
 
+def _as_it_reads(name: str) -> str:
+    """Names that look the same must match: a choice on an unknown resource just finds no time."""
+    return unicodedata.normalize("NFC", name).replace("\N{NO-BREAK SPACE}", " ")
+
+
+ResourceName = Annotated[Line, AfterValidator(_as_it_reads)]
+
+
 class Span(Period):
     """A stretch of one resource's time."""
 
-    resource: Line
+    resource: ResourceName
 
 
 class Window(Period):
     """A time at which a patient could come: on one resource, or on any."""
 
-    resource: Line | None = None
+    resource: ResourceName | None = None
 
 
 class Place(Input):
-    resource: Line
+    resource: ResourceName
     start: Instant
 
 

@@ -66,6 +66,12 @@ def test_slots_are_elapsed_time_when_the_clocks_go_forward():
     assert (placed.patient, placed.end - placed.start) == ("Ben", timedelta(hours=2))
 
 
+def test_resource_names_that_look_the_same_are_the_same():
+    free = window(0, 9, 10) | {"resource": "Salle\u00a0e\u0301tage"}
+    problem = call([free], bid("Ada", free | {"resource": "Salle \u00e9tage"}))
+    assert starts(solve(problem)) == {"Ada": at(0, 9)}
+
+
 def test_the_same_seed_gives_the_same_result():
     problem = CallProblem(**random_call(20, 80, seed=3))
     assert (
