@@ -1,11 +1,12 @@
 """Settings, read from SLOTCALL_* environment variables. None is required."""
 
+import re
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Self
 from urllib.parse import urlsplit
 
 from platformdirs import user_data_path
-from pydantic import Field, StringConstraints, ValidationError, field_validator
+from pydantic import Field, ValidationError, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from slotcall.errors import Invalid, InvalidInput
@@ -24,9 +25,7 @@ class Settings(BaseSettings):
     smtp_url: str | None = Field(None, repr=False)
     public_url: str = "http://127.0.0.1:8000"
     hospital_name: Line = "Your hospital"
-    mail_from: Annotated[str, StringConstraints(pattern=r"^[\w.+-]+@[\w.-]+$")] = (
-        "slotcall@localhost"
-    )
+    mail_from: str = "slotcall@localhost"
     job_lease_seconds: float = Field(30, ge=1, le=3600)
     round_seconds: float = Field(10, gt=0, le=600)
 
@@ -75,6 +74,13 @@ class Settings(BaseSettings):
                 "A password is never sent unencrypted; use smtp+starttls:// or smtps://"
             )
         return url
+
+    @field_validator("mail_from")
+    @classmethod
+    def _bare_email_address(cls, address: str) -> str:
+        if not re.fullmatch(r"[\w.+-]+@[\w.-]+", address, re.ASCII):
+            raise ValueError("Give an email address alone, such as booking@example.org")
+        return address
 
     @field_validator("public_url")
     @classmethod

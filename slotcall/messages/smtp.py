@@ -93,4 +93,6 @@ def _address(email: str, name: str = "") -> Address:
 def _refused(what: str, code: int, reply: bytes | str) -> Undelivered:
     text = reply.decode(errors="replace") if isinstance(reply, bytes) else reply
     cause = f"The mail server refused the {what}: {code} {text}"
-    return Undelivered(cause, permanent=code >= 500)
+    # "Sign in first" and "relaying denied" (5.7.x) pass once the server's set-up is mended.
+    about_our_access = code == 530 or text.startswith("5.7.")
+    return Undelivered(cause, permanent=code >= 500 and not about_our_access)

@@ -9,6 +9,8 @@ from slotcall.patients.models import ReferralStatus
 
 
 def _mailable(address: str) -> str:
+    if "=?" in address:  # A mail header would decode what follows, line breaks included.
+        raise ValueError("An email address cannot contain =?")
     # Not every mail server takes non-ASCII addresses, so the domain is stored encoded.
     checked = validate_email(
         address, allow_smtputf8=False, check_deliverability=False, test_environment=True

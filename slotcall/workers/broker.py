@@ -82,6 +82,7 @@ def work(
         queues=[queue.value for queue in queues],
         pool="threads",
         concurrency=concurrency,
+        loglevel=logging.getLogger().level,
         quiet=True,
         without_gossip=True,
         without_mingle=True,

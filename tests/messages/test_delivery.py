@@ -98,10 +98,11 @@ def test_mail_waits_out_a_server_that_is_down(service, clinic, clock, mailbox):
     assert (state(clinic), len(mailbox.messages)) == ([("sent", 2)], 1)
 
 
-def test_one_refused_address_holds_up_no_other(service, clinic, mailbox):
+@pytest.mark.parametrize("passing", ["451 Try later", "554 5.7.1 Relay access denied"])
+def test_one_refused_address_holds_up_no_other(service, clinic, mailbox, passing):
     for hour, name in enumerate(["Ada", "Ben", "Cy"], 9):
         clinic.booked_patient(name, 1, hour)
-    mailbox.refusals = {"ada@example.org": "550 No such user", "ben@example.org": "451 Try later"}
+    mailbox.refusals = {"ada@example.org": "550 No such user", "ben@example.org": passing}
     send_through(service, mailbox.url)
     assert state(clinic) == [("failed", 1), ("pending", 1), ("sent", 1)]
     assert "550 No such user" in clinic.items("/messages")[0]["error"]

@@ -15,6 +15,7 @@ def test_a_record_number_belongs_to_one_patient(clinic):
     "fields",
     [
         {"email": "ada"},
+        {"email": "=?utf-8?q?a=0D=0ABcc=3A_e?=@example.org"},
         {"email": "a@example.org\r\nBcc: e@example.org"},
         {"name": "A\x00"},
         {"name": " "},

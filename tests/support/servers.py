@@ -4,6 +4,7 @@ import os
 import shutil
 import socket
 import subprocess
+import sys
 import tempfile
 import time
 from contextlib import contextmanager, suppress
@@ -73,7 +74,8 @@ def postgres_server(*, durable=False):
             command = [tools / tool, "-D", f"{folder}/data", *arguments]
             subprocess.run(command, check=True, user=owner, cwd=folder, stdout=subprocess.DEVNULL)
 
-        run("initdb", "-U", "postgres", "-A", "trust", "-E", "UTF8", "--no-sync")
+        locale = "en_US.UTF-8" if sys.platform == "darwin" else "C.UTF-8"
+        run("initdb", "-U", "postgres", "-A", "trust", f"--locale={locale}", "--no-sync")
         # A zone other than UTC shows up any code that relies on the server's.
         options = f"-p {port} -h 127.0.0.1 -k {folder} -c timezone=Asia/Kolkata"
         run("pg_ctl", "start", "-l", f"{folder}/log", "-o", options + ("" if durable else " -F"))
