@@ -17,7 +17,7 @@ def utc_now() -> datetime:
 def from_local(day: date, at: time, zone: ZoneInfo, *, field: str | None = None) -> datetime:
     """The instant that a wall clock means, unless the clocks skip or repeat that time."""
     first = datetime.combine(day, at, zone)
-    if first.utcoffset() != first.replace(fold=1).utcoffset():
+    if _clocks_change_at(first):
         skipped = first.astimezone(UTC).astimezone(zone) != first
         trouble = "does not exist" if skipped else "happens twice"
         raise UnclearLocalTime(
@@ -45,7 +45,15 @@ def short_date(day: date) -> str:
 def spoken_time(instant: datetime, zone: ZoneInfo) -> str:
     """9:30 am"""
     local = instant.astimezone(zone)
-    return f"{local.hour % 12 or 12}:{local:%M} {'am' if local.hour < 12 else 'pm'}"
+    return (
+        f"{local.hour % 12 or 12}:{local:%M} {'am' if local.hour < 12 else 'pm'}{_which_one(local)}"
+    )
+
+
+def wall_time(instant: datetime, zone: ZoneInfo) -> str:
+    """09:30"""
+    local = instant.astimezone(zone)
+    return f"{local:%H:%M}{_which_one(local)}"
 
 
 def in_words(instant: datetime, zone: ZoneInfo) -> str:
@@ -55,11 +63,19 @@ def in_words(instant: datetime, zone: ZoneInfo) -> str:
 
 def in_brief(instant: datetime, zone: ZoneInfo) -> str:
     """Tue 4 Mar 2031, 09:30: how staff are shown a time."""
-    local = instant.astimezone(zone)
-    return f"{short_date(local)}, {local:%H:%M}"
+    return f"{short_date(instant.astimezone(zone))}, {wall_time(instant, zone)}"
 
 
 def length_in_words(minutes: int) -> str:
     """1 hour 30 minutes"""
     parts = zip(divmod(minutes, 60), ("hour", "minute"), strict=True)
     return " ".join(f"{count} {unit}{'s' * (count != 1)}" for count, unit in parts if count)
+
+
+def _clocks_change_at(local: datetime) -> bool:
+    return local.replace(fold=0).utcoffset() != local.replace(fold=1).utcoffset()
+
+
+def _which_one(local: datetime) -> str:
+    """Tells apart the two hours that share a name when the clocks go back."""
+    return f" {local:%Z}" if _clocks_change_at(local) else ""

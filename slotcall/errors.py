@@ -9,10 +9,14 @@ Model = TypeVar("Model", bound=BaseModel)
 
 _PLAIN_WORDS = {
     "missing": "This is required",
+    "empty": "This cannot be empty",
     "extra_forbidden": "There is no such field",
     "int_parsing": "Use a whole number",
     "int_from_float": "Use a whole number",
     "greater_than_equal": "Use {ge} or more",
+    "greater_than": "Use more than {gt}",
+    "too_short": "Give at least {min_length}",
+    "too_long": "Give at most {max_length}",
     "less_than_equal": "Use {le} or less",
     "string_too_long": "Use at most {max_length} characters",
     "date_from_datetime_parsing": "Write a date, such as 2031-03-04",
@@ -79,8 +83,10 @@ def validated(model: type[Model], /, **data: object) -> Model:
 def _fault(error: Mapping[str, Any]) -> Fault:
     path = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in error["loc"])
     kind = error["type"]
-    if kind != "extra_forbidden" and error["input"] in (None, ""):
+    if kind != "extra_forbidden" and error["input"] is None:
         kind = "missing"
+    elif kind == "string_too_short" and error["ctx"]["min_length"] == 1:
+        kind = "empty"
     if kind in _PLAIN_WORDS:
         message = _PLAIN_WORDS[kind].format(**error.get("ctx", {}))
     else:

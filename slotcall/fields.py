@@ -1,7 +1,7 @@
 """Input types shared by the API, the forms and the engines' files."""
 
 import re
-from datetime import date, datetime, time, timezone
+from datetime import UTC, date, datetime, time, timezone
 from typing import Annotated, Any, Self
 
 from pydantic import (
@@ -11,6 +11,7 @@ from pydantic import (
     ConfigDict,
     Field,
     StringConstraints,
+    field_validator,
     model_validator,
 )
 
@@ -20,6 +21,12 @@ MINUTES_PER_DAY = 24 * 60
 
 _EXAMPLE_TIME = "2031-03-04T09:00:00-05:00"
 _CONTROL_CHARACTER = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029]")
+
+
+def _in_known_years(day: date) -> date:
+    if not FIRST_YEAR <= day.year <= LAST_YEAR:
+        raise ValueError(f"The year must be from {FIRST_YEAR} to {LAST_YEAR}")
+    return day
 
 
 def _parse_instant(value: object) -> datetime:
@@ -33,10 +40,15 @@ def _parse_instant(value: object) -> datetime:
     offset = instant.utcoffset()
     if offset is None:
         raise ValueError(f"The time has no UTC offset; write it like {_EXAMPLE_TIME}")
-    if not FIRST_YEAR <= instant.year <= LAST_YEAR:
-        raise ValueError(f"The year must be from {FIRST_YEAR} to {LAST_YEAR}")
+    _in_known_years(instant)
     # A fixed offset keeps arithmetic in elapsed time across a change of the clocks.
     return instant.replace(tzinfo=timezone(offset), fold=0)
+
+
+def _not_boolean(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("Use a whole number")
+    return value
 
 
 def _one_line(text: str) -> str:
@@ -45,12 +57,14 @@ def _one_line(text: str) -> str:
     return text
 
 
+_NUMBER = BeforeValidator(_not_boolean)
+
 Instant = Annotated[datetime, BeforeValidator(_parse_instant)]
-Day = Annotated[date, Field(ge=date(FIRST_YEAR, 1, 1), le=date(LAST_YEAR, 12, 31))]
+Day = Annotated[date, AfterValidator(_in_known_years)]
 WallTime = Annotated[time, AfterValidator(lambda at: at.replace(tzinfo=None))]
-Id = Annotated[int, Field(ge=1, le=LARGEST_ID)]
-Minutes = Annotated[int, Field(ge=1, le=MINUTES_PER_DAY)]
-Priority = Annotated[int, Field(ge=1, le=100, description="Higher is more urgent.")]
+Id = Annotated[int, Field(ge=1, le=LARGEST_ID), _NUMBER]
+Minutes = Annotated[int, Field(ge=1, le=MINUTES_PER_DAY), _NUMBER]
+Priority = Annotated[int, Field(ge=1, le=100, description="Higher is more urgent."), _NUMBER]
 Line = Annotated[
     str,
     StringConstraints(strip_whitespace=True, min_length=1, max_length=200),
@@ -88,6 +102,11 @@ def slots_needed(minutes: int, slot_minutes: int) -> int:
 
 class Output(BaseModel):
     model_config = ConfigDict(from_attributes=True)
+
+    @field_validator("*")
+    @classmethod
+    def _in_utc(cls, value: object) -> object:
+        return value.astimezone(UTC) if isinstance(value, datetime) else value
 
 
 # The default of every field of a PATCH body: leaving a field out is not the same as null.

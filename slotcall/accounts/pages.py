@@ -39,7 +39,7 @@ def one_user(page: AdminPage, user_id: PathId) -> Response:
 @on_refusal_show(one_user)
 def change_user(page: AdminPage, user_id: PathId) -> Response:
     with page.writing() as tx:
-        users.change(tx, user_id, page.form.parse(UserChange))
+        users.change(tx, user_id, page.form.changes(UserChange))
     return page.redirect("/staff", "The account is saved.")
 
 

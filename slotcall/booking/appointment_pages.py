@@ -48,6 +48,7 @@ def moving_form(page: SchedulerPage, appointment_id: PathId, day: Day | None = N
 @on_refusal_show(moving_form)
 def move(page: SchedulerPage, appointment_id: PathId, day: Day | None = None) -> Response:
     with page.writing() as tx:
+        appointments.require_as_seen(tx, appointment_id, page.form.text("sequence"))
         appointment = appointments.move(tx, appointment_id, _picked(page))
     return _done(page, appointment, "moved")
 
@@ -63,6 +64,7 @@ def cancelling_form(page: SchedulerPage, appointment_id: PathId) -> Response:
 def cancel(page: SchedulerPage, appointment_id: PathId) -> Response:
     details = page.form.parse(CancellationIn)
     with page.writing() as tx:
+        appointments.require_as_seen(tx, appointment_id, page.form.text("sequence"))
         appointment = appointments.cancel(tx, appointment_id, details)
     return _done(page, appointment, "cancelled")
 

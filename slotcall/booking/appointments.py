@@ -74,6 +74,11 @@ def cancel(tx: Transaction, appointment_id: int, details: CancellationIn) -> App
     return appointment
 
 
+def require_as_seen(tx: Transaction, appointment_id: int, sequence: str) -> None:
+    if str(_changeable(tx, appointment_id).sequence) != sequence:
+        raise CannotChange("The appointment has moved since you opened this page. Check it again.")
+
+
 def place_all(tx: Transaction, placings: Sequence[Placing]) -> list[Placed]:
     """Book or move each referral. The caller holds the locks, and tells the patients."""
     for placing in placings:

@@ -45,8 +45,10 @@ def remove(tx: Transaction, resource: Resource, hours: Hours) -> int:
 
 def _spans(resource: Resource, hours: Hours) -> list[SpanIn]:
     count = (hours.last_day - hours.first_day).days + 1
-    if not 1 <= count <= MOST_DAYS:
-        raise Invalid("Use a day from the first day to a year after it.", field="last_day")
+    if count < 1:
+        raise Invalid("The last day is before the first.", field="last_day")
+    if count > MOST_DAYS:
+        raise Invalid("Give at most a year at a time.", field="last_day")
     to_midnight = hours.end == time.min
     if hours.end <= hours.start and not to_midnight:
         raise Invalid("The end must be after the start.", field="end")

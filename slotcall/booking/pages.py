@@ -40,6 +40,6 @@ def calendar(
             today=today,
             previous_week=monday - timedelta(weeks=1),
             next_week=monday + timedelta(weeks=1),
-            placed_by_call=queries.placed_by_a_round(tx, appointments),
+            placed_by_call=queries.outcomes_that_placed(tx, appointments),
             call=queries.under_way(tx, shown.id),
         )

@@ -58,13 +58,17 @@ def outcome_of(tx: Transaction, invitation: Invitation) -> Outcome | None:
     return tx.db.scalar(own)
 
 
-def placed_by_a_round(tx: Transaction, appointments: Sequence[Appointment]) -> set[int]:
-    """The ids of the appointments that still stand where a round put them."""
-    placings = select(Outcome.referral_id, Outcome.to_start).where(
-        Outcome.referral_id.in_([each.referral_id for each in appointments])
+def outcomes_that_placed(
+    tx: Transaction, appointments: Sequence[Appointment]
+) -> dict[int, Outcome]:
+    """By appointment id, for those that still stand where a round put them."""
+    placings = select(Outcome).where(
+        Outcome.referral_id.in_([each.referral_id for each in appointments]),
+        Outcome.to_start.is_not(None),
     )
-    placed = {(referral_id, start) for referral_id, start in tx.db.execute(placings)}
-    return {each.id for each in appointments if (each.referral_id, each.start) in placed}
+    found = {(each.referral_id, each.placed_at): each for each in tx.db.scalars(placings)}
+    places = {each.id: (each.referral_id, each.block) for each in appointments}
+    return {number: found[place] for number, place in places.items() if place in found}
 
 
 def vacated_blocks(tx: Transaction, call: Call) -> list[Block]:

@@ -55,7 +55,7 @@ def edit_department(page: AdminPage, department_id: PathId) -> Response:
 @on_refusal_show(edit_department)
 def change_department(page: AdminPage, department_id: PathId) -> Response:
     with page.writing() as tx:
-        records.change_department(tx, department_id, page.form.parse(DepartmentChange))
+        records.change_department(tx, department_id, page.form.changes(DepartmentChange))
     return page.redirect(f"/departments/{department_id}", "The department is saved.")
 
 

@@ -49,6 +49,13 @@ def change_department(tx: Transaction, department_id: int, details: DepartmentCh
         slots = select(Slot.id).join(Resource).where(Resource.department_id == department.id)
         if "slot_minutes" in changed and tx.db.scalar(slots.limit(1)):
             raise InUse("The slot length cannot change once there are slots.", field="slot_minutes")
+        held = slots.where(Slot.appointment_id.is_not(None), Slot.end > tx.now)
+        if "timezone" in changed and tx.db.scalar(held.limit(1)):
+            raise InUse(
+                "The time zone cannot change while appointments are coming up: "
+                "those patients have been told a local time.",
+                field="timezone",
+            )
         log.record(tx, "department.changed", department.id, **changed)
     return department
 

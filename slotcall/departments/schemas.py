@@ -14,9 +14,13 @@ def zone_names() -> list[str]:
 
 
 def _known_zone(name: str) -> str:
-    if name not in zone_names():
+    """Take a zone's name in any case, or its city if only one zone has that."""
+    wanted = name.lower().replace(" ", "_")
+    named = [zone for zone in zone_names() if zone.lower() == wanted]
+    found = named or [zone for zone in zone_names() if zone.lower().endswith(f"/{wanted}")]
+    if len(found) != 1:
         raise ValueError(f"{name} is not a known time zone; use a name such as America/Toronto")
-    return name
+    return found[0]
 
 
 ZoneName = Annotated[Line, AfterValidator(_known_zone)]

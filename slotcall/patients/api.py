@@ -3,7 +3,7 @@ from sqlalchemy import select
 
 from slotcall.fields import Id, Line, Search
 from slotcall.patients import links, records, referrals
-from slotcall.patients.models import Patient, Referral, ReferralStatus
+from slotcall.patients.models import Patient, Referral, ReferralStatus, folded
 from slotcall.patients.schemas import (
     LinkOut,
     PatientChange,
@@ -29,8 +29,10 @@ def add_patient(caller: Scheduler, body: PatientIn) -> PatientOut:
 def list_patients(
     caller: Reader, part: Part, search: Search = "", mrn: Line | None = None
 ) -> Listing[PatientOut]:
-    """`search` matches parts of names and record numbers; `mrn` must match exactly."""
-    query = where_given(select(Patient).where(records.matching(search)), (Patient.mrn, mrn))
+    """`search` matches parts of names and record numbers; `mrn` must match whole."""
+    query = where_given(
+        select(Patient).where(records.matching(search)), (Patient.mrn_key, mrn and folded(mrn))
+    )
     with caller.reading() as tx:
         return part.of(tx, query, PatientOut)
 

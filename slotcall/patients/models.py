@@ -1,9 +1,10 @@
+import unicodedata
 from datetime import date, datetime, timedelta
 from enum import StrEnum
 from typing import TYPE_CHECKING
 
 from sqlalchemy import CheckConstraint, ForeignKey, Index
-from sqlalchemy.orm import Mapped, mapped_column, relationship
+from sqlalchemy.orm import Mapped, mapped_column, relationship, validates
 
 from slotcall.db import NEVER_REUSE_IDS, Table
 from slotcall.departments.models import Department
@@ -13,14 +14,27 @@ if TYPE_CHECKING:
     from slotcall.booking.models import Appointment
 
 
+def folded(text: str) -> str:
+    """Text without case or accents, to compare and sort in the same way on every database."""
+    letters = unicodedata.normalize("NFKD", text).casefold()
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))
+
+
 class Patient(Table):
     __tablename__ = "patients"
     __table_args__ = (NEVER_REUSE_IDS,)
 
-    mrn: Mapped[str] = mapped_column(unique=True)
-    name: Mapped[str] = mapped_column(index=True)
+    mrn: Mapped[str]
+    name: Mapped[str]
     email: Mapped[str | None]
     phone: Mapped[str | None]
+    mrn_key: Mapped[str] = mapped_column(unique=True)
+    name_key: Mapped[str] = mapped_column(index=True)
+
+    @validates("mrn", "name")
+    def _keep_key(self, field: str, text: str) -> str:
+        setattr(self, f"{field}_key", folded(text))
+        return text
 
 
 class ReferralStatus(StrEnum):

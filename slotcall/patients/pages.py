@@ -15,7 +15,7 @@ router = APIRouter(prefix="/patients")
 
 @router.get("")
 def patients(page: ReaderPage, q: Search = "", number: PageNumber = 1) -> Response:
-    found = select(Patient).where(records.matching(q)).order_by(Patient.name, Patient.id)
+    found = select(Patient).where(records.matching(q)).order_by(Patient.name_key, Patient.id)
     with page.reading() as tx:
         return page.render("patients/list.html", patients=sheet(tx, found, number))
 
@@ -53,7 +53,7 @@ def edit_patient(page: SchedulerPage, patient_id: PathId) -> Response:
 @on_refusal_show(edit_patient)
 def change_patient(page: SchedulerPage, patient_id: PathId) -> Response:
     with page.writing() as tx:
-        records.change(tx, patient_id, page.form.parse(PatientChange))
+        records.change(tx, patient_id, page.form.changes(PatientChange))
     return page.redirect(f"/patients/{patient_id}", "The patient is saved.")
 
 
@@ -81,4 +81,5 @@ def new_referral(page: SchedulerPage, patient_id: PathId) -> Response:
 def add_referral(page: SchedulerPage, patient_id: PathId) -> Response:
     with page.writing() as tx:
         referral = referrals.add(tx, page.form.parse(ReferralIn, patient_id=patient_id))
+        referrals.require_no_twin(tx, referral)
     return page.redirect(f"/referrals/{referral.id}", "The patient is on the waiting list.")

@@ -4,7 +4,7 @@ from sqlalchemy import ColumnElement, and_, or_, true
 
 from slotcall.audit import log
 from slotcall.errors import Conflict
-from slotcall.patients.models import Patient
+from slotcall.patients.models import Patient, folded
 from slotcall.patients.schemas import PatientChange, PatientIn
 from slotcall.service import Transaction, apply_change
 
@@ -42,9 +42,9 @@ def remove(tx: Transaction, patient_id: int) -> None:
 
 def matching(search: str) -> ColumnElement[bool]:
     """Patients whose name or record number holds every word of the search."""
-    columns = (Patient.name, Patient.mrn)
+    columns = (Patient.name_key, Patient.mrn_key)
     words = (
-        or_(*(column.icontains(word, autoescape=True) for column in columns))
-        for word in search.replace(",", " ").split()
+        or_(*(column.contains(word, autoescape=True) for column in columns))
+        for word in folded(search).replace(",", " ").split()
     )
     return and_(true(), *words)

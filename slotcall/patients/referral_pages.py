@@ -62,7 +62,7 @@ def edit_referral(page: SchedulerPage, referral_id: PathId) -> Response:
 @on_refusal_show(edit_referral)
 def change_referral(page: SchedulerPage, referral_id: PathId) -> Response:
     with page.writing() as tx:
-        referrals.change(tx, referral_id, page.form.parse(ReferralChange))
+        referrals.change(tx, referral_id, page.form.changes(ReferralChange))
     return page.redirect(f"/referrals/{referral_id}", "The referral is saved.")
 
 

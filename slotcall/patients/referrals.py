@@ -56,6 +56,21 @@ def withdraw(tx: Transaction, referral_id: int) -> Referral:
     return referral
 
 
+def require_no_twin(tx: Transaction, referral: Referral) -> None:
+    """Refuse what is most likely the same form sent twice."""
+    twins = waiting_list(referral.department_id).where(
+        Referral.patient_id == referral.patient_id,
+        Referral.minutes == referral.minutes,
+        Referral.note == referral.note,
+    )
+    if tx.count(twins) > 1:
+        raise Conflict(
+            "The patient is already waiting for this visit. "
+            "If they need a second, add a note that tells the two apart.",
+            field="note",
+        )
+
+
 def require_waiting(referral: Referral) -> None:
     if referral.status is ReferralStatus.BOOKED:
         raise NotWaiting("This referral already has an appointment. Move or cancel that instead.")

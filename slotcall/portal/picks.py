@@ -1,6 +1,9 @@
-"""A patient's ranked times, carried from page to page in the form until they confirm."""
+"""A patient's ranked times, carried from page to page until they confirm.
 
-from datetime import UTC
+They travel in the address, so that the browser's Back button works at every step.
+"""
+
+from datetime import UTC, datetime
 
 from slotcall.calls.schemas import Choice
 from slotcall.engines.calls.problem import MOST_CHOICES
@@ -8,18 +11,23 @@ from slotcall.errors import Invalid
 
 
 def encode(choice: Choice) -> str:
-    start, end = (time.astimezone(UTC).isoformat() for time in (choice.start, choice.end))
-    return f"{start}/{end}/{choice.resource_id or ''}"
+    """Unix times, which keep fifty choices within any proxy's limit on an address."""
+    start, end = (str(time.timestamp()).removesuffix(".0") for time in (choice.start, choice.end))
+    return f"{start}_{end}_{choice.resource_id or ''}"
 
 
 def decode(texts: list[str]) -> list[Choice]:
     try:
         choices = (
-            Choice.model_validate({"start": start, "end": end, "resource_id": resource or None})
-            for start, end, resource in (text.split("/") for text in texts)
+            Choice(
+                start=datetime.fromtimestamp(float(start), UTC),
+                end=datetime.fromtimestamp(float(end), UTC),
+                resource_id=int(resource) if resource else None,
+            )
+            for start, end, resource in (text.split("_") for text in texts)
         )
         return list(dict.fromkeys(choices))
-    except ValueError:
+    except (ValueError, OverflowError, OSError):
         raise Invalid("We could not read your choices. Please choose again.") from None
 
 

@@ -1,6 +1,6 @@
 """All that a patient may see. It has no priority, no note and nothing about anyone else."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
 from pydantic import Field
@@ -23,18 +23,19 @@ class MyDepartment(Output):
         return ZoneInfo(self.timezone)
 
 
-class MyAppointment(Output):
-    resource_id: int
-    resource: str
-    start: datetime
-    end: datetime
-
-
 class MyOutcome(Output):
     verdict: Verdict
     choice: int | None
     moved_from: BlockOut | None
     placed_at: BlockOut | None
+
+
+class MyAppointment(Output):
+    resource_id: int
+    resource: str
+    start: datetime
+    end: datetime
+    outcome: MyOutcome | None = Field(description="Set if a round put it where it is now.")
 
 
 class MyCall(Output):
@@ -55,3 +56,8 @@ class Me(Output):
     status: ReferralStatus
     appointment: MyAppointment | None
     call: MyCall | None = Field(description="The latest call that invited this referral.")
+
+    def could_still_have(self, choice: Choice) -> bool:
+        length = timedelta(minutes=self.calendar_minutes)
+        times = self.call.times if self.call else []
+        return any(min(t.end, choice.end) - max(t.start, choice.start) >= length for t in times)

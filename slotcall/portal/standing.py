@@ -1,5 +1,6 @@
 """How things stand for one referral, as its patient sees them."""
 
+from slotcall.booking.models import Appointment
 from slotcall.calls import answers, offers, queries
 from slotcall.calls.models import CallStatus, Invitation
 from slotcall.patients.models import Referral
@@ -14,22 +15,25 @@ def as_actor(referral_id: int) -> Actor:
 def of(tx: Transaction, referral_id: int) -> Me:
     referral = tx.get(Referral, referral_id)
     invitation = queries.latest_invitation(tx, referral_id)
-    booked = referral.appointment
     return Me(
         name=referral.patient.name,
         department=MyDepartment.model_validate(referral.department),
         minutes=referral.minutes,
         calendar_minutes=referral.size * referral.department.slot_minutes,
         status=referral.status,
-        appointment=MyAppointment(
-            resource_id=booked.resource_id,
-            resource=booked.resource.name,
-            start=booked.start,
-            end=booked.end,
-        )
-        if booked
-        else None,
+        appointment=_appointment(tx, referral.appointment) if referral.appointment else None,
         call=_call(tx, invitation) if invitation else None,
+    )
+
+
+def _appointment(tx: Transaction, appointment: Appointment) -> MyAppointment:
+    outcome = queries.outcomes_that_placed(tx, [appointment]).get(appointment.id)
+    return MyAppointment(
+        resource_id=appointment.resource_id,
+        resource=appointment.resource.name,
+        start=appointment.start,
+        end=appointment.end,
+        outcome=MyOutcome.model_validate(outcome) if outcome else None,
     )
 
 

@@ -10,7 +10,7 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
 from slotcall.accounts import keys, roles
 from slotcall.accounts.roles import Permission
-from slotcall.errors import NotSignedIn
+from slotcall.errors import Invalid, NotSignedIn
 from slotcall.fields import LARGEST_ID
 from slotcall.service import Actor, Service, Transaction
 
@@ -55,9 +55,29 @@ def _key_with(permission: Permission) -> Callable[..., Caller]:
         with service.reading() as tx:
             key = keys.key_for(tx, token)
         roles.require(key.role, permission)
+        _refuse_unknown_parameters(request)
         return Caller(service, Actor("key", key.name))
 
     return caller
+
+
+def _refuse_unknown_parameters(request: Request) -> None:
+    """A mistyped filter would otherwise return every row."""
+    if not request.query_params:
+        return
+    known = [
+        parameter["name"]
+        for operations in request.app.openapi()["paths"].values()
+        for operation in operations.values()
+        if operation["operationId"] == request.scope["route"].name
+        for parameter in operation.get("parameters", [])
+        if parameter["in"] == "query"
+    ]
+    for name in request.query_params:
+        if name not in known:
+            raise Invalid(
+                f"There is no parameter {name}. This route takes: {', '.join(known) or 'none'}."
+            )
 
 
 Reader = Annotated[Caller, Depends(_key_with(Permission.READ))]

@@ -38,6 +38,13 @@ class Form:
                 data[name] = self.text(name) or None
         return validated(model, **(data | known))
 
+    def changes(self, model: type[Model]) -> Model:
+        """Only the fields edited on this page, so that it undoes nobody else's change."""
+        edited = (
+            name for name in model.model_fields if self.text(name) != self.text(f"was.{name}")
+        )
+        return validated(model, **{name: self.text(name) or None for name in edited})
+
     def fault(self, name: str) -> str | None:
         return next((fault.message for fault in self.faults if fault.field == name), None)
 

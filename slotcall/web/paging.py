@@ -1,5 +1,6 @@
 """Long lists in parts: by cursor in the API, and by page number in the console."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, Generic, TypeVar
@@ -26,15 +27,16 @@ class Listing(BaseModel, Generic[Item]):
 
 @dataclass
 class Cursor:
-    cursor: Annotated[str | None, Query(pattern=r"^[0-9]{1,18}(-[0-9]{1,18})?$")] = None
+    cursor: str | None = None
     limit: Annotated[int, Query(ge=1, le=1000)] = 100
 
     def position(self, length: int) -> tuple[int, ...]:
         """The sort key of the last item already seen."""
-        key = tuple(map(int, self.cursor.split("-"))) if self.cursor else (0,) * length
-        if len(key) != length:
-            raise Invalid("This cursor belongs to another list.", field="cursor")
-        return key
+        if not self.cursor:
+            return (0,) * length
+        if not re.fullmatch("-".join(["[0-9]{1,18}"] * length), self.cursor):
+            raise Invalid("The cursor must be the `next` of this list's last part.", field="cursor")
+        return tuple(map(int, self.cursor.split("-")))
 
     def of(self, tx: Transaction, query: Select[Row], schema: type[Item]) -> Listing[Item]:
         """The next part of a query's rows, by id."""

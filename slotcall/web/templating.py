@@ -1,5 +1,6 @@
 """Jinja. A feature's templates live in its own folder, and are named `feature/page.html`."""
 
+import re
 from datetime import date, datetime
 from pathlib import Path
 from typing import Any
@@ -18,8 +19,9 @@ _PACKAGE = Path(__file__).parent.parent
 _FEATURES = {path.parent.name: FileSystemLoader(path) for path in _PACKAGE.glob("*/templates")}
 
 
-def _hours_and_minutes(instant: datetime, zone: ZoneInfo) -> str:
-    return f"{instant.astimezone(zone):%H:%M}"
+def _unbroken(text: str) -> str:
+    """Keep "am" and "pm" on the same line as their time."""
+    return re.sub(r" (?=[ap]m\b)", "\N{NO-BREAK SPACE}", text)
 
 
 def counted(number: int, singular: str, plural: str = "") -> str:
@@ -42,13 +44,13 @@ environment = Environment(
 environment.globals.update(calendar_url=calendar_url, UTC=ZoneInfo("UTC"))
 environment.filters.update(
     counted=counted,
-    hhmm=_hours_and_minutes,
+    wall_time=clock.wall_time,
     in_brief=clock.in_brief,
-    in_words=clock.in_words,
+    in_words=lambda instant, zone: _unbroken(clock.in_words(instant, zone)),
     length_in_words=clock.length_in_words,
     long_date=clock.long_date,
     short_date=clock.short_date,
-    spoken_time=clock.spoken_time,
+    spoken_time=lambda instant, zone: _unbroken(clock.spoken_time(instant, zone)),
 )
 
 

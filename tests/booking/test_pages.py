@@ -5,8 +5,8 @@ import pytest
 
 from slotcall.booking.week import lay_out
 from slotcall.departments.models import Resource
-from tests.support.clinic import MONDAY, at, window
-from tests.support.pages import submit, words
+from tests.support.clinic import MONDAY, at, ok, window
+from tests.support.pages import hidden_fields, submit, words
 
 CLOCKS_GO_FORWARD, CLOCKS_GO_BACK = "2053-03-09", "2053-11-02"
 
@@ -95,3 +95,28 @@ def test_the_week_splits_a_night_at_midnight_and_shows_an_open_saturday(service,
     assert (len(week.days), week.hours) == (6, range(24))
     assert lane(4) == [(False, 22 * 60, 90), (True, 0, 30)]
     assert lane(5) == [(True, 0, 30), (False, 0, 90)]
+
+
+def test_a_stale_page_cancels_no_time_that_it_did_not_show(console, clinic):
+    clinic.open_hours(1, 9, 11)
+    ada = clinic.refer("Ada")
+    url = f"/appointments/{clinic.book(ada, 1, 9)}/cancel"
+    stale = hidden_fields(console.get(url))
+    ok(clinic.try_moving(1, 1, 10))
+    refused = console.post(url, data=stale)
+    assert (refused.status_code, clinic.time_of(ada)) == (409, at(1, 10))
+    console.post(url, data=hidden_fields(refused))
+    assert clinic.time_of(ada) is None
+
+
+def test_a_time_is_never_shown_ambiguously(console, clinic):
+    night = {"start": f"{CLOCKS_GO_BACK}T01:30-04:00", "end": f"{CLOCKS_GO_BACK}T01:30-05:00"}
+    ok(clinic.post("/slots", resource_id=clinic.scanner, **night))
+    repeated = clinic.refer("Ada", minutes=60)
+    clinic.add(
+        "/appointments", referral_id=repeated, resource_id=clinic.scanner, start=night["start"]
+    )
+    assert "01:30 EDT–01:30 EST" in words(console.get(f"/referrals/{repeated}"))
+    assert "1:30 am EDT" in clinic.messages_to(repeated)[0]["text"]
+    overnight = clinic.booked_patient("Ben", 1, 23, minutes=120)
+    assert "23:00 to Wed 5 Mar 2053, 01:00" in words(console.get(f"/referrals/{overnight}"))

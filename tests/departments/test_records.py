@@ -3,9 +3,7 @@ import pytest
 from tests.support.clinic import ok, refusal
 
 
-@pytest.mark.parametrize(
-    "zone", ["Mars/Olympus", "../../etc/passwd", "localtime", "america/toronto"]
-)
+@pytest.mark.parametrize("zone", ["Mars/Olympus", "../../etc/passwd", "localtime", "Eastern"])
 def test_an_unknown_zone_is_refused_by_name(clinic, zone):
     reply = clinic.post("/departments", name="Lab", timezone=zone, slot_minutes=10)
     assert reply.status_code == 422
@@ -47,3 +45,10 @@ def test_a_resource_with_an_appointment_stays_with_its_slots(clinic):
     clinic.booked_patient("Ada", 1, 9)
     assert refusal(clinic.delete(f"/resources/{clinic.scanner}")) == (409, "in_use")
     assert len(clinic.items("/slots")) == 1
+
+
+def test_the_zone_changes_only_until_a_patient_is_told_a_time(clinic):
+    url = f"/departments/{clinic.department}"
+    assert ok(clinic.patch(url, timezone="new york"))["timezone"] == "America/New_York"
+    clinic.booked_patient("Ada", 1, 9)
+    assert refusal(clinic.patch(url, timezone="America/Vancouver")) == (409, "in_use")

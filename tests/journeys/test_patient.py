@@ -59,6 +59,9 @@ def test_a_patient_on_a_phone_ranks_changes_their_mind_and_is_moved(new_page, in
         see(f"Now number {place}")
     press(page, "Continue")
     see("Check your answer")
+    page.go_back()
+    see("Now number 1")
+    press(page, "Continue")
     press(page, "Send my answer")
     see("We share out the times by Monday 3 March 2053 at 6:00 pm")
 

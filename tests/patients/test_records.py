@@ -1,12 +1,12 @@
 import pytest
 
 from tests.support.clinic import ok, refusal
-from tests.support.pages import words
+from tests.support.pages import hidden_fields, submit, words
 
 
 def test_a_record_number_belongs_to_one_patient(clinic):
     clinic.add_patient("Ada")
-    assert refusal(clinic.post("/patients", mrn=" MRN-Ada", name="Eve"))[1] == "record_number_taken"
+    assert refusal(clinic.post("/patients", mrn=" mrn-ada", name="Eve"))[1] == "record_number_taken"
     twin = clinic.patch(f"/patients/{clinic.add_patient('Ben')}", mrn="MRN-Ada")
     assert refusal(twin) == (409, "record_number_taken")
 
@@ -26,14 +26,14 @@ def test_a_bad_field_is_named(clinic, fields):
     assert [error["field"] for error in reply.json()["errors"]] == list(fields)
 
 
-def test_search_ignores_case_and_word_order_and_has_no_wildcards(clinic):
+def test_search_ignores_case_accents_and_word_order_and_has_no_wildcards(clinic):
     emile = clinic.add("/patients", mrn="007", name="Émile Zola")
     clinic.add_patient("Ada")
 
     def found(search):
         return [patient["id"] for patient in clinic.items("/patients", search=search)]
 
-    assert found("zola, éMILE") == found("007") == [emile]
+    assert found("zola, éMILE") == found("emile") == found("007") == [emile]
     assert found("%") == found("_") == []
 
 
@@ -75,3 +75,21 @@ def test_the_waiting_list_is_by_priority_then_by_wait(clinic, console_as):
     assert listed.index("MRN-Urgent") < listed.index("MRN-Patient") < listed.index("MRN-Recent")
     assert "61 days" in listed
     assert "MRN-Booked" not in listed
+
+
+def test_an_edit_from_a_stale_page_undoes_no_other_change(clinic, console_as):
+    console, url = console_as("scheduler"), f"/referrals/{clinic.refer('Ada', note='Knee')}"
+    stale = hidden_fields(console.get(f"{url}/edit"))
+    ok(clinic.patch(url, priority=3))
+    typed = {"priority": "1", "minutes": "0", "note": "", "referred_on": "2053-03-03"}
+    refused = console.post(f"{url}/edit", data=stale | typed)
+    console.post(f"{url}/edit", data=hidden_fields(refused) | typed | {"minutes": "45"})
+    saved = clinic.get(url)
+    assert (saved["priority"], saved["minutes"], saved["note"]) == (3, 45, None)
+
+
+def test_a_referral_form_sent_twice_adds_one_referral(clinic, console_as):
+    console, url = console_as("scheduler"), f"/patients/{clinic.add_patient('Ada')}/refer"
+    form = {"department_id": clinic.department, "priority": 1, "minutes": 30}
+    statuses = [submit(console, url, note=note, **form).status_code for note in ("", "", "Head")]
+    assert (statuses, len(clinic.items("/referrals"))) == ([200, 409, 200], 2)

@@ -3,7 +3,7 @@ import re
 import pytest
 
 from tests.support.clinic import at, ok, refusal, span_of, window
-from tests.support.pages import submit, words
+from tests.support.pages import hidden_fields, words
 
 
 @pytest.fixture
@@ -25,13 +25,17 @@ def times_on(reply):
 
 
 def step(visitor, link, name, **fields):
-    return submit(visitor, f"{link}/{name}", f"{link}/choose", **fields)
+    if name != "confirm":
+        return visitor.get(f"{link}/{name}", params=fields)
+    return visitor.post(
+        f"{link}/confirm", data=hidden_fields(visitor.get(f"{link}/decline")) | fields
+    )
 
 
 def test_nothing_changes_until_the_patient_confirms(visitor, clinic, link):
     before = clinic.items("/audit")
     assert visitor.head(link).is_success
-    for name in ("", "/choose", "/order", "/review", "/confirm", "/decline", "/withdraw"):
+    for name in ("", "/choose", "/confirm", "/decline", "/withdraw"):
         assert visitor.get(link + name).is_success
     times = times_on(visitor.get(f"{link}/choose"))
     assert step(visitor, link, "order", time=times).is_success
@@ -50,10 +54,9 @@ def test_changing_an_answer_keeps_its_order(visitor, clinic, ada, link):
 
 
 def test_confirming_after_the_close_says_so_kindly(visitor, clinic, clock, ada, link):
-    page = visitor.get(f"{link}/choose")
-    token = re.search(r'name="csrf_token" value="(\w+)"', page.text)[1]
+    review = step(visitor, link, "review", time=times_on(visitor.get(f"{link}/choose")))
     clock.now = at(0, 18)
-    reply = visitor.post(f"{link}/confirm", data={"csrf_token": token, "time": times_on(page)})
+    reply = visitor.post(f"{link}/confirm", data=hidden_fields(review))
     assert reply.status_code == 409
     assert "The time to answer has ended" in words(reply)
     assert "Sunday 23 March 2053" in words(reply)
@@ -62,15 +65,15 @@ def test_confirming_after_the_close_says_so_kindly(visitor, clinic, clock, ada, 
 def test_a_time_taken_on_the_way_does_not_lose_the_answer(visitor, clinic, ada, link):
     times = times_on(visitor.get(f"{link}/choose"))
     clinic.book(clinic.refer("Ben"), 1, 9)
-    assert "We have your answer" in words(step(visitor, link, "confirm", time=times))
+    page = words(step(visitor, link, "confirm", time=times))
+    assert "Tuesday 4 March 2053 9:00 am This time is no longer free. Wednesday" in page
+    assert page.count("no longer free") == 1
     assert [span_of(each)[0] for each in clinic.me(ada)["call"]["choices"]] == [
         at(d, 9) for d in (1, 2, 3)
     ]
 
 
-@pytest.mark.parametrize(
-    "time", ["nonsense", "a/b/c", f"{at(5, 9).isoformat()}/{at(5, 10).isoformat()}/"]
-)
+@pytest.mark.parametrize("time", ["nonsense", "inf_nan_", "1e18_1e19_", "2700000000_2700003600_"])
 def test_a_mangled_choice_asks_again(visitor, clinic, ada, link, time):
     reply = step(visitor, link, "confirm", time=time)
     assert (reply.status_code, clinic.me(ada)["call"]["answer"]) == (422, "none")
@@ -117,3 +120,20 @@ def test_the_page_follows_the_answer_to_its_outcome_and_beyond(visitor, clinic, 
     page = words(visitor.get(link))
     assert "Thursday 6 March 2053" in page
     assert "one of the times you chose" not in page
+
+
+def test_a_page_left_open_does_not_answer_the_next_call(visitor, clinic, ada, link):
+    stale = hidden_fields(visitor.get(f"{link}/decline"))
+    ok(clinic.post("/calls/1/cancel"))
+    clinic.open_call()
+    assert "out of date" in words(visitor.post(f"{link}/decline", data=stale))
+    assert clinic.me(ada)["call"]["answer"] == "none"
+
+
+def test_a_move_stays_in_view_when_the_next_call_opens(visitor, clinic, ada, link):
+    clinic.bid(ada, window(3, 9, 9.5))
+    clinic.close(1)
+    clinic.open_call()
+    page = words(visitor.get(link))
+    assert "even sooner" in page
+    assert "It replaces your appointment on Sunday 23 March 2053" in page

@@ -57,6 +57,7 @@ def test_an_unclear_time_is_refused_with_its_field_and_cause(clinic, start, caus
         ("/patients?cursor=1-2", 422),
         ("/patients?limit=0", 422),
         ("/patients?search=%00", 422),
+        ("/referrals?patient=2", 422),
         ("/blocks", 422),
         ("/me/bid", 405),
     ],
@@ -87,3 +88,9 @@ def test_the_api_reference_needs_no_other_host(visitor):
     assert len(assets) >= 2
     assert all(url.startswith("/") and visitor.get(url).is_success for url in assets)
     assert "/api/v1/me/bid" in visitor.get("/openapi.json").json()["paths"]
+
+
+def test_replies_are_in_utc_whatever_offset_was_sent(clinic):
+    span = {"start": "2053-03-04T09:00-05:00", "end": "2053-03-04T09:30-05:00"}
+    [slot] = clinic.post("/slots", resource_id=clinic.scanner, **span).json()["items"]
+    assert slot["start"] == "2053-03-04T14:00:00Z"

@@ -83,10 +83,12 @@ def upgrade() -> None:
         _required("name", TEXT),
         sa.Column("email", TEXT),
         sa.Column("phone", TEXT),
-        sa.UniqueConstraint("mrn"),
+        _required("mrn_key", TEXT),
+        _required("name_key", TEXT),
+        sa.UniqueConstraint("mrn_key"),
         sqlite_autoincrement=True,
     )
-    _index("patients", "name")
+    _index("patients", "name_key")
     _table(
         "users",
         _required("username", TEXT),

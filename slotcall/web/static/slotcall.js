@@ -4,6 +4,19 @@
 const progress = document.querySelector("[data-follow]");
 if (progress) setTimeout(() => location.replace(progress.dataset.follow), 1000);
 
+// A double click posts a form once.
+document.addEventListener("submit", (event) => {
+  const form = event.target;
+  if (form.method !== "post") return;
+  if (form.dataset.sent) return event.preventDefault();
+  form.dataset.sent = "yes";
+  setTimeout(() => delete form.dataset.sent, 3000);
+});
+
+// Reloading a page that shows a new secret does not make another.
+const once = document.querySelector("[data-reload-to]");
+if (once) history.replaceState(null, "", once.dataset.reloadTo);
+
 // An open confirmation closes on Escape, or on a click elsewhere.
 function closeConfirmations(except) {
   for (const open of document.querySelectorAll("details.confirm[open]")) {
