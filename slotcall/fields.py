@@ -30,7 +30,7 @@ def _in_known_years(day: date) -> date:
 
 
 def _parse_instant(value: object) -> datetime:
-    # Pydantic alone would also read a bare number as a Unix instant.
+    # Pydantic alone would also read a bare number as a Unix time.
     try:
         instant = (
             value if isinstance(value, datetime) else datetime.fromisoformat(str(value).strip())

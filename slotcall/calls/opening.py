@@ -81,15 +81,9 @@ def open_next(tx: Transaction, call_id: int) -> Call:
 
 def suggested_close(now: datetime, blocks: list[Block]) -> datetime:
     """Share the time until the first block between answering and notice, to a quarter hour."""
-    reachable = (
-        block.start for block in blocks if block.start >= now + 2 * SHORTEST_SUGGESTED_CALL
-    )
-    first_start = next(reachable, None)
-    wait = (
-        min((first_start - now) / 2, LONGEST_SUGGESTED_CALL)
-        if first_start
-        else SHORTEST_SUGGESTED_CALL
-    )
+    halves = ((block.start - now) / 2 for block in blocks)
+    long_enough = (half for half in halves if half >= SHORTEST_SUGGESTED_CALL)
+    wait = min(next(long_enough, SHORTEST_SUGGESTED_CALL), LONGEST_SUGGESTED_CALL)
     close = (now + wait).replace(second=0, microsecond=0)
     return close - timedelta(minutes=close.minute % 15)
 

@@ -123,7 +123,10 @@ class Program:
         self._highs.changeColsCost(count, columns, costs)
         self._highs.setSolution(count, columns, self.chosen.astype(float))
         self._highs.setOptionValue("time_limit", seconds)
-        self._highs.run()
+        if self._highs.run() == highspy.HighsStatus.kError:
+            # HiGHS fixes its thread count on first use, and our caller may have got there first.
+            self._highs.setOptionValue("threads", 0)
+            self._highs.run()
         info = self._highs.getInfo()
         if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible.value:
             return math.inf
