@@ -1,6 +1,5 @@
 """A running Slotcall, and the transactions that all feature logic works in."""
 
-import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -8,6 +7,7 @@ from datetime import datetime
 from typing import Any, NamedTuple, TypeVar
 
 from pydantic import BaseModel
+from pydantic.alias_generators import to_snake
 from sqlalchemy import Select, func, select
 from sqlalchemy.exc import IntegrityError
 from sqlalchemy.orm import Session
@@ -49,7 +49,7 @@ class Transaction:
         """Load a row. `fresh` reads it again, as is needed after waiting for a lock."""
         row = self.db.get(table, row_id, populate_existing=fresh)
         if row is None:
-            noun = re.sub("(?<=.)(?=[A-Z])", " ", table.__name__).lower()
+            noun = to_snake(table.__name__).replace("_", " ")
             raise NotFound(f"There is no {noun} with id {row_id}.")
         return row
 

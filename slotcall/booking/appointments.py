@@ -12,7 +12,7 @@ from slotcall.audit import log
 from slotcall.booking import letters
 from slotcall.booking.models import Appointment, AppointmentStatus, Block, Slot
 from slotcall.booking.schemas import AppointmentIn, CancellationIn, PlaceIn
-from slotcall.booking.slots import InThePast, NoSlotsThere, SlotTaken, overlapping
+from slotcall.booking.slots import NoSlotsThere, SlotTaken, overlapping, require_future
 from slotcall.clock import in_brief
 from slotcall.departments.models import Resource
 from slotcall.errors import Conflict, Invalid
@@ -142,10 +142,7 @@ def _require_sound(tx: Transaction, placing: Placing) -> None:
             f"{placing.resource.name} is not in {department.name}, where the referral is.",
             field="resource_id",
         )
-    if placing.start < tx.now:
-        raise InThePast(
-            f"{in_brief(placing.start, department.zone)} is in the past.", field="start"
-        )
+    require_future(tx, placing.start, department)
 
 
 def _release(tx: Transaction, appointments: Iterable[Appointment]) -> None:
@@ -180,7 +177,7 @@ def _claim_slots(tx: Transaction, appointment: Appointment) -> None:
     where = f"{appointment.resource.name} at {in_brief(appointment.start, department.zone)}"
     if tx.db.scalar(select(Slot.id).where(touched, Slot.appointment_id != appointment.id)):
         raise SlotTaken(f"That time on {where} is already booked. Choose another.", field="start")
-    minutes = appointment.referral.size * department.slot_minutes
+    minutes = appointment.referral.calendar_minutes
     raise NoSlotsThere(
         f"The visit needs {minutes} minutes of adjacent slots, and none begin on {where}.",
         field="start",
@@ -189,7 +186,7 @@ def _claim_slots(tx: Transaction, appointment: Appointment) -> None:
 
 def _require_patient_free(appointment: Appointment, others: list[Appointment]) -> None:
     for other in others:
-        if other.start < appointment.end and appointment.start < other.end:
+        if other.overlaps(appointment.start, appointment.end):
             department = other.resource.department
             raise PatientElsewhere(
                 f"The patient is already booked in {department.name} at "

@@ -45,6 +45,6 @@ def starts_in(block: Block, referral: Referral, busy: Sequence[Appointment]) -> 
     slot, length = referral.department.slot, referral.length
     start = block.start
     while start + length <= block.end:
-        if not any(other.start < start + length and start < other.end for other in busy):
+        if not any(other.overlaps(start, start + length) for other in busy):
             yield start
         start += slot

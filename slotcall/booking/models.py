@@ -63,6 +63,9 @@ class Appointment(Table):
     def block(self) -> Block:
         return Block(self.resource_id, self.start, self.end)
 
+    def overlaps(self, start: datetime, end: datetime) -> bool:
+        return self.start < end and start < self.end
+
 
 class Slot(Table):
     """Points to at most one appointment, so double booking cannot be stored.

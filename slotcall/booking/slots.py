@@ -8,6 +8,7 @@ from slotcall.audit import log
 from slotcall.booking.models import Slot
 from slotcall.booking.schemas import SpanIn
 from slotcall.clock import in_brief
+from slotcall.departments.models import Department
 from slotcall.departments.records import locked_resource
 from slotcall.errors import Conflict, Invalid
 from slotcall.fields import MINUTES_PER_DAY
@@ -46,8 +47,7 @@ def add(tx: Transaction, span: SpanIn) -> list[Slot]:
     """Cut a span into free slots."""
     resource = locked_resource(tx, span.resource_id)
     department = resource.department
-    if span.start < tx.now:
-        raise InThePast(f"{in_brief(span.start, department.zone)} is in the past.", field="start")
+    require_future(tx, span.start, department)
     count, left_over = divmod(span.end - span.start, department.slot)
     if left_over:
         raise NotWholeSlots(
@@ -79,6 +79,11 @@ def remove(tx: Transaction, span: SpanIn) -> int:
         raise NoSlotsThere(f"{resource.name} has no slots in that time.")
     log.record(tx, "resource.slots_removed", resource.id, start=span.start, end=span.end)
     return removed
+
+
+def require_future(tx: Transaction, start: datetime, department: Department) -> None:
+    if start < tx.now:
+        raise InThePast(f"{in_brief(start, department.zone)} is in the past.", field="start")
 
 
 def overlapping(resource_id: int, start: datetime, end: datetime) -> ColumnElement[bool]:

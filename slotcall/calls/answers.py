@@ -1,6 +1,6 @@
 """A patient's answer to a call. The last one before the close counts."""
 
-from functools import partial
+from functools import cache, partial
 
 from slotcall.audit import log
 from slotcall.booking.appointments import other_appointments
@@ -42,17 +42,12 @@ def choices_of(invitation: Invitation) -> list[Choice]:
     return [Choice.model_validate(choice) for choice in invitation.choices]
 
 
-def _open_invitation(tx: Transaction, referral_id: int) -> Invitation:
+def _lock_out_closing(tx: Transaction, referral_id: int) -> Invitation:
+    """Closing waits for this shared lock, so an answer that is accepted is in the round."""
     invitation = queries.latest_invitation(tx, referral_id)
     if invitation is None or invitation.referral.status is ReferralStatus.WITHDRAWN:
         raise NoOpenCall("There are no times for you to choose from at the moment.")
-    _require_open(tx, invitation.call)
-    return invitation
-
-
-def _lock_out_closing(tx: Transaction, referral_id: int) -> Invitation:
-    """Closing waits for this shared lock, so an answer that is accepted is in the round."""
-    invitation = _open_invitation(tx, referral_id)
+    _require_open(tx, invitation.call)  # A late answer should not wait for a round's lock.
     tx.lock(Call, [invitation.call_id], shared=True)
     # Two taps at once must leave one whole answer, not parts of each.
     invitation = tx.locked(Invitation, invitation.id)
@@ -70,9 +65,10 @@ def _require_fit(tx: Transaction, invitation: Invitation, choices: list[Choice])
     busy = other_appointments(tx, [referral])[referral.id]
     # A time taken since the call opened is still accepted: it may come free again.
     offered = offers.as_opened(tx, invitation.call)
+    free_now = cache(lambda: offers.free_now(tx, invitation.call))
     for position, choice in enumerate(choices):
         fits = partial(offers.holds_a_visit, choice, referral=referral, busy=busy)
-        if not (fits(offered) or fits(offers.free_now(tx, invitation.call))):
+        if not (fits(offered) or fits(free_now())):
             earlier = " before your present appointment" if referral.appointment else ""
             raise ChoiceDoesNotFit(
                 f"Choice {position + 1} does not hold an offered time{earlier} that fits your "

@@ -75,9 +75,13 @@ class Referral(Table):
         return slots_needed(self.minutes, self.department.slot_minutes)
 
     @property
-    def length(self) -> timedelta:
+    def calendar_minutes(self) -> int:
         """The time that the visit takes in the calendar."""
-        return self.size * self.department.slot
+        return self.size * self.department.slot_minutes
+
+    @property
+    def length(self) -> timedelta:
+        return timedelta(minutes=self.calendar_minutes)
 
     def days_waited(self, until: datetime) -> int:
         return max(0, (self.department.today(until) - self.referred_on).days)

@@ -19,7 +19,7 @@ def of(tx: Transaction, referral_id: int) -> Me:
         name=referral.patient.name,
         department=MyDepartment.model_validate(referral.department),
         minutes=referral.minutes,
-        calendar_minutes=referral.size * referral.department.slot_minutes,
+        calendar_minutes=referral.calendar_minutes,
         status=referral.status,
         appointment=_appointment(tx, referral.appointment) if referral.appointment else None,
         call=_call(tx, invitation) if invitation else None,

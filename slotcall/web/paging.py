@@ -10,14 +10,12 @@ from pydantic import BaseModel, Field
 from sqlalchemy import Select
 from sqlalchemy.orm import QueryableAttribute
 
-from slotcall.db import Table
 from slotcall.errors import Invalid
-from slotcall.service import Transaction
+from slotcall.service import Row, Transaction
 
 ROWS_PER_PAGE = 50
 
 Item = TypeVar("Item", bound=BaseModel)
-Row = TypeVar("Row", bound=Table)
 
 
 class Listing(BaseModel, Generic[Item]):

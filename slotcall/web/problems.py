@@ -1,7 +1,6 @@
 """The one place where an error becomes an HTTP reply."""
 
 import logging
-import re
 from collections.abc import Mapping, Sequence
 from http import HTTPStatus
 from urllib.parse import urlencode
@@ -10,6 +9,7 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse, RedirectResponse
 from pydantic import BaseModel, Field
+from pydantic.alias_generators import to_snake
 from sqlalchemy.exc import OperationalError
 from sqlalchemy.exc import TimeoutError as PoolTimeout
 from starlette.exceptions import HTTPException
@@ -63,7 +63,7 @@ def _refused(request: Request, refusal: Refusal) -> Response:
     status = status_of(refusal)
     if status is HTTPStatus.UNAUTHORIZED and _audience(request) == "staff":
         return _to_sign_in(request)
-    code = re.sub("(?<=.)(?=[A-Z])", "_", type(refusal).__name__).lower()
+    code = to_snake(type(refusal).__name__)
     return _reply(request, status, str(refusal), code, refusal.faults)
 
 
@@ -119,7 +119,7 @@ def _reply(
     if audience == "patient":
         if status is HTTPStatus.UNAUTHORIZED:
             status = HTTPStatus.GONE if code == "expired_link" else HTTPStatus.NOT_FOUND
-        return render(request, "portal/trouble.html", status, problem=status, detail=detail)
+        return render(request, "portal/trouble.html", status, problem=status)
     if audience == "staff":
         return render(request, "trouble.html", status, problem=status, detail=detail)
     fields = [FieldProblem(field=field, message=message) for field, message in faults if field]

@@ -24,8 +24,8 @@ def _unbroken(text: str) -> str:
     return re.sub(r" (?=[ap]m\b)", "\N{NO-BREAK SPACE}", text)
 
 
-def counted(number: int, singular: str, plural: str = "") -> str:
-    return f"{number:,} {singular if number == 1 else plural or singular + 's'}"
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def calendar_url(department: Department, when: date | None = None) -> str:
