@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from slotcall.cli import accounts, serving, solve
+from slotcall.cli import accounts, calls, serving
 from slotcall.errors import Refusal
 
 BAD_INPUT = 2
@@ -19,7 +19,10 @@ app = typer.Typer(
 app.add_typer(serving.app)
 app.add_typer(accounts.users_app, name="user")
 app.add_typer(accounts.keys_app, name="key")
-app.add_typer(solve.app, name="solve")
+
+solve = typer.Typer(help="Run an engine on a file.", no_args_is_help=True)
+solve.command("call")(calls.solve)
+app.add_typer(solve, name="solve")
 
 
 def main() -> None:

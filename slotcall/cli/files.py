@@ -4,11 +4,16 @@ import json
 import sys
 from collections import Counter
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
+
+import typer
 
 from slotcall.errors import Invalid, Model, validated
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
+
+File = Annotated[str, typer.Argument(help="A JSON file, - for standard input, or: example")]
+TimeLimit = Annotated[float, typer.Option(help="Seconds that the search may take.")]
 
 
 def read_problem(source: str, model: type[Model], example: str) -> Model:
