@@ -9,7 +9,7 @@ Function = TypeVar("Function", bound=Callable[..., object])
 
 
 def kernel(function: Function) -> Function:
-    """Compile on the first call and cache on disk. A kernel releases the GIL, as jobs are threads."""
+    """Compile on first use and cache on disk. A kernel releases the GIL, as jobs are threads."""
     try:
         return cast(Function, numba.njit(cache=True, nogil=True)(function))
     except RuntimeError:  # No folder is writable, so each process compiles for itself.
