@@ -9,7 +9,7 @@ demo: .venv/.installed
 	$(BIN)/slotcall demo --port $(PORT)
 
 test: .venv/.installed-dev
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 $(ARGS)
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
@@ -25,7 +25,7 @@ check: lint
 	$(MAKE) test ARGS=--no-skips
 
 bench: .venv/.installed-dev
-	$(BIN)/python -m benchmarks.engine
+	$(BIN)/python -m benchmarks.calls
 	$(BIN)/python -m benchmarks.service
 
 format: .venv/.installed-dev

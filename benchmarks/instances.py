@@ -2,6 +2,7 @@
 
 import random
 from datetime import UTC, datetime, timedelta
+from itertools import product
 from typing import Any
 
 SLOT_MINUTES = 30
@@ -50,3 +51,51 @@ def random_call(blocks: int, bidders: int, seed: int, *, part_blocks: bool = Fal
         "free": [stretch(block, 0, length) for block, length in enumerate(lengths)],
         "bids": [bid(number) for number in range(bidders)],
     }
+
+
+def busy_calendar(bidders: int, seed: int) -> Json:
+    """Two scanners booked solid for 30 days, with 30 visits cancelled in the first ten.
+
+    A fifth of the bidders are on the waiting list. Each bidder ranks two to six half-days, free
+    or not, before the appointment that they have.
+    """
+    draw = random.Random(seed)
+    days, half_day, sizes = 30, 6, ([1, 2, 3], [10, 7, 3])
+
+    def time(day: int, slot: int) -> str:
+        return str(FIRST_MORNING + timedelta(days=day, minutes=slot * SLOT_MINUTES))
+
+    visits = []
+    for day, scanner in product(range(days), ("Scanner 0", "Scanner 1")):
+        slot = 0
+        while left := 2 * half_day - slot:
+            size = min(left, draw.choices(*sizes)[0])
+            visits.append((day, scanner, slot, size))
+            slot += size
+
+    def bid(number: int, size: int, before: int, **more: object) -> Json:
+        halves = draw.sample(list(product(range(before), (0, half_day))), draw.randint(2, 6))
+        return more | {
+            "patient": f"Patient {number}",
+            "priority": draw.choices([1, 2, 3], [5, 3, 2])[0],
+            "minutes": size * SLOT_MINUTES,
+            "waiting_days": draw.randint(0, 90),
+            "choices": [
+                {"start": time(day, slot), "end": time(day, slot + half_day)}
+                for day, slot in sorted(halves)
+            ],
+        }
+
+    cancelled = draw.sample([visit for visit in visits if visit[0] < 10], 30)
+    later = [visit for visit in visits if visit[0] >= 3 and visit not in cancelled]
+    bids = [
+        bid(number, size, day, current={"resource": scanner, "start": time(day, slot)})
+        for number, (day, scanner, slot, size) in enumerate(draw.sample(later, bidders * 4 // 5))
+    ]
+    bids += [bid(number, draw.choices(*sizes)[0], days) for number in range(len(bids), bidders)]
+    draw.shuffle(bids)
+    free = [
+        {"resource": scanner, "start": time(day, slot), "end": time(day, slot + size)}
+        for day, scanner, slot, size in cancelled
+    ]
+    return {"slot_minutes": SLOT_MINUTES, "free": free, "bids": bids}

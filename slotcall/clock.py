@@ -1,6 +1,8 @@
 """The present time, and local times as people type and read them."""
 
+from collections.abc import Iterable
 from datetime import UTC, date, datetime, time
+from enum import StrEnum
 from zoneinfo import ZoneInfo
 
 from slotcall.errors import Invalid
@@ -8,6 +10,29 @@ from slotcall.errors import Invalid
 
 class UnclearLocalTime(Invalid):
     pass
+
+
+class PartOfDay(StrEnum):
+    MORNING = "morning"
+    AFTERNOON = "afternoon"
+    EVENING = "evening"
+
+
+_HOURS = {PartOfDay.MORNING: (0, 12), PartOfDay.AFTERNOON: (12, 17), PartOfDay.EVENING: (17, 24)}
+
+
+def part_of_day(instant: datetime, zone: ZoneInfo) -> PartOfDay:
+    hour = instant.astimezone(zone).hour
+    return next(part for part, (_, last) in _HOURS.items() if hour < last)
+
+
+def hours_of(parts: Iterable[PartOfDay]) -> list[tuple[int, int]]:
+    """The hours at which these parts begin and end, with those that touch joined."""
+    edges: set[int] = set()
+    for part in set(parts):
+        edges ^= set(_HOURS[part])
+    ordered = sorted(edges)
+    return list(zip(ordered[::2], ordered[1::2], strict=True))
 
 
 def utc_now() -> datetime:

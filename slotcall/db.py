@@ -62,6 +62,8 @@ class Table(DeclarativeBase):
         datetime: UtcDateTime,
         Json: JSON,
         list[Json]: JSON,
+        list[int]: JSON,
+        list[str]: JSON,
         enum.Enum: Enum(
             enum.Enum,
             native_enum=False,

@@ -57,14 +57,17 @@ def _one_line(text: str) -> str:
     return text
 
 
-_NUMBER = BeforeValidator(_not_boolean)
+WHOLE = BeforeValidator(_not_boolean)
 
 Instant = Annotated[datetime, BeforeValidator(_parse_instant)]
 Day = Annotated[date, AfterValidator(_in_known_years)]
 WallTime = Annotated[time, AfterValidator(lambda at: at.replace(tzinfo=None))]
-Id = Annotated[int, Field(ge=1, le=LARGEST_ID), _NUMBER]
-Minutes = Annotated[int, Field(ge=1, le=MINUTES_PER_DAY), _NUMBER]
-Priority = Annotated[int, Field(ge=1, le=100, description="Higher is more urgent."), _NUMBER]
+Id = Annotated[int, Field(ge=1, le=LARGEST_ID), WHOLE]
+Minutes = Annotated[int, Field(ge=1, le=MINUTES_PER_DAY), WHOLE]
+Priority = Annotated[int, Field(ge=1, le=100, description="Higher is more urgent."), WHOLE]
+Weekdays = Annotated[
+    list[Annotated[int, Field(ge=0, le=6), WHOLE]], AfterValidator(lambda days: sorted(set(days)))
+]
 Line = Annotated[
     str,
     StringConstraints(strip_whitespace=True, min_length=1, max_length=200),

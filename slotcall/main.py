@@ -14,6 +14,7 @@ from slotcall.audit import pages as audit_pages
 from slotcall.booking import api as booking_api
 from slotcall.booking import appointment_pages, slot_pages
 from slotcall.booking import pages as calendar_pages
+from slotcall.calls import answer_pages, preview_pages, rule_pages
 from slotcall.calls import api as call_api
 from slotcall.calls import pages as call_pages
 from slotcall.departments import api as department_api
@@ -23,10 +24,15 @@ from slotcall.messages import api as message_api
 from slotcall.messages import pages as message_pages
 from slotcall.overview import pages as overview_pages
 from slotcall.patients import api as patient_api
+from slotcall.patients import availability_pages, referral_pages
 from slotcall.patients import pages as patient_pages
-from slotcall.patients import referral_pages
+from slotcall.portal import answer_pages as portal_answer_pages
 from slotcall.portal import api as portal_api
+from slotcall.portal import availability_pages as portal_availability_pages
+from slotcall.portal import leaving_pages
 from slotcall.portal import pages as portal_pages
+from slotcall.reports import api as report_api
+from slotcall.reports import pages as report_pages
 from slotcall.service import Service
 from slotcall.web import problems
 from slotcall.web.headers import with_safe_headers
@@ -37,6 +43,7 @@ API = (
     booking_api,
     call_api,
     portal_api,
+    report_api,
     job_api,
     message_api,
     audit_api,
@@ -49,12 +56,20 @@ PAGES = (
     appointment_pages,
     patient_pages,
     referral_pages,
+    availability_pages,
     call_pages,
+    answer_pages,
+    preview_pages,
+    rule_pages,
+    report_pages,
     department_pages,
     message_pages,
     audit_pages,
     account_pages,
     portal_pages,
+    portal_answer_pages,
+    portal_availability_pages,
+    leaving_pages,
 )
 
 health = APIRouter(tags=["Health"])

@@ -12,7 +12,7 @@ from slotcall.calls.models import Call
 from slotcall.calls.schemas import BidIn
 from slotcall.demo import hospital
 from slotcall.patients import links
-from slotcall.portal import standing
+from slotcall.portal import view
 from slotcall.service import Service
 from slotcall.workers import tasks
 
@@ -20,7 +20,7 @@ from slotcall.workers import tasks
 @pytest.mark.parametrize(
     "now", ["2031-03-03T00:10", "2031-03-28T16:45", "2031-03-30T00:50", "2031-10-25T23:59"]
 )
-def test_on_any_day_the_visitor_gets_the_time_they_choose(tmp_path, now):
+def test_on_any_day_the_visitor_gets_the_time_they_choose_and_sees_a_chain(tmp_path, now):
     now = datetime.fromisoformat(now).replace(tzinfo=UTC)
     with closing(Service(hospital.settings(tmp_path, "http://localhost"), lambda: now)) as service:
         migrations.migrate(service.engine)
@@ -30,10 +30,14 @@ def test_on_any_day_the_visitor_gets_the_time_they_choose(tmp_path, now):
             assert tx.db.scalar(select(func.max(Slot.end))) > now + timedelta(weeks=5, days=4)
             assert queries.answer_counts(tx, tx.get(Call, 1))["bid"] > 10
             guest = links.referral_id_for(tx, tour.link.rpartition("/")[2])
-            answers.bid(tx, guest, BidIn(choices=standing.of(tx, guest).call.times[-1:]))
+            answers.bid(tx, guest, BidIn(choices=view.of(tx, guest).call.times[-1:]))
             call_closing.close(tx, 1)
         with service.reading() as tx:
-            assert standing.of(tx, guest).call.outcome.verdict == "moved"
+            assert view.of(tx, guest).call.outcome.verdict == "moved"
+            outcomes = tx.db.scalars(queries.outcomes(1)).all()
+            follows = queries.chains(tx, outcomes)
+            followers = {each.referral for each in outcomes if each.id in follows}
+            assert any(followers.intersection(ahead) for ahead in follows.values())
 
 
 def test_the_demo_ignores_a_real_installations_settings(tmp_path, monkeypatch):

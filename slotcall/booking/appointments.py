@@ -9,14 +9,14 @@ from uuid import uuid4
 from sqlalchemy import select, update
 
 from slotcall.audit import log
-from slotcall.booking import letters
-from slotcall.booking.models import Appointment, AppointmentStatus, Block, Slot
+from slotcall.booking import letters, vacancies
+from slotcall.booking.models import Appointment, AppointmentStatus, Block, Cause, Slot
 from slotcall.booking.schemas import AppointmentIn, CancellationIn, PlaceIn
 from slotcall.booking.slots import NoSlotsThere, SlotTaken, overlapping, require_future
 from slotcall.clock import in_brief
 from slotcall.departments.models import Resource
 from slotcall.errors import Conflict, Invalid
-from slotcall.patients import referrals
+from slotcall.patients import availability, referrals
 from slotcall.patients.models import Referral, ReferralStatus
 from slotcall.service import Transaction
 
@@ -67,6 +67,7 @@ def cancel(tx: Transaction, appointment_id: int, details: CancellationIn) -> App
     appointment.status = AppointmentStatus.CANCELLED
     appointment.sequence += 1
     appointment.referral.status = ReferralStatus.WAITING
+    vacancies.record(tx, appointment.referral.department_id, appointment.block, Cause.CANCELLED)
     _record(tx, "appointment.cancelled", appointment)
     if details.withdraw_referral:
         referrals.withdraw(tx, appointment.referral_id)
@@ -79,8 +80,13 @@ def require_as_seen(tx: Transaction, appointment_id: int, sequence: str) -> None
         raise CannotChange("The appointment has moved since you opened this page. Check it again.")
 
 
-def place_all(tx: Transaction, placings: Sequence[Placing]) -> list[Placed]:
-    """Book or move each referral. The caller holds the locks, and tells the patients."""
+def place_all(
+    tx: Transaction, placings: Sequence[Placing], cause: Cause = Cause.MOVED
+) -> list[Placed]:
+    """Book or move each referral. The caller holds the locks, and tells the patients.
+
+    All the old slots are freed before any new one is claimed, so chains and swaps need no order.
+    """
     for placing in placings:
         _require_sound(tx, placing)
     _release(tx, filter(None, (placing.referral.appointment for placing in placings)))
@@ -92,9 +98,11 @@ def place_all(tx: Transaction, placings: Sequence[Placing]) -> list[Placed]:
         _require_patient_free(appointment, elsewhere[appointment.referral_id])
     for appointment, vacated in placed:
         if vacated:
+            vacancies.record(tx, appointment.referral.department_id, vacated, cause)
             _record(tx, "appointment.moved", appointment, moved_from=vacated._asdict())
         else:
             _record(tx, "appointment.booked", appointment)
+    availability.end(tx, (placing.referral.id for placing in placings))
     return placed
 
 

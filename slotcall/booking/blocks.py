@@ -6,7 +6,7 @@ from datetime import datetime
 from sqlalchemy import select
 
 from slotcall.booking.models import Appointment, Block, Slot
-from slotcall.departments.models import Resource
+from slotcall.departments.models import Department, Resource
 from slotcall.patients.models import Referral
 from slotcall.service import Transaction
 
@@ -38,6 +38,10 @@ def merge(spans: Iterable[Block]) -> list[Block]:
         else:
             blocks.append(span)
     return sorted(blocks, key=lambda block: (block.start, block.resource_id))
+
+
+def slots_in(blocks: Iterable[Block], department: Department) -> int:
+    return sum((block.end - block.start) // department.slot for block in blocks)
 
 
 def starts_in(block: Block, referral: Referral, busy: Sequence[Appointment]) -> Iterator[datetime]:

@@ -2,16 +2,13 @@
 
 from contextlib import suppress
 from datetime import time, timedelta
-from typing import Annotated
-
-from pydantic import Field
 
 from slotcall.booking import slots
 from slotcall.booking.schemas import SpanIn
 from slotcall.clock import from_local
 from slotcall.departments.models import Resource
 from slotcall.errors import Invalid, validated
-from slotcall.fields import Day, Input, WallTime
+from slotcall.fields import Day, Input, WallTime, Weekdays
 from slotcall.service import Transaction
 
 MOST_DAYS = 366
@@ -20,7 +17,7 @@ MOST_DAYS = 366
 class Hours(Input):
     first_day: Day
     last_day: Day
-    weekdays: list[Annotated[int, Field(ge=0, le=6)]]
+    weekdays: Weekdays
     start: WallTime
     end: WallTime
 

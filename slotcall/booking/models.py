@@ -51,6 +51,7 @@ class Appointment(Table):
     uid: Mapped[str] = mapped_column(unique=True)
     sequence: Mapped[int] = mapped_column(default=0)
     """With `uid`, lets a patient's calendar replace the entry when it changes."""
+    moves_by_calls: Mapped[int] = mapped_column(default=0, server_default="0")
 
     referral: Mapped[Referral] = relationship(back_populates="appointments", lazy="joined")
     resource: Mapped[Resource] = relationship(lazy="joined")
@@ -85,3 +86,35 @@ class Slot(Table):
     start: Mapped[datetime]
     end: Mapped[datetime]
     appointment_id: Mapped[int | None] = mapped_column(ForeignKey("appointments.id"), index=True)
+
+
+class Cause(StrEnum):
+    """How time came free."""
+
+    CANCELLED = "cancelled"
+    MOVED = "moved"
+    """Staff moved an appointment."""
+    ROUND = "round"
+    RELEASED = "released"
+    """Slots were added."""
+
+
+class Vacancy(Table):
+    __tablename__ = "vacancies"
+    __table_args__ = (
+        Index(None, "department_id", "pending", "cause", "start"),
+        Index(None, "resource_id", "start"),
+    )
+
+    department_id: Mapped[int] = mapped_column(ForeignKey("departments.id"))
+    resource_id: Mapped[int] = mapped_column(ForeignKey("resources.id", ondelete="CASCADE"))
+    start: Mapped[datetime]
+    end: Mapped[datetime]
+    cause: Mapped[Cause]
+    at: Mapped[datetime]
+    pending: Mapped[bool] = mapped_column(default=True)
+    """No call has been tried on it yet."""
+
+    @property
+    def block(self) -> Block:
+        return Block(self.resource_id, self.start, self.end)

@@ -5,7 +5,8 @@ from datetime import datetime, timedelta
 from sqlalchemy import ColumnElement, delete, select
 
 from slotcall.audit import log
-from slotcall.booking.models import Slot
+from slotcall.booking import vacancies
+from slotcall.booking.models import Block, Cause, Slot
 from slotcall.booking.schemas import SpanIn
 from slotcall.clock import in_brief
 from slotcall.departments.models import Department
@@ -63,6 +64,7 @@ def add(tx: Transaction, span: SpanIn) -> list[Slot]:
     slots = [Slot(resource_id=resource.id, start=at, end=at + department.slot) for at in starts]
     tx.db.add_all(slots)
     tx.db.flush()
+    vacancies.record(tx, department.id, Block(resource.id, span.start, span.end), Cause.RELEASED)
     log.record(tx, "resource.slots_added", resource.id, start=span.start, end=span.end)
     return slots
 

@@ -1,15 +1,27 @@
 from fastapi import APIRouter, Response
-from fastapi.concurrency import run_in_threadpool
 from sqlalchemy import select
 
-from slotcall.calls import closing, offers, opening, queries
+from slotcall.calls import answers, closing, offers, opening, previews, queries, rounds, rules
 from slotcall.calls.models import Answer, Call, CallStatus, Invitation
-from slotcall.calls.schemas import CallIn, CallOut, CallSummary, InvitationOut, OutcomeOut
+from slotcall.calls.rule_schemas import RulesChange, RulesOut
+from slotcall.calls.schemas import (
+    ApprovalIn,
+    BidIn,
+    CallIn,
+    CallOut,
+    CallSummary,
+    InvitationOut,
+    OutcomeOut,
+    PreviewOut,
+)
+from slotcall.db import Json
+from slotcall.departments.models import Department
+from slotcall.errors import NotFound
 from slotcall.fields import Id
 from slotcall.jobs.api import Prefer, accepted
 from slotcall.jobs.schemas import JobOut
 from slotcall.service import Transaction
-from slotcall.web.callers import PathId, Reader, Scheduler
+from slotcall.web.callers import Admin, PathId, Reader, Scheduler
 from slotcall.web.paging import Listing, Part, where_given
 
 router = APIRouter(tags=["Calls"])
@@ -39,10 +51,15 @@ def get_call(caller: Reader, call_id: PathId) -> CallOut:
 
 @router.get("/calls/{call_id}/invitations")
 def list_invitations(
-    caller: Reader, call_id: PathId, part: Part, answer: Answer | None = None
+    caller: Reader,
+    call_id: PathId,
+    part: Part,
+    answer: Answer | None = None,
+    unreached: bool = False,
 ) -> Listing[InvitationOut]:
+    """`unreached` keeps those whom no message could reach, and who need a phone call."""
     with caller.reading() as tx:
-        query = queries.invitations(tx.get(Call, call_id).id)
+        query = (queries.unreached if unreached else queries.invitations)(tx.get(Call, call_id).id)
         return part.of(tx, where_given(query, (Invitation.answer, answer)), InvitationOut)
 
 
@@ -57,13 +74,40 @@ def list_outcomes(caller: Reader, call_id: PathId, part: Part) -> Listing[Outcom
 async def close_call(
     caller: Scheduler, call_id: PathId, response: Response, prefer: Prefer = ""
 ) -> JobOut:
-    """Stop taking answers and start the round. If the round failed, start it again."""
+    """Stop taking answers and start the round. If it failed or awaits approval, run it again."""
+    return await accepted(caller, lambda tx: closing.close(tx, call_id), prefer, response)
 
-    def close() -> int:
-        with caller.writing() as tx:
-            return closing.close(tx, call_id).id
 
-    return await accepted(caller, await run_in_threadpool(close), prefer, response)
+@router.post("/calls/{call_id}/preview", status_code=202)
+async def preview_call(
+    caller: Scheduler, call_id: PathId, response: Response, prefer: Prefer = ""
+) -> JobOut:
+    """Work out the round on the answers so far, by each method. Nothing is applied."""
+    return await accepted(caller, lambda tx: previews.request(tx, call_id), prefer, response)
+
+
+@router.get("/calls/{call_id}/preview")
+def get_preview(caller: Reader, call_id: PathId) -> PreviewOut:
+    """The latest preview, or the result that awaits approval."""
+    with caller.reading() as tx:
+        if preview := previews.latest(tx, tx.get(Call, call_id)):
+            return PreviewOut.model_validate(preview)
+    raise NotFound(f"Call {call_id} has not been previewed.")
+
+
+@router.post("/calls/{call_id}/approve")
+def approve_call(caller: Scheduler, call_id: PathId, body: ApprovalIn) -> CallOut:
+    """Apply the result that awaits approval, if it still holds."""
+    with caller.writing() as tx:
+        previews.approve(tx, call_id, body.preview_id)
+        return _in_full(tx, tx.get(Call, call_id))
+
+
+@router.get("/calls/{call_id}/input")
+def get_round_input(caller: Reader, call_id: PathId) -> Json:
+    """The applied round's input, as a file for `slotcall solve call`."""
+    with caller.reading() as tx:
+        return rounds.input_of(tx, call_id)
 
 
 @router.post("/calls/{call_id}/cancel")
@@ -80,12 +124,40 @@ def open_next_call(caller: Scheduler, call_id: PathId) -> CallOut:
         return _in_full(tx, opening.open_next(tx, call_id))
 
 
+@router.put("/referrals/{referral_id}/bid")
+def enter_bid(caller: Scheduler, referral_id: PathId, body: BidIn) -> InvitationOut:
+    """Answer the open call for a patient who phones."""
+    with caller.writing() as tx:
+        answers.admit(tx, referral_id)
+        return InvitationOut.model_validate(answers.bid(tx, referral_id, body))
+
+
+@router.post("/referrals/{referral_id}/decline")
+def enter_decline(caller: Scheduler, referral_id: PathId) -> InvitationOut:
+    """Say for a patient that none of the open call's times suits."""
+    with caller.writing() as tx:
+        answers.admit(tx, referral_id)
+        return InvitationOut.model_validate(answers.decline(tx, referral_id))
+
+
+@router.get("/departments/{department_id}/call-rules")
+def get_call_rules(caller: Reader, department_id: PathId) -> RulesOut:
+    with caller.reading() as tx:
+        return RulesOut.model_validate(rules.of(tx, tx.get(Department, department_id).id))
+
+
+@router.patch("/departments/{department_id}/call-rules")
+def change_call_rules(caller: Admin, department_id: PathId, body: RulesChange) -> RulesOut:
+    with caller.writing() as tx:
+        return RulesOut.model_validate(rules.change(tx, department_id, body))
+
+
 def _in_full(tx: Transaction, call: Call) -> CallOut:
-    answers = queries.answer_counts(tx, call)
+    counts = queries.answer_counts(tx, call)
     details = {
         "blocks": offers.as_opened(tx, call),
-        "invited": sum(answers.values()),
-        "answers": answers,
+        "invited": sum(counts.values()),
+        "answers": counts,
         "round": queries.round_of(tx, call),
     }
     return CallOut.model_validate(dict(CallSummary.model_validate(call)) | details)

@@ -7,7 +7,7 @@ from slotcall.calls import letters, queries
 from slotcall.calls.models import UNDER_WAY, Call, CallStatus
 from slotcall.errors import Conflict
 from slotcall.jobs import leases
-from slotcall.jobs.models import Job, JobStatus
+from slotcall.jobs.models import Job
 from slotcall.jobs.queues import Queue
 from slotcall.service import Transaction
 
@@ -21,20 +21,15 @@ class AlreadyEnded(Conflict):
 
 
 def close(tx: Transaction, call_id: int) -> Job:
-    """Stop taking answers and queue the round. After a failed round, queue another."""
+    """Stop taking answers and queue the round. A round that was not applied is run again."""
     call = tx.locked(Call, call_id)
-    if call.status is not CallStatus.OPEN and not round_failed(call):
+    if call.status is not CallStatus.OPEN and not (call.round_failed or call.awaits_approval):
         raise AlreadyEnded(call)
     call.status = CallStatus.CLOSED
     call.closed_at = call.closed_at or tx.now
     call.job = job = leases.enqueue(tx, ROUND_JOB, Queue.BATCH, call_id=call.id)
     log.record(tx, "call.closed", call.id, job_id=job.id)
     return job
-
-
-def round_failed(call: Call) -> bool:
-    failed = call.job is not None and call.job.status is JobStatus.FAILED
-    return call.status is CallStatus.CLOSED and failed
 
 
 def due(tx: Transaction) -> list[int]:

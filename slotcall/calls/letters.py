@@ -10,7 +10,8 @@ CALL_CANCELLED = "We are sorry: we had to take back the times that we offered yo
 WHY_NOT_PLACED = {
     Verdict.OUTBID: "We are sorry: we could not give you any of the times you chose. "
     "More people asked for them than we had room for.",
-    Verdict.NO_FIT: "We are sorry: none of the times you chose could be used any more.",
+    Verdict.NO_FIT: "We are sorry: none of the times you chose was free, or came free.",
+    Verdict.UNMOVABLE: "We are sorry: we could no longer move your appointment.",
     Verdict.WITHDRAWN: "We have not booked any of the times you chose.",
 }
 

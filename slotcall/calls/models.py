@@ -1,14 +1,14 @@
 from datetime import datetime
 from enum import StrEnum
 
-from sqlalchemy import ForeignKey, Index, UniqueConstraint, text
+from sqlalchemy import ForeignKey, Index, UniqueConstraint, false, text
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from slotcall.booking.models import Block
-from slotcall.db import Json, Table
+from slotcall.db import NEVER_REUSE_IDS, Json, Table
 from slotcall.departments.models import Department
-from slotcall.engines.calls import Method
-from slotcall.jobs.models import Job
+from slotcall.engines.calls import Method, Rivals
+from slotcall.jobs.models import Job, JobStatus
 from slotcall.patients.models import Referral
 
 _UNDER_WAY = text("status IN ('open', 'closed')")
@@ -23,6 +23,17 @@ class CallStatus(StrEnum):
 
 
 UNDER_WAY = (CallStatus.OPEN, CallStatus.CLOSED)
+
+
+class Trigger(StrEnum):
+    """What opened a call."""
+
+    STAFF = "staff"
+    CANCELLATION = "cancellation"
+    RELEASE = "release"
+    TIMETABLE = "timetable"
+    ROUND = "round"
+    """An earlier round vacated time."""
 
 
 class Call(Table):
@@ -48,12 +59,26 @@ class Call(Table):
     closes_at: Mapped[datetime]
     closed_at: Mapped[datetime | None]
     job_id: Mapped[int | None] = mapped_column(ForeignKey("jobs.id"))
+    trigger: Mapped[Trigger] = mapped_column(default=Trigger.STAFF, server_default=Trigger.STAFF)
+    half_days: Mapped[list[Json] | None] = mapped_column(deferred=True)
+    """With chains, the times that patients may name although they are not free."""
 
     department: Mapped[Department] = relationship(lazy="joined")
     job: Mapped[Job | None] = relationship(lazy="joined")
 
     def takes_answers(self, now: datetime) -> bool:
         return self.status is CallStatus.OPEN and now < self.closes_at
+
+    @property
+    def round_failed(self) -> bool:
+        return self._closed_with(JobStatus.FAILED)
+
+    @property
+    def awaits_approval(self) -> bool:
+        return self._closed_with(JobStatus.SUCCEEDED)
+
+    def _closed_with(self, status: JobStatus) -> bool:
+        return self.status is CallStatus.CLOSED and bool(self.job and self.job.status is status)
 
 
 class OfferedBlock(Table):
@@ -81,6 +106,8 @@ class Invitation(Table):
     answer: Mapped[Answer] = mapped_column(default=Answer.NONE)
     choices: Mapped[list[Json]] = mapped_column(default=list)
     answered_at: Mapped[datetime | None]
+    booked_for: Mapped[datetime | None]
+    """The appointment that the patient had when they answered."""
 
     call: Mapped[Call] = relationship(lazy="selectin")
     referral: Mapped[Referral] = relationship(lazy="joined")
@@ -96,6 +123,22 @@ class Round(Table):
     proven_optimal: Mapped[bool]
     seconds: Mapped[float]
     applied_at: Mapped[datetime]
+    input: Mapped[Json | None] = mapped_column(deferred=True)
+
+
+class Preview(Table):
+    """A call's latest trial round. With a `proposal`, it is the result that awaits approval."""
+
+    __tablename__ = "previews"
+    __table_args__ = (NEVER_REUSE_IDS,)
+
+    call_id: Mapped[int] = mapped_column(ForeignKey("calls.id"), unique=True)
+    job_id: Mapped[int] = mapped_column(ForeignKey("jobs.id"))
+    made_at: Mapped[datetime | None]
+    trials: Mapped[list[Json]] = mapped_column(default=list, deferred=True)
+    proposal: Mapped[Json | None] = mapped_column(deferred=True)
+
+    job: Mapped[Job] = relationship(lazy="joined")
 
 
 class Verdict(StrEnum):
@@ -105,6 +148,8 @@ class Verdict(StrEnum):
     NO_FIT = "no_fit"
     WITHDRAWN = "withdrawn"
     """The referral was withdrawn after the patient answered."""
+    UNMOVABLE = "unmovable"
+    """After they answered, the department's rules came to forbid a move."""
 
 
 class Outcome(Table):
@@ -117,6 +162,9 @@ class Outcome(Table):
     referral_id: Mapped[int] = mapped_column(ForeignKey("referrals.id"), index=True)
     verdict: Mapped[Verdict]
     choice: Mapped[int | None]
+    standing: Mapped[bool] = mapped_column(server_default=false())
+    """It rests on standing availability, not on an answer."""
+    lost_to: Mapped[Rivals | None]
     from_resource_id: Mapped[int | None] = mapped_column(ForeignKey("resources.id"))
     from_start: Mapped[datetime | None]
     from_end: Mapped[datetime | None]
@@ -125,6 +173,11 @@ class Outcome(Table):
     to_end: Mapped[datetime | None]
 
     referral: Mapped[Referral] = relationship(lazy="joined")
+    round: Mapped[Round] = relationship()
+
+    @property
+    def call_id(self) -> int:
+        return self.round.call_id
 
     @property
     def moved_from(self) -> Block | None:

@@ -1,20 +1,21 @@
-"""What a call offers, and which of it could serve one referral."""
+"""What a call offers, and which of it to show one patient."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from datetime import datetime
-from itertools import groupby, takewhile
+from collections import defaultdict
+from datetime import date, datetime, timedelta
+from itertools import groupby
 
 from sqlalchemy import select
 
-from slotcall.booking.appointments import other_appointments
-from slotcall.booking.blocks import free_blocks, starts_in
-from slotcall.booking.models import Appointment, Block
+from slotcall.booking.blocks import free_blocks
+from slotcall.booking.models import Block, Slot
 from slotcall.calls.models import Call, OfferedBlock
+from slotcall.calls.reach import Reach
 from slotcall.calls.schemas import Choice
-from slotcall.patients.models import Referral, ReferralStatus
+from slotcall.clock import PartOfDay, part_of_day
+from slotcall.departments.models import Resource
 from slotcall.service import Transaction
 
-AFTERNOON_HOUR, EVENING_HOUR = 12, 17
+CHAINS_REACH = timedelta(weeks=8)
 
 
 def as_opened(tx: Transaction, call: Call) -> list[Block]:
@@ -23,57 +24,67 @@ def as_opened(tx: Transaction, call: Call) -> list[Block]:
     return [Block(*row) for row in tx.db.execute(stored)]
 
 
-def free_now(tx: Transaction, call: Call) -> list[Block]:
+def free_now(tx: Transaction, call: Call, earliest: datetime | None = None) -> list[Block]:
     """The call's period as the calendar stands: without what was taken, with what came free."""
-    return free_blocks(tx, call.department_id, call.offer_from, call.offer_until)
+    since = max(call.offer_from, earliest or call.offer_from)
+    return free_blocks(tx, call.department_id, since, call.offer_until)
 
 
-def useful_starts(
-    block: Block, referral: Referral, busy: Sequence[Appointment]
-) -> Iterator[datetime]:
-    """The starts in a block that a call may give: a call never makes anyone wait longer."""
-    if referral.status is ReferralStatus.WITHDRAWN:
-        return iter(())
-    present = referral.appointment
-    starts = starts_in(block, referral, busy)
-    return takewhile(lambda start: present is None or start < present.start, starts)
-
-
-def could_serve(blocks: Iterable[Block], referral: Referral, busy: Sequence[Appointment]) -> bool:
-    return any(any(useful_starts(block, referral, busy)) for block in blocks)
-
-
-def holds_a_visit(
-    choice: Choice, blocks: Iterable[Block], referral: Referral, busy: Sequence[Appointment]
-) -> bool:
-    return any(
-        choice.start <= start <= choice.end - referral.length
-        for block in blocks
-        if choice.resource_id in (None, block.resource_id)
-        and choice.overlaps(block.start, block.end)
-        for start in useful_starts(block, referral, busy)
+def half_days(tx: Transaction, call: Call) -> list[Choice]:
+    """Each morning, afternoon and evening that has slots, whoever holds them."""
+    zone, until = call.department.zone, max(call.offer_until, call.offer_from + CHAINS_REACH)
+    slots = (
+        select(Slot.start, Slot.end)
+        .join(Resource)
+        .where(Resource.department_id == call.department_id)
+        .where(Slot.start >= call.offer_from, Slot.start < until)
     )
+    edges: dict[tuple[date, PartOfDay], list[datetime]] = defaultdict(list)
+    for start, end in tx.db.execute(slots.distinct().order_by(Slot.start)):
+        edges[start.astimezone(zone).date(), part_of_day(start, zone)] += [start, end]
+    return [Choice(start=min(times), end=max(times)) for times in edges.values()]
 
 
-def times_for(tx: Transaction, call: Call, referral: Referral) -> list[Choice]:
-    """The windows to show a patient, earliest first.
+def half_days_of(call: Call) -> list[Choice]:
+    return [Choice.model_validate(each) for each in call.half_days or []]
+
+
+def times_for(tx: Transaction, call: Call, reach: Reach) -> list[Choice]:
+    """The free windows to show a patient, earliest first.
 
     A long block is cut into morning, afternoon and evening, so that nobody has to agree to a
     whole day. Patients choose times, not scanners, so equal windows are shown once.
     """
-    department = referral.department
-    busy = other_appointments(tx, [referral])[referral.id]
+    department = call.department
 
     def same_run(numbered: tuple[int, datetime]) -> object:
         position, start = numbered
-        local = start.astimezone(department.zone)
-        part_of_day = (local.hour >= AFTERNOON_HOUR) + (local.hour >= EVENING_HOUR)
+        half_day = department.today(start), part_of_day(start, department.zone)
         # The last item stays the same for as long as the starts are one slot apart.
-        return local.date(), part_of_day, start - position * department.slot
+        return half_day, start - position * department.slot
 
     windows: set[tuple[datetime, datetime]] = set()
     for block in free_now(tx, call):
-        for _, run in groupby(enumerate(useful_starts(block, referral, busy)), same_run):
+        for _, run in groupby(enumerate(reach.starts_in(block)), same_run):
             starts = [start for _, start in run]
-            windows.add((starts[0], starts[-1] + referral.length))
+            windows.add((starts[0], starts[-1] + reach.referral.length))
     return [Choice(start=start, end=end) for start, end in sorted(windows)]
+
+
+def other_times_for(call: Call, reach: Reach) -> list[Choice]:
+    """The half-days that a patient may hope for. They say nothing of who holds them."""
+    return [
+        each
+        for each in half_days_of(call)
+        if reach.usable_until(each, may_go_later=True) == each.end
+        and reach.has_room(each.start, each.end)
+    ]
+
+
+def could_come_free(call: Call, reach: Reach, choice: Choice) -> bool:
+    until = reach.usable_until(choice, may_go_later=True)
+    return any(
+        reach.has_room(max(each.start, choice.start), min(each.end, until))
+        for each in half_days_of(call)
+        if each.overlaps(choice.start, until)
+    )

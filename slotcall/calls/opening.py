@@ -2,23 +2,25 @@
 
 from datetime import datetime, timedelta
 
-from sqlalchemy import select
-
 from slotcall.audit import log
-from slotcall.booking.appointments import other_appointments
-from slotcall.booking.blocks import free_blocks
-from slotcall.booking.models import Appointment, AppointmentStatus, Block
-from slotcall.calls import letters, offers, queries
+from slotcall.booking import vacancies
+from slotcall.booking.blocks import free_blocks, slots_in
+from slotcall.booking.models import Block, Vacancy
+from slotcall.calls import audience, letters, offers, queries, rules
 from slotcall.calls.models import Call, Invitation, OfferedBlock
+from slotcall.calls.rule_models import CallRules
+from slotcall.calls.rule_schemas import MOST_OFFER_DAYS
 from slotcall.calls.schemas import CallIn
 from slotcall.clock import in_brief
-from slotcall.departments.models import Department, Resource
+from slotcall.departments.models import Department
+from slotcall.engines.calls import Method
 from slotcall.errors import Conflict, Invalid
 from slotcall.patients.models import Referral
-from slotcall.patients.referrals import waiting_list
 from slotcall.service import Transaction
 
 USUAL_OFFER = timedelta(weeks=2)
+LONGEST_OFFER = timedelta(days=MOST_OFFER_DAYS)
+MOST_SLOTS, MOST_INVITED = 10_000, 20_000
 SHORTEST_SUGGESTED_CALL = timedelta(hours=1)
 LONGEST_SUGGESTED_CALL = timedelta(days=2)
 
@@ -35,32 +37,47 @@ class NobodyToInvite(Conflict):
     pass
 
 
+class OfferTooLarge(Invalid):
+    def __init__(self, cause: str) -> None:
+        super().__init__(f"{cause} Offer a shorter period.", field="offer_until")
+
+
 def open_call(tx: Transaction, details: CallIn) -> Call:
     department = tx.locked(Department, details.department_id)
     if present := queries.under_way(tx, department.id):
         raise CallUnderWay(
             f"Call {present.id} is still under way in {department.name}. Close or cancel it first."
         )
-    call = _draft(tx, department, details)
+    own_rules = rules.of(tx, department.id)
+    call = _draft(tx, department, own_rules, details)
     blocks = offers.free_now(tx, call)
     if not blocks:
         since, until = (in_brief(at, department.zone) for at in (call.offer_from, call.offer_until))
         raise NothingToOffer(f"{department.name} has no free time from {since} to {until}.")
-    invited = eligible(tx, department, blocks)
-    if not invited:
-        raise NobodyToInvite(
-            "Nobody could use this time: no patient who is waiting, or booked later, has a visit "
-            "that fits one of its free blocks."
-        )
+    if (slots := slots_in(blocks, department)) > MOST_SLOTS:
+        raise OfferTooLarge(f"A call offers at most {MOST_SLOTS:,} slots, and this has {slots:,}.")
+    found = audience.of(tx, department, own_rules, blocks)
+    _require_an_audience(found)
+    start(tx, call, own_rules, found.invited)
+    return call
+
+
+def start(tx: Transaction, call: Call, own_rules: CallRules, invited: list[Referral]) -> None:
+    """Store a drafted call and send its invitations. The caller holds the department's lock."""
+    if own_rules.chains and call.method is Method.OPTIMAL:
+        call.half_days = [each.model_dump(mode="json") for each in offers.half_days(tx, call)]
+    blocks = offers.free_now(tx, call)
     tx.db.add(call)
     tx.db.flush()
     tx.db.add_all(OfferedBlock(call_id=call.id, **block._asdict()) for block in blocks)
     for referral in invited:
         tx.db.add(Invitation(call_id=call.id, referral_id=referral.id))
         letters.send_invitation(tx, call, referral)
-    counts = {"blocks": len(blocks), "invited": len(invited)}
-    log.record(tx, "call.opened", call.id, **details.model_dump(), **counts)
-    return call
+    offered = (Vacancy.start >= call.offer_from, Vacancy.end <= call.offer_until)
+    vacancies.mark_handled(tx, call.department_id, *offered)
+    facts = ("department_id", "trigger", "method", "closes_at", "offer_from", "offer_until")
+    details = {name: getattr(call, name) for name in facts}
+    log.record(tx, "call.opened", call.id, **details, blocks=len(blocks), invited=len(invited))
 
 
 def open_next(tx: Transaction, call_id: int) -> Call:
@@ -71,60 +88,80 @@ def open_next(tx: Transaction, call_id: int) -> Call:
         raise NothingToOffer(f"Call {earlier.id} has vacated no time that is still free.")
     details = CallIn(
         department_id=earlier.department_id,
-        closes_at=suggested_close(tx.now, blocks),
+        closes_at=suggested_close(tx.now, blocks, rules.of(tx, earlier.department_id)),
         offer_from=blocks[0].start,
-        offer_until=max(block.end for block in blocks),
+        offer_until=min(max(block.end for block in blocks), blocks[0].start + LONGEST_OFFER),
         method=earlier.method,
     )
     return open_call(tx, details)
 
 
-def suggested_close(now: datetime, blocks: list[Block]) -> datetime:
+def first_callable(now: datetime, own_rules: CallRules) -> datetime:
+    """The first time that leaves patients long enough to answer."""
+    return now + SHORTEST_SUGGESTED_CALL + max(SHORTEST_SUGGESTED_CALL, own_rules.lead)
+
+
+def suggested_close(
+    now: datetime,
+    blocks: list[Block],
+    own_rules: CallRules,
+    longest: timedelta = LONGEST_SUGGESTED_CALL,
+) -> datetime:
     """Share the time until the first block between answering and notice, to a quarter hour."""
-    halves = ((block.start - now) / 2 for block in blocks)
-    long_enough = (half for half in halves if half >= SHORTEST_SUGGESTED_CALL)
-    wait = min(next(long_enough, SHORTEST_SUGGESTED_CALL), LONGEST_SUGGESTED_CALL)
-    close = (now + wait).replace(second=0, microsecond=0)
-    return close - timedelta(minutes=close.minute % 15)
+    soonest = first_callable(now, own_rules)
+    first = next((block.start for block in blocks if block.start >= soonest), soonest)
+    close = min(now + longest, now + (first - now) / 2, first - own_rules.lead)
+    return close.replace(minute=close.minute // 15 * 15, second=0, microsecond=0)
 
 
 def usual_offer(tx: Transaction, department: Department) -> list[Block]:
     return free_blocks(tx, department.id, until=tx.now + USUAL_OFFER)
 
 
-def eligible(tx: Transaction, department: Department, blocks: list[Block]) -> list[Referral]:
-    """The referrals, waiting or booked later, whose visit fits one of the blocks."""
-    if not blocks:
-        return []
-    booked_later = (
-        select(Referral)
-        .join(Referral.appointments)
-        .join(Resource)
-        .where(Resource.department_id == department.id, Appointment.start > blocks[0].start)
-        .where(Appointment.status == AppointmentStatus.BOOKED)
-        .order_by(Appointment.start)
+def _require_an_audience(found: audience.Audience) -> None:
+    if len(found.invited) > MOST_INVITED:
+        raise OfferTooLarge(
+            f"A call invites at most {MOST_INVITED:,} patients, "
+            f"and {len(found.invited):,} could use this time."
+        )
+    if found.invited or found.standing:
+        return
+    if found.asked_enough:
+        raise NobodyToInvite(
+            "Everyone who could use this time has had the most invitations that the "
+            "department allows in a week."
+        )
+    raise NobodyToInvite(
+        "Nobody could use this time: no patient who is waiting, or booked later, has a visit "
+        "that fits one of its free blocks under the department's rules."
     )
-    candidates = [*tx.db.scalars(waiting_list(department.id)), *tx.db.scalars(booked_later)]
-    busy = other_appointments(tx, candidates)
-    return [each for each in candidates if offers.could_serve(blocks, each, busy[each.id])]
 
 
-def _draft(tx: Transaction, department: Department, details: CallIn) -> Call:
+def _draft(tx: Transaction, department: Department, own_rules: CallRules, details: CallIn) -> Call:
     if details.closes_at <= tx.now:
         when = in_brief(details.closes_at, department.zone)
         raise Invalid(f"The call would close in the past, at {when}.", field="closes_at")
+    if own_rules.strict_priority and details.method is not Method.OPTIMAL:
+        raise Invalid("The department's strict priority needs the optimal method.", field="method")
     since = details.offer_from or tx.now
     until = details.offer_until or max(since, tx.now) + USUAL_OFFER
     if until <= since:
         raise Invalid("The offer must end after it begins.", field="offer_until")
-    if until <= details.closes_at:
-        raise Invalid("The call must close before the time that it offers.", field="closes_at")
+    # Sooner than this, a time would be gone or inside the notice before anyone could be given it.
+    usable = details.closes_at + own_rules.lead
+    if until <= usable:
+        hours = own_rules.least_notice_hours
+        notice = f", with the department's {hours}-hour notice to spare" if hours else ""
+        raise Invalid(
+            f"The call must close before the time that it offers{notice}.", field="closes_at"
+        )
+    if until - max(since, usable) > LONGEST_OFFER:
+        raise OfferTooLarge(f"A call offers at most {MOST_OFFER_DAYS} days.")
     return Call(
         department=department,
         department_id=department.id,
         method=details.method,
-        # Time before the deadline would be gone by the time that anyone could be given it.
-        offer_from=max(since, details.closes_at),
+        offer_from=max(since, usable),
         offer_until=until,
         opened_at=tx.now,
         closes_at=details.closes_at,

@@ -1,14 +1,17 @@
 from datetime import timedelta
+from typing import Literal
 
 from fastapi import APIRouter, Response
+from fastapi.responses import JSONResponse
 from sqlalchemy import select
 
-from slotcall.calls import closing, offers, opening, queries
+from slotcall.calls import audience, closing, offers, opening, queries, rounds, rules
 from slotcall.calls.models import Answer, Call, Invitation, Outcome
 from slotcall.calls.schemas import CallForm
 from slotcall.departments.models import Department
-from slotcall.departments.records import chosen_or_first, departments, resources_of
+from slotcall.departments.records import chosen_or_first, departments, resource_names
 from slotcall.fields import Id, Search
+from slotcall.patients.availability import in_force
 from slotcall.patients.models import Patient, Referral
 from slotcall.patients.records import matching
 from slotcall.web.callers import PathId
@@ -37,6 +40,7 @@ def new_call(page: SchedulerPage, department: Id | None = None) -> Response:
         if shown is None:
             return page.redirect("/departments")
         blocks = opening.usual_offer(tx, shown)
+        own_rules = rules.of(tx, shown.id)
         today = shown.today(tx.now)
         return page.render(
             "calls/new.html",
@@ -44,9 +48,10 @@ def new_call(page: SchedulerPage, department: Id | None = None) -> Response:
             departments=departments(tx),
             under_way=queries.under_way(tx, shown.id),
             blocks=blocks,
-            names={resource.id: resource.name for resource in resources_of(tx, shown)},
-            could_use=len(opening.eligible(tx, shown, blocks)),
-            closes_at=opening.suggested_close(tx.now, blocks).astimezone(shown.zone),
+            names=resource_names(tx, shown),
+            rules=own_rules,
+            audience=audience.of(tx, shown, own_rules, blocks),
+            closes_at=opening.suggested_close(tx.now, blocks, own_rules).astimezone(shown.zone),
             first_day=today,
             last_day=today + opening.USUAL_OFFER - timedelta(days=1),
         )
@@ -63,7 +68,11 @@ def open_call(page: SchedulerPage, department: Id) -> Response:
 
 @router.get("/{call_id}")
 def one_call(
-    page: ReaderPage, call_id: PathId, q: Search = "", answers: bool = False, number: PageNumber = 1
+    page: ReaderPage,
+    call_id: PathId,
+    q: Search = "",
+    show: Literal["answers", "phone"] | None = None,
+    number: PageNumber = 1,
 ) -> Response:
     with page.reading() as tx:
         call = tx.get(Call, call_id)
@@ -73,23 +82,44 @@ def one_call(
         context = {
             "call": call,
             "round": applied,
-            "round_failed": closing.round_failed(call),
+            "show": show,
+            "replayable": tx.count(queries.replayable(call.id)),
+            "needs_approval": rules.of(tx, call.department_id).needs_approval,
+            "standing": tx.count(in_force(tx, call.department)),
             "counts": queries.answer_counts(tx, call),
-            "without_email": tx.count(invited.where(Patient.email.is_(None))),
+            "without_email": tx.count(queries.unreached(call.id)),
             "placed": tx.count(outcomes.where(Outcome.to_start.is_not(None))),
             "offered": offers.as_opened(tx, call),
             "vacated": queries.vacated_blocks(tx, call),
             "under_way": queries.under_way(tx, call.department_id),
-            "names": {each.id: each.name for each in resources_of(tx, call.department)},
+            "names": resource_names(tx, call.department),
         }
-        if applied and not answers:
+        if applied and not show:
             by_time = (Outcome.to_start.asc().nulls_last(), Referral.priority.desc(), Outcome.id)
             listed = sheet(tx, outcomes.where(matching(q)).order_by(*by_time), number)
-            return page.render("calls/outcomes.html", outcomes=listed, **context)
+            chains = queries.chains(tx, listed.rows)
+            return page.render("calls/outcomes.html", outcomes=listed, chains=chains, **context)
+        if show == "phone":
+            unanswered_first = (
+                Invitation.answer != Answer.NONE,
+                Referral.priority.desc(),
+                Invitation.id,
+            )
+            to_ring = queries.unreached(call.id).where(matching(q)).order_by(*unanswered_first)
+            return page.render(
+                "calls/phone.html", invitations=sheet(tx, to_ring, number), **context
+            )
         bids_first = (Invitation.answer != Answer.BID, Invitation.answer == Answer.NONE)
         by_need = (*bids_first, Referral.priority.desc(), Invitation.id)
         invitations = sheet(tx, invited.where(matching(q)).order_by(*by_need), number)
         return page.render("calls/answers.html", invitations=invitations, **context)
+
+
+@router.get("/{call_id}/input")
+def round_input(page: ReaderPage, call_id: PathId) -> Response:
+    saved_as = {"Content-Disposition": f'attachment; filename="call-{call_id}.json"'}
+    with page.reading() as tx:
+        return JSONResponse(rounds.input_of(tx, call_id), headers=saved_as)
 
 
 @router.post("/{call_id}/close")

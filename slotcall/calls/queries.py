@@ -1,13 +1,15 @@
 """How a call stands."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 from sqlalchemy import Select, func, select
+from sqlalchemy.orm import aliased
 
 from slotcall.booking.blocks import free_blocks
 from slotcall.booking.models import Appointment, Block
 from slotcall.calls.models import UNDER_WAY, Answer, Call, Invitation, Outcome, Round
-from slotcall.patients.models import Referral
+from slotcall.patients.models import Patient, Referral
 from slotcall.service import Transaction
 
 
@@ -35,6 +37,16 @@ def bidding_patient_ids(tx: Transaction, call: Call) -> list[int]:
     )
 
 
+def declined_ids(tx: Transaction, call: Call) -> set[int]:
+    declined = invitations(call.id).where(Invitation.answer == Answer.DECLINED)
+    return set(tx.db.scalars(declined.with_only_columns(Invitation.referral_id)))
+
+
+def unreached(call_id: int) -> Select[Invitation]:
+    """The invitations that no message could carry."""
+    return invitations(call_id).join(Referral).join(Patient).where(Patient.email.is_(None))
+
+
 def latest_invitation(tx: Transaction, referral_id: int) -> Invitation | None:
     own = select(Invitation).where(Invitation.referral_id == referral_id)
     return tx.db.scalar(own.order_by(Invitation.id.desc()).limit(1))
@@ -47,6 +59,10 @@ def answer_counts(tx: Transaction, call: Call) -> dict[Answer, int]:
 
 def round_of(tx: Transaction, call: Call) -> Round | None:
     return tx.db.scalar(select(Round).where(Round.call_id == call.id))
+
+
+def replayable(call_id: int) -> Select[Round]:
+    return select(Round).where(Round.call_id == call_id, Round.input.is_not(None))
 
 
 def outcomes(call_id: int) -> Select[Outcome]:
@@ -69,6 +85,23 @@ def outcomes_that_placed(
     found = {(each.referral_id, each.placed_at): each for each in tx.db.scalars(placings)}
     places = {each.id: (each.referral_id, each.block) for each in appointments}
     return {number: found[place] for number, place in places.items() if place in found}
+
+
+def chains(tx: Transaction, shown: Sequence[Outcome]) -> dict[int, list[Referral]]:
+    """By outcome id, the referrals whose vacated time it was given."""
+    given = aliased(Outcome)
+    pairs = select(Outcome, given.id).join(given, given.round_id == Outcome.round_id)
+    links = pairs.where(
+        given.id.in_([each.id for each in shown]),
+        given.id != Outcome.id,
+        given.to_resource_id == Outcome.from_resource_id,
+        given.to_start < Outcome.from_end,
+        Outcome.from_start < given.to_end,
+    )
+    found: dict[int, list[Referral]] = defaultdict(list)
+    for earlier, outcome_id in tx.db.execute(links):
+        found[outcome_id].append(earlier.referral)
+    return found
 
 
 def vacated_blocks(tx: Transaction, call: Call) -> list[Block]:

@@ -3,19 +3,21 @@ from datetime import datetime, timedelta
 from pydantic import Field, field_validator
 
 from slotcall.booking.schemas import BlockOut
-from slotcall.calls.models import Answer, CallStatus, Verdict
+from slotcall.calls.models import Answer, CallStatus, Trigger, Verdict
 from slotcall.clock import from_local, start_of_day
 from slotcall.departments.models import Department
-from slotcall.engines.calls import Method
+from slotcall.engines.calls import Method, Rivals
 from slotcall.engines.calls.problem import MOST_CHOICES
 from slotcall.errors import validated
 from slotcall.fields import Day, Id, Input, Instant, Output, Period, WallTime
+
+LONGEST_WINDOW = timedelta(days=31)
 
 
 class CallIn(Input):
     department_id: Id
     closes_at: Instant
-    offer_from: Instant | None = Field(None, description="Nothing before `closes_at` is offered.")
+    offer_from: Instant | None = Field(None, description="Default: as soon as the notice allows.")
     offer_until: Instant | None = Field(None, description="Default: two weeks on.")
     method: Method = Method.OPTIMAL
 
@@ -52,9 +54,11 @@ class BidIn(Input):
 
     @field_validator("choices")
     @classmethod
-    def _each_once(cls, choices: list[Choice]) -> list[Choice]:
+    def _each_once_and_not_endless(cls, choices: list[Choice]) -> list[Choice]:
         if len(set(choices)) < len(choices):
             raise ValueError("The same time is listed twice")
+        if any(choice.end - choice.start > LONGEST_WINDOW for choice in choices):
+            raise ValueError(f"A choice can be at most {LONGEST_WINDOW.days} days long")
         return choices
 
 
@@ -62,6 +66,8 @@ class CallSummary(Output):
     id: int
     department_id: int
     status: CallStatus
+    awaits_approval: bool
+    trigger: Trigger
     method: Method
     offer_from: datetime
     offer_until: datetime
@@ -96,10 +102,41 @@ class InvitationOut(Output):
     answered_at: datetime | None
 
 
-class OutcomeOut(Output):
-    id: int
+class ResultOut(Output):
+    """What a round does for one bidder."""
+
     referral_id: int
     verdict: Verdict
     choice: int | None
+    standing: bool = Field(description="It rests on standing availability, not on an answer.")
+    lost_to: Rivals | None = Field(description="If they were outbid, by whom.")
     moved_from: BlockOut | None
     placed_at: BlockOut | None
+
+
+class OutcomeOut(ResultOut):
+    id: int
+
+
+class Trial(Output):
+    """What one method would do."""
+
+    method: Method
+    score: int
+    bound: int
+    seconds: float
+    placed: int
+    first_choices: int
+    days_gained: float = Field(description="Summed over those who would move.")
+    outcomes: list[ResultOut]
+
+
+class PreviewOut(Output):
+    id: int
+    job_id: int
+    made_at: datetime | None = Field(description="Null until its job has run.")
+    trials: list[Trial] = Field(description="The call's own method comes first.")
+
+
+class ApprovalIn(Input):
+    preview_id: Id = Field(description="The result that you checked.")

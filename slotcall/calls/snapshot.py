@@ -1,14 +1,17 @@
 """A call and its calendar at one moment, as the engine's problem."""
 
 from dataclasses import dataclass
-from itertools import combinations, groupby
+from datetime import timedelta
+from itertools import islice
 
-from slotcall.booking.appointments import other_appointments
-from slotcall.booking.models import Appointment
-from slotcall.calls import answers, offers
-from slotcall.calls.models import Call, Invitation
+from slotcall.booking.blocks import merge
+from slotcall.calls import answers, offers, queries, reach, rules, standing
+from slotcall.calls.models import Call, Invitation, Verdict
+from slotcall.calls.schemas import Choice
 from slotcall.engines import calls as engine
-from slotcall.patients.models import ReferralStatus
+from slotcall.engines.calls.problem import MOST_CHOICES
+from slotcall.patients.availability import in_force
+from slotcall.patients.models import Referral, ReferralStatus
 from slotcall.service import Transaction
 
 
@@ -17,76 +20,94 @@ class Snapshot:
     """The engine knows a referral and a resource by their ids, written as text."""
 
     problem: engine.CallProblem
-    options: engine.Options
     patient_ids: dict[str, int]
-
-    def solve(self) -> engine.CallResult:
-        """Solve so that a patient with two referrals is never put in two places at once."""
-        problem = self.problem
-        result = engine.solve(problem, self.options)
-        while kept_clear := self._clashes(result):
-            bids = tuple(
-                bid.model_copy(update={"busy": (*bid.busy, kept_clear[bid.patient])})
-                if bid.patient in kept_clear
-                else bid
-                for bid in problem.bids
-            )
-            problem = problem.model_copy(update={"bids": bids})
-            result = engine.solve(problem, self.options)
-        return result
-
-    def _clashes(self, result: engine.CallResult) -> dict[str, engine.Window]:
-        """For the less urgent visit of each overlapping pair, the time of the other."""
-        priority = {bid.patient: bid.priority for bid in self.problem.bids}
-
-        def order(placed: engine.Assignment) -> tuple[int, int, str]:
-            return self.patient_ids[placed.patient], -priority[placed.patient], placed.patient
-
-        by_patient = groupby(sorted(result.assignments, key=order), key=lambda each: order(each)[0])
-        return {
-            second.patient: engine.Window(start=first.start, end=first.end)
-            for _, visits in by_patient
-            for first, second in combinations(visits, 2)
-            if first.start < second.end and second.start < first.end
-        }
+    answered: dict[str, int]
+    """How many of a bidder's choices are their answer. The rest are standing availability."""
+    left_out: dict[str, Verdict]
+    """Those who answered, but whom the round may not place."""
 
 
-def take(tx: Transaction, call: Call, bids: list[Invitation]) -> Snapshot:
-    live = [bid for bid in bids if bid.referral.status is not ReferralStatus.WITHDRAWN]
-    busy = other_appointments(tx, [bid.referral for bid in live])
-    problem = engine.CallProblem(
-        slot_minutes=call.department.slot_minutes,
-        free=tuple(
-            engine.Span(resource=str(block.resource_id), start=block.start, end=block.end)
-            for block in offers.free_now(tx, call)
-        ),
-        bids=tuple(_as_bid(call, bid, busy[bid.referral_id]) for bid in live),
+def take(tx: Transaction, call: Call) -> tuple[Snapshot, dict[str, Referral]]:
+    """The snapshot, and the referrals that it names."""
+    department, own_rules = call.department, rules.of(tx, call.department_id)
+    bids = {each.referral_id: each for each in queries.bids(tx, call)}
+    declined = queries.declined_ids(tx, call)
+    stated = {
+        each.referral_id: each
+        for each in tx.db.scalars(in_force(tx, department))
+        if each.referral_id not in declined
+    }
+    referrals = {number: each.referral for number, each in bids.items()}
+    referrals |= {number: each.referral for number, each in stated.items()}
+    reaches = reach.of_all(tx, own_rules, list(referrals.values()))
+    movable = {number: each for number, each in reaches.items() if each.movable}
+
+    method = engine.Method.OPTIMAL if own_rules.strict_priority else call.method
+    options = engine.Options(
+        method=method,
+        chains=own_rules.chains and method is engine.Method.OPTIMAL,
+        strict_priority=own_rules.strict_priority,
+        time_limit=tx.settings.round_seconds,
     )
-    options = engine.Options(method=call.method, time_limit=tx.settings.round_seconds)
-    patient_ids = {str(bid.referral_id): bid.referral.patient_id for bid in live}
-    return Snapshot(problem, options, patient_ids)
+    free = offers.free_now(tx, call, reach.earliest(tx, own_rules.least_notice))
+    present = (each.referral.appointment for each in movable.values() if options.chains)
+    in_play = standing.by_day(merge([*free, *(each.block for each in present if each)]), department)
+
+    engine_bids = []
+    for number, each in movable.items():
+        unasked = standing.choices(tx, stated[number], each, in_play) if number in stated else ()
+        bid = _as_bid(call, each, bids.get(number), list(islice(unasked, MOST_CHOICES)))
+        if bid.choices:
+            engine_bids.append(bid)
+    spans = (engine.Span(resource=str(b.resource_id), start=b.start, end=b.end) for b in free)
+    snapshot = Snapshot(
+        engine.CallProblem(
+            slot_minutes=department.slot_minutes,
+            free=tuple(spans),
+            bids=tuple(engine_bids),
+            options=options,
+        ),
+        patient_ids={str(number): each.patient_id for number, each in referrals.items()},
+        answered={str(number): len(each.choices) for number, each in bids.items()},
+        left_out={str(n): _why_left_out(referrals[n]) for n in bids if n not in movable},
+    )
+    return snapshot, {str(number): each for number, each in referrals.items()}
 
 
-def _as_bid(call: Call, invitation: Invitation, busy: list[Appointment]) -> engine.Bid:
-    referral = invitation.referral
-    present = referral.appointment
+def _why_left_out(referral: Referral) -> Verdict:
+    withdrawn = referral.status is ReferralStatus.WITHDRAWN
+    return Verdict.WITHDRAWN if withdrawn else Verdict.UNMOVABLE
+
+
+def _as_bid(
+    call: Call, own: reach.Reach, invitation: Invitation | None, stated: list[Choice]
+) -> engine.Bid:
+    referral, present = own.referral, own.referral.appointment
+    answer = answers.choices_of(invitation) if invitation else []
+    # Staff may have booked an earlier time since the answer, which makes its choices later ones.
+    as_answered = bool(invitation and present and invitation.booked_for == present.start)
+    windows = [_as_window(own, choice, may_go_later=as_answered) for choice in answer]
+    windows += [_as_window(own, choice, may_go_later=False) for choice in stated]
+    busy = (own.unasked() if stated else own).busy
     return engine.Bid(
         patient=str(referral.id),
         priority=referral.priority,
         minutes=referral.minutes,
-        choices=tuple(
-            engine.Window(
-                start=choice.start,
-                end=choice.end,
-                resource=str(choice.resource_id) if choice.resource_id else None,
-            )
-            for choice in answers.choices_of(invitation)
-        ),
+        choices=tuple(windows[:MOST_CHOICES]),
         current=engine.Place(resource=str(present.resource_id), start=present.start)
         if present
         else None,
-        # Staff may have booked an earlier time since the patient answered.
-        starts_before=present.start if present else None,
+        starts_from=max(own.earliest, call.offer_from),
         busy=tuple(engine.Window(start=other.start, end=other.end) for other in busy),
         waiting_days=referral.days_waited(call.closes_at),
+    )
+
+
+def _as_window(own: reach.Reach, choice: Choice, *, may_go_later: bool) -> engine.Window:
+    until = own.usable_until(choice, may_go_later=may_go_later)
+    return engine.Window(
+        start=choice.start,
+        # A choice that is of no use stays, too short for any visit, so that the others keep rank.
+        end=max(until, choice.start + timedelta(seconds=1)),
+        resource=str(choice.resource_id) if choice.resource_id else None,
     )

@@ -89,7 +89,7 @@ Slotcall is running a fictional hospital.
        username  {tour.username}
        password  {tour.password}
 
-  3. See who moved, and how the calendar changed.
+  3. See who moved, who followed them in a chain, and how the calendar changed.
 
 Press Ctrl+C to stop. Nothing is mailed, and nothing is kept.
 """

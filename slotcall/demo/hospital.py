@@ -14,10 +14,10 @@ from slotcall.booking import appointments, hours
 from slotcall.booking.blocks import free_blocks
 from slotcall.booking.models import Appointment
 from slotcall.booking.schemas import CancellationIn
-from slotcall.calls import answers, offers, opening, queries
-from slotcall.calls.models import Call
-from slotcall.calls.schemas import BidIn, CallIn
+from slotcall.calls import opening
+from slotcall.calls.schemas import CallIn
 from slotcall.clock import start_of_day
+from slotcall.demo.answers import answer_some
 from slotcall.demo.people import Cast
 from slotcall.departments import records
 from slotcall.departments.models import Department
@@ -35,7 +35,7 @@ IMAGING = DepartmentIn(
     phone="020 7946 0000",
 )
 SESSIONS = ((time(8, 30), time(12, 30)), (time(13, 30), time(16, 30)))
-WEEKS, WAITING, CANCELLATIONS, BIDS, DECLINES = 6, 24, 9, 22, 4
+WEEKS, WAITING, CANCELLATIONS = 6, 24, 9
 TIME_TO_ANSWER = timedelta(days=1)
 
 
@@ -71,7 +71,7 @@ def seed(service: Service) -> Tour:
         guest = _guest(booked)
         closes_at = (tx.now + TIME_TO_ANSWER).replace(minute=0, second=0, microsecond=0)
         call = opening.open_call(tx, CallIn(department_id=department.id, closes_at=closes_at))
-        _answer_some(tx, call, guest, draw)
+        answer_some(tx, call, guest, draw)
         link = links.issue(tx, guest.id, call.closes_at)
     return Tour(account.username, account.password, guest.patient.name, link.url)
 
@@ -112,16 +112,3 @@ def _guest(booked: list[Appointment]) -> Referral:
     guest = next(each for each in referrals if each.size == 1 and each.patient.email)
     guest.priority = 10
     return guest
-
-
-def _answer_some(tx: Transaction, call: Call, guest: Referral, draw: random.Random) -> None:
-    invited = [each.referral for each in tx.db.scalars(queries.invitations(call.id))]
-    others = [referral for referral in invited if referral is not guest and referral.patient.email]
-    # Whoever has no appointment yet is the likeliest to answer.
-    others.sort(key=lambda referral: draw.random() * (1 if referral.appointment else 0.1))
-    for referral in others[:BIDS]:
-        times = offers.times_for(tx, call, referral)
-        choices = draw.sample(times, min(len(times), draw.randint(1, 3)))
-        answers.bid(tx, referral.id, BidIn(choices=choices))
-    for referral in others[BIDS : BIDS + DECLINES]:
-        answers.decline(tx, referral.id)

@@ -1,5 +1,6 @@
 from fastapi import APIRouter, Response
 
+from slotcall.calls import rules
 from slotcall.departments import records
 from slotcall.departments.models import Department, Resource
 from slotcall.departments.schemas import (
@@ -40,7 +41,10 @@ def one_department(page: ReaderPage, department_id: PathId) -> Response:
         department = tx.get(Department, department_id)
         resources = records.resources_of(tx, department)
         return page.render(
-            "departments/department.html", department=department, resources=resources
+            "departments/department.html",
+            department=department,
+            resources=resources,
+            rules=rules.of(tx, department.id),
         )
 
 

@@ -34,6 +34,10 @@ def resources_of(tx: Transaction, department: Department) -> list[Resource]:
     return list(tx.db.scalars(owned.order_by(Resource.name)))
 
 
+def resource_names(tx: Transaction, department: Department) -> dict[int, str]:
+    return {resource.id: resource.name for resource in resources_of(tx, department)}
+
+
 def add_department(tx: Transaction, details: DepartmentIn) -> Department:
     department = Department(**details.model_dump())
     tx.db.add(department)

@@ -1,6 +1,7 @@
 import asyncio
 import re
 import time
+from collections.abc import Callable
 from typing import Annotated
 
 from fastapi import APIRouter, Header, Response
@@ -8,6 +9,7 @@ from fastapi.concurrency import run_in_threadpool
 
 from slotcall.jobs.models import UNFINISHED, Job
 from slotcall.jobs.schemas import JobOut
+from slotcall.service import Transaction
 from slotcall.web.callers import Caller, PathId, Reader
 
 router = APIRouter(tags=["Jobs"])
@@ -24,8 +26,16 @@ async def get_job(caller: Reader, job_id: PathId, prefer: Prefer = "") -> JobOut
     return await wait_for(caller, job_id, prefer)
 
 
-async def accepted(caller: Caller, job_id: int, prefer: str, response: Response) -> JobOut:
-    """The reply of a route that started a job."""
+async def accepted(
+    caller: Caller, start: Callable[[Transaction], Job], prefer: str, response: Response
+) -> JobOut:
+    """Start a job, and make the route's reply."""
+
+    def commit() -> int:
+        with caller.writing() as tx:
+            return start(tx).id
+
+    job_id = await run_in_threadpool(commit)
     response.headers["Location"] = f"/api/v1/jobs/{job_id}"
     return await wait_for(caller, job_id, prefer)
 

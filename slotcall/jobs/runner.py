@@ -33,6 +33,11 @@ def run_job(service: Service, handlers: Mapping[str, Handler], job_id: int) -> N
         logger.warning("Job %d lost the database and will be run again: %s", job_id, error.orig)
 
 
+def report(service: Service, lease: Lease, progress: float) -> None:
+    with service.writing() as tx:
+        leases.report(tx, lease, progress)
+
+
 def _run_claimed(service: Service, handlers: Mapping[str, Handler], lease: Lease) -> None:
     try:
         handlers[lease.kind](service, lease)

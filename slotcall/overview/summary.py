@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 from sqlalchemy import select
 
+from slotcall.booking.blocks import slots_in
 from slotcall.booking.models import Block
-from slotcall.calls import closing, opening, queries
-from slotcall.calls.models import Answer, Call
+from slotcall.calls import opening, queries, rules
+from slotcall.calls.models import Answer, Call, Invitation
 from slotcall.departments.models import Department, Resource
 from slotcall.departments.records import resources_of
 from slotcall.jobs.models import Job, JobStatus
@@ -26,7 +27,8 @@ class DepartmentSummary(NamedTuple):
     waiting: int
     call: Call | None
     answers: dict[Answer, int]
-    round_failed: bool
+    unreached: int
+    is_automatic: bool
 
 
 class Trouble(NamedTuple):
@@ -38,15 +40,17 @@ class Trouble(NamedTuple):
 def of_department(tx: Transaction, department: Department) -> DepartmentSummary:
     free = opening.usual_offer(tx, department)
     call = queries.under_way(tx, department.id)
+    unanswered = Invitation.answer == Answer.NONE
     return DepartmentSummary(
         department=department,
         resources=resources_of(tx, department),
         free=free,
-        free_slots=sum((block.end - block.start) // department.slot for block in free),
+        free_slots=slots_in(free, department),
         waiting=tx.count(waiting_list(department.id)),
         call=call,
         answers=queries.answer_counts(tx, call) if call else {},
-        round_failed=call is not None and closing.round_failed(call),
+        unreached=tx.count(queries.unreached(call.id).where(unanswered)) if call else 0,
+        is_automatic=rules.of(tx, department.id).is_automatic,
     )
 
 

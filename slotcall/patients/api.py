@@ -1,10 +1,13 @@
 from fastapi import APIRouter
 from sqlalchemy import select
 
+from slotcall.errors import NotFound
 from slotcall.fields import Id, Line, Search
-from slotcall.patients import links, records, referrals
+from slotcall.patients import availability, links, records, referrals
 from slotcall.patients.models import Patient, Referral, ReferralStatus, folded
 from slotcall.patients.schemas import (
+    AvailabilityIn,
+    AvailabilityOut,
     LinkOut,
     PatientChange,
     PatientIn,
@@ -105,3 +108,26 @@ def issue_link(caller: Scheduler, referral_id: PathId) -> LinkOut:
     """Make a private link to pass to the patient. It cannot be shown again."""
     with caller.writing() as tx:
         return links.issue_to_staff(tx, referral_id)
+
+
+@router.get("/referrals/{referral_id}/availability")
+def get_availability(caller: Reader, referral_id: PathId) -> AvailabilityOut:
+    with caller.reading() as tx:
+        if stated := availability.of(tx, tx.get(Referral, referral_id)):
+            return AvailabilityOut.model_validate(stated)
+    raise NotFound(f"Referral {referral_id} has no standing availability.")
+
+
+@router.put("/referrals/{referral_id}/availability")
+def put_availability(
+    caller: Scheduler, referral_id: PathId, body: AvailabilityIn
+) -> AvailabilityOut:
+    """The patient then takes part in every round, without answering, until placed."""
+    with caller.writing() as tx:
+        return AvailabilityOut.model_validate(availability.state(tx, referral_id, body))
+
+
+@router.delete("/referrals/{referral_id}/availability", status_code=204)
+def withdraw_availability(caller: Scheduler, referral_id: PathId) -> None:
+    with caller.writing() as tx:
+        availability.withdraw(tx, referral_id)

@@ -87,6 +87,24 @@ class Referral(Table):
         return max(0, (self.department.today(until) - self.referred_on).days)
 
 
+class Availability(Table):
+    __tablename__ = "availabilities"
+
+    referral_id: Mapped[int] = mapped_column(ForeignKey("referrals.id"), unique=True)
+    weekdays: Mapped[list[int]]
+    times_of_day: Mapped[list[str]]
+    first_day: Mapped[date]
+    last_day: Mapped[date]
+    notice_hours: Mapped[int]
+    stated_at: Mapped[datetime]
+
+    referral: Mapped[Referral] = relationship(lazy="joined")
+
+    @property
+    def notice(self) -> timedelta:
+        return timedelta(hours=self.notice_hours)
+
+
 class Link(Table):
     __tablename__ = "links"
 

@@ -5,7 +5,7 @@ from slotcall.calls import answers, queries
 from slotcall.departments.records import chosen_or_first, departments
 from slotcall.fields import Id, Search
 from slotcall.messages.models import Message
-from slotcall.patients import links, referrals
+from slotcall.patients import availability, links, referrals
 from slotcall.patients.models import Patient, Referral
 from slotcall.patients.records import matching
 from slotcall.patients.schemas import ReferralChange
@@ -39,10 +39,13 @@ def waiting_list(
 def one_referral(page: ReaderPage, referral_id: PathId) -> Response:
     sent = select(Message).where(Message.referral_id == referral_id).order_by(Message.id.desc())
     with page.reading() as tx:
+        referral = tx.get(Referral, referral_id)
         invitation = queries.latest_invitation(tx, referral_id)
         return page.render(
             "patients/referral.html",
-            referral=tx.get(Referral, referral_id),
+            referral=referral,
+            call=queries.under_way(tx, referral.department_id),
+            stated=availability.of(tx, referral),
             invitation=invitation,
             choices=answers.choices_of(invitation) if invitation else [],
             messages=tx.db.scalars(sent.limit(RECENT_MESSAGES)).all(),

@@ -4,7 +4,19 @@ from typing import Annotated
 from email_validator import validate_email
 from pydantic import AfterValidator, Field
 
-from slotcall.fields import UNCHANGED, Day, Id, Input, Line, Minutes, Output, Priority
+from slotcall.clock import PartOfDay
+from slotcall.fields import (
+    UNCHANGED,
+    WHOLE,
+    Day,
+    Id,
+    Input,
+    Line,
+    Minutes,
+    Output,
+    Priority,
+    Weekdays,
+)
 from slotcall.patients.models import ReferralStatus
 
 
@@ -68,6 +80,26 @@ class ReferralOut(Output):
     note: str | None
     referred_on: date
     status: ReferralStatus
+
+
+class AvailabilityIn(Input):
+    """Stating this is consent to be booked, once, wholly inside any time that it covers."""
+
+    weekdays: Weekdays = Field(min_length=1, description="Monday is 0.")
+    times_of_day: list[PartOfDay] = Field(
+        min_length=1, max_length=3, description="They divide at 12:00 and 17:00, local time."
+    )
+    first_day: Day
+    last_day: Day
+    notice_hours: Annotated[int, Field(ge=0, le=24 * 31), WHOLE]
+
+
+class AvailabilityOut(Output):
+    weekdays: list[int]
+    times_of_day: list[PartOfDay]
+    first_day: date
+    last_day: date
+    notice_hours: int
 
 
 class LinkOut(Output):

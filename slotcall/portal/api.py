@@ -1,12 +1,14 @@
 from dataclasses import dataclass
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, Request
+from fastapi import APIRouter, Body, Depends, Request
 
+from slotcall.booking.schemas import CancellationIn
 from slotcall.calls import answers
 from slotcall.calls.schemas import BidIn
-from slotcall.patients import links
-from slotcall.portal import standing
+from slotcall.patients import availability, links
+from slotcall.patients.schemas import AvailabilityIn
+from slotcall.portal import leaving, view
 from slotcall.portal.schemas import Me
 from slotcall.web.callers import BearerToken, Caller, service_of
 
@@ -17,16 +19,16 @@ router = APIRouter(tags=["For patients"])
 class _LinkHolder(Caller):
     referral_id: int
 
-    def standing(self) -> Me:
+    def me(self) -> Me:
         with self.reading() as tx:
-            return standing.of(tx, self.referral_id)
+            return view.of(tx, self.referral_id)
 
 
 def _link_holder(request: Request, token: BearerToken) -> _LinkHolder:
     service = service_of(request)
     with service.reading() as tx:
         referral_id = links.referral_id_for(tx, token)
-    return _LinkHolder(service, standing.as_actor(referral_id), referral_id)
+    return _LinkHolder(service, view.as_actor(referral_id), referral_id)
 
 
 LinkHolder = Annotated[_LinkHolder, Depends(_link_holder)]
@@ -35,7 +37,7 @@ LinkHolder = Annotated[_LinkHolder, Depends(_link_holder)]
 @router.get("/me")
 def get_me(caller: LinkHolder) -> Me:
     """The present appointment, the times on offer, the answer and, later, its outcome."""
-    return caller.standing()
+    return caller.me()
 
 
 @router.put("/me/bid")
@@ -43,14 +45,14 @@ def put_bid(caller: LinkHolder, body: BidIn) -> Me:
     """Agree to be booked into any of these windows. It replaces any earlier answer."""
     with caller.writing() as tx:
         answers.bid(tx, caller.referral_id, body)
-    return caller.standing()
+    return caller.me()
 
 
 @router.delete("/me/bid")
 def withdraw_bid(caller: LinkHolder) -> Me:
     with caller.writing() as tx:
         answers.withdraw(tx, caller.referral_id)
-    return caller.standing()
+    return caller.me()
 
 
 @router.post("/me/decline")
@@ -58,4 +60,35 @@ def decline_call(caller: LinkHolder) -> Me:
     """Say that none of the times suits."""
     with caller.writing() as tx:
         answers.decline(tx, caller.referral_id)
-    return caller.standing()
+    return caller.me()
+
+
+@router.put("/me/availability")
+def put_my_availability(caller: LinkHolder, body: AvailabilityIn) -> Me:
+    """Take part in every round, without answering, until placed."""
+    with caller.writing() as tx:
+        availability.state(tx, caller.referral_id, body)
+    return caller.me()
+
+
+@router.delete("/me/availability")
+def withdraw_my_availability(caller: LinkHolder) -> Me:
+    with caller.writing() as tx:
+        availability.withdraw(tx, caller.referral_id)
+    return caller.me()
+
+
+@router.post("/me/cancel")
+def cancel_my_appointment(
+    caller: LinkHolder, body: Annotated[CancellationIn | None, Body()] = None
+) -> Me:
+    with caller.writing() as tx:
+        leaving.cancel(tx, caller.referral_id, body or CancellationIn())
+    return caller.me()
+
+
+@router.post("/me/leave")
+def leave_waiting_list(caller: LinkHolder) -> Me:
+    with caller.writing() as tx:
+        leaving.leave_waiting_list(tx, caller.referral_id)
+    return caller.me()

@@ -10,6 +10,7 @@ from slotcall.calls.models import Answer, CallStatus, Verdict
 from slotcall.calls.schemas import Choice
 from slotcall.fields import Output
 from slotcall.patients.models import ReferralStatus
+from slotcall.patients.schemas import AvailabilityOut
 
 
 class MyDepartment(Output):
@@ -24,8 +25,10 @@ class MyDepartment(Output):
 
 
 class MyOutcome(Output):
+    call_id: int
     verdict: Verdict
     choice: int | None
+    standing: bool
     moved_from: BlockOut | None
     placed_at: BlockOut | None
 
@@ -42,7 +45,8 @@ class MyCall(Output):
     id: int
     status: CallStatus
     closes_at: datetime
-    times: list[Choice] = Field(description="Windows that fit the visit, while the call is open.")
+    times: list[Choice] = Field(description="Free windows that fit, while the call is open.")
+    other_times: list[Choice] = Field(description="Half-days that may come free in the round.")
     answer: Answer
     choices: list[Choice]
     outcome: MyOutcome | None = Field(description="Set for a bidder once the round is applied.")
@@ -55,9 +59,18 @@ class Me(Output):
     calendar_minutes: int = Field(description="The visit, rounded up to whole slots.")
     status: ReferralStatus
     appointment: MyAppointment | None
+    availability: AvailabilityOut | None
     call: MyCall | None = Field(description="The latest call that invited this referral.")
 
-    def could_still_have(self, choice: Choice) -> bool:
+    def is_free(self, choice: Choice) -> bool:
+        return self.call is not None and self._fits(choice, self.call.times)
+
+    def could_come_free(self, choice: Choice) -> bool:
+        return self.call is not None and self._fits(choice, self.call.other_times)
+
+    def is_later(self, choice: Choice) -> bool:
+        return self.appointment is not None and choice.start > self.appointment.start
+
+    def _fits(self, choice: Choice, times: list[Choice]) -> bool:
         length = timedelta(minutes=self.calendar_minutes)
-        times = self.call.times if self.call else []
         return any(min(t.end, choice.end) - max(t.start, choice.start) >= length for t in times)

@@ -33,9 +33,11 @@ class Form:
         data: dict[str, object] = {}
         for name, declared in model.model_fields.items():
             if get_origin(declared.annotation) is list:
-                data[name] = self.texts(name) or None
+                data[name] = self.texts(name) or (None if declared.is_required() else [])
             elif name in self.values:
                 data[name] = self.text(name) or None
+            elif declared.annotation is bool:
+                data[name] = False  # A browser sends nothing for a box that is not ticked.
         return validated(model, **(data | known))
 
     def changes(self, model: type[Model]) -> Model:

@@ -1,7 +1,7 @@
 """Long lists in parts: by cursor in the API, and by page number in the console."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, Generic, TypeVar
 
@@ -16,6 +16,7 @@ from slotcall.service import Row, Transaction
 ROWS_PER_PAGE = 50
 
 Item = TypeVar("Item", bound=BaseModel)
+Entry = TypeVar("Entry")
 
 
 class Listing(BaseModel, Generic[Item]):
@@ -58,10 +59,10 @@ PageNumber = Annotated[int, Query(alias="page", ge=1, le=10**6)]
 
 
 @dataclass
-class Sheet(Generic[Row]):
+class Sheet(Generic[Entry]):
     """One page of a console list."""
 
-    rows: Sequence[Row]
+    rows: Sequence[Entry]
     number: int
     total: int
 
@@ -71,10 +72,20 @@ class Sheet(Generic[Row]):
 
 
 def sheet(tx: Transaction, query: Select[Row], number: int) -> Sheet[Row]:
-    page: Sheet[Row] = Sheet((), number, tx.count(query))
+    def fetch(skipped: int) -> Sequence[Row]:
+        return tx.db.scalars(query.offset(skipped).limit(ROWS_PER_PAGE)).all()
+
+    return _turn_to(number, tx.count(query), fetch)
+
+
+def sheet_of(entries: Sequence[Entry], number: int) -> Sheet[Entry]:
+    return _turn_to(number, len(entries), lambda skipped: entries[skipped:][:ROWS_PER_PAGE])
+
+
+def _turn_to(number: int, total: int, fetch: Callable[[int], Sequence[Entry]]) -> Sheet[Entry]:
+    page: Sheet[Entry] = Sheet((), number, total)
     page.number = min(number, page.last)
-    skipped = (page.number - 1) * ROWS_PER_PAGE
-    page.rows = tx.db.scalars(query.offset(skipped).limit(ROWS_PER_PAGE)).all()
+    page.rows = fetch((page.number - 1) * ROWS_PER_PAGE)
     return page
 
 

@@ -1,6 +1,8 @@
 """Jinja. A feature's templates live in its own folder, and are named `feature/page.html`."""
 
 import re
+from calendar import day_name
+from collections.abc import Iterable
 from datetime import date, datetime
 from pathlib import Path
 from typing import Any
@@ -28,6 +30,20 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
+def figure(number: float | None, places: int = 0) -> str:
+    return "–" if number is None else f"{number:z,.{places}f}"
+
+
+def percent(share: float | None, places: int = 0) -> str:
+    return "–" if share is None else f"{share:z.{places}%}"
+
+
+def listed(items: Iterable[str], last_word: str = "and") -> str:
+    """Monday, Tuesday and Friday"""
+    *rest, last = list(items) or [""]
+    return f"{', '.join(rest)} {last_word} {last}" if rest else last
+
+
 def calendar_url(department: Department, when: date | None = None) -> str:
     day = department.today(when) if isinstance(when, datetime) else when
     return f"/calendar?department={department.id}" + (f"&day={day}" if day else "")
@@ -41,9 +57,15 @@ environment = Environment(
     lstrip_blocks=True,
     auto_reload=False,
 )
-environment.globals.update(calendar_url=calendar_url, UTC=ZoneInfo("UTC"))
+environment.globals.update(
+    calendar_url=calendar_url, UTC=ZoneInfo("UTC"), WEEKDAYS=dict(enumerate(day_name))
+)
 environment.filters.update(
     counted=counted,
+    figure=figure,
+    percent=percent,
+    listed=listed,
+    part_of_day=clock.part_of_day,
     wall_time=clock.wall_time,
     in_brief=clock.in_brief,
     in_words=lambda instant, zone: _unbroken(clock.in_words(instant, zone)),

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from sqlalchemy.exc import OperationalError
 
-from slotcall.calls import closing
+from slotcall.calls import automatic, closing
 from slotcall.jobs import leases
 from slotcall.messages.delivery import deliver_due
 from slotcall.service import Service
@@ -31,6 +31,14 @@ def sweep(service: Service) -> None:
             leases.recover(tx, job_id)
 
 
+def open_automatic_calls(service: Service) -> None:
+    with service.reading() as tx:
+        departments = automatic.due(tx)
+    for department_id in departments:
+        with service.writing() as tx:
+            automatic.open_if_due(tx, department_id)
+
+
 @contextmanager
 def sweeping(service: Service, heartbeat: Path | None = None) -> Iterator[None]:
     stop = threading.Event()
@@ -40,9 +48,10 @@ def sweeping(service: Service, heartbeat: Path | None = None) -> Iterator[None]:
         if heartbeat:
             heartbeat.touch()
 
-    # Mail has a thread of its own, so that a slow mail server delays no deadline.
+    # Each has a thread, so that a slow mail server or a large call delays no deadline.
     chores: dict[str, Callable[[], None]] = {
         "sweep": sweep_and_say_so,
+        "calls": lambda: open_automatic_calls(service),
         "mail": lambda: deliver_due(service, stop.is_set),
     }
     threads = [

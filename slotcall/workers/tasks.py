@@ -4,11 +4,12 @@ import importlib
 import threading
 
 from slotcall.calls.closing import ROUND_JOB
-from slotcall.calls.jobs import run_round
+from slotcall.calls.jobs import run_preview, run_round
+from slotcall.calls.previews import PREVIEW_JOB
 from slotcall.jobs.runner import Handler, run_job
 from slotcall.service import Service
 
-HANDLERS: dict[str, Handler] = {ROUND_JOB: run_round}
+HANDLERS: dict[str, Handler] = {ROUND_JOB: run_round, PREVIEW_JOB: run_preview}
 
 
 def run(service: Service, job_id: int) -> None:

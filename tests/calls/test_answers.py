@@ -50,6 +50,8 @@ def test_a_patient_can_neither_set_nor_see_their_priority(clinic, ada):
         [TUESDAY, TUESDAY],
         [window(1, 9, 9.5)],
         [THURSDAY, window(2, 9, 10)],
+        [window(0, 9, 24 * 33)],
+        [window(1, 9, 10 + n / 60) for n in range(51)],
         [TUESDAY | {"resource_id": 99}],
     ],
 )
@@ -97,3 +99,16 @@ def test_times_avoid_other_visits_and_come_before_the_present_one(clinic):
     clinic.open_call()
     times = list(map(span_of, clinic.me(ben)["call"]["times"]))
     assert times == [(at(1, 9), at(1, 10)), (at(1, 10.5), at(1, 12))]
+
+
+def test_staff_answer_for_a_patient_who_phones_even_if_they_were_not_invited(clinic, ada):
+    call = clinic.open_call()
+    ben = clinic.refer(clinic.add("/patients", mrn="1", name="Ben", phone="555 0100"))
+    ok(clinic.client.put(f"/api/v1/referrals/{ben}/bid", json={"choices": [TUESDAY]}))
+    assert ok(clinic.post(f"/referrals/{ada}/decline"))["answer"] == "declined"
+    [to_phone] = clinic.items(f"/calls/{call}/invitations", unreached=True)
+    assert to_phone["referral_id"] == ben
+    assert clinic.items("/audit", search="call.answered")[0]["actor"] == "admin key"
+    clinic.close(call)
+    assert clinic.time_of(ben) == at(1, 9)
+    assert refusal(clinic.post(f"/referrals/{ada}/decline")) == (409, "no_open_call")

@@ -2,11 +2,8 @@ from datetime import datetime
 
 import pytest
 
+from slotcall.calls import opening
 from tests.support.clinic import Clinic, at, ok, refusal, span_of, window
-
-
-def invited(clinic, call):
-    return {each["referral_id"] for each in clinic.items(f"/calls/{call}/invitations")}
 
 
 def test_a_call_invites_exactly_those_whom_the_offer_could_serve(clinic):
@@ -22,7 +19,7 @@ def test_a_call_invites_exactly_those_whom_the_offer_could_serve(clinic):
     clinic.refer(elsewhere)
     lab.refer("Labonly")
 
-    assert invited(clinic, clinic.open_call()) == {waiting, later}
+    assert clinic.invited(clinic.open_call()) == {waiting, later}
     invitations = [each for each in clinic.items("/messages") if each["kind"] == "invitation"]
     assert {each["referral_id"] for each in invitations} == {waiting, later}
 
@@ -40,13 +37,13 @@ def test_the_usual_offer_runs_from_the_close_to_two_weeks_on(clinic):
     clinic.open_hours(15, 9, 10)
     clinic.refer("Ada")
     call = ok(clinic.try_opening_call(offer_from=None, offer_until=None))
-    assert list(map(span_of, call["blocks"])) == [(at(0, 18), at(0, 19))]
+    assert list(map(span_of, call["blocks"])) == [(at(0, 18.5), at(0, 19))]
 
 
 def test_a_patient_without_email_is_invited_all_the_same(clinic):
     clinic.open_hours(3, 9, 10)
     referral = clinic.refer(clinic.add("/patients", mrn="1", name="Ada"))
-    assert invited(clinic, clinic.open_call()) == {referral}
+    assert clinic.invited(clinic.open_call()) == {referral}
     assert clinic.items("/messages") == []
 
 
@@ -89,5 +86,21 @@ def test_the_next_call_offers_the_vacated_time_merged_with_its_neighbours(clinic
 
     second = ok(clinic.post(f"/calls/{first}/next"))
     assert list(map(span_of, second["blocks"])) == [(at(20, 9), at(20, 10))]
-    assert (second["method"], invited(clinic, second["id"])) == ("gra", {ben})
+    assert (second["method"], clinic.invited(second["id"])) == ("gra", {ben})
     assert datetime.fromisoformat(second["closes_at"]) == at(2, 8)
+
+
+def test_a_call_past_the_stated_size_is_refused(clinic, monkeypatch):
+    clinic.open_hours(3, 9, 11)
+    clinic.refer("Ada"), clinic.refer("Ben")
+
+    def cause(**changes):
+        reply = clinic.try_opening_call(**changes)
+        assert refusal(reply) == (422, "offer_too_large")
+        return reply.json()["detail"]
+
+    assert "at most 92 days" in cause(offer_until=at(95, 0).isoformat())
+    monkeypatch.setattr(opening, "MOST_INVITED", 1)
+    assert "at most 1 patients" in cause()
+    monkeypatch.setattr(opening, "MOST_SLOTS", 3)
+    assert "at most 3 slots, and this has 4" in cause()

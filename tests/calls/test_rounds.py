@@ -1,7 +1,7 @@
 import pytest
 
 from slotcall.booking import letters
-from slotcall.calls.snapshot import Snapshot
+from slotcall.calls import solving
 from slotcall.workers.sweep import sweep
 from tests.engines.calls import paper
 from tests.support.clinic import Clinic, at, ok, refusal, window
@@ -22,7 +22,7 @@ def contest(clinic):
 
 def while_solving(monkeypatch, *changes):
     """Make one change to the calendar after each solve, before its result is applied."""
-    pending, solve = list(changes), Snapshot.solve
+    pending, solve = list(changes), solving.solve
 
     def solve_then_change(snapshot):
         result = solve(snapshot)
@@ -30,7 +30,7 @@ def while_solving(monkeypatch, *changes):
             pending.pop(0)()
         return result
 
-    monkeypatch.setattr(Snapshot, "solve", solve_then_change)
+    monkeypatch.setattr(solving, "solve", solve_then_change)
 
 
 def test_the_papers_example_gives_table_ix(clinic, clock):

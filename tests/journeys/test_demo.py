@@ -12,7 +12,8 @@ CONSOLE = """
 / /calendar /waiting-list /calls /calls/1 /calls/new /patients /patients/1 /patients/1/edit
 /referrals/400 /referrals/400/edit /appointments/400/move /messages /messages/1 /departments
 /departments/1 /departments/1/edit /resources/1 /resources/1/slots /staff /staff/1 /keys /audit
-/account /nowhere /sign-in
+/reports /departments/1/call-rules /referrals/400/answer /referrals/400/availability
+/calls/1?show=phone /account /nowhere /sign-in
 """
 
 

@@ -63,11 +63,11 @@ def test_confirming_after_the_close_says_so_kindly(visitor, clinic, clock, ada, 
 
 
 def test_a_time_taken_on_the_way_does_not_lose_the_answer(visitor, clinic, ada, link):
-    times = times_on(visitor.get(f"{link}/choose"))
+    times = times_on(visitor.get(f"{link}/choose"))[:3]
     clinic.book(clinic.refer("Ben"), 1, 9)
     page = words(step(visitor, link, "confirm", time=times))
-    assert "Tuesday 4 March 2053 9:00 am This time is no longer free. Wednesday" in page
-    assert page.count("no longer free") == 1
+    assert "Tuesday 4 March 2053 9:00 am Not free yet, so not a promise. Wednesday" in page
+    assert page.count("Not free yet") == 1
     assert [span_of(each)[0] for each in clinic.me(ada)["call"]["choices"]] == [
         at(d, 9) for d in (1, 2, 3)
     ]

@@ -141,6 +141,31 @@ class Clinic:
         assert job["status"] == "succeeded", job
         return job
 
+    def set_rules(self, **rules):
+        return ok(self.patch(f"/departments/{self.department}/call-rules", **rules))
+
+    def cancel(self, referral, **details):
+        return ok(
+            self.post(f"/appointments/{self.appointment_of(referral)['id']}/cancel", **details)
+        )
+
+    def try_stating(self, referral, **changes):
+        """Standing availability: by default, any weekday morning for eight weeks."""
+        usual = {
+            "weekdays": [0, 1, 2, 3, 4],
+            "times_of_day": ["morning"],
+            "first_day": str(MONDAY.date()),
+            "last_day": str(at(56, 12).date()),
+            "notice_hours": 0,
+        }
+        return self.client.put(f"/api/v1/referrals/{referral}/availability", json=usual | changes)
+
+    def state(self, referral, **changes):
+        return ok(self.try_stating(referral, **changes))
+
+    def invited(self, call):
+        return {each["referral_id"] for each in self.items(f"/calls/{call}/invitations")}
+
     def verdicts(self, call):
         return {
             each["referral_id"]: each["verdict"] for each in self.items(f"/calls/{call}/outcomes")

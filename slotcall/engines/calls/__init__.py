@@ -4,7 +4,7 @@ After Zhu, Hou, Wang and Zhou, "An Efficient Outpatient Scheduling Approach".
 """
 
 from slotcall.engines.calls.problem import Bid, CallProblem, Method, Options, Place, Span, Window
-from slotcall.engines.calls.result import Assignment, CallResult, Reason, Unassigned
+from slotcall.engines.calls.result import Assignment, CallResult, Reason, Rivals, Unassigned
 from slotcall.engines.calls.solver import solve
 
 __all__ = [
@@ -16,6 +16,7 @@ __all__ = [
     "Options",
     "Place",
     "Reason",
+    "Rivals",
     "Span",
     "Unassigned",
     "Window",

@@ -9,12 +9,15 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import cached_property
 from typing import NamedTuple
 
 from slotcall.engines.calls.problem import Bid, CallProblem, Span, Window
 from slotcall.errors import Invalid
 
 MOST_PLACEMENTS = 2_000_000
+STAY = -1
+"""The rank of a placement that leaves a bidder where they are."""
 
 
 class CallTooLarge(Invalid):
@@ -31,6 +34,10 @@ class Bidder(NamedTuple):
     def score(self) -> int:
         """What placing this bidder adds to eq. 8."""
         return self.priority * self.size
+
+    def slots_from(self, start: int) -> int:
+        """The slots of a block that the visit would take, one bit each."""
+        return ((1 << self.size) - 1) << start
 
     def preference(self, rank: int) -> float:
         """Eq. 6: 1 for the first choice (rank 0), falling evenly to 1/k for the last of k."""
@@ -69,6 +76,29 @@ class Market:
     bidders: list[Bidder]
     options: list[Option]
     """By bidder, then rank. A start that several choices allow is listed under the best."""
+    homes: dict[int, Placement]
+    """With chains, blocks include the time that bidders hold now. This says where, by bidder."""
+
+    @cached_property
+    def options_of(self) -> list[list[Option]]:
+        own: list[list[Option]] = [[] for _ in self.bidders]
+        for option in self.options:
+            own[option.bidder].append(option)
+        return own
+
+    def slots_of(self, placement: Placement) -> int:
+        return self.bidders[placement.bidder].slots_from(placement.start)
+
+    def taken_by(self, placements: Iterable[Placement]) -> list[int]:
+        """For each block, the slots in use, one bit each."""
+        taken = [0] * len(self.blocks)
+        for placement in placements:
+            taken[placement.block] |= self.slots_of(placement)
+        return taken
+
+    def staying(self, placements: Iterable[Placement]) -> list[Placement]:
+        moved = {placement.bidder for placement in placements}
+        return [home for bidder, home in self.homes.items() if bidder not in moved]
 
     def start_of(self, placement: Placement) -> datetime:
         return self.blocks[placement.block].start + placement.start * self.slot
@@ -103,9 +133,18 @@ def merge(spans: Iterable[Span]) -> list[Span]:
     return sorted(blocks, key=lambda block: (block.start, block.resource))
 
 
-def build_market(problem: CallProblem) -> Market:
-    blocks = merge(problem.free)
-    finder = _BlockFinder(blocks)
+def build_market(problem: CallProblem, *, chains: bool) -> Market:
+    held = {
+        number: span
+        for number, bid in enumerate(problem.bids)
+        if chains and (span := problem.held_by(bid))
+    }
+    blocks = merge([*problem.free, *held.values()])
+    finder, slot = _BlockFinder(blocks), problem.slot
+    homes = {}
+    for number, span in held.items():
+        [block] = finder.touching(span)
+        homes[number] = Placement(number, STAY, block, (span.start - blocks[block].start) // slot)
     bidders: list[Bidder] = []
     options: list[Option] = []
     placements = 0
@@ -113,9 +152,11 @@ def build_market(problem: CallProblem) -> Market:
         size = problem.size(bid)
         bidders.append(Bidder(size, bid.priority, len(bid.choices), bid.waiting_days))
         listed: dict[int, set[int]] = defaultdict(set)
+        if home := homes.get(number):
+            listed[home.block].add(home.start)  # Staying put is no placement.
         for rank, window in enumerate(bid.choices):
             for block in finder.touching(window):
-                allowed = _starts(bid, size, window, blocks[block], problem.slot)
+                allowed = _starts(bid, size, window, blocks[block], slot)
                 if starts := tuple(start for start in allowed if start not in listed[block]):
                     options.append(Option(number, rank, block, starts))
                     listed[block].update(starts)
@@ -125,20 +166,28 @@ def build_market(problem: CallProblem) -> Market:
                 f"The choices allow more than {MOST_PLACEMENTS:,} placements in all. "
                 "Offer a shorter period."
             )
-    sizes = [(block.end - block.start) // problem.slot for block in blocks]
-    return Market(problem.slot, blocks, sizes, bidders, options)
+    sizes = [(block.end - block.start) // slot for block in blocks]
+    return Market(slot, blocks, sizes, bidders, options, homes)
 
 
-def _starts(bid: Bid, size: int, window: Window, block: Span, slot: timedelta) -> Iterator[int]:
-    first = max(0, -((block.start - window.start) // slot))
-    last = (min(window.end, block.end) - block.start) // slot - size
-    busy = [time for time in bid.busy if time.resource in (None, block.resource)]
-    for start in range(first, last + 1):
-        begins = block.start + start * slot
-        if bid.starts_before and begins >= bid.starts_before:
-            return
-        if not any(time.overlaps(begins, begins + size * slot) for time in busy):
-            yield start
+def _starts(bid: Bid, size: int, window: Window, block: Span, slot: timedelta) -> Iterable[int]:
+    def first_from(time: datetime) -> int:
+        return -((block.start - time) // slot)
+
+    first = max(0, first_from(max(window.start, bid.starts_from or window.start)))
+    stop = (min(window.end, block.end) - block.start) // slot - size + 1
+    if bid.starts_before:
+        stop = min(stop, first_from(bid.starts_before))
+    barred = {
+        start
+        for time in bid.busy
+        if time.resource in (None, block.resource) and time.overlaps(block.start, block.end)
+        for start in range(
+            max(first, (time.start - block.start) // slot - size + 1),
+            min(stop, first_from(time.end)),
+        )
+    }
+    return (start for start in range(first, stop) if start not in barred)
 
 
 class _BlockFinder:
@@ -152,7 +201,7 @@ class _BlockFinder:
             self._numbers.setdefault(block.resource, []).append(number)
             self._ends.setdefault(block.resource, []).append(block.end)
 
-    def touching(self, window: Window) -> Iterator[int]:
+    def touching(self, window: Window | Span) -> Iterator[int]:
         for resource in [window.resource] if window.resource else self._numbers:
             numbers = self._numbers.get(resource, [])
             position = bisect_right(self._ends.get(resource, []), window.start)

@@ -12,6 +12,7 @@ from pydantic import AfterValidator, Field, model_validator
 from slotcall.fields import Input, Instant, Line, Minutes, Period, Priority, slots_needed
 
 MOST_CHOICES = 50
+MOST_BIDS = 50_000
 MOST_FREE_SLOTS = 100_000
 
 
@@ -46,15 +47,36 @@ class Bid(Input):
     minutes: Minutes
     choices: tuple[Window, ...] = Field(max_length=MOST_CHOICES, description="Best first.")
     current: Place | None = None
+    starts_from: Instant | None = Field(None, description="No placement starts earlier.")
     starts_before: Instant | None = Field(None, description="No placement starts this late.")
     busy: tuple[Window, ...] = Field((), description="No placement overlaps these.")
     waiting_days: int = Field(0, ge=0, le=100_000, description="Breaks the last ties.")
 
 
+class Method(StrEnum):
+    OPTIMAL = "optimal"
+    GRA = "gra"
+
+
+class Options(Input):
+    method: Method = Method.OPTIMAL
+    chains: bool = Field(True, description="`optimal` also gives out the time that it vacates.")
+    strict_priority: bool = Field(False, description="Serve each priority before the next.")
+    time_limit: float = Field(10, gt=0, allow_inf_nan=False, description="Seconds.")
+    seed: int = Field(0, ge=0, lt=2**31)
+
+    @model_validator(mode="after")
+    def _only_optimal_is_strict(self) -> Self:
+        if self.strict_priority and self.method is not Method.OPTIMAL:
+            raise ValueError("Strict priority needs the optimal method")
+        return self
+
+
 class CallProblem(Input):
     slot_minutes: Minutes
     free: tuple[Span, ...]
-    bids: tuple[Bid, ...]
+    bids: tuple[Bid, ...] = Field(max_length=MOST_BIDS)
+    options: Options = Field(default_factory=Options, description="Used if none are passed.")
 
     @property
     def slot(self) -> timedelta:
@@ -100,14 +122,3 @@ class CallProblem(Input):
             if first.resource == second.resource and second.start < first.end:
                 raise ValueError(f"On {first.resource}, {first_name} overlaps {second_name}")
         return self
-
-
-class Method(StrEnum):
-    OPTIMAL = "optimal"
-    GRA = "gra"
-
-
-class Options(Input):
-    method: Method = Method.OPTIMAL
-    time_limit: float = Field(10, gt=0, allow_inf_nan=False, description="Seconds.")
-    seed: int = Field(0, ge=0, lt=2**31)

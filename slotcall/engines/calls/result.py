@@ -9,9 +9,17 @@ from slotcall.engines.calls.problem import Method, Span
 
 class Reason(StrEnum):
     NO_FIT = "no_fit"
-    """None of the bidder's choices held enough free time for the visit."""
+    """None of the bidder's choices held enough time that was free, or came free."""
     OUTBID = "outbid"
     """The time that they chose went to other bidders."""
+
+
+class Rivals(StrEnum):
+    """Who got an outbid bidder's times. Of their times, this is the one most nearly theirs."""
+
+    MORE_URGENT = "more_urgent"
+    AS_URGENT = "as_urgent"
+    LESS_URGENT = "less_urgent"
 
 
 @dataclass(frozen=True)
@@ -28,6 +36,7 @@ class Assignment:
 class Unassigned:
     patient: str
     reason: Reason
+    lost_to: Rivals | None = None
 
 
 @dataclass(frozen=True)
@@ -40,7 +49,7 @@ class CallResult:
     score: int
     """Priority times slots, summed over the assignments (eq. 8)."""
     bound: int
-    """No valid result scores more than this."""
+    """No result under the same options scores more than this."""
     proven_optimal: bool
     ties_settled: bool
     """Whether every tie-break after the score was proven too."""

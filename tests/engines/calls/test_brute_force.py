@@ -2,6 +2,7 @@
 
 from datetime import timedelta
 from fractions import Fraction
+from functools import cache, lru_cache
 from itertools import product
 
 from hypothesis import given, settings
@@ -28,26 +29,40 @@ def windows(draw):
 
 @st.composite
 def problems(draw):
-    free = [
-        Span(resource=resource, start=time(slot), end=time(slot + 1))
-        for resource, slot in product(RESOURCES, range(SLOTS))
-        if draw(st.sampled_from([True, True, False]))
-    ]
+    spare = {(resource, slot) for resource, slot in product(RESOURCES, range(SLOTS))}
     whole_day = Window(start=time(0), end=time(SLOTS))
+
+    def current(number, minutes):
+        """None, a time that others may want, or one after all that is chosen."""
+        resource, first = draw(st.sampled_from(RESOURCES)), draw(st.integers(-2, SLOTS - 1))
+        wanted = {(resource, first + k) for k in range(-(-minutes // 30))}
+        if wanted <= spare:
+            spare.difference_update(wanted)
+            return Place(resource=resource, start=time(first))
+        return draw(st.none() | st.just(Place(resource="A", start=time(20 + 3 * number))))
+
+    lengths = draw(st.lists(st.sampled_from([30, 20, 45, 60, 90]), min_size=2, max_size=4))
     bids = [
         Bid(
             patient=f"P{number}",
             priority=draw(st.integers(1, 3)),
-            minutes=draw(st.sampled_from([30, 20, 45, 60, 90])),
+            minutes=minutes,
             waiting_days=draw(st.integers(0, 3)),
             choices=draw(st.lists(windows() | st.just(whole_day), min_size=1, max_size=3)),
-            current=draw(st.none() | st.just(Place(resource="A", start=time(SLOTS + 3 * number)))),
+            current=current(number, minutes),
             busy=draw(st.just([]) | st.lists(windows(), max_size=1)),
+            starts_from=draw(st.none() | st.integers(0, SLOTS).map(lambda half: time(half / 2))),
             starts_before=draw(st.none() | st.integers(1, SLOTS).map(time)),
         )
-        for number in range(draw(st.integers(2, 5)))
+        for number, minutes in enumerate(lengths)
     ]
-    return CallProblem(slot_minutes=30, free=free, bids=bids)
+    free = [
+        Span(resource=resource, start=time(slot), end=time(slot + 1))
+        for resource, slot in sorted(spare)
+        if draw(st.booleans())
+    ]
+    options = Options(chains=draw(st.booleans()))
+    return CallProblem(slot_minutes=30, free=free, bids=bids, options=options)
 
 
 def slots_of(span):
@@ -60,9 +75,23 @@ def length(bid):
     return -(-bid.minutes // 30) * SLOT
 
 
+@cache
+def held_by(bid):
+    if bid.current is None:
+        return frozenset()
+    return slots_of(Span(**dict(bid.current), end=bid.current.start + length(bid)))
+
+
+@lru_cache(1)
+def in_play(problem):
+    chains = problem.options.chains and problem.options.method == "optimal"
+    held = map(held_by, problem.bids if chains else [])
+    return frozenset().union(*map(slots_of, problem.free), *held)
+
+
 def allowed(problem, bid):
     """Each set of slots that the bidder may be given, with its best rank."""
-    free = frozenset().union(*map(slots_of, problem.free))
+    free = in_play(problem)
     ranks = {}
     for (rank, choice), (resource, start) in product(enumerate(bid.choices), free):
         end = start + length(bid)
@@ -72,7 +101,8 @@ def allowed(problem, bid):
             b.resource in (None, resource) and b.start < end and start < b.end for b in bid.busy
         )
         late = bid.starts_before is not None and start >= bid.starts_before
-        if slots <= free and chosen and not clash and not late:
+        early = bid.starts_from is not None and start < bid.starts_from
+        if slots <= free and chosen and not (clash or late or early) and slots != held_by(bid):
             ranks.setdefault(slots, rank)
     return ranks
 
@@ -82,70 +112,105 @@ def all_results(options, used=frozenset()):
         yield {}
         return
     (bid, ranks), *rest = options
-    yield from all_results(rest, used)
+    if not held_by(bid) & used:
+        yield from all_results(rest, used | held_by(bid))
     for slots, rank in ranks.items():
         if not slots & used:
             for others in all_results(rest, used | slots):
                 yield others | {bid: (slots, rank)}
 
 
-def merit(free, placed):
-    """Score, preference, fewest blocks left and days waited, in that order."""
-    left = free.difference(*(slots for slots, _ in placed.values()))
+def gains(placed):
+    """Score, preference and days waited."""
     return (
         sum(bid.priority * len(slots) for bid, (slots, _) in placed.items()),
         sum(1 - Fraction(rank, len(bid.choices)) for bid, (_, rank) in placed.items()),
-        -sum((resource, start - SLOT) not in left for resource, start in left),
         sum(bid.waiting_days for bid in placed),
     )
+
+
+def merit(problem, placed):
+    """Score, preference, fewest blocks left and days waited, in that order."""
+    kept = (held_by(bid) for bid in problem.bids if bid not in placed)
+    left = in_play(problem).difference(*kept, *(slots for slots, _ in placed.values()))
+    score, preference, waited = gains(placed)
+    blocks = sum((resource, start - SLOT) not in left for resource, start in left)
+    return score, preference, -blocks, waited
+
+
+def by_tier(_problem, placed):
+    return [
+        gains({bid: place for bid, place in placed.items() if bid.priority == priority})
+        for priority in (3, 2, 1)
+    ]
 
 
 def checked(problem, result):
     """The result as `all_results` states one, once it is known to break no rule."""
     bids = {bid.patient: bid for bid in problem.bids}
     placed = {bids[each.patient]: (slots_of(each), each.choice - 1) for each in result.assignments}
-    used = [slot for slots, _ in placed.values() for slot in slots]
-    assert len(used) == len(set(used))
+    winners = {slot: bid for bid, (slots, _) in placed.items() for slot in slots}
+    kept = frozenset().union(*(held_by(bid) for bid in problem.bids if bid not in placed))
+    assert len(winners) == sum(len(slots) for slots, _ in placed.values())
+    assert not kept.intersection(winners)
     assert sorted(each.patient for each in result.assignments + result.unassigned) == sorted(bids)
-    assert all(slots in allowed(problem, bid) for bid, (slots, _) in placed.items())
     assert all(allowed(problem, bid)[slots] == rank for bid, (slots, rank) in placed.items())
 
-    vacated = [
-        Span(resource="A", start=bid.current.start, end=bid.current.start + length(bid))
-        for bid in placed
-        if bid.current
-    ]
-    expected = frozenset().union(*map(slots_of, [*problem.free, *vacated])).difference(used)
+    expected = frozenset().union(*map(slots_of, problem.free), *map(held_by, placed))
+    expected = expected.difference(winners)
     assert frozenset().union(*map(slots_of, result.free)) == expected
     assert all((block.resource, block.end) not in expected for block in result.free)
 
     for each in result.unassigned:
-        options = allowed(problem, bids[each.patient])
-        assert each.reason == ("outbid" if options else "no_fit")
-        assert all(slots.intersection(used) for slots in options)
+        bid = bids[each.patient]
+        open_to_them = [slots for slots in allowed(problem, bid) if not slots & kept - held_by(bid)]
+        assert each.reason == ("outbid" if open_to_them else "no_fit")
+        if open_to_them:
+            rival = min(max(winners[s].priority for s in o if s in winners) for o in open_to_them)
+            order = (rival > bid.priority) - (rival < bid.priority)
+            assert each.lost_to == {1: "more_urgent", 0: "as_urgent", -1: "less_urgent"}[order]
     return placed
 
 
-def best_merit(problem):
-    free = frozenset().union(*map(slots_of, problem.free))
+def best(problem, measure):
     options = [(bid, allowed(problem, bid)) for bid in problem.bids]
-    return free, max(merit(free, placed) for placed in all_results(options))
+    return max(measure(problem, placed) for placed in all_results(options))
 
 
-@settings(max_examples=300)
+def under(problem, **options):
+    return problem.model_copy(update={"options": problem.options.model_copy(update=options)})
+
+
+@settings(max_examples=200)
 @given(problems())
 def test_optimal_is_the_best_of_all_results_down_to_the_tie_breaks(problem):
     result = solve(problem)
-    free, best = best_merit(problem)
-    assert merit(free, checked(problem, result)) == best
-    assert result.score == result.bound == best[0]
+    assert merit(problem, checked(problem, result)) == best(problem, merit)
+    assert result.score == result.bound
     assert result.proven_optimal
     assert result.ties_settled
 
 
-@given(problems(), st.sampled_from([Options(method=Method.GRA), Options(time_limit=1e-9)]))
+@settings(max_examples=100)
+@given(problems())
+def test_under_strict_priority_each_tier_does_its_best_before_the_next(problem):
+    result = solve(under(problem, strict_priority=True))
+    assert by_tier(problem, checked(problem, result)) == best(problem, by_tier)
+
+
+@given(
+    problems(),
+    st.sampled_from(
+        [
+            {"method": Method.GRA},
+            {"time_limit": 1e-9},
+            {"time_limit": 1e-9, "strict_priority": True},
+        ]
+    ),
+)
 def test_an_inexact_result_is_valid_and_its_bound_is_true(problem, options):
-    result = solve(problem, options)
-    free, best = best_merit(problem)
-    assert merit(free, checked(problem, result))[0] == result.score <= best[0] <= result.bound
+    problem = under(problem, **options)
+    result = solve(problem)
+    score = merit(problem, checked(problem, result))[0]
+    assert score == result.score <= best(problem, merit)[0] <= result.bound
     assert result.proven_optimal == (result.score == result.bound)

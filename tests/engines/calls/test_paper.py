@@ -10,10 +10,12 @@ from tests.support.clinic import at
 def test_the_qualification_matrix_is_figure_1():
     # The figure was computed with four slots in block 6, where Table IV has three.
     blocks = [*paper.BLOCKS[:6], (9, 8, 4), *paper.BLOCKS[7:]]
-    market = build_market(CallProblem(**paper.problem(blocks)))
+    market = build_market(CallProblem(**paper.problem(blocks)), chains=False)
     pieces = [gra.Piece(block, 0, size) for block, size in enumerate(market.block_sizes)]
     quality = gra.qualification(market, pieces, gra.best_fits(market, pieces, market.options))
-    np.testing.assert_allclose(quality, paper.FIGURE_1, atol=0.0005)
+    matrix = np.zeros((len(pieces), len(market.bidders)))
+    matrix[tuple(zip(*quality, strict=True))] = list(quality.values())
+    np.testing.assert_allclose(matrix, paper.FIGURE_1, atol=0.0005)
 
 
 def test_gra_gives_table_ix():

@@ -3,8 +3,9 @@ from datetime import datetime, timedelta
 import pytest
 from pydantic import ValidationError
 
-from benchmarks.instances import random_call
+from benchmarks.instances import busy_calendar, random_call
 from slotcall.engines.calls import CallProblem, Method, Options, market, solve
+from slotcall.engines.calls.greedy import place_by_priority
 from tests.support.clinic import ZONE, at, window
 
 
@@ -44,6 +45,59 @@ def test_the_more_urgent_patient_gets_the_earlier_of_two_equal_times():
         [span(1, 9, 9.5), span(3, 9, 9.5)], bid("Ada", week), bid("Ben", week, priority=2)
     )
     assert starts(solve(problem)) == {"Ben": at(1, 9), "Ada": at(3, 9)}
+
+
+def place(day, hour):
+    return {"resource": "MRI", "start": at(day, hour)}
+
+
+def test_one_round_settles_a_whole_chain():
+    problem = call(
+        [span(0, 9, 9.5)],
+        bid("Cy", window(2, 8, 12)),
+        bid("Ben", window(1, 8, 12), current=place(2, 9)),
+        bid("Ada", window(0, 8, 12), current=place(1, 9)),
+    )
+    assert starts(solve(problem)) == {"Ada": at(0, 9), "Ben": at(1, 9), "Cy": at(2, 9)}
+    assert starts(solve(problem, Options(time_limit=1e-9))) == starts(solve(problem))
+    for without in (Options(chains=False), Options(method=Method.GRA)):
+        assert starts(solve(problem, without)) == {"Ada": at(0, 9)}
+
+
+def test_two_patients_swap_with_no_free_time():
+    ada = bid("Ada", window(2, 8, 12), current=place(1, 9))
+    ben = bid("Ben", window(1, 8, 12), current=place(2, 9))
+    assert starts(solve(call([], ada, ben))) == {"Ada": at(2, 9), "Ben": at(1, 9)}
+
+
+def test_strict_priority_stops_a_long_routine_visit_outbidding_an_urgent_one():
+    block = span(0, 9, 10.5)
+    problem = call([block], bid("Routine", block, minutes=90), bid("Urgent", block, priority=2))
+    [urgent] = solve(problem).unassigned
+    assert (urgent.patient, urgent.lost_to) == ("Urgent", "less_urgent")
+    assert list(starts(solve(problem, Options(strict_priority=True)))) == ["Urgent"]
+
+
+def test_strict_priority_does_not_push_the_urgent_to_a_second_choice():
+    first, second = span(0, 9, 9.5), span(5, 9, 9.5)
+    problem = call([first, second], bid("Routine", first), bid("Urgent", first, second, priority=2))
+    assert starts(solve(problem, Options(strict_priority=True))) == {"Urgent": at(0, 9)}
+
+
+def test_gra_cannot_promise_strict_priority():
+    with pytest.raises(ValidationError, match="needs the optimal method"):
+        Options(method=Method.GRA, strict_priority=True)
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("time_limit", [1e-9, 0.03])
+def test_at_any_time_limit_optimal_is_no_worse_than_gra_or_the_priority_rule(seed, time_limit):
+    for drawn in (random_call(30, 40, seed), busy_calendar(60, seed)):
+        problem = CallProblem(**drawn)
+        plain = market.build_market(problem, chains=False)
+        rivals = plain.score(place_by_priority(plain)), solve(problem, Options(method="gra")).score
+        result = solve(problem, Options(time_limit=time_limit))
+        assert max(rivals) <= result.score <= result.bound
 
 
 @pytest.mark.parametrize("method", Method)

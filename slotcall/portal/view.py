@@ -1,9 +1,11 @@
 """How things stand for one referral, as its patient sees them."""
 
 from slotcall.booking.models import Appointment
-from slotcall.calls import answers, offers, queries
+from slotcall.calls import answers, offers, queries, reach, rules
 from slotcall.calls.models import CallStatus, Invitation
+from slotcall.patients import availability
 from slotcall.patients.models import Referral
+from slotcall.patients.schemas import AvailabilityOut
 from slotcall.portal.schemas import Me, MyAppointment, MyCall, MyDepartment, MyOutcome
 from slotcall.service import Actor, Transaction
 
@@ -15,6 +17,7 @@ def as_actor(referral_id: int) -> Actor:
 def of(tx: Transaction, referral_id: int) -> Me:
     referral = tx.get(Referral, referral_id)
     invitation = queries.latest_invitation(tx, referral_id)
+    stated = availability.of(tx, referral)
     return Me(
         name=referral.patient.name,
         department=MyDepartment.model_validate(referral.department),
@@ -22,6 +25,7 @@ def of(tx: Transaction, referral_id: int) -> Me:
         calendar_minutes=referral.calendar_minutes,
         status=referral.status,
         appointment=_appointment(tx, referral.appointment) if referral.appointment else None,
+        availability=AvailabilityOut.model_validate(stated) if stated else None,
         call=_call(tx, invitation) if invitation else None,
     )
 
@@ -42,11 +46,13 @@ def _call(tx: Transaction, invitation: Invitation) -> MyCall:
     is_open = call.takes_answers(tx.now)
     overdue = call.status is CallStatus.OPEN and not is_open
     outcome = None if is_open else queries.outcome_of(tx, invitation)
+    own = reach.of(tx, rules.of(tx, call.department_id), invitation.referral) if is_open else None
     return MyCall(
         id=call.id,
         status=CallStatus.CLOSED if overdue else call.status,
         closes_at=call.closes_at,
-        times=offers.times_for(tx, call, invitation.referral) if is_open else [],
+        times=offers.times_for(tx, call, own) if own else [],
+        other_times=offers.other_times_for(call, own) if own else [],
         answer=invitation.answer,
         choices=answers.choices_of(invitation),
         outcome=MyOutcome.model_validate(outcome) if outcome else None,

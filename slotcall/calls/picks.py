@@ -31,6 +31,23 @@ def decode(texts: list[str]) -> list[Choice]:
         raise Invalid("We could not read your choices. Please choose again.") from None
 
 
+def to_show(
+    free: list[Choice], others: list[Choice], saved: list[Choice]
+) -> tuple[list[Choice], list[Choice]]:
+    """A saved choice stays in the lists, even if the calendar now cuts its time differently."""
+    others = [time for time in others if time not in free]
+    listed = {*free, *saved}.difference(others)
+    return sorted(listed, key=lambda time: (time.start, time.end)), others
+
+
+def numbered(times: list[str], ranks: list[str]) -> list[Choice]:
+    """The times that staff wrote a number beside, lowest first. Equals keep the page's order."""
+    given = [(rank, time) for time, rank in zip(times, ranks, strict=False) if rank]
+    if not given or not all(rank.isdecimal() and len(rank) < 4 for rank, _ in given):
+        raise Invalid("Number the times that the patient could come: 1 is the best.", field="rank")
+    return decode([time for _, time in sorted(given, key=lambda pair: int(pair[0]))])
+
+
 def ranked(ticked: list[Choice], earlier_order: list[Choice]) -> list[Choice]:
     """Keep the order that the patient gave before; newly ticked times go last."""
     if not ticked:

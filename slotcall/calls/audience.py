@@ -1,0 +1,77 @@
+"""Who could use a call's free time, and which of them to invite."""
+
+from collections import Counter
+from datetime import timedelta
+from typing import NamedTuple
+
+from sqlalchemy import func, select
+
+from slotcall.booking.models import Appointment, AppointmentStatus, Block
+from slotcall.calls import reach, standing
+from slotcall.calls.models import Call, Invitation
+from slotcall.calls.rule_models import CallRules
+from slotcall.departments.models import Department, Resource
+from slotcall.patients.availability import in_force
+from slotcall.patients.models import Referral
+from slotcall.patients.referrals import waiting_list
+from slotcall.service import Transaction
+
+
+class Audience(NamedTuple):
+    invited: list[Referral]
+    """The waiting list in its order, then the booked by their time."""
+    standing: list[Referral]
+    """They have said when they can come, so they take part without being asked."""
+    asked_enough: list[Referral]
+    """They have had this week's invitations."""
+
+
+def of(
+    tx: Transaction,
+    department: Department,
+    rules: CallRules,
+    blocks: list[Block],
+    *,
+    automatic: bool = False,
+) -> Audience:
+    found = Audience([], [], [])
+    if not blocks:
+        return found
+    stated = {each.referral_id: each for each in tx.db.scalars(in_force(tx, department))}
+    days = standing.by_day(blocks, department)
+    most = rules.most_invitations_per_week
+    invitations = _invitations_this_week(tx, department) if most else Counter()
+    for number, each in reach.of_all(tx, rules, _candidates(tx, department, blocks[0])).items():
+        referral = each.referral
+        if number in stated:
+            if any(standing.choices(tx, stated[number], each, days)):
+                found.standing.append(referral)
+        elif (each.unasked() if automatic else each).could_use(blocks):
+            invitations[referral.patient_id] += 1
+            within_limit = most is None or invitations[referral.patient_id] <= most
+            (found.invited if within_limit else found.asked_enough).append(referral)
+    return found
+
+
+def _candidates(tx: Transaction, department: Department, first: Block) -> list[Referral]:
+    booked_later = (
+        select(Referral)
+        .join(Referral.appointments)
+        .join(Resource)
+        .where(Resource.department_id == department.id, Appointment.start > first.start)
+        .where(Appointment.status == AppointmentStatus.BOOKED)
+        .order_by(Appointment.start)
+    )
+    return [*tx.db.scalars(waiting_list(department.id)), *tx.db.scalars(booked_later)]
+
+
+def _invitations_this_week(tx: Transaction, department: Department) -> Counter[int]:
+    """By patient, over the last seven days."""
+    counts = (
+        select(Referral.patient_id, func.count())
+        .join(Invitation)
+        .join(Call)
+        .where(Call.department_id == department.id, Call.opened_at > tx.now - timedelta(weeks=1))
+        .group_by(Referral.patient_id)
+    )
+    return Counter(dict(tx.db.execute(counts).all()))

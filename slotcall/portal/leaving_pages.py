@@ -1,0 +1,43 @@
+"""A patient cancels, or leaves the waiting list. Each asks first."""
+
+from fastapi import APIRouter, Response
+
+from slotcall.booking.schemas import CancellationIn
+from slotcall.errors import Invalid
+from slotcall.patients.models import ReferralStatus
+from slotcall.portal import leaving
+from slotcall.portal.pages import PatientPage, home
+from slotcall.web.page import on_refusal_show
+
+router = APIRouter(prefix="/p/{token}")
+
+
+@router.get("/cancel")
+def ask_to_cancel(page: PatientPage) -> Response:
+    me = page.me()
+    return page.show("cancel.html", me) if me.appointment else home(page)
+
+
+@router.post("/cancel")
+@on_refusal_show(ask_to_cancel)
+def cancel(page: PatientPage) -> Response:
+    if not page.form.text("withdraw_referral"):
+        raise Invalid("Tell us whether you still need the visit.", field="withdraw_referral")
+    with page.writing() as tx:
+        details = page.form.parse(CancellationIn)
+        leaving.cancel(tx, page.referral_id, details, page.form.text("seen"))
+    return page.redirect(page.home, "Your appointment is cancelled. Thank you for telling us.")
+
+
+@router.get("/leave")
+def ask_to_leave(page: PatientPage) -> Response:
+    me = page.me()
+    return page.show("leave.html", me) if me.status is ReferralStatus.WAITING else home(page)
+
+
+@router.post("/leave")
+@on_refusal_show(home)
+def leave(page: PatientPage) -> Response:
+    with page.writing() as tx:
+        leaving.leave_waiting_list(tx, page.referral_id)
+    return page.redirect(page.home, "You have left the waiting list.")

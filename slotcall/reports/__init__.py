@@ -1,0 +1,1 @@
+"""What happened in a department over a period."""

@@ -1,0 +1,36 @@
+"""The days that a report covers."""
+
+from datetime import date, datetime, timedelta
+from typing import NamedTuple
+
+from sqlalchemy import ColumnElement
+from sqlalchemy.orm import QueryableAttribute
+
+from slotcall.clock import start_of_day
+from slotcall.departments.models import Department
+from slotcall.errors import Invalid
+from slotcall.service import Transaction
+
+USUAL_DAYS, MOST_DAYS = 28, 731
+
+
+class Days(NamedTuple):
+    department: Department
+    first: date
+    last: date
+
+    def cover(self, instant: QueryableAttribute[datetime]) -> ColumnElement[bool]:
+        zone = self.department.zone
+        until = start_of_day(self.last + timedelta(days=1), zone)
+        return (instant >= start_of_day(self.first, zone)) & (instant < until)
+
+
+def days(tx: Transaction, department: Department, first: date | None, last: date | None) -> Days:
+    """By default, the four weeks up to today."""
+    last = last or max(department.today(tx.now), first or date.min)
+    first = first or last - timedelta(days=USUAL_DAYS - 1)
+    if last < first:
+        raise Invalid("The last day is before the first.", field="last_day")
+    if (last - first).days >= MOST_DAYS:
+        raise Invalid("A report covers at most two years.", field="last_day")
+    return Days(department, first, last)
