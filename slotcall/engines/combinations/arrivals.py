@@ -62,7 +62,7 @@ def draw_arrivals(scenario: Scenario, demand: Demand, random: np.random.Generato
 
 
 def _shares(weights: Sequence[float]) -> list[float]:
-    total = sum(weights)
+    total = sum(weights) or 1
     return [weight / total for weight in weights]
 
 

@@ -15,7 +15,7 @@ def cheapest_chains(
 ) -> tuple[NDArray[np.float64], Indices]:
     """The cheapest way to start with each offer and make each set of visits, earliest on ties.
 
-    `offers` are one day's, by start. Sets are bits: `earlier[visit]` must all come before that visit.
+    `offers` are one day's, by start. Sets are bits: `earlier[visit]` must all come before it.
     Returns cost[offer, set], infinite if there is no way, and the offer that follows[offer, set].
     The last set is that of all visits.
     """

@@ -1,100 +1,103 @@
-"""How a simulated patient chooses among offers[visit, :counts[visit]], which are by start."""
+"""How a simulated patient chooses a combination. Each visit has a diary, and its terms.
+
+`room[visit]` is space for listing offers, and the choice is left in `chain[visit]`.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from slotcall.engines.combinations.chains import Indices, cheapest_chains, follow_chain
-from slotcall.engines.combinations.diary import Records
-from slotcall.engines.combinations.offering import OFFER
+from slotcall.engines.combinations.chains import cheapest_chains, follow_chain
+from slotcall.engines.combinations.diary import Diary, Records
+from slotcall.engines.combinations.lean import lean_kernel
+from slotcall.engines.combinations.offering import Terms, floor_of, list_offers
 from slotcall.engines.compiled import kernel
 
 RANDOM_TRIES = 300
 
-
-@kernel
-def index_days(offers: Records, counts: Indices) -> tuple[Indices, NDArray[np.float64]]:
-    """Where each day's offers begin, as firsts[visit, day], and the least that each day can cost."""
-    days = 1 + offers[0, counts[0] - 1]["day"]
-    firsts, bounds = np.empty((len(counts), days + 1), np.int64), np.full(days, 0.0)
-    for visit in range(len(counts)):
-        at = 0
-        for day in range(days):
-            firsts[visit, day], lowest = at, np.inf
-            while at < counts[visit] and offers[visit, at]["day"] == day:
-                lowest = min(lowest, offers[visit, at]["cost"])
-                at += 1
-            bounds[day] += lowest
-        firsts[visit, days] = at
-    return firsts, bounds
+Asked = list[tuple[Diary, Terms]]
 
 
 @kernel
 def cheapest_combination(
-    offers: Records,
-    firsts: Indices,
-    bounds: NDArray[np.float64],
-    gaps: tuple[float, float],
-    chain: Records,
+    asked: Asked, gaps: tuple[float, float], room: Records, chain: Records
 ) -> bool:
-    """COOR-LC. Days are tried from the lowest bound up, and `bounds` is used up."""
-    best, any_order = (np.inf, -1), np.full(len(firsts), 0)
+    """COOR-LC. Days are tried from the lowest bound up, each first with its cheapest offers."""
+    bounds, best = _bounds(asked), (np.inf, -1)
+    any_order, never_busy = np.full(len(asked), 0), np.empty((0, 2))
+    listed, added = room[0], room[1]
     while True:
-        day = np.argmin(bounds)
-        if (bounds[day], day) > best:
-            return best[1] >= 0
+        day = int(np.argmin(bounds))
+        for slack in (0.0, best[0] - bounds[day]):
+            if (bounds[day], day) >= best:
+                return best[1] >= 0
+            count = 0
+            for visit, (diary, terms) in enumerate(asked):
+                limit = min(terms.limit, floor_of(diary, terms, day) + slack)
+                that_day = Terms(day, day + 1, terms.owners, terms.till_day, terms.slots, limit)
+                more = list_offers(diary, that_day, never_busy, added)
+                count = _merge(listed, count, added, more, visit)
+            cost, follows = cheapest_chains(listed[:count], any_order, gaps)
+            for first in range(count):
+                if (cost[first, -1], day) < best:
+                    best = cost[first, -1], day
+                    follow_chain(listed, follows, first, chain)
         bounds[day] = np.inf
-        merged = _merge(offers, firsts, day)
-        cost, follows = cheapest_chains(merged, any_order, gaps)
-        for first in range(len(merged)):
-            if (cost[first, -1], day) < best:
-                best = cost[first, -1], day
-                follow_chain(merged, follows, first, chain)
 
 
 @kernel
-def _merge(offers: Records, firsts: Indices, day: int) -> Records:
-    """The day's offers for all visits, by start and then visit."""
-    count = 0
-    for visit in range(len(firsts)):
-        count += firsts[visit, day + 1] - firsts[visit, day]
-    merged, count = np.empty(count, OFFER), 0
-    for visit in range(len(firsts)):
-        last, at = count - 1, firsts[visit, day + 1] - 1
-        count += firsts[visit, day + 1] - firsts[visit, day]
-        for place in range(count - 1, -1, -1):  # From the back, so nothing unread is overwritten.
-            if at < firsts[visit, day]:
-                break
-            if last >= 0 and merged[last]["start"] > offers[visit, at]["start"]:
-                merged[place], last = merged[last], last - 1
-            else:
-                merged[place], at = offers[visit, at], at - 1
-                merged[place]["visit"] = visit
-    return merged
+def _bounds(asked: Asked) -> NDArray[np.float64]:
+    """The least that a combination can cost on each day."""
+    bounds = np.full(max(1, asked[0][1].stop_day), 0.0)
+    for diary, terms in asked:
+        for day in range(len(bounds)):
+            on_offer = terms.first_day <= day < terms.stop_day
+            floor = floor_of(diary, terms, day) if on_offer else np.inf
+            bounds[day] += floor if floor <= terms.limit else np.inf
+    return bounds
+
+
+@lean_kernel
+def _merge(merged: Records, count: int, added: Records, more: int, visit: int) -> int:
+    """Sort `more` of a visit's offers in among `count` others, from the back; count them all."""
+    total = count + more
+    while more:
+        if count and merged[count - 1]["start"] > added[more - 1]["start"]:
+            count -= 1
+            merged[count + more] = merged[count]
+        else:
+            more -= 1
+            merged[count + more] = added[more]
+            merged[count + more]["visit"] = visit
+    return total
 
 
 @kernel
 def random_combination(
-    offers: Records,
-    firsts: Indices,
+    asked: Asked,
     gaps: tuple[float, float],
+    room: Records,
     chain: Records,
     random: np.random.Generator,
 ) -> bool:
     """COOR-RC. Drawing same-day offers until they fit is uniform, and far faster than listing."""
-    ways, total = np.full(firsts.shape[1] - 1, 1.0), 0.0
-    for day in range(len(ways)):
-        for visit in range(len(firsts)):
-            ways[day] *= firsts[visit, day + 1] - firsts[visit, day]
-        total += ways[day]
-        ways[day] = total
-    for _ in range(RANDOM_TRIES if total else 0):
-        drawn, day = random.random() * total, 0
+    bounds, never_busy = _bounds(asked), np.empty((0, 2))
+    firsts, ways = np.full((len(asked), len(bounds) + 1), 0), np.full(len(bounds), 1.0)
+    for visit, (diary, terms) in enumerate(asked):
+        for day in range(len(bounds)):
+            first, count = firsts[visit, day], 0
+            if bounds[day] < np.inf:
+                only = Terms(day, day + 1, terms.owners, terms.till_day, terms.slots, terms.limit)
+                count = list_offers(diary, only, never_busy, room[visit, first:])
+            firsts[visit, day + 1], ways[day] = first + count, ways[day] * count
+    ways = np.cumsum(ways)
+    for _ in range(RANDOM_TRIES if ways[-1] else 0):
+        drawn, day = random.random() * ways[-1], 0
         while ways[day] <= drawn:
             day += 1
-        for visit in range(len(firsts)):
+        for visit in range(len(asked)):
             first, stop = firsts[visit, day], firsts[visit, day + 1]
-            chain[visit] = offers[visit, first + int(random.random() * (stop - first))]
-        if is_combination(chain, len(firsts), gaps):
+            chain[visit] = room[visit, first + int(random.random() * (stop - first))]
+        if is_combination(chain, len(asked), gaps):
             return True
     return False
 

@@ -1,4 +1,4 @@
-"""A department's agent: it answers a request with offers, and shows nothing else of its calendar."""
+"""A department's agent: it answers a request with offers, and shows no more of its calendar."""
 
 from collections.abc import Iterable
 from datetime import datetime
@@ -22,7 +22,7 @@ def make_offers(rules: Rules, calendar: Iterable[Slot], request: Request) -> lis
     import numpy as np
 
     from slotcall.engines.combinations.diary import build_diary
-    from slotcall.engines.combinations.offering import OFFER, Ask, list_offers
+    from slotcall.engines.combinations.offering import OFFER, Ask, list_offers, set_terms
 
     if request.slots < 1:
         raise Invalid("A visit takes at least one slot.")
@@ -32,9 +32,9 @@ def make_offers(rules: Rules, calendar: Iterable[Slot], request: Request) -> lis
     ask = Ask(number, _first_day(group.from_day, days, request.due), request.slots, float(mrc))
     busy = [(_seconds(start), _seconds(end)) for start, end in request.busy]
     busy.append((_seconds(request.due) if request.due else inf, inf))
-    diary = build_diary(rules, days, _seconds(request.now))
+    diary, barred = build_diary(rules, days, _seconds(request.now)), np.array(busy)
     found = np.empty(diary.slots.size, OFFER)
-    count = list_offers(diary, ask, np.array(busy), found)
+    count = list_offers(diary, set_terms(diary, ask, barred), barred, found)
     offers = []
     for _, end, cost, day, _, at in found[:count].tolist():
         slot = days[day][at]

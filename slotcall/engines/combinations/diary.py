@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from slotcall.engines.combinations.lean import lean_kernel
 from slotcall.engines.combinations.messages import Slot
 from slotcall.engines.combinations.rules import Rules
-from slotcall.engines.compiled import kernel
 
 Records = NDArray[np.void]
 
@@ -81,7 +81,7 @@ def build_diary(rules: Rules, days: Sequence[Sequence[Slot]], now: float) -> Dia
     return diary
 
 
-@kernel
+@lean_kernel
 def reprice(diary: Diary, first_day: int, last_day: int) -> None:
     """Work out the paper's SC for each group's slots on these days, inclusive."""
     for day in range(first_day, min(last_day + 1, len(diary.shares))):
@@ -91,7 +91,20 @@ def reprice(diary: Diary, first_day: int, last_day: int) -> None:
             share["price"] = _price(diary.groups[owner], share, day, spare, spare_before)
 
 
-@kernel
+@lean_kernel
+def take(diary: Diary, day: int, at: int) -> None:
+    """Mark a free slot as taken, and update the prices that it bears on."""
+    owner = diary.slots[day, at]["owner"]
+    group, share = diary.groups[owner], diary.shares[day, owner]
+    diary.slots[day, at]["free"] = False
+    share["free"] -= 1
+    if day < group["from_day"]:
+        reprice(diary, day, day + 1)
+    else:
+        share["price"] = _price(group, share, day, _spare(diary, day), _spare(diary, day - 1))
+
+
+@lean_kernel
 def _spare(diary: Diary, day: int) -> int:
     """The free slots that cost nothing, because their owner's window opens after this day."""
     spare = 0
@@ -101,7 +114,7 @@ def _spare(diary: Diary, day: int) -> int:
     return spare
 
 
-@kernel
+@lean_kernel
 def _price(group: np.void, share: np.void, day: int, spare: int, spare_before: int) -> float:
     """beta * (LATE ** p1 + FULL) ** p2, with the paper's relaxed count of free slots."""
     if share["free"] == 0 or day > group["lent_till"]:

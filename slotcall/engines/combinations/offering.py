@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from slotcall.engines.combinations.diary import Diary, Records
-from slotcall.engines.compiled import kernel
+from slotcall.engines.combinations.lean import lean_kernel
 
 OFFER = np.dtype(
     [(name, "f8") for name in ("start", "end", "cost")]
@@ -14,6 +14,8 @@ OFFER = np.dtype(
 )
 # What a slot costs for each day past the window, so that mrc also limits further delay.
 PRICE_OF_A_LATE_DAY = 0.125
+
+Times = NDArray[np.float64]
 
 
 class Ask(NamedTuple):
@@ -23,89 +25,115 @@ class Ask(NamedTuple):
     mrc: float
 
 
-@kernel
-def list_offers(diary: Diary, ask: Ask, busy: NDArray[np.float64], offers: Records) -> int:
-    """Fill `offers` in order of time, and return their number. All are in the window, or all late.
+class Terms(NamedTuple):
+    """What is on offer: on these days, the slots of a set of owners, up to a limit of cost."""
 
-    No offer overlaps a (start, end) row of `busy`. An offer's `at` is its first slot's index.
+    first_day: int
+    stop_day: int
+    owners: int
+    till_day: int
+    slots: int
+    limit: float
+
+
+@lean_kernel
+def set_terms(diary: Diary, ask: Ask, busy: Times) -> Terms:
+    """Look in the window; failing that, at the slots for late patients; lastly at the group's own.
+
+    The patient cannot come during the (start, end) rows of `busy`.
     """
-    group = diary.groups[ask.group]
-    closes, days = min(group["till_day"] + 1, len(diary.slots)), len(diary.slots)
+    group, days = diary.groups[ask.group], len(diary.slots)
+    till_day, closes = group["till_day"], min(group["till_day"] + 1, days)
     for first, stop, owners in (
         (ask.first_day, closes, group["owners"]),
         (closes, days, group["late_owners"]),
         (closes, days, 1 << ask.group),
     ):
-        count = _scan(diary, ask, busy, offers, range(first, stop), owners)
-        if count:
-            break
-    return count
+        cheapest = _cheapest(diary, Terms(first, stop, owners, till_day, ask.slots, np.inf), busy)
+        if cheapest < np.inf:
+            limit = cheapest + ask.mrc * ask.slots
+            latest = till_day + int(limit / (PRICE_OF_A_LATE_DAY * ask.slots))
+            return Terms(first, min(stop, latest + 1), owners, till_day, ask.slots, limit)
+    return Terms(0, 0, 0, till_day, ask.slots, 0.0)
 
 
-@kernel
-def _scan(
-    diary: Diary, ask: Ask, busy: NDArray[np.float64], offers: Records, days: range, owners: int
-) -> int:
-    slots, shares, till_day = diary.slots, diary.shares, diary.groups[ask.group]["till_day"]
-    count, limit = 0, 1e300  # Finite, so that an infinite cost is always over it.
-    for day in days:
-        days_late = day - till_day
-        if days_late * PRICE_OF_A_LATE_DAY * ask.slots > limit:
-            break
-        lowest = np.inf
-        for owner in range(shares.shape[1]):
-            lowest = min(lowest, _price(shares[day, owner], owners >> owner, days_late))
-        if lowest * ask.slots > limit:
-            continue
-        for at in range(slots.shape[1]):
-            if not slots[day, at]["free"]:
+@lean_kernel
+def list_offers(diary: Diary, terms: Terms, busy: Times, offers: Records) -> int:
+    """Fill `offers` by start, as far as it has room, and count them. `at` is the first slot."""
+    slots, count = diary.slots, 0
+    for day in range(terms.first_day, terms.stop_day):
+        affordable = 0
+        for owner in range(len(diary.groups)):
+            affordable |= (_price(diary, terms, day, owner) <= terms.limit) << owner
+        for at in range(slots.shape[1] if affordable else 0):
+            if not affordable >> slots[day, at]["owner"] & slots[day, at]["free"]:
                 continue
-            cost, end = _visit(slots, shares, day, at, ask.slots, owners, days_late)
-            if cost <= limit and not _overlaps(busy, slots[day, at]["start"], end):
-                limit = min(limit, cost + ask.mrc * ask.slots)
+            cost, end = _visit(diary, terms, day, at)
+            if cost <= terms.limit and not _overlaps(busy, slots[day, at]["start"], end):
                 offer = offers[count]
                 offer["start"], offer["end"], offer["cost"] = slots[day, at]["start"], end, cost
                 offer["day"], offer["at"] = day, at
                 count += 1
-    return _keep_up_to(offers, count, limit)
+                if count == len(offers):
+                    return count
+    return count
 
 
-@kernel
-def _price(share: np.void, owners: int, days_late: int) -> float:
-    """What one slot of a share costs this patient. The lowest bit of `owners` is its owner's."""
-    if not owners & 1 or share["free"] == 0:
-        return np.inf
-    return days_late * PRICE_OF_A_LATE_DAY if days_late > 0 else float(share["price"])
+@lean_kernel
+def _cheapest(diary: Diary, terms: Terms, busy: Times) -> float:
+    cheapest = np.inf
+    for day in range(terms.first_day, terms.stop_day):
+        if _lateness(terms, day) * terms.slots > cheapest:
+            break
+        floor = floor_of(diary, terms, day)
+        for at in range(diary.slots.shape[1]):
+            if cheapest <= floor:
+                break
+            cost, end = _visit(diary, terms, day, at)
+            if cost < cheapest and not _overlaps(busy, diary.slots[day, at]["start"], end):
+                cheapest = cost
+    return cheapest
 
 
-@kernel
-def _visit(
-    slots: Records, shares: Records, day: int, at: int, length: int, owners: int, days_late: int
-) -> tuple[float, float]:
-    """The summed cost and the end of `length` adjacent slots. It is infinite if one is barred."""
+@lean_kernel
+def floor_of(diary: Diary, terms: Terms, day: int) -> float:
+    """No visit on this day costs less."""
+    lowest = np.inf
+    for owner in range(len(diary.groups)):
+        lowest = min(lowest, _price(diary, terms, day, owner))
+    return lowest * terms.slots
+
+
+@lean_kernel
+def _visit(diary: Diary, terms: Terms, day: int, at: int) -> tuple[float, float]:
+    """The summed cost and the end of a visit from slot `at`. It is infinite if a slot is barred."""
     cost = end = 0.0
-    for _ in range(length):
-        if at < 0 or not slots[day, at]["free"]:
+    for _ in range(terms.slots):
+        if at < 0 or not diary.slots[day, at]["free"]:
             return np.inf, end
-        slot = slots[day, at]
-        cost += _price(shares[day, slot["owner"]], owners >> slot["owner"], days_late)
+        slot = diary.slots[day, at]
+        cost += _price(diary, terms, day, slot["owner"])
         end, at = slot["end"], slot["next"]
     return cost, end
 
 
-@kernel
-def _overlaps(busy: NDArray[np.float64], start: float, end: float) -> bool:
+@lean_kernel
+def _price(diary: Diary, terms: Terms, day: int, owner: int) -> float:
+    """What one of an owner's slots costs this patient."""
+    share = diary.shares[day, owner]
+    if not terms.owners >> owner & 1 or share["free"] == 0:
+        return np.inf
+    return _lateness(terms, day) if day > terms.till_day else float(share["price"])
+
+
+@lean_kernel
+def _lateness(terms: Terms, day: int) -> float:
+    return (day - terms.till_day) * PRICE_OF_A_LATE_DAY
+
+
+@lean_kernel
+def _overlaps(busy: Times, start: float, end: float) -> bool:
     for row in range(len(busy)):  # noqa: SIM110  Numba compiles no generator expressions.
         if busy[row, 0] < end and start < busy[row, 1]:
             return True
     return False
-
-
-@kernel
-def _keep_up_to(offers: Records, count: int, limit: float) -> int:
-    kept = 0
-    for number in range(count):
-        if offers[number]["cost"] <= limit:
-            offers[kept] = offers[number]
-            kept += 1
-    return kept

@@ -54,8 +54,11 @@ class Group(Input):
         return self
 
 
+EVERYONE = Group(name="Everyone", from_day=0, till_day=30)
+
+
 class Rules(Input):
-    groups: tuple[Group, ...] = Field(min_length=1, max_length=MOST_GROUPS)
+    groups: tuple[Group, ...] = Field((EVERYONE,), min_length=1, max_length=MOST_GROUPS)
     p1: Number = Field(0.5, gt=0, le=8, description="Weighs a day's lateness against its fullness.")
     p2: Number = Field(2, gt=0, le=8, description="How steeply costs rise.")
     mrc: Mrc = Field(0.5, description="How far above the cheapest a combination's offers may cost.")

@@ -6,6 +6,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from slotcall.engines.combinations.rules import (
+    EVERYONE,
     MOST_GROUPS,
     Gaps,
     Group,
@@ -43,7 +44,9 @@ class SimulatedGroup(Group):
 
 class SimulatedDepartment(Rules):
     name: Line
-    groups: tuple[SimulatedGroup, ...] = Field(min_length=1, max_length=MOST_GROUPS)
+    groups: tuple[SimulatedGroup, ...] = Field(
+        (SimulatedGroup(**dict(EVERYONE), slots=1),), min_length=1, max_length=MOST_GROUPS
+    )
     slots_per_day: Whole = Field(ge=1, le=MOST_SLOTS, description="On all resources together.")
     slot_minutes: Minutes
     resources: Whole = Field(1, ge=1, le=MOST_SLOTS)

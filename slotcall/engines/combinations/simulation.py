@@ -10,7 +10,7 @@ from slotcall.engines.combinations.messages import Request, Slot
 from slotcall.engines.combinations.patient_agent import combine
 from slotcall.engines.combinations.reference import reference_scenario
 from slotcall.engines.combinations.result import SimulationResult, SweepResult, TuningResult
-from slotcall.engines.combinations.rules import Group, Rules
+from slotcall.engines.combinations.rules import EVERYONE, Rules
 from slotcall.engines.combinations.scenario import Options, Scenario, TuningOptions
 from slotcall.errors import Invalid, validated
 
@@ -66,9 +66,8 @@ def tune(
 def warm_up() -> None:
     """Compile or load every kernel: first the agents', which someone may be waiting for."""
     now = datetime(2031, 3, 4, tzinfo=UTC)
-    slot = Slot(1, now, now + timedelta(hours=1), now.date(), "All", free=True)
-    rules = Rules(groups=(Group(name="All", from_day=0, till_day=0),))
-    combine([make_offers(rules, [slot], Request("All", now, now.date()))])
+    slot = Slot(1, now, now + timedelta(hours=1), now.date(), EVERYONE.name, free=True)
+    combine([make_offers(Rules(), [slot], Request(EVERYONE.name, now, now.date()))])
     _load_simulator()
 
 

@@ -38,7 +38,7 @@ class Tally(NamedTuple):
     patients: Counts
     """[several visits, none of them late, combined], each axis being no and yes."""
     apart: Counts
-    """[department]: the share of its on-time patients with several visits who got no combination."""
+    """[department]: the share of its on-time patients with several visits who were not combined."""
 
 
 def play(scenario: Scenario, demand: Demand, empty: Hospital, seed: tuple[int, ...]) -> Run:

@@ -36,7 +36,7 @@ class Trace(NamedTuple):
 
 
 def trace(scenario: Scenario, opening: datetime, seed: int = 0) -> Trace:
-    """The first run of `simulate` with this seed. Days open at `opening` and every 24 hours after."""
+    """The first run of `simulate` with this seed. A day opens every 24 hours from `opening`."""
     demand, hospital = demand_of(scenario), build_hospital(scenario, Policy.DEFAULT, None)
     run = play(scenario, demand, hospital, (seed, 0, 0))
     calendars = {
