@@ -100,12 +100,8 @@ def _book(
         if count:
             taken[visit] = room[0, 0 if first_only else int(draw * count)]
         else:
-            offer["start"], offer["end"], offer["day"], offer["at"] = (
-                0,
-                0,
-                len(diary.slots),
-                NOWHERE,
-            )
+            offer["start"] = offer["end"] = 0
+            offer["day"], offer["at"] = len(diary.slots), NOWHERE
         busy[visit, 0], busy[visit, 1] = offer["start"], offer["end"]
     if offer["at"] != NOWHERE:
         take(diary, offer["day"], offer["at"])
