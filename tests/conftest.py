@@ -16,6 +16,7 @@ from slotcall.settings import Settings
 from slotcall.workers import tasks
 from tests.support import servers
 from tests.support.clinic import Clinic, at
+from tests.support.hospital import Hospital
 from tests.support.installation import Installation, environment
 from tests.support.mail import Mailbox
 from tests.support.pages import PASSWORD, sign_in
@@ -149,6 +150,11 @@ def console_as(service, visitor):
 @pytest.fixture
 def clinic(api_as):
     return Clinic(api_as("admin"))
+
+
+@pytest.fixture
+def hospital(clinic):
+    return Hospital(clinic)
 
 
 @pytest.fixture(params=["embedded", "postgresql-celery"])

@@ -1,9 +1,7 @@
-from datetime import datetime
 from typing import Annotated
 
 from fastapi import APIRouter, Body, Query
-from sqlalchemy import ColumnElement, select
-from sqlalchemy.orm import QueryableAttribute
+from sqlalchemy import select
 
 from slotcall.booking import appointments, slots
 from slotcall.booking.blocks import free_blocks
@@ -43,7 +41,7 @@ def list_slots(
 ) -> Listing[SlotOut]:
     """`since` and `until` limit when a slot starts."""
     query = where_given(
-        select(Slot).join(Resource).where(*_between(Slot.start, since, until)),
+        select(Slot).join(Resource).where(*slots.between(Slot.start, since, until)),
         (Resource.department_id, department_id),
         (Slot.resource_id, resource_id),
     )
@@ -87,7 +85,7 @@ def list_appointments(
 ) -> Listing[AppointmentOut]:
     """`since` and `until` limit when an appointment starts."""
     query = where_given(
-        select(Appointment).join(Resource).where(*_between(Appointment.start, since, until)),
+        select(Appointment).join(Resource).where(*slots.between(Appointment.start, since, until)),
         (Resource.department_id, department_id),
         (Appointment.resource_id, resource_id),
         (Appointment.referral_id, referral_id),
@@ -117,9 +115,3 @@ def cancel_appointment(
     with caller.writing() as tx:
         cancelled = appointments.cancel(tx, appointment_id, body or CancellationIn())
         return AppointmentOut.model_validate(cancelled)
-
-
-def _between(
-    start: QueryableAttribute[datetime], since: datetime | None, until: datetime | None
-) -> list[ColumnElement[bool]]:
-    return ([start >= since] if since else []) + ([start < until] if until else [])

@@ -56,7 +56,9 @@ def move(page: SchedulerPage, appointment_id: PathId, day: Day | None = None) ->
 @router.get("/appointments/{appointment_id}/cancel")
 def cancelling_form(page: SchedulerPage, appointment_id: PathId) -> Response:
     with page.reading() as tx:
-        return page.render("booking/cancel.html", appointment=tx.get(Appointment, appointment_id))
+        appointment = tx.get(Appointment, appointment_id)
+        rest = appointments.rest_of_combination(tx, appointment)
+        return page.render("booking/cancel.html", appointment=appointment, rest=rest)
 
 
 @router.post("/appointments/{appointment_id}/cancel")
@@ -65,6 +67,7 @@ def cancel(page: SchedulerPage, appointment_id: PathId) -> Response:
     details = page.form.parse(CancellationIn)
     with page.writing() as tx:
         appointments.require_as_seen(tx, appointment_id, page.form.text("sequence"))
+        appointments.require_word_on_rest(tx, appointment_id, details)
         appointment = appointments.cancel(tx, appointment_id, details)
     return _done(page, appointment, "cancelled")
 
@@ -96,7 +99,7 @@ def _time_picker(
 ) -> Response:
     department = referral.department
     since = max(tx.now, start_of_day(first_day, department.zone)) if first_day else tx.now
-    blocks = free_blocks(tx, department.id, since)
+    blocks = free_blocks(tx, department.id, since, referral.latest_end(tx.now), referral.patient_id)
     if moving and moving.stands and moving.start >= since:
         # A move may reuse part of the appointment's own time.
         blocks = merge([*blocks, moving.block])
@@ -112,6 +115,7 @@ def _time_picker(
         "booking/pick_time.html",
         referral=referral,
         moving=moving,
+        rest=appointments.rest_of_combination(tx, moving) if moving else [],
         resources=resources_of(tx, department),
         starts={day: starts[day] for day in days[:DAYS_SHOWN]},
         first_day=since.astimezone(department.zone).date(),

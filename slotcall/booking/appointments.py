@@ -9,12 +9,12 @@ from uuid import uuid4
 from sqlalchemy import select, update
 
 from slotcall.audit import log
-from slotcall.booking import letters, vacancies
+from slotcall.booking import holds, letters, vacancies
 from slotcall.booking.models import Appointment, AppointmentStatus, Block, Cause, Slot
 from slotcall.booking.schemas import AppointmentIn, CancellationIn, PlaceIn
-from slotcall.booking.slots import NoSlotsThere, SlotTaken, overlapping, require_future
-from slotcall.clock import in_brief
-from slotcall.departments.models import Resource
+from slotcall.booking.slots import NoSlotsThere, SlotTaken, is_free, overlapping, require_future
+from slotcall.clock import in_brief, long_date
+from slotcall.departments.models import Department, Resource
 from slotcall.errors import Conflict, Invalid
 from slotcall.patients import availability, referrals
 from slotcall.patients.models import Referral, ReferralStatus
@@ -26,6 +26,10 @@ class PatientElsewhere(Conflict):
 
 
 class WrongDepartment(Invalid):
+    pass
+
+
+class PastDue(Invalid):
     pass
 
 
@@ -55,29 +59,62 @@ def book(tx: Transaction, details: AppointmentIn) -> Appointment:
 
 
 def move(tx: Transaction, appointment_id: int, place: PlaceIn) -> Appointment:
-    appointment = _changeable(tx, appointment_id)
+    appointment = changeable(tx, appointment_id)
     if (appointment.resource_id, appointment.start) == (place.resource_id, place.start):
         return appointment
+    department = appointment.referral.department
+    if department.today(place.start) != department.today(appointment.start):
+        appointment.combination_id = None
     return _place_one(tx, appointment.referral, place)
 
 
 def cancel(tx: Transaction, appointment_id: int, details: CancellationIn) -> Appointment:
-    appointment = _changeable(tx, appointment_id)
-    _release(tx, [appointment])
-    appointment.status = AppointmentStatus.CANCELLED
-    appointment.sequence += 1
-    appointment.referral.status = ReferralStatus.WAITING
-    vacancies.record(tx, appointment.referral.department_id, appointment.block, Cause.CANCELLED)
-    _record(tx, "appointment.cancelled", appointment)
-    if details.withdraw_referral:
-        referrals.withdraw(tx, appointment.referral_id)
-    letters.send_cancelled(tx, appointment)
+    appointment = changeable(tx, appointment_id)
+    rest = rest_of_combination(tx, appointment) if details.rest == "cancel" else []
+    _cancel_one(tx, appointment, withdraw=details.withdraw_referral)
+    for other in rest:
+        _cancel_one(tx, changeable(tx, other.id), withdraw=False)
+    return appointment
+
+
+def rest_of_combination(tx: Transaction, appointment: Appointment) -> list[Appointment]:
+    """The visits still to come that were booked with this one, by start."""
+    if appointment.combination_id is None:
+        return []
+    rest = select(Appointment).where(
+        Appointment.combination_id == appointment.combination_id,
+        Appointment.id != appointment.id,
+        Appointment.status == AppointmentStatus.BOOKED,
+        Appointment.start > tx.now,
+    )
+    return list(tx.db.scalars(rest.order_by(Appointment.start)))
+
+
+def changeable(tx: Transaction, appointment_id: int) -> Appointment:
+    """Load an appointment under its locks, and those of any combination that it is part of."""
+    appointment = tx.get(Appointment, appointment_id)
+    together = [appointment, *rest_of_combination(tx, appointment)]
+    tx.lock(Department, [each.referral.department_id for each in together])
+    referrals.locked(tx, appointment.referral_id)
+    appointment = tx.get(Appointment, appointment_id, fresh=True)
+    if not appointment.stands:
+        raise CannotChange("This appointment has already been cancelled.")
+    if appointment.end <= tx.now:
+        raise CannotChange("This appointment is over. Add a new referral for another visit.")
     return appointment
 
 
 def require_as_seen(tx: Transaction, appointment_id: int, sequence: str) -> None:
-    if str(_changeable(tx, appointment_id).sequence) != sequence:
+    if str(changeable(tx, appointment_id).sequence) != sequence:
         raise CannotChange("The appointment has moved since you opened this page. Check it again.")
+
+
+def require_word_on_rest(tx: Transaction, appointment_id: int, details: CancellationIn) -> None:
+    """A page asks about the rest of a combination. Only the API may leave it to the default."""
+    if "rest" not in details.model_fields_set and rest_of_combination(
+        tx, tx.get(Appointment, appointment_id)
+    ):
+        raise Invalid("Choose what happens to the other visits on that day.", field="rest")
 
 
 def place_all(
@@ -128,19 +165,22 @@ def other_appointments(tx: Transaction, of: Sequence[Referral]) -> dict[int, lis
 
 def _place_one(tx: Transaction, referral: Referral, place: PlaceIn) -> Appointment:
     placing = Placing(referral, tx.get(Resource, place.resource_id), place.start)
+    holds.release(tx, referral.patient_id, [referral.department_id])
     [(appointment, vacated)] = place_all(tx, [placing])
     letters.send_placed(tx, appointment, vacated)
     return appointment
 
 
-def _changeable(tx: Transaction, appointment_id: int) -> Appointment:
-    referrals.locked(tx, tx.get(Appointment, appointment_id).referral_id)
-    appointment = tx.get(Appointment, appointment_id, fresh=True)
-    if not appointment.stands:
-        raise CannotChange("This appointment has already been cancelled.")
-    if appointment.end <= tx.now:
-        raise CannotChange("This appointment is over. Add a new referral for another visit.")
-    return appointment
+def _cancel_one(tx: Transaction, appointment: Appointment, *, withdraw: bool) -> None:
+    _release(tx, [appointment])
+    appointment.status = AppointmentStatus.CANCELLED
+    appointment.sequence += 1
+    appointment.referral.status = ReferralStatus.WAITING
+    vacancies.record(tx, appointment.referral.department_id, appointment.block, Cause.CANCELLED)
+    _record(tx, "appointment.cancelled", appointment)
+    if withdraw:
+        referrals.withdraw(tx, appointment.referral_id)
+    letters.send_cancelled(tx, appointment)
 
 
 def _require_sound(tx: Transaction, placing: Placing) -> None:
@@ -151,6 +191,12 @@ def _require_sound(tx: Transaction, placing: Placing) -> None:
             field="resource_id",
         )
     require_future(tx, placing.start, department)
+    due_on, latest = placing.referral.due_on, placing.referral.latest_end(tx.now)
+    if due_on and latest and placing.end > latest:
+        raise PastDue(
+            f"The visit is due by {long_date(due_on)}. Choose a sooner time, or change the date.",
+            field="start",
+        )
 
 
 def _release(tx: Transaction, appointments: Iterable[Appointment]) -> None:
@@ -176,8 +222,9 @@ def _claim_slots(tx: Transaction, appointment: Appointment) -> None:
     """Take the slots by a conditional update, which holds even if a lock was forgotten."""
     touched = overlapping(appointment.resource_id, appointment.start, appointment.end)
     inside = touched & (Slot.start >= appointment.start) & (Slot.end <= appointment.end)
-    claim = update(Slot).where(inside, Slot.appointment_id.is_(None))
-    claimed = tx.db.connection().execute(claim.values(appointment_id=appointment.id)).rowcount
+    claim = update(Slot).where(inside, is_free(tx.now, appointment.referral.patient_id))
+    taken = {"appointment_id": appointment.id, "held_for": None, "held_until": None}
+    claimed = tx.db.connection().execute(claim.values(**taken)).rowcount
     # Slots are equally long and never overlap, so this many of them leave no gap.
     if claimed == appointment.referral.size:
         return
@@ -185,6 +232,11 @@ def _claim_slots(tx: Transaction, appointment: Appointment) -> None:
     where = f"{appointment.resource.name} at {in_brief(appointment.start, department.zone)}"
     if tx.db.scalar(select(Slot.id).where(touched, Slot.appointment_id != appointment.id)):
         raise SlotTaken(f"That time on {where} is already booked. Choose another.", field="start")
+    if tx.db.scalar(select(Slot.id).where(touched, Slot.held_until > tx.now)):
+        raise SlotTaken(
+            f"That time on {where} is held for a few minutes, while another patient chooses.",
+            field="start",
+        )
     minutes = appointment.referral.calendar_minutes
     raise NoSlotsThere(
         f"The visit needs {minutes} minutes of adjacent slots, and none begin on {where}.",

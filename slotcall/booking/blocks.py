@@ -6,7 +6,8 @@ from datetime import datetime
 from sqlalchemy import select
 
 from slotcall.booking.models import Appointment, Block, Slot
-from slotcall.departments.models import Department, Resource
+from slotcall.booking.slots import is_free, of_department
+from slotcall.departments.models import Department
 from slotcall.patients.models import Referral
 from slotcall.service import Transaction
 
@@ -16,16 +17,16 @@ def free_blocks(
     department_id: int,
     since: datetime | None = None,
     until: datetime | None = None,
+    patient_id: int | None = None,
 ) -> list[Block]:
-    """The department's free time that is still to come, earliest first."""
-    free = (
-        select(Slot.resource_id, Slot.start, Slot.end)
-        .join(Resource)
-        .where(Resource.department_id == department_id, Slot.appointment_id.is_(None))
-        .where(Slot.start >= max(since or tx.now, tx.now))
-    )
+    """The department's free time that is still to come, earliest first.
+
+    Held time is free only to the patient whom it is held for.
+    """
+    coming = of_department(department_id, max(since or tx.now, tx.now), until)
+    free = select(Slot.resource_id, Slot.start, Slot.end).where(coming, is_free(tx.now, patient_id))
     if until is not None:
-        free = free.where(Slot.start < until, Slot.end <= until)
+        free = free.where(Slot.end <= until)
     return merge(Block(*slot) for slot in tx.db.execute(free))
 
 
@@ -44,11 +45,13 @@ def slots_in(blocks: Iterable[Block], department: Department) -> int:
     return sum((block.end - block.start) // department.slot for block in blocks)
 
 
-def starts_in(block: Block, referral: Referral, busy: Sequence[Appointment]) -> Iterator[datetime]:
+def starts_in(
+    block: Block, referral: Referral, busy: Sequence[Appointment | Block]
+) -> Iterator[datetime]:
     """Each start at which the visit fits the block, and the patient is not elsewhere."""
     slot, length = referral.department.slot, referral.length
     start = block.start
     while start + length <= block.end:
-        if not any(other.overlaps(start, start + length) for other in busy):
+        if not any(other.start < start + length and start < other.end for other in busy):
             yield start
         start += slot

@@ -23,6 +23,9 @@ class Block(NamedTuple):
         same_resource = self.resource_id == other.resource_id
         return same_resource and self.start < other.end and other.start < self.end
 
+    def covers(self, other: "Block") -> bool:
+        return self.overlaps(other) and self.start <= other.start and other.end <= self.end
+
 
 class AppointmentStatus(StrEnum):
     BOOKED = "booked"
@@ -52,6 +55,10 @@ class Appointment(Table):
     sequence: Mapped[int] = mapped_column(default=0)
     """With `uid`, lets a patient's calendar replace the entry when it changes."""
     moves_by_calls: Mapped[int] = mapped_column(default=0, server_default="0")
+    combination_id: Mapped[int | None] = mapped_column(
+        ForeignKey("booking_requests.id"), index=True
+    )
+    """Shared by the visits that were booked together for one day."""
 
     referral: Mapped[Referral] = relationship(back_populates="appointments", lazy="joined")
     resource: Mapped[Resource] = relationship(lazy="joined")
@@ -66,6 +73,9 @@ class Appointment(Table):
 
     def overlaps(self, start: datetime, end: datetime) -> bool:
         return self.start < end and start < self.end
+
+    def goes_with(self, other: "Appointment") -> bool:
+        return self.combination_id is not None and self.combination_id == other.combination_id
 
 
 class Slot(Table):
@@ -86,6 +96,9 @@ class Slot(Table):
     start: Mapped[datetime]
     end: Mapped[datetime]
     appointment_id: Mapped[int | None] = mapped_column(ForeignKey("appointments.id"), index=True)
+    held_for: Mapped[int | None] = mapped_column(index=True)
+    """The id of a patient who is choosing. It means nothing once `held_until` has passed."""
+    held_until: Mapped[datetime | None]
 
 
 class Cause(StrEnum):

@@ -1,4 +1,5 @@
 from datetime import datetime
+from typing import Literal
 
 from pydantic import Field
 
@@ -19,6 +20,7 @@ class BlockOut(Output):
 class SlotOut(BlockOut):
     id: int
     appointment_id: int | None
+    held_until: datetime | None = Field(description="Until then, it is kept for one patient.")
 
 
 class PlaceIn(Input):
@@ -34,9 +36,13 @@ class CancellationIn(Input):
     withdraw_referral: bool = Field(
         False, description="Otherwise the referral goes back on the waiting list."
     )
+    rest: Literal["keep", "cancel"] = Field(
+        "keep", description="The other visits of its combination. If cancelled, they wait again."
+    )
 
 
 class AppointmentOut(BlockOut):
     id: int
     referral_id: int
     status: AppointmentStatus
+    combination_id: int | None = Field(description="Shared by visits booked together for one day.")

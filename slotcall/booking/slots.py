@@ -2,14 +2,15 @@
 
 from datetime import datetime, timedelta
 
-from sqlalchemy import ColumnElement, delete, select
+from sqlalchemy import ColumnElement, and_, delete, select
+from sqlalchemy.orm import QueryableAttribute
 
 from slotcall.audit import log
 from slotcall.booking import vacancies
 from slotcall.booking.models import Block, Cause, Slot
 from slotcall.booking.schemas import SpanIn
 from slotcall.clock import in_brief
-from slotcall.departments.models import Department
+from slotcall.departments.models import Department, Resource
 from slotcall.departments.records import locked_resource
 from slotcall.errors import Conflict, Invalid
 from slotcall.fields import MINUTES_PER_DAY
@@ -96,3 +97,25 @@ def overlapping(resource_id: int, start: datetime, end: datetime) -> ColumnEleme
         & (Slot.start < end)
         & (Slot.end > start)
     )
+
+
+def of_department(
+    department_id: int, since: datetime | None, until: datetime | None
+) -> ColumnElement[bool]:
+    """Its slots that start in this time."""
+    resources = select(Resource.id).where(Resource.department_id == department_id)
+    return and_(Slot.resource_id.in_(resources), *between(Slot.start, since, until))
+
+
+def between(
+    start: QueryableAttribute[datetime], since: datetime | None, until: datetime | None
+) -> list[ColumnElement[bool]]:
+    return ([start >= since] if since else []) + ([start < until] if until else [])
+
+
+def is_free(now: datetime, patient_id: int | None = None) -> ColumnElement[bool]:
+    """Neither booked, nor held for anyone but this patient."""
+    not_held = Slot.held_until.is_(None) | (Slot.held_until <= now)
+    if patient_id is not None:
+        not_held |= Slot.held_for == patient_id
+    return Slot.appointment_id.is_(None) & not_held

@@ -17,6 +17,8 @@ from slotcall.service import Transaction
 
 WORKING_DAYS = 5
 
+Lane = dict[Block, tuple[Appointment | None, bool]]
+
 
 class Entry(NamedTuple):
     """One day's part of an appointment or, without one, of a free block."""
@@ -26,6 +28,7 @@ class Entry(NamedTuple):
     gap_minutes: int
     """Closed time between the entry above, or the top of the calendar, and this one."""
     minutes: int
+    held: bool
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,9 @@ def lay_out(
 ) -> Week:
     zone = department.zone
     days = [monday + timedelta(days=number) for number in range(7)]
-    slots = select(Slot.resource_id, Slot.start, Slot.end, Slot.appointment_id).where(
+    slots = select(
+        Slot.resource_id, Slot.start, Slot.end, Slot.appointment_id, Slot.held_until
+    ).where(
         Slot.resource_id.in_([resource.id for resource in resources]),
         Slot.start >= start_of_day(monday, zone),
         Slot.start < start_of_day(monday + timedelta(weeks=1), zone),
@@ -56,18 +61,19 @@ def lay_out(
     )
     appointments: dict[int | None, Appointment] = {each.id: each for each in tx.db.scalars(booked)}
 
-    alike: dict[tuple[date, int | None, bool], list[Block]] = defaultdict(list)
-    for resource_id, start, end, appointment_id in tx.db.execute(slots):
+    alike: dict[tuple[date, int | None, bool, bool], list[Block]] = defaultdict(list)
+    for resource_id, start, end, appointment_id, held_until in tx.db.execute(slots):
         # Free time that has passed is kept apart from what can still be booked.
         gone = appointment_id is None and start < tx.now
-        alike[start.astimezone(zone).date(), appointment_id, gone].append(
+        held = held_until is not None and held_until > tx.now
+        alike[start.astimezone(zone).date(), appointment_id, gone, held].append(
             Block(resource_id, start, end)
         )
 
-    runs: dict[tuple[date, int], dict[Block, Appointment | None]] = defaultdict(dict)
-    for (day, appointment_id, _), spans in alike.items():
+    runs: dict[tuple[date, int], Lane] = defaultdict(dict)
+    for (day, appointment_id, _, held), spans in alike.items():
         for block in merge(spans):
-            runs[day, block.resource_id][block] = appointments.get(appointment_id)
+            runs[day, block.resource_id][block] = appointments.get(appointment_id), held
 
     extents = [_extent(block, zone) for lane in runs.values() for block in lane] or [(0, 0)]
     hours = range(min(top for top, _ in extents) // 60, -(-max(end for _, end in extents) // 60))
@@ -76,11 +82,12 @@ def lay_out(
     return Week([d for d in days if d.weekday() < WORKING_DAYS or d in open_days], hours, lanes)
 
 
-def _stack(lane: dict[Block, Appointment | None], top: int, zone: ZoneInfo) -> Iterator[Entry]:
+def _stack(lane: Lane, top: int, zone: ZoneInfo) -> Iterator[Entry]:
     for block in sorted(lane):
         first, last = _extent(block, zone)
         # When the clocks go back, an entry is pushed down rather than drawn over another.
-        yield Entry(block, lane[block], max(0, first - top), last - first)
+        appointment, held = lane[block]
+        yield Entry(block, appointment, max(0, first - top), last - first, held)
         top = max(top, first) + last - first
 
 

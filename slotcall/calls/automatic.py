@@ -3,10 +3,10 @@
 from datetime import timedelta
 from itertools import accumulate
 
-from sqlalchemy import Select, or_, select
+from sqlalchemy import Select, exists, or_, select
 
 from slotcall.booking.blocks import free_blocks, slots_in
-from slotcall.booking.models import Block, Cause, Vacancy
+from slotcall.booking.models import Block, Cause, Slot, Vacancy
 from slotcall.calls import audience, closing, opening, queries, rules
 from slotcall.calls.models import UNDER_WAY, Call, Trigger
 from slotcall.calls.rule_models import CallRules
@@ -56,8 +56,15 @@ def _is_timetabled(tx: Transaction, own_rules: CallRules) -> bool:
 
 
 def _pending(tx: Transaction, own_rules: CallRules) -> Select[Vacancy]:
-    """Added slots wait until they come within the horizon."""
+    """Added slots wait until they come within the horizon, and held time until it is let go."""
+    held = exists().where(
+        Slot.resource_id == Vacancy.resource_id,
+        Slot.start >= Vacancy.start,
+        Slot.start < Vacancy.end,
+        Slot.held_until > tx.now,
+    )
     return select(Vacancy).where(
+        ~held,
         Vacancy.department_id == own_rules.department_id,
         Vacancy.pending,
         Vacancy.cause.in_(own_rules.causes),

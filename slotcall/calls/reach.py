@@ -11,6 +11,7 @@ from slotcall.booking.blocks import starts_in
 from slotcall.booking.models import Appointment, Block
 from slotcall.calls.rule_models import CallRules
 from slotcall.calls.schemas import Choice
+from slotcall.combinations import allocation
 from slotcall.patients.models import Referral, ReferralStatus
 from slotcall.service import Transaction
 
@@ -23,6 +24,8 @@ class Reach:
     rules: CallRules
     busy: Sequence[Appointment]
     earliest: datetime
+    latest_end: datetime | None
+    limits: allocation.Limits
 
     @property
     def movable(self) -> bool:
@@ -31,6 +34,8 @@ class Reach:
         present, most = self.referral.appointment, self.rules.most_moves
         if present is None:
             return True
+        if any(map(present.goes_with, self.busy)):
+            return False
         return present.start >= self.earliest and (most is None or present.moves_by_calls < most)
 
     @property
@@ -50,7 +55,10 @@ class Reach:
         if not self.movable:
             return iter(())
         last = self.last_gain
-        starts = (at for at in starts_in(block, self.referral, self.busy) if at >= self.earliest)
+        block = block._replace(end=min(block.end, self.latest_end or block.end))
+        barred = filter(block.overlaps, self.limits.barred.within(block.start, block.end))
+        starts = starts_in(block, self.referral, [*self.busy, *barred])
+        starts = (at for at in starts if at >= self.earliest)
         return takewhile(lambda start: last is None or start <= last, starts)
 
     def could_use(self, blocks: Iterable[Block], within: Choice | None = None) -> bool:
@@ -72,9 +80,12 @@ class Reach:
     def usable_until(self, choice: Choice, *, may_go_later: bool) -> datetime:
         """When a visit in this window must end. It can be before the window begins."""
         last_start, present = self.last_gain, self.referral.appointment
+        ends = [choice.end, self.latest_end]
         if present and may_go_later and self.is_later(choice):
             last_start = present.start + timedelta(days=self.rules.most_delay_days)
-        return min(choice.end, last_start + self.referral.length) if last_start else choice.end
+            ends.append(self.limits.window_ends)
+        ends.append(last_start + self.referral.length if last_start else None)
+        return min(filter(None, ends))
 
     def has_room(self, start: datetime, end: datetime) -> bool:
         """Whether the visit would fit in this time, if the calendar were empty."""
@@ -84,7 +95,13 @@ class Reach:
 
 def of_all(tx: Transaction, rules: CallRules, referrals: Sequence[Referral]) -> dict[int, Reach]:
     busy, soonest = other_appointments(tx, referrals), earliest(tx, rules.least_notice)
-    return {each.id: Reach(each, rules, busy[each.id], soonest) for each in referrals}
+    limits = allocation.limits(tx, referrals)
+    return {
+        each.id: Reach(
+            each, rules, busy[each.id], soonest, each.latest_end(tx.now), limits[each.id]
+        )
+        for each in referrals
+    }
 
 
 def of(tx: Transaction, rules: CallRules, referral: Referral) -> Reach:

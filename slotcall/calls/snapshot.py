@@ -1,5 +1,6 @@
 """A call and its calendar at one moment, as the engine's problem."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import timedelta
 from itertools import islice
@@ -98,7 +99,10 @@ def _as_bid(
         if present
         else None,
         starts_from=max(own.earliest, call.offer_from),
-        busy=tuple(engine.Window(start=other.start, end=other.end) for other in busy),
+        busy=(
+            *(engine.Window(start=other.start, end=other.end) for other in busy),
+            *_other_groups_time(own, windows[:MOST_CHOICES]),
+        ),
         waiting_days=referral.days_waited(call.closes_at),
     )
 
@@ -111,3 +115,9 @@ def _as_window(own: reach.Reach, choice: Choice, *, may_go_later: bool) -> engin
         end=max(until, choice.start + timedelta(seconds=1)),
         resource=str(choice.resource_id) if choice.resource_id else None,
     )
+
+
+def _other_groups_time(own: reach.Reach, windows: list[engine.Window]) -> Iterator[engine.Window]:
+    barred = {slot for each in windows for slot in own.limits.barred.within(each.start, each.end)}
+    for block in merge(barred):
+        yield engine.Window(start=block.start, end=block.end, resource=str(block.resource_id))

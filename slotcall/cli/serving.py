@@ -41,7 +41,9 @@ def serve(host: str = "127.0.0.1", port: Port = 8000) -> None:
 @app.command()
 def worker(
     queue: Annotated[list[Queue] | None, typer.Option(help="Default: both.")] = None,
-    concurrency: Annotated[int, typer.Option(min=1, max=8, help="Jobs at a time.")] = 4,
+    concurrency: Annotated[
+        int, typer.Option(min=1, max=8, help="Jobs at a time, on each queue.")
+    ] = 4,
     heartbeat: Annotated[
         Path | None, typer.Option(help="A file to touch after each sweep, for health checks.")
     ] = None,
@@ -90,6 +92,9 @@ Slotcall is running a fictional hospital.
        password  {tour.password}
 
   3. See who moved, who followed them in a chain, and how the calendar changed.
+
+  4. Book a blood test, an ultrasound and an X-ray on one day:
+       {address}/patients/{tour.three_visits}
 
 Press Ctrl+C to stop. Nothing is mailed, and nothing is kept.
 """

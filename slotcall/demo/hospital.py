@@ -1,4 +1,4 @@
-"""Make up an imaging department in the middle of a call."""
+"""Make up a hospital, with an imaging department in the middle of a call."""
 
 import random
 import secrets
@@ -17,6 +17,7 @@ from slotcall.booking.schemas import CancellationIn
 from slotcall.calls import opening
 from slotcall.calls.schemas import CallIn
 from slotcall.clock import start_of_day
+from slotcall.demo import same_day
 from slotcall.demo.answers import answer_some
 from slotcall.demo.people import Cast
 from slotcall.departments import records
@@ -44,6 +45,8 @@ class Tour(NamedTuple):
     password: str
     patient: str
     link: str
+    three_visits: int
+    """The id of a patient who needs three departments."""
 
 
 def settings(folder: Path, address: str) -> Settings:
@@ -63,17 +66,18 @@ def seed(service: Service) -> Tour:
         today = department.today(tx.now)
         monday = today - timedelta(days=today.weekday())
         earlier = replace(tx, now=start_of_day(monday, department.zone))
-        cast = Cast(department, monday, draw)
+        cast = Cast(monday, draw)
         _add_scanners(earlier, department, monday, today + timedelta(weeks=WEEKS))
         booked = _fill_calendar(earlier, department, cast)
-        tx.db.add_all(cast.referral(cast.visit_minutes()) for _ in range(WAITING))
+        tx.db.add_all(cast.scan(department, cast.scan_minutes()) for _ in range(WAITING))
         _cancel_some(tx, booked, draw)
         guest = _guest(booked)
         closes_at = (tx.now + TIME_TO_ANSWER).replace(minute=0, second=0, microsecond=0)
         call = opening.open_call(tx, CallIn(department_id=department.id, closes_at=closes_at))
         answer_some(tx, call, guest, draw)
         link = links.issue(tx, guest.id, call.closes_at)
-    return Tour(account.username, account.password, guest.patient.name, link.url)
+        three_visits = same_day.seed(tx, earlier, cast)
+    return Tour(account.username, account.password, guest.patient.name, link.url, three_visits.id)
 
 
 def _add_scanners(tx: Transaction, department: Department, first: date, last: date) -> None:
@@ -91,7 +95,7 @@ def _fill_calendar(tx: Transaction, department: Department, cast: Cast) -> list[
     placings = []
     for scanner_id, start, end in free_blocks(tx, department.id):
         while start < end:
-            referral = cast.referral(min(cast.visit_minutes(), (end - start).seconds // 60))
+            referral = cast.scan(department, min(cast.scan_minutes(), (end - start).seconds // 60))
             placings.append(appointments.Placing(referral, scanners[scanner_id], start))
             start += referral.length
     tx.db.add_all(placing.referral for placing in placings)

@@ -13,7 +13,9 @@ FIRST_NAMES = (
 )
 LAST_NAMES = (
     "Abbott Bakshi Carter Duarte Evans Fofana Greene Haddad Ito Jensen Kowalski Lam Moreau "
-    "Novak Okafor Price Quigley Rossi Singh Tran Usman Vance Walsh Xu Young Zielinski"
+    "Novak Okafor Price Quigley Rossi Singh Tran Usman Vance Walsh Xu Young Zielinski "
+    "Adeyemi Brennan Costa Dhillon Eriksen Fraser Gill Hussain Iqbal Jones Kaya Lindqvist Mensah "
+    "Nair Owens Petrov Rahman Silva Thomas Ueda Varga Whitlock Yilmaz Zhou"
 )
 SCANS_BY_MINUTES = {
     30: ["Knee", "Shoulder", "Lumbar spine", "Head"],
@@ -23,31 +25,36 @@ SCANS_BY_MINUTES = {
 
 
 class Cast:
-    """Hands out a new patient with each referral: there are 780 of them."""
+    """Hands out new patients: there are 1,500 of them."""
 
-    def __init__(self, department: Department, today: date, draw: random.Random) -> None:
-        self._department, self._today, self._draw = department, today, draw
+    def __init__(self, today: date, draw: random.Random) -> None:
+        self.today, self.draw = today, draw
         self._names = list(product(FIRST_NAMES.split(), LAST_NAMES.split()))
         draw.shuffle(self._names)
 
-    def visit_minutes(self) -> int:
-        return self._draw.choices(list(SCANS_BY_MINUTES), [4, 5, 1])[0]
+    def scan_minutes(self) -> int:
+        return self.draw.choices(list(SCANS_BY_MINUTES), [4, 5, 1])[0]
 
-    def referral(self, minutes: int) -> Referral:
+    def scan(self, department: Department, minutes: int) -> Referral:
+        return self.referral(department, minutes, self.draw.choice(SCANS_BY_MINUTES[minutes]))
+
+    def patient(self) -> Patient:
         first, last = self._names.pop()
         number = len(self._names)
-        patient = Patient(
+        return Patient(
             mrn=f"RG{104200 + number}",
             name=f"{first} {last}",
             email=f"{first}.{last}@example.org".lower() if number % 25 else None,
-            phone=f"07700 900{number:03}",  # A range that is reserved for fiction.
+            phone=f"07700 900{number % 1000:03}",  # A range that is reserved for fiction.
         )
+
+    def referral(self, department: Department, minutes: int, note: str) -> Referral:
         return Referral(
-            patient=patient,
-            department=self._department,
-            priority=self._draw.choices([1, 2, 3], [6, 3, 1])[0],
+            patient=self.patient(),
+            department=department,
+            priority=self.draw.choices([1, 2, 3], [6, 3, 1])[0],
             minutes=minutes,
-            note=self._draw.choice(SCANS_BY_MINUTES[minutes]),
-            referred_on=self._today - timedelta(days=self._draw.randint(3, 70)),
+            note=note,
+            referred_on=self.today - timedelta(days=self.draw.randint(3, 70)),
             appointments=[],
         )

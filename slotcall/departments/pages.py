@@ -1,6 +1,7 @@
 from fastapi import APIRouter, Response
 
 from slotcall.calls import rules
+from slotcall.combinations import rules as booking_rules
 from slotcall.departments import records
 from slotcall.departments.models import Department, Resource
 from slotcall.departments.schemas import (
@@ -45,6 +46,7 @@ def one_department(page: ReaderPage, department_id: PathId) -> Response:
             department=department,
             resources=resources,
             rules=rules.of(tx, department.id),
+            booking_rules=booking_rules.of(tx, department.id),
         )
 
 

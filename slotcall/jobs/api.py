@@ -1,12 +1,12 @@
 import asyncio
 import re
-import time
 from collections.abc import Callable
 from typing import Annotated
 
 from fastapi import APIRouter, Header, Response
 from fastapi.concurrency import run_in_threadpool
 
+from slotcall.jobs import waiting
 from slotcall.jobs.models import UNFINISHED, Job
 from slotcall.jobs.schemas import JobOut
 from slotcall.service import Transaction
@@ -15,7 +15,6 @@ from slotcall.web.callers import Caller, PathId, Reader
 router = APIRouter(tags=["Jobs"])
 
 LONGEST_WAIT = 120
-POLL_SECONDS = 0.05
 
 _PREFER = f"`wait=N` holds the reply until the job ends, or for N seconds (1 to {LONGEST_WAIT})."
 Prefer = Annotated[str, Header(description=_PREFER)]
@@ -42,15 +41,10 @@ async def accepted(
 
 async def wait_for(caller: Caller, job_id: int, prefer: str) -> JobOut:
     """Waiting holds no thread and no connection."""
-
-    def look() -> JobOut:
-        with caller.reading() as tx:
-            return JobOut.model_validate(tx.get(Job, job_id))
-
     asked = re.search(r'\bwait\s*=\s*"?([0-9]{1,9})', prefer, re.IGNORECASE)
-    deadline = time.monotonic() + min(int(asked[1]) if asked else 0, LONGEST_WAIT)
-    while (
-        job := await run_in_threadpool(look)
-    ).status in UNFINISHED and time.monotonic() < deadline:
-        await asyncio.sleep(POLL_SECONDS)
-    return job
+    for pause in waiting.pauses(min(int(asked[1]) if asked else 0, LONGEST_WAIT)):
+        job = await run_in_threadpool(waiting.look, caller.service, job_id)
+        if job.status not in UNFINISHED:
+            return job
+        await asyncio.sleep(pause)
+    return await run_in_threadpool(waiting.look, caller.service, job_id)

@@ -1,5 +1,6 @@
 """Turn a stored message into MIME and hand it to the mail server."""
 
+import re
 import smtplib
 import ssl
 from collections.abc import Iterator
@@ -74,13 +75,16 @@ def compose(settings: Settings, message: Message, link: str) -> EmailMessage:
     mail["Auto-Submitted"] = "auto-generated"
     mail.set_content(message.text.replace(message.link_mark, link))
     mail.add_alternative(message.html.replace(message.link_mark, escape(link)), subtype="html")
-    if message.calendar:
-        method = "CANCEL" if "\r\nMETHOD:CANCEL\r\n" in message.calendar else "REQUEST"
+    # An iTIP message has one appointment, so an itinerary is several files.
+    calendars = re.findall(
+        r"(?ms)^BEGIN:VCALENDAR\r\n.*?^END:VCALENDAR\r\n", message.calendar or ""
+    )
+    for number, calendar in enumerate(calendars, 1):
         mail.add_attachment(
-            message.calendar,
+            calendar,
             subtype="calendar",
-            filename="appointment.ics",
-            params={"method": method},
+            filename=f"appointment-{number}.ics" if len(calendars) > 1 else "appointment.ics",
+            params={"method": "CANCEL" if "\r\nMETHOD:CANCEL\r\n" in calendar else "REQUEST"},
         )
     return mail
 

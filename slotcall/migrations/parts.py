@@ -29,3 +29,10 @@ def reference(
 
 def index(of: str, *columns: str) -> None:
     op.create_index("_".join(("ix", of, *columns)), of, list(columns))
+
+
+def add_reference(of: str, name: str, to: str) -> None:
+    """Alembic would copy the whole table on SQLite, and lose its triggers."""
+    kind = INTEGER.compile(op.get_bind().dialect)
+    constraint = f"CONSTRAINT fk_{of}_{name} REFERENCES {to} (id)"
+    op.execute(f"ALTER TABLE {of} ADD COLUMN {name} {kind} {constraint}")

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from sqlalchemy import CheckConstraint, ForeignKey, Index
 from sqlalchemy.orm import Mapped, mapped_column, relationship, validates
 
+from slotcall.clock import start_of_day
 from slotcall.db import NEVER_REUSE_IDS, Table
 from slotcall.departments.models import Department
 from slotcall.fields import slots_needed
@@ -56,6 +57,8 @@ class Referral(Table):
     minutes: Mapped[int]
     note: Mapped[str | None]
     referred_on: Mapped[date]
+    group: Mapped[str | None]
+    due_on: Mapped[date | None]
     status: Mapped[ReferralStatus] = mapped_column(default=ReferralStatus.WAITING)
     """Stored, not derived, so that the waiting list is an index look-up."""
 
@@ -82,6 +85,17 @@ class Referral(Table):
     @property
     def length(self) -> timedelta:
         return timedelta(minutes=self.calendar_minutes)
+
+    def due_by(self, now: datetime) -> datetime | None:
+        """The end of the due date. Once that has passed, it must not keep the patient waiting."""
+        if self.due_on is None or self.due_on < self.department.today(now):
+            return None
+        return start_of_day(self.due_on + timedelta(days=1), self.department.zone)
+
+    def latest_end(self, now: datetime) -> datetime | None:
+        """An appointment that is already past the due date may still come sooner."""
+        due, present = self.due_by(now), self.appointment
+        return max(due, present.end) if due and present else due
 
     def days_waited(self, until: datetime) -> int:
         return max(0, (self.department.today(until) - self.referred_on).days)

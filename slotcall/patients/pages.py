@@ -1,6 +1,7 @@
 from fastapi import APIRouter, Response
 from sqlalchemy import select
 
+from slotcall.combinations.rules import group_names
 from slotcall.departments.records import departments
 from slotcall.fields import Search
 from slotcall.patients import records, referrals
@@ -72,6 +73,7 @@ def new_referral(page: SchedulerPage, patient_id: PathId) -> Response:
             "patients/edit_referral.html",
             patient=tx.get(Patient, patient_id),
             referral=None,
+            groups=group_names(tx),
             departments=[(each.id, each.name) for each in departments(tx)],
         )
 

@@ -1,7 +1,9 @@
 from fastapi import APIRouter, Response
 from sqlalchemy import select
 
+from slotcall.booking.appointments import rest_of_combination
 from slotcall.calls import answers, queries
+from slotcall.combinations import requests, rules
 from slotcall.departments.records import chosen_or_first, departments
 from slotcall.fields import Id, Search
 from slotcall.messages.models import Message
@@ -46,6 +48,9 @@ def one_referral(page: ReaderPage, referral_id: PathId) -> Response:
             referral=referral,
             call=queries.under_way(tx, referral.department_id),
             stated=availability.of(tx, referral),
+            booking_rules=rules.of(tx, referral.department_id),
+            search=requests.open_for(tx, referral_id),
+            rest=rest_of_combination(tx, referral.appointment) if referral.appointment else [],
             invitation=invitation,
             choices=answers.choices_of(invitation) if invitation else [],
             messages=tx.db.scalars(sent.limit(RECENT_MESSAGES)).all(),
@@ -57,7 +62,10 @@ def edit_referral(page: SchedulerPage, referral_id: PathId) -> Response:
     with page.reading() as tx:
         referral = tx.get(Referral, referral_id)
         return page.render(
-            "patients/edit_referral.html", patient=referral.patient, referral=referral
+            "patients/edit_referral.html",
+            patient=referral.patient,
+            referral=referral,
+            groups=rules.group_names(tx, referral.department_id),
         )
 
 

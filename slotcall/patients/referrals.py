@@ -3,11 +3,15 @@
 from sqlalchemy import Select, select
 
 from slotcall.audit import log
+from slotcall.combinations.rules import require_group
 from slotcall.departments.models import Department
 from slotcall.errors import Conflict, Invalid
 from slotcall.patients.models import Patient, Referral, ReferralStatus
 from slotcall.patients.schemas import ReferralChange, ReferralIn
 from slotcall.service import Transaction, apply_change
+
+# Free text can be clinical, and the audit log can never be erased.
+CLINICAL = {"note", "group"}
 
 
 class NotWaiting(Conflict):
@@ -23,12 +27,15 @@ def add(tx: Transaction, details: ReferralIn) -> Referral:
         minutes=details.minutes,
         note=details.note,
         referred_on=details.referred_on or department.today(tx.now),
+        group=details.group,
+        due_on=details.due_on,
         appointments=[],
     )
-    _require_past_date(tx, referral)
+    _require_sound_dates(tx, referral)
+    require_group(tx, referral)
     tx.db.add(referral)
     tx.db.flush()
-    log.record(tx, "referral.added", referral.id, **details.model_dump(exclude={"note"}))
+    log.record(tx, "referral.added", referral.id, **details.model_dump(exclude=CLINICAL))
     return referral
 
 
@@ -36,13 +43,15 @@ def change(tx: Transaction, referral_id: int, details: ReferralChange) -> Referr
     referral = locked(tx, referral_id)
     size = referral.size
     if changed := apply_change(referral, details):
-        _require_past_date(tx, referral)
+        _require_sound_dates(tx, referral)
+        if "group" in changed:
+            require_group(tx, referral)
         if referral.appointment and referral.size != size:
             raise NotWaiting(
                 "The new length needs a different number of slots. Cancel the appointment first.",
                 field="minutes",
             )
-        values = {name: value for name, value in changed.items() if name != "note"}
+        values = {name: value for name, value in changed.items() if name not in CLINICAL}
         log.record(tx, "referral.changed", referral.id, fields=sorted(changed), **values)
     return referral
 
@@ -95,6 +104,8 @@ def waiting_list(department_id: int) -> Select[Referral]:
     )
 
 
-def _require_past_date(tx: Transaction, referral: Referral) -> None:
+def _require_sound_dates(tx: Transaction, referral: Referral) -> None:
     if referral.referred_on > referral.department.today(tx.now):
         raise Invalid("The date of the referral cannot be in the future.", field="referred_on")
+    if referral.due_on and referral.due_on < referral.referred_on:
+        raise Invalid("The due date is before the date of the referral.", field="due_on")

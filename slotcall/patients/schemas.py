@@ -62,6 +62,8 @@ class ReferralIn(Input):
     minutes: Minutes = Field(description="Rounded up to whole slots in the calendar.")
     note: Line | None = Field(None, description="For staff only.")
     referred_on: Day | None = Field(None, description="When the wait began. Default: today.")
+    group: Line | None = Field(None, description="One of the department's. Default: by priority.")
+    due_on: Day | None = Field(None, description="No later day is offered or booked.")
 
 
 class ReferralChange(Input):
@@ -69,6 +71,8 @@ class ReferralChange(Input):
     minutes: Minutes = UNCHANGED
     note: Line | None = UNCHANGED
     referred_on: Day = UNCHANGED
+    group: Line | None = UNCHANGED
+    due_on: Day | None = UNCHANGED
 
 
 class ReferralOut(Output):
@@ -79,6 +83,8 @@ class ReferralOut(Output):
     minutes: int
     note: str | None
     referred_on: date
+    group: str | None
+    due_on: date | None
     status: ReferralStatus
 
 

@@ -6,10 +6,11 @@ from fastapi import APIRouter, Body, Depends, Request
 from slotcall.booking.schemas import CancellationIn
 from slotcall.calls import answers
 from slotcall.calls.schemas import BidIn
+from slotcall.fields import Id
 from slotcall.patients import availability, links
 from slotcall.patients.schemas import AvailabilityIn
-from slotcall.portal import leaving, view
-from slotcall.portal.schemas import Me
+from slotcall.portal import leaving, options, view
+from slotcall.portal.schemas import Me, MyOptionIn
 from slotcall.web.callers import BearerToken, Caller, service_of
 
 router = APIRouter(tags=["For patients"])
@@ -78,12 +79,29 @@ def withdraw_my_availability(caller: LinkHolder) -> Me:
     return caller.me()
 
 
+@router.post("/me/options")
+def find_my_options(caller: LinkHolder) -> Me:
+    """Search afresh, and hold the options. While `offer.state` is `searching`, read `/me` again."""
+    options.search(caller.service, caller.actor, caller.referral_id)
+    return caller.me()
+
+
+@router.post("/me/options/book")
+def book_my_option(caller: LinkHolder, body: MyOptionIn) -> Me:
+    options.book(caller.service, caller.actor, caller.referral_id, body)
+    return caller.me()
+
+
 @router.post("/me/cancel")
 def cancel_my_appointment(
-    caller: LinkHolder, body: Annotated[CancellationIn | None, Body()] = None
+    caller: LinkHolder,
+    body: Annotated[CancellationIn | None, Body()] = None,
+    visit: Id | None = None,
 ) -> Me:
+    """`visit` is the `referral_id` of one of `other_visits`, to cancel that one instead."""
     with caller.writing() as tx:
-        leaving.cancel(tx, caller.referral_id, body or CancellationIn())
+        referral_id = options.own_or_other(tx, caller.referral_id, visit)
+        leaving.cancel(tx, referral_id, body or CancellationIn())
     return caller.me()
 
 

@@ -5,7 +5,7 @@ from slotcall.booking.schemas import CancellationIn
 from slotcall.errors import Conflict
 from slotcall.messages import outbox
 from slotcall.patients import referrals
-from slotcall.patients.models import ReferralStatus
+from slotcall.patients.models import Referral, ReferralStatus
 from slotcall.service import Transaction
 
 
@@ -17,13 +17,16 @@ def cancel(
     tx: Transaction, referral_id: int, details: CancellationIn, seen: str | None = None
 ) -> None:
     """`seen` is the start that the patient's page showed. A round may have moved it since."""
-    present = referrals.locked(tx, referral_id).appointment
+    present = tx.get(Referral, referral_id).appointment
     if present is None or present.start <= tx.now:
         raise NothingToGiveUp("You have no appointment coming up.")
+    present = appointments.changeable(tx, present.id)
     if seen not in (None, present.start.isoformat()):
         raise appointments.CannotChange(
             "Your appointment has just moved, so we have not cancelled it. Please check it."
         )
+    if seen is not None:
+        appointments.require_word_on_rest(tx, present.id, details)
     appointments.cancel(tx, present.id, details)
 
 

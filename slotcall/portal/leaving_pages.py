@@ -4,8 +4,9 @@ from fastapi import APIRouter, Response
 
 from slotcall.booking.schemas import CancellationIn
 from slotcall.errors import Invalid
+from slotcall.fields import Id
 from slotcall.patients.models import ReferralStatus
-from slotcall.portal import leaving
+from slotcall.portal import leaving, options, view
 from slotcall.portal.pages import PatientPage, home
 from slotcall.web.page import on_refusal_show
 
@@ -13,19 +14,21 @@ router = APIRouter(prefix="/p/{token}")
 
 
 @router.get("/cancel")
-def ask_to_cancel(page: PatientPage) -> Response:
-    me = page.me()
-    return page.show("cancel.html", me) if me.appointment else home(page)
+def ask_to_cancel(page: PatientPage, visit: Id | None = None) -> Response:
+    with page.reading() as tx:
+        me = view.of(tx, options.own_or_other(tx, page.referral_id, visit))
+    return page.show("cancel.html", me, visit=visit) if me.appointment else home(page)
 
 
 @router.post("/cancel")
 @on_refusal_show(ask_to_cancel)
-def cancel(page: PatientPage) -> Response:
+def cancel(page: PatientPage, visit: Id | None = None) -> Response:
     if not page.form.text("withdraw_referral"):
         raise Invalid("Tell us whether you still need the visit.", field="withdraw_referral")
     with page.writing() as tx:
         details = page.form.parse(CancellationIn)
-        leaving.cancel(tx, page.referral_id, details, page.form.text("seen"))
+        referral_id = options.own_or_other(tx, page.referral_id, visit)
+        leaving.cancel(tx, referral_id, details, page.form.text("seen"))
     return page.redirect(page.home, "Your appointment is cancelled. Thank you for telling us.")
 
 

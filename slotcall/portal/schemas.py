@@ -1,6 +1,7 @@
 """All that a patient may see. It has no priority, no note and nothing about anyone else."""
 
 from datetime import datetime, timedelta
+from typing import Literal
 from zoneinfo import ZoneInfo
 
 from pydantic import Field
@@ -8,7 +9,8 @@ from pydantic import Field
 from slotcall.booking.schemas import BlockOut
 from slotcall.calls.models import Answer, CallStatus, Verdict
 from slotcall.calls.schemas import Choice
-from slotcall.fields import Output
+from slotcall.combinations.schemas import OptionIn
+from slotcall.fields import Id, Output
 from slotcall.patients.models import ReferralStatus
 from slotcall.patients.schemas import AvailabilityOut
 
@@ -41,6 +43,35 @@ class MyAppointment(Output):
     outcome: MyOutcome | None = Field(description="Set if a round put it where it is now.")
 
 
+class MyVisit(Output):
+    referral_id: int
+    department: MyDepartment
+    start: datetime
+    end: datetime
+
+
+class MyOtherVisit(MyVisit):
+    in_combination: bool = Field(description="It is on the same day, and `rest` concerns it.")
+
+
+class MyOption(Output):
+    number: int
+    same_day: bool
+    visits: list[MyVisit]
+
+
+class MyOffer(Output):
+    request_id: int
+    departments: list[str]
+    state: Literal["new", "searching", "ready", "failed"]
+    options: list[MyOption]
+    held_until: datetime | None
+
+
+class MyOptionIn(OptionIn):
+    request_id: Id
+
+
 class MyCall(Output):
     id: int
     status: CallStatus
@@ -61,6 +92,8 @@ class Me(Output):
     appointment: MyAppointment | None
     availability: AvailabilityOut | None
     call: MyCall | None = Field(description="The latest call that invited this referral.")
+    offer: MyOffer | None = Field(description="Set while staff let the patient choose a time.")
+    other_visits: list[MyOtherVisit] = Field(description="Booked with this one, and still to come.")
 
     def is_free(self, choice: Choice) -> bool:
         return self.call is not None and self._fits(choice, self.call.times)

@@ -6,6 +6,7 @@ from slotcall.calls.models import CallStatus, Invitation
 from slotcall.patients import availability
 from slotcall.patients.models import Referral
 from slotcall.patients.schemas import AvailabilityOut
+from slotcall.portal import options
 from slotcall.portal.schemas import Me, MyAppointment, MyCall, MyDepartment, MyOutcome
 from slotcall.service import Actor, Transaction
 
@@ -27,6 +28,8 @@ def of(tx: Transaction, referral_id: int) -> Me:
         appointment=_appointment(tx, referral.appointment) if referral.appointment else None,
         availability=AvailabilityOut.model_validate(stated) if stated else None,
         call=_call(tx, invitation) if invitation else None,
+        offer=options.offer_to(tx, referral_id) if referral.appointment is None else None,
+        other_visits=options.other_visits(tx, referral),
     )
 
 

@@ -1,18 +1,23 @@
+from typing import Literal
+
 from fastapi import APIRouter, Response
 
 from slotcall.departments.records import chosen_or_first, departments
 from slotcall.errors import Invalid
 from slotcall.fields import Day, Id
-from slotcall.reports import calls, period
+from slotcall.reports import calls, period, service_levels
 from slotcall.web.page import ReaderPage
 from slotcall.web.problems import status_of
 
 router = APIRouter(prefix="/reports")
 
+REPORTS = {"calls": calls.report, "service_levels": service_levels.report}
+
 
 @router.get("")
-def call_report(
+def one_report(
     page: ReaderPage,
+    show: Literal["calls", "service_levels"] = "calls",
     department: Id | None = None,
     first_day: Day | None = None,
     last_day: Day | None = None,
@@ -27,9 +32,10 @@ def call_report(
             page.form.faults, page.status = refusal.faults, status_of(refusal)
             days = period.days(tx, shown, None, None)
         return page.render(
-            "reports/calls.html",
+            f"reports/{show}.html",
+            show=show,
             department=shown,
             departments=departments(tx),
             days=days,
-            report=calls.report(tx, days),
+            report=REPORTS[show](tx, days),
         )

@@ -1,7 +1,7 @@
 """The days that a report covers."""
 
-from datetime import date, datetime, timedelta
-from typing import NamedTuple
+from datetime import date, timedelta
+from typing import Any, NamedTuple
 
 from sqlalchemy import ColumnElement
 from sqlalchemy.orm import QueryableAttribute
@@ -19,7 +19,7 @@ class Days(NamedTuple):
     first: date
     last: date
 
-    def cover(self, instant: QueryableAttribute[datetime]) -> ColumnElement[bool]:
+    def cover(self, instant: QueryableAttribute[Any]) -> ColumnElement[bool]:
         zone = self.department.zone
         until = start_of_day(self.last + timedelta(days=1), zone)
         return (instant >= start_of_day(self.first, zone)) & (instant < until)

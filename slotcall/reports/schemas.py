@@ -39,3 +39,29 @@ class CallReport(Output):
     invitations_per_filled_slot: float | None
     days_gained: float = Field(description="Summed over the moves. A later move counts against.")
     waits: list[Waits] = Field(description="Most urgent first.")
+
+
+class GroupLevel(Output):
+    """Days are open days, from the referral."""
+
+    group: str
+    urgent: bool
+    till_day: int
+    appointments: int = Field(description="Those that start in the period.")
+    late: int = Field(description="After the group's window.")
+    service_level: float | None = Field(description="The share that is not late.")
+    mean_days_late: float | None = Field(description="Of the late ones.")
+    most_days_late: int | None
+    past_due: int = Field(description="After the referral's due date.")
+    waiting_now: int
+    waiting_too_long: int = Field(description="Their window has closed.")
+
+
+class ServiceReport(Output):
+    department_id: int
+    first_day: date
+    last_day: date
+    groups: list[GroupLevel]
+    minimum_service_level: float | None = Field(description="That of the worst-served group.")
+    several_visits: int = Field(description="Bookings of several visits, made in the period.")
+    combination_rate: float | None = Field(description="The share of those on one day.")

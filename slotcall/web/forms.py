@@ -2,6 +2,7 @@
 
 import hashlib
 import hmac
+import re
 from dataclasses import dataclass, field
 from typing import Annotated, get_origin
 
@@ -9,6 +10,8 @@ from fastapi import Depends, Request
 from starlette.datastructures import FormData
 
 from slotcall.errors import Fault, Model, NotAllowed, validated
+
+MOST_FIELDS = 10_000
 
 
 class ForgedForm(NotAllowed):
@@ -47,6 +50,15 @@ class Form:
         )
         return validated(model, **{name: self.text(name) or None for name in edited})
 
+    def rows(self, name: str) -> list[dict[str, str]]:
+        """A grid's filled cells, without the rows that are blank or ticked for removal."""
+        found: dict[str, dict[str, str]] = {}
+        for key, value in self.values.multi_items():
+            cell = re.fullmatch(rf"{name}\[([0-9]+)\]\.(\w+)", key)
+            if cell and str(value).strip():
+                found.setdefault(cell[1], {})[cell[2]] = str(value)
+        return [row for row in found.values() if "remove" not in row]
+
     def fault(self, name: str) -> str | None:
         return next((fault.message for fault in self.faults if fault.field == name), None)
 
@@ -57,7 +69,11 @@ class Form:
 
 
 async def _posted(request: Request) -> FormData:
-    return await request.form(max_files=0) if request.method == "POST" else FormData()
+    return (
+        await request.form(max_files=0, max_fields=MOST_FIELDS)
+        if request.method == "POST"
+        else FormData()
+    )
 
 
 Posted = Annotated[FormData, Depends(_posted)]

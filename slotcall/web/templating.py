@@ -15,6 +15,7 @@ from jinja2 import ChoiceLoader, Environment, FileSystemLoader, PrefixLoader, St
 
 from slotcall import clock
 from slotcall.departments.models import Department
+from slotcall.web import charts
 from slotcall.web.callers import service_of
 
 _PACKAGE = Path(__file__).parent.parent
@@ -58,7 +59,11 @@ environment = Environment(
     auto_reload=False,
 )
 environment.globals.update(
-    calendar_url=calendar_url, UTC=ZoneInfo("UTC"), WEEKDAYS=dict(enumerate(day_name))
+    calendar_url=calendar_url,
+    number_axis=charts.number_axis,
+    time_axis=charts.time_axis,
+    UTC=ZoneInfo("UTC"),
+    WEEKDAYS=dict(enumerate(day_name)),
 )
 environment.filters.update(
     counted=counted,

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
-from celery import Celery
+from celery import Celery, Task
 
 from slotcall.jobs.queues import Queue
 from slotcall.service import Service, Wakeup
@@ -71,10 +71,16 @@ def work(
     """Run a worker and the sweep until told to stop, and return the exit code."""
     app = celery_app(service)
 
-    def run_job(job_id: int) -> None:
-        tasks.run(service, job_id)
+    batch = ThreadPoolExecutor(concurrency, "batch")
 
-    app.task(run_job, name=TASK, shared=False)
+    def run_job(task: Task, job_id: int) -> None:
+        # Long jobs get threads of their own, or they could take all that the other queue has.
+        if len(queues) > 1 and task.request.delivery_info["routing_key"] == Queue.BATCH:
+            batch.submit(tasks.run, service, job_id)
+        else:
+            tasks.run(service, job_id)
+
+    app.task(run_job, name=TASK, shared=False, bind=True)
     # Threads, not forks: the solvers release the GIL, and the sweep's connections are never
     # copied into a child.
     worker = app.Worker(
@@ -91,4 +97,5 @@ def work(
     tasks.warm_up()
     with waking_workers(service, app), sweeping(service, heartbeat):
         worker.start()
+        batch.shutdown(cancel_futures=True)
     return int(worker.exitcode or 0)

@@ -10,12 +10,12 @@ from slotcall.accounts.roles import Role
 from tests.support.pages import csrf_token
 
 ADMIN_ONLY = re.compile(
-    r"\w+ (/api/v1)?/(audit|staff|keys)"
+    r"\w+ (/api/v1)?/(audit|staff|keys|simulations)"
     r"|(POST|PATCH|DELETE) (/api/v1)?/(departments|resources/1(/remove)?$|resources$)"
-    r"|GET /(departments/(new|1/edit|1/call-rules)|resources/1)$"
+    r"|GET /(departments/(new|1/edit|1/\w+-rules)|resources/1)$"
 )
 FORM_PAGE = re.compile(
-    r"GET /(?!api).*/(new|edit|refer|book|move|cancel|slots|free|answer|availability)$"
+    r"GET /(?!api).*/(new|edit|refer|book|move|cancel|slots|free|answer|availability|combine)$"
 )
 ANYONE_SIGNED_IN = ("POST /account", "POST /sign-out")
 

@@ -13,6 +13,7 @@ CONSOLE = """
 /referrals/400 /referrals/400/edit /appointments/400/move /messages /messages/1 /departments
 /departments/1 /departments/1/edit /resources/1 /resources/1/slots /staff /staff/1 /keys /audit
 /reports /departments/1/call-rules /referrals/400/answer /referrals/400/availability
+/departments/2/booking-rules /simulations /reports?show=service_levels&department=2
 /calls/1?show=phone /account /nowhere /sign-in
 """
 

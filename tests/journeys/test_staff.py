@@ -95,7 +95,7 @@ def test_staff_go_from_an_empty_install_to_a_finished_call(new_page, installatio
 
     page.reload()
     press(page, "Close the call now")
-    see("shared out among 1 patient")
+    see("everyone who chose times is told")
     press(page, "Yes, close it")
     see("Time that came free")
     row = page.get_by_role("row", name="Ada")
@@ -104,5 +104,6 @@ def test_staff_go_from_an_empty_install_to_a_finished_call(new_page, installatio
     press(page, "Open the next call")
     see("The next call is open")
     expect(page.get_by_role("row", name="Ben")).to_be_visible()
+    press(page, "Admin")
     press(page, "Audit log")
     see("appointment.moved")

@@ -29,7 +29,10 @@ def make_offers(rules: Rules, calendar: Iterable[Slot], request: Request) -> lis
     number = rules.number_of(request.group)
     group, days = rules.groups[number], _by_open_day(calendar, request)
     mrc = rules.mrc if request.combination else 0 if group.urgent else rules.single_mrc
-    ask = Ask(number, _first_day(group.from_day, days, request.due), request.slots, float(mrc))
+    opens, closes = max(0, group.from_day - request.waited), group.till_day - request.waited
+    # Whoever is late already is offered a window's worth of days, like a new patient.
+    till_day = closes if closes >= 0 else group.till_day
+    ask = Ask(number, _first_day(opens, days, request.due), till_day, request.slots, float(mrc))
     busy = [(_seconds(start), _seconds(end)) for start, end in request.busy]
     busy.append((_seconds(request.due) if request.due else inf, inf))
     diary, barred = build_diary(rules, days, _seconds(request.now)), np.array(busy)
@@ -39,7 +42,7 @@ def make_offers(rules: Rules, calendar: Iterable[Slot], request: Request) -> lis
     for _, end, cost, day, _, at in found[:count].tolist():
         slot = days[day][at]
         ends = slot.end if request.slots == 1 else datetime.fromtimestamp(end, slot.end.tzinfo)
-        offers.append(Offer(slot.resource, slot.start, ends, slot.day, cost, day > group.till_day))
+        offers.append(Offer(slot.resource, slot.start, ends, slot.day, cost, day > closes))
     return offers
 
 

@@ -31,6 +31,8 @@ class Request:
     busy: Sequence[tuple[datetime, datetime]] = ()
     """The starts and ends of the times at which the patient cannot come."""
     combination: bool = False
+    waited: int = 0
+    """Open days since the referral. They count towards the window."""
 
 
 class Offer(NamedTuple):

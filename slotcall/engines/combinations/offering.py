@@ -21,6 +21,7 @@ Times = NDArray[np.float64]
 class Ask(NamedTuple):
     group: int
     first_day: int
+    till_day: int
     slots: int
     mrc: float
 
@@ -43,7 +44,7 @@ def set_terms(diary: Diary, ask: Ask, busy: Times) -> Terms:
     The patient cannot come during the (start, end) rows of `busy`.
     """
     group, days = diary.groups[ask.group], len(diary.slots)
-    till_day, closes = group["till_day"], min(group["till_day"] + 1, days)
+    till_day, closes = ask.till_day, min(ask.till_day + 1, days)
     for first, stop, owners in (
         (ask.first_day, closes, group["owners"]),
         (closes, days, group["late_owners"]),

@@ -94,7 +94,7 @@ def _book(
     diary, offer = _diary(hospital, department, today), taken[visit]
     if not chosen:
         mrc = hospital.mrc[department] if draw >= 0 else 0.0
-        terms = set_terms(diary, Ask(group, diary.groups[group]["from_day"], 1, mrc), busy[:visit])
+        terms = set_terms(diary, _ask(diary, group, mrc), busy[:visit])
         first_only = draw < 0 or terms.first_day > terms.till_day
         count = list_offers(diary, terms, busy[:visit], room[0, :1] if first_only else room[0])
         if count:
@@ -102,9 +102,15 @@ def _book(
         else:
             offer["start"] = offer["end"] = 0
             offer["day"], offer["at"] = len(diary.slots), NOWHERE
-        busy[visit, 0], busy[visit, 1] = offer["start"], offer["end"]
+        gap = hospital.gaps[0] if hospital.coordinates else 0.0
+        busy[visit, 0], busy[visit, 1] = offer["start"] - gap, offer["end"] + gap
     if offer["at"] != NOWHERE:
         take(diary, offer["day"], offer["at"])
+
+
+@inlined
+def _ask(diary: Diary, group: int, mrc: float) -> Ask:
+    return Ask(group, diary.groups[group]["from_day"], diary.groups[group]["till_day"], 1, mrc)
 
 
 @inlined
@@ -126,7 +132,7 @@ def _combine(
     for visit in range(len(need)):
         department, group = need[visit, 0], need[visit, 1]
         diary = _diary(hospital, department, today)
-        ask = Ask(group, diary.groups[group]["from_day"], 1, hospital.mrc[department])
+        ask = _ask(diary, group, hospital.mrc[department])
         asked.append((diary, set_terms(diary, ask, never_busy)))
     if hospital.combines_freely and random_combination(asked, hospital.gaps, room, taken, random):
         return True

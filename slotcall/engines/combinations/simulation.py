@@ -63,12 +63,13 @@ def tune(
     return tune_and_measure(scenario, options, _counter(runs_needed(options), progress))
 
 
-def warm_up() -> None:
+def warm_up(*, simulator: bool = True) -> None:
     """Compile or load every kernel: first the agents', which someone may be waiting for."""
     now = datetime(2031, 3, 4, tzinfo=UTC)
     slot = Slot(1, now, now + timedelta(hours=1), now.date(), EVERYONE.name, free=True)
     combine([make_offers(Rules(), [slot], Request(EVERYONE.name, now, now.date()))])
-    _load_simulator()
+    if simulator:
+        _load_simulator()
 
 
 def _load_simulator() -> None:

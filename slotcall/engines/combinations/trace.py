@@ -1,7 +1,7 @@
 """A simulated run under the default policy, in the live agents' terms, for replaying.
 
 A patient with several visits takes the first combination. With none, or with one visit, they book
-each visit in turn as a single, at its first option, and are busy during those already booked.
+each visit in turn as a single, at its first option, at least the least gap from the others.
 """
 
 from datetime import datetime, timedelta

@@ -17,6 +17,12 @@ document.addEventListener("submit", (event) => {
 const once = document.querySelector("[data-reload-to]");
 if (once) history.replaceState(null, "", once.dataset.reloadTo);
 
+// Changing when a patient can come means that those limits apply.
+const limited = document.querySelector("#limited");
+limited?.closest("details").addEventListener("change", (event) => {
+  if (event.target !== limited) limited.checked = true;
+});
+
 // An open confirmation closes on Escape, or on a click elsewhere.
 function closeConfirmations(except) {
   for (const open of document.querySelectorAll("details.confirm[open]")) {

@@ -1,6 +1,7 @@
 """One stream of patients, through the simulator and then through the live agents."""
 
 from collections import Counter
+from datetime import timedelta
 
 import pytest
 
@@ -46,9 +47,10 @@ class LiveHospital:
             offers = [self.ask(visit, now, combination=True) for visit in visits]
             if options := combine(offers, self.gaps).options:
                 return list(map(self.take, visits, options[0].offers))
-        booked = []
+        booked, gap = [], timedelta(minutes=self.gaps.least_minutes)
         for visit in visits:
-            offers = self.ask(visit, now, busy=[(each.start, each.end) for each in booked])
+            busy = [(each.start - gap, each.end + gap) for each in booked]
+            offers = self.ask(visit, now, busy=busy)
             booked.append(self.take(visit, combine([offers]).options[0].offers[0]))
         return booked
 

@@ -1,0 +1,1 @@
+"""Departments' offers, and same-day combinations of them."""
