@@ -1,5 +1,6 @@
 PYTHON ?= python3
 PORT ?= 8000
+BENCHMARKS ?= calls service booking_policies booking_options
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
@@ -25,8 +26,7 @@ check: lint
 	$(MAKE) test ARGS=--no-skips
 
 bench: .venv/.installed-dev
-	$(BIN)/python -m benchmarks.calls
-	$(BIN)/python -m benchmarks.service
+	for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || exit; done
 
 format: .venv/.installed-dev
 	$(BIN)/ruff check --fix --quiet --exit-zero .

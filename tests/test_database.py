@@ -1,6 +1,7 @@
 """What the database itself guarantees, whatever the code above it does."""
 
-from contextlib import closing
+from contextlib import ExitStack, closing
+from datetime import timedelta
 
 import pytest
 from alembic import command
@@ -13,6 +14,16 @@ from slotcall.booking.models import Appointment, Slot
 from slotcall.service import Service
 from slotcall.settings import Settings
 from tests.support.clinic import at
+
+SPAN = "'2053-03-04 09:00:00.000000', '2053-03-04 09:30:00.000000'"
+EARLY_ROWS = f"""
+departments (id, name, timezone, slot_minutes) VALUES (1, 'Imaging', 'UTC', 30)
+resources (id, department_id, name) VALUES (1, 1, 'MRI')
+patients (id, mrn, name, mrn_key, name_key) VALUES (1, '1', 'Ada', '1', 'ada')
+referrals VALUES (1, 1, 1, 1, 30, NULL, '2053-03-01', 'booked')
+appointments VALUES (1, 1, 1, {SPAN}, 'booked', 'uid', 0)
+slots VALUES (1, 1, {SPAN}, 1)
+"""
 
 
 def run(service, statement):
@@ -66,3 +77,28 @@ def test_an_empty_postgresql_database_is_left_for_migrate(postgres):
         migrations.migrate(service.engine)
         migrations.migrate(service.engine)
         migrations.require_current(service.engine)
+
+
+@pytest.mark.parametrize("kind", ["sqlite", "postgresql"])
+def test_an_upgrade_keeps_the_calendar_and_its_guards(request, tmp_path, kind):
+    with ExitStack() as stack:
+        url = f"sqlite:///{tmp_path}/old.db"
+        if kind == "postgresql":
+            url = stack.enter_context(request.getfixturevalue("postgres").database())
+        service = stack.enter_context(closing(Service(Settings(database_url=url))))
+        with service.engine.begin() as connection:
+            command.upgrade(migrations.alembic_config(connection), "0002")
+            for statement in EARLY_ROWS.strip().splitlines():
+                connection.exec_driver_sql(f"INSERT INTO {statement}")
+        migrations.migrate(service.engine)
+        with service.reading() as tx:
+            kept = tx.get(Appointment, 1)
+            assert (kept.referral.patient.name, kept.moves_by_calls) == ("Ada", 0)
+            assert tx.get(Slot, 1).appointment_id == kept.id
+        with pytest.raises(IntegrityError, match="overlap"):
+            run(
+                service,
+                insert(Slot).values(
+                    id=2, resource_id=1, start=kept.start + timedelta(minutes=1), end=kept.end
+                ),
+            )

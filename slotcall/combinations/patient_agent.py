@@ -100,7 +100,8 @@ def _no_time(tx: Transaction, referral: Referral, terms: RequestIn) -> str:
         limits += " when the patient can come"
     if referral.due_on and referral.due_by(tx.now):
         limits += f" by the due date, {long_date(referral.due_on)}"
-    return f"{referral.department.name} can offer no {referral.calendar_minutes} minutes{limits}."
+    visit = f"a visit of {referral.calendar_minutes} minutes"
+    return f"{referral.department.name} has no time for {visit}{limits}."
 
 
 def _no_combination(

@@ -4,7 +4,7 @@ from contextlib import suppress
 from datetime import timedelta
 from itertools import count, pairwise
 
-from hypothesis import HealthCheck, event, given, settings
+from hypothesis import HealthCheck, event, example, given, settings
 from hypothesis import strategies as st
 from sqlalchemy import select
 
@@ -138,6 +138,12 @@ class Desk:
     st.lists(book, min_size=3, max_size=8),
     rounds,
 )
+@example(
+    own_rules=RulesChange(chains=True),
+    visits=((1, 60),) * PEOPLE,
+    bookings=[("book", 0, 2, 9), ("book", 1, 3, 9), ("book", 2, 4, 9)],
+    rounds=[[("bid", 0, [1]), ("bid", 1, [2]), ("state", 2, [3]), ("bid", 3, [4])]],
+).via("a chain of four")
 def test_nobody_is_double_booked_dropped_or_moved_outside_their_answer(
     service, own_rules, visits, bookings, rounds
 ):

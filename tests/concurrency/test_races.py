@@ -2,6 +2,8 @@ import threading
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from datetime import timedelta
+from itertools import permutations
 
 import pytest
 
@@ -151,3 +153,37 @@ def test_two_senders_share_the_outbox_without_repeats(clinic, service, mailbox):
     service.settings = service.settings.model_copy(update={"smtp_url": mailbox.url})
     together(*[lambda: deliver_due(service)] * 2)
     assert len(mailbox.messages) == len({mail["To"] for mail in mailbox.messages}) == 20
+
+
+def test_clerks_who_race_for_overlapping_combinations_never_deadlock_or_double_book(
+    hospital, clock
+):
+    hospital.open_days(1, hours=(8, 12))
+    requests = []
+    for number, clinics in enumerate(permutations(hospital.all)):
+        requests.append(hospital.ask(hospital.refer(f"P{number}", *clinics)))
+        clock.now += timedelta(minutes=6)  # The hold lapses, so the next is offered the same times.
+    replies = statuses(*(lambda each=each: hospital.try_choosing(each) for each in requests))
+    assert replies.keys() == {200, 409}
+    booked = hospital.booked()
+    assert (
+        len({(each["resource_id"], each["start"]) for each in booked})
+        == len(booked)
+        == 3 * replies[200]
+    )
+
+
+def test_searches_at_one_moment_never_hold_the_same_time(hospital):
+    hospital.open_days(1, 2, hours=(8, 14))
+    patients = [hospital.refer(f"P{n}", *each) for n, each in enumerate(permutations(hospital.all))]
+    found = together(*(lambda each=each: hospital.ask(each, count=1) for each in patients))
+    assert statuses(*(lambda each=each: hospital.try_choosing(each) for each in found)) == {200: 6}
+
+
+def test_cancelling_a_combination_from_both_ends_never_deadlocks(hospital):
+    hospital.open_days(1)
+    referrals = hospital.refer("Ada")
+    for _ in range(4):
+        paths = [f"/appointments/{each['id']}/cancel" for each in hospital.book(referrals)]
+        cancelling = (lambda path=path: hospital.lab.post(path, rest="cancel") for path in paths)
+        assert statuses(*cancelling) == {200: 1, 409: 2}

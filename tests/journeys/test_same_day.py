@@ -1,5 +1,5 @@
 from tests.support.browser import PHONE, check_access, press, see, sign_in
-from tests.support.clinic import Clinic
+from tests.support.clinic import TODAY, Clinic
 from tests.support.hospital import Hospital
 from tests.support.mail import link_in
 from tests.support.pages import PASSWORD
@@ -9,7 +9,7 @@ from tests.support.servers import wait_until
 def test_staff_and_then_a_patient_book_a_three_department_day(new_page, installation, mailbox):
     installation.run("user", "add", "grace", stdin=PASSWORD)
     hospital = Hospital(Clinic(installation.client))
-    hospital.open_days(1, 2, 3)
+    hospital.open_days(TODAY + 2, TODAY + 3, TODAY + 4)
     hospital.refer("Ada")
     hospital.refer("Ben")
     desk, phone = new_page(), new_page(PHONE)

@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 ZONE = ZoneInfo("America/Toronto")
 # A Monday, far enough ahead for the tests that run on the real clock.
 MONDAY = datetime(2053, 3, 3, tzinfo=ZONE)
+TODAY = (datetime.now(ZONE).date() - MONDAY.date()).days
 
 
 def at(day, hour):
