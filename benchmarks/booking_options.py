@@ -66,7 +66,7 @@ if __name__ == "__main__":
             )
             return reply.raise_for_status().json()
 
-        searches, bookings, bare = [], [], []
+        searches, bookings, bare, same_day = [], [], [], []
         for number in range(WARM_UP + REQUESTS):
             began = time.perf_counter()
             patient = post("/patients", mrn=f"new {number}", name="New")["id"]
@@ -75,6 +75,7 @@ if __name__ == "__main__":
             ids = [post("/referrals", department_id=each, **need)["id"] for each in departments]
             began = time.perf_counter()
             request = post("/booking-requests", referral_ids=ids)["result"]
+            same_day.append(request["options"][0]["same_day"])
             searches.append(time.perf_counter() - began)
             began = time.perf_counter()
             post(f"/booking-requests/{request['id']}/book", option=1)
@@ -86,3 +87,4 @@ if __name__ == "__main__":
     timings("options, held", searches[WARM_UP:])
     timings("booking one", bookings[WARM_UP:])
     timings("adding a patient, for scale", bare[WARM_UP:])
+    print(f"\n{sum(same_day[WARM_UP:])} of {REQUESTS} searches found a combination.")

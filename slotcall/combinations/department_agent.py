@@ -1,7 +1,9 @@
 """A department's agent. Offers are all that it tells whoever asks."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date, datetime, timedelta
+from functools import cache, partial
 
 from slotcall.clock import start_of_day
 from slotcall.combinations import allocation, open_days, rules
@@ -16,36 +18,41 @@ Times = Sequence[tuple[datetime, datetime]]
 FURTHEST = timedelta(days=2 * 365)
 
 
-def offers(
-    tx: Transaction, referral: Referral, when: When | None, busy: Times, *, combination: bool
-) -> list[engine.Offer]:
-    """Without `when`, the patient's standing availability applies, if they have any."""
-    department, own_rules = referral.department, rules.of(tx, referral.department_id)
-    today, group = department.today(tx.now), own_rules.group_of(referral)
-    days = open_days.load(tx, department, referral.referred_on, today + FURTHEST)
-    stated = _as_availability(when, today) if when else availability.of(tx, referral)
+class DepartmentAgent:
+    """Answers for one referral, from one reading of the calendar."""
 
-    def ask(last: date) -> list[engine.Offer]:
-        away = _unavailable(tx, referral, stated, days.dates) if stated else []
-        request = engine.Request(
+    def __init__(self, tx: Transaction, referral: Referral, when: When | None) -> None:
+        """Without `when`, the patient's standing availability applies, if they have any."""
+        department = referral.department
+        today, self._rules = department.today(tx.now), rules.of(tx, department.id)
+        group = self._rules.group_of(referral)
+        days = open_days.load(tx, department, referral.referred_on, today + FURTHEST)
+        stated = _as_availability(when, today) if when else availability.of(tx, referral)
+        self._request = engine.Request(
             group=group.name,
             now=tx.now,
             today=today,
             slots=referral.size,
             due=referral.due_by(tx.now),
-            busy=[*busy, *away],
-            combination=combination,
+            busy=_unavailable(tx, referral, stated, days.dates) if stated else [],
             waited=days.between(referral.referred_on, today),
         )
-        slots = allocation.calendar(tx, department, own_rules, last, referral.patient_id)
-        return engine.make_offers(own_rules.for_engine, slots, request)
+        # Most answers lie inside the window, and the rest of the calendar can be far longer.
+        self._horizons = dict.fromkeys(
+            [days.after(today, group.till_day), max([today, *days.dates])]
+        )
+        read = partial(
+            allocation.calendar, tx, department, self._rules, patient_id=referral.patient_id
+        )
+        self._calendar_until = cache(read)
 
-    # Most answers lie inside the window, and the rest of the calendar can be far longer.
-    closes = days.after(today, group.till_day)
-    near = ask(closes)
-    if near and not any(offer.late for offer in near):
-        return near
-    return ask(today + FURTHEST) if days.between(closes, date.max) else near
+    def offers(self, busy: Times, *, combination: bool) -> list[engine.Offer]:
+        request = replace(self._request, busy=[*self._request.busy, *busy], combination=combination)
+        for last in self._horizons:
+            found = engine.make_offers(self._rules.for_engine, self._calendar_until(last), request)
+            if found and not any(offer.late for offer in found):
+                break
+        return found
 
 
 def _as_availability(when: When, today: date) -> Availability:

@@ -4,7 +4,7 @@ from bisect import bisect_right
 from dataclasses import dataclass
 from datetime import date, timedelta
 
-from sqlalchemy import select
+from sqlalchemy import func, select
 
 from slotcall.booking.models import Slot
 from slotcall.booking.slots import of_department
@@ -37,8 +37,10 @@ def load(
     zone = department.zone
     since = start_of_day(first, zone)
     until = start_of_day(last + timedelta(days=1), zone) if last else None
-    starts = select(Slot.start).where(of_department(department.id, since, until)).distinct()
-    dates = sorted({start.astimezone(zone).date() for start in tx.db.scalars(starts)})
+    # One of the database's days touches at most two local ones, so its first and last slots tell.
+    edges = select(func.min(Slot.start), func.max(Slot.start)).group_by(func.date(Slot.start))
+    found = tx.db.execute(edges.where(of_department(department.id, since, until)))
+    dates = sorted({department.today(start) for starts in found for start in starts})
     if tx.db.scalar(select(Slot.id).where(of_department(department.id, None, since)).limit(1)):
         return OpenDays(dates)
     began = min([*dates[:1], department.today(tx.now)])

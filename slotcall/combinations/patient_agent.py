@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 from slotcall.booking.appointments import other_appointments
 from slotcall.clock import long_date, short_date
-from slotcall.combinations import department_agent
-from slotcall.combinations.department_agent import Times
+from slotcall.combinations.department_agent import DepartmentAgent, Times
 from slotcall.combinations.models import BookingRequest
 from slotcall.combinations.schemas import OfferedVisit, Option, RequestIn
 from slotcall.engines import combinations as engine
@@ -26,10 +25,8 @@ def search(tx: Transaction, request: BookingRequest) -> Found:
     margin = timedelta(minutes=terms.gaps.least_minutes)
     elsewhere = other_appointments(tx, referrals)[referrals[0].id]
     busy = [(each.start - margin, each.end + margin) for each in elsewhere]
-    offers = [
-        department_agent.offers(tx, referral, terms.when, busy, combination=len(referrals) > 1)
-        for referral in referrals
-    ]
+    agents = {each.id: DepartmentAgent(tx, each, terms.when) for each in referrals}
+    offers = [agent.offers(busy, combination=len(agents) > 1) for agent in agents.values()]
     proposal = _combine(offers, terms, seed=request.id)
     if proposal.options:
         numbered = enumerate(proposal.options, 1)
@@ -38,7 +35,7 @@ def search(tx: Transaction, request: BookingRequest) -> Found:
         causes = (_no_time(tx, referrals[visit], terms) for visit in proposal.without_time)
         return Found([], " ".join(causes))
     obstacle = _no_combination(proposal.obstacle, referrals, offers, terms.gaps)
-    return Found(_separately(tx, referrals, terms, busy), obstacle)
+    return Found(_separately(tx, agents, referrals, terms, busy), obstacle)
 
 
 def _combine(offers: list[list[engine.Offer]], terms: RequestIn, seed: int) -> engine.Proposal:
@@ -56,10 +53,13 @@ def _combine(offers: list[list[engine.Offer]], terms: RequestIn, seed: int) -> e
 
 
 def _separately(
-    tx: Transaction, referrals: list[Referral], terms: RequestIn, busy: Times
+    tx: Transaction,
+    agents: dict[int, DepartmentAgent],
+    referrals: list[Referral],
+    terms: RequestIn,
+    busy: Times,
 ) -> list[Option]:
     """Each visit in turn at its cheapest time, keeping the order and the least gap."""
-    by_id = {referral.id: referral for referral in referrals}
     margin = timedelta(minutes=terms.gaps.least_minutes)
     taken: dict[int, engine.Offer] = {}
     for number in terms.in_order():
@@ -67,9 +67,7 @@ def _separately(
             (tx.now if (earlier, number) in terms.order else each.start - margin, each.end + margin)
             for earlier, each in taken.items()
         ]
-        offers = department_agent.offers(
-            tx, by_id[number], terms.when, [*busy, *barred], combination=False
-        )
+        offers = agents[number].offers([*busy, *barred], combination=False)
         if not offers:
             return []
         taken[number] = min(offers, key=lambda offer: (offer.cost, offer.start))

@@ -77,8 +77,8 @@ def free_holds(tx: Transaction, request: BookingRequest) -> None:
 
 
 def locked(tx: Transaction, request_id: int) -> BookingRequest:
-    _locked_referrals(tx, [each.id for each in tx.get(BookingRequest, request_id).referrals])
-    return tx.get(BookingRequest, request_id, fresh=True)
+    _lock(tx, tx.get(BookingRequest, request_id).referrals)
+    return tx.get(BookingRequest, request_id, fresh=True)  # This reads its referrals again too.
 
 
 def is_open(request: BookingRequest) -> bool:
@@ -148,10 +148,17 @@ def _unfinished(referral_ids: list[int]) -> Select[BookingRequest]:
 
 
 def _locked_referrals(tx: Transaction, referral_ids: list[int]) -> list[Referral]:
-    """Every department is locked in one sorted step, so that two clerks cannot deadlock."""
-    wanted = [tx.get(Referral, number) for number in referral_ids]
+    named = select(Referral).where(Referral.id.in_(referral_ids))
+    found = {each.id: each for each in tx.db.scalars(named)}
+    wanted = [found.get(number) or tx.get(Referral, number) for number in referral_ids]
     if len({referral.patient_id for referral in wanted}) > 1:
         raise Invalid("These referrals belong to different patients.", field="referral_ids")
+    _lock(tx, wanted)
+    tx.db.scalars(named.execution_options(populate_existing=True)).all()
+    return wanted
+
+
+def _lock(tx: Transaction, wanted: list[Referral]) -> None:
+    """Every department is locked in one sorted step, so that two clerks cannot deadlock."""
     tx.lock(Department, [referral.department_id for referral in wanted])
     tx.lock(Patient, [wanted[0].patient_id])
-    return [tx.get(Referral, number, fresh=True) for number in referral_ids]

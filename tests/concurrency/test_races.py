@@ -9,6 +9,8 @@ import pytest
 
 from slotcall.booking import appointments
 from slotcall.calls import answers
+from slotcall.combinations import requests
+from slotcall.combinations.models import BookingRequest
 from slotcall.messages.delivery import deliver_due
 from slotcall.service import Transaction
 from slotcall.workers.sweep import sweep
@@ -159,11 +161,11 @@ def test_clerks_who_race_for_overlapping_combinations_never_deadlock_or_double_b
     hospital, clock
 ):
     hospital.open_days(1, hours=(8, 12))
-    requests = []
+    asked = []
     for number, clinics in enumerate(permutations(hospital.all)):
-        requests.append(hospital.ask(hospital.refer(f"P{number}", *clinics)))
+        asked.append(hospital.ask(hospital.refer(f"P{number}", *clinics)))
         clock.now += timedelta(minutes=6)  # The hold lapses, so the next is offered the same times.
-    replies = statuses(*(lambda each=each: hospital.try_choosing(each) for each in requests))
+    replies = statuses(*(lambda each=each: hospital.try_choosing(each) for each in asked))
     assert replies.keys() == {200, 409}
     booked = hospital.booked()
     assert (
@@ -187,3 +189,15 @@ def test_cancelling_a_combination_from_both_ends_never_deadlocks(hospital):
         paths = [f"/appointments/{each['id']}/cancel" for each in hospital.book(referrals)]
         cancelling = (lambda path=path: hospital.lab.post(path, rest="cancel") for path in paths)
         assert statuses(*cancelling) == {200: 1, 409: 2}
+
+
+@pytest.mark.parametrize("database_url", ["postgresql"], indirect=True)
+def test_a_request_sees_what_changed_while_it_waited_for_its_locks(hospital, service):
+    hospital.open_days(1)
+    lab, scan = hospital.refer("Ada", hospital.lab, hospital.imaging)
+    request_id = hospital.ask([lab, scan])["id"]
+    with service.writing() as tx:
+        seen_before = tx.get(BookingRequest, request_id).referrals
+        hospital.imaging.book(scan, 1, 8)
+        assert requests.locked(tx, request_id).referrals == seen_before
+        assert (seen_before[1].status, seen_before[1].appointment.start) == ("booked", at(1, 8))
