@@ -1,0 +1,146 @@
+"""Learn log-normal durations from past cases.
+
+The work is on logarithms of minutes. A procedure's own cases are blended with what its specialty
+suggests, and a specialty with all cases, each in proportion to how much it knows.
+"""
+
+import math
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import lru_cache
+from statistics import NormalDist, fmean, median
+from typing import NamedTuple
+
+from slotcall.fields import MINUTES_PER_DAY
+
+_Z_90 = NormalDist().inv_cdf(0.9)
+_MAD_TO_SD = 1.4826
+_OUTLIER_SDS = 4
+_NEVER_OUTLIER = math.log(3)
+"""A case within three times the usual length is believed, however alike the others are."""
+_PRIOR_CASES = 6
+"""How many cases a borrowed variance is worth."""
+_PRIOR_PROCEDURES = 3
+"""How many procedures a borrowed spread between procedures is worth."""
+
+
+class Basis(StrEnum):
+    PROCEDURE = "procedure"
+    SPECIALTY = "specialty"
+    ALL_CASES = "all_cases"
+
+
+@dataclass(frozen=True)
+class Estimate:
+    mean_minutes: float
+    sd_minutes: float
+    low_minutes: float
+    high_minutes: float
+    """Four cases in five should fall between `low_minutes` and this."""
+    cases_used: int
+    cases_left_out: int
+    """The procedure's own cases that look like recording errors."""
+    basis: Basis
+    """The narrowest group that had cases."""
+
+
+class _Sample(NamedTuple):
+    cases: int
+    mean: float
+    squares: float
+
+
+class _Prior(NamedTuple):
+    """What to expect of an unseen procedure: its centre, and the variances of it and around it."""
+
+    centre: float
+    between: float
+    within: float
+
+
+_TYPICAL = _Prior(centre=math.nan, between=0.5**2, within=0.35**2)
+
+
+class History:
+    """Past cases, each a specialty, a procedure and minutes. Case and spacing do not matter."""
+
+    def __init__(self, cases: Iterable[tuple[str, str, float]]) -> None:
+        self._recorded: dict[tuple[str, str], int] = defaultdict(int)
+        logs: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
+        for specialty, procedure, minutes in cases:
+            self._recorded[_key(specialty), _key(procedure)] += 1
+            if 1 <= minutes <= MINUTES_PER_DAY:
+                logs[_key(specialty)][_key(procedure)].append(math.log(minutes))
+        self._samples = {name: _believed(procedures) for name, procedures in logs.items()}
+        everything = [sample for each in self._samples.values() for sample in each.values()]
+        self._overall = _prior(everything, _TYPICAL) if everything else None
+        self._priors = {
+            name: _prior(list(samples.values()), self._overall)
+            for name, samples in self._samples.items()
+            if samples and self._overall
+        }
+
+    def estimate(self, specialty: str, procedure: str) -> Estimate | None:
+        """The next case's duration, or None if the history has no usable case at all."""
+        specialty, procedure = _key(specialty), _key(procedure)
+        prior = self._priors.get(specialty, self._overall)
+        if prior is None:
+            return None
+        own = self._samples.get(specialty, {}).get(procedure, _Sample(0, 0, 0))
+        within = (own.squares + _PRIOR_CASES * prior.within) / (
+            max(own.cases - 1, 0) + _PRIOR_CASES
+        )
+        doubt = 1 / (own.cases / within + 1 / prior.between)
+        centre = doubt * (own.cases * own.mean / within + prior.centre / prior.between)
+        variance = within + doubt
+        mean = min(math.exp(centre + variance / 2), MINUTES_PER_DAY)
+        borrowed = Basis.SPECIALTY if specialty in self._priors else Basis.ALL_CASES
+        return Estimate(
+            mean_minutes=mean,
+            sd_minutes=min(mean * math.sqrt(math.expm1(variance)), MINUTES_PER_DAY),
+            low_minutes=math.exp(centre - _Z_90 * math.sqrt(variance)),
+            high_minutes=math.exp(centre + _Z_90 * math.sqrt(variance)),
+            cases_used=own.cases,
+            cases_left_out=self._recorded.get((specialty, procedure), 0) - own.cases,
+            basis=Basis.PROCEDURE if own.cases else borrowed,
+        )
+
+
+@lru_cache(maxsize=4096)
+def _key(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def _believed(procedures: dict[str, list[float]]) -> dict[str, _Sample]:
+    """Leave out far-off cases. One or two cannot vouch for each other, so the specialty judges."""
+    specialty = _usual_range([median(logs) for logs in procedures.values()], math.log(10))
+    samples = {}
+    for name, logs in procedures.items():
+        low, high = _usual_range(logs, _NEVER_OUTLIER) if len(logs) > 2 else specialty
+        if kept := [log for log in logs if low <= log <= high]:
+            mean = fmean(kept)
+            samples[name] = _Sample(len(kept), mean, sum((log - mean) ** 2 for log in kept))
+    return samples
+
+
+def _usual_range(logs: Sequence[float], least_reach: float) -> tuple[float, float]:
+    middle = median(logs)
+    reach = max(_OUTLIER_SDS * _MAD_TO_SD * median(abs(log - middle) for log in logs), least_reach)
+    return middle - reach, middle + reach
+
+
+def _prior(samples: Sequence[_Sample], wider: _Prior) -> _Prior:
+    """Moment estimates over a group's procedures, leaning on a wider group while they are few."""
+    # A common procedure counts for no more than 30 cases, as rare ones are what borrow from this.
+    weights = [min(sample.cases - 1, 30) for sample in samples]
+    squares = sum(w * s.squares / (s.cases - 1) for w, s in zip(weights, samples, strict=True) if w)
+    within = (squares + _PRIOR_CASES * wider.within) / (sum(weights) + _PRIOR_CASES)
+    centre = fmean([sample.mean for sample in samples] + [wider.centre] * (wider is not _TYPICAL))
+    spread = sum((sample.mean - centre) ** 2 - within / sample.cases for sample in samples)
+    between = (max(spread, 0) + _PRIOR_PROCEDURES * wider.between) / (
+        len(samples) - 1 + _PRIOR_PROCEDURES
+    )
+    return _Prior(centre, between, within)
