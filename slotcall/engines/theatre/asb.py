@@ -11,6 +11,7 @@ from slotcall.engines.theatre.balanced import (
     fitting_rooms,
     in_sequence,
     members,
+    rooms_of,
     sor_index,
 )
 from slotcall.engines.theatre.budget import Budget
@@ -35,16 +36,12 @@ def plan_by_asb(
         for pair in pairs:
             while not budget.exceeds(0.8) and swaps.make_best(*pair):
                 improved = True
-    times, rooms = np.zeros(len(theatre.mean)), np.zeros(len(theatre.mean), np.intp)
+    times, late = np.zeros(len(theatre.mean)), partial(budget.exceeds, 0.88)
     for room, bundles in enumerate(swaps.lists):
-        surgeries = members(bundles)
-        late = partial(budget.exceeds, 0.9)
-        alone = _alone(theatre, room)
-        times[surgeries] = polish(
-            alone, durations, _sor(alone, durations, surgeries), _FINAL_STEPS, late
-        )[1][surgeries]
-        rooms[surgeries] = room
-    return times, rooms
+        alone, surgeries = _alone(theatre, room), members(bundles)
+        _, own = polish(alone, durations, _sor(alone, durations, surgeries), _FINAL_STEPS, late)
+        times[surgeries] = own[surgeries]
+    return times, rooms_of(theatre, swaps.lists)
 
 
 class _Swaps:

@@ -72,6 +72,13 @@ def members(bundles: list[Bundle]) -> Indices:
     return np.array(sorted(surgery for bundle in bundles for surgery in bundle), np.intp)
 
 
+def rooms_of(theatre: Theatre, lists: Lists) -> Indices:
+    rooms = np.zeros(len(theatre.mean), np.intp)
+    for room, bundles in enumerate(lists):
+        rooms[members(bundles)] = room
+    return rooms
+
+
 def in_sequence(theatre: Theatre, surgeries: Indices, index: Floats) -> Indices:
     """By falling index, with emergencies first and late surgeons last."""
     keys = -index[surgeries], theatre.arrival[surgeries], ~theatre.emergency[surgeries]

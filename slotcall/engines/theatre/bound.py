@@ -13,7 +13,7 @@ from slotcall.errors import Invalid
 
 MOST_UNPLACED = 14
 OPENING_MINUTES = 1
-"""A surgery that starts this early is part of the day's opening, which no policy chooses."""
+"""A surgery that starts this early is part of the day's opening, which the bound keeps."""
 _MOST_ORDERS = 12
 
 

@@ -53,7 +53,7 @@ def _free_room(moment: Moment, theatre: Theatre, play: Play) -> tuple[int, Indic
         for number, room in enumerate(moment.rooms)
         if room.name not in taken
         and moment.free_room in (None, room.name)
-        and room.closes > max(moment.now_minute, room.ready_minute, 0)
+        and room.is_open(moment.now_minute)
     ]
     if not free and moment.free_room:
         raise NoFreeRoom(f"Room {moment.free_room} is closed.", field="free_room")
@@ -88,13 +88,13 @@ def _candidates(
 
 
 def _held(situation: Situation, room: int, verdicts: Indices) -> list[Held]:
-    held = []
-    for surgery, verdict in zip(situation.surgeries, verdicts, strict=True):
-        if reason := _REASONS.get(verdict):
-            free_room = situation.moment.rooms[room]
-            if reason is Reason.UNSUITABLE_ROOM and surgery.suits(free_room):
-                earliest = situation.moment.earliest_starts()[surgery.id]
-                closed = free_room.closes <= earliest
-                reason = Reason.ROOM_CLOSING if closed else Reason.PLANNED_ELSEWHERE
+    moment, held = situation.moment, []
+    free_room, earliest = moment.rooms[room], moment.earliest_starts()
+    for surgery, verdict in zip(situation.surgeries, verdicts.tolist(), strict=True):
+        reason = _REASONS.get(verdict)
+        if reason is Reason.UNSUITABLE_ROOM and surgery.suits(free_room):
+            is_open = free_room.is_open(earliest[surgery.id])
+            reason = Reason.PLANNED_ELSEWHERE if is_open else Reason.ROOM_CLOSING
+        if reason:
             held.append(Held(surgery.id, reason))
-    return held + [Held(name, Reason.NO_ROOM) for name in situation.moment.stranded()]
+    return held + [Held(name, Reason.NO_ROOM) for name in situation.stranded]

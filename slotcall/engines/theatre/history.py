@@ -11,7 +11,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import lru_cache
-from statistics import NormalDist, fmean, median
+from statistics import NormalDist, fmean, median, median_low
 from typing import NamedTuple
 
 from slotcall.fields import MINUTES_PER_DAY
@@ -80,7 +80,7 @@ class History:
         self._priors = {
             name: _prior(list(samples.values()), self._overall)
             for name, samples in self._samples.items()
-            if samples and self._overall
+            if self._overall
         }
 
     def estimate(self, specialty: str, procedure: str) -> Estimate | None:
@@ -116,7 +116,7 @@ def _key(name: str) -> str:
 
 def _believed(procedures: dict[str, list[float]]) -> dict[str, _Sample]:
     """Leave out far-off cases. One or two cannot vouch for each other, so the specialty judges."""
-    specialty = _usual_range([median(logs) for logs in procedures.values()], math.log(10))
+    specialty = _usual_range([median_low(logs) for logs in procedures.values()], math.log(10))
     samples = {}
     for name, logs in procedures.items():
         low, high = _usual_range(logs, _NEVER_OUTLIER) if len(logs) > 2 else specialty
@@ -127,7 +127,7 @@ def _believed(procedures: dict[str, list[float]]) -> dict[str, _Sample]:
 
 
 def _usual_range(logs: Sequence[float], least_reach: float) -> tuple[float, float]:
-    middle = median(logs)
+    middle = median_low(logs)
     reach = max(_OUTLIER_SDS * _MAD_TO_SD * median(abs(log - middle) for log in logs), least_reach)
     return middle - reach, middle + reach
 

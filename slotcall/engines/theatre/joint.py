@@ -1,5 +1,7 @@
 """Plan against the pooled rooms: anneal the surgeons' order, then polish their times."""
 
+from collections.abc import Iterator
+from copy import deepcopy
 from functools import partial
 
 import numpy as np
@@ -37,8 +39,11 @@ def plan_jointly(
     drafts = [_first_draft(theatre, lists)]
     size = len(theatre.mean)
     if size - theatre.emergency.sum() > 1:
-        for _ in range(min(max(_EFFORT // (_MOVES_PER_PAIR * size**3), 1), _MOST_RUNS)):
-            drafts.append(_anneal(theatre, durations, drafts[0], budget, random))
+        runs = min(max(_EFFORT // (_MOVES_PER_PAIR * size**3), 1), _MOST_RUNS)
+        for run in range(runs):
+            drafts.append(deepcopy(drafts[0]))
+            for done in _anneal(theatre, durations, drafts[-1], budget, random):
+                budget.report(_POLISH_UNTIL * (run + done) / runs)
             if budget.exceeds(_HURRY_FROM):
                 break
     drafts.sort(key=lambda draft: assess(theatre, durations, draft)[0])
@@ -59,12 +64,10 @@ def _first_draft(theatre: Theatre, lists: Lists) -> Draft:
 
 
 def _anneal(
-    theatre: Theatre, durations: Singles, first: Draft, budget: Budget, random: np.random.Generator
-) -> Draft:
-    draft, size = (
-        first._replace(order=first.order.copy(), setting=first.setting.copy()),
-        len(first.order),
-    )
+    theatre: Theatre, durations: Singles, draft: Draft, budget: Budget, random: np.random.Generator
+) -> Iterator[float]:
+    """Improve the draft in place, yielding the share done."""
+    size = len(draft.order)
     # A day too large for a full run starts cooler, as it has no time to repair what heat undoes.
     afforded = min(_EFFORT / (_MOVES_PER_PAIR * size**3), 1)
     batches = max(round(afforded * _MOVES_PER_PAIR * size**2 / _MOVES_AT_ONCE), 4)
@@ -76,7 +79,7 @@ def _anneal(
         done = max(batch / batches, (budget.spent - _HURRY_FROM) / (_ANNEAL_UNTIL - _HURRY_FROM))
         moves = _random_moves(theatre, scale * _HOT * (_COLD / _HOT) ** done, random)
         improve(theatre, few if done < 0.9 else more, draft, moves)
-    return draft
+        yield done
 
 
 def _random_moves(theatre: Theatre, temperature: float, random: np.random.Generator) -> Moves:

@@ -34,7 +34,7 @@ class Theatre(NamedTuple):
     queue: Indices
     """The surgeries in first-come order, after the emergencies."""
     latest_start: Floats
-    """[surgery, room]; minus infinity if the room cannot take it. Some room always can."""
+    """[surgery, room]; minus infinity if the room cannot take it, and plus for at least one."""
     overtime_from: Floats
     """[room]"""
     opening: Floats
@@ -53,7 +53,9 @@ class Theatre(NamedTuple):
     def promised(self, arrivals: Floats) -> "Theatre":
         """The same day, with no surgeon there before these times."""
         arrival = np.maximum(self.arrival, arrivals)
-        return self._replace(arrival=arrival, queue=_queue(arrival, self.emergency))
+        return self._replace(
+            arrival=arrival, queue=_queue(arrival, self.emergency, self.latest_start)
+        )
 
     def confined(self, rooms: Indices) -> "Theatre":
         """The same day with each surgery kept to one room, or left alone where that is -1."""
@@ -70,9 +72,8 @@ def build_theatre(day: Day, surgeries: Sequence[Surgery], now: float = 0) -> The
     shared = [surgeon for surgeon, count in counts.items() if count > 1]
     rows = {surgeon: row for row, surgeon in enumerate(shared, len(day.rooms) + 1)}
     vacated = [max(now, 0, room.ready_minute) - day.turnover_minutes for room in day.rooms]
-    latest = [_latest_starts(day, surgery, earliest[surgery.id]) for surgery in surgeries]
     closing = [min(day.session_minutes, room.closes) for room in day.rooms]
-    unlimited = all(minute == np.inf for starts in latest for minute in starts)
+    latest_start = _latest_starts(day, surgeries, np.maximum(arrival, now))
     return Theatre(
         mean=np.array([surgery.mean_minutes for surgery in surgeries], float),
         sd=np.array([surgery.sd_minutes for surgery in surgeries], float),
@@ -80,11 +81,11 @@ def build_theatre(day: Day, surgeries: Sequence[Surgery], now: float = 0) -> The
         arrival=arrival,
         emergency=emergency,
         surgeon_row=np.array([rows.get(s.surgeon_key, len(day.rooms)) for s in surgeries], np.intp),
-        queue=_queue(arrival, emergency),
-        latest_start=np.array(latest, float).reshape(len(surgeries), len(day.rooms)),
+        queue=_queue(arrival, emergency, latest_start),
+        latest_start=latest_start,
         overtime_from=np.array(closing, float),
         opening=np.array(vacated + [LONG_AGO] * (1 + len(shared)), float),
-        pooled=not shared and unlimited and len(set(closing)) == 1,
+        pooled=not shared and bool((latest_start == np.inf).all()) and len(set(closing)) == 1,
         now=float(now),
         session=float(day.session_minutes),
         turnover=float(day.turnover_minutes),
@@ -92,19 +93,24 @@ def build_theatre(day: Day, surgeries: Sequence[Surgery], now: float = 0) -> The
     )
 
 
-def _queue(arrival: Floats, emergency: Flags) -> Indices:
-    return np.argsort(np.where(emergency, -np.inf, arrival), kind="stable")
+def _queue(arrival: Floats, emergency: Flags, latest_start: Floats) -> Indices:
+    """Of two who arrive together, the one with fewer rooms goes first, or it may be left none."""
+    choice = (latest_start >= arrival[:, None]).sum(axis=1)
+    return np.lexsort((np.where(emergency, 0, choice), np.where(emergency, -np.inf, arrival)))
 
 
-def _latest_starts(day: Day, surgery: Surgery, earliest: float) -> list[float]:
+def _latest_starts(day: Day, surgeries: Sequence[Surgery], earliest: Floats) -> Floats:
     """A surgery should end before its room closes, unless none of its rooms closes later.
 
     An emergency need only start by then.
     """
-    needed = 0 if surgery.emergency else surgery.mean_minutes
-    closes = {room.name: room.closes for room in day.open_rooms(surgery, earliest)}
-    last = max(closes.values(), default=np.inf)
-    latest = {
-        name: np.inf if minute == last else minute - needed for name, minute in closes.items()
-    }
-    return [latest.get(room.name, -np.inf) for room in day.rooms]
+    closes = np.array([room.closes for room in day.rooms])
+    ready = np.array([room.ready_minute for room in day.rooms])
+    usable = closes > np.maximum(earliest[:, None], ready)
+    for number, surgery in enumerate(surgeries):
+        if surgery.rooms:
+            usable[number] &= [surgery.suits(room) for room in day.rooms]
+    closes = np.where(usable, closes, -np.inf)
+    needed = np.array([0 if surgery.emergency else surgery.mean_minutes for surgery in surgeries])
+    closes_last = usable & (closes == closes.max(axis=1, keepdims=True))
+    return np.where(closes_last, np.inf, closes - needed[:, None])

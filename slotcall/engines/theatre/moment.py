@@ -77,7 +77,7 @@ class Moment(Schedule):
             )
         for name in self.running:
             if name not in placed:
-                raise ValueError(f"{name} is running, but every room is free_room or has a surgery")
+                raise ValueError(f"{name} is running, but no room is left for it")
             if name not in self.running_in and self._rooms_differ():
                 raise ValueError(f"The rooms differ, so say in running_in which one {name} is in")
 

@@ -32,7 +32,7 @@ def forecast(moment: Moment, options: DispatchOptions) -> Forecast:
     play = situation.sample(options.scenarios, options.seed, Stream.FORECAST)
     play_first_come(theatre, play)
     return describe(
-        moment, moment.arrivals, situation.surgeries, theatre, play, began, moment.stranded()
+        moment, moment.arrivals, situation.surgeries, theatre, play, began, situation.stranded
     )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from slotcall.engines.theatre import sampling
 from slotcall.engines.theatre.asb import plan_by_asb
-from slotcall.engines.theatre.balanced import Lists, balance, times_on_means
+from slotcall.engines.theatre.balanced import Lists, balance, rooms_of, times_on_means
 from slotcall.engines.theatre.budget import Budget
 from slotcall.engines.theatre.joint import plan_jointly
 from slotcall.engines.theatre.model import Floats, Indices, Theatre, build_theatre
@@ -26,27 +26,17 @@ def plan(day: Day, options: PlanOptions, progress: Progress | None = None) -> Pl
     budget = Budget(options.time_limit, progress)
     surgeries = day.to_come()
     theatre = build_theatre(day, surgeries)
-    lists = balance(theatre)
-    random = sampling.generator(options.seed, Stream.FORECAST)
-    # Fewer for a very large day, on which judging a plan would use up the time for making it.
-    scenarios = min(_FRESH_SCENARIOS, 20_000_000 // max(len(surgeries), 1) ** 2)
-    fresh = sampling.durations(
-        theatre, sampling.independent_chances(len(surgeries), scenarios, random)
-    )
-    on_means = _promises(day, times_on_means(theatre, lists, theatre.waiting_cost), options)
-    cost_on_means = float(tally(theatre, _played(theatre.promised(on_means), fresh))[:, 0].mean())
-
+    lists, fresh = balance(theatre), _fresh_durations(theatre, options.seed)
+    cost_on_means = _cost_on_means(day, theatre, lists, fresh, options)
     times, rooms = _search(theatre, lists, options, budget)
     times = _promises(day, times, options)
     theatre, began = theatre.promised(times), time.perf_counter()
     if rooms is None:
         rooms = _played(theatre, theatre.mean[:, None]).room[0]
-    arrivals = {
-        s.id: float(time) for s, time in zip(surgeries, times, strict=True) if not s.emergency
-    }
+    promised = zip(surgeries, times.tolist(), strict=True)
+    arrivals = {surgery.id: minute for surgery, minute in promised if not surgery.emergency}
     play = _played(theatre, fresh)
     forecast = describe(day, arrivals, surgeries, theatre, play, began)
-    cost_on_means = round(cost_on_means, 2)
     return Plan(
         method=options.method,
         arrivals=arrivals,
@@ -61,6 +51,23 @@ def plan(day: Day, options: PlanOptions, progress: Progress | None = None) -> Pl
         hurried=budget.hurried,
         seconds=budget.elapsed,
     )
+
+
+def _fresh_durations(theatre: Theatre, seed: int) -> Floats:
+    """Fewer for a very large day, on which judging a plan would use up the time for making it."""
+    size, random = len(theatre.mean), sampling.generator(seed, Stream.FORECAST)
+    scenarios = min(_FRESH_SCENARIOS, 10_000_000 // max(size, 1) ** 2)
+    return sampling.durations(theatre, sampling.independent_chances(size, scenarios, random))
+
+
+def _cost_on_means(
+    day: Day, theatre: Theatre, lists: Lists, fresh: Floats, options: PlanOptions
+) -> float:
+    """That plan may keep its rooms or pool them, whichever costs less, so no saving is inflated."""
+    times = _promises(day, times_on_means(theatre, lists, theatre.waiting_cost), options)
+    pooled = theatre.promised(times)
+    ways = pooled, pooled.confined(rooms_of(theatre, lists))
+    return round(min(float(tally(way, _played(way, fresh))[:, 0].mean()) for way in ways), 2)
 
 
 def _search(

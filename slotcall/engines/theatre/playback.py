@@ -56,6 +56,13 @@ def begin(theatre: Theatre, play: Play, scenario: int, surgery: int, room: int) 
 
 
 @kernel
+def send(theatre: Theatre, play: Play, surgery: int, room: int) -> None:
+    """Give the surgery this room in every scenario."""
+    for scenario in range(len(play.clock)):
+        begin(theatre, play, scenario, surgery, room)
+
+
+@kernel
 def judge(theatre: Theatre, play: Play, scenario: int, room: int, verdicts: Indices) -> int:
     """Say of each surgery whether it may go into the room. Returns the first that may, or -1."""
     free, rooms_given, clock = play.free[scenario], play.room[scenario], play.clock[scenario]

@@ -20,6 +20,7 @@ FURTHEST_MINUTE = 30 * MINUTES_PER_DAY
 _Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Minute = Annotated[_Number, Field(ge=-FURTHEST_MINUTE, le=FURTHEST_MINUTE)]
 Length = Annotated[_Number, Field(ge=0, le=MINUTES_PER_DAY)]
+Duration = Annotated[_Number, Field(ge=1, le=MINUTES_PER_DAY)]
 Cost = Annotated[_Number, Field(ge=0, le=1000)]
 
 
@@ -32,10 +33,14 @@ class Room(Input):
     def closes(self) -> float:
         return math.inf if self.closes_minute is None else self.closes_minute
 
+    def is_open(self, minute: float) -> bool:
+        """Whether a surgery could start in it at this minute or later."""
+        return self.closes_minute is None or self.closes_minute > max(minute, self.ready_minute, 0)
+
 
 class Surgery(Input):
     id: Line
-    mean_minutes: Length = Field(ge=1)
+    mean_minutes: Duration
     sd_minutes: Length
     waiting_cost: Cost
     surgeon: Line | None = None
@@ -79,7 +84,7 @@ class Day(Input):
     rooms: Annotated[tuple[Room, ...], BeforeValidator(_as_rooms)] = Field(
         min_length=1, max_length=MOST_ROOMS, description="A count names them 1, 2, 3 and so on."
     )
-    session_minutes: Length = Field(ge=1)
+    session_minutes: Duration
     overtime_cost: Cost
     surgeries: tuple[Surgery, ...] = Field(max_length=MOST_SURGERIES)
     turnover_minutes: Length = 0
@@ -102,11 +107,7 @@ class Day(Input):
 
     def open_rooms(self, surgery: Surgery, minute: float) -> list[Room]:
         """The rooms in which the surgery could start at this minute or later."""
-        return [
-            room
-            for room in self.rooms
-            if surgery.suits(room) and room.closes > max(minute, room.ready_minute, 0)
-        ]
+        return [room for room in self.rooms if surgery.suits(room) and room.is_open(minute)]
 
     @model_validator(mode="after")
     def _holds_together(self) -> Self:

@@ -10,6 +10,7 @@ from slotcall.engines.theatre.model import Floats, Indices, Theatre
 
 _LEAST_SIGMA = 1e-12
 _LEAST_CHANCE = 1e-9
+_CELLS = 2**30
 
 
 class Stream(IntEnum):
@@ -27,10 +28,14 @@ def generator(seed: int, stream: Stream) -> np.random.Generator:
 
 
 def even_chances(surgeries: int, scenarios: int, random: np.random.Generator) -> Floats:
-    """Scrambled Sobol points, which cover the scenarios more evenly than independent draws."""
-    sobol = qmc.Sobol(max(surgeries, 1), seed=random)
+    """Sobol points, which cover the scenarios more evenly than independent draws.
+
+    A random digital shift makes them depend on the seed, at a fraction of the cost of scrambling.
+    """
+    sobol = qmc.Sobol(max(surgeries, 1), scramble=False)
     points = sobol.random_base2((scenarios - 1).bit_length())[:scenarios, :surgeries]
-    return np.ascontiguousarray(np.clip(points.T, _LEAST_CHANCE, 1 - _LEAST_CHANCE))
+    cells = np.array(points.T * _CELLS, np.int32, order="C")
+    return ((cells ^ random.integers(_CELLS, size=(surgeries, 1))) + 0.5) / _CELLS
 
 
 def independent_chances(surgeries: int, scenarios: int, random: np.random.Generator) -> Floats:

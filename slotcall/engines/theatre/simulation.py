@@ -92,11 +92,9 @@ class _Desk:
             for _ in theatre.queue:
                 room, surgery = next_decision(theatre, play, day, verdicts)
                 able = theatre.queue[verdicts[theatre.queue] == MAY_GO]
-                # As in the paper, those who are due as the day opens start at once.
-                if (
-                    len(able) > 1
-                    and max(play.clock[day], theatre.arrival[surgery]) >= OPENING_MINUTES
-                ):
+                # On the paper's day, those who are due at the opening start at once.
+                opening = max(play.clock[day], theatre.arrival[surgery]) < OPENING_MINUTES
+                if len(able) > 1 and not (opening and theatre.pooled):
                     surgery = self._choose(play, day, room, able)
                 begin(theatre, play, day, surgery, room)
 

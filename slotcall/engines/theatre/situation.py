@@ -8,7 +8,7 @@ import numpy as np
 from slotcall.engines.theatre import sampling
 from slotcall.engines.theatre.model import LONG_AGO, Floats, Indices, Theatre, build_theatre
 from slotcall.engines.theatre.moment import Moment
-from slotcall.engines.theatre.playback import Play, begin, new_play, play_first_come
+from slotcall.engines.theatre.playback import Play, new_play, play_first_come, send
 from slotcall.engines.theatre.problem import Schedule, Surgery
 
 
@@ -17,14 +17,16 @@ class Situation:
     moment: Moment
     surgeries: list[Surgery]
     """Those that the arrays hold: running, sent or still to come."""
+    stranded: list[str]
     theatre: Theatre
 
     @classmethod
     def at(cls, moment: Moment) -> "Situation":
-        live = {surgery.id for surgery in moment.to_come()} - set(moment.stranded())
+        stranded = moment.stranded()
+        live = {surgery.id for surgery in moment.to_come()} - set(stranded)
         live |= moment.placed().keys()
         surgeries = [surgery for surgery in moment.surgeries if surgery.id in live]
-        return cls(moment, surgeries, build_theatre(moment, surgeries, moment.now_minute))
+        return cls(moment, surgeries, stranded, build_theatre(moment, surgeries, moment.now_minute))
 
     def sample(self, scenarios: int, seed: int, stream: sampling.Stream) -> Play:
         random = sampling.generator(seed, stream)
@@ -48,11 +50,9 @@ class Situation:
         play.duration[:, running] = minutes.T
         ends = starts[:, None] + minutes
         play.free[:] = state_with(theatre, theatre.opening, running, play.room[0, running], ends).T
-        for name in sorted(
-            moment.sent, key=lambda name: theatre.queue.tolist().index(numbers[name])
-        ):
-            for scenario in range(len(play.clock)):
-                begin(theatre, play, scenario, numbers[name], rooms[name])
+        for number in theatre.queue.tolist():
+            if (name := self.surgeries[number].id) in moment.sent:
+                send(theatre, play, number, rooms[name])
         return play
 
 

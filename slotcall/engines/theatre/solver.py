@@ -60,10 +60,11 @@ def simulate(
 
 def warm_up() -> None:
     """Compile or load every kernel, those of the desk first."""
-    recommend(_tiny_day())
-    forecast(_tiny_day())
-    plan(_tiny_day())
-    simulate(_tiny_day(), SimulationOptions(days=2, bound=True))
+    day = _tiny_day()
+    recommend(day)
+    forecast(day)
+    plan(day, PlanOptions(method=Method.ASB))
+    simulate(day, SimulationOptions(days=2, bound=True))
 
 
 @cache
@@ -75,11 +76,12 @@ def _tiny_day() -> Moment:
     surgery = {"mean_minutes": 60, "sd_minutes": 20, "waiting_cost": 1}
     return Moment.model_validate(
         {
-            "rooms": 1,
+            "rooms": 2,
             "session_minutes": 240,
             "overtime_cost": 1,
-            "surgeries": [surgery | {"id": name} for name in "ABC"],
-            "arrivals": {"A": 0, "B": 60, "C": 120},
+            "surgeries": [surgery | {"id": name} for name in "ABCD"],
+            "arrivals": {"A": 0, "B": 0, "C": 60, "D": 60},
             "now_minute": 0,
+            "sent": {"A": "1"},
         }
     )

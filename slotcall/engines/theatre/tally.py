@@ -11,10 +11,9 @@ from slotcall.engines.theatre.playback import Play
 def room_ends(theatre: Theatre, play: Play) -> Floats:
     """[scenario, room] The end of its last surgery; minus infinity if it has none."""
     ends = np.full((len(play.clock), theatre.rooms), -np.inf)
-    for rooms, starts, durations in zip(play.room.T, play.start.T, play.duration.T, strict=True):
-        given = np.flatnonzero(rooms >= 0)
-        cells = given, rooms[given]
-        ends[cells] = np.maximum(ends[cells], starts[given] + durations[given])
+    given = play.room >= 0
+    cells = play.room + theatre.rooms * np.arange(len(ends))[:, None]
+    np.maximum.at(ends.reshape(-1), cells[given], (play.start + play.duration)[given])
     return ends
 
 

@@ -47,16 +47,17 @@ def _shifts(size: int, step: float) -> Moves:
 
 
 def break_ties(theatre: Theatre, durations: Singles, order: Indices, times: Floats) -> Floats:
-    """Equal times go in the order of the file. Where that costs more, set them a moment apart."""
+    """Equal times may queue in another order. Where that costs more, set them a moment apart."""
     times = times.round(2)
     cost, _ = assess(theatre, durations, Draft(order, times, False))
+    place_in_queue = np.argsort(theatre.promised(times).queue)
     for minute in np.unique(times):
         tied = np.flatnonzero((times[order] == minute) & ~theatre.emergency[order])
-        as_filed = order.copy()
-        as_filed[tied] = np.sort(order[tied])
-        if (as_filed == order).all():
+        queued = order.copy()
+        queued[tied] = sorted(order[tied], key=place_in_queue.__getitem__)
+        if (queued == order).all():
             continue
-        if assess(theatre, durations, Draft(as_filed, times, False))[0] > cost * (1 + 1e-6):
+        if assess(theatre, durations, Draft(queued, times, False))[0] > cost * (1 + 1e-6):
             nudges = _NUDGE * np.arange(len(tied))
             times[order[tied]] += nudges - (nudges[-1] if minute > nudges[-1] else 0)
     return times
