@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from slotcall.cli import accounts, calls, combinations, serving
+from slotcall.cli import accounts, calls, combinations, serving, theatre
 from slotcall.errors import Refusal
 
 BAD_INPUT = 2
@@ -22,10 +22,13 @@ app.add_typer(accounts.keys_app, name="key")
 
 solve = typer.Typer(help="Run an engine on a file.", no_args_is_help=True)
 solve.command("call")(calls.solve)
+solve.command("theatre-plan")(theatre.plan)
+solve.command("theatre-next")(theatre.next_surgery)
 app.add_typer(solve, name="solve")
 
 simulate = typer.Typer(help="Compare policies by simulation.", no_args_is_help=True)
 simulate.command("booking")(combinations.simulate)
+simulate.command("theatre")(theatre.simulate)
 app.add_typer(simulate, name="simulate")
 
 
