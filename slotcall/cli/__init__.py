@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from slotcall.cli import accounts, calls, serving
+from slotcall.cli import accounts, calls, clinic_day, serving
 from slotcall.errors import Refusal
 
 BAD_INPUT = 2
@@ -22,6 +22,7 @@ app.add_typer(accounts.keys_app, name="key")
 
 solve = typer.Typer(help="Run an engine on a file.", no_args_is_help=True)
 solve.command("call")(calls.solve)
+solve.command("clinic-day")(clinic_day.solve)
 app.add_typer(solve, name="solve")
 
 

@@ -19,12 +19,12 @@ from slotcall.engines.clinic_day.result import Ending
 
 _SEED_SHARE, _MOST_SEEDS, _SEED_DAYS = 0.1, 400, 12
 # How much waiting counts against completion in each chain, both measured by `Layout.scale`.
-_EXPLORING = np.geomspace(1 / 4, 4, 4)
+_EXPLORING = np.geomspace(1 / 5, 5, 8)
 _SPREADING = np.geomspace(1 / 10, 10, 16)
 # At the start, at the change from exploring to spreading, and at the end:
 _PHASES = (0, 0.5, 1)
-_TEMPERATURES = (0.03, 0.005, 0.002)
-_SAMPLE_SHARES = (0.08, 0.4, 1)
+_TEMPERATURES = (0.01, 0.002, 0.0007)
+_SAMPLE_SHARES = (0.05, 0.25, 1)
 _MOST_SAMPLE_DAYS = 800
 _SAMPLES_PER_ROUND = 16
 _MOST_CANDIDATES = 200
