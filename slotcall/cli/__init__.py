@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from slotcall.cli import accounts, calls, combinations, serving, theatre
+from slotcall.cli import accounts, calls, clinic_day, combinations, serving, theatre
 from slotcall.errors import Refusal
 
 BAD_INPUT = 2
@@ -24,6 +24,7 @@ solve = typer.Typer(help="Run an engine on a file.", no_args_is_help=True)
 solve.command("call")(calls.solve)
 solve.command("theatre-plan")(theatre.plan)
 solve.command("theatre-next")(theatre.next_surgery)
+solve.command("clinic-day")(clinic_day.solve)
 app.add_typer(solve, name="solve")
 
 simulate = typer.Typer(help="Compare policies by simulation.", no_args_is_help=True)
