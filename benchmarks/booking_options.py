@@ -4,7 +4,7 @@ import random
 import time
 from datetime import UTC, datetime, timedelta
 
-from benchmarks.running import production, timings
+from benchmarks.running import poster, production, timings
 from benchmarks.tables import heading
 from slotcall.booking import appointments, slots
 from slotcall.booking.schemas import SpanIn
@@ -59,13 +59,7 @@ if __name__ == "__main__":
         with service.writing() as tx:
             departments = [add_department(tx, each, random.Random(1)) for each in largest]
         installation.start()
-
-        def post(path: str, **body: object) -> dict:
-            reply = installation.client.post(
-                f"/api/v1{path}", json=body, headers={"Prefer": "wait=90"}
-            )
-            return reply.raise_for_status().json()
-
+        post = poster(installation)
         searches, bookings, bare, same_day = [], [], [], []
         for number in range(WARM_UP + REQUESTS):
             began = time.perf_counter()

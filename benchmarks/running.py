@@ -1,7 +1,7 @@
 """Slotcall as a hospital runs it, for the benchmarks that go over HTTP."""
 
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 from statistics import median, quantiles
@@ -31,3 +31,14 @@ def production() -> Iterator[tuple[Installation, Service]]:
 
 def timings(label: str, seconds: Sequence[float]) -> None:
     row(label, f"{1000 * median(seconds):.0f}", f"{1000 * quantiles(seconds, n=20)[-1]:.0f}")
+
+
+def poster(installation: Installation) -> Callable[..., dict]:
+    """POST to the API, and wait for any job to end."""
+
+    def post(path: str, **body: object) -> dict:
+        waiting = {"Prefer": "wait=55"}
+        reply = installation.client.post(f"/api/v1{path}", json=body or None, headers=waiting)
+        return reply.raise_for_status().json()
+
+    return post

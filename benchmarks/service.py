@@ -75,7 +75,11 @@ def open_answered_call(tx: Transaction, call: Json, method: Method) -> int:
     appointments.place_all(tx, placings)
     closes_at = datetime.now(UTC) + timedelta(hours=1)
     offer = CallIn(
-        department_id=department.id, closes_at=closes_at, offer_until=offer_until, method=method
+        department_id=department.id,
+        closes_at=closes_at,
+        offer_from=call["free"][0]["start"],
+        offer_until=offer_until,
+        method=method,
     )
     opened = opening.open_call(tx, offer)
     largest = max(

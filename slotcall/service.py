@@ -79,9 +79,9 @@ class Transaction:
             raise on_clash from None
 
 
-def apply_change(row: Table, change: BaseModel) -> dict[str, Any]:
+def apply_change(row: Table, change: BaseModel | dict[str, Any]) -> dict[str, Any]:
     """Copy the fields that were given onto a row, and return those that differed."""
-    given = change.model_dump(exclude_unset=True)
+    given = change if isinstance(change, dict) else change.model_dump(exclude_unset=True)
     changed = {name: value for name, value in given.items() if getattr(row, name) != value}
     for name, value in changed.items():
         setattr(row, name, value)

@@ -1,30 +1,11 @@
 """Every table, gathered for Alembic."""
 
-from slotcall.accounts import models as accounts
-from slotcall.audit import models as audit
-from slotcall.booking import models as booking
-from slotcall.calls import models as calls
-from slotcall.calls import rule_models as call_rules
-from slotcall.combinations import models as combinations
-from slotcall.combinations import rule_models as booking_rules
-from slotcall.db import Table
-from slotcall.departments import models as departments
-from slotcall.jobs import models as jobs
-from slotcall.messages import models as messages
-from slotcall.patients import models as patients
+from importlib import import_module
+from pathlib import Path
 
-MODULES = (
-    accounts,
-    audit,
-    booking,
-    calls,
-    call_rules,
-    booking_rules,
-    combinations,
-    departments,
-    jobs,
-    messages,
-    patients,
-)
+from slotcall.db import Table
+
+for _path in sorted(Path(__file__).parent.glob("*/*models.py")):
+    import_module(f"slotcall.{_path.parent.name}.{_path.stem}")
 
 metadata = Table.metadata

@@ -20,6 +20,7 @@ from tests.support.hospital import Hospital
 from tests.support.installation import Installation, environment
 from tests.support.mail import Mailbox
 from tests.support.pages import PASSWORD, sign_in
+from tests.support.theatre import Theatre
 
 hypothesis_settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 hypothesis_settings.load_profile("seeded")
@@ -155,6 +156,11 @@ def clinic(api_as):
 @pytest.fixture
 def hospital(clinic):
     return Hospital(clinic)
+
+
+@pytest.fixture
+def theatre(clinic):
+    return Theatre(clinic)
 
 
 @pytest.fixture(params=["embedded", "postgresql-celery"])

@@ -14,12 +14,15 @@ class Role(StrEnum):
 
 class Permission(StrEnum):
     READ = "read"
+    OPERATE = "operate"
+    """Keep theatre lists, and run the desk."""
     SCHEDULE = "schedule"
     ADMINISTER = "administer"
 
 
 _HOLDERS = {
     Permission.READ: tuple(Role),
+    Permission.OPERATE: (Role.ADMIN, Role.SCHEDULER, Role.THEATRE),
     Permission.SCHEDULE: (Role.ADMIN, Role.SCHEDULER),
     Permission.ADMINISTER: (Role.ADMIN,),
 }

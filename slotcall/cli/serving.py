@@ -96,5 +96,11 @@ Slotcall is running a fictional hospital.
   4. Book a blood test, an ultrasound and an X-ray on one day:
        {address}/patients/{tour.three_visits}
 
+  5. Give a free operating room its next surgery, and plan another day:
+       {address}/theatre
+
+  6. Find better arrival times for a day clinic:
+       {address}/clinics/days/1
+
 Press Ctrl+C to stop. Nothing is mailed, and nothing is kept.
 """

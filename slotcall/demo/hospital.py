@@ -17,7 +17,7 @@ from slotcall.booking.schemas import CancellationIn
 from slotcall.calls import opening
 from slotcall.calls.schemas import CallIn
 from slotcall.clock import start_of_day
-from slotcall.demo import same_day
+from slotcall.demo import clinic, same_day, theatre
 from slotcall.demo.answers import answer_some
 from slotcall.demo.people import Cast
 from slotcall.departments import records
@@ -77,6 +77,8 @@ def seed(service: Service) -> Tour:
         answer_some(tx, call, guest, draw)
         link = links.issue(tx, guest.id, call.closes_at)
         three_visits = same_day.seed(tx, earlier, cast)
+        theatre.seed(tx, cast)
+        clinic.seed(tx, cast)
     return Tour(account.username, account.password, guest.patient.name, link.url, three_visits.id)
 
 

@@ -11,8 +11,8 @@ from slotcall.service import Transaction, apply_change
 
 
 class NameTaken(Conflict):
-    def __init__(self, noun: str, name: str) -> None:
-        super().__init__(f"There is already a {noun} named {name}.", field="name")
+    def __init__(self, noun: str, name: str, field: str = "name") -> None:
+        super().__init__(f"There is already a {noun} named {name}.", field=field)
 
 
 class InUse(Conflict):

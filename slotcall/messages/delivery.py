@@ -64,9 +64,10 @@ def _send_next(service: Service, server: smtplib.SMTP) -> bool:
         if not claimed:
             return False
         message = claimed[0]
-        link = links.issue(tx, message.referral_id, message.link_needed_until)
+        about = message.referral_id
+        link = links.issue(tx, about, message.link_needed_until).url if about else ""
     try:
-        smtp.transmit(server, service.settings, message, link.url)
+        smtp.transmit(server, service.settings, message, link)
     except smtp.Undelivered as failure:
         logger.warning("Message %d was not accepted", message.id)
         with service.writing() as tx:

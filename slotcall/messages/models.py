@@ -1,11 +1,13 @@
 from datetime import datetime
 from enum import StrEnum
+from zoneinfo import ZoneInfo
 
 from sqlalchemy import ForeignKey, Index
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from slotcall.db import Table
-from slotcall.patients.models import Referral
+from slotcall.patients.models import Patient
+from slotcall.theatre.models import Surgeon
 
 
 class MessageStatus(StrEnum):
@@ -20,7 +22,11 @@ class Message(Table):
     __tablename__ = "messages"
     __table_args__ = (Index(None, "status", "due_at"),)
 
-    referral_id: Mapped[int] = mapped_column(ForeignKey("referrals.id"), index=True)
+    referral_id: Mapped[int | None] = mapped_column(ForeignKey("referrals.id"), index=True)
+    """The referral that its private link opens, if it has one."""
+    patient_id: Mapped[int | None] = mapped_column(ForeignKey("patients.id"), index=True)
+    surgeon_id: Mapped[int | None] = mapped_column(ForeignKey("surgeons.id"))
+    timezone: Mapped[str]
     kind: Mapped[str]
     uid: Mapped[str] = mapped_column(unique=True)
     """The Message-ID, the same on every attempt."""
@@ -37,7 +43,16 @@ class Message(Table):
     due_at: Mapped[datetime]
     sent_at: Mapped[datetime | None]
 
-    referral: Mapped[Referral] = relationship(lazy="raise")
+    patient: Mapped[Patient | None] = relationship(lazy="select")
+    surgeon: Mapped[Surgeon | None] = relationship(lazy="select")
+
+    @property
+    def person(self) -> Patient | Surgeon | None:
+        return self.patient or self.surgeon
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.timezone)
 
     @property
     def link_mark(self) -> str:

@@ -1,8 +1,9 @@
-"""Queue mail to patients."""
+"""Queue mail to patients and surgeons."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from typing import NamedTuple
 from uuid import uuid4
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, select_autoescape
@@ -37,31 +38,50 @@ class Letter:
     kind: str
     subject: str
     paragraphs: Sequence[str]
-    link_label: str
-    link_needed_until: datetime
+    link_label: str | None = None
+    link_needed_until: datetime | None = None
     calendar: str | None = None
 
 
+class Addressee(NamedTuple):
+    name: str
+    email: str | None
+    timezone: str
+    help_phone: str | None = None
+    referral_id: int | None = None
+    patient_id: int | None = None
+    surgeon_id: int | None = None
+
+
 def send(tx: Transaction, referral: Referral, letter: Letter) -> None:
-    """Queue a letter, unless the patient has no email address."""
-    if referral.patient.email is None:
+    patient, department = referral.patient, referral.department
+    contact = patient.name, patient.email, department.timezone, department.phone
+    send_to(tx, Addressee(*contact, referral.id, patient.id), letter)
+
+
+def send_to(tx: Transaction, to: Addressee, letter: Letter) -> None:
+    """Queue a letter, unless they have no email address."""
+    if to.email is None:
         return
     message = Message(
-        referral_id=referral.id,
+        referral_id=to.referral_id,
+        patient_id=to.patient_id,
+        surgeon_id=to.surgeon_id,
+        timezone=to.timezone,
         kind=letter.kind,
         uid=f"{uuid4()}@{tx.settings.mail_domain}",
-        recipient=referral.patient.email,
+        recipient=to.email,
         subject=letter.subject,
         calendar=letter.calendar,
-        link_needed_until=letter.link_needed_until,
+        link_needed_until=letter.link_needed_until or tx.now,
         created_at=tx.now,
         due_at=tx.now,
     )
     context = {
         "letter": letter,
-        "link": message.link_mark,
-        "name": referral.patient.name,
-        "phone": referral.department.phone,
+        "link": message.link_mark if to.referral_id else None,
+        "name": to.name,
+        "phone": to.help_phone,
         "hospital": tx.settings.hospital_name,
     }
     message.text = _templates.get_template("letter.txt").render(context)
@@ -70,15 +90,15 @@ def send(tx: Transaction, referral: Referral, letter: Letter) -> None:
 
 
 def resend(tx: Transaction, message_id: int) -> Message:
-    """Try a failed message again, at the patient's present address."""
+    """Try a failed message again, at its person's present address."""
     message = tx.locked(Message, message_id)
     if message.status is not MessageStatus.FAILED:
         raise CannotResend(
             f"Only a failed message can be sent again; this one is {message.status}."
         )
-    address = tx.get(Referral, message.referral_id).patient.email
+    address = message.person.email if message.person else None
     if address is None:
-        raise CannotResend("The patient has no email address. Add one first.")
+        raise CannotResend("They have no email address. Add one first.")
     message.recipient, message.status = address, MessageStatus.PENDING
     message.attempts, message.due_at = 0, tx.now
     log.record(tx, "message.resent", message.id)

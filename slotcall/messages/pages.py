@@ -1,11 +1,11 @@
 from fastapi import APIRouter, Response
 from sqlalchemy import select
-from sqlalchemy.orm import selectinload
+from sqlalchemy.orm import joinedload
 
 from slotcall.fields import Search
 from slotcall.messages import outbox
 from slotcall.messages.models import Message, MessageStatus
-from slotcall.patients.models import Patient, Referral
+from slotcall.patients.models import Patient
 from slotcall.patients.records import matching
 from slotcall.web.callers import PathId
 from slotcall.web.page import ReaderPage, SchedulerPage, on_refusal_show
@@ -18,19 +18,19 @@ router = APIRouter(prefix="/messages")
 def messages(
     page: ReaderPage, q: Search = "", status: MessageStatus | None = None, number: PageNumber = 1
 ) -> Response:
-    found = select(Message).join(Referral).join(Patient).where(matching(q))
+    found = select(Message).outerjoin(Patient).where(matching(q))
     found = where_given(found, (Message.status, status)).order_by(Message.id.desc())
     with page.reading() as tx:
-        listed = sheet(tx, found.options(selectinload(Message.referral)), number)
+        listed = sheet(
+            tx, found.options(joinedload(Message.patient), joinedload(Message.surgeon)), number
+        )
         return page.render("messages/list.html", messages=listed, status=status)
 
 
 @router.get("/{message_id}")
 def one_message(page: ReaderPage, message_id: PathId) -> Response:
     with page.reading() as tx:
-        message = tx.get(Message, message_id)
-        referral = tx.get(Referral, message.referral_id)
-        return page.render("messages/message.html", message=message, referral=referral)
+        return page.render("messages/message.html", message=tx.get(Message, message_id))
 
 
 @router.post("/{message_id}/resend")

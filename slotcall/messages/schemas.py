@@ -8,7 +8,9 @@ from slotcall.messages.models import MessageStatus
 
 class MessageOut(Output):
     id: int
-    referral_id: int
+    referral_id: int | None
+    patient_id: int | None
+    surgeon_id: int | None
     kind: str
     recipient: str
     subject: str

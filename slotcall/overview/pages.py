@@ -13,6 +13,7 @@ def overview(page: ReaderPage) -> Response:
         return page.render(
             "overview/overview.html",
             summaries=[summary.of_department(tx, department) for department in departments(tx)],
+            theatre_days=summary.theatre_days(tx),
             trouble=summary.trouble(tx),
             sends_mail=tx.settings.smtp_url is not None,
         )

@@ -15,6 +15,7 @@ from slotcall.jobs.models import Job, JobStatus
 from slotcall.messages.models import Message, MessageStatus
 from slotcall.patients.referrals import waiting_list
 from slotcall.service import Transaction
+from slotcall.theatre.models import TheatreDay
 
 WORKER_SILENCE = timedelta(minutes=2)
 
@@ -64,3 +65,10 @@ def trouble(tx: Transaction) -> Trouble:
         delayed_messages=tx.count(pending.where(Message.error.is_not(None))),
         workers_are_behind=bool(tx.count(unsent) or tx.count(unstarted)),
     )
+
+
+def theatre_days(tx: Transaction) -> list[TheatreDay]:
+    """Today's and tomorrow's that still have work."""
+    near = TheatreDay.start.between(tx.now - timedelta(days=1), tx.now + timedelta(days=1.5))
+    found = tx.db.scalars(select(TheatreDay).where(near).order_by(TheatreDay.start))
+    return [day for day in found if day.having("waiting", "sent", "running")]

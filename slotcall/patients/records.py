@@ -1,12 +1,14 @@
 """Add, change, find and remove patients."""
 
-from sqlalchemy import ColumnElement, and_, or_, true
+from sqlalchemy import ColumnElement, and_, or_, select, true
 
 from slotcall.audit import log
-from slotcall.errors import Conflict
+from slotcall.errors import Conflict, Invalid
 from slotcall.patients.models import Patient, folded
 from slotcall.patients.schemas import PatientChange, PatientIn
 from slotcall.service import Transaction, apply_change
+
+SHOWN = 5
 
 
 class RecordNumberTaken(Conflict):
@@ -36,8 +38,27 @@ def change(tx: Transaction, patient_id: int, details: PatientChange) -> Patient:
 
 def remove(tx: Transaction, patient_id: int) -> None:
     tx.db.delete(tx.locked(Patient, patient_id))
-    tx.flush(on_clash=HasReferrals("A patient who has had referrals cannot be removed."))
+    tx.flush(on_clash=HasReferrals("A patient who has had referrals or visits cannot be removed."))
     log.record(tx, "patient.removed", patient_id)
+
+
+def named(tx: Transaction, text: str, field: str = "patient") -> Patient:
+    """The one patient with this record number, or else with these words in their name."""
+    if not (text := text.strip()):
+        raise Invalid("Give the patient's record number or name.", field=field)
+    if exact := tx.db.scalar(select(Patient).where(Patient.mrn_key == folded(text))):
+        return exact
+    alike = select(Patient).where(matching(text)).order_by(Patient.name_key).limit(SHOWN + 1)
+    found = tx.db.scalars(alike).all()
+    if len(found) == 1 and set(folded(text).split()) <= set(found[0].name_key.split()):
+        return found[0]
+    some = ", ".join(f"{each.name} ({each.mrn})" for each in found[:SHOWN])
+    advice = (
+        f" Give the record number: {some}{' and more' * (len(found) > SHOWN)}." if found else ""
+    )
+    raise Invalid(
+        f"{text} is not {'exactly one' if found else 'a known'} patient.{advice}", field=field
+    )
 
 
 def matching(search: str) -> ColumnElement[bool]:

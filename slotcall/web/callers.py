@@ -81,5 +81,6 @@ def _refuse_unknown_parameters(request: Request) -> None:
 
 
 Reader = Annotated[Caller, Depends(_key_with(Permission.READ))]
+Operator = Annotated[Caller, Depends(_key_with(Permission.OPERATE))]
 Scheduler = Annotated[Caller, Depends(_key_with(Permission.SCHEDULE))]
 Admin = Annotated[Caller, Depends(_key_with(Permission.ADMINISTER))]

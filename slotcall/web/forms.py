@@ -43,12 +43,14 @@ class Form:
                 data[name] = False  # A browser sends nothing for a box that is not ticked.
         return validated(model, **(data | known))
 
-    def changes(self, model: type[Model]) -> Model:
+    def changes(self, model: type[Model], **read_as: object) -> Model:
         """Only the fields edited on this page, so that it undoes nobody else's change."""
         edited = (
             name for name in model.model_fields if self.text(name) != self.text(f"was.{name}")
         )
-        return validated(model, **{name: self.text(name) or None for name in edited})
+        return validated(
+            model, **{name: read_as.get(name, self.text(name) or None) for name in edited}
+        )
 
     def rows(self, name: str) -> list[dict[str, str]]:
         """A grid's filled cells, without the rows that are blank or ticked for removal."""

@@ -94,5 +94,6 @@ def _signed_in_with(permission: Permission) -> Callable[..., StaffPage]:
 
 
 ReaderPage = Annotated[StaffPage, Depends(_signed_in_with(Permission.READ))]
+OperatorPage = Annotated[StaffPage, Depends(_signed_in_with(Permission.OPERATE))]
 SchedulerPage = Annotated[StaffPage, Depends(_signed_in_with(Permission.SCHEDULE))]
 AdminPage = Annotated[StaffPage, Depends(_signed_in_with(Permission.ADMINISTER))]

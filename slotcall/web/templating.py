@@ -5,7 +5,7 @@ from calendar import day_name
 from collections.abc import Iterable
 from datetime import date, datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 from urllib.parse import urlencode
 from zoneinfo import ZoneInfo
 
@@ -17,6 +17,8 @@ from slotcall import clock
 from slotcall.departments.models import Department
 from slotcall.web import charts
 from slotcall.web.callers import service_of
+
+Item = TypeVar("Item")
 
 _PACKAGE = Path(__file__).parent.parent
 _FEATURES = {path.parent.name: FileSystemLoader(path) for path in _PACKAGE.glob("*/templates")}
@@ -45,6 +47,10 @@ def listed(items: Iterable[str], last_word: str = "and") -> str:
     return f"{', '.join(rest)} {last_word} {last}" if rest else last
 
 
+def by(items: Iterable[Item], attribute: str) -> dict[Any, Item]:
+    return {getattr(item, attribute): item for item in items}
+
+
 def calendar_url(department: Department, when: date | None = None) -> str:
     day = department.today(when) if isinstance(when, datetime) else when
     return f"/calendar?department={department.id}" + (f"&day={day}" if day else "")
@@ -66,6 +72,9 @@ environment.globals.update(
     WEEKDAYS=dict(enumerate(day_name)),
 )
 environment.filters.update(
+    by=by,
+    paired=lambda names: [(name, name) for name in names],
+    as_typed=lambda instant, zone: f"{instant.astimezone(zone):%H:%M}" if instant else "",
     counted=counted,
     figure=figure,
     percent=percent,

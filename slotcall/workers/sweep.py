@@ -12,6 +12,7 @@ from slotcall.calls import automatic, closing
 from slotcall.jobs import leases
 from slotcall.messages.delivery import deliver_due
 from slotcall.service import Service
+from slotcall.theatre import advice
 
 logger = logging.getLogger(__name__)
 
@@ -20,15 +21,18 @@ PAUSE_AFTER_ERROR_SECONDS = 3
 
 
 def sweep(service: Service) -> None:
-    """Close the calls that are due, and recover the jobs whose wake-up or lease was lost."""
+    """Close due calls, recover jobs whose wake-up or lease was lost, and renew old advice."""
     with service.reading() as tx:
-        calls, jobs = closing.due(tx), leases.overdue(tx)
+        calls, jobs, theatre_days = closing.due(tx), leases.overdue(tx), advice.due(tx)
     for call_id in calls:
         with service.writing() as tx:
             closing.close_if_open(tx, call_id)
     for job_id in jobs:
         with service.writing() as tx:
             leases.recover(tx, job_id)
+    for day_id in theatre_days:
+        with service.writing() as tx:
+            advice.renew_if_due(tx, day_id)
 
 
 def open_automatic_calls(service: Service) -> None:

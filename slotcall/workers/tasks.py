@@ -3,21 +3,26 @@
 import importlib
 import threading
 
-from slotcall.calls.closing import ROUND_JOB
-from slotcall.calls.jobs import run_preview, run_round
-from slotcall.calls.previews import PREVIEW_JOB
-from slotcall.combinations.jobs import run_search, run_study
-from slotcall.combinations.requests import SEARCH_JOB
-from slotcall.combinations.studies import STUDY_JOB
-from slotcall.engines import combinations
+from slotcall.calls import closing, previews
+from slotcall.calls import jobs as call_jobs
+from slotcall.clinic_day import jobs as clinic_jobs
+from slotcall.clinic_day import searches
+from slotcall.combinations import jobs as booking_jobs
+from slotcall.combinations import requests, studies
+from slotcall.engines import combinations, theatre
 from slotcall.jobs.runner import Handler, run_job
 from slotcall.service import Service
+from slotcall.theatre import advice, planning
+from slotcall.theatre import jobs as theatre_jobs
 
 HANDLERS: dict[str, Handler] = {
-    ROUND_JOB: run_round,
-    PREVIEW_JOB: run_preview,
-    SEARCH_JOB: run_search,
-    STUDY_JOB: run_study,
+    closing.ROUND_JOB: call_jobs.run_round,
+    previews.PREVIEW_JOB: call_jobs.run_preview,
+    requests.SEARCH_JOB: booking_jobs.run_search,
+    studies.STUDY_JOB: booking_jobs.run_study,
+    planning.PLAN_JOB: theatre_jobs.run_plan,
+    advice.ADVICE_JOB: theatre_jobs.run_advice,
+    searches.SEARCH_JOB: clinic_jobs.run_search,
 }
 
 
@@ -31,5 +36,6 @@ def warm_up() -> None:
     def load() -> None:
         importlib.import_module("slotcall.engines.calls.optimal")
         combinations.warm_up(simulator=False)
+        theatre.warm_up(only_desk=True)
 
     threading.Thread(target=load, name="warm-up", daemon=True).start()

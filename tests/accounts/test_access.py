@@ -17,6 +17,7 @@ ADMIN_ONLY = re.compile(
 FORM_PAGE = re.compile(
     r"GET /(?!api).*/(new|edit|refer|book|move|cancel|slots|free|answer|availability|combine)$"
 )
+THEATRE = re.compile(r"\w+ (/api/v1)?/(theatre|surge|case-history|recommendations)")
 ANYONE_SIGNED_IN = ("POST /account", "POST /sign-out")
 
 
@@ -41,7 +42,8 @@ def may(role, method, path):
     if ADMIN_ONLY.match(route):
         return role == "admin"
     changes = FORM_PAGE.match(route) or (method != "GET" and route not in ANYONE_SIGNED_IN)
-    return not changes or role in ("admin", "scheduler")
+    at_the_desk = role == "theatre" and THEATRE.match(route)
+    return not changes or at_the_desk or role in ("admin", "scheduler")
 
 
 def test_the_api_refuses_strangers(visitor):

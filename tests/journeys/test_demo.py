@@ -14,6 +14,10 @@ CONSOLE = """
 /departments/1 /departments/1/edit /resources/1 /resources/1/slots /staff /staff/1 /keys /audit
 /reports /departments/1/call-rules /referrals/400/answer /referrals/400/availability
 /departments/2/booking-rules /simulations /reports?show=service_levels&department=2
+/theatre /theatre/surgeons /theatre/history /theatre/days/1/board /theatre/days/2
+/theatre/days/1/edit /theatre/surgeries/1/edit /theatre/surgeries/9/edit /theatre/rooms/1/edit
+/clinics /clinics/1 /clinics/1/edit /clinics/1/pathway/edit?name=Cataract /clinics/days/1
+/clinics/visits/1/edit
 /calls/1?show=phone /account /nowhere /sign-in
 """
 

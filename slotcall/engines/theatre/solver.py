@@ -58,13 +58,14 @@ def simulate(
     return simulation.simulate(schedule, options, progress)
 
 
-def warm_up() -> None:
+def warm_up(*, only_desk: bool = False) -> None:
     """Compile or load every kernel, those of the desk first."""
     day = _tiny_day()
     recommend(day)
     forecast(day)
-    plan(day, PlanOptions(method=Method.ASB))
-    simulate(day, SimulationOptions(days=2, bound=True))
+    if not only_desk:
+        plan(day, PlanOptions(method=Method.ASB))
+        simulate(day, SimulationOptions(days=2, bound=True))
 
 
 @cache

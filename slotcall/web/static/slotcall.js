@@ -23,6 +23,11 @@ limited?.closest("details").addEventListener("change", (event) => {
   if (event.target !== limited) limited.checked = true;
 });
 
+for (const button of document.querySelectorAll("[data-print]")) {
+  button.hidden = false;
+  button.addEventListener("click", () => print());
+}
+
 // An open confirmation closes on Escape, or on a click elsewhere.
 function closeConfirmations(except) {
   for (const open of document.querySelectorAll("details.confirm[open]")) {
@@ -31,3 +36,32 @@ function closeConfirmations(except) {
 }
 document.addEventListener("click", (event) => closeConfirmations(event.target));
 document.addEventListener("keydown", (event) => event.key === "Escape" && closeConfirmations(null));
+
+// A live board keeps itself up to date, except under the hand of someone who is using it.
+const live = document.querySelector("[data-live]");
+let lastTouched = 0;
+let lastShown = live?.innerHTML;
+
+async function refresh() {
+  let fresh = null;
+  try {
+    const reply = await fetch(live.dataset.live, { signal: AbortSignal.timeout(10000) });
+    const page = new DOMParser().parseFromString(await reply.text(), "text/html");
+    fresh = page.querySelector("[data-live]");
+  } catch {
+    // The banner says so.
+  }
+  document.querySelector("[data-offline]").hidden = fresh !== null;
+  const patience = live.querySelector("details[open]") ? 30000 : 1000;
+  if (fresh && fresh.innerHTML !== lastShown && Date.now() - lastTouched > patience) {
+    live.innerHTML = lastShown = fresh.innerHTML;
+  }
+  setTimeout(refresh, 3000);
+}
+
+if (live) {
+  for (const kind of ["pointerdown", "keydown"]) {
+    live.addEventListener(kind, () => (lastTouched = Date.now()));
+  }
+  setTimeout(refresh, 3000);
+}

@@ -1,0 +1,1 @@
+"""Theatre days: promised times for surgeons, and the next surgery for a free room."""

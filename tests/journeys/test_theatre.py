@@ -1,0 +1,70 @@
+from datetime import UTC, datetime
+
+from playwright.sync_api import expect
+
+from tests.support.browser import check_access, fill, press, see, sign_in
+from tests.support.clinic import Clinic
+from tests.support.pages import PASSWORD
+from tests.support.servers import wait_until
+
+TABLET = {"width": 820, "height": 1100}
+LIST = {"Ada": "Hip", "Ben": "Knee", "Cy": "Hernia"}
+
+
+def test_the_desk_runs_a_day_from_its_plan_to_its_last_surgery(new_page, installation, mailbox):
+    installation.run("user", "add", "desk", "--role", "theatre", stdin=PASSWORD)
+    clinic, now = Clinic(installation.client), datetime.now(UTC)
+    desk, wall = new_page(TABLET), new_page()
+    sign_in(desk, installation.url, "desk", PASSWORD)
+    press(desk, "Theatre")
+    press(desk, "Surgeons")
+    for patient in LIST:
+        clinic.add_patient(patient)
+        fill(
+            desk,
+            {
+                "Name": f"Dr {patient}",
+                "Specialty": "General",
+                "Email": f"dr{patient.lower()}@example.org",
+            },
+        )
+        press(desk, "Add surgeon")
+        see(desk, f"Dr {patient}")
+    press(desk, "Days")
+    press(desk, "Add a day")
+    session = {
+        "Date": now.date(),
+        "Session starts": f"{now:%H:%M}",
+        "Overtime begins": f"{(now.hour + 8) % 24:02}:00",
+    }
+    fill(desk, {"Rooms": "Ash", "Time zone": "UTC", **session})
+    check_access(desk)
+    press(desk, "Add the day")
+    for patient, procedure in LIST.items():
+        press(desk, "Add a surgery")
+        fill(desk, {"Patient": patient, "Procedure": procedure, "Mean minutes": 90})
+        desk.get_by_label("Surgeon").select_option(label=f"Dr {patient}, General")
+        press(desk, "Add to the list")
+    press(desk, "Plan the times")
+    expect(desk.locator("main")).to_contain_text("Saved against", timeout=120_000)
+    check_access(desk)
+    press(desk, "Publish")
+    wait_until(lambda: mailbox.to("DrCy"), "a surgeon's times")
+    press(desk, "Open the board")
+    sign_in(wall, installation.url, "desk", PASSWORD)
+    wall.goto(desk.url)
+
+    def tap(name):
+        desk.get_by_role("button", name=name, exact=True).first.click()
+
+    for choice in ("Send instead", "Accept", "Accept"):
+        tap(choice)
+        tap("Start")
+        see(wall, "Started at")
+        tap("End")
+        see(desk, "Undo end")
+        check_access(desk)
+    see(wall, "The last surgery has ended")
+    see(wall, "Overridden with")
+    installation.kill("serve")
+    expect(wall.get_by_text("lost touch")).to_be_visible()
