@@ -6,7 +6,7 @@ It takes about six minutes on two quiet cores. With --long it takes about half a
 import argparse
 import resource
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from itertools import product
@@ -17,6 +17,7 @@ import numpy as np
 
 from benchmarks.clinic_day_instances import TEST_PROBLEMS, paper_clinic
 from benchmarks.clinic_day_peers import judge, nsga2
+from benchmarks.tables import table
 from slotcall.engines.clinic_day import ClinicProblem, ClinicResult, Method, Options, solve, warm_up
 from slotcall.engines.clinic_day.days import TICKS_PER_MINUTE, draw_days
 from slotcall.engines.clinic_day.layout import Floats, Ints, build_layout
@@ -68,7 +69,7 @@ def print_contest(title: str, scores: Floats) -> None:
 
     columns = [f"{what}, {rival}" for what in ("hypervolume", "spacing") for rival in RIVALS]
     rows = [*map(row, TEST_PROBLEMS, scores), row("mean", np.vstack(scores))]
-    print_table(title, ["problem", *columns, "runs in which `anneal` beats NSGA-II"], rows)
+    table(title, ["problem", *columns, "runs in which `anneal` beats NSGA-II"], rows)
     means = scores.mean(axis=1)
     for number, rival in enumerate(RIVALS[1:], start=1):
         lost = np.array(list(TEST_PROBLEMS))[means[:, number, 0] > means[:, 0, 0]]
@@ -124,20 +125,15 @@ def large_day_row(seconds: float) -> list[str]:
     ]
 
 
-def print_table(title: str, headings: list[str], rows: Iterable[list[str]]) -> None:
-    lines = (f"| {' | '.join(cells)} |" for cells in (headings, ["---"] * len(headings), *rows))
-    print(f"\n### {title}\n", *lines, "", sep="\n", flush=True)
-
-
 def main(seconds: float, seeds: int) -> None:
     warm_up()
     # First, so that the peak memory is its own.
     headings = ["seconds", "peak MB", "schedules", "least wait", "suggested", "earliest end"]
     title = "400 patients in 60 s, as mean wait / completion in minutes"
-    print_table(title, [*headings, "evenly spaced"], [large_day_row(59)])
-    print_table("40 patients on one core", ["model", "days a second", "times SimPy"], speed_rows())
+    table(title, [*headings, "evenly spaced"], [large_day_row(59)])
+    table("40 patients on one core", ["model", "days a second", "times SimPy"], speed_rows())
     headings = ["problem", "hypervolume", "best known", "share"]
-    print_table("10 s on all cores", headings, map(best_known_row, BEST_KNOWN))
+    table("10 s on all cores", headings, map(best_known_row, BEST_KNOWN))
     runs = list(zip(*product(TEST_PROBLEMS, range(seeds)), strict=True))
     with ProcessPoolExecutor(2, get_context("spawn"), initializer=warm_up) as workers:
         for title, limit in (f"{seconds:g} s on one core", seconds), ("500 evaluations", None):

@@ -10,6 +10,7 @@ from pathlib import Path
 from statistics import median
 
 from benchmarks.instances import SLOT_MINUTES, Json, random_call
+from benchmarks.tables import heading, row
 from slotcall.booking import appointments, slots
 from slotcall.booking.schemas import SpanIn
 from slotcall.calls import answers, opening, queries
@@ -134,11 +135,11 @@ def time_start() -> tuple[float, float]:
 
 
 def report(label: str, seconds: tuple[float, ...]) -> None:
-    print(f"| {label} | {median(seconds):.2f} | {max(seconds):.2f} |", flush=True)
+    row(label, f"{median(seconds):.2f}", f"{max(seconds):.2f}")
 
 
 if __name__ == "__main__":
-    print("| | median s | worst s |\n| --- | --- | --- |")
+    heading("The service", "", "median s", "worst s")
     ours, bare = zip(*(time_start() for _ in SEEDS), strict=True)
     report("`slotcall serve` ready", ours)
     report("a bare FastAPI application ready", bare)

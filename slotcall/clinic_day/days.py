@@ -30,9 +30,11 @@ def remove(tx: Transaction, day_id: int) -> None:
     day = locked(tx, day_id)
     for visit in day.visits:
         letters.send_cancelled(tx, day, visit)
-    for job_id in tx.db.scalars(select(Search.job_id).where(Search.day_id == day.id)).all():
-        leases.cancel(tx, job_id)
+    job_ids = tx.db.scalars(select(Search.job_id).where(Search.day_id == day.id)).all()
     tx.db.delete(day)
+    tx.db.flush()  # A search is locked before its job, as when it finishes.
+    for job_id in job_ids:
+        leases.cancel(tx, job_id)
     log.record(tx, "clinic_day.removed", day.id)
 
 

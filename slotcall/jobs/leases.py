@@ -65,6 +65,11 @@ def cancel(tx: Transaction, job_id: int) -> None:
     tx.db.execute(unfinished.values(status=JobStatus.CANCELLED, finished_at=tx.now))
 
 
+def queued(tx: Transaction) -> list[Wakeup]:
+    waiting = select(Job.id, Job.queue).where(Job.status == JobStatus.QUEUED).order_by(Job.id)
+    return [Wakeup(*job) for job in tx.db.execute(waiting)]
+
+
 def overdue(tx: Transaction) -> list[int]:
     late = select(Job.id).where(Job.status.in_(UNFINISHED), Job.due_at <= tx.now)
     return list(tx.db.scalars(late))

@@ -7,9 +7,9 @@ from sqlalchemy import delete, exists, or_, select
 from slotcall.engines import theatre as engine
 from slotcall.errors import Conflict
 from slotcall.jobs import leases
-from slotcall.jobs.models import UNFINISHED, Job
+from slotcall.jobs.models import UNFINISHED, Job, JobStatus
 from slotcall.jobs.queues import Queue
-from slotcall.service import Transaction
+from slotcall.service import Transaction, Wakeup
 from slotcall.theatre import outlooks, problems
 from slotcall.theatre.models import Recommendation, Surgery, TheatreDay
 from slotcall.theatre.outlooks import Advice
@@ -29,7 +29,12 @@ def is_wanted(day: TheatreDay, now: datetime) -> bool:
 def ask(tx: Transaction, day: TheatreDay) -> Job:
     if not is_wanted(day, tx.now):
         raise Conflict("A day can be run from 12 hours before its session to 48 hours after.")
-    job = leases.enqueue(tx, ADVICE_JOB, Queue.INTERACTIVE, day_id=day.id)
+    # A job that has not begun will see this change too: its lock keeps it waiting until then.
+    job = tx.locked(Job, day.advice_job_id) if day.advice_job_id else None
+    if job and job.status is JobStatus.QUEUED:
+        tx.wakeups.append(Wakeup(job.id, job.queue))
+    else:
+        job = leases.enqueue(tx, ADVICE_JOB, Queue.INTERACTIVE, day_id=day.id)
     day.advice_job_id, day.advice_asked_at = job.id, tx.now
     return job
 

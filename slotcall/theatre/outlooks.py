@@ -28,6 +28,7 @@ class SurgeryOutlook(Output):
     surgery_id: int
     promised_at: datetime | None
     room_id: int = Field(description="The likeliest.")
+    room_chance: float
     start: Range
     end: Range
     on_time_chance: float | None = Field(
@@ -82,6 +83,7 @@ def of_forecast(
             surgery_id=int(each.id),
             promised_at=promises.get(int(each.id)),
             room_id=int(each.likely_room),
+            room_chance=each.room_chance,
             start=times(each.start),
             end=times(each.end),
             on_time_chance=each.on_time_chance if promises.get(int(each.id)) else None,

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
+from slotcall.jobs import leases
 from slotcall.jobs.queues import Queue
 from slotcall.service import Service
 from slotcall.workers import tasks
@@ -17,12 +18,13 @@ def running(service: Service) -> Iterator[None]:
     pools = {queue.value: ThreadPoolExecutor(THREADS_PER_QUEUE, queue) for queue in Queue}
     service.wake = lambda wakeup: pools[wakeup.queue].submit(tasks.run, service, wakeup.job_id)
     tasks.warm_up()
+    with service.reading() as tx:
+        for wakeup in leases.queued(tx):
+            service.wake(wakeup)
     try:
         with sweeping(service):
             yield
     finally:
         service.wake = None
-        for pool in pools.values():
-            pool.shutdown(
-                cancel_futures=True
-            )  # What has not begun is still queued in the database.
+        for pool in pools.values():  # What has not begun is still queued in the database.
+            pool.shutdown(cancel_futures=True)
