@@ -30,7 +30,7 @@ def test_the_desk_runs_a_day_from_its_plan_to_its_last_surgery(new_page, install
         )
         press(desk, "Add surgeon")
         see(desk, f"Dr {patient}")
-    press(desk, "Days")
+    press(desk, "Theatre")
     press(desk, "Add a day")
     session = {
         "Date": now.date(),
