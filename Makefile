@@ -4,6 +4,9 @@ BENCHMARKS ?= calls service booking_policies booking_options theatre theatre_des
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
+# The tests start many processes, and each would compile the package again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint check bench format
 
 demo: .venv/.installed

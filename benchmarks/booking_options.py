@@ -6,7 +6,8 @@ from datetime import UTC, datetime, timedelta
 
 from benchmarks.running import poster, production, timings
 from benchmarks.tables import heading
-from slotcall.booking import appointments, slots
+from slotcall.booking import slots
+from slotcall.booking.placing import Placing, place_all
 from slotcall.booking.schemas import SpanIn
 from slotcall.combinations import rules
 from slotcall.combinations.rule_schemas import BookingRulesChange
@@ -42,10 +43,10 @@ def add_department(tx: Transaction, simulated: SimulatedDepartment, draw: random
                     referred_on=opens.date(),
                     appointments=[],
                 )
-                placings.append(appointments.Placing(referral, room, slot.start))
+                placings.append(Placing(referral, room, slot.start))
     tx.db.add_all(each.referral for each in placings)
     tx.db.flush()
-    appointments.place_all(tx, placings)
+    place_all(tx, placings)
     groups = [
         each.model_dump(exclude={"demand", "combination_demand"}) for each in simulated.groups
     ]

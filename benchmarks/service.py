@@ -11,7 +11,8 @@ from statistics import median
 
 from benchmarks.instances import SLOT_MINUTES, Json, random_call
 from benchmarks.tables import heading, row
-from slotcall.booking import appointments, slots
+from slotcall.booking import slots
+from slotcall.booking.placing import Placing, place_all
 from slotcall.booking.schemas import SpanIn
 from slotcall.calls import answers, opening, queries
 from slotcall.calls.schemas import BidIn, CallIn, Choice
@@ -70,10 +71,10 @@ def open_answered_call(tx: Transaction, call: Json, method: Method) -> int:
             (referral, [each for each in choices if each.end - each.start >= referral.length])
         )
         if number % 2:
-            placings.append(appointments.Placing(referral, scanner, later))
+            placings.append(Placing(referral, scanner, later))
             later += referral.length
     slots.add(tx, SpanIn(resource_id=scanner.id, start=offer_until, end=later))
-    appointments.place_all(tx, placings)
+    place_all(tx, placings)
     closes_at = datetime.now(UTC) + timedelta(hours=1)
     offer = CallIn(
         department_id=department.id,

@@ -5,7 +5,11 @@ from datetime import UTC, date, datetime, time
 from enum import StrEnum
 from zoneinfo import ZoneInfo
 
+from babel import dates
+
 from slotcall.errors import Invalid
+from slotcall.language import Language, ngettext, spoken
+from slotcall.language import gettext as _
 
 
 class UnclearLocalTime(Invalid):
@@ -23,7 +27,7 @@ _HOURS = {PartOfDay.MORNING: (0, 12), PartOfDay.AFTERNOON: (12, 17), PartOfDay.E
 
 def part_of_day(instant: datetime, zone: ZoneInfo) -> PartOfDay:
     hour = instant.astimezone(zone).hour
-    return next(part for part, (_, last) in _HOURS.items() if hour < last)
+    return next(part for part, hours in _HOURS.items() if hour < hours[1])
 
 
 def hours_of(parts: Iterable[PartOfDay]) -> list[tuple[int, int]]:
@@ -59,7 +63,13 @@ def start_of_day(day: date, zone: ZoneInfo) -> datetime:
 
 def long_date(day: date) -> str:
     """Tuesday 4 March 2031"""
+    if spoken() is not Language.ENGLISH:
+        return dates.format_date(day, "full", locale=spoken())
     return f"{day:%A} {day.day} {day:%B %Y}"
+
+
+def weekday_name(weekday: int) -> str:
+    return str(dates.get_day_names(locale=spoken())[weekday])
 
 
 def short_date(day: date) -> str:
@@ -70,6 +80,8 @@ def short_date(day: date) -> str:
 def spoken_time(instant: datetime, zone: ZoneInfo) -> str:
     """9:30 am"""
     local = instant.astimezone(zone)
+    if spoken() is not Language.ENGLISH:
+        return dates.format_time(local, _("H:mm"), zone, spoken()) + _which_one(local)
     return (
         f"{local.hour % 12 or 12}:{local:%M} {'am' if local.hour < 12 else 'pm'}{_which_one(local)}"
     )
@@ -83,7 +95,11 @@ def wall_time(instant: datetime, zone: ZoneInfo) -> str:
 
 def in_words(instant: datetime, zone: ZoneInfo) -> str:
     """Tuesday 4 March 2031 at 9:30 am: how patients are told a time."""
-    return f"{long_date(instant.astimezone(zone))} at {spoken_time(instant, zone)}"
+    return _(
+        "%(day)s at %(time)s",
+        day=long_date(instant.astimezone(zone)),
+        time=spoken_time(instant, zone),
+    )
 
 
 def in_brief(instant: datetime, zone: ZoneInfo) -> str:
@@ -91,10 +107,18 @@ def in_brief(instant: datetime, zone: ZoneInfo) -> str:
     return f"{short_date(instant.astimezone(zone))}, {wall_time(instant, zone)}"
 
 
+def as_exported(instant: datetime, zone: ZoneInfo) -> str:
+    """2031-03-04 09:30, with an offset only in the hour that happens twice."""
+    local = instant.astimezone(zone)
+    shown = local if _clocks_change_at(local) else local.replace(tzinfo=None)
+    return shown.isoformat(" ", "seconds" if local.second else "minutes")
+
+
 def length_in_words(minutes: int) -> str:
     """1 hour 30 minutes"""
-    parts = zip(divmod(minutes, 60), ("hour", "minute"), strict=True)
-    return " ".join(f"{count} {unit}{'s' * (count != 1)}" for count, unit in parts if count)
+    hours, rest = divmod(minutes, 60)
+    units = ngettext("%d hour", "%d hours", hours), ngettext("%d minute", "%d minutes", rest)
+    return " ".join(unit % count for count, unit in zip((hours, rest), units, strict=True) if count)
 
 
 def _clocks_change_at(local: datetime) -> bool:

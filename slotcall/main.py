@@ -12,6 +12,7 @@ from fastapi_offline import FastAPIOffline
 from slotcall.service import Service
 from slotcall.web import problems
 from slotcall.web.headers import with_safe_headers
+from slotcall.web.limits import with_body_limit
 
 _PACKAGE = Path(__file__).parent
 
@@ -54,6 +55,7 @@ def create_app(service: Service) -> FastAPI:
         app.include_router(feature.router, include_in_schema=False)
     app.include_router(health)
     app.mount("/static", StaticFiles(directory=_PACKAGE / "web" / "static"))
+    app.add_middleware(with_body_limit)
     app.add_middleware(with_safe_headers)
     problems.install(app)
     return app

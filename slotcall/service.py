@@ -44,6 +44,10 @@ class Transaction:
     actor: Actor
     settings: Settings
     wakeups: list[Wakeup] = field(default_factory=list)
+    silent: bool = False
+    """Patients are not written to."""
+    mirroring: bool = False
+    """It copies what another system has done, so nothing flows back."""
 
     def get(self, table: type[Row], row_id: int, *, fresh: bool = False) -> Row:
         """Load a row. `fresh` reads it again, as is needed after waiting for a lock."""

@@ -1,12 +1,13 @@
 """Settings, read from SLOTCALL_* environment variables. None is required."""
 
 import re
+from datetime import time
 from pathlib import Path
 from typing import Self
 from urllib.parse import urlsplit
 
 from platformdirs import user_data_path
-from pydantic import Field, ValidationError, field_validator
+from pydantic import Field, ValidationError, field_validator, model_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from slotcall.errors import Invalid, InvalidInput
@@ -23,6 +24,13 @@ class Settings(BaseSettings):
     database_url: str | None = Field(None, repr=False)
     broker_url: str | None = Field(None, repr=False)
     smtp_url: str | None = Field(None, repr=False)
+    twilio_url: str = "https://api.twilio.com"
+    twilio_account: str | None = None
+    twilio_token: str | None = Field(None, repr=False)
+    sms_from: str | None = None
+    sms_quiet_from: time = time(21)
+    sms_quiet_until: time = time(8)
+    phone_region: str | None = None
     public_url: str = "http://127.0.0.1:8000"
     hospital_name: Line = "Your hospital"
     mail_from: str = "slotcall@localhost"
@@ -35,12 +43,36 @@ class Settings(BaseSettings):
             return cls()
         except ValidationError as error:
             faults = InvalidInput(error.errors()).faults
-            lines = (f"{PREFIX}{str(field).upper()}: {message}" for field, message in faults)
+            lines = (
+                f"{PREFIX}{field.upper()}: {text}" if field else text for field, text in faults
+            )
             raise Invalid("\n".join(lines)) from None
 
     @property
     def mail_domain(self) -> str:
         return self.mail_from.partition("@")[2]
+
+    @property
+    def sends_texts(self) -> bool:
+        return self.twilio_account is not None
+
+    @model_validator(mode="after")
+    def _texting_is_whole(self) -> Self:
+        names = ("twilio_account", "twilio_token", "sms_from")
+        if 0 < len(missing := [name for name in names if not getattr(self, name)]) < len(names):
+            raise ValueError(f"To send text messages, also set {PREFIX}{missing[0].upper()}")
+        return self
+
+    @field_validator("phone_region")
+    @classmethod
+    def _known_region(cls, region: str | None) -> str | None:
+        if region is None:
+            return None
+        from phonenumbers import SUPPORTED_REGIONS
+
+        if region.upper() not in SUPPORTED_REGIONS:
+            raise ValueError("Give a country's two-letter code, such as GB or CA")
+        return region.upper()
 
     @field_validator("database_url")
     @classmethod
@@ -82,7 +114,7 @@ class Settings(BaseSettings):
             raise ValueError("Give an email address alone, such as booking@example.org")
         return address
 
-    @field_validator("public_url")
+    @field_validator("public_url", "twilio_url")
     @classmethod
     def _bare_address(cls, url: str) -> str:
         parts = urlsplit(url)

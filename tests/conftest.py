@@ -82,9 +82,18 @@ def migrated_postgres(postgres):
         yield url
 
 
+@pytest.fixture(scope="session")
+def migrated_sqlite(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("migrated")
+    with closing(Service(Settings(data_dir=folder))) as service:
+        migrations.migrate(service.engine)
+    return folder / "slotcall.db"
+
+
 @pytest.fixture(params=["sqlite", "postgresql"])
 def database_url(request, tmp_path):
     if request.param == "sqlite":
+        shutil.copy(request.getfixturevalue("migrated_sqlite"), tmp_path)
         yield f"sqlite:///{tmp_path}/slotcall.db"
     else:
         template = request.getfixturevalue("migrated_postgres")

@@ -9,6 +9,7 @@ from slotcall.booking.models import Appointment, AppointmentStatus, Slot
 from slotcall.booking.schemas import (
     AppointmentIn,
     AppointmentOut,
+    AttendanceIn,
     BlockOut,
     CancellationIn,
     PlaceIn,
@@ -115,3 +116,12 @@ def cancel_appointment(
     with caller.writing() as tx:
         cancelled = appointments.cancel(tx, appointment_id, body or CancellationIn())
         return AppointmentOut.model_validate(cancelled)
+
+
+@router.put("/appointments/{appointment_id}/attendance")
+def mark_attendance(
+    caller: Scheduler, appointment_id: PathId, body: AttendanceIn
+) -> AppointmentOut:
+    with caller.writing() as tx:
+        marked = appointments.mark(tx, appointment_id, AppointmentStatus(body.status))
+        return AppointmentOut.model_validate(marked)

@@ -6,8 +6,9 @@ from fastapi import APIRouter, Response
 
 from slotcall.booking import appointments
 from slotcall.booking.blocks import free_blocks, merge, starts_in
-from slotcall.booking.models import Appointment
-from slotcall.booking.schemas import AppointmentIn, CancellationIn, PlaceIn
+from slotcall.booking.models import Appointment, AppointmentStatus
+from slotcall.booking.placing import other_appointments
+from slotcall.booking.schemas import AppointmentIn, AttendanceIn, CancellationIn, PlaceIn
 from slotcall.clock import start_of_day
 from slotcall.departments.records import resources_of
 from slotcall.errors import Invalid, validated
@@ -72,15 +73,22 @@ def cancel(page: SchedulerPage, appointment_id: PathId) -> Response:
     return _done(page, appointment, "cancelled")
 
 
-def changed_notice(appointment: Appointment, verb: str) -> str:
-    untold = (
-        "" if appointment.referral.patient.email else " The patient has no email, so tell them."
-    )
-    return f"The appointment is {verb}.{untold}"
+@router.post("/appointments/{appointment_id}/attendance")
+def mark_attendance(page: SchedulerPage, appointment_id: PathId) -> Response:
+    status = AppointmentStatus(page.form.parse(AttendanceIn).status)
+    with page.writing() as tx:
+        appointment = appointments.mark(tx, appointment_id, status)
+    return page.redirect(f"/referrals/{appointment.referral_id}", "The attendance is saved.")
+
+
+def changed_notice(page: SchedulerPage, appointment: Appointment, verb: str) -> str:
+    return f"The appointment is {verb}.{page.untold([appointment.referral.patient])}"
 
 
 def _done(page: SchedulerPage, appointment: Appointment, verb: str) -> Response:
-    return page.redirect(f"/referrals/{appointment.referral_id}", changed_notice(appointment, verb))
+    return page.redirect(
+        f"/referrals/{appointment.referral_id}", changed_notice(page, appointment, verb)
+    )
 
 
 def _picked(page: SchedulerPage) -> PlaceIn:
@@ -99,11 +107,11 @@ def _time_picker(
 ) -> Response:
     department = referral.department
     since = max(tx.now, start_of_day(first_day, department.zone)) if first_day else tx.now
-    blocks = free_blocks(tx, department.id, since, referral.latest_end(tx.now), referral.patient_id)
+    blocks = free_blocks(tx, department.id, since, referral.latest_end(tx.now), referral)
     if moving and moving.stands and moving.start >= since:
         # A move may reuse part of the appointment's own time.
         blocks = merge([*blocks, moving.block])
-    busy = appointments.other_appointments(tx, [referral])[referral.id]
+    busy = other_appointments(tx, [referral])[referral.id]
     starts: dict[date, dict[int, list[datetime]]] = {}
     for block in blocks:
         for start in starts_in(block, referral, busy):

@@ -1,55 +1,22 @@
 """Book, move and cancel appointments."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from datetime import datetime
-from typing import NamedTuple
-from uuid import uuid4
+from sqlalchemy import select
 
-from sqlalchemy import select, update
-
-from slotcall.audit import log
 from slotcall.booking import holds, letters, vacancies
-from slotcall.booking.models import Appointment, AppointmentStatus, Block, Cause, Slot
+from slotcall.booking.models import Appointment, AppointmentStatus, Cause
+from slotcall.booking.placing import Placing, place_all, record, release
 from slotcall.booking.schemas import AppointmentIn, CancellationIn, PlaceIn
-from slotcall.booking.slots import NoSlotsThere, SlotTaken, is_free, overlapping, require_future
-from slotcall.clock import in_brief, long_date
 from slotcall.departments.models import Department, Resource
 from slotcall.errors import Conflict, Invalid
-from slotcall.patients import availability, referrals
+from slotcall.language import later
+from slotcall.messages import outbox
+from slotcall.patients import referrals
 from slotcall.patients.models import Referral, ReferralStatus
 from slotcall.service import Transaction
 
 
-class PatientElsewhere(Conflict):
-    pass
-
-
-class WrongDepartment(Invalid):
-    pass
-
-
-class PastDue(Invalid):
-    pass
-
-
 class CannotChange(Conflict):
     pass
-
-
-class Placing(NamedTuple):
-    referral: Referral
-    resource: Resource
-    start: datetime
-
-    @property
-    def end(self) -> datetime:
-        return self.start + self.referral.length
-
-
-class Placed(NamedTuple):
-    appointment: Appointment
-    vacated: Block | None
 
 
 def book(tx: Transaction, details: AppointmentIn) -> Appointment:
@@ -77,6 +44,31 @@ def cancel(tx: Transaction, appointment_id: int, details: CancellationIn) -> App
     return appointment
 
 
+def displace(tx: Transaction, appointment: Appointment) -> None:
+    """The hospital takes the time back, so the patient goes first in line. Hold the locks."""
+    appointment.referral.displaced_at = tx.now
+    _cancel_one(tx, appointment, withdraw=False)
+
+
+def mark(tx: Transaction, appointment_id: int, status: AppointmentStatus) -> Appointment:
+    """Record attendance. `booked` clears it."""
+    referrals.locked(tx, tx.get(Appointment, appointment_id).referral_id)
+    appointment = tx.get(Appointment, appointment_id, fresh=True)
+    department = appointment.referral.department
+    if not appointment.stands:
+        raise CannotChange("This appointment has been cancelled.")
+    if status is appointment.status:
+        return appointment
+    if department.today(appointment.start) > department.today(tx.now):
+        raise CannotChange("Attendance can be recorded only from the day of the appointment.")
+    if status is AppointmentStatus.NO_SHOW and appointment.start > tx.now:
+        raise CannotChange("The appointment has not begun, so the patient may still come.")
+    appointment.status = status
+    outbox.drop(tx, "reminder", [appointment.referral_id])
+    record(tx, "appointment.attendance_marked", appointment)
+    return appointment
+
+
 def rest_of_combination(tx: Transaction, appointment: Appointment) -> list[Appointment]:
     """The visits still to come that were booked with this one, by start."""
     if appointment.combination_id is None:
@@ -99,6 +91,8 @@ def changeable(tx: Transaction, appointment_id: int) -> Appointment:
     appointment = tx.get(Appointment, appointment_id, fresh=True)
     if not appointment.stands:
         raise CannotChange("This appointment has already been cancelled.")
+    if appointment.status is not AppointmentStatus.BOOKED:
+        raise CannotChange(later("This appointment's attendance is recorded. Clear that first."))
     if appointment.end <= tx.now:
         raise CannotChange("This appointment is over. Add a new referral for another visit.")
     return appointment
@@ -114,53 +108,7 @@ def require_word_on_rest(tx: Transaction, appointment_id: int, details: Cancella
     if "rest" not in details.model_fields_set and rest_of_combination(
         tx, tx.get(Appointment, appointment_id)
     ):
-        raise Invalid("Choose what happens to the other visits on that day.", field="rest")
-
-
-def place_all(
-    tx: Transaction, placings: Sequence[Placing], cause: Cause = Cause.MOVED
-) -> list[Placed]:
-    """Book or move each referral. The caller holds the locks, and tells the patients.
-
-    All the old slots are freed before any new one is claimed, so chains and swaps need no order.
-    """
-    for placing in placings:
-        _require_sound(tx, placing)
-    _release(tx, filter(None, (placing.referral.appointment for placing in placings)))
-    placed = [_write(tx, placing) for placing in placings]
-    tx.db.flush()
-    elsewhere = other_appointments(tx, [placing.referral for placing in placings])
-    for appointment, _ in placed:
-        _claim_slots(tx, appointment)
-        _require_patient_free(appointment, elsewhere[appointment.referral_id])
-    for appointment, vacated in placed:
-        if vacated:
-            vacancies.record(tx, appointment.referral.department_id, vacated, cause)
-            _record(tx, "appointment.moved", appointment, moved_from=vacated._asdict())
-        else:
-            _record(tx, "appointment.booked", appointment)
-    availability.end(tx, (placing.referral.id for placing in placings))
-    return placed
-
-
-def other_appointments(tx: Transaction, of: Sequence[Referral]) -> dict[int, list[Appointment]]:
-    """For each referral, what else its patient has coming up, in any department."""
-    patient_ids = sorted({referral.patient_id for referral in of})
-    by_patient: dict[int, list[Appointment]] = defaultdict(list)
-    for first in range(0, len(patient_ids), 10_000):  # Databases limit a query's parameters.
-        coming = (
-            select(Referral.patient_id, Appointment)
-            .join(Referral.appointments)
-            .where(Referral.patient_id.in_(patient_ids[first : first + 10_000]))
-            .where(Appointment.status != AppointmentStatus.CANCELLED, Appointment.end > tx.now)
-            .order_by(Appointment.id)
-        )
-        for patient_id, appointment in tx.db.execute(coming):
-            by_patient[patient_id].append(appointment)
-    return {
-        referral.id: [a for a in by_patient[referral.patient_id] if a.referral_id != referral.id]
-        for referral in of
-    }
+        raise Invalid(later("Choose what happens to the other visits on that day."), field="rest")
 
 
 def _place_one(tx: Transaction, referral: Referral, place: PlaceIn) -> Appointment:
@@ -172,89 +120,12 @@ def _place_one(tx: Transaction, referral: Referral, place: PlaceIn) -> Appointme
 
 
 def _cancel_one(tx: Transaction, appointment: Appointment, *, withdraw: bool) -> None:
-    _release(tx, [appointment])
+    release(tx, [appointment])
     appointment.status = AppointmentStatus.CANCELLED
     appointment.sequence += 1
     appointment.referral.status = ReferralStatus.WAITING
     vacancies.record(tx, appointment.referral.department_id, appointment.block, Cause.CANCELLED)
-    _record(tx, "appointment.cancelled", appointment)
+    record(tx, "appointment.cancelled", appointment)
     if withdraw:
         referrals.withdraw(tx, appointment.referral_id)
     letters.send_cancelled(tx, appointment)
-
-
-def _require_sound(tx: Transaction, placing: Placing) -> None:
-    department = placing.referral.department
-    if placing.resource.department_id != department.id:
-        raise WrongDepartment(
-            f"{placing.resource.name} is not in {department.name}, where the referral is.",
-            field="resource_id",
-        )
-    require_future(tx, placing.start, department)
-    due_on, latest = placing.referral.due_on, placing.referral.latest_end(tx.now)
-    if due_on and latest and placing.end > latest:
-        raise PastDue(
-            f"The visit is due by {long_date(due_on)}. Choose a sooner time, or change the date.",
-            field="start",
-        )
-
-
-def _release(tx: Transaction, appointments: Iterable[Appointment]) -> None:
-    held = update(Slot).where(Slot.appointment_id.in_([each.id for each in appointments]))
-    tx.db.execute(held.values(appointment_id=None))
-
-
-def _write(tx: Transaction, placing: Placing) -> Placed:
-    appointment, vacated = placing.referral.appointment, None
-    if appointment is None:
-        appointment = Appointment(referral=placing.referral, uid=str(uuid4()))
-        tx.db.add(appointment)
-        placing.referral.status = ReferralStatus.BOOKED
-    else:
-        vacated = appointment.block
-        appointment.sequence += 1
-    appointment.resource = placing.resource
-    appointment.start, appointment.end = placing.start, placing.end
-    return Placed(appointment, vacated)
-
-
-def _claim_slots(tx: Transaction, appointment: Appointment) -> None:
-    """Take the slots by a conditional update, which holds even if a lock was forgotten."""
-    touched = overlapping(appointment.resource_id, appointment.start, appointment.end)
-    inside = touched & (Slot.start >= appointment.start) & (Slot.end <= appointment.end)
-    claim = update(Slot).where(inside, is_free(tx.now, appointment.referral.patient_id))
-    taken = {"appointment_id": appointment.id, "held_for": None, "held_until": None}
-    claimed = tx.db.connection().execute(claim.values(**taken)).rowcount
-    # Slots are equally long and never overlap, so this many of them leave no gap.
-    if claimed == appointment.referral.size:
-        return
-    department = appointment.referral.department
-    where = f"{appointment.resource.name} at {in_brief(appointment.start, department.zone)}"
-    if tx.db.scalar(select(Slot.id).where(touched, Slot.appointment_id != appointment.id)):
-        raise SlotTaken(f"That time on {where} is already booked. Choose another.", field="start")
-    if tx.db.scalar(select(Slot.id).where(touched, Slot.held_until > tx.now)):
-        raise SlotTaken(
-            f"That time on {where} is held for a few minutes, while another patient chooses.",
-            field="start",
-        )
-    minutes = appointment.referral.calendar_minutes
-    raise NoSlotsThere(
-        f"The visit needs {minutes} minutes of adjacent slots, and none begin on {where}.",
-        field="start",
-    )
-
-
-def _require_patient_free(appointment: Appointment, others: list[Appointment]) -> None:
-    for other in others:
-        if other.overlaps(appointment.start, appointment.end):
-            department = other.resource.department
-            raise PatientElsewhere(
-                f"The patient is already booked in {department.name} at "
-                f"{in_brief(other.start, department.zone)}. Choose another time.",
-                field="start",
-            )
-
-
-def _record(tx: Transaction, action: str, appointment: Appointment, **details: object) -> None:
-    place = appointment.block._asdict()
-    log.record(tx, action, appointment.id, referral_id=appointment.referral_id, **place, **details)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from icalendar import Calendar, Event
 
 from slotcall.booking.models import Appointment
+from slotcall.language import gettext as _
 from slotcall.settings import Settings
 
 
@@ -34,7 +35,7 @@ def file_of(entry: Entry, settings: Settings, now: datetime) -> str:
     event.add("dtstamp", now.astimezone(UTC))
     event.add("dtstart", entry.start.astimezone(UTC))
     event.add("dtend", entry.end.astimezone(UTC))
-    event.add("summary", "Hospital appointment")
+    event.add("summary", _("Hospital appointment"))
     event.add("status", "CONFIRMED" if entry.stands else "CANCELLED")
     event.add("class", "PRIVATE")
     event.add("organizer", f"mailto:{settings.mail_from}", {"cn": settings.hospital_name})

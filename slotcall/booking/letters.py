@@ -1,51 +1,92 @@
-"""What a patient is sent when their appointment is booked, moved or cancelled."""
+"""What a patient is sent about one appointment."""
 
 from slotcall.booking.ics import calendar_file
 from slotcall.booking.models import Appointment, Block
 from slotcall.clock import in_words, length_in_words
+from slotcall.language import gettext as _
+from slotcall.language import speaking
 from slotcall.messages import outbox
-from slotcall.patients.models import ReferralStatus
+from slotcall.patients.models import Referral, ReferralStatus
 from slotcall.service import Transaction
 
 
 def send_placed(tx: Transaction, appointment: Appointment, vacated: Block | None) -> None:
-    referral = appointment.referral
-    department = referral.department
-    when = in_words(appointment.start, department.zone)
-    if vacated is None:
-        kind, subject = "booked", "Your appointment is booked"
-        paragraphs = [f"Your appointment is on {when}."]
-    else:
-        kind, subject = "moved", "Your appointment has moved"
-        before = in_words(vacated.start, department.zone)
-        paragraphs = [f"Your appointment is now on {when}."]
-        if before == when:
-            subject = "Your appointment is in a different room"
-            paragraphs = [f"Your appointment is still on {when}, but the room has changed."]
+    referral, zone = appointment.referral, appointment.referral.department.zone
+    with speaking(referral.patient.language):
+        when = in_words(appointment.start, zone)
+        if vacated is None:
+            subject, news = (
+                _("Your appointment is booked"),
+                [_("Your appointment is on %(when)s.", when=when)],
+            )
+        elif vacated.start == appointment.start:
+            subject = _("Your appointment is in a different room")
+            news = [
+                _("Your appointment is still on %(when)s, but the room has changed.", when=when)
+            ]
         else:
-            paragraphs.append(f"It replaces the one on {before}.")
-    paragraphs.append(f"It takes about {length_in_words(referral.minutes)}.")
-    if department.location:
-        paragraphs.append(f"Where to come: {department.location}")
-    paragraphs.append("Open the attached file to put it in your calendar.")
-    _send(tx, appointment, kind, subject, paragraphs)
+            subject = _("Your appointment has moved")
+            news = [
+                _("Your appointment is now on %(when)s.", when=when),
+                _("It replaces the one on %(when)s.", when=in_words(vacated.start, zone)),
+            ]
+        _send(
+            tx, appointment, "moved" if vacated else "booked", subject, news + practical(referral)
+        )
 
 
 def send_cancelled(tx: Transaction, appointment: Appointment) -> None:
     referral = appointment.referral
-    when = in_words(appointment.start, referral.department.zone)
-    what_next = (
-        "You are back on the waiting list, and we will write to you about a new time."
-        if referral.status is ReferralStatus.WAITING
-        else "We will not book another one. If that is not what you expected, please contact us."
-    )
-    paragraphs = [f"Your appointment on {when} has been cancelled.", what_next]
-    _send(tx, appointment, "cancelled", "Your appointment is cancelled", paragraphs)
+    with speaking(referral.patient.language):
+        if referral.status is not ReferralStatus.WAITING:
+            what_next = _(
+                "We will not book another one. If that is not what you expected, please contact us."
+            )
+        elif referral.displaced_at:
+            what_next = _(
+                "We are sorry: we have to close then. You are first in line for a new time."
+            )
+        else:
+            what_next = _(
+                "You are back on the waiting list, and we will write to you about a new time."
+            )
+        when = in_words(appointment.start, referral.department.zone)
+        paragraphs = [_("Your appointment on %(when)s has been cancelled.", when=when), what_next]
+        _send(tx, appointment, "cancelled", _("Your appointment is cancelled"), paragraphs)
+
+
+def send_reminder(tx: Transaction, appointment: Appointment) -> None:
+    referral = appointment.referral
+    with speaking(referral.patient.language):
+        paragraphs = [
+            _(
+                "Your appointment is on %(when)s.",
+                when=in_words(appointment.start, referral.department.zone),
+            ),
+            *practical(referral),
+            _("If you cannot come, please cancel, so that someone else can have the time."),
+        ]
+        subject = _("A reminder of your appointment")
+        outbox.send(
+            tx, referral, outbox.Letter("reminder", subject, paragraphs, None, appointment.start)
+        )
+
+
+def practical(referral: Referral) -> list[str]:
+    length = _("It takes about %(length)s.", length=length_in_words(referral.minutes))
+    return [length, *where_to_come(referral.department.location)]
+
+
+def where_to_come(location: str | None) -> list[str]:
+    return [_("Where to come: %(place)s.", place=location.rstrip("."))] if location else []
 
 
 def _send(
     tx: Transaction, appointment: Appointment, kind: str, subject: str, paragraphs: list[str]
 ) -> None:
     calendar = calendar_file(appointment, tx.settings, tx.now)
-    letter = outbox.Letter(kind, subject, paragraphs, "See the details", appointment.end, calendar)
-    outbox.send(tx, appointment.referral, letter)
+    outbox.send(
+        tx,
+        appointment.referral,
+        outbox.Letter(kind, subject, paragraphs, None, appointment.end, calendar),
+    )

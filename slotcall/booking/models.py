@@ -2,7 +2,7 @@ from datetime import datetime
 from enum import StrEnum
 from typing import NamedTuple
 
-from sqlalchemy import CheckConstraint, ForeignKey, Index, UniqueConstraint, text
+from sqlalchemy import CheckConstraint, ForeignKey, Index, UniqueConstraint, false, text
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from slotcall.db import NEVER_REUSE_IDS, Table
@@ -29,6 +29,9 @@ class Block(NamedTuple):
 
 class AppointmentStatus(StrEnum):
     BOOKED = "booked"
+    ARRIVED = "arrived"
+    COMPLETED = "completed"
+    NO_SHOW = "no_show"
     CANCELLED = "cancelled"
 
 
@@ -59,6 +62,10 @@ class Appointment(Table):
         ForeignKey("booking_requests.id"), index=True
     )
     """Shared by the visits that were booked together for one day."""
+    reminded: Mapped[bool] = mapped_column(default=False, server_default=false())
+    """Its present time needs no further reminder."""
+    reference: Mapped[str | None] = mapped_column(index=True)
+    """Its id in the system that it came from."""
 
     referral: Mapped[Referral] = relationship(back_populates="appointments", lazy="joined")
     resource: Mapped[Resource] = relationship(lazy="joined")
@@ -99,6 +106,15 @@ class Slot(Table):
     held_for: Mapped[int | None] = mapped_column(index=True)
     """The id of a patient who is choosing. It means nothing once `held_until` has passed."""
     held_until: Mapped[datetime | None]
+    reserved: Mapped[bool] = mapped_column(default=False, server_default=false())
+    """For inpatients, until `release_at` if that is set."""
+    release_at: Mapped[datetime | None] = mapped_column(index=True)
+    generated: Mapped[bool] = mapped_column(default=False, server_default=false())
+    """From weekly hours, so that it goes when they change."""
+
+    @property
+    def block(self) -> Block:
+        return Block(self.resource_id, self.start, self.end)
 
 
 class Cause(StrEnum):

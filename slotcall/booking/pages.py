@@ -6,8 +6,10 @@ from fastapi import APIRouter, Response
 
 from slotcall.booking.week import lay_out
 from slotcall.calls import queries
+from slotcall.clock import start_of_day
 from slotcall.departments.records import chosen_or_first, departments, resources_of
 from slotcall.fields import Day, Id
+from slotcall.hours import closed
 from slotcall.web.page import ReaderPage
 
 router = APIRouter()
@@ -26,6 +28,7 @@ def calendar(
             return page.redirect("/departments")
         today = shown.today(tx.now)
         monday = (day or today) - timedelta(days=(day or today).weekday())
+        following = monday + timedelta(weeks=1)
         resources = resources_of(tx, shown)
         lanes = [each for each in resources if each.id == resource] or resources
         week = lay_out(tx, shown, lanes, monday)
@@ -37,9 +40,12 @@ def calendar(
             resources=resources,
             lanes=lanes,
             week=week,
+            closures=closed.during(
+                tx, shown, *(start_of_day(day, shown.zone) for day in (monday, following))
+            ),
             today=today,
             previous_week=monday - timedelta(weeks=1),
-            next_week=monday + timedelta(weeks=1),
+            next_week=following,
             placed_by_call=queries.outcomes_that_placed(tx, appointments),
             call=queries.under_way(tx, shown.id),
         )

@@ -21,6 +21,8 @@ class SlotOut(BlockOut):
     id: int
     appointment_id: int | None
     held_until: datetime | None = Field(description="Until then, it is kept for one patient.")
+    reserved: bool = Field(description="For inpatients.")
+    release_at: datetime | None
 
 
 class PlaceIn(Input):
@@ -39,6 +41,10 @@ class CancellationIn(Input):
     rest: Literal["keep", "cancel"] = Field(
         "keep", description="The other visits of its combination. If cancelled, they wait again."
     )
+
+
+class AttendanceIn(Input):
+    status: Literal["booked", "arrived", "completed", "no_show"]
 
 
 class AppointmentOut(BlockOut):

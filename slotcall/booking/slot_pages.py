@@ -4,13 +4,15 @@ from datetime import timedelta
 
 from fastapi import APIRouter, Response
 
-from slotcall.booking import appointments, hours, slots
+from slotcall.booking import appointments, slots, spans
 from slotcall.booking.appointment_pages import changed_notice
 from slotcall.booking.blocks import free_blocks
 from slotcall.booking.schemas import AppointmentIn, SpanIn
 from slotcall.departments.models import Resource
 from slotcall.errors import validated
 from slotcall.fields import Instant, Search
+from slotcall.hours import reserving
+from slotcall.hours.schemas import ReleaseIn
 from slotcall.patients.models import Patient, Referral
 from slotcall.patients.records import matching
 from slotcall.patients.referrals import waiting_list
@@ -34,12 +36,19 @@ def slots_form(page: SchedulerPage, resource_id: PathId) -> Response:
 @router.post("/slots")
 @on_refusal_show(slots_form)
 def change_slots(page: SchedulerPage, resource_id: PathId) -> Response:
-    given = page.form.parse(hours.Hours)
-    removing = "remove" in page.form.values
+    given = page.form.parse(spans.Hours)
     with page.writing() as tx:
         resource = tx.get(Resource, resource_id)
-        count = (hours.remove if removing else hours.add)(tx, resource, given)
-    notice = f"{counted(count, 'slot')} {'removed' if removing else 'added'}."
+        if "reserve" in page.form.values:
+            ahead = page.form.parse(ReleaseIn).release_days
+            done, count = "reserved", reserving.reserve(tx, spans.spans_of(resource, given), ahead)
+        elif "release" in page.form.values:
+            done, count = "released", reserving.release(tx, spans.spans_of(resource, given))
+        elif "remove" in page.form.values:
+            done, count = "removed", spans.remove(tx, resource, given)
+        else:
+            done, count = "added", spans.add(tx, resource, given)
+    notice = f"{counted(count, 'slot')} {done}."
     return page.redirect(calendar_url(resource.department, given.first_day), notice)
 
 
@@ -83,5 +92,5 @@ def fill_block(page: SchedulerPage, resource_id: PathId, start: Instant, end: In
             details = page.form.parse(
                 AppointmentIn, resource_id=resource_id, referral_id=page.form.text("referral_id")
             )
-            notice = changed_notice(appointments.book(tx, details), "booked")
+            notice = changed_notice(page, appointments.book(tx, details), "booked")
     return page.redirect(calendar_url(department, start), notice)

@@ -14,6 +14,7 @@ from slotcall.departments.models import Department, Resource
 from slotcall.departments.records import locked_resource
 from slotcall.errors import Conflict, Invalid
 from slotcall.fields import MINUTES_PER_DAY
+from slotcall.hours.closed import require_open
 from slotcall.service import Transaction
 
 MOST_SLOTS_AT_ONCE = 10_000
@@ -22,6 +23,12 @@ LONGEST_SLOT = timedelta(minutes=MINUTES_PER_DAY)
 
 class InThePast(Invalid):
     pass
+
+
+class OutOfLine(Invalid):
+    def __init__(self, resource: Resource, slot_start: datetime) -> None:
+        when = in_brief(slot_start, resource.department.zone)
+        super().__init__(f"It does not line up with the slot that {resource.name} has at {when}.")
 
 
 class NotWholeSlots(Invalid):
@@ -50,6 +57,7 @@ def add(tx: Transaction, span: SpanIn) -> list[Slot]:
     resource = locked_resource(tx, span.resource_id)
     department = resource.department
     require_future(tx, span.start, department)
+    require_open(tx, department, span.start, span.end, resource.id)
     count, left_over = divmod(span.end - span.start, department.slot)
     if left_over:
         raise NotWholeSlots(
@@ -113,9 +121,12 @@ def between(
     return ([start >= since] if since else []) + ([start < until] if until else [])
 
 
-def is_free(now: datetime, patient_id: int | None = None) -> ColumnElement[bool]:
-    """Neither booked, nor held for anyone but this patient."""
+def is_free(
+    now: datetime, patient_id: int | None = None, *, inpatient: bool = False
+) -> ColumnElement[bool]:
+    """Neither booked, nor held or reserved for anyone but this patient."""
     not_held = Slot.held_until.is_(None) | (Slot.held_until <= now)
     if patient_id is not None:
         not_held |= Slot.held_for == patient_id
-    return Slot.appointment_id.is_(None) & not_held
+    free = Slot.appointment_id.is_(None) & not_held
+    return free if inpatient else free & ~Slot.reserved

@@ -17,7 +17,7 @@ from slotcall.service import Transaction
 
 WORKING_DAYS = 5
 
-Lane = dict[Block, tuple[Appointment | None, bool]]
+Lane = dict[Block, tuple[Appointment | None, str]]
 
 
 class Entry(NamedTuple):
@@ -28,7 +28,8 @@ class Entry(NamedTuple):
     gap_minutes: int
     """Closed time between the entry above, or the top of the calendar, and this one."""
     minutes: int
-    held: bool
+    kept: str
+    """Why free time cannot be booked: "held", "reserved" or nothing."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ def lay_out(
     zone = department.zone
     days = [monday + timedelta(days=number) for number in range(7)]
     slots = select(
-        Slot.resource_id, Slot.start, Slot.end, Slot.appointment_id, Slot.held_until
+        Slot.resource_id, Slot.start, Slot.end, Slot.appointment_id, Slot.held_until, Slot.reserved
     ).where(
         Slot.resource_id.in_([resource.id for resource in resources]),
         Slot.start >= start_of_day(monday, zone),
@@ -61,19 +62,19 @@ def lay_out(
     )
     appointments: dict[int | None, Appointment] = {each.id: each for each in tx.db.scalars(booked)}
 
-    alike: dict[tuple[date, int | None, bool, bool], list[Block]] = defaultdict(list)
-    for resource_id, start, end, appointment_id, held_until in tx.db.execute(slots):
+    alike: dict[tuple[date, int | None, bool, str], list[Block]] = defaultdict(list)
+    for resource_id, start, end, appointment_id, held_until, reserved in tx.db.execute(slots):
         # Free time that has passed is kept apart from what can still be booked.
         gone = appointment_id is None and start < tx.now
-        held = held_until is not None and held_until > tx.now
-        alike[start.astimezone(zone).date(), appointment_id, gone, held].append(
-            Block(resource_id, start, end)
-        )
+        kept = "held" if held_until and held_until > tx.now else "reserved" if reserved else ""
+        alike[
+            start.astimezone(zone).date(), appointment_id, gone, "" if appointment_id else kept
+        ].append(Block(resource_id, start, end))
 
     runs: dict[tuple[date, int], Lane] = defaultdict(dict)
-    for (day, appointment_id, _, held), spans in alike.items():
+    for (day, appointment_id, _, kept), spans in alike.items():
         for block in merge(spans):
-            runs[day, block.resource_id][block] = appointments.get(appointment_id), held
+            runs[day, block.resource_id][block] = appointments.get(appointment_id), kept
 
     extents = [_extent(block, zone) for lane in runs.values() for block in lane] or [(0, 0)]
     hours = range(min(top for top, _ in extents) // 60, -(-max(end for _, end in extents) // 60))
@@ -86,8 +87,8 @@ def _stack(lane: Lane, top: int, zone: ZoneInfo) -> Iterator[Entry]:
     for block in sorted(lane):
         first, last = _extent(block, zone)
         # When the clocks go back, an entry is pushed down rather than drawn over another.
-        appointment, held = lane[block]
-        yield Entry(block, appointment, max(0, first - top), last - first, held)
+        appointment, kept = lane[block]
+        yield Entry(block, appointment, max(0, first - top), last - first, kept)
         top = max(top, first) + last - first
 
 

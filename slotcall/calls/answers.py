@@ -9,10 +9,12 @@ from slotcall.calls.schemas import BidIn, Choice
 from slotcall.departments.models import Department
 from slotcall.departments.records import resources_of
 from slotcall.errors import Conflict, Invalid
+from slotcall.language import later
+from slotcall.messages.routes import route_to
 from slotcall.patients.models import Referral, ReferralStatus
 from slotcall.service import Transaction
 
-TOO_LATE = "The time to answer has ended, so we could not save any change."
+TOO_LATE = later("The time to answer has ended, so we could not save any change.")
 
 
 class NoOpenCall(Conflict):
@@ -41,13 +43,15 @@ def withdraw(tx: Transaction, referral_id: int) -> None:
 
 def admit(tx: Transaction, referral_id: int) -> Call:
     """Let a patient who phones answer the open call, even if it did not invite them."""
-    department = tx.locked(Department, tx.get(Referral, referral_id).department_id)
+    referral = tx.get(Referral, referral_id)
+    department = tx.locked(Department, referral.department_id)
     call = queries.under_way(tx, department.id)
     if call is None or not call.takes_answers(tx.now):
         raise NoOpenCall(f"{department.name} has no call that is taking answers.")
     invitation = queries.latest_invitation(tx, referral_id)
     if invitation is None or invitation.call_id != call.id:
-        tx.db.add(Invitation(call_id=call.id, referral_id=referral_id))
+        unreached = route_to(referral.patient, tx.settings) is None
+        tx.db.add(Invitation(call_id=call.id, referral_id=referral_id, unreached=unreached))
     return call
 
 
@@ -59,7 +63,7 @@ def _lock_out_closing(tx: Transaction, referral_id: int) -> Invitation:
     """Closing waits for this shared lock, so an answer that is accepted is in the round."""
     invitation = queries.latest_invitation(tx, referral_id)
     if invitation is None or invitation.referral.status is ReferralStatus.WITHDRAWN:
-        raise NoOpenCall("There are no times for you to choose from at the moment.")
+        raise NoOpenCall(later("There are no times for you to choose from at the moment."))
     _require_open(tx, invitation.call)  # A late answer should not wait for a round's lock.
     tx.lock(Call, [invitation.call_id], shared=True)
     # Two taps at once must leave one whole answer, not parts of each.

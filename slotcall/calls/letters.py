@@ -2,54 +2,76 @@
 
 from slotcall.calls.models import Call, Verdict
 from slotcall.clock import in_words
+from slotcall.language import gettext as _
+from slotcall.language import later, speaking
 from slotcall.messages import outbox
 from slotcall.patients.models import Referral, ReferralStatus
 from slotcall.service import Transaction
 
-CALL_CANCELLED = "We are sorry: we had to take back the times that we offered you."
+CALL_CANCELLED = later("We are sorry: we had to take back the times that we offered you.")
 WHY_NOT_PLACED = {
-    Verdict.OUTBID: "We are sorry: we could not give you any of the times you chose. "
-    "More people asked for them than we had room for.",
-    Verdict.NO_FIT: "We are sorry: none of the times you chose was free, or came free.",
-    Verdict.UNMOVABLE: "We are sorry: we could no longer move your appointment.",
-    Verdict.WITHDRAWN: "We have not booked any of the times you chose.",
+    Verdict.OUTBID: later(
+        "We are sorry: we could not give you any of the times you chose. "
+        "More people asked for them than we had room for."
+    ),
+    Verdict.NO_FIT: later("We are sorry: none of the times you chose was free, or came free."),
+    Verdict.UNMOVABLE: later("We are sorry: we could no longer move your appointment."),
+    Verdict.WITHDRAWN: later("We have not booked any of the times you chose."),
 }
 
 
 def send_invitation(tx: Transaction, call: Call, referral: Referral) -> None:
     zone = referral.department.zone
-    if present := referral.appointment:
-        subject = "You may be able to come sooner"
-        news = "Some times have come free before your appointment."
-        otherwise = f"you keep your appointment on {in_words(present.start, zone)}"
-    else:
-        subject = "Appointment times have come free"
-        news = "You are on our waiting list, and some times have come free."
-        otherwise = "you keep your place on the waiting list"
-    paragraphs = [
-        f"{news} If you would like one, tell us which ones you could come to.",
-        f"Please answer by {in_words(call.closes_at, zone)}. Answering first makes no difference: "
-        "we share out the times by need, and then tell you the result.",
-        f"If you do not answer, or we cannot give you one of your times, {otherwise}.",
-    ]
-    letter = outbox.Letter("invitation", subject, paragraphs, "See the times", call.closes_at)
-    outbox.send(tx, referral, letter)
+    with speaking(referral.patient.language):
+        if present := referral.appointment:
+            subject = _("You may be able to come sooner")
+            news = _("Some times have come free before your appointment.")
+            keeps = _("you keep your appointment on %(when)s", when=in_words(present.start, zone))
+        else:
+            subject = _("Appointment times have come free")
+            news = _("You are on our waiting list, and some times have come free.")
+            keeps = _("you keep your place on the waiting list")
+        deadline = _("Please answer by %(when)s.", when=in_words(call.closes_at, zone))
+        fairness = _(
+            "Answering first makes no difference: "
+            "we share out the times by need, and then tell you the result."
+        )
+        paragraphs = [
+            f"{news} " + _("If you would like one, tell us which ones you could come to."),
+            f"{deadline} {fairness}",
+            _(
+                "If you do not answer, or we cannot give you one of your times, %(keeps)s.",
+                keeps=keeps,
+            ),
+        ]
+        letter = outbox.Letter(
+            "invitation",
+            subject,
+            paragraphs,
+            _("See the times"),
+            call.closes_at,
+            brief=f"{news} {deadline}",
+        )
+        outbox.send(tx, referral, letter)
 
 
 def send_unchanged(tx: Transaction, referral: Referral, why: str) -> None:
-    if present := referral.appointment:
-        subject = "Your appointment has not changed"
-        standing = (
-            f"Your appointment is still on {in_words(present.start, referral.department.zone)}."
+    with speaking(referral.patient.language):
+        if present := referral.appointment:
+            subject = _("Your appointment has not changed")
+            when = in_words(present.start, referral.department.zone)
+            standing = _("Your appointment is still on %(when)s.", when=when)
+        elif referral.status is ReferralStatus.WAITING:
+            subject = _("You are still on the waiting list")
+            standing = _("You keep your place on the waiting list.")
+        else:
+            subject = _("We have not booked an appointment")
+            standing = _(
+                "You are no longer on our waiting list. If that is a surprise, please contact us."
+            )
+        needed_until = present.end if present else tx.now
+        outbox.send(
+            tx,
+            referral,
+            outbox.Letter("not_placed", subject, [_(why), standing], None, needed_until),
         )
-    elif referral.status is ReferralStatus.WAITING:
-        subject = "You are still on the waiting list"
-        standing = "You keep your place on the waiting list."
-    else:
-        subject = "We have not booked an appointment"
-        standing = (
-            "You are no longer on our waiting list. If that is a surprise, please contact us."
-        )
-    needed_until = present.end if present else tx.now
-    letter = outbox.Letter("not_placed", subject, [why, standing], "See the details", needed_until)
-    outbox.send(tx, referral, letter)

@@ -106,6 +106,7 @@ class Invitation(Table):
     answer: Mapped[Answer] = mapped_column(default=Answer.NONE)
     choices: Mapped[list[Json]] = mapped_column(default=list)
     answered_at: Mapped[datetime | None]
+    unreached: Mapped[bool] = mapped_column(default=False, server_default=false())
     booked_for: Mapped[datetime | None]
     """The appointment that the patient had when they answered."""
 

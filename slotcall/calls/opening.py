@@ -15,6 +15,7 @@ from slotcall.clock import in_brief
 from slotcall.departments.models import Department
 from slotcall.engines.calls import Method
 from slotcall.errors import Conflict, Invalid
+from slotcall.messages.routes import route_to
 from slotcall.patients.models import Referral
 from slotcall.service import Transaction
 
@@ -71,7 +72,8 @@ def start(tx: Transaction, call: Call, own_rules: CallRules, invited: list[Refer
     tx.db.flush()
     tx.db.add_all(OfferedBlock(call_id=call.id, **block._asdict()) for block in blocks)
     for referral in invited:
-        tx.db.add(Invitation(call_id=call.id, referral_id=referral.id))
+        unreached = route_to(referral.patient, tx.settings) is None
+        tx.db.add(Invitation(call_id=call.id, referral_id=referral.id, unreached=unreached))
         letters.send_invitation(tx, call, referral)
     offered = (Vacancy.start >= call.offer_from, Vacancy.end <= call.offer_until)
     vacancies.mark_handled(tx, call.department_id, *offered)

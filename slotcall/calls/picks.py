@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 from slotcall.calls.schemas import Choice
 from slotcall.engines.calls.problem import MOST_CHOICES
 from slotcall.errors import Invalid
+from slotcall.language import later
 
 
 def encode(choice: Choice) -> str:
@@ -28,7 +29,7 @@ def decode(texts: list[str]) -> list[Choice]:
         )
         return list(dict.fromkeys(choices))
     except (ValueError, OverflowError, OSError):
-        raise Invalid("We could not read your choices. Please choose again.") from None
+        raise Invalid(later("We could not read your choices. Please choose again.")) from None
 
 
 def to_show(
@@ -51,9 +52,9 @@ def numbered(times: list[str], ranks: list[str]) -> list[Choice]:
 def ranked(ticked: list[Choice], earlier_order: list[Choice]) -> list[Choice]:
     """Keep the order that the patient gave before; newly ticked times go last."""
     if not ticked:
-        raise Invalid("Tick at least one time that you could come to.", field="time")
+        raise Invalid(later("Tick at least one time that you could come to."), field="time")
     if len(ticked) > MOST_CHOICES:
-        raise Invalid(f"Tick no more than {MOST_CHOICES} times.", field="time")
+        raise Invalid(later("Tick no more than 50 times."), field="time")
     kept = [choice for choice in earlier_order if choice in ticked]
     return kept + [choice for choice in ticked if choice not in kept]
 

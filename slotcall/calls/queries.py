@@ -44,7 +44,7 @@ def declined_ids(tx: Transaction, call: Call) -> set[int]:
 
 def unreached(call_id: int) -> Select[Invitation]:
     """The invitations that no message could carry."""
-    return invitations(call_id).join(Referral).join(Patient).where(Patient.email.is_(None))
+    return invitations(call_id).join(Referral).join(Patient).where(Invitation.unreached)
 
 
 def latest_invitation(tx: Transaction, referral_id: int) -> Invitation | None:

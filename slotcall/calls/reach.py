@@ -6,9 +6,9 @@ from datetime import datetime, timedelta
 from itertools import takewhile
 from typing import Self
 
-from slotcall.booking.appointments import other_appointments
 from slotcall.booking.blocks import starts_in
-from slotcall.booking.models import Appointment, Block
+from slotcall.booking.models import Appointment, AppointmentStatus, Block
+from slotcall.booking.placing import other_appointments
 from slotcall.calls.rule_models import CallRules
 from slotcall.calls.schemas import Choice
 from slotcall.combinations import allocation
@@ -29,12 +29,12 @@ class Reach:
 
     @property
     def movable(self) -> bool:
-        if self.referral.status is ReferralStatus.WITHDRAWN:
+        if self.referral.status is ReferralStatus.WITHDRAWN or self.referral.inpatient:
             return False
         present, most = self.referral.appointment, self.rules.most_moves
         if present is None:
             return True
-        if any(map(present.goes_with, self.busy)):
+        if present.status is not AppointmentStatus.BOOKED or any(map(present.goes_with, self.busy)):
             return False
         return present.start >= self.earliest and (most is None or present.moves_by_calls < most)
 

@@ -3,9 +3,9 @@
 from sqlalchemy import select
 
 from slotcall.audit import log
-from slotcall.booking import appointments
 from slotcall.booking import letters as booking_letters
 from slotcall.booking.models import Cause
+from slotcall.booking.placing import Placing, place_all
 from slotcall.calls import letters, queries
 from slotcall.calls.models import Call, CallStatus, Outcome, Round, Verdict
 from slotcall.calls.snapshot import Snapshot
@@ -100,9 +100,9 @@ def input_of(tx: Transaction, call_id: int) -> Json:
 def _place(tx: Transaction, call: Call, referrals: dict[str, Referral], solved: Solved) -> None:
     resources = {str(resource.id): resource for resource in resources_of(tx, call.department)}
     placings = [
-        appointments.Placing(referrals[each.patient], resources[each.resource], each.start)
+        Placing(referrals[each.patient], resources[each.resource], each.start)
         for each in solved.result.assignments
     ]
-    for appointment, vacated in appointments.place_all(tx, placings, Cause.ROUND):
+    for appointment, vacated in place_all(tx, placings, Cause.ROUND):
         appointment.moves_by_calls += vacated is not None
         booking_letters.send_placed(tx, appointment, vacated)

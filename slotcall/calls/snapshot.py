@@ -10,7 +10,7 @@ from slotcall.calls import answers, offers, queries, reach, rules, standing
 from slotcall.calls.models import Call, Invitation, Verdict
 from slotcall.calls.schemas import Choice
 from slotcall.engines import calls as engine
-from slotcall.engines.calls.problem import MOST_CHOICES
+from slotcall.engines.calls.problem import MOST_CHOICES, MOST_WAITING_DAYS
 from slotcall.patients.availability import in_force
 from slotcall.patients.models import Referral, ReferralStatus
 from slotcall.service import Transaction
@@ -65,7 +65,7 @@ def take(tx: Transaction, call: Call) -> tuple[Snapshot, dict[str, Referral]]:
         engine.CallProblem(
             slot_minutes=department.slot_minutes,
             free=tuple(spans),
-            bids=tuple(engine_bids),
+            bids=_displaced_first(engine_bids, referrals, strict=own_rules.strict_priority),
             options=options,
         ),
         patient_ids={str(number): each.patient_id for number, each in referrals.items()},
@@ -73,6 +73,19 @@ def take(tx: Transaction, call: Call) -> tuple[Snapshot, dict[str, Referral]]:
         left_out={str(n): _why_left_out(referrals[n]) for n in bids if n not in movable},
     )
     return snapshot, {str(number): each for number, each in referrals.items()}
+
+
+def _displaced_first(
+    bids: list[engine.Bid], referrals: dict[int, Referral], *, strict: bool
+) -> tuple[engine.Bid, ...]:
+    """They win every tie and, unless priority is strict, count as the most urgent in the round."""
+    first = {"waiting_days": MOST_WAITING_DAYS}
+    if bids and not strict:
+        first["priority"] = max(bid.priority for bid in bids)
+    return tuple(
+        bid.model_copy(update=first) if referrals[int(bid.patient)].displaced_at else bid
+        for bid in bids
+    )
 
 
 def _why_left_out(referral: Referral) -> Verdict:

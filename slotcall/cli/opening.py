@@ -10,6 +10,8 @@ from slotcall.errors import Invalid
 from slotcall.service import Actor, Service, Transaction
 from slotcall.settings import Settings
 
+COMMAND_LINE = Actor("system", "command line")
+
 
 @contextmanager
 def opened(settings: Settings | None = None, *, migrate: bool = False) -> Iterator[Service]:
@@ -30,7 +32,7 @@ def opened(settings: Settings | None = None, *, migrate: bool = False) -> Iterat
 
 @contextmanager
 def changing() -> Iterator[Transaction]:
-    with opened() as service, service.writing(Actor("system", "command line")) as tx:
+    with opened() as service, service.writing(COMMAND_LINE) as tx:
         yield tx
 
 

@@ -9,6 +9,7 @@ from slotcall.clinic_day.models import Clinic, ClinicDay
 from slotcall.clinic_day.schemas import ClinicChange, ClinicIn, ResourceRow, StepRows
 from slotcall.clock import long_date
 from slotcall.db import Json
+from slotcall.departments.models import Department
 from slotcall.departments.records import InUse, NameTaken
 from slotcall.errors import Invalid, validated
 from slotcall.service import Transaction, apply_change
@@ -19,6 +20,7 @@ class UnknownResource(Invalid):
 
 
 def add(tx: Transaction, details: ClinicIn) -> Clinic:
+    _require_department(tx, details)
     clinic = Clinic(**details.model_dump(mode="json"))
     _require_known_resources(clinic)
     tx.db.add(clinic)
@@ -29,6 +31,7 @@ def add(tx: Transaction, details: ClinicIn) -> Clinic:
 
 def change(tx: Transaction, clinic_id: int, details: ClinicChange) -> Clinic:
     clinic = tx.locked(Clinic, clinic_id)
+    _require_department(tx, details)
     # In full: a step's own defaults would otherwise be left out of what is stored.
     given = details.model_dump(mode="json", include=details.model_fields_set)
     if changed := apply_change(clinic, given):
@@ -74,6 +77,11 @@ def set_pathway(tx: Transaction, clinic_id: int, was: str, rows: StepRows | None
         for visit in (visit for day in _coming(tx, clinic) for visit in day.visits):
             visit.pathway = rows.name if visit.pathway == was else visit.pathway
     change(tx, clinic_id, validated(ClinicChange, pathways=dict(sorted(pathways.items()))))
+
+
+def _require_department(tx: Transaction, details: ClinicChange) -> None:
+    if details.department_id:
+        tx.get(Department, details.department_id)
 
 
 def _renamed(step: Json, new: Mapping[str, str]) -> Json:

@@ -10,6 +10,7 @@ from slotcall.clinic_day.models import Clinic, ClinicDay, Search, Visit
 from slotcall.clinic_day.schemas import ClinicDayIn, TypedTimes, VisitChange, VisitIn
 from slotcall.clock import wall_time
 from slotcall.errors import Conflict, Invalid
+from slotcall.hours.closed import require_open_for
 from slotcall.jobs import leases
 from slotcall.patients.models import Patient
 from slotcall.service import Transaction, apply_change
@@ -20,6 +21,7 @@ def add(tx: Transaction, details: ClinicDayIn) -> ClinicDay:
     hours = details.model_dump(include={"start", "end"})
     day = ClinicDay(clinic=clinic, timezone=clinic.timezone, extra_servers={}, visits=[], **hours)
     day.require_sound()
+    require_open_for(tx, clinic.department_id, day.start, day.end)
     tx.db.add(day)
     tx.flush(on_clash=Conflict("The clinic already has a day that opens then.", field="start"))
     log.record(tx, "clinic_day.added", day.id, **details.model_dump())

@@ -4,33 +4,45 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 
 from slotcall.booking import ics
+from slotcall.booking.letters import where_to_come
 from slotcall.clinic_day.models import ClinicDay, Visit
 from slotcall.clock import in_words
+from slotcall.language import gettext as _
+from slotcall.language import speaking
 from slotcall.messages import outbox
+from slotcall.messages.routes import route_to
 from slotcall.service import Transaction
 
 
 def send_time(tx: Transaction, day: ClinicDay, visit: Visit) -> None:
     if visit.arrives_at is None:
         return
-    paragraphs = [
-        f"Please arrive on {in_words(visit.arrives_at, day.zone)}.",
-        "This replaces any time that you were given for that day. Coming early does not help.",
-    ]
-    if day.clinic.location:
-        paragraphs.append(f"Where to come: {day.clinic.location}")
-    subject = "Your arrival time has changed" if visit.told else "Your arrival time"
-    _send(tx, day, visit, visit.arrives_at, outbox.Letter("arrival", subject, paragraphs))
+    with speaking(visit.patient.language):
+        paragraphs = [
+            _("Please arrive on %(when)s.", when=in_words(visit.arrives_at, day.zone)),
+            _(
+                "This replaces any time that you were given for that day. "
+                "Coming early does not help."
+            ),
+            *where_to_come(day.clinic.location),
+        ]
+        subject = _("Your arrival time has changed") if visit.told else _("Your arrival time")
+        _send(tx, day, visit, visit.arrives_at, outbox.Letter("arrival", subject, paragraphs))
     visit.told = True
 
 
 def send_cancelled(tx: Transaction, day: ClinicDay, visit: Visit) -> None:
-    if visit.told and visit.arrives_at and visit.arrives_at > tx.now:
+    if not (visit.told and visit.arrives_at and visit.arrives_at > tx.now):
+        return
+    with speaking(visit.patient.language):
         paragraphs = [
-            f"Your visit on {in_words(visit.arrives_at, day.zone)} has been cancelled.",
-            "If that is not what you expected, please contact us.",
+            _(
+                "Your appointment on %(when)s has been cancelled.",
+                when=in_words(visit.arrives_at, day.zone),
+            ),
+            _("If that is not what you expected, please contact us."),
         ]
-        letter = outbox.Letter("cancelled", "Your visit is cancelled", paragraphs)
+        letter = outbox.Letter("cancelled", _("Your appointment is cancelled"), paragraphs)
         _send(tx, day, visit, visit.arrives_at, letter)
 
 
@@ -43,6 +55,10 @@ def _send(
     entry = ics.Entry(visit.uid, visit.sequence, start, end, stands, patient.email, clinic.location)
     visit.sequence += 1
     to = outbox.Addressee(
-        patient.name, patient.email, day.timezone, clinic.phone, patient_id=patient.id
+        patient.name,
+        route_to(patient, tx.settings),
+        day.timezone,
+        clinic.phone,
+        patient_id=patient.id,
     )
     outbox.send_to(tx, to, replace(letter, calendar=ics.file_of(entry, tx.settings, tx.now)))

@@ -19,6 +19,8 @@ class Clinic(Table):
     timezone: Mapped[str]
     location: Mapped[str | None]
     phone: Mapped[str | None]
+    department_id: Mapped[int | None] = mapped_column(ForeignKey("departments.id"))
+    """Whose closures and holidays it follows."""
     block_minutes: Mapped[int]
     no_show_chance: Mapped[float]
     lateness_mean_minutes: Mapped[float]

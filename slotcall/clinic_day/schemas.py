@@ -31,6 +31,7 @@ class ClinicChange(Input):
     name: Line = UNCHANGED
     location: Line | None = Field(None, description="Where to come. It appears in emails.")
     phone: Line | None = None
+    department_id: Id | None = Field(None, description="Whose closures and holidays it follows.")
     block_minutes: Minutes = Field(10, description="Arrival times are multiples of this.")
     no_show_chance: Chance = 0
     lateness_mean_minutes: float = Field(0, ge=-240, le=240, description="Negative is early.")
@@ -50,6 +51,7 @@ class ClinicOut(Output):
     timezone: str
     location: str | None
     phone: str | None
+    department_id: int | None
     block_minutes: int
     no_show_chance: float
     lateness_mean_minutes: float

@@ -9,7 +9,6 @@ from slotcall.clinic_day.models import ClinicDay, Search
 from slotcall.clinic_day.schemas import ScheduleIn, SearchIn, WhatIf
 from slotcall.web.callers import PathId
 from slotcall.web.page import ReaderPage, SchedulerPage, on_refusal_show
-from slotcall.web.templating import counted
 
 router = APIRouter(prefix="/clinics/searches/{search_id}")
 
@@ -63,8 +62,7 @@ def what_if(page: SchedulerPage, search_id: PathId) -> Response:
 def adopt_schedule(page: SchedulerPage, search_id: PathId) -> Response:
     with page.writing() as tx:
         day = searches.adopt(tx, search_id, page.form.parse(ScheduleIn).schedule)
-    untold = sum(not visit.patient.email for visit in day.visits)
-    phone = f" Phone the {counted(untold, 'patient')} with no email." if untold else ""
+    phone = page.untold(visit.patient for visit in day.visits)
     return page.redirect(
         f"/clinics/days/{day.id}", f"The times are saved, and the patients told.{phone}"
     )

@@ -9,6 +9,7 @@ from slotcall.clinic_day.models import ClinicDay, Search
 from slotcall.clinic_day.schemas import SearchIn
 from slotcall.engines import clinic_day as engine
 from slotcall.errors import Conflict, Invalid, NotFound
+from slotcall.hours.closed import require_open_for
 from slotcall.jobs import leases
 from slotcall.jobs.models import Job, JobStatus
 from slotcall.jobs.queues import Queue
@@ -26,6 +27,7 @@ class SearchOutdated(Conflict):
 
 def start(tx: Transaction, day_id: int, details: SearchIn) -> Search:
     day = days.locked(tx, day_id)
+    require_open_for(tx, day.clinic.department_id, day.start, day.end)
     extra = day.extra_servers if details.extra_servers is None else details.extra_servers
     options = details.model_dump(exclude={"extra_servers"})
     search = Search(
@@ -96,6 +98,7 @@ def adopt(tx: Transaction, search_id: int, number: int) -> ClinicDay:
         raise SearchOutdated("The patients or the clinic have changed since. Search again.")
     if day.start <= tx.now:
         raise Conflict("The clinic has opened, so it is too late to give patients new times.")
+    require_open_for(tx, day.clinic.department_id, day.start, day.end)
     for visit in day.visits:
         arrives_at = day.time_of(front[number - 1].arrivals[str(visit.id)])
         if arrives_at != visit.arrives_at or not visit.told:

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from slotcall.audit import log
-from slotcall.booking import appointments
 from slotcall.booking import letters as booking_letters
+from slotcall.booking.placing import Placing, place_all
 from slotcall.combinations import letters, requests
 from slotcall.combinations.models import BookingRequest, RequestStatus
 from slotcall.combinations.schemas import Option
@@ -49,7 +49,7 @@ def _book(tx: Transaction, request: BookingRequest, number: int) -> BookingReque
     option = Option.model_validate(request.options[number - 1])
     requests.free_holds(tx, request)
     try:
-        placed = appointments.place_all(tx, list(_placings(tx, request, option)))
+        placed = place_all(tx, list(_placings(tx, request, option)))
     except (Conflict, Invalid, NotFound) as refusal:
         raise _CannotPlace from refusal
     booked = [each.appointment for each in placed]
@@ -65,13 +65,11 @@ def _book(tx: Transaction, request: BookingRequest, number: int) -> BookingReque
     return request
 
 
-def _placings(
-    tx: Transaction, request: BookingRequest, option: Option
-) -> Iterator[appointments.Placing]:
+def _placings(tx: Transaction, request: BookingRequest, option: Option) -> Iterator[Placing]:
     by_id = {referral.id: referral for referral in request.referrals}
     for visit in option.visits:
         resource = tx.get(Resource, visit.resource_id)
-        placing = appointments.Placing(by_id[visit.referral_id], resource, visit.start)
+        placing = Placing(by_id[visit.referral_id], resource, visit.start)
         if placing.end != visit.end:
             raise Conflict("The length of the visit has changed.")
         yield placing

@@ -76,7 +76,7 @@ def book(page: SchedulerPage, request_id: PathId) -> Response:
     except choosing.OptionGone as gone:
         return page.redirect(f"/booking-requests/{gone.fresh_id}?gone=yes")
     several, patient = len(request.referrals) > 1, request.referrals[0].patient
-    untold = "" if patient.email else " The patient has no email, so tell them."
+    untold = page.untold([patient])
     notice = f"The {'visits are' if several else 'visit is'} booked.{untold}"
     return page.redirect(f"/patients/{patient.id}", notice)
 

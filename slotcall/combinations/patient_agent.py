@@ -4,7 +4,7 @@ import random
 from datetime import timedelta
 from typing import NamedTuple
 
-from slotcall.booking.appointments import other_appointments
+from slotcall.booking.placing import other_appointments
 from slotcall.clock import long_date, short_date
 from slotcall.combinations.department_agent import DepartmentAgent, Times
 from slotcall.combinations.models import BookingRequest

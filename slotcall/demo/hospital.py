@@ -10,9 +10,10 @@ from typing import NamedTuple
 from slotcall.accounts import users
 from slotcall.accounts.roles import Role
 from slotcall.accounts.schemas import UserIn
-from slotcall.booking import appointments, hours
+from slotcall.booking import appointments, spans
 from slotcall.booking.blocks import free_blocks
 from slotcall.booking.models import Appointment
+from slotcall.booking.placing import Placing, place_all
 from slotcall.booking.schemas import CancellationIn
 from slotcall.calls import opening
 from slotcall.calls.schemas import CallIn
@@ -86,10 +87,10 @@ def _add_scanners(tx: Transaction, department: Department, first: date, last: da
     for name in ("MRI 1", "MRI 2"):
         scanner = records.add_resource(tx, ResourceIn(department_id=department.id, name=name))
         for start, end in SESSIONS:
-            session = hours.Hours(
+            session = spans.Hours(
                 first_day=first, last_day=last, weekdays=[0, 1, 2, 3, 4], start=start, end=end
             )
-            hours.add(tx, scanner, session)
+            spans.add(tx, scanner, session)
 
 
 def _fill_calendar(tx: Transaction, department: Department, cast: Cast) -> list[Appointment]:
@@ -98,11 +99,11 @@ def _fill_calendar(tx: Transaction, department: Department, cast: Cast) -> list[
     for scanner_id, start, end in free_blocks(tx, department.id):
         while start < end:
             referral = cast.scan(department, min(cast.scan_minutes(), (end - start).seconds // 60))
-            placings.append(appointments.Placing(referral, scanners[scanner_id], start))
+            placings.append(Placing(referral, scanners[scanner_id], start))
             start += referral.length
     tx.db.add_all(placing.referral for placing in placings)
     tx.db.flush()
-    return [placed.appointment for placed in appointments.place_all(tx, placings)]
+    return [placed.appointment for placed in place_all(tx, placings)]
 
 
 def _cancel_some(tx: Transaction, booked: list[Appointment], draw: random.Random) -> None:

@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 from datetime import time, timedelta
 
-from slotcall.booking import appointments, hours
+from slotcall.booking import spans
 from slotcall.booking.blocks import free_blocks
+from slotcall.booking.placing import Placing, place_all
 from slotcall.combinations import rules
 from slotcall.combinations.rule_schemas import BookingRulesChange, GroupChange
 from slotcall.demo.people import Cast
@@ -45,7 +46,7 @@ def seed(tx: Transaction, earlier: Transaction, cast: Cast) -> Patient:
         placings = list(_others(earlier, department, resource, visit, cast))
         tx.db.add_all(placing.referral for placing in placings)
         tx.db.flush()
-        appointments.place_all(earlier, placings)
+        place_all(earlier, placings)
         need = {"priority": 1, "minutes": minutes, "note": visit}
         referrals.add(tx, ReferralIn(patient_id=patient.id, department_id=department.id, **need))
     return patient
@@ -55,15 +56,15 @@ def _open(tx: Transaction, resource: Resource, opens: time) -> None:
     today = resource.department.today(tx.now)
     closes = time(opens.hour + SLOTS_A_DAY * resource.department.slot_minutes // 60)
     last = today + timedelta(weeks=WEEKS)
-    week = hours.Hours(
+    week = spans.Hours(
         first_day=today, last_day=last, weekdays=[0, 1, 2, 3, 4], start=opens, end=closes
     )
-    hours.add(tx, resource, week)
+    spans.add(tx, resource, week)
 
 
 def _others(
     tx: Transaction, department: Department, resource: Resource, visit: str, cast: Cast
-) -> Iterator[appointments.Placing]:
+) -> Iterator[Placing]:
     """The first week is nearly full, and the fourth nearly empty. A few patients are late."""
     for block in free_blocks(tx, department.id):
         day = department.today(block.start)
@@ -72,6 +73,4 @@ def _others(
                 referral = cast.referral(department, department.slot_minutes, visit)
                 waited = cast.draw.randint(0, 1 + GROUPS[3 - referral.priority].till_day * 7 // 5)
                 referral.referred_on = min(cast.today, day - timedelta(days=waited))
-                yield appointments.Placing(
-                    referral, resource, block.start + number * department.slot
-                )
+                yield Placing(referral, resource, block.start + number * department.slot)

@@ -1,7 +1,7 @@
 from datetime import date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
-from sqlalchemy import CheckConstraint, ForeignKey, UniqueConstraint
+from sqlalchemy import CheckConstraint, ForeignKey, UniqueConstraint, false
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from slotcall.db import NEVER_REUSE_IDS, Table
@@ -16,6 +16,9 @@ class Department(Table):
     slot_minutes: Mapped[int]
     location: Mapped[str | None]
     phone: Mapped[str | None]
+    holidays: Mapped[str | None]
+    reminder_hours: Mapped[int | None]
+    keeps_worklist: Mapped[bool] = mapped_column(default=False, server_default=false())
 
     @property
     def zone(self) -> ZoneInfo:
@@ -24,6 +27,9 @@ class Department(Table):
     @property
     def slot(self) -> timedelta:
         return timedelta(minutes=self.slot_minutes)
+
+    def is_reminding(self, start: datetime, now: datetime) -> bool:
+        return start <= now + timedelta(hours=self.reminder_hours or 0)
 
     def today(self, now: datetime) -> date:
         return now.astimezone(self.zone).date()

@@ -68,7 +68,7 @@ def remove_department(tx: Transaction, department_id: int) -> None:
     department = tx.locked(Department, department_id)
     log.record(tx, "department.removed", department.id, name=department.name)
     tx.db.delete(department)
-    tx.flush(on_clash=InUse("A department with resources, referrals or calls cannot be removed."))
+    tx.flush(on_clash=InUse("A department that is in use cannot be removed."))
 
 
 def add_resource(tx: Transaction, details: ResourceIn) -> Resource:

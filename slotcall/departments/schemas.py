@@ -4,7 +4,7 @@ from zoneinfo import available_timezones
 
 from pydantic import AfterValidator, Field
 
-from slotcall.fields import UNCHANGED, Id, Input, Line, Minutes, Output
+from slotcall.fields import UNCHANGED, WHOLE, Id, Input, Line, Minutes, Output
 
 
 @cache
@@ -24,6 +24,7 @@ def _known_zone(name: str) -> str:
 
 
 ZoneName = Annotated[Line, AfterValidator(_known_zone)]
+ReminderHours = Annotated[int, Field(ge=1, le=24 * 31), WHOLE]
 
 
 class DepartmentIn(Input):
@@ -32,6 +33,8 @@ class DepartmentIn(Input):
     slot_minutes: Minutes
     location: Line | None = Field(None, description="Where to come. It appears in emails.")
     phone: Line | None = Field(None, description="The number that patients should ring.")
+    reminder_hours: ReminderHours | None = Field(None, description="Null sends no reminders.")
+    keeps_worklist: bool = Field(False, description="List changes for staff to copy elsewhere.")
 
 
 class DepartmentChange(Input):
@@ -40,6 +43,8 @@ class DepartmentChange(Input):
     slot_minutes: Minutes = UNCHANGED
     location: Line | None = UNCHANGED
     phone: Line | None = UNCHANGED
+    reminder_hours: ReminderHours | None = UNCHANGED
+    keeps_worklist: bool = UNCHANGED
 
 
 class DepartmentOut(Output):
@@ -49,6 +54,9 @@ class DepartmentOut(Output):
     slot_minutes: int
     location: str | None
     phone: str | None
+    holidays: str | None
+    reminder_hours: int | None
+    keeps_worklist: bool
 
 
 class ResourceChange(Input):

@@ -6,7 +6,7 @@ from sqlalchemy import ForeignKey, Index
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from slotcall.db import Table
-from slotcall.patients.models import Patient
+from slotcall.patients.models import Channel, Patient
 from slotcall.theatre.models import Surgeon
 
 
@@ -16,6 +16,8 @@ class MessageStatus(StrEnum):
     FAILED = "failed"
     KEPT = "kept"
     """There was no mail server to send it through."""
+    DROPPED = "dropped"
+    """It was out of date before it could be sent."""
 
 
 class Message(Table):
@@ -30,10 +32,13 @@ class Message(Table):
     kind: Mapped[str]
     uid: Mapped[str] = mapped_column(unique=True)
     """The Message-ID, the same on every attempt."""
+    channel: Mapped[Channel] = mapped_column(default=Channel.EMAIL, server_default="email")
     recipient: Mapped[str]
     subject: Mapped[str]
     text: Mapped[str]
     html: Mapped[str]
+    sms: Mapped[str | None]
+    """It has every form, so that it can go by another channel if one fails."""
     calendar: Mapped[str | None]
     link_needed_until: Mapped[datetime]
     status: Mapped[MessageStatus] = mapped_column(default=MessageStatus.PENDING)
@@ -64,4 +69,5 @@ class Message(Table):
 
     @property
     def readable_text(self) -> str:
-        return self.text.replace(self.link_mark, "[private link]")
+        text = self.sms if self.channel is Channel.SMS and self.sms else self.text
+        return text.replace(self.link_mark, "[private link]")

@@ -1,4 +1,4 @@
-"""Queue mail to patients and surgeons."""
+"""Queue messages to patients and surgeons."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,10 +7,13 @@ from typing import NamedTuple
 from uuid import uuid4
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, select_autoescape
+from sqlalchemy import update
 
 from slotcall.audit import log
 from slotcall.errors import Conflict
+from slotcall.language import gettext, spoken
 from slotcall.messages.models import Message, MessageStatus
+from slotcall.messages.routes import Route, by_email, route_to
 from slotcall.patients.models import Referral
 from slotcall.service import Transaction
 
@@ -21,6 +24,10 @@ _templates = Environment(
     trim_blocks=True,
     auto_reload=False,
 )
+_templates.globals.update(_=gettext, spoken=spoken)
+
+LONGEST_TEXT = 1200
+"""Of a text message's news. With the name and the link, it stays under Twilio's 1,600."""
 
 
 class CannotResend(Conflict):
@@ -41,11 +48,13 @@ class Letter:
     link_label: str | None = None
     link_needed_until: datetime | None = None
     calendar: str | None = None
+    brief: str | None = None
+    """For a text message, in place of the paragraphs."""
 
 
 class Addressee(NamedTuple):
     name: str
-    email: str | None
+    route: Route | None
     timezone: str
     help_phone: str | None = None
     referral_id: int | None = None
@@ -54,14 +63,15 @@ class Addressee(NamedTuple):
 
 
 def send(tx: Transaction, referral: Referral, letter: Letter) -> None:
+    """Call this while speaking the patient's language."""
     patient, department = referral.patient, referral.department
-    contact = patient.name, patient.email, department.timezone, department.phone
+    contact = patient.name, route_to(patient, tx.settings), department.timezone, department.phone
     send_to(tx, Addressee(*contact, referral.id, patient.id), letter)
 
 
 def send_to(tx: Transaction, to: Addressee, letter: Letter) -> None:
-    """Queue a letter, unless they have no email address."""
-    if to.email is None:
+    """Queue a letter, unless nothing can reach them."""
+    if to.route is None or tx.silent:
         return
     message = Message(
         referral_id=to.referral_id,
@@ -70,7 +80,8 @@ def send_to(tx: Transaction, to: Addressee, letter: Letter) -> None:
         timezone=to.timezone,
         kind=letter.kind,
         uid=f"{uuid4()}@{tx.settings.mail_domain}",
-        recipient=to.email,
+        channel=to.route.channel,
+        recipient=to.route.address,
         subject=letter.subject,
         calendar=letter.calendar,
         link_needed_until=letter.link_needed_until or tx.now,
@@ -86,7 +97,18 @@ def send_to(tx: Transaction, to: Addressee, letter: Letter) -> None:
     }
     message.text = _templates.get_template("letter.txt").render(context)
     message.html = _templates.get_template("letter.html").render(context)
+    news = (letter.brief or " ".join(letter.paragraphs))[:LONGEST_TEXT]
+    message.sms = " ".join(_templates.get_template("text.txt").render(context, news=news).split())
     tx.db.add(message)
+
+
+def drop(tx: Transaction, kind: str, referral_ids: Sequence[int]) -> None:
+    """Stop what has not gone yet, as it is no longer true."""
+    unsent = Message.status.in_([MessageStatus.PENDING, MessageStatus.FAILED])
+    outdated = update(Message).where(
+        Message.referral_id.in_(referral_ids), Message.kind == kind, unsent
+    )
+    tx.db.execute(outdated.values(status=MessageStatus.DROPPED))
 
 
 def resend(tx: Transaction, message_id: int) -> Message:
@@ -96,10 +118,18 @@ def resend(tx: Transaction, message_id: int) -> Message:
         raise CannotResend(
             f"Only a failed message can be sent again; this one is {message.status}."
         )
-    address = message.person.email if message.person else None
-    if address is None:
-        raise CannotResend("They have no email address. Add one first.")
-    message.recipient, message.status = address, MessageStatus.PENDING
-    message.attempts, message.due_at = 0, tx.now
+    if not reroute(tx, message):
+        raise CannotResend("No message can reach them. Add an email address or a mobile number.")
     log.record(tx, "message.resent", message.id)
     return message
+
+
+def reroute(tx: Transaction, message: Message) -> bool:
+    """Queue it afresh by whatever reaches its person now, if anything does."""
+    route = by_email(message.person.email if message.person else None)
+    if message.patient and message.sms:
+        route = route_to(message.patient, tx.settings)
+    if route:
+        message.channel, message.recipient = route
+        message.status, message.attempts, message.due_at = MessageStatus.PENDING, 0, tx.now
+    return route is not None

@@ -4,6 +4,7 @@ from pydantic import Field
 
 from slotcall.fields import Output
 from slotcall.messages.models import MessageStatus
+from slotcall.patients.models import Channel
 
 
 class MessageOut(Output):
@@ -12,6 +13,7 @@ class MessageOut(Output):
     patient_id: int | None
     surgeon_id: int | None
     kind: str
+    channel: Channel
     recipient: str
     subject: str
     text: str = Field(validation_alias="readable_text", description="Without the private link.")

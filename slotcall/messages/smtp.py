@@ -11,6 +11,7 @@ from email.policy import SMTP
 from html import escape
 from urllib.parse import unquote, urlsplit
 
+from slotcall.messages.attempts import Undelivered
 from slotcall.messages.models import Message
 from slotcall.settings import SMTP_PORTS, Settings
 
@@ -18,12 +19,6 @@ TIMEOUT_SECONDS = 20
 
 # Not every relay takes 8-bit bodies.
 _POLICY = SMTP.clone(cte_type="7bit")
-
-
-class Undelivered(Exception):
-    def __init__(self, cause: str, *, permanent: bool = False) -> None:
-        super().__init__(cause)
-        self.permanent = permanent
 
 
 @contextmanager

@@ -11,6 +11,8 @@ from slotcall.calls import opening, queries, rules
 from slotcall.calls.models import Answer, Call, Invitation
 from slotcall.departments.models import Department, Resource
 from slotcall.departments.records import resources_of
+from slotcall.exchange import changes, webhooks
+from slotcall.exchange.models import Inbound, InboundStatus
 from slotcall.jobs.models import Job, JobStatus
 from slotcall.messages.models import Message, MessageStatus
 from slotcall.patients.referrals import waiting_list
@@ -36,6 +38,9 @@ class Trouble(NamedTuple):
     failed_messages: int
     delayed_messages: int
     workers_are_behind: bool
+    failed_hl7: int
+    stuck_webhooks: int
+    tasks: int
 
 
 def of_department(tx: Transaction, department: Department) -> DepartmentSummary:
@@ -64,6 +69,9 @@ def trouble(tx: Transaction) -> Trouble:
         failed_messages=tx.count(select(Message).where(Message.status == MessageStatus.FAILED)),
         delayed_messages=tx.count(pending.where(Message.error.is_not(None))),
         workers_are_behind=bool(tx.count(unsent) or tx.count(unstarted)),
+        failed_hl7=tx.count(select(Inbound).where(Inbound.status == InboundStatus.FAILED)),
+        stuck_webhooks=tx.count(webhooks.stuck()),
+        tasks=tx.count(changes.worklist()),
     )
 
 

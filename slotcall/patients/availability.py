@@ -10,6 +10,7 @@ from slotcall.audit import log
 from slotcall.clock import PartOfDay, hours_of
 from slotcall.departments.models import Department
 from slotcall.errors import Conflict, Invalid
+from slotcall.language import later
 from slotcall.patients import referrals
 from slotcall.patients.models import Availability, Referral, ReferralStatus
 from slotcall.patients.schemas import AvailabilityIn
@@ -90,21 +91,25 @@ def windows(
 def require_usable(tx: Transaction, referral: Referral, details: AvailabilityIn) -> None:
     present = referral.appointment
     if referral.status is ReferralStatus.WITHDRAWN or (present and present.start <= tx.now):
-        raise NoVisitToPlace("There is no visit left to find a time for.")
+        raise NoVisitToPlace(later("There is no visit left to find a time for."))
     availability = Availability(**details.model_dump())
     department, first, last = referral.department, availability.first_day, availability.last_day
     if last < first:
-        raise Invalid("The last day is before the first.", field="last_day")
+        raise Invalid(later("The last day is before the first."), field="last_day")
     soonest = tx.now + availability.notice
     if last < department.today(soonest):
-        raise Invalid("The last day is too soon for the notice that is needed.", field="last_day")
+        raise Invalid(
+            later("The last day is too soon for the notice that is needed."), field="last_day"
+        )
     first = max(first, department.today(soonest))
     week = (first + timedelta(days=number) for number in range(8))
     starts = [start for start, end in windows(availability, week, department.zone) if end > soonest]
     if not starts:
-        raise Invalid("None of these days falls between the two dates.", field="weekdays")
+        raise Invalid(later("None of these days falls between the two dates."), field="weekdays")
     if present and starts[0] >= present.start:
-        raise Invalid("None of these times is before the present appointment.", field="first_day")
+        raise Invalid(
+            later("None of these times is before the present appointment."), field="first_day"
+        )
 
 
 def _stored(tx: Transaction, referral_id: int) -> Availability | None:

@@ -3,13 +3,14 @@ from datetime import date, datetime, timedelta
 from enum import StrEnum
 from typing import TYPE_CHECKING
 
-from sqlalchemy import CheckConstraint, ForeignKey, Index
+from sqlalchemy import CheckConstraint, ForeignKey, Index, false
 from sqlalchemy.orm import Mapped, mapped_column, relationship, validates
 
 from slotcall.clock import start_of_day
 from slotcall.db import NEVER_REUSE_IDS, Table
 from slotcall.departments.models import Department
 from slotcall.fields import slots_needed
+from slotcall.language import Language
 
 if TYPE_CHECKING:
     from slotcall.booking.models import Appointment
@@ -17,8 +18,16 @@ if TYPE_CHECKING:
 
 def folded(text: str) -> str:
     """Text without case or accents, to compare and sort in the same way on every database."""
+    if text.isascii():
+        return text.lower()
     letters = unicodedata.normalize("NFKD", text).casefold()
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
+
+
+class Channel(StrEnum):
+    EMAIL = "email"
+    SMS = "sms"
+    NONE = "none"
 
 
 class Patient(Table):
@@ -29,6 +38,9 @@ class Patient(Table):
     name: Mapped[str]
     email: Mapped[str | None]
     phone: Mapped[str | None]
+    language: Mapped[Language] = mapped_column(default=Language.ENGLISH, server_default="en")
+    channel: Mapped[Channel] = mapped_column(default=Channel.EMAIL, server_default="email")
+    sms_opted_out: Mapped[bool] = mapped_column(default=False, server_default=false())
     mrn_key: Mapped[str] = mapped_column(unique=True)
     name_key: Mapped[str] = mapped_column(index=True)
 
@@ -59,6 +71,9 @@ class Referral(Table):
     referred_on: Mapped[date]
     group: Mapped[str | None]
     due_on: Mapped[date | None]
+    inpatient: Mapped[bool] = mapped_column(default=False, server_default=false())
+    displaced_at: Mapped[datetime | None]
+    """When a closure took its appointment. It is first in line until it has another."""
     status: Mapped[ReferralStatus] = mapped_column(default=ReferralStatus.WAITING)
     """Stored, not derived, so that the waiting list is an index look-up."""
 

@@ -5,7 +5,7 @@ from sqlalchemy import ColumnElement, and_, or_, select, true
 from slotcall.audit import log
 from slotcall.errors import Conflict, Invalid
 from slotcall.patients.models import Patient, folded
-from slotcall.patients.schemas import PatientChange, PatientIn
+from slotcall.patients.schemas import PatientIn, Preferences
 from slotcall.service import Transaction, apply_change
 
 SHOWN = 5
@@ -28,7 +28,7 @@ def add(tx: Transaction, details: PatientIn) -> Patient:
     return patient
 
 
-def change(tx: Transaction, patient_id: int, details: PatientChange) -> Patient:
+def change(tx: Transaction, patient_id: int, details: Preferences) -> Patient:
     patient = tx.locked(Patient, patient_id)
     if changed := apply_change(patient, details):
         tx.flush(on_clash=RecordNumberTaken(patient.mrn))

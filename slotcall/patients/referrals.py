@@ -29,6 +29,7 @@ def add(tx: Transaction, details: ReferralIn) -> Referral:
         referred_on=details.referred_on or department.today(tx.now),
         group=details.group,
         due_on=details.due_on,
+        inpatient=details.inpatient,
         appointments=[],
     )
     _require_sound_dates(tx, referral)
@@ -96,10 +97,11 @@ def locked(tx: Transaction, referral_id: int) -> Referral:
 
 
 def waiting_list(department_id: int) -> Select[Referral]:
-    """Most urgent first, then whoever has waited longest."""
+    """Those whom a closure displaced; then the most urgent; then whoever has waited longest."""
     return (
         select(Referral)
         .where(Referral.department_id == department_id, Referral.status == ReferralStatus.WAITING)
+        .order_by(Referral.displaced_at.is_(None))
         .order_by(Referral.priority.desc(), Referral.referred_on, Referral.id)
     )
 

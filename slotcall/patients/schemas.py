@@ -17,10 +17,11 @@ from slotcall.fields import (
     Priority,
     Weekdays,
 )
-from slotcall.patients.models import ReferralStatus
+from slotcall.language import Language
+from slotcall.patients.models import Channel, ReferralStatus
 
 
-def _mailable(address: str) -> str:
+def mailable(address: str) -> str:
     if "=?" in address:  # A mail header would decode what follows, line breaks included.
         raise ValueError("An email address cannot contain =?")
     # Not every mail server takes non-ASCII addresses, so the domain is stored encoded.
@@ -30,7 +31,7 @@ def _mailable(address: str) -> str:
     return checked.ascii_email or checked.normalized
 
 
-Email = Annotated[Line, AfterValidator(_mailable)]
+Email = Annotated[Line, AfterValidator(mailable)]
 
 
 class PatientIn(Input):
@@ -38,9 +39,17 @@ class PatientIn(Input):
     name: Line
     email: Email | None = None
     phone: Line | None = None
+    language: Language = Language.ENGLISH
+    channel: Channel = Field(Channel.EMAIL, description="If it cannot be used, the other one is.")
 
 
-class PatientChange(Input):
+class Preferences(Input):
+    language: Language = UNCHANGED
+    channel: Channel = UNCHANGED
+    sms_opted_out: bool = UNCHANGED
+
+
+class PatientChange(Preferences):
     mrn: Line = UNCHANGED
     name: Line = UNCHANGED
     email: Email | None = UNCHANGED
@@ -53,6 +62,9 @@ class PatientOut(Output):
     name: str
     email: str | None
     phone: str | None
+    language: Language
+    channel: Channel
+    sms_opted_out: bool
 
 
 class ReferralIn(Input):
@@ -64,6 +76,7 @@ class ReferralIn(Input):
     referred_on: Day | None = Field(None, description="When the wait began. Default: today.")
     group: Line | None = Field(None, description="One of the department's. Default: by priority.")
     due_on: Day | None = Field(None, description="No later day is offered or booked.")
+    inpatient: bool = Field(False, description="It may use reserved slots, and no call moves it.")
 
 
 class ReferralChange(Input):
@@ -73,6 +86,7 @@ class ReferralChange(Input):
     referred_on: Day = UNCHANGED
     group: Line | None = UNCHANGED
     due_on: Day | None = UNCHANGED
+    inpatient: bool = UNCHANGED
 
 
 class ReferralOut(Output):
@@ -85,6 +99,8 @@ class ReferralOut(Output):
     referred_on: date
     group: str | None
     due_on: date | None
+    inpatient: bool
+    displaced_at: datetime | None = Field(description="Set while a closure has left it waiting.")
     status: ReferralStatus
 
 

@@ -12,6 +12,7 @@ from slotcall.calls import answers, picks, queries
 from slotcall.calls.models import CallStatus
 from slotcall.calls.schemas import BidIn, Choice
 from slotcall.errors import Fault, validated
+from slotcall.language import later
 from slotcall.portal.pages import PatientPage, home
 from slotcall.portal.schemas import Me
 from slotcall.service import Transaction
@@ -63,7 +64,7 @@ def confirm(page: PatientPage) -> Response:
         with _answering(page) as tx:
             answers.bid(tx, page.referral_id, validated(BidIn, choices=_picked(page)))
     except answers.ChoiceDoesNotFit:
-        message = "One of the times you chose can no longer be used. Please choose again."
+        message = later("One of the times you chose can no longer be used. Please choose again.")
         raise answers.ChoiceDoesNotFit(message, field="time") from None
     return page.redirect(page.home)
 
@@ -111,7 +112,7 @@ def _answering(page: PatientPage) -> Iterator[Transaction]:
     with page.writing() as tx:
         invitation = queries.latest_invitation(tx, page.referral_id)
         if invitation and page.form.text("call") != str(invitation.call_id):
-            raise answers.NoOpenCall("That page was out of date. Please start again.")
+            raise answers.NoOpenCall(later("That page was out of date. Please start again."))
         yield tx
 
 

@@ -7,8 +7,9 @@ from slotcall.booking.schemas import CancellationIn
 from slotcall.calls import answers
 from slotcall.calls.schemas import BidIn
 from slotcall.fields import Id
-from slotcall.patients import availability, links
-from slotcall.patients.schemas import AvailabilityIn
+from slotcall.patients import availability, links, records
+from slotcall.patients.models import Referral
+from slotcall.patients.schemas import AvailabilityIn, Preferences
 from slotcall.portal import leaving, options, view
 from slotcall.portal.schemas import Me, MyOptionIn
 from slotcall.web.callers import BearerToken, Caller, service_of
@@ -76,6 +77,13 @@ def put_my_availability(caller: LinkHolder, body: AvailabilityIn) -> Me:
 def withdraw_my_availability(caller: LinkHolder) -> Me:
     with caller.writing() as tx:
         availability.withdraw(tx, caller.referral_id)
+    return caller.me()
+
+
+@router.patch("/me")
+def change_my_preferences(caller: LinkHolder, body: Preferences) -> Me:
+    with caller.writing() as tx:
+        records.change(tx, tx.get(Referral, caller.referral_id).patient_id, body)
     return caller.me()
 
 

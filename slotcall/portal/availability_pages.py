@@ -2,6 +2,7 @@
 
 from fastapi import APIRouter, Response
 
+from slotcall.language import later
 from slotcall.patients import availability
 from slotcall.patients.models import Referral
 from slotcall.patients.schemas import AvailabilityIn
@@ -33,7 +34,7 @@ def review_when(page: PatientPage) -> Response:
 def confirm_when(page: PatientPage) -> Response:
     with page.writing() as tx:
         availability.state(tx, page.referral_id, page.form.parse(AvailabilityIn))
-    return page.redirect(page.home, "Thank you. We will look for a time for you.")
+    return page.redirect(page.home, later("Thank you. We will look for a time for you."))
 
 
 @router.get("/stop")
@@ -45,4 +46,4 @@ def ask_to_stop(page: PatientPage) -> Response:
 def stop(page: PatientPage) -> Response:
     with page.writing() as tx:
         availability.withdraw(tx, page.referral_id)
-    return page.redirect(page.home, "We will not book a time without asking you.")
+    return page.redirect(page.home, later("We will not book a time without asking you."))

@@ -3,6 +3,8 @@
 from slotcall.booking import appointments
 from slotcall.booking.schemas import CancellationIn
 from slotcall.errors import Conflict
+from slotcall.language import gettext as _
+from slotcall.language import later, speaking
 from slotcall.messages import outbox
 from slotcall.patients import referrals
 from slotcall.patients.models import Referral, ReferralStatus
@@ -19,11 +21,11 @@ def cancel(
     """`seen` is the start that the patient's page showed. A round may have moved it since."""
     present = tx.get(Referral, referral_id).appointment
     if present is None or present.start <= tx.now:
-        raise NothingToGiveUp("You have no appointment coming up.")
+        raise NothingToGiveUp(later("You have no appointment coming up."))
     present = appointments.changeable(tx, present.id)
     if seen not in (None, present.start.isoformat()):
         raise appointments.CannotChange(
-            "Your appointment has just moved, so we have not cancelled it. Please check it."
+            later("Your appointment has just moved, so we have not cancelled it. Please check it.")
         )
     if seen is not None:
         appointments.require_word_on_rest(tx, present.id, details)
@@ -33,12 +35,20 @@ def cancel(
 def leave_waiting_list(tx: Transaction, referral_id: int) -> None:
     referral = referrals.locked(tx, referral_id)
     if referral.status is not ReferralStatus.WAITING:
-        booked = " You have an appointment, which you can cancel." if referral.appointment else ""
-        raise NothingToGiveUp(f"You are not on the waiting list.{booked}")
+        raise NothingToGiveUp(
+            later("You are not on the waiting list. You have an appointment, which you can cancel.")
+            if referral.appointment
+            else later("You are not on the waiting list.")
+        )
     referrals.withdraw(tx, referral.id)
-    paragraphs = [
-        "As you asked, we have taken you off our waiting list. We will not offer you any times.",
-        "If that was a mistake, or you need the visit after all, please contact us.",
-    ]
-    subject = "You have left the waiting list"
-    outbox.send(tx, referral, outbox.Letter("left", subject, paragraphs, "See the details", tx.now))
+    with speaking(referral.patient.language):
+        paragraphs = [
+            _(
+                "As you asked, we have taken you off our waiting list. "
+                "We will not offer you any times."
+            ),
+            _("If that was a mistake, or you need the visit after all, please contact us."),
+        ]
+        outbox.send(
+            tx, referral, outbox.Letter("left", _("You have left the waiting list"), paragraphs)
+        )

@@ -5,6 +5,7 @@ from fastapi import APIRouter, Response
 from slotcall.booking.schemas import CancellationIn
 from slotcall.errors import Invalid
 from slotcall.fields import Id
+from slotcall.language import later
 from slotcall.patients.models import ReferralStatus
 from slotcall.portal import leaving, options, view
 from slotcall.portal.pages import PatientPage, home
@@ -24,12 +25,14 @@ def ask_to_cancel(page: PatientPage, visit: Id | None = None) -> Response:
 @on_refusal_show(ask_to_cancel)
 def cancel(page: PatientPage, visit: Id | None = None) -> Response:
     if not page.form.text("withdraw_referral"):
-        raise Invalid("Tell us whether you still need the visit.", field="withdraw_referral")
+        raise Invalid(later("Tell us whether you still need the visit."), field="withdraw_referral")
     with page.writing() as tx:
         details = page.form.parse(CancellationIn)
         referral_id = options.own_or_other(tx, page.referral_id, visit)
         leaving.cancel(tx, referral_id, details, page.form.text("seen"))
-    return page.redirect(page.home, "Your appointment is cancelled. Thank you for telling us.")
+    return page.redirect(
+        page.home, later("Your appointment is cancelled. Thank you for telling us.")
+    )
 
 
 @router.get("/leave")
@@ -43,4 +46,4 @@ def ask_to_leave(page: PatientPage) -> Response:
 def leave(page: PatientPage) -> Response:
     with page.writing() as tx:
         leaving.leave_waiting_list(tx, page.referral_id)
-    return page.redirect(page.home, "You have left the waiting list.")
+    return page.redirect(page.home, later("You have left the waiting list."))

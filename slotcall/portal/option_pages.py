@@ -3,6 +3,7 @@
 from fastapi import APIRouter, Response
 
 from slotcall.errors import Conflict
+from slotcall.language import later
 from slotcall.portal import options
 from slotcall.portal.pages import PatientPage, home
 from slotcall.portal.schemas import MyOptionIn
@@ -43,4 +44,4 @@ def book_option(page: PatientPage) -> Response:
         options.book(page.service, page.actor, page.referral_id, page.form.parse(MyOptionIn))
     except Conflict:
         return page.redirect(f"{page.home}/options?gone=yes")
-    return page.redirect(page.home, "Thank you. That is now booked.")
+    return page.redirect(page.home, later("Thank you. That is now booked."))

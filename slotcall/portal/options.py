@@ -6,6 +6,7 @@ from slotcall.combinations.schemas import Option
 from slotcall.errors import Conflict, NotFound
 from slotcall.jobs.models import UNFINISHED
 from slotcall.jobs.waiting import wait_briefly
+from slotcall.language import later
 from slotcall.patients.models import Referral
 from slotcall.portal.schemas import (
     MyDepartment,
@@ -20,7 +21,7 @@ from slotcall.service import Actor, Service, Transaction
 
 class NothingToChoose(Conflict):
     def __init__(self) -> None:
-        super().__init__("There is nothing for you to choose just now.")
+        super().__init__(later("There is nothing for you to choose just now."))
 
 
 def offer_to(tx: Transaction, referral_id: int) -> MyOffer | None:

@@ -7,14 +7,20 @@ from fastapi import APIRouter, Depends, Request, Response
 from starlette.datastructures import FormData
 
 from slotcall.calls import letters, picks
-from slotcall.patients import links
+from slotcall.language import later, speaking
+from slotcall.patients import links, records
+from slotcall.patients.models import Channel, Referral
+from slotcall.patients.schemas import Preferences
 from slotcall.portal import view
 from slotcall.portal.schemas import Me
 from slotcall.web.callers import service_of
 from slotcall.web.forms import Posted, checked_form
-from slotcall.web.page import Page
+from slotcall.web.page import Page, on_refusal_show
 
 router = APIRouter(prefix="/p/{token}")
+
+# What validation can say of a patient's form.
+_FAULTS = later("This is required"), later("Write a date, such as 2031-03-04")
 
 
 @dataclass
@@ -28,7 +34,10 @@ class _PatientPage(Page):
 
     def show(self, template: str, me: Me, **context: Any) -> Response:
         zone = me.department.zone
-        return self.render(f"portal/{template}", me=me, zone=zone, encode=picks.encode, **context)
+        with speaking(me.language):
+            return self.render(
+                f"portal/{template}", me=me, zone=zone, encode=picks.encode, **context
+            )
 
 
 def _patient_page(request: Request, token: str, posted: Posted) -> _PatientPage:
@@ -47,3 +56,19 @@ PatientPage = Annotated[_PatientPage, Depends(_patient_page)]
 @router.api_route("", methods=["GET", "HEAD"])
 def home(page: PatientPage) -> Response:
     return page.show("home.html", page.me(), why_not=letters.WHY_NOT_PLACED)
+
+
+@router.get("/contact")
+def ask_how(page: PatientPage) -> Response:
+    return page.show("contact.html", page.me())
+
+
+@router.post("/contact")
+@on_refusal_show(ask_how)
+def save_how(page: PatientPage) -> Response:
+    with page.writing() as tx:
+        patient = tx.get(Referral, page.referral_id).patient
+        # Asking for texts here takes back an earlier opt-out; nothing else does.
+        opted_out = patient.sms_opted_out and page.form.text("channel") != Channel.SMS
+        records.change(tx, patient.id, page.form.parse(Preferences, sms_opted_out=opted_out))
+    return page.redirect(page.home, later("Thank you. We have saved that."))

@@ -11,7 +11,8 @@ from slotcall.calls.models import Answer, CallStatus, Verdict
 from slotcall.calls.schemas import Choice
 from slotcall.combinations.schemas import OptionIn
 from slotcall.fields import Id, Output
-from slotcall.patients.models import ReferralStatus
+from slotcall.language import Language
+from slotcall.patients.models import Channel, ReferralStatus
 from slotcall.patients.schemas import AvailabilityOut
 
 
@@ -85,6 +86,9 @@ class MyCall(Output):
 
 class Me(Output):
     name: str
+    language: Language
+    channel: Channel
+    channels: list[Channel] = Field(description="Those that could reach the patient.")
     department: MyDepartment
     minutes: int
     calendar_minutes: int = Field(description="The visit, rounded up to whole slots.")

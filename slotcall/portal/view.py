@@ -3,6 +3,7 @@
 from slotcall.booking.models import Appointment
 from slotcall.calls import answers, offers, queries, reach, rules
 from slotcall.calls.models import CallStatus, Invitation
+from slotcall.messages import routes
 from slotcall.patients import availability
 from slotcall.patients.models import Referral
 from slotcall.patients.schemas import AvailabilityOut
@@ -21,6 +22,9 @@ def of(tx: Transaction, referral_id: int) -> Me:
     stated = availability.of(tx, referral)
     return Me(
         name=referral.patient.name,
+        language=referral.patient.language,
+        channel=referral.patient.channel,
+        channels=list(routes.possible(referral.patient, tx.settings)),
         department=MyDepartment.model_validate(referral.department),
         minutes=referral.minutes,
         calendar_minutes=referral.calendar_minutes,

@@ -9,6 +9,7 @@ from slotcall.clock import in_brief
 from slotcall.departments.records import InUse, NameTaken
 from slotcall.engines.theatre.problem import MOST_ROOMS
 from slotcall.errors import Conflict, Invalid
+from slotcall.hours.closed import require_open_for
 from slotcall.service import Transaction, apply_change
 from slotcall.theatre import advice
 from slotcall.theatre.models import Recommendation, Room, Surgery, TheatreDay
@@ -18,6 +19,7 @@ from slotcall.theatre.schemas import DayChange, DayIn, RoomChange
 def add(tx: Transaction, details: DayIn) -> TheatreDay:
     day = TheatreDay(**details.model_dump(exclude={"rooms"}), rooms=[], surgeries=[])
     day.require_sound()
+    require_open_for(tx, day.department_id, day.start, day.end)
     tx.db.add(day)
     for name in details.rooms:
         _append_room(day, name, "rooms")
@@ -31,6 +33,8 @@ def change(tx: Transaction, day_id: int, details: DayChange) -> TheatreDay:
     date = day.date
     if values := apply_change(day, details):
         day.require_sound()
+        with tx.db.no_autoflush:
+            require_open_for(tx, day.department_id, day.start, day.end)
         if "start" in values and (day.published_at or day.has_begun):
             raise Conflict(
                 "The start cannot change once times are promised or used.", field="start"

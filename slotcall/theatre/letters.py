@@ -7,6 +7,7 @@ from datetime import datetime
 
 from slotcall.clock import long_date, wall_time
 from slotcall.messages import outbox
+from slotcall.messages.routes import by_email
 from slotcall.service import Transaction
 from slotcall.theatre.models import Surgeon, TheatreDay
 
@@ -42,5 +43,7 @@ def _send(
     if not promises:
         paragraphs = [f"{day.name}, {date}. You no longer have a promised time on this day."]
     subject = f"Your theatre times {'have changed ' if is_change else ''}for {date}"
-    to = outbox.Addressee(surgeon.name, surgeon.email, day.timezone, surgeon_id=surgeon.id)
+    to = outbox.Addressee(
+        surgeon.name, by_email(surgeon.email), day.timezone, surgeon_id=surgeon.id
+    )
     outbox.send_to(tx, to, outbox.Letter("theatre_times", subject, paragraphs))

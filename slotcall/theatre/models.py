@@ -47,6 +47,8 @@ class TheatreDay(Shift, Table):
     __table_args__ = (CheckConstraint('start < "end"', name="runs_forward"), NEVER_REUSE_IDS)
 
     name: Mapped[str]
+    department_id: Mapped[int | None] = mapped_column(ForeignKey("departments.id"))
+    """Whose closures and holidays it follows."""
     turnover_minutes: Mapped[int]
     overtime_cost: Mapped[float]
     senior_cost: Mapped[float]

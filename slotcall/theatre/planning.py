@@ -2,6 +2,7 @@
 
 from slotcall.audit import log
 from slotcall.errors import Conflict, NotFound
+from slotcall.hours.closed import require_open_for
 from slotcall.jobs import leases
 from slotcall.jobs.models import Job
 from slotcall.jobs.queues import Queue
@@ -24,6 +25,7 @@ def start(tx: Transaction, day_id: int, details: PlanIn) -> Job:
         raise Conflict("The day has begun, so its times cannot be planned again.")
     if not (waiting := day.having("waiting")):
         raise Conflict("There is nothing to plan. Add a surgery first.")
+    require_open_for(tx, day.department_id, day.start, day.end)
     for surgery in waiting:
         surgeries.require_a_room(day, surgery, day.start)
     if durations.learn_again(tx, waiting):
@@ -51,6 +53,7 @@ def publish(tx: Transaction, day_id: int, seen: str | None = None) -> TheatreDay
         return day
     if plan.version != day.version:
         raise PlanOutdated("The day has changed since this plan was made. Plan it again.")
+    require_open_for(tx, day.department_id, day.start, day.end)
     promises = {each.surgery_id: each.promised_at for each in plan.surgeries}
     with letters.telling_surgeons(tx, day):
         for surgery in day.surgeries:

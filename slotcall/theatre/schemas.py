@@ -69,6 +69,7 @@ class CasesAdded(Output):
 
 class DaySettings(Input):
     name: Line = "Theatres"
+    department_id: Id | None = Field(None, description="Whose closures and holidays it follows.")
     turnover_minutes: Turnover = 15
     overtime_cost: Cost = 1.5
     senior_cost: Cost = 2.5
@@ -148,6 +149,7 @@ class DayOut(Output):
     timezone: str
     start: datetime
     end: datetime
+    department_id: int | None
     turnover_minutes: int
     overtime_cost: float
     senior_cost: float

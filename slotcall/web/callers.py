@@ -9,7 +9,7 @@ from fastapi import Depends, Path, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
 from slotcall.accounts import keys, roles
-from slotcall.accounts.roles import Permission
+from slotcall.accounts.roles import Permission, Role
 from slotcall.errors import Invalid, NotSignedIn
 from slotcall.fields import LARGEST_ID
 from slotcall.service import Actor, Service, Transaction
@@ -35,6 +35,11 @@ class Caller:
         return self.service.writing(self.actor)
 
 
+@dataclass
+class KeyHolder(Caller):
+    role: Role
+
+
 def service_of(request: Request) -> Service:
     service: Service = request.app.state.service
     return service
@@ -49,14 +54,15 @@ async def _token(given: Annotated[HTTPAuthorizationCredentials | None, Depends(_
 BearerToken = Annotated[str, Depends(_token)]
 
 
-def _key_with(permission: Permission) -> Callable[..., Caller]:
-    def caller(request: Request, token: BearerToken) -> Caller:
+def _key_with(permission: Permission, *, checks_query: bool = True) -> Callable[..., KeyHolder]:
+    def caller(request: Request, token: BearerToken) -> KeyHolder:
         service = service_of(request)
         with service.reading() as tx:
             key = keys.key_for(tx, token)
         roles.require(key.role, permission)
-        _refuse_unknown_parameters(request)
-        return Caller(service, Actor("key", key.name))
+        if checks_query:
+            _refuse_unknown_parameters(request)
+        return KeyHolder(service, Actor("key", key.name), key.role)
 
     return caller
 
@@ -80,7 +86,9 @@ def _refuse_unknown_parameters(request: Request) -> None:
             )
 
 
-Reader = Annotated[Caller, Depends(_key_with(Permission.READ))]
-Operator = Annotated[Caller, Depends(_key_with(Permission.OPERATE))]
-Scheduler = Annotated[Caller, Depends(_key_with(Permission.SCHEDULE))]
-Admin = Annotated[Caller, Depends(_key_with(Permission.ADMINISTER))]
+Reader = Annotated[KeyHolder, Depends(_key_with(Permission.READ))]
+FreeReader = Annotated[KeyHolder, Depends(_key_with(Permission.READ, checks_query=False))]
+"""For a route that checks its own query parameters."""
+Operator = Annotated[KeyHolder, Depends(_key_with(Permission.OPERATE))]
+Scheduler = Annotated[KeyHolder, Depends(_key_with(Permission.SCHEDULE))]
+Admin = Annotated[KeyHolder, Depends(_key_with(Permission.ADMINISTER))]

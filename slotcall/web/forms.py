@@ -3,6 +3,7 @@
 import hashlib
 import hmac
 import re
+from collections.abc import AsyncIterator
 from dataclasses import dataclass, field
 from typing import Annotated, get_origin
 
@@ -70,12 +71,13 @@ class Form:
         return label
 
 
-async def _posted(request: Request) -> FormData:
-    return (
-        await request.form(max_files=0, max_fields=MOST_FIELDS)
-        if request.method == "POST"
-        else FormData()
-    )
+async def _posted(request: Request) -> AsyncIterator[FormData]:
+    if request.method != "POST":
+        yield FormData()
+        return
+    files = int(request.url.path == "/imports")
+    async with request.form(max_files=files, max_fields=MOST_FIELDS) as values:
+        yield values
 
 
 Posted = Annotated[FormData, Depends(_posted)]

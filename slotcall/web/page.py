@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from http import HTTPStatus
 from typing import Annotated, Any, ParamSpec, cast
@@ -14,7 +14,10 @@ from fastapi.responses import RedirectResponse
 from slotcall.accounts import roles, sessions
 from slotcall.accounts.models import User
 from slotcall.accounts.roles import Permission
+from slotcall.departments import records
 from slotcall.errors import Conflict, Invalid
+from slotcall.messages.routes import route_to
+from slotcall.patients.models import Patient
 from slotcall.web import templating
 from slotcall.web.callers import Caller, service_of
 from slotcall.web.forms import Form, Posted, checked_form
@@ -56,6 +59,20 @@ class Page(Caller):
 @dataclass
 class StaffPage(Page):
     user: User
+
+    def departments(self) -> list[tuple[int, str]]:
+        """For a form's options."""
+        with self.reading() as tx:
+            return [(each.id, each.name) for each in records.departments(tx)]
+
+    def untold(self, patients: Iterable[Patient]) -> str:
+        """For a notice, after writing to these patients."""
+        count = sum(not route_to(each, self.service.settings) for each in patients)
+        return (
+            f" Messages cannot reach {templating.counted(count, 'patient')}, so tell them."
+            if count
+            else ""
+        )
 
     def may(self, permission: str) -> bool:
         return roles.allows(self.user.role, Permission(permission))

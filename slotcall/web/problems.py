@@ -16,11 +16,23 @@ from starlette.exceptions import HTTPException
 
 from slotcall import errors
 from slotcall.errors import Fault, InvalidInput, Refusal
+from slotcall.exchange.fhir.bundles import outcome
+from slotcall.language import Language, speaking
 from slotcall.web.templating import render
 
 logger = logging.getLogger(__name__)
 
 MEDIA_TYPE = "application/problem+json"
+FHIR_TYPE = "application/fhir+json"
+_FHIR_CODES = {
+    401: "login",
+    403: "forbidden",
+    404: "not-found",
+    409: "conflict",
+    413: "too-long",
+    422: "invalid",
+    503: "transient",
+}
 _STATUS = {
     errors.NotSignedIn: HTTPStatus.UNAUTHORIZED,
     errors.NotAllowed: HTTPStatus.FORBIDDEN,
@@ -100,6 +112,14 @@ def _audience(request: Request) -> str:
     return {"api": "program", "p": "patient"}.get(request.url.path.split("/")[1], "staff")
 
 
+def _browsers_language(request: Request) -> Language:
+    """With no working link, we do not know whose page this is."""
+    asked = (
+        tag.strip()[:2].lower() for tag in request.headers.get("accept-language", "").split(",")
+    )
+    return Language(next((tag for tag in asked if tag in set(Language)), Language.ENGLISH))
+
+
 def _to_sign_in(request: Request) -> Response:
     wanted = request.url.path + (f"?{request.url.query}" if request.url.query else "")
     come_back = request.method == "GET" and wanted != "/"
@@ -119,11 +139,19 @@ def _reply(
     if audience == "patient":
         if status is HTTPStatus.UNAUTHORIZED:
             status = HTTPStatus.GONE if code == "expired_link" else HTTPStatus.NOT_FOUND
-        return render(request, "portal/trouble.html", status, problem=status)
+        with speaking(_browsers_language(request)):
+            return render(request, "portal/trouble.html", status, problem=status)
     if audience == "staff":
         return render(request, "trouble.html", status, problem=status, detail=detail)
     fields = [FieldProblem(field=field, message=message) for field, message in faults if field]
     problem = Problem(title=status.phrase, status=status, detail=detail, code=code, errors=fields)
     if status is HTTPStatus.UNAUTHORIZED:
         headers = {"WWW-Authenticate": "Bearer"}
+    if request.url.path.startswith("/api/v1/fhir"):
+        issue = outcome("error", _FHIR_CODES.get(status, "processing"), detail)
+        # FHIR answers a bad search with 400, and keeps 422 for a resource that breaks a rule.
+        bad_search = request.method == "GET" and status is HTTPStatus.UNPROCESSABLE_ENTITY
+        return JSONResponse(
+            issue, HTTPStatus.BAD_REQUEST if bad_search else status, headers, FHIR_TYPE
+        )
     return JSONResponse(problem.model_dump(), status, headers, MEDIA_TYPE)

@@ -3,7 +3,8 @@
 import re
 from calendar import day_name
 from collections.abc import Iterable
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 from urllib.parse import urlencode
@@ -12,9 +13,12 @@ from zoneinfo import ZoneInfo
 from fastapi import Request
 from fastapi.responses import HTMLResponse
 from jinja2 import ChoiceLoader, Environment, FileSystemLoader, PrefixLoader, StrictUndefined
+from markupsafe import Markup
 
-from slotcall import clock
+from slotcall import clock, language
 from slotcall.departments.models import Department
+from slotcall.language import gettext as _
+from slotcall.messages.routes import route_to
 from slotcall.web import charts
 from slotcall.web.callers import service_of
 
@@ -41,9 +45,10 @@ def percent(share: float | None, places: int = 0) -> str:
     return "–" if share is None else f"{share:z.{places}%}"
 
 
-def listed(items: Iterable[str], last_word: str = "and") -> str:
+def listed(items: Iterable[str], last_word: str = "") -> str:
     """Monday, Tuesday and Friday"""
     *rest, last = list(items) or [""]
+    last_word = last_word or _("and")
     return f"{', '.join(rest)} {last_word} {last}" if rest else last
 
 
@@ -63,16 +68,26 @@ environment = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
     auto_reload=False,
+    extensions=["jinja2.ext.i18n"],
 )
+environment.install_gettext_callables(language.gettext, language.ngettext, newstyle=True)  # type: ignore[attr-defined]
 environment.globals.update(
     calendar_url=calendar_url,
     number_axis=charts.number_axis,
     time_axis=charts.time_axis,
+    spoken=language.spoken,
+    LANGUAGES=list(language.Language),
+    DAY=timedelta(days=1),
     UTC=ZoneInfo("UTC"),
     WEEKDAYS=dict(enumerate(day_name)),
 )
 environment.filters.update(
     by=by,
+    zipped=lambda first, second: list(zip(first, second, strict=True)),
+    translated=language.gettext,
+    weekday_name=clock.weekday_name,
+    bold=lambda text: Markup("<b>{}</b>").format(text),
+    sentence=lambda text: text[:1].upper() + text[1:],
     paired=lambda names: [(name, name) for name in names],
     as_typed=lambda instant, zone: f"{instant.astimezone(zone):%H:%M}" if instant else "",
     counted=counted,
@@ -102,6 +117,7 @@ def render(request: Request, template: str, status: int = 200, /, **context: Any
         now=service.clock(),
         hospital=service.settings.hospital_name,
         here_with=here_with,
+        route_to=partial(route_to, settings=service.settings),
         **context,
     )
     return HTMLResponse(html, status)

@@ -3,15 +3,21 @@
 import logging
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from sqlalchemy.exc import OperationalError
 
+from slotcall.booking import reminders
 from slotcall.calls import automatic, closing
+from slotcall.errors import NotFound
+from slotcall.exchange import webhooks
+from slotcall.exchange.sheets import uploads
+from slotcall.hours import reserving, weekly
 from slotcall.jobs import leases
+from slotcall.messages import texting
 from slotcall.messages.delivery import deliver_due
-from slotcall.service import Service
+from slotcall.service import Service, Transaction
 from slotcall.theatre import advice
 
 logger = logging.getLogger(__name__)
@@ -20,27 +26,37 @@ INTERVAL_SECONDS = 0.5
 PAUSE_AFTER_ERROR_SECONDS = 3
 
 
+Duty = tuple[Callable[[Transaction], list[int]], Callable[[Transaction, int], object]]
+"""One function finds what is due, without locks. The other checks one item again, and does it."""
+
+DEADLINES: tuple[Duty, ...] = (
+    (closing.due, closing.close_if_open),
+    (leases.overdue, leases.recover),
+    (advice.due, advice.renew_if_due),
+)
+CALENDAR: tuple[Duty, ...] = (
+    (weekly.due, weekly.roll),
+    (reserving.due, reserving.release_due),
+    (reminders.due, reminders.send_due),
+    (automatic.due, automatic.open_if_due),
+    (uploads.expired, uploads.erase),
+)
+
+
 def sweep(service: Service) -> None:
-    """Close due calls, recover jobs whose wake-up or lease was lost, and renew old advice."""
-    with service.reading() as tx:
-        calls, jobs, theatre_days = closing.due(tx), leases.overdue(tx), advice.due(tx)
-    for call_id in calls:
-        with service.writing() as tx:
-            closing.close_if_open(tx, call_id)
-    for job_id in jobs:
-        with service.writing() as tx:
-            leases.recover(tx, job_id)
-    for day_id in theatre_days:
-        with service.writing() as tx:
-            advice.renew_if_due(tx, day_id)
+    _do(service, DEADLINES)
 
 
-def open_automatic_calls(service: Service) -> None:
+def tend_calendar(service: Service) -> None:
+    _do(service, CALENDAR)
+
+
+def _do(service: Service, duties: tuple[Duty, ...]) -> None:
     with service.reading() as tx:
-        departments = automatic.due(tx)
-    for department_id in departments:
-        with service.writing() as tx:
-            automatic.open_if_due(tx, department_id)
+        work = [(act, item) for find, act in duties for item in find(tx)]
+    for act, item in work:
+        with suppress(NotFound), service.writing() as tx:
+            act(tx, item)
 
 
 @contextmanager
@@ -55,8 +71,10 @@ def sweeping(service: Service, heartbeat: Path | None = None) -> Iterator[None]:
     # Each has a thread, so that a slow mail server or a large call delays no deadline.
     chores: dict[str, Callable[[], None]] = {
         "sweep": sweep_and_say_so,
-        "calls": lambda: open_automatic_calls(service),
+        "calendar": lambda: tend_calendar(service),
         "mail": lambda: deliver_due(service, stop.is_set),
+        "texts": lambda: texting.deliver_due(service, stop.is_set),
+        "webhooks": lambda: webhooks.deliver_due(service, stop.is_set),
     }
     threads = [
         threading.Thread(target=_repeat, args=(chore, stop), name=name, daemon=True)

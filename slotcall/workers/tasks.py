@@ -10,6 +10,7 @@ from slotcall.clinic_day import searches
 from slotcall.combinations import jobs as booking_jobs
 from slotcall.combinations import requests, studies
 from slotcall.engines import combinations, theatre
+from slotcall.exchange.sheets import uploads
 from slotcall.jobs.runner import Handler, run_job
 from slotcall.service import Service
 from slotcall.theatre import advice, planning
@@ -23,6 +24,7 @@ HANDLERS: dict[str, Handler] = {
     planning.PLAN_JOB: theatre_jobs.run_plan,
     advice.ADVICE_JOB: theatre_jobs.run_advice,
     searches.SEARCH_JOB: clinic_jobs.run_search,
+    uploads.IMPORT_JOB: uploads.run_import,
 }
 
 

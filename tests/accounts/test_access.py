@@ -10,7 +10,7 @@ from slotcall.accounts.roles import Role
 from tests.support.pages import csrf_token
 
 ADMIN_ONLY = re.compile(
-    r"\w+ (/api/v1)?/(audit|staff|keys|simulations)"
+    r"\w+ (/api/v1)?/(audit|staff|keys|simulations|webhooks)"
     r"|(POST|PATCH|DELETE) (/api/v1)?/(departments|resources/1(/remove)?$|resources$)"
     r"|GET /(departments/(new|1/edit|1/\w+-rules)|resources/1)$"
 )
@@ -34,7 +34,9 @@ def routes(features, prefix=""):
 
 API = routes(main.API, "/api/v1")
 STAFF_API = [(method, path) for method, path in API if not re.match(r"/api/v1/me\b", path)]
-CONSOLE = [each for each in routes(main.PAGES) if not each[1].startswith(("/p/", "/sign-in"))]
+CONSOLE = [
+    each for each in routes(main.PAGES) if not each[1].startswith(("/p/", "/sign-in", "/twilio"))
+]
 
 
 def may(role, method, path):

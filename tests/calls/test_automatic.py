@@ -2,7 +2,7 @@ from datetime import datetime
 
 import pytest
 
-from slotcall.workers.sweep import open_automatic_calls, sweep
+from slotcall.workers.sweep import sweep, tend_calendar
 from tests.support.clinic import at, span_of, window
 
 
@@ -14,7 +14,7 @@ def calls_at(clinic, service, clock):
         clock.now, known = at(day, hour), len(clinic.items("/calls"))
         for _ in range(6):
             sweep(service)
-            open_automatic_calls(service)
+            tend_calendar(service)
         return [clinic.get(f"/calls/{each['id']}") for each in clinic.items("/calls")[known:]]
 
     return settle

@@ -4,7 +4,7 @@ from datetime import timedelta
 
 import pytest
 
-from slotcall.workers.sweep import open_automatic_calls
+from slotcall.workers.sweep import tend_calendar
 from tests.support.clinic import at, ok, start_of, window
 from tests.support.hospital import group, set_groups
 from tests.support.pages import submit, words
@@ -74,10 +74,10 @@ def test_an_automatic_call_waits_for_a_hold_to_lapse(hospital, clinic, service, 
     clinic.set_rules(on_release=True, batch_minutes=0)
     clinic.open_hours(3, 9, 9.5)
     hospital.ask(hospital.refer("Ada", clinic))
-    open_automatic_calls(service)
+    tend_calendar(service)
     assert clinic.items("/calls") == []
     clock.now += timedelta(minutes=5)
-    open_automatic_calls(service)
+    tend_calendar(service)
     assert len(clinic.items("/calls")) == 1
 
 

@@ -7,7 +7,7 @@ from itertools import permutations
 
 import pytest
 
-from slotcall.booking import appointments
+from slotcall.booking import placing
 from slotcall.calls import answers
 from slotcall.combinations import requests
 from slotcall.combinations.models import BookingRequest
@@ -53,14 +53,14 @@ def test_the_patient_lock_stops_two_departments_booking_one_hour(
     clinic.open_hours(1, 9, 10)
     lab.open_hours(1, 9, 10)
     scan, test = clinic.refer(ada), lab.refer(ada)
-    both_have_checked, check = threading.Barrier(2), appointments._require_patient_free
+    both_have_checked, check = threading.Barrier(2), placing._require_patient_free
 
     def check_then_meet(*arguments):
         check(*arguments)
         with suppress(threading.BrokenBarrierError):  # Under the lock, the other never comes.
             both_have_checked.wait(timeout=0.5 if locks else 30)
 
-    monkeypatch.setattr(appointments, "_require_patient_free", check_then_meet)
+    monkeypatch.setattr(placing, "_require_patient_free", check_then_meet)
     if not locks:
         monkeypatch.setattr(Transaction, "lock", lambda *_, **__: None)
     assert (

@@ -71,7 +71,7 @@ def test_staff_take_an_answer_by_phone_preview_the_chain_and_approve_it(new_page
     press(phone, "Send my answer")
 
     press(desk, "Overview")
-    press(desk, "Phone 1 patient with no email")
+    press(desk, "Phone 1 patient with no messages")
     see(desk, "555 0100")
     press(desk, "Enter it")
     fill(desk, {"Tue 4 Mar 2053, 09:00": 1})

@@ -8,7 +8,7 @@ from aiosmtpd.smtp import AuthResult
 from sqlalchemy import select
 
 from slotcall import tables
-from slotcall.messages import delivery
+from slotcall.messages import attempts, delivery
 from slotcall.messages.delivery import deliver_due
 from tests.support.clinic import at, ok, refusal
 from tests.support.mail import Mailbox, calendar_in, link_in, text_of
@@ -92,7 +92,7 @@ def test_mail_waits_out_a_server_that_is_down(service, clinic, clock, mailbox):
     mailbox.start()
     deliver_due(service)
     assert state(clinic) == [("pending", 1)]
-    clock.now += delivery.FIRST_RETRY
+    clock.now += attempts.FIRST_RETRY
     deliver_due(service)
     deliver_due(service)
     assert (state(clinic), len(mailbox.messages)) == ([("sent", 2)], 1)
@@ -123,12 +123,12 @@ def test_a_failed_message_is_shown_and_goes_again_to_the_corrected_address(
 
 
 def test_retries_end(service, clinic, clock, mailbox, monkeypatch):
-    monkeypatch.setattr(delivery, "MOST_ATTEMPTS", 3)
+    monkeypatch.setattr(attempts, "MOST_ATTEMPTS", 3)
     clinic.booked_patient("Ada", 1, 9)
     mailbox.stop()
     for _ in range(4):
         send_through(service, mailbox.url)
-        clock.now += delivery.LONGEST_RETRY
+        clock.now += attempts.LONGEST_RETRY
     assert state(clinic) == [("failed", 3)]
 
 
@@ -179,6 +179,6 @@ def test_tls_needs_a_trusted_certificate_and_carries_the_password(
         assert "CERTIFICATE_VERIFY_FAILED" in clinic.items("/messages")[0]["error"]
         authority.cert_pem.write_to_path(tmp_path / "authority.pem")
         monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "authority.pem"))
-        clock.now += delivery.FIRST_RETRY
+        clock.now += attempts.FIRST_RETRY
         deliver_due(service)
     assert (logins, len(mailbox.messages)) == ([(b"clinic", b"p@ss")], 1)

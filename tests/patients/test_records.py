@@ -82,6 +82,7 @@ def test_an_edit_from_a_stale_page_undoes_no_other_change(clinic, console_as):
     stale = hidden_fields(console.get(f"{url}/edit"))
     ok(clinic.patch(url, priority=3))
     typed = {"priority": "1", "minutes": "0", "note": "", "referred_on": "2053-03-03"}
+    typed |= {"inpatient": "False"}
     refused = console.post(f"{url}/edit", data=stale | typed)
     console.post(f"{url}/edit", data=hidden_fields(refused) | typed | {"minutes": "45"})
     saved = clinic.get(url)

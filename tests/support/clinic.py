@@ -49,6 +49,9 @@ class Clinic:
     def patch(self, path, **body):
         return self.client.patch(f"/api/v1{path}", json=body)
 
+    def put(self, path, **body):
+        return self.client.put(f"/api/v1{path}", json=body)
+
     def delete(self, path, **query):
         return self.client.delete(f"/api/v1{path}", params=query)
 
@@ -67,10 +70,12 @@ class Clinic:
     def open_hours(self, day, first, last, resource=None):
         ok(self.post("/slots", resource_id=resource or self.scanner, **window(day, first, last)))
 
-    def add_patient(self, name):
-        return self.add(
-            "/patients", mrn=f"MRN-{name}", name=name, email=f"{name.lower()}@example.org"
-        )
+    def set_hours(self, periods, **more):
+        ok(self.put(f"/resources/{self.scanner}/hours", periods=periods, **more))
+
+    def add_patient(self, name, **more):
+        usual = {"mrn": f"MRN-{name}", "name": name, "email": f"{name.lower()}@example.org"}
+        return self.add("/patients", **usual | more)
 
     def refer(self, patient, priority=1, minutes=30, **more):
         """`patient` is an id, or the name of a new one."""

@@ -49,7 +49,8 @@ def test_every_link_works_for_whoever_is_shown_it_and_text_stays_text(clinic, co
         | crawl(console, clinic.link(booked))
     )
     assert len(pages) > 30
-    assert [url for url, reply in pages.items() if "<img" in reply.text] == []
+    drawn = {url for url, reply in pages.items() if "text/csv" not in reply.headers["content-type"]}
+    assert [url for url in drawn if "<img" in pages[url].text] == []
     assert MARKUP in words(pages["/patients"])
 
 

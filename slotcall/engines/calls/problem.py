@@ -12,6 +12,7 @@ from pydantic import AfterValidator, Field, model_validator
 from slotcall.fields import Input, Instant, Line, Minutes, Period, Priority, slots_needed
 
 MOST_CHOICES = 50
+MOST_WAITING_DAYS = 100_000
 MOST_BIDS = 50_000
 MOST_FREE_SLOTS = 100_000
 
@@ -50,7 +51,7 @@ class Bid(Input):
     starts_from: Instant | None = Field(None, description="No placement starts earlier.")
     starts_before: Instant | None = Field(None, description="No placement starts this late.")
     busy: tuple[Window, ...] = Field((), description="No placement overlaps these.")
-    waiting_days: int = Field(0, ge=0, le=100_000, description="Breaks the last ties.")
+    waiting_days: int = Field(0, ge=0, le=MOST_WAITING_DAYS, description="Breaks the last ties.")
 
 
 class Method(StrEnum):

@@ -4,11 +4,14 @@ from contextlib import suppress
 from datetime import time, timedelta
 
 from slotcall.booking import slots
+from slotcall.booking.blocks import cut, merge
+from slotcall.booking.models import Block
 from slotcall.booking.schemas import SpanIn
 from slotcall.clock import from_local
 from slotcall.departments.models import Resource
 from slotcall.errors import Invalid, validated
 from slotcall.fields import Day, Input, WallTime, Weekdays
+from slotcall.hours import closed
 from slotcall.service import Transaction
 
 MOST_DAYS = 366
@@ -23,7 +26,12 @@ class Hours(Input):
 
 
 def add(tx: Transaction, resource: Resource, hours: Hours) -> int:
-    spans = _spans(resource, hours)
+    """Closed time is left out."""
+    wanted = spans_of(resource, hours)
+    shut = closed.during(tx, resource.department, wanted[0].start, wanted[-1].end)
+    spans = [part for span in wanted for part in _open_parts(resource, span, shut)]
+    if not spans:
+        closed.require_open(tx, resource.department, wanted[0].start, wanted[0].end, resource.id)
     total = sum((span.end - span.start for span in spans), timedelta())
     if total / resource.department.slot > slots.MOST_SLOTS_AT_ONCE:
         raise slots.TooManySlots
@@ -32,7 +40,7 @@ def add(tx: Transaction, resource: Resource, hours: Hours) -> int:
 
 def remove(tx: Transaction, resource: Resource, hours: Hours) -> int:
     removed = 0
-    for span in _spans(resource, hours):
+    for span in spans_of(resource, hours):
         with suppress(slots.NoSlotsThere):
             removed += slots.remove(tx, span)
     if not removed:
@@ -40,7 +48,15 @@ def remove(tx: Transaction, resource: Resource, hours: Hours) -> int:
     return removed
 
 
-def _spans(resource: Resource, hours: Hours) -> list[SpanIn]:
+def _open_parts(resource: Resource, span: SpanIn, shut: list[closed.Closed]) -> list[SpanIn]:
+    whole, slot = Block(resource.id, span.start, span.end), resource.department.slot
+    if not closed.first_on(shut, whole):
+        return [span]
+    parts = merge(each for each in cut(whole, slot) if not closed.first_on(shut, each))
+    return [SpanIn(**part._asdict()) for part in parts]
+
+
+def spans_of(resource: Resource, hours: Hours) -> list[SpanIn]:
     count = (hours.last_day - hours.first_day).days + 1
     if count < 1:
         raise Invalid("The last day is before the first.", field="last_day")

@@ -1,0 +1,18 @@
+"""Bodies that are not JSON."""
+
+from typing import Any
+
+from fastapi import Response
+
+CSV: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {}}}}
+
+
+def csv_file(name: str, content: bytes) -> Response:
+    headers = {"Content-Disposition": f'attachment; filename="{name}.csv"'}
+    return Response(content, media_type="text/csv", headers=headers)
+
+
+def raw_body(media_type: str) -> dict[str, Any]:
+    """For OpenAPI, where a route reads the body itself."""
+    schema = {"type": "string", "format": "binary"}
+    return {"requestBody": {"required": True, "content": {media_type: {"schema": schema}}}}

@@ -1,0 +1,63 @@
+import pytest
+
+from slotcall.messages.delivery import deliver_due
+from slotcall.workers.sweep import tend_calendar
+from tests.support.clinic import at, ok, refusal
+
+
+def mark(clinic, appointment, status):
+    return clinic.put(f"/appointments/{appointment}/attendance", status=status)
+
+
+@pytest.fixture
+def ada(clinic):
+    ok(clinic.patch(f"/departments/{clinic.department}", reminder_hours=24))
+    return clinic.booked_patient("Ada", 3, 9)
+
+
+def reminders(clinic, referral):
+    return [each["status"] for each in clinic.messages_to(referral) if each["kind"] == "reminder"]
+
+
+def test_attendance_is_recorded_on_the_day_and_can_be_taken_back(clinic, clock, ada):
+    visit = clinic.appointment_of(ada)["id"]
+    assert refusal(mark(clinic, visit, "arrived")) == (409, "cannot_change")
+    clock.now = at(3, 8.5)
+    assert "may still come" in mark(clinic, visit, "no_show").text
+    assert ok(mark(clinic, visit, "arrived"))["status"] == "arrived"
+    assert refusal(clinic.post(f"/appointments/{visit}/cancel")) == (409, "cannot_change")
+    assert clinic.blocks() == []
+    clock.now = at(3, 10)
+    for status in ("completed", "booked", "no_show"):
+        assert ok(mark(clinic, visit, status))["status"] == status
+
+
+def test_a_reminder_goes_once_and_changes_no_status(service, clinic, clock, ada):
+    tend_calendar(service)
+    assert reminders(clinic, ada) == []
+    clock.now = at(2, 9)
+    tend_calendar(service)
+    tend_calendar(service)
+    assert reminders(clinic, ada) == ["pending"]
+    assert clinic.time_of(ada) == at(3, 9)
+
+
+def test_no_reminder_goes_for_a_cancelled_time(service, clinic, clock, ada):
+    clock.now = at(2, 9)
+    tend_calendar(service)
+    clinic.cancel(ada)
+    tend_calendar(service)
+    assert reminders(clinic, ada) == ["dropped"]
+
+
+def test_a_moved_appointment_is_reminded_of_its_new_time_only(service, clinic, clock, ada, mailbox):
+    service.settings = service.settings.model_copy(update={"smtp_url": mailbox.url})
+    clinic.open_hours(8, 14, 15)
+    clock.now = at(2, 9)
+    tend_calendar(service)
+    ok(clinic.try_moving(clinic.appointment_of(ada)["id"], 8, 14))
+    clock.now = at(7, 15)
+    tend_calendar(service)
+    deliver_due(service)
+    [sent] = (each for each in mailbox.to("Ada") if "eminder" in each["Subject"])
+    assert "Tuesday 11 March 2053 at 2:00 pm" in sent.get_body(("plain",)).get_content()

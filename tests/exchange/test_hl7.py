@@ -1,0 +1,120 @@
+import hl7
+import pytest
+
+from slotcall.workers.sweep import tend_calendar
+from tests.support.clinic import at, ok, span_of
+from tests.support.pages import submit, words
+
+TQ1 = "TQ1|1||||||205303040900|205303041000"
+
+
+def siu(event, control_id, *timing, sch11="", room="MRI 1", name="Byron^Ada"):
+    return [
+        f"MSH|^~\\&|RIS|MAIN|Slotcall||205303030800||SIU^{event}^SIU_S12|{control_id}|P|2.5",
+        f"SCH|P1|F1|||||^Knee||||{sch11}",
+        *timing,
+        f"PID|1||55^^^X^SS~00417^^^MAIN^MR||{name}||||||||^NET^Internet^ada@example.org",
+        f"AIL|1||{room}",
+    ]
+
+
+def send(clinic, segments, end="\r"):
+    """The ACK's code and text."""
+    reply = clinic.client.post("/api/v1/hl7", content=end.join(segments))
+    assert reply.status_code == 200
+    ack = hl7.parse(reply.text)
+    return ack["MSA.1"], ack["MSA.3"] if len(ack.segment("MSA")) > 3 else ""
+
+
+def visits(clinic):
+    return [(each["status"], *span_of(each)) for each in clinic.items("/appointments")]
+
+
+@pytest.mark.parametrize("end", ["\r", "\n", "\r\n"])
+@pytest.mark.parametrize(
+    "message",
+    [
+        siu("S12", 1, TQ1),
+        siu("S12", 1, "TQ1|1|||||1^h|20530304140000+0000"),
+        siu("S12", 1, sch11="^^^20530304090000^20530304100000"),
+        siu("S12", 1, "AIS|1||MRI|205303040600-0800|||60|min"),
+    ],
+    ids=["TQ1", "TQ1 with offset", "SCH-11", "AIS"],
+)
+def test_a_booking_is_read_wherever_its_time_is(clinic, message, end):
+    assert send(clinic, message, end) == ("AA", "")
+    assert visits(clinic) == [("booked", at(1, 9), at(1, 10))]
+    [patient] = clinic.items("/patients")
+    assert (patient["mrn"], patient["name"]) == ("00417", "Ada Byron")
+    assert (patient["email"], clinic.items("/messages")) == ("ada@example.org", [])
+
+
+def test_the_ack_answers_its_message(clinic):
+    ack = hl7.parse(clinic.client.post("/api/v1/hl7", content="\r".join(siu("S12", 77, TQ1))).text)
+    wanted = {"MSH.3": "Slotcall", "MSH.5": "RIS", "MSH.9.1.2": "S12", "MSA.2": "77"}
+    assert {field: ack[field] for field in wanted} == wanted
+
+
+@pytest.mark.parametrize("event", ["S13", "S14"])
+def test_a_move_keeps_the_appointment_and_a_repeat_does_not_undo_it(clinic, event):
+    send(clinic, siu("S12", 1, TQ1))
+    assert send(clinic, siu(event, 2, TQ1.replace("0304", "0305")))[0] == "AA"
+    assert send(clinic, siu("S12", 1, TQ1))[0] == "AA"
+    assert visits(clinic) == [("booked", at(2, 9), at(2, 10))]
+    assert "already used" in send(clinic, siu("S15", 1))[1]
+
+
+@pytest.mark.parametrize("event", ["S15", "S17"])
+def test_a_cancellation_frees_the_time_and_starts_a_call(service, clinic, event):
+    send(clinic, siu("S12", 1, TQ1.replace("0304", "0307")))
+    clinic.set_rules(on_cancellation=True, batch_minutes=0)
+    ben = clinic.refer("Ben")
+    assert send(clinic, siu(event, 2))[0] == "AA"
+    assert clinic.blocks() == [(at(4, 9), at(4, 10))]
+    tend_calendar(service)
+    assert clinic.invited(clinic.items("/calls")[0]["id"]) == {ben}
+
+
+def test_a_no_show_is_marked(clinic, clock):
+    send(clinic, siu("S12", 1, TQ1))
+    clock.now = at(1, 11)
+    assert send(clinic, siu("S26", 2))[0] == "AA"
+    assert visits(clinic)[0][0] == "no_show"
+
+
+def test_a_message_that_fails_is_kept_whole_shown_and_tried_again(clinic, console_as):
+    message = siu("S12", 1, TQ1, room="CT\\F\\2", name="<b>Byron^Ada")
+    assert send(clinic, message) == ("AE", "No resource is named CT|2.")
+    assert clinic.items("/patients") == []
+    console = console_as("scheduler")
+    assert "No resource is named CT|2." in words(console.get("/hl7"))
+    assert "&lt;b&gt;Byron" in console.get("/hl7/1").text
+    clinic.add_resource("CT|2")
+    submit(console, "/hl7/1/retry")
+    assert visits(clinic) == [("booked", at(1, 9), at(1, 10))]
+
+
+def test_an_old_failure_cannot_undo_a_later_message(clinic):
+    send(clinic, siu("S12", 1, TQ1, room="CT"))
+    send(clinic, siu("S13", 2, TQ1.replace("0304", "0305")))
+    clinic.add_resource("CT")
+    assert "outdated" in ok(clinic.post("/hl7/1/retry"))["cause"]
+    assert visits(clinic) == [("booked", at(2, 9), at(2, 10))]
+
+
+@pytest.mark.parametrize(
+    ("message", "code", "cause"),
+    [
+        (["hello"], "AR", "not HL7"),
+        (siu("S16", 1, TQ1), "AR", "This is SIU S16"),
+        (siu("S12", "", TQ1), "AR", "no control id"),
+        (siu("S12", 1), "AE", "no start"),
+        (siu("S12", 1, "TQ1|1||||||205303090230"), "AE", "does not exist"),
+        (siu("S12", 1, "TQ1|1||||||tomorrow"), "AE", "TQ1 has tomorrow"),
+        (siu("S15", 1), "AE", "No patient has the record number 00417"),
+    ],
+)
+def test_what_cannot_be_applied_gets_its_cause(clinic, message, code, cause):
+    answer = send(clinic, message)
+    assert (answer[0], cause in answer[1]) == (code, True)
+    assert [each["status"] for each in clinic.items("/hl7")] == ["failed"]

@@ -1,0 +1,33 @@
+"""Twilio's Messages API, with its documented status and error codes."""
+
+import base64
+import json
+from urllib.parse import parse_qsl
+
+from tests.support.web import Receiver
+
+ACCOUNT, TOKEN = "AC" + "0" * 32, "the auth token"
+STATUS = {20003: 401, 20404: 404, 20429: 429, 20500: 500}
+
+
+class Twilio(Receiver):
+    def __init__(self):
+        super().__init__()
+        self.texts, self.errors = [], {}
+
+    def answer(self, request):
+        form = dict(parse_qsl(request.body.decode()))
+        credentials = base64.b64encode(f"{ACCOUNT}:{TOKEN}".encode()).decode()
+        faults = {
+            20003: request.headers["Authorization"] != f"Basic {credentials}",
+            20404: request.path != f"/2010-04-01/Accounts/{ACCOUNT}/Messages.json",
+            21603: not {"From", "MessagingServiceSid"} & form.keys(),
+            21617: len(form["Body"]) > 1600,
+        }
+        code = next((code for code, found in faults.items() if found), self.errors.get(form["To"]))
+        if code is None:
+            self.texts.append(form)
+            return 201, json.dumps({"sid": "SM" + "0" * 32, "status": "queued"}).encode()
+        status = STATUS.get(code, 400)
+        error = {"code": code, "message": f"Cannot send to {form['To']}", "status": status}
+        return status, json.dumps(error).encode()
