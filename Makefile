@@ -1,6 +1,7 @@
 PYTHON ?= python3
 PORT ?= 8000
-BENCHMARKS ?= calls service booking_policies booking_options theatre theatre_desk clinic_day
+BENCHMARKS ?= calls service booking_policies booking_options theatre theatre_desk clinic_day \
+	imports load
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 

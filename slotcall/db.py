@@ -3,12 +3,12 @@
 import enum
 import sqlite3
 from datetime import UTC, datetime
+from functools import partial
 from typing import Any, ClassVar
 
 from sqlalchemy import (
     JSON,
     BigInteger,
-    Connection,
     DateTime,
     Dialect,
     Engine,
@@ -20,12 +20,17 @@ from sqlalchemy import (
     create_engine,
     event,
     make_url,
+    text,
 )
-from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
+from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy.engine import ExceptionContext
+from sqlalchemy.exc import OperationalError
+from sqlalchemy.orm import DeclarativeBase, Mapped, Session, mapped_column
 
 from slotcall.settings import Settings
 
 SQLITE_WAIT_SECONDS = 30
+_SPARE_SECONDS = 10
 
 Json = dict[str, Any]
 
@@ -79,32 +84,62 @@ class Table(DeclarativeBase):
 NEVER_REUSE_IDS = {"sqlite_autoincrement": True}
 
 
-def connect(settings: Settings) -> Engine:
+def connect(settings: Settings, *, only_reads: bool = False) -> Engine:
+    """With `only_reads`, a transaction sees one snapshot and blocks no writer."""
     url = make_url(settings.database_url or "sqlite://")
     if settings.database_url is None:
         settings.data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
         url = url.set(database=str(settings.data_dir / "slotcall.db"))
     # Parameters hold patients' details, so they stay out of errors and logs.
-    shared: Json = {"pool_size": 10, "max_overflow": 10, "hide_parameters": True}
-    if url.get_backend_name() != "sqlite":
-        return create_engine(
-            url,
-            pool_pre_ping=True,
-            isolation_level="READ COMMITTED",
-            insertmanyvalues_page_size=100,  # psycopg is slow to prepare longer statements.
-            **shared,
-        )
-    engine = create_engine(url, connect_args={"timeout": SQLITE_WAIT_SECONDS}, **shared)
-    event.listen(engine, "connect", _set_up_sqlite)
-    event.listen(engine, "begin", _begin_sqlite)
+    shared: Json = {"pool_size": 10, "max_overflow": 0, "hide_parameters": True}
+    if url.get_backend_name() == "sqlite":
+        engine = create_engine(url, connect_args={"timeout": SQLITE_WAIT_SECONDS}, **shared)
+        event.listen(engine, "connect", _set_up_sqlite)
+        # A writer takes the lock first: one that upgraded from reading would fail, not wait.
+        begin = "BEGIN" if only_reads else "BEGIN IMMEDIATE"
+        event.listen(engine, "begin", lambda connection: connection.exec_driver_sql(begin))
+        return engine
+    engine = create_engine(
+        url.set(query={"connect_timeout": "10", **url.query}),
+        pool_pre_ping=True,
+        isolation_level="REPEATABLE READ" if only_reads else "READ COMMITTED",
+        insertmanyvalues_page_size=100,  # psycopg is slow to prepare longer statements.
+        **shared,
+    )
+    # A process that is frozen or cut off would otherwise hold its locks for ever.
+    patience = settings.job_lease_seconds + settings.round_seconds + _SPARE_SECONDS
+    setting = "default_transaction_read_only = on" if only_reads else _idle_limit(patience)
+    event.listen(engine, "connect", partial(_set_up_postgresql, setting))
+    event.listen(engine, "handle_error", _as_operational_if_cut_off)
     return engine
 
 
-def for_reading(engine: Engine) -> Engine:
-    """The same pool, for transactions that see one snapshot and block no writer."""
-    if engine.dialect.name == "sqlite":
-        return engine.execution_options(only_reads=True)
-    return engine.execution_options(isolation_level="REPEATABLE READ", postgresql_readonly=True)
+def allow_idling(session: Session, seconds: float) -> None:
+    """For a transaction that computes for long between its statements."""
+    if session.get_bind().dialect.name == "postgresql":
+        session.execute(text(f"SET LOCAL {_idle_limit(seconds)}"))
+
+
+def upsert(session: Session, table: type[Table]) -> postgresql.Insert | sqlite.Insert:
+    """An insert that takes ON CONFLICT."""
+    on_sqlite = session.get_bind().dialect.name == "sqlite"
+    return sqlite.insert(table) if on_sqlite else postgresql.insert(table)
+
+
+def _idle_limit(seconds: float) -> str:
+    return f"idle_in_transaction_session_timeout = {round(1000 * seconds)}"
+
+
+def _set_up_postgresql(setting: str, connection: Any, _record: object) -> None:
+    connection.execute(f"SET {setting}")
+    connection.commit()
+
+
+def _as_operational_if_cut_off(context: ExceptionContext) -> None:
+    """Callers take an OperationalError to mean that trying again may help."""
+    error = context.sqlalchemy_exception
+    if context.is_disconnect and not (context.is_pre_ping or isinstance(error, OperationalError)):
+        raise OperationalError(None, None, context.original_exception)
 
 
 def _set_up_sqlite(connection: sqlite3.Connection, _record: object) -> None:
@@ -112,9 +147,4 @@ def _set_up_sqlite(connection: sqlite3.Connection, _record: object) -> None:
     connection.execute("PRAGMA journal_mode = WAL")
     connection.execute("PRAGMA synchronous = FULL")
     connection.execute("PRAGMA foreign_keys = ON")
-
-
-def _begin_sqlite(connection: Connection) -> None:
-    # A writer takes the lock first: one that upgraded from reading would fail, not wait.
-    only_reads = connection.get_execution_options().get("only_reads")
-    connection.exec_driver_sql("BEGIN" if only_reads else "BEGIN IMMEDIATE")
+    connection.execute("PRAGMA secure_delete = ON")  # What is erased leaves the file too.

@@ -62,6 +62,12 @@ class NotAllowed(Refusal):
     pass
 
 
+class TooManyTries(Refusal):
+    def __init__(self, message: str, seconds: int) -> None:
+        super().__init__(message)
+        self.seconds = seconds
+
+
 class InvalidInput(Invalid):
     """Input that failed Pydantic validation. The input itself is never echoed."""
 

@@ -16,6 +16,7 @@ from pydantic import (
 )
 
 FIRST_YEAR, LAST_YEAR = 1971, 2199
+FIRST_BIRTH_YEAR = 1900
 LARGEST_ID = 2**63 - 1
 MINUTES_PER_DAY = 24 * 60
 
@@ -23,9 +24,9 @@ _EXAMPLE_TIME = "2031-03-04T09:00:00-05:00"
 _CONTROL_CHARACTER = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 
 
-def _in_known_years(day: date) -> date:
-    if not FIRST_YEAR <= day.year <= LAST_YEAR:
-        raise ValueError(f"The year must be from {FIRST_YEAR} to {LAST_YEAR}")
+def in_known_years(day: date, first: int = FIRST_YEAR) -> date:
+    if not first <= day.year <= LAST_YEAR:
+        raise ValueError(f"The year must be from {first} to {LAST_YEAR}")
     return day
 
 
@@ -40,7 +41,7 @@ def _parse_instant(value: object) -> datetime:
     offset = instant.utcoffset()
     if offset is None:
         raise ValueError(f"The time has no UTC offset; write it like {_EXAMPLE_TIME}")
-    _in_known_years(instant)
+    in_known_years(instant)
     # A fixed offset keeps arithmetic in elapsed time across a change of the clocks.
     return instant.replace(tzinfo=timezone(offset), fold=0)
 
@@ -60,7 +61,8 @@ def _one_line(text: str) -> str:
 WHOLE = BeforeValidator(_not_boolean)
 
 Instant = Annotated[datetime, BeforeValidator(_parse_instant)]
-Day = Annotated[date, AfterValidator(_in_known_years)]
+Day = Annotated[date, AfterValidator(in_known_years)]
+BirthDate = Annotated[date, AfterValidator(lambda day: in_known_years(day, FIRST_BIRTH_YEAR))]
 WallTime = Annotated[time, AfterValidator(lambda at: at.replace(tzinfo=None))]
 Id = Annotated[int, Field(ge=1, le=LARGEST_ID), WHOLE]
 Minutes = Annotated[int, Field(ge=1, le=MINUTES_PER_DAY), WHOLE]

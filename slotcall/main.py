@@ -6,13 +6,17 @@ from pathlib import Path
 from types import ModuleType
 
 from fastapi import APIRouter, FastAPI
+from fastapi.routing import APIRoute
 from fastapi.staticfiles import StaticFiles
 from fastapi_offline import FastAPIOffline
 
+from slotcall.migrations import REVISIONS
 from slotcall.service import Service
 from slotcall.web import problems
+from slotcall.web.callers import LONGEST_KEY
 from slotcall.web.headers import with_safe_headers
 from slotcall.web.limits import with_body_limit
+from slotcall.web.watching import watched
 
 _PACKAGE = Path(__file__).parent
 
@@ -24,6 +28,13 @@ def _modules(pattern: str) -> list[ModuleType]:
 
 # Each of these modules has a `router`.
 API, PAGES = _modules("*api"), _modules("*pages")
+
+_IDEMPOTENCY_KEY = {
+    "name": "Idempotency-Key",
+    "in": "header",
+    "description": "For a day, the same request under this key is done once, and answered alike.",
+    "schema": {"type": "string", "minLength": 1, "maxLength": LONGEST_KEY},
+}
 
 health = APIRouter(tags=["Health"])
 
@@ -43,19 +54,27 @@ def create_app(service: Service) -> FastAPI:
         swagger_ui_parameters={"validatorUrl": None},
         generate_unique_id_function=lambda route: route.name,
     )
-    app.state.service = service
+    app.state.service, app.state.revision = service, REVISIONS[-1]
     refusal = {
         "description": "A refusal",
         "content": {problems.MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}},
         "model": problems.Problem,
     }
     for feature in API:
+        _note_idempotency(feature.router)
         app.include_router(feature.router, prefix="/api/v1", responses={"4XX": refusal})
     for feature in PAGES:
         app.include_router(feature.router, include_in_schema=False)
     app.include_router(health)
     app.mount("/static", StaticFiles(directory=_PACKAGE / "web" / "static"))
     app.add_middleware(with_body_limit)
-    app.add_middleware(with_safe_headers)
     problems.install(app)
+    # Outside the handler of last resort, so that even a crash has the headers and an id.
+    app.middleware_stack = watched(with_safe_headers(app.build_middleware_stack()))
     return app
+
+
+def _note_idempotency(router: APIRouter) -> None:
+    for route in router.routes:
+        if isinstance(route, APIRoute) and route.status_code in (201, 202):
+            route.openapi_extra = {**(route.openapi_extra or {}), "parameters": [_IDEMPOTENCY_KEY]}

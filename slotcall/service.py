@@ -13,8 +13,8 @@ from sqlalchemy.exc import IntegrityError
 from sqlalchemy.orm import Session
 
 from slotcall.clock import utc_now
-from slotcall.db import Table, connect, for_reading
-from slotcall.errors import NotFound, Refusal
+from slotcall.db import Table, connect
+from slotcall.errors import NotAllowed, NotFound, Refusal
 from slotcall.settings import Settings
 
 Row = TypeVar("Row", bound=Table)
@@ -25,6 +25,8 @@ class Actor(NamedTuple):
 
     kind: str
     name: str
+    confine: Callable[["Transaction"], None] | None = None
+    """Narrows each of their transactions to what they may see."""
 
 
 SYSTEM = Actor("system", "Slotcall")
@@ -43,11 +45,13 @@ class Transaction:
     now: datetime
     actor: Actor
     settings: Settings
+    only_reads: bool
     wakeups: list[Wakeup] = field(default_factory=list)
     silent: bool = False
     """Patients are not written to."""
     mirroring: bool = False
     """It copies what another system has done, so nothing flows back."""
+    sees: Callable[[Table], bool] = lambda _row: True
 
     def get(self, table: type[Row], row_id: int, *, fresh: bool = False) -> Row:
         """Load a row. `fresh` reads it again, as is needed after waiting for a lock."""
@@ -55,6 +59,8 @@ class Transaction:
         if row is None:
             noun = to_snake(table.__name__).replace("_", " ")
             raise NotFound(f"There is no {noun} with id {row_id}.")
+        if not self.sees(row):
+            raise NotAllowed("That belongs to a department which your account is not in.")
         return row
 
     def count(self, query: Select[Row]) -> int:
@@ -97,20 +103,20 @@ class Service:
         self.settings = settings
         self.clock = clock
         self.engine = connect(settings)
-        self._reader = for_reading(self.engine)
+        self._reader = connect(settings, only_reads=True)
         # A process with no way to wake a worker leaves its jobs for the sweep to find.
         self.wake: Callable[[Wakeup], object] | None = None
 
     @contextmanager
-    def reading(self) -> Iterator[Transaction]:
-        with Session(self._reader) as session:
-            yield Transaction(session, self.clock(), SYSTEM, self.settings)
+    def reading(self, actor: Actor = SYSTEM) -> Iterator[Transaction]:
+        with Session(self._reader, autoflush=False) as session:
+            yield self._transaction(session, actor, only_reads=True)
 
     @contextmanager
     def writing(self, actor: Actor = SYSTEM) -> Iterator[Transaction]:
         with Session(self.engine, expire_on_commit=False) as session, session.begin():
             session.connection()  # On SQLite this can wait, and `now` should come after it.
-            tx = Transaction(session, self.clock(), actor, self.settings)
+            tx = self._transaction(session, actor, only_reads=False)
             yield tx
         if self.wake:
             for wakeup in tx.wakeups:
@@ -118,3 +124,10 @@ class Service:
 
     def close(self) -> None:
         self.engine.dispose()
+        self._reader.dispose()
+
+    def _transaction(self, session: Session, actor: Actor, *, only_reads: bool) -> Transaction:
+        tx = Transaction(session, self.clock(), actor, self.settings, only_reads)
+        if actor.confine:
+            actor.confine(tx)
+        return tx

@@ -15,6 +15,10 @@ from slotcall.fields import Line
 
 PREFIX = "SLOTCALL_"
 SMTP_PORTS = {"smtp": 25, "smtp+starttls": 587, "smtps": 465}
+_TOGETHER = {
+    "text messages": ("twilio_account", "twilio_token", "sms_from"),
+    "single sign-on": ("oidc_issuer", "oidc_client_id", "oidc_client_secret"),
+}
 
 
 class Settings(BaseSettings):
@@ -34,6 +38,11 @@ class Settings(BaseSettings):
     public_url: str = "http://127.0.0.1:8000"
     hospital_name: Line = "Your hospital"
     mail_from: str = "slotcall@localhost"
+    oidc_issuer: str | None = None
+    oidc_client_id: str | None = None
+    oidc_client_secret: str | None = Field(None, repr=False)
+    oidc_claim: Line = "email"
+    trusted_proxies: str = "127.0.0.1,::1"
     job_lease_seconds: float = Field(30, ge=1, le=3600)
     round_seconds: float = Field(10, gt=0, le=600)
 
@@ -57,11 +66,19 @@ class Settings(BaseSettings):
         return self.twilio_account is not None
 
     @model_validator(mode="after")
-    def _texting_is_whole(self) -> Self:
-        names = ("twilio_account", "twilio_token", "sms_from")
-        if 0 < len(missing := [name for name in names if not getattr(self, name)]) < len(names):
-            raise ValueError(f"To send text messages, also set {PREFIX}{missing[0].upper()}")
+    def _groups_are_whole(self) -> Self:
+        for purpose, names in _TOGETHER.items():
+            missing = [name for name in names if not getattr(self, name)]
+            if 0 < len(missing) < len(names):
+                raise ValueError(f"For {purpose}, also set {PREFIX}{missing[0].upper()}")
         return self
+
+    @field_validator("oidc_issuer")
+    @classmethod
+    def _safe_issuer(cls, url: str | None) -> str | None:
+        if url and not re.match(r"https://.|http://(localhost|127\.0\.0\.1)([:/]|$)", url):
+            raise ValueError("Give the provider's https address")
+        return url
 
     @field_validator("phone_region")
     @classmethod

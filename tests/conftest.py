@@ -16,6 +16,7 @@ from slotcall.settings import Settings
 from slotcall.workers import tasks
 from tests.support import servers
 from tests.support.clinic import Clinic, at
+from tests.support.everything import use_everything
 from tests.support.hospital import Hospital
 from tests.support.installation import Installation, environment
 from tests.support.mail import Mailbox
@@ -28,6 +29,7 @@ hypothesis_settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="fail a test that would be skipped")
+    parser.addoption("--keep-release", action="store_true", help="see tests/releases")
 
 
 @pytest.hookimpl(wrapper=True)
@@ -78,7 +80,7 @@ def mailbox():
 def migrated_postgres(postgres):
     with postgres.database() as url:
         with closing(Service(Settings(database_url=url))) as service:
-            migrations.migrate(service.engine)
+            migrations.migrate(service)
         yield url
 
 
@@ -86,7 +88,7 @@ def migrated_postgres(postgres):
 def migrated_sqlite(tmp_path_factory):
     folder = tmp_path_factory.mktemp("migrated")
     with closing(Service(Settings(data_dir=folder))) as service:
-        migrations.migrate(service.engine)
+        migrations.migrate(service)
     return folder / "slotcall.db"
 
 
@@ -117,7 +119,7 @@ def clock():
 def service(database_url, clock):
     """A service on a clock that stands still. A job runs as soon as it is committed."""
     with closing(Service(Settings(database_url=database_url), clock)) as service:
-        migrations.require_current(service.engine)
+        migrations.require_current(service)
         service.wake = lambda wakeup: tasks.run(service, wakeup.job_id)
         yield service
 
@@ -147,9 +149,9 @@ def api_as(service, visitor):
 
 @pytest.fixture
 def console_as(service, visitor):
-    def signed_in(role):
+    def signed_in(role, **more):
         with service.writing() as tx:
-            users.add(tx, UserIn(username=role, role=role, password=PASSWORD))
+            users.add(tx, UserIn(username=role, role=role, password=PASSWORD, **more))
         client = TestClient(visitor.app)
         assert sign_in(client, role).url.path == "/"
         return client
@@ -165,6 +167,11 @@ def clinic(api_as):
 @pytest.fixture
 def hospital(clinic):
     return Hospital(clinic)
+
+
+@pytest.fixture
+def everything(clinic):
+    return use_everything(clinic)
 
 
 @pytest.fixture

@@ -67,16 +67,16 @@ def test_the_audit_log_is_append_only(service, clinic, statement):
 def test_a_database_of_another_revision_is_refused_with_the_fix(service, revision, advice):
     run(service, text(f"UPDATE alembic_version SET version_num = '{revision}'"))
     with pytest.raises(migrations.WrongRevision, match=advice):
-        migrations.require_current(service.engine)
+        migrations.require_current(service)
 
 
 def test_an_empty_postgresql_database_is_left_for_migrate(postgres):
     with postgres.database() as url, closing(Service(Settings(database_url=url))) as service:
         with pytest.raises(migrations.WrongRevision, match="slotcall migrate"):
-            migrations.require_current(service.engine)
-        migrations.migrate(service.engine)
-        migrations.migrate(service.engine)
-        migrations.require_current(service.engine)
+            migrations.require_current(service)
+        migrations.migrate(service)
+        migrations.migrate(service)
+        migrations.require_current(service)
 
 
 @pytest.mark.parametrize("kind", ["sqlite", "postgresql"])
@@ -90,7 +90,7 @@ def test_an_upgrade_keeps_the_calendar_and_its_guards(request, tmp_path, kind):
             command.upgrade(migrations.alembic_config(connection), "0002")
             for statement in EARLY_ROWS.strip().splitlines():
                 connection.exec_driver_sql(f"INSERT INTO {statement}")
-        migrations.migrate(service.engine)
+        migrations.migrate(service)
         with service.reading() as tx:
             kept = tx.get(Appointment, 1)
             assert (kept.referral.patient.name, kept.moves_by_calls) == ("Ada", 0)

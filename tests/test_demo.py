@@ -11,8 +11,7 @@ from slotcall.calls import closing as call_closing
 from slotcall.calls.models import Call
 from slotcall.calls.schemas import BidIn
 from slotcall.demo import hospital
-from slotcall.patients import links
-from slotcall.portal import view
+from slotcall.portal import entry, view
 from slotcall.service import Service
 from slotcall.workers import tasks
 
@@ -23,13 +22,13 @@ from slotcall.workers import tasks
 def test_on_any_day_the_visitor_gets_the_time_they_choose_and_sees_a_chain(tmp_path, now):
     now = datetime.fromisoformat(now).replace(tzinfo=UTC)
     with closing(Service(hospital.settings(tmp_path, "http://localhost"), lambda: now)) as service:
-        migrations.migrate(service.engine)
+        migrations.migrate(service)
         service.wake = lambda wakeup: tasks.run(service, wakeup.job_id)
         tour = hospital.seed(service)
         with service.writing() as tx:
             assert tx.db.scalar(select(func.max(Slot.end))) > now + timedelta(weeks=5, days=4)
             assert queries.answer_counts(tx, tx.get(Call, 1))["bid"] > 10
-            guest = links.referral_id_for(tx, tour.link.rpartition("/")[2])
+            guest = entry.look_up(service, tour.link.rpartition("/")[2], "").referral_id
             answers.bid(tx, guest, BidIn(choices=view.of(tx, guest).call.times[-1:]))
             call_closing.close(tx, 1)
         with service.reading() as tx:

@@ -25,7 +25,7 @@ def staff(page: AdminPage, q: Search = "", number: PageNumber = 1) -> Response:
 @on_refusal_show(staff)
 def add_user(page: AdminPage) -> Response:
     with page.writing() as tx:
-        users.add(tx, page.form.parse(UserIn))
+        users.add(tx, page.form.parse(UserIn, password=page.form.text("password") or None))
     return page.redirect("/staff", "The account is added.")
 
 
@@ -39,7 +39,8 @@ def one_user(page: AdminPage, user_id: PathId) -> Response:
 @on_refusal_show(one_user)
 def change_user(page: AdminPage, user_id: PathId) -> Response:
     with page.writing() as tx:
-        users.change(tx, user_id, page.form.changes(UserChange))
+        edited = page.form.changes(UserChange, department_ids=page.form.texts("department_ids"))
+        users.change(tx, user_id, edited)
     return page.redirect("/staff", "The account is saved.")
 
 

@@ -1,9 +1,11 @@
 """Staff sessions. They live in the database, so any server can end one."""
 
 from datetime import timedelta
+from functools import partial
 
 from sqlalchemy import delete, select
 
+from slotcall.accounts.confinement import confine
 from slotcall.accounts.models import StaffSession, User
 from slotcall.audit import log
 from slotcall.errors import NotSignedIn
@@ -14,7 +16,8 @@ LIFETIME = timedelta(hours=12)
 
 
 def as_actor(user: User) -> Actor:
-    return Actor("user", user.username)
+    limits = partial(confine, user.department_ids) if user.department_ids else None
+    return Actor("user", user.username, limits)
 
 
 def start(tx: Transaction, user: User) -> str:
@@ -33,4 +36,5 @@ def user_for(tx: Transaction, token: str) -> User:
 
 
 def end(tx: Transaction, token: str) -> None:
+    log.record(tx, "user.signed_out", user_for(tx, token).id)
     tx.db.execute(delete(StaffSession).where(StaffSession.token_hash == digest(token)))

@@ -7,6 +7,7 @@ from slotcall.accounts.models import StaffSession, User
 from slotcall.accounts.roles import Role
 from slotcall.accounts.schemas import Credentials, NewPassword, UserChange, UserIn
 from slotcall.audit import log
+from slotcall.departments.models import Department
 from slotcall.errors import Conflict, Invalid, NotFound
 from slotcall.service import Transaction, apply_change
 
@@ -26,13 +27,15 @@ class WrongPassword(Invalid):
 
 
 def add(tx: Transaction, details: UserIn) -> User:
-    user = User(
-        username=details.username, role=details.role, password_hash=_hasher.hash(details.password)
-    )
+    if details.password is None and tx.settings.oidc_issuer is None:
+        raise Invalid("Give one, since single sign-on is not set up.", field="password")
+    hashed = _hasher.hash(details.password) if details.password else ""
+    user = User(**details.model_dump(exclude={"password"}), password_hash=hashed)
+    _require_sound_limits(tx, user)
     tx.db.add(user)
     taken = f"There is already an account named {details.username}."
     tx.flush(on_clash=UsernameTaken(taken, field="username"))
-    log.record(tx, "user.added", user.id, username=user.username, role=user.role)
+    log.record(tx, "user.added", user.id, **details.model_dump(exclude={"password"}))
     return user
 
 
@@ -46,12 +49,14 @@ def named(tx: Transaction, username: str) -> User:
 def change(tx: Transaction, user_id: int, details: UserChange) -> User:
     admins = select(User.id).where(User.role == Role.ADMIN, User.active)
     # Two admins who demote each other at the same moment must not both succeed.
-    tx.lock(User, tx.db.scalars(admins))
+    tx.lock(User, before := tx.db.scalars(admins).all())
     user = tx.get(User, user_id, fresh=True)
     if changed := apply_change(user, details):
-        if tx.db.scalar(admins.limit(1)) is None:
+        _require_sound_limits(tx, user)
+        if user.id in before and tx.db.scalar(admins.limit(1)) is None:
             raise LastAdmin("This is the only admin. Make someone else an admin first.")
         if not user.active:
+            user.subject = None
             _end_sessions(tx, user)
         log.record(tx, "user.changed", user.id, **changed)
     return user
@@ -67,11 +72,18 @@ def set_password(tx: Transaction, user_id: int, new: NewPassword) -> None:
 
 def authenticate(tx: Transaction, credentials: Credentials) -> User:
     user = tx.db.scalar(select(User).where(User.username == credentials.username, User.active))
-    if user is None:
+    if user is None or not user.password_hash:
         _hasher.hash(credentials.password)  # An unknown name takes as long as a known one.
     elif _hasher.verify(credentials.password, user.password_hash):
         return user
     raise WrongPassword("The username or password is wrong.")
+
+
+def _require_sound_limits(tx: Transaction, user: User) -> None:
+    if user.role is Role.ADMIN and user.department_ids:
+        raise Invalid("An admin cannot be limited to departments.", field="department_ids")
+    for department_id in user.department_ids:
+        tx.get(Department, department_id)
 
 
 def _end_sessions(tx: Transaction, user: User) -> None:

@@ -27,8 +27,9 @@ router = APIRouter(tags=["Calendar"])
 @router.post("/slots", status_code=201)
 def add_slots(caller: Scheduler, body: SpanIn) -> Listing[SlotOut]:
     """Cut a span into free slots, and return them all."""
-    with caller.writing() as tx:
-        return Listing(items=[SlotOut.model_validate(slot) for slot in slots.add(tx, body)])
+    return caller.create(
+        lambda tx: Listing(items=[SlotOut.model_validate(slot) for slot in slots.add(tx, body)])
+    )
 
 
 @router.get("/slots")
@@ -69,8 +70,7 @@ def list_blocks(caller: Reader, part: Part, department_id: Id) -> Listing[BlockO
 
 @router.post("/appointments", status_code=201)
 def book_appointment(caller: Scheduler, body: AppointmentIn) -> AppointmentOut:
-    with caller.writing() as tx:
-        return AppointmentOut.model_validate(appointments.book(tx, body))
+    return caller.create(lambda tx: AppointmentOut.model_validate(appointments.book(tx, body)))
 
 
 @router.get("/appointments")

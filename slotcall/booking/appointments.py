@@ -79,7 +79,7 @@ def rest_of_combination(tx: Transaction, appointment: Appointment) -> list[Appoi
         Appointment.status == AppointmentStatus.BOOKED,
         Appointment.start > tx.now,
     )
-    return list(tx.db.scalars(rest.order_by(Appointment.start)))
+    return list(filter(tx.sees, tx.db.scalars(rest.order_by(Appointment.start)).all()))
 
 
 def changeable(tx: Transaction, appointment_id: int) -> Appointment:

@@ -65,7 +65,7 @@ def place_all(
     elsewhere = other_appointments(tx, [placing.referral for placing in placings])
     for appointment, _ in placed:
         _claim_slots(tx, appointment)
-        _require_patient_free(appointment, elsewhere[appointment.referral_id])
+        _require_patient_free(tx, appointment, elsewhere[appointment.referral_id])
     for appointment, vacated in placed:
         if vacated:
             vacancies.record(tx, appointment.referral.department_id, vacated, cause)
@@ -170,12 +170,15 @@ def _claim_slots(tx: Transaction, appointment: Appointment) -> None:
     )
 
 
-def _require_patient_free(appointment: Appointment, others: list[Appointment]) -> None:
+def _require_patient_free(
+    tx: Transaction, appointment: Appointment, others: list[Appointment]
+) -> None:
     for other in others:
         if other.overlaps(appointment.start, appointment.end):
             department = other.resource.department
+            where = department.name if tx.sees(department) else "another department"
             raise PatientElsewhere(
-                f"The patient is already booked in {department.name} at "
+                f"The patient is already booked in {where} at "
                 f"{in_brief(other.start, department.zone)}. Choose another time.",
                 field="start",
             )

@@ -30,7 +30,9 @@ def answer_form(page: SchedulerPage, referral_id: PathId) -> Response:
         if page.form.faults:
             ranks = dict(zip(page.form.texts("time"), page.form.texts("rank"), strict=False))
         free, others = picks.to_show(
-            offers.times_for(tx, call, own), offers.other_times_for(call, own), saved
+            offers.times_for(offers.free_now(tx, call), own),
+            offers.other_times_for(call, own),
+            saved,
         )
         return page.render(
             "calls/answer.html",

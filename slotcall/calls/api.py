@@ -30,8 +30,7 @@ router = APIRouter(tags=["Calls"])
 @router.post("/calls", status_code=201)
 def open_call(caller: Scheduler, body: CallIn) -> CallOut:
     """Invite each waiting or later-booked referral that the free time could serve."""
-    with caller.writing() as tx:
-        return _in_full(tx, opening.open_call(tx, body))
+    return caller.create(lambda tx: _in_full(tx, opening.open_call(tx, body)))
 
 
 @router.get("/calls")
@@ -120,8 +119,7 @@ def cancel_call(caller: Scheduler, call_id: PathId) -> CallOut:
 @router.post("/calls/{call_id}/next", status_code=201)
 def open_next_call(caller: Scheduler, call_id: PathId) -> CallOut:
     """Open a call on the time that this one's round vacated."""
-    with caller.writing() as tx:
-        return _in_full(tx, opening.open_next(tx, call_id))
+    return caller.create(lambda tx: _in_full(tx, opening.open_next(tx, call_id)))
 
 
 @router.put("/referrals/{referral_id}/bid")

@@ -1,6 +1,7 @@
 """What a call offers, and which of it to show one patient."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from datetime import date, datetime, timedelta
 from itertools import groupby
 
@@ -49,13 +50,13 @@ def half_days_of(call: Call) -> list[Choice]:
     return [Choice.model_validate(each) for each in call.half_days or []]
 
 
-def times_for(tx: Transaction, call: Call, reach: Reach) -> list[Choice]:
+def times_for(free: Sequence[Block], reach: Reach) -> list[Choice]:
     """The free windows to show a patient, earliest first.
 
     A long block is cut into morning, afternoon and evening, so that nobody has to agree to a
     whole day. Patients choose times, not scanners, so equal windows are shown once.
     """
-    department = call.department
+    department = reach.referral.department
 
     def same_run(numbered: tuple[int, datetime]) -> object:
         position, start = numbered
@@ -64,7 +65,7 @@ def times_for(tx: Transaction, call: Call, reach: Reach) -> list[Choice]:
         return half_day, start - position * department.slot
 
     windows: set[tuple[datetime, datetime]] = set()
-    for block in free_now(tx, call):
+    for block in free:
         for _, run in groupby(enumerate(reach.starts_in(block)), same_run):
             starts = [start for _, start in run]
             windows.add((starts[0], starts[-1] + reach.referral.length))

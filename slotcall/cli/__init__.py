@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from slotcall.cli import accounts, calls, clinic_day, combinations, serving, sheets, theatre
+from slotcall.cli import accounts, calls, clinic_day, combinations, serving, sheets, theatre, upkeep
 from slotcall.errors import Refusal
 
 BAD_INPUT = 2
@@ -17,6 +17,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 app.add_typer(serving.app)
+app.add_typer(upkeep.app)
 app.add_typer(sheets.app)
 app.add_typer(accounts.users_app, name="user")
 app.add_typer(accounts.keys_app, name="key")

@@ -19,13 +19,18 @@ RoleOption = Annotated[Role, typer.Option(help="What it may do.")]
 def add_user(
     username: Annotated[str | None, typer.Argument(help="Asked for if left out.")] = None,
     role: RoleOption = Role.ADMIN,
+    no_password: Annotated[
+        bool, typer.Option("--no-password", help="Single sign-on alone.")
+    ] = False,
 ) -> None:
     """Add a staff account. The password is asked for, or read from standard input."""
     from slotcall.accounts import users
     from slotcall.cli.opening import changing
 
     username = username or typer.prompt("Username", err=True)
-    details = validated(UserIn, username=username, role=role, password=_password())
+    details = validated(
+        UserIn, username=username, role=role, password=None if no_password else _password()
+    )
     with changing() as tx:
         users.add(tx, details)
     typer.echo(f"Added {details.username} as {role}.")

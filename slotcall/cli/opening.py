@@ -13,18 +13,21 @@ from slotcall.settings import Settings
 COMMAND_LINE = Actor("system", "command line")
 
 
-@contextmanager
-def opened(settings: Settings | None = None, *, migrate: bool = False) -> Iterator[Service]:
+def unchecked(settings: Settings | None = None) -> closing[Service]:
     settings = settings or Settings.from_environment()
     try:
-        service = Service(settings)
+        return closing(Service(settings))
     except OSError as error:
         raise Invalid(f"Cannot use the data folder {settings.data_dir}: {error.strerror}") from None
     except (ArgumentError, ValueError):
         raise Invalid("SLOTCALL_DATABASE_URL is not a valid address.") from None
-    with closing(service):
+
+
+@contextmanager
+def opened(settings: Settings | None = None, *, migrate: bool = False) -> Iterator[Service]:
+    with unchecked(settings) as service:
         try:
-            (migrations.migrate if migrate else migrations.require_current)(service.engine)
+            (migrations.migrate if migrate else migrations.require_current)(service)
         except DatabaseError as error:
             raise Invalid(f"Cannot use the database at {where(service)}: {error.orig}") from None
         yield service

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 import uvicorn
 
-from slotcall.cli import logs
+from slotcall import logs
 from slotcall.cli.opening import where
 from slotcall.errors import Invalid
 from slotcall.main import create_app
@@ -50,7 +50,9 @@ def run(service: Service, listener: socket.socket, *, quiet: bool = False) -> No
     config = uvicorn.Config(
         create_app(service),
         log_config=None,
+        access_log=False,
         server_header=False,
+        forwarded_allow_ips=service.settings.trusted_proxies,
         timeout_graceful_shutdown=SHUTDOWN_SECONDS,
     )
     logger.info("Serving at %s, on the database at %s", address_of(listener), where(service))

@@ -49,7 +49,7 @@ def worker(
     ] = None,
 ) -> None:
     """Run a Celery worker, which also closes due calls and sends mail."""
-    from slotcall.cli import logs
+    from slotcall import logs
     from slotcall.cli.opening import opened
     from slotcall.workers import broker
 

@@ -30,8 +30,7 @@ router = APIRouter(tags=["Clinic days"])
 
 @router.post("/clinics", status_code=201)
 def add_clinic(caller: Scheduler, body: ClinicIn) -> ClinicOut:
-    with caller.writing() as tx:
-        return ClinicOut.model_validate(clinics.add(tx, body))
+    return caller.create(lambda tx: ClinicOut.model_validate(clinics.add(tx, body)))
 
 
 @router.get("/clinics")
@@ -54,8 +53,7 @@ def remove_clinic(caller: Scheduler, clinic_id: PathId) -> None:
 
 @router.post("/clinic-days", status_code=201)
 def add_clinic_day(caller: Scheduler, body: ClinicDayIn) -> ClinicDayOut:
-    with caller.writing() as tx:
-        return ClinicDayOut.model_validate(days.add(tx, body))
+    return caller.create(lambda tx: ClinicDayOut.model_validate(days.add(tx, body)))
 
 
 @router.get("/clinic-days")
@@ -83,8 +81,7 @@ def remove_clinic_day(caller: Scheduler, day_id: PathId) -> None:
 
 @router.post("/clinic-days/{day_id}/visits", status_code=201)
 def add_clinic_visit(caller: Scheduler, day_id: PathId, body: VisitIn) -> VisitOut:
-    with caller.writing() as tx:
-        return VisitOut.model_validate(days.add_visit(tx, day_id, body))
+    return caller.create(lambda tx: VisitOut.model_validate(days.add_visit(tx, day_id, body)))
 
 
 @router.patch("/clinic-visits/{visit_id}")

@@ -58,8 +58,7 @@ def release_options(caller: Scheduler, request_id: PathId) -> RequestOut:
 @router.post("/booking-requests/{request_id}/share", status_code=201)
 def let_patient_choose(caller: Scheduler, request_id: PathId) -> RequestOut:
     """Write to the patient, who can then ask for options on the same terms from their link."""
-    with caller.writing() as tx:
-        return RequestOut.model_validate(requests.share(tx, request_id))
+    return caller.create(lambda tx: RequestOut.model_validate(requests.share(tx, request_id)))
 
 
 @router.post("/simulations", status_code=202)

@@ -61,7 +61,9 @@ def _is_booked_after(call: Call, referral: Referral, weeks: int) -> bool:
 
 
 def _free_times(tx: Transaction, call: Call, referral: Referral) -> list[Choice]:
-    return offers.times_for(tx, call, reach.of(tx, rules.of(tx, call.department_id), referral))
+    return offers.times_for(
+        offers.free_now(tx, call), reach.of(tx, rules.of(tx, call.department_id), referral)
+    )
 
 
 def _some_mornings(call: Call, draw: random.Random) -> AvailabilityIn:

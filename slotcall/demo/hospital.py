@@ -59,7 +59,8 @@ def settings(folder: Path, address: str) -> Settings:
 
 def seed(service: Service) -> Tour:
     draw = random.Random(1)
-    account = UserIn(username="demo", role=Role.ADMIN, password=secrets.token_hex(6))
+    password = secrets.token_hex(6)
+    account = UserIn(username="demo", role=Role.ADMIN, password=password)
     with service.writing() as tx:
         users.add(tx, account)
         department = records.add_department(tx, IMAGING)
@@ -80,7 +81,7 @@ def seed(service: Service) -> Tour:
         three_visits = same_day.seed(tx, earlier, cast)
         theatre.seed(tx, cast)
         clinic.seed(tx, cast)
-    return Tour(account.username, account.password, guest.patient.name, link.url, three_visits.id)
+    return Tour(account.username, password, guest.patient.name, link.url, three_visits.id)
 
 
 def _add_scanners(tx: Transaction, department: Department, first: date, last: date) -> None:

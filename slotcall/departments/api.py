@@ -20,8 +20,7 @@ router = APIRouter(tags=["Departments"])
 
 @router.post("/departments", status_code=201)
 def add_department(caller: Admin, body: DepartmentIn) -> DepartmentOut:
-    with caller.writing() as tx:
-        return DepartmentOut.model_validate(records.add_department(tx, body))
+    return caller.create(lambda tx: DepartmentOut.model_validate(records.add_department(tx, body)))
 
 
 @router.get("/departments")
@@ -53,8 +52,7 @@ def remove_department(caller: Admin, department_id: PathId) -> None:
 
 @router.post("/resources", status_code=201)
 def add_resource(caller: Admin, body: ResourceIn) -> ResourceOut:
-    with caller.writing() as tx:
-        return ResourceOut.model_validate(records.add_resource(tx, body))
+    return caller.create(lambda tx: ResourceOut.model_validate(records.add_resource(tx, body)))
 
 
 @router.get("/resources")

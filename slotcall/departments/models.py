@@ -18,6 +18,7 @@ class Department(Table):
     phone: Mapped[str | None]
     holidays: Mapped[str | None]
     reminder_hours: Mapped[int | None]
+    asks_birth_date: Mapped[bool] = mapped_column(default=False, server_default=false())
     keeps_worklist: Mapped[bool] = mapped_column(default=False, server_default=false())
 
     @property

@@ -35,6 +35,7 @@ class DepartmentIn(Input):
     phone: Line | None = Field(None, description="The number that patients should ring.")
     reminder_hours: ReminderHours | None = Field(None, description="Null sends no reminders.")
     keeps_worklist: bool = Field(False, description="List changes for staff to copy elsewhere.")
+    asks_birth_date: bool = Field(False, description="Before a link opens, if it is on record.")
 
 
 class DepartmentChange(Input):
@@ -45,6 +46,7 @@ class DepartmentChange(Input):
     phone: Line | None = UNCHANGED
     reminder_hours: ReminderHours | None = UNCHANGED
     keeps_worklist: bool = UNCHANGED
+    asks_birth_date: bool = UNCHANGED
 
 
 class DepartmentOut(Output):
@@ -57,6 +59,7 @@ class DepartmentOut(Output):
     holidays: str | None
     reminder_hours: int | None
     keeps_worklist: bool
+    asks_birth_date: bool
 
 
 class ResourceChange(Input):

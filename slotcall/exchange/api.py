@@ -60,8 +60,7 @@ def retry_hl7_message(caller: Scheduler, inbound_id: PathId) -> InboundOut:
 
 @router.post("/webhooks", status_code=201)
 def add_webhook(caller: Admin, body: WebhookIn) -> NewWebhook:
-    with caller.writing() as tx:
-        return NewWebhook.model_validate(webhooks.add(tx, str(body.url)))
+    return caller.create(lambda tx: NewWebhook.model_validate(webhooks.add(tx, str(body.url))))
 
 
 @router.get("/webhooks")

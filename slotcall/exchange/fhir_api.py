@@ -27,7 +27,10 @@ def get_capability_statement(caller: FreeReader) -> dict[str, Any]:
 def search_resources(caller: FreeReader, kind: str, request: Request) -> dict[str, Any]:
     """The CapabilityStatement lists each kind's parameters."""
     with caller.reading() as tx:
-        return search.search(tx, kind, request.query_params.multi_items())
+        found = search.search(tx, kind, request.query_params.multi_items())
+    if kind == "Patient":
+        caller.log_list(int(each["resource"]["id"]) for each in found.get("entry", []))
+    return found
 
 
 @router.get("/{kind}/{resource_id}")

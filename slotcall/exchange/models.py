@@ -76,6 +76,8 @@ class Inbound(Table):
     digest: Mapped[str]
     event: Mapped[str]
     body: Mapped[str]
+    mrn_key: Mapped[str | None]
+    """Whom it is about, even if it could not be applied."""
     department_id: Mapped[int | None] = mapped_column(
         ForeignKey("departments.id", ondelete="SET NULL")
     )

@@ -13,7 +13,7 @@ from slotcall.fields import Id, Input
 from slotcall.jobs.waiting import wait_briefly
 from slotcall.web.callers import PathId
 from slotcall.web.files import csv_file
-from slotcall.web.page import ReaderPage, SchedulerPage, on_refusal_show
+from slotcall.web.page import ImporterPage, ReaderPage, on_refusal_show
 
 router = APIRouter()
 
@@ -35,7 +35,7 @@ def spreadsheets(page: ReaderPage, kind: Kind = Kind.WAITING_LIST) -> Response:
 
 @router.post("/imports")
 @on_refusal_show(spreadsheets)
-def upload_sheet(page: SchedulerPage) -> Response:
+def upload_sheet(page: ImporterPage) -> Response:
     file = page.form.values.get("file")
     if not isinstance(file, UploadFile) or not file.filename:
         raise Invalid("Choose a file.", field="file")
@@ -58,13 +58,13 @@ def one_upload(page: ReaderPage, upload_id: PathId) -> Response:
 
 @router.post("/imports/{upload_id}/preview")
 @on_refusal_show(one_upload)
-def preview_again(page: SchedulerPage, upload_id: PathId) -> Response:
+def preview_again(page: ImporterPage, upload_id: PathId) -> Response:
     return _run(page, upload_id, page.form.parse(Options, preview=True))
 
 
 @router.post("/imports/{upload_id}/apply")
 @on_refusal_show(one_upload)
-def apply_upload(page: SchedulerPage, upload_id: PathId) -> Response:
+def apply_upload(page: ImporterPage, upload_id: PathId) -> Response:
     """It is read exactly as in the preview."""
     with page.reading() as tx:
         job = tx.get(Upload, upload_id).job
@@ -86,7 +86,7 @@ def download_list(page: ReaderPage, kind: Kind, department: Id | None = None) ->
     return csv_file(kind, exporting.export(page.service, page.actor, kind, department))
 
 
-def _run(page: SchedulerPage, upload_id: int, options: Options) -> Response:
+def _run(page: ImporterPage, upload_id: int, options: Options) -> Response:
     with page.writing() as tx:
         job = uploads.start(tx, upload_id, options)
     wait_briefly(page.service, job.id)

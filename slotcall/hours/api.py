@@ -15,6 +15,7 @@ from slotcall.hours.schemas import (
     SlotCount,
     WeeklyHoursIn,
 )
+from slotcall.service import Transaction
 from slotcall.web.callers import Admin, PathId, Reader, Scheduler
 from slotcall.web.paging import Listing, Part, where_given
 
@@ -49,10 +50,12 @@ def release_slots(caller: Scheduler, body: SpanIn) -> SlotCount:
 
 @router.post("/closures", status_code=201)
 def add_closure(caller: Scheduler, body: ClosureIn) -> ClosureMade:
-    with caller.writing() as tx:
+    def close(tx: Transaction) -> ClosureMade:
         closure, displaced = closures.add(tx, body)
         listed = list(map(AppointmentOut.model_validate, displaced))
         return ClosureMade(**dict(ClosureOut.model_validate(closure)), displaced=listed)
+
+    return caller.create(close)
 
 
 @router.get("/closures")

@@ -10,7 +10,7 @@ from slotcall.jobs import waiting
 from slotcall.jobs.models import UNFINISHED, Job
 from slotcall.jobs.schemas import JobOut
 from slotcall.service import Transaction
-from slotcall.web.callers import Caller, PathId, Reader
+from slotcall.web.callers import Caller, KeyHolder, PathId, Reader
 
 router = APIRouter(tags=["Jobs"])
 
@@ -26,15 +26,10 @@ async def get_job(caller: Reader, job_id: PathId, prefer: Prefer = "") -> JobOut
 
 
 async def accepted(
-    caller: Caller, start: Callable[[Transaction], Job], prefer: str, response: Response
+    caller: KeyHolder, start: Callable[[Transaction], Job], prefer: str, response: Response
 ) -> JobOut:
     """Start a job, and make the route's reply."""
-
-    def commit() -> int:
-        with caller.writing() as tx:
-            return start(tx).id
-
-    job_id = await run_in_threadpool(commit)
+    job_id = await run_in_threadpool(caller.create, lambda tx: start(tx).id)
     response.headers["Location"] = f"/api/v1/jobs/{job_id}"
     return await wait_for(caller, job_id, prefer)
 

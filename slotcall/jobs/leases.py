@@ -1,5 +1,6 @@
 """A job's life: queued, claimed under a lease, and finished only by the lease's holder."""
 
+import logging
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
@@ -9,6 +10,8 @@ from slotcall.db import Json
 from slotcall.jobs.models import UNFINISHED, Job, JobStatus
 from slotcall.jobs.queues import Queue
 from slotcall.service import Transaction, Wakeup
+
+logger = logging.getLogger(__name__)
 
 MOST_ATTEMPTS = 5
 
@@ -29,6 +32,7 @@ def enqueue(tx: Transaction, kind: str, queue: Queue, **arguments: object) -> Jo
     tx.db.add(job)
     tx.db.flush()
     tx.wakeups.append(Wakeup(job.id, queue))
+    logger.info("Job %d (%s) is queued", job.id, kind)
     return job
 
 

@@ -7,6 +7,7 @@ from contextlib import contextmanager, suppress
 
 from sqlalchemy.exc import OperationalError
 
+from slotcall import logs
 from slotcall.errors import Refusal
 from slotcall.jobs import leases
 from slotcall.jobs.leases import Lease, LeaseLost
@@ -21,6 +22,7 @@ Handler = Callable[[Service, Lease], None]
 
 
 def run_job(service: Service, handlers: Mapping[str, Handler], job_id: int) -> None:
+    noted = logs.job_id.set(job_id)
     try:
         with service.writing() as tx:
             lease = leases.claim(tx, job_id)
@@ -31,6 +33,8 @@ def run_job(service: Service, handlers: Mapping[str, Handler], job_id: int) -> N
         logger.warning("Job %d was cancelled or taken over; its result is dropped", job_id)
     except OperationalError as error:
         logger.warning("Job %d lost the database and will be run again: %s", job_id, error.orig)
+    finally:
+        logs.job_id.reset(noted)
 
 
 def report(service: Service, lease: Lease, progress: float) -> None:

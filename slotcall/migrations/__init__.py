@@ -6,11 +6,11 @@ Alembic is slow to import, so it loads only when there is something to migrate.
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sqlalchemy import Connection, Engine, inspect, text
+from sqlalchemy import Connection, inspect, text
 
 from slotcall import tables as tables  # Relationships name their tables, so all must be loaded.
-from slotcall.db import for_reading
 from slotcall.errors import Conflict
+from slotcall.service import Service
 
 if TYPE_CHECKING:
     from alembic.config import Config
@@ -33,10 +33,10 @@ def alembic_config(connection: Connection) -> "Config":
     return config
 
 
-def migrate(engine: Engine) -> None:
+def migrate(service: Service) -> None:
     from alembic import command
 
-    with engine.begin() as connection:
+    with service.engine.begin() as connection:
         if connection.dialect.name == "postgresql":
             # Two containers may start at once; the second then finds nothing to do.
             connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_MIGRATION_LOCK})")
@@ -44,12 +44,12 @@ def migrate(engine: Engine) -> None:
         command.upgrade(alembic_config(connection), "head")
 
 
-def require_current(engine: Engine) -> None:
+def require_current(service: Service) -> None:
     """Check the revision. An empty SQLite database is simply created."""
-    with for_reading(engine).connect() as connection:
-        revision = _known_revision(connection)
-    if revision is None and engine.dialect.name == "sqlite":
-        migrate(engine)
+    with service.reading() as tx:
+        revision = _known_revision(tx.db.connection())
+    if revision is None and service.engine.dialect.name == "sqlite":
+        migrate(service)
     elif revision != REVISIONS[-1]:
         state = "has no tables yet" if revision is None else "is from an older Slotcall"
         raise WrongRevision(f"The database {state}. Run: slotcall migrate")

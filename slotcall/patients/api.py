@@ -24,8 +24,7 @@ router = APIRouter(tags=["Patients"])
 
 @router.post("/patients", status_code=201)
 def add_patient(caller: Scheduler, body: PatientIn) -> PatientOut:
-    with caller.writing() as tx:
-        return PatientOut.model_validate(records.add(tx, body))
+    return caller.create(lambda tx: PatientOut.model_validate(records.add(tx, body)))
 
 
 @router.get("/patients")
@@ -37,7 +36,9 @@ def list_patients(
         select(Patient).where(records.matching(search)), (Patient.mrn_key, mrn and folded(mrn))
     )
     with caller.reading() as tx:
-        return part.of(tx, query, PatientOut)
+        found = part.of(tx, query, PatientOut)
+    caller.log_list(each.id for each in found.items)
+    return found
 
 
 @router.get("/patients/{patient_id}")
@@ -61,8 +62,7 @@ def remove_patient(caller: Scheduler, patient_id: PathId) -> None:
 
 @router.post("/referrals", status_code=201)
 def add_referral(caller: Scheduler, body: ReferralIn) -> ReferralOut:
-    with caller.writing() as tx:
-        return ReferralOut.model_validate(referrals.add(tx, body))
+    return caller.create(lambda tx: ReferralOut.model_validate(referrals.add(tx, body)))
 
 
 @router.get("/referrals")
@@ -106,8 +106,13 @@ def withdraw_referral(caller: Scheduler, referral_id: PathId) -> ReferralOut:
 @router.post("/referrals/{referral_id}/links", status_code=201)
 def issue_link(caller: Scheduler, referral_id: PathId) -> LinkOut:
     """Make a private link to pass to the patient. It cannot be shown again."""
+    return caller.create(lambda tx: links.issue_to_staff(tx, referral_id))
+
+
+@router.delete("/referrals/{referral_id}/links", status_code=204)
+def revoke_links(caller: Scheduler, referral_id: PathId) -> None:
     with caller.writing() as tx:
-        return links.issue_to_staff(tx, referral_id)
+        links.revoke(tx, referral_id)
 
 
 @router.get("/referrals/{referral_id}/availability")

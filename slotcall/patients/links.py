@@ -2,24 +2,15 @@
 
 from datetime import datetime, timedelta
 
-from sqlalchemy import select
+from sqlalchemy import update
 
 from slotcall.audit import log
-from slotcall.errors import NotSignedIn
 from slotcall.patients.models import Link, Referral
 from slotcall.patients.schemas import LinkOut
 from slotcall.service import Transaction
 from slotcall.tokens import digest, new_token
 
 GRACE = timedelta(days=30)
-
-
-class UnknownLink(NotSignedIn):
-    pass
-
-
-class ExpiredLink(UnknownLink):
-    pass
 
 
 def issue(tx: Transaction, referral_id: int, needed_until: datetime) -> LinkOut:
@@ -36,10 +27,10 @@ def issue_to_staff(tx: Transaction, referral_id: int) -> LinkOut:
     return issue(tx, referral_id, appointment.end if appointment else tx.now)
 
 
-def referral_id_for(tx: Transaction, token: str) -> int:
-    link = tx.db.scalar(select(Link).where(Link.token_hash == digest(token)))
-    if link is None:
-        raise UnknownLink("This link is not recognised.")
-    if link.expires_at <= tx.now:
-        raise ExpiredLink("This link has expired.")
-    return link.referral_id
+def revoke(tx: Transaction, referral_id: int) -> None:
+    """End every link made so far. Later messages bring new ones."""
+    working = update(Link).where(
+        Link.referral_id == tx.get(Referral, referral_id).id, Link.expires_at > tx.now
+    )
+    tx.db.execute(working.values(expires_at=tx.now))
+    log.record(tx, "referral.links_revoked", referral_id)

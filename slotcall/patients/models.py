@@ -38,6 +38,7 @@ class Patient(Table):
     name: Mapped[str]
     email: Mapped[str | None]
     phone: Mapped[str | None]
+    born_on: Mapped[date | None]
     language: Mapped[Language] = mapped_column(default=Language.ENGLISH, server_default="en")
     channel: Mapped[Channel] = mapped_column(default=Channel.EMAIL, server_default="email")
     sms_opted_out: Mapped[bool] = mapped_column(default=False, server_default=false())
@@ -140,3 +141,5 @@ class Link(Table):
     referral_id: Mapped[int] = mapped_column(ForeignKey("referrals.id"), index=True)
     token_hash: Mapped[str] = mapped_column(unique=True)
     expires_at: Mapped[datetime]
+    salt: Mapped[str | None]
+    """For the cookie which shows that the date of birth was given."""

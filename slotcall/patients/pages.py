@@ -7,8 +7,9 @@ from slotcall.fields import Search
 from slotcall.patients import records, referrals
 from slotcall.patients.models import Patient, Referral
 from slotcall.patients.schemas import PatientChange, PatientIn, ReferralIn
+from slotcall.privacy import erasure
 from slotcall.web.callers import PathId
-from slotcall.web.page import ReaderPage, SchedulerPage, on_refusal_show
+from slotcall.web.page import AdminPage, ReaderPage, SchedulerPage, on_refusal_show
 from slotcall.web.paging import PageNumber, sheet
 
 router = APIRouter(prefix="/patients")
@@ -18,7 +19,9 @@ router = APIRouter(prefix="/patients")
 def patients(page: ReaderPage, q: Search = "", number: PageNumber = 1) -> Response:
     found = select(Patient).where(records.matching(q)).order_by(Patient.name_key, Patient.id)
     with page.reading() as tx:
-        return page.render("patients/list.html", patients=sheet(tx, found, number))
+        listed = sheet(tx, found, number)
+    page.log_list(each.id for each in listed.rows)
+    return page.render("patients/list.html", patients=listed)
 
 
 @router.get("/new")
@@ -64,6 +67,14 @@ def remove_patient(page: SchedulerPage, patient_id: PathId) -> Response:
     with page.writing() as tx:
         records.remove(tx, patient_id)
     return page.redirect("/patients", "The patient is removed.")
+
+
+@router.post("/{patient_id}/erase")
+@on_refusal_show(one_patient)
+def erase_patient(page: AdminPage, patient_id: PathId) -> Response:
+    with page.writing() as tx:
+        erasure.erase(tx, patient_id)
+    return page.redirect("/patients", "The patient's data is erased.")
 
 
 @router.get("/{patient_id}/refer")

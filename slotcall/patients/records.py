@@ -1,5 +1,7 @@
 """Add, change, find and remove patients."""
 
+from datetime import date, timedelta
+
 from sqlalchemy import ColumnElement, and_, or_, select, true
 
 from slotcall.audit import log
@@ -9,6 +11,7 @@ from slotcall.patients.schemas import PatientIn, Preferences
 from slotcall.service import Transaction, apply_change
 
 SHOWN = 5
+_FURTHEST_ZONE = timedelta(hours=14)
 
 
 class RecordNumberTaken(Conflict):
@@ -22,6 +25,7 @@ class HasReferrals(Conflict):
 
 def add(tx: Transaction, details: PatientIn) -> Patient:
     patient = Patient(**details.model_dump())
+    require_born(tx, patient.born_on)
     tx.db.add(patient)
     tx.flush(on_clash=RecordNumberTaken(details.mrn))
     log.record(tx, "patient.added", patient.id)
@@ -31,6 +35,7 @@ def add(tx: Transaction, details: PatientIn) -> Patient:
 def change(tx: Transaction, patient_id: int, details: Preferences) -> Patient:
     patient = tx.locked(Patient, patient_id)
     if changed := apply_change(patient, details):
+        require_born(tx, patient.born_on)
         tx.flush(on_clash=RecordNumberTaken(patient.mrn))
         log.record(tx, "patient.changed", patient.id, fields=sorted(changed))
     return patient
@@ -40,6 +45,11 @@ def remove(tx: Transaction, patient_id: int) -> None:
     tx.db.delete(tx.locked(Patient, patient_id))
     tx.flush(on_clash=HasReferrals("A patient who has had referrals or visits cannot be removed."))
     log.record(tx, "patient.removed", patient_id)
+
+
+def require_born(tx: Transaction, born_on: date | None) -> None:
+    if born_on and born_on > (tx.now + _FURTHEST_ZONE).date():
+        raise Invalid("The date of birth is in the future.", field="born_on")
 
 
 def named(tx: Transaction, text: str, field: str = "patient") -> Patient:

@@ -91,3 +91,10 @@ def issue_link(page: SchedulerPage, referral_id: PathId) -> Response:
         link = links.issue_to_staff(tx, referral_id)
         referral = tx.get(Referral, referral_id)
     return page.render("patients/link.html", referral=referral, link=link)
+
+
+@router.post("/referrals/{referral_id}/link/revoke")
+def revoke_links(page: SchedulerPage, referral_id: PathId) -> Response:
+    with page.writing() as tx:
+        links.revoke(tx, referral_id)
+    return page.redirect(f"/referrals/{referral_id}", "The patient's links no longer work.")

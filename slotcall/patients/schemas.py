@@ -8,6 +8,7 @@ from slotcall.clock import PartOfDay
 from slotcall.fields import (
     UNCHANGED,
     WHOLE,
+    BirthDate,
     Day,
     Id,
     Input,
@@ -39,6 +40,7 @@ class PatientIn(Input):
     name: Line
     email: Email | None = None
     phone: Line | None = None
+    born_on: BirthDate | None = None
     language: Language = Language.ENGLISH
     channel: Channel = Field(Channel.EMAIL, description="If it cannot be used, the other one is.")
 
@@ -54,6 +56,7 @@ class PatientChange(Preferences):
     name: Line = UNCHANGED
     email: Email | None = UNCHANGED
     phone: Line | None = UNCHANGED
+    born_on: BirthDate | None = UNCHANGED
 
 
 class PatientOut(Output):
@@ -62,6 +65,7 @@ class PatientOut(Output):
     name: str
     email: str | None
     phone: str | None
+    born_on: date | None
     language: Language
     channel: Channel
     sms_opted_out: bool

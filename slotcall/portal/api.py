@@ -1,18 +1,19 @@
 from dataclasses import dataclass
+from datetime import date
 from typing import Annotated
 
-from fastapi import APIRouter, Body, Depends, Request
+from fastapi import APIRouter, Body, Depends, Header, Request
 
 from slotcall.booking.schemas import CancellationIn
 from slotcall.calls import answers
 from slotcall.calls.schemas import BidIn
 from slotcall.fields import Id
-from slotcall.patients import availability, links, records
+from slotcall.patients import availability, records
 from slotcall.patients.models import Referral
 from slotcall.patients.schemas import AvailabilityIn, Preferences
-from slotcall.portal import leaving, options, view
+from slotcall.portal import entry, leaving, options, view
 from slotcall.portal.schemas import Me, MyOptionIn
-from slotcall.web.callers import BearerToken, Caller, service_of
+from slotcall.web.callers import BearerToken, Caller, address_of, service_of
 
 router = APIRouter(tags=["For patients"])
 
@@ -26,11 +27,18 @@ class _LinkHolder(Caller):
             return view.of(tx, self.referral_id)
 
 
-def _link_holder(request: Request, token: BearerToken) -> _LinkHolder:
+def _link_holder(
+    request: Request,
+    token: BearerToken,
+    date_of_birth: Annotated[date | None, Header(description="If the department asks.")] = None,
+) -> _LinkHolder:
     service = service_of(request)
-    with service.reading() as tx:
-        referral_id = links.referral_id_for(tx, token)
-    return _LinkHolder(service, view.as_actor(referral_id), referral_id)
+    link = entry.look_up(service, token, address_of(request))
+    if link.born_on:
+        if date_of_birth is None:
+            raise entry.BirthDateNeeded("Send the patient's, as in Date-Of-Birth: 1954-03-27")
+        entry.prove(service, link, token, date_of_birth)
+    return _LinkHolder(service, view.as_actor(link.referral_id), link.referral_id)
 
 
 LinkHolder = Annotated[_LinkHolder, Depends(_link_holder)]

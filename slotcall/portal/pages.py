@@ -8,16 +8,18 @@ from starlette.datastructures import FormData
 
 from slotcall.calls import letters, picks
 from slotcall.language import later, speaking
-from slotcall.patients import links, records
+from slotcall.patients import records
 from slotcall.patients.models import Channel, Referral
 from slotcall.patients.schemas import Preferences
-from slotcall.portal import view
+from slotcall.portal import entry, view
 from slotcall.portal.schemas import Me
-from slotcall.web.callers import service_of
+from slotcall.web.callers import address_of, service_of
 from slotcall.web.forms import Posted, checked_form
 from slotcall.web.page import Page, on_refusal_show
 
 router = APIRouter(prefix="/p/{token}")
+
+PROOF_COOKIE = "slotcall_proof"
 
 # What validation can say of a patient's form.
 _FAULTS = later("This is required"), later("Write a date, such as 2031-03-04")
@@ -42,12 +44,13 @@ class _PatientPage(Page):
 
 def _patient_page(request: Request, token: str, posted: Posted) -> _PatientPage:
     service = service_of(request)
-    with service.reading() as tx:
-        referral_id = links.referral_id_for(tx, token)
+    link = entry.look_up(service, token, address_of(request))
+    if not link.is_proven_by(token, request.cookies.get(PROOF_COOKIE, "")):
+        raise entry.BirthDateNeeded("The date of birth has not been given.")
     values = posted if request.method == "POST" else FormData([*request.query_params.multi_items()])
     form = checked_form(request, values, token)
-    actor = view.as_actor(referral_id)
-    return _PatientPage(service, actor, request, form, referral_id, f"/p/{token}")
+    actor = view.as_actor(link.referral_id)
+    return _PatientPage(service, actor, request, form, link.referral_id, f"/p/{token}")
 
 
 PatientPage = Annotated[_PatientPage, Depends(_patient_page)]

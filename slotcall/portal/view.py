@@ -58,7 +58,7 @@ def _call(tx: Transaction, invitation: Invitation) -> MyCall:
         id=call.id,
         status=CallStatus.CLOSED if overdue else call.status,
         closes_at=call.closes_at,
-        times=offers.times_for(tx, call, own) if own else [],
+        times=offers.times_for(offers.free_now(tx, call), own) if own else [],
         other_times=offers.other_times_for(call, own) if own else [],
         answer=invitation.answer,
         choices=answers.choices_of(invitation),

@@ -36,8 +36,7 @@ router = APIRouter(tags=["Theatre lists"])
 
 @router.post("/surgeons", status_code=201)
 def add_surgeon(caller: Operator, body: SurgeonIn) -> SurgeonOut:
-    with caller.writing() as tx:
-        return SurgeonOut.model_validate(surgeons.add(tx, body))
+    return caller.create(lambda tx: SurgeonOut.model_validate(surgeons.add(tx, body)))
 
 
 @router.get("/surgeons")
@@ -54,8 +53,7 @@ def change_surgeon(caller: Operator, surgeon_id: PathId, body: SurgeonChange) ->
 
 @router.post("/case-history")
 def add_past_cases(caller: Operator, body: CasesIn) -> CasesAdded:
-    with caller.writing() as tx:
-        return CasesAdded(added=durations.add_cases(tx, body.cases))
+    return caller.create(lambda tx: CasesAdded(added=durations.add_cases(tx, body.cases)))
 
 
 @router.get("/case-history/estimate")
@@ -66,8 +64,7 @@ def estimate_duration(caller: Reader, specialty: Line, procedure: Line) -> Estim
 
 @router.post("/theatre-days", status_code=201)
 def add_theatre_day(caller: Operator, body: DayIn) -> DayOut:
-    with caller.writing() as tx:
-        return DayOut.model_validate(days.add(tx, body))
+    return caller.create(lambda tx: DayOut.model_validate(days.add(tx, body)))
 
 
 @router.get("/theatre-days")
@@ -100,8 +97,7 @@ def remove_theatre_day(caller: Operator, day_id: PathId) -> None:
 
 @router.post("/theatre-days/{day_id}/rooms", status_code=201)
 def add_theatre_room(caller: Operator, day_id: PathId, body: RoomIn) -> RoomOut:
-    with caller.writing() as tx:
-        return RoomOut.model_validate(days.add_room(tx, day_id, body.name))
+    return caller.create(lambda tx: RoomOut.model_validate(days.add_room(tx, day_id, body.name)))
 
 
 @router.patch("/theatre-rooms/{room_id}")
@@ -112,8 +108,7 @@ def change_theatre_room(caller: Operator, room_id: PathId, body: RoomChange) -> 
 
 @router.post("/theatre-days/{day_id}/surgeries", status_code=201)
 def add_surgery(caller: Operator, day_id: PathId, body: SurgeryIn) -> SurgeryOut:
-    with caller.writing() as tx:
-        return SurgeryOut.model_validate(surgeries.add(tx, day_id, body))
+    return caller.create(lambda tx: SurgeryOut.model_validate(surgeries.add(tx, day_id, body)))
 
 
 @router.patch("/surgeries/{surgery_id}")

@@ -1,19 +1,26 @@
 """Who is calling the API, as route parameters."""
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
-from typing import Annotated
+from hashlib import sha256
+from ipaddress import IPv6Network
+from typing import Annotated, TypeVar
 
 from fastapi import Depends, Path, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
-from slotcall.accounts import keys, roles
+from slotcall.accounts import keys, replies, roles
+from slotcall.accounts.replies import Repeatable
 from slotcall.accounts.roles import Permission, Role
 from slotcall.errors import Invalid, NotSignedIn
 from slotcall.fields import LARGEST_ID
+from slotcall.privacy import readings
 from slotcall.service import Actor, Service, Transaction
 
+LONGEST_KEY = 255
+
+Made = TypeVar("Made")
 PathId = Annotated[int, Path(ge=1, le=LARGEST_ID)]
 
 _bearer = HTTPBearer(
@@ -29,20 +36,43 @@ class Caller:
     actor: Actor
 
     def reading(self) -> AbstractContextManager[Transaction]:
-        return self.service.reading()
+        return self.service.reading(self.actor)
 
     def writing(self) -> AbstractContextManager[Transaction]:
         return self.service.writing(self.actor)
+
+    def log_reading(self, request: Request) -> None:
+        if request.method == "GET":
+            route = request.scope["route"].name
+            readings.log_record(self.service, self.actor, route, request.path_params)
+
+    def log_list(self, patient_ids: Iterable[int]) -> None:
+        readings.log_list(self.service, self.actor, patient_ids)
 
 
 @dataclass
 class KeyHolder(Caller):
     role: Role
+    repeatable: Repeatable | None
+
+    def create(self, make: Callable[[Transaction], Made]) -> Made:
+        """Write, but only once for each Idempotency-Key."""
+        with self.writing() as tx:
+            return replies.once(tx, self.repeatable, make) if self.repeatable else make(tx)
 
 
 def service_of(request: Request) -> Service:
     service: Service = request.app.state.service
     return service
+
+
+def address_of(request: Request) -> str:
+    """The client's, for limits on guessing. One household has a whole IPv6 network."""
+    host = request.client.host if request.client else ""
+    with suppress(ValueError):
+        if ":" in host and "." not in host:
+            return str(IPv6Network((host, 64), strict=False))
+    return host
 
 
 async def _token(given: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)]) -> str:
@@ -54,15 +84,31 @@ async def _token(given: Annotated[HTTPAuthorizationCredentials | None, Depends(_
 BearerToken = Annotated[str, Depends(_token)]
 
 
+async def _repeatable(request: Request, token: BearerToken) -> Repeatable | None:
+    key = request.headers.get("idempotency-key")
+    if key is None or request.method != "POST":
+        return None
+    if not 1 <= len(key) <= LONGEST_KEY:
+        raise Invalid(f"An Idempotency-Key has 1 to {LONGEST_KEY} characters.")
+    address = f"{request.url.path}?{request.url.query} ".encode(errors="replace")
+    return Repeatable(token, key, sha256(address + await request.body()).hexdigest())
+
+
 def _key_with(permission: Permission, *, checks_query: bool = True) -> Callable[..., KeyHolder]:
-    def caller(request: Request, token: BearerToken) -> KeyHolder:
+    def caller(
+        request: Request,
+        token: BearerToken,
+        repeatable: Annotated[Repeatable | None, Depends(_repeatable)],
+    ) -> KeyHolder:
         service = service_of(request)
         with service.reading() as tx:
             key = keys.key_for(tx, token)
         roles.require(key.role, permission)
         if checks_query:
             _refuse_unknown_parameters(request)
-        return KeyHolder(service, Actor("key", key.name), key.role)
+        holder = KeyHolder(service, Actor("key", key.name), key.role, repeatable)
+        holder.log_reading(request)
+        return holder
 
     return caller
 

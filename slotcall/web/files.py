@@ -7,9 +7,13 @@ from fastapi import Response
 CSV: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {}}}}
 
 
+def attachment(name: str, content: bytes, media_type: str) -> Response:
+    headers = {"Content-Disposition": f'attachment; filename="{name}"'}
+    return Response(content, media_type=media_type, headers=headers)
+
+
 def csv_file(name: str, content: bytes) -> Response:
-    headers = {"Content-Disposition": f'attachment; filename="{name}.csv"'}
-    return Response(content, media_type="text/csv", headers=headers)
+    return attachment(f"{name}.csv", content, "text/csv")
 
 
 def raw_body(media_type: str) -> dict[str, Any]:

@@ -47,7 +47,7 @@ class Form:
     def changes(self, model: type[Model], **read_as: object) -> Model:
         """Only the fields edited on this page, so that it undoes nobody else's change."""
         edited = (
-            name for name in model.model_fields if self.text(name) != self.text(f"was.{name}")
+            name for name in model.model_fields if self._given(name) != self._given(f"was.{name}")
         )
         return validated(
             model, **{name: read_as.get(name, self.text(name) or None) for name in edited}
@@ -70,6 +70,9 @@ class Form:
         self.labels[name] = label
         return label
 
+    def _given(self, name: str) -> set[str]:
+        return set(self.texts(name)) - {""}
+
 
 async def _posted(request: Request) -> AsyncIterator[FormData]:
     if request.method != "POST":
@@ -83,12 +86,13 @@ async def _posted(request: Request) -> AsyncIterator[FormData]:
 Posted = Annotated[FormData, Depends(_posted)]
 
 
-def checked_form(request: Request, values: FormData, secret: str) -> Form:
-    """Derive the CSRF token from the secret that authorises the request, and demand it on POST.
+def csrf_token_for(secret: str) -> str:
+    """From the secret that authorises the request. Another site cannot read that."""
+    return hmac.new(secret.encode(errors="replace"), b"csrf", hashlib.sha256).hexdigest()
 
-    Another site cannot read that secret, so it cannot make the token.
-    """
-    expected = hmac.new(secret.encode(errors="replace"), b"csrf", hashlib.sha256).hexdigest()
+
+def checked_form(request: Request, values: FormData, secret: str) -> Form:
+    expected = csrf_token_for(secret)
     form = Form(values, expected)
     given = form.text("csrf_token").encode(errors="replace")
     if request.method == "POST" and not hmac.compare_digest(given, expected.encode()):

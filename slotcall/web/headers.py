@@ -27,6 +27,9 @@ def with_safe_headers(app: ASGIApp) -> ASGIApp:
                 headers["Content-Security-Policy"] = policy
                 headers["Referrer-Policy"] = "no-referrer"
                 headers["X-Content-Type-Options"] = "nosniff"
+                headers["Cross-Origin-Opener-Policy"] = "same-origin"
+                if scope["scheme"] == "https":
+                    headers["Strict-Transport-Security"] = "max-age=31536000"
                 headers["X-Robots-Tag"] = "noindex"
                 headers["Cache-Control"] = "no-cache" if path.startswith("/static") else "no-store"
             await send(message)

@@ -15,7 +15,7 @@ from slotcall.accounts import roles, sessions
 from slotcall.accounts.models import User
 from slotcall.accounts.roles import Permission
 from slotcall.departments import records
-from slotcall.errors import Conflict, Invalid
+from slotcall.errors import Conflict, Invalid, NotAllowed, TooManyTries
 from slotcall.messages.routes import route_to
 from slotcall.patients.models import Patient
 from slotcall.web import templating
@@ -51,9 +51,10 @@ class Page(Caller):
             self.set_cookie(response, NOTICE_COOKIE, quote(notice, safe=""))
         return response
 
-    def set_cookie(self, response: Response, name: str, value: str) -> None:
+    def set_cookie(self, response: Response, name: str, value: str, **options: Any) -> None:
         secure = self.service.settings.public_url.startswith("https:")
-        response.set_cookie(name, value, httponly=True, samesite="lax", secure=secure)
+        options.setdefault("samesite", "strict")
+        response.set_cookie(name, value, httponly=True, secure=secure, **options)
 
 
 @dataclass
@@ -87,7 +88,7 @@ def on_refusal_show(view: View[...]) -> Callable[[View[Parameters]], View[Parame
         def guarded(*args: Parameters.args, **kwargs: Parameters.kwargs) -> Response:
             try:
                 return action(*args, **kwargs)
-            except (Invalid, Conflict) as refusal:
+            except (Invalid, Conflict, TooManyTries) as refusal:
                 page = cast(Page, kwargs["page"])
                 page.form.faults, page.status = refusal.faults, status_of(refusal)
                 return view(**{name: value for name, value in kwargs.items() if name in wanted})
@@ -97,15 +98,21 @@ def on_refusal_show(view: View[...]) -> Callable[[View[Parameters]], View[Parame
     return decorate
 
 
-def _signed_in_with(permission: Permission) -> Callable[..., StaffPage]:
+def _signed_in_with(
+    permission: Permission, *, everywhere: bool = False
+) -> Callable[..., StaffPage]:
     def staff_page(request: Request, posted: Posted) -> StaffPage:
         service = service_of(request)
         token = request.cookies.get(SESSION_COOKIE, "")
         with service.reading() as tx:
             user = sessions.user_for(tx, token)
         roles.require(user.role, permission)
+        if everywhere and user.department_ids:
+            raise NotAllowed("This needs an account that is not limited to some departments.")
         form = checked_form(request, posted, token)
-        return StaffPage(service, sessions.as_actor(user), request, form, user)
+        page = StaffPage(service, sessions.as_actor(user), request, form, user)
+        page.log_reading(request)
+        return page
 
     return staff_page
 
@@ -113,4 +120,5 @@ def _signed_in_with(permission: Permission) -> Callable[..., StaffPage]:
 ReaderPage = Annotated[StaffPage, Depends(_signed_in_with(Permission.READ))]
 OperatorPage = Annotated[StaffPage, Depends(_signed_in_with(Permission.OPERATE))]
 SchedulerPage = Annotated[StaffPage, Depends(_signed_in_with(Permission.SCHEDULE))]
+ImporterPage = Annotated[StaffPage, Depends(_signed_in_with(Permission.SCHEDULE, everywhere=True))]
 AdminPage = Annotated[StaffPage, Depends(_signed_in_with(Permission.ADMINISTER))]

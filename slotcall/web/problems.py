@@ -18,6 +18,7 @@ from slotcall import errors
 from slotcall.errors import Fault, InvalidInput, Refusal
 from slotcall.exchange.fhir.bundles import outcome
 from slotcall.language import Language, speaking
+from slotcall.portal.entry import BirthDateNeeded
 from slotcall.web.templating import render
 
 logger = logging.getLogger(__name__)
@@ -39,6 +40,7 @@ _STATUS = {
     errors.NotFound: HTTPStatus.NOT_FOUND,
     errors.Conflict: HTTPStatus.CONFLICT,
     errors.Invalid: HTTPStatus.UNPROCESSABLE_ENTITY,
+    errors.TooManyTries: HTTPStatus.TOO_MANY_REQUESTS,
 }
 
 
@@ -75,8 +77,12 @@ def _refused(request: Request, refusal: Refusal) -> Response:
     status = status_of(refusal)
     if status is HTTPStatus.UNAUTHORIZED and _audience(request) == "staff":
         return _to_sign_in(request)
+    if isinstance(refusal, BirthDateNeeded) and _audience(request) == "patient":
+        asking = f"/p/{request.path_params['token']}/birth-date"
+        return RedirectResponse(asking, HTTPStatus.SEE_OTHER)
     code = to_snake(type(refusal).__name__)
-    return _reply(request, status, str(refusal), code, refusal.faults)
+    wait = {"Retry-After": str(refusal.seconds)} if isinstance(refusal, errors.TooManyTries) else {}
+    return _reply(request, status, str(refusal), code, refusal.faults, wait)
 
 
 def _malformed(request: Request, error: RequestValidationError) -> Response:
@@ -109,7 +115,8 @@ def _crashed(request: Request, _error: Exception) -> Response:
 
 
 def _audience(request: Request) -> str:
-    return {"api": "program", "p": "patient"}.get(request.url.path.split("/")[1], "staff")
+    audiences = {"api": "program", "metrics": "program", "p": "patient"}
+    return audiences.get(request.url.path.split("/")[1], "staff")
 
 
 def _browsers_language(request: Request) -> Language:

@@ -17,12 +17,15 @@ from slotcall.hours import reserving, weekly
 from slotcall.jobs import leases
 from slotcall.messages import texting
 from slotcall.messages.delivery import deliver_due
+from slotcall.operations import readiness
+from slotcall.privacy import retention
 from slotcall.service import Service, Transaction
 from slotcall.theatre import advice
 
 logger = logging.getLogger(__name__)
 
 INTERVAL_SECONDS = 0.5
+PURGE_SECONDS = 1800
 PAUSE_AFTER_ERROR_SECONDS = 3
 
 
@@ -55,8 +58,13 @@ def _do(service: Service, duties: tuple[Duty, ...]) -> None:
     with service.reading() as tx:
         work = [(act, item) for find, act in duties for item in find(tx)]
     for act, item in work:
-        with suppress(NotFound), service.writing() as tx:
-            act(tx, item)
+        try:
+            with suppress(NotFound), service.writing() as tx:
+                act(tx, item)
+        except OperationalError:
+            raise
+        except Exception:  # One item that always fails must not stop all those after it.
+            logger.exception("The sweep could not do %s for %d", act.__qualname__, item)
 
 
 @contextmanager
@@ -65,6 +73,7 @@ def sweeping(service: Service, heartbeat: Path | None = None) -> Iterator[None]:
 
     def sweep_and_say_so() -> None:
         sweep(service)
+        readiness.beat(service)
         if heartbeat:
             heartbeat.touch()
 
@@ -76,9 +85,11 @@ def sweeping(service: Service, heartbeat: Path | None = None) -> Iterator[None]:
         "texts": lambda: texting.deliver_due(service, stop.is_set),
         "webhooks": lambda: webhooks.deliver_due(service, stop.is_set),
     }
+    timed = [(name, chore, INTERVAL_SECONDS) for name, chore in chores.items()]
+    timed.append(("purge", lambda: retention.purge(service), PURGE_SECONDS))
     threads = [
-        threading.Thread(target=_repeat, args=(chore, stop), name=name, daemon=True)
-        for name, chore in chores.items()
+        threading.Thread(target=_repeat, args=(chore, seconds, stop), name=name, daemon=True)
+        for name, chore, seconds in timed
     ]
     for thread in threads:
         thread.start()
@@ -90,13 +101,13 @@ def sweeping(service: Service, heartbeat: Path | None = None) -> Iterator[None]:
             thread.join()
 
 
-def _repeat(chore: Callable[[], None], stop: threading.Event) -> None:
+def _repeat(chore: Callable[[], None], seconds: float, stop: threading.Event) -> None:
     pause = 0.0
     while not stop.wait(pause):
         pause = PAUSE_AFTER_ERROR_SECONDS
         try:
             chore()
-            pause = INTERVAL_SECONDS
+            pause = seconds
         except OperationalError as error:
             logger.warning("The sweep cannot use the database: %s", error.orig)
         except Exception:

@@ -1,16 +1,16 @@
-"""Every route against every kind of caller. A new route is covered without being listed."""
+"""Every route against every kind of caller."""
 
 import re
 
 import pytest
 from fastapi.testclient import TestClient
 
-from slotcall import main
 from slotcall.accounts.roles import Role
 from tests.support.pages import csrf_token
+from tests.support.routes import API, CONSOLE, STAFF_API
 
 ADMIN_ONLY = re.compile(
-    r"\w+ (/api/v1)?/(audit|staff|keys|simulations|webhooks)"
+    r"\w+ (/api/v1)?/(audit|staff|keys|simulations|webhooks|retention|patients/1/(export|erase))"
     r"|(POST|PATCH|DELETE) (/api/v1)?/(departments|resources/1(/remove)?$|resources$)"
     r"|GET /(departments/(new|1/edit|1/\w+-rules)|resources/1)$"
 )
@@ -19,24 +19,6 @@ FORM_PAGE = re.compile(
 )
 THEATRE = re.compile(r"\w+ (/api/v1)?/(theatre|surge|case-history|recommendations)")
 ANYONE_SIGNED_IN = ("POST /account", "POST /sign-out")
-
-
-def routes(features, prefix=""):
-    found = [
-        (method, prefix + re.sub(r"{\w+}", "1", route.path))
-        for feature in features
-        for route in feature.router.routes
-        for method in route.methods
-    ]
-    assert len(found) > 40
-    return found
-
-
-API = routes(main.API, "/api/v1")
-STAFF_API = [(method, path) for method, path in API if not re.match(r"/api/v1/me\b", path)]
-CONSOLE = [
-    each for each in routes(main.PAGES) if not each[1].startswith(("/p/", "/sign-in", "/twilio"))
-]
 
 
 def may(role, method, path):

@@ -78,6 +78,7 @@ def test_a_file_that_cannot_be_read_is_refused_with_the_cause(content, cause):
     ("row", "cause"),
     [
         ("1.23457E+11,Ada,1,30", "format the column as text"),
+        ("1,Ada Lovelace\0,1,30", "control character"),
         (",Ada,1,30", "Record number is empty"),
         ("1,Byron, Ada,1,30", "more cells than the header"),
         ("1,Ada,whenever,30", "Priority: whenever is not"),

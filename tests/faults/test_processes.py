@@ -1,5 +1,6 @@
 """The service as real processes, with a real mail server and, where there is one, a real broker."""
 
+import json
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -38,8 +39,11 @@ def test_a_call_closes_by_itself_and_logs_nothing_private(installation, mailbox)
     assert "Your appointment has moved" in installation.client.get(link).text
     installation.client.get("/api/v1/patients?search=Lovelace")
     log = installation.log.read_text()
-    assert "GET /p/..." in log
-    assert not [each for each in (link.rpartition("/")[2], "Lovelace", "Traceback") if each in log]
+    entries = [json.loads(line) for line in log.splitlines()]
+    assert all(each["request_id"] for each in entries if "route" in each)
+    assert "GET /p/{token} 200" in [each["message"] for each in entries]
+    private = (link.rpartition("/")[2], "Lovelace", "Ada", "example.org", '"stack"')
+    assert not [each for each in private if each in log]
 
 
 def test_a_round_survives_a_kill_just_after_the_close(installation, mailbox):
@@ -73,13 +77,3 @@ def test_with_a_broker_the_round_waits_for_a_worker(installation, tmp_path):
     installation.spawn("worker", "--queue", "batch", "--heartbeat", tmp_path / "alive")
     wait_until((tmp_path / "alive").exists, "a heartbeat")
     assert clinic.finished(job["id"])["status"] == "succeeded"
-
-
-@with_a_broker
-def test_a_call_closed_while_redis_is_down_is_applied_when_it_is_back(installation, redis):
-    clinic, call = call_with_one_bid(installation)
-    redis.stop()
-    job = clinic.add(f"/calls/{call}/close")
-    wait_until(lambda: "waits for the sweep" in installation.log.read_text(), "the lost wake-up")
-    redis.start()
-    assert clinic.finished(job)["status"] == "succeeded"

@@ -18,7 +18,7 @@ CONSOLE = """
 /theatre/days/1/edit /theatre/surgeries/1/edit /theatre/surgeries/9/edit /theatre/rooms/1/edit
 /clinics /clinics/1 /clinics/1/edit /clinics/1/pathway/edit?name=Cataract /clinics/days/1
 /clinics/visits/1/edit
-/imports /worklist /hl7 /webhooks /closures /resources/1/hours/edit
+/retention /imports /worklist /hl7 /webhooks /closures /resources/1/hours/edit
 /calls/1?show=phone /account /nowhere /sign-in
 """
 

@@ -40,7 +40,7 @@ def test_a_catalogue_has_every_text_with_the_same_blanks(in_the_source, language
             blanks = [sorted(re.findall(r"%(?:\(\w+\))?[sd]", text)) for text in (english, other)]
             assert other
             assert blanks[0] == blanks[1], english
-    assert "model" in catalogue.header_comment
+    assert "Model-written" in catalogue.header_comment
 
 
 @pytest.mark.parametrize(

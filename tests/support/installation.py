@@ -65,9 +65,9 @@ class Installation:
         assert done.returncode == 0, done.stderr
         return done.stdout
 
-    def spawn(self, command, *arguments):
+    def spawn(self, command, *arguments, name=None):
         with self.log.open("a") as log:
-            self.processes[command] = subprocess.Popen(
+            self.processes[name or command] = subprocess.Popen(
                 [*COMMAND, command, *arguments],
                 env=environment(**self.settings),
                 stdout=log,
@@ -79,9 +79,12 @@ class Installation:
             self.spawn("worker")
         self.start_server()
 
-    def start_server(self):
-        self.spawn("serve", "--port", str(self.port))
-        wait_until(lambda: is_healthy(self.url), "the server")
+    def start_server(self, name="serve"):
+        """Return its address. One under another name gets a port of its own."""
+        port = self.port if name == "serve" else free_port()
+        self.spawn("serve", "--port", str(port), name=name)
+        wait_until(lambda: is_healthy(f"http://127.0.0.1:{port}"), "the server")
+        return f"http://127.0.0.1:{port}"
 
     def kill(self, *commands):
         for command in commands or list(self.processes):

@@ -43,7 +43,8 @@ def postgres_tools():
 
 
 class Postgres:
-    def __init__(self, port):
+    def __init__(self, port, restart):
+        self.restart = restart
         self._server = f"postgresql://postgres@127.0.0.1:{port}"
         self._numbers = count()
 
@@ -78,9 +79,10 @@ def postgres_server(*, durable=False):
         run("initdb", "-U", "postgres", "-A", "trust", f"--locale={locale}", "--no-sync")
         # A zone other than UTC shows up any code that relies on the server's.
         options = f"-p {port} -h 127.0.0.1 -k {folder} -c timezone=Asia/Kolkata"
-        run("pg_ctl", "start", "-l", f"{folder}/log", "-o", options + ("" if durable else " -F"))
+        starting = "-l", f"{folder}/log", "-o", options + ("" if durable else " -F")
+        run("pg_ctl", "start", *starting)
         try:
-            yield Postgres(port)
+            yield Postgres(port, lambda: run("pg_ctl", "restart", "-m", "immediate", *starting))
         finally:
             run("pg_ctl", "stop", "-m", "immediate")
 

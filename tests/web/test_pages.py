@@ -49,7 +49,7 @@ def test_every_link_works_for_whoever_is_shown_it_and_text_stays_text(clinic, co
         | crawl(console, clinic.link(booked))
     )
     assert len(pages) > 30
-    drawn = {url for url, reply in pages.items() if "text/csv" not in reply.headers["content-type"]}
+    drawn = {url for url, reply in pages.items() if "content-disposition" not in reply.headers}
     assert [url for url in drawn if "<img" in pages[url].text] == []
     assert MARKUP in words(pages["/patients"])
 

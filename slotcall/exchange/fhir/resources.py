@@ -24,13 +24,14 @@ def of_patient(patient: Patient, _now: datetime) -> Json:
     contacts = {"email": patient.email, "phone": patient.phone}
     telecom = [{"system": system, "value": value} for system, value in contacts.items() if value]
     language = {"coding": [{"system": "urn:ietf:bcp:47", "code": patient.language}]}
+    optional = {"telecom": telecom, "birthDate": patient.born_on}
     return {
         "resourceType": "Patient",
         "id": str(patient.id),
         "identifier": [_identifier(patient)],
         "name": [{"text": patient.name}],
         "communication": [{"language": language, "preferred": True}],
-    } | ({"telecom": telecom} if telecom else {})
+    } | {name: value for name, value in optional.items() if value}
 
 
 def of_schedule(resource: Resource, _now: datetime) -> Json:

@@ -59,6 +59,7 @@ class Patient(Shape):
     name: list[Name] = []
     telecom: list[Contact] = []
     communication: list[Communication] = []
+    birth_date: str = ""
 
     @property
     def mrn(self) -> str | None:
@@ -83,6 +84,7 @@ class Patient(Shape):
             "phone": next(
                 (each.value for each in contacts if each.system in ("phone", "sms")), None
             ),
+            "born_on": self.birth_date if self.birth_date.count("-") == 2 else None,
             "language": next((code for code in codes if code in set(Language)), None),
         }
 

@@ -1,5 +1,6 @@
 """Apply an SIU message once, or keep it with the cause."""
 
+from contextlib import suppress
 from hashlib import sha256
 
 from sqlalchemy import select
@@ -12,7 +13,7 @@ from slotcall.errors import Conflict, Invalid, Refusal
 from slotcall.exchange import mirror
 from slotcall.exchange.hl7.reading import Rejected, Siu, decoded
 from slotcall.exchange.models import Inbound, InboundStatus
-from slotcall.patients.models import Patient, Referral
+from slotcall.patients.models import Patient, Referral, folded
 from slotcall.service import Transaction
 
 PLACING, CANCELLING, NO_SHOW = ("S12", "S13", "S14"), ("S15", "S17"), "S26"
@@ -44,6 +45,8 @@ def receive(tx: Transaction, body: bytes, department_id: int | None) -> str:
         inbound = Inbound(
             **known, event=event, body=text, status=InboundStatus.FAILED, received_at=tx.now
         )
+        with suppress(Invalid):
+            inbound.mrn_key = folded(message.mrn)
         tx.db.add(inbound)
     code = "AA"
     if inbound.status is not InboundStatus.APPLIED:

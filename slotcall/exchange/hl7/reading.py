@@ -83,10 +83,12 @@ class Siu:
             each[0] or " ".join(filter(None, [each[4] and f"+{each[4]}", *each[5:]]))
             for each in phones
         )
+        born = re.match(r"([0-9]{4})([0-9]{2})([0-9]{2})", self.get("PID", 7))
         return {
             "name": " ".join(filter(None, (self.get("PID", 5, part) for part in (2, 3, 1)))),
             "email": next((part for each in contacts for part in each if "@" in part), ""),
             "phone": next(filter(None, numbers), ""),
+            "born_on": "-".join(born.groups()) if born else "",
         }
 
     @property

@@ -26,7 +26,7 @@ from slotcall.exchange.sheets.importer import (
     span_of,
     update_all,
 )
-from slotcall.exchange.sheets.people import STORED, People, Person, exported
+from slotcall.exchange.sheets.people import EXAMPLE, STORED, People, Person, exported
 from slotcall.exchange.sheets.slots import Calendar, Place
 from slotcall.exchange.sheets.table import Row
 from slotcall.exchange.sheets.waiting_list import new_referral, note_key
@@ -61,20 +61,7 @@ class Appointments(Importer):
         columns.NOTE,
         Column("stands", "Status", "appointment status", _STANDS).unexported(),
     )
-    example = (
-        "00417",
-        "Ada Byron",
-        "ada@example.org",
-        "",
-        "en",
-        "email",
-        "Imaging",
-        "MRI 1",
-        "2031-03-04 09:00",
-        "30",
-        "routine",
-        "Knee",
-    )
+    example = (*EXAMPLE, "Imaging", "MRI 1", "2031-03-04 09:00", "30", "routine", "Knee")
 
     def load(self) -> None:
         tx, self._people = self.tx, People(self.tx, self.rows)

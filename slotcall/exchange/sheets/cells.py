@@ -70,10 +70,10 @@ def email(cell: Cell) -> str:
 def number(cell: Cell) -> float:
     if isinstance(cell, int | float) and not isinstance(cell, bool):
         return float(cell)
-    written = str(cell).replace("\N{MINUS SIGN}", "-")
+    written = unicodedata.normalize("NFKC", str(cell)).replace("\N{MINUS SIGN}", "-")
     if re.fullmatch(r"-?[1-9]\d{0,2}[.,]\d{3}", written):
         raise ValueError(f"{written} could have a decimal mark or a thousands mark")
-    if not re.fullmatch(r"[-+]?\d{1,9}([.,]\d+)?", written):
+    if not re.fullmatch(r"[-+]?\d{1,9}([.,]\d+)?([eE][-+]?0?\d)?", written):
         raise ValueError(f"{written} is not a number")
     return float(written.replace(",", "."))
 

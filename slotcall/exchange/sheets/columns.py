@@ -60,6 +60,12 @@ PATIENT = (
         "telephone,tel,portable,movil,telefono",
         cells.code,
     ),
+    Column(
+        "born_on",
+        "Date of birth",
+        "dob,birth date,born,date de naissance,fecha de nacimiento",
+        None,
+    ),
     Column("language", "Language", "preferred language,langue,idioma", cells.language),
     Column("channel", "Messages by", "channel,contact method,preferred contact", cells.channel),
 )

@@ -13,12 +13,12 @@ from slotcall.clock import from_local
 from slotcall.errors import Invalid
 from slotcall.exchange.sheets.options import DateOrder
 from slotcall.exchange.sheets.reading import Cell
-from slotcall.fields import FIRST_YEAR, LAST_YEAR
+from slotcall.fields import FIRST_BIRTH_YEAR, in_known_years
 from slotcall.language import Language
 from slotcall.patients.models import folded
 
 _EXCEL_EPOCH = datetime(1899, 12, 30)  # noqa: DTZ001  A spreadsheet's times have no zone.
-_SERIALS = range(25_000, 110_000)
+_CENTURY = 2000
 _YEAR_LAST = re.compile(r"(\d\d?)[-/. ]+(\d\d?)[-/. ]+(\d{4}|\d\d)\b(?!:)")
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?!\d)|^(\d{4})(\d\d)(\d\d)(?!\d)")
 _DAY, _YEAR = r"(?P<day>\d\d?)(?:st|nd|rd|th|er)?", r"[-/., ]+(?:de )?(?P<year>\d{4}|\d\d)\b(?!:)"
@@ -75,24 +75,40 @@ def order_shown_by(cells: Iterable[tuple[int, Cell]]) -> DateOrder | None:
 
 @lru_cache(maxsize=50_000)
 def stamp(cell: Cell, order: DateOrder | None) -> Stamp:
+    found = _read(cell, order)
+    if found.day and found.day.year < 100:
+        found = found._replace(day=found.day.replace(year=found.day.year + _CENTURY))
+    if found.day:
+        in_known_years(found.day)
+    return found
+
+
+def birth_date(cell: Cell, order: DateOrder | None) -> date:
+    day = _read(cell, order).day
+    if day is None or day.year < 100:
+        raise ValueError(f"{cell} needs a day, a month and the year in full")
+    return in_known_years(day, FIRST_BIRTH_YEAR)
+
+
+def _read(cell: Cell, order: DateOrder | None) -> Stamp:
+    """A year of two digits is left as it is."""
     if isinstance(cell, str) and re.fullmatch(r"\d{5}([.,]\d+)?|0[.,]\d{3,}", cell):
         cell = float(cell.replace(",", "."))
-    if isinstance(cell, int | float) and (int(cell) in _SERIALS or 0 <= cell < 1):
+    if isinstance(cell, int | float) and (10_000 <= cell < 110_000 or 0 <= cell < 1):
         moment = _EXCEL_EPOCH + timedelta(seconds=round(cell * 86_400))
         cell = moment.time() if cell < 1 else moment if cell % 1 else moment.date()
     if isinstance(cell, datetime):
         rounded = (cell + timedelta(milliseconds=500)).replace(microsecond=0)
-        return Stamp(_checked(rounded.date()), rounded.time())
+        return Stamp(rounded.date(), rounded.time())
     if isinstance(cell, date):
-        return Stamp(_checked(cell), None)
+        return Stamp(cell, None)
     if isinstance(cell, time):
         return Stamp(None, cell)
     try:
         day, rest = _split(folded(str(cell)), order)
-        found = Stamp(day, _time(rest) if rest else None)
+        return Stamp(day, _time(rest) if rest else None)
     except (ValueError, KeyError):
         raise ValueError(f"{cell} is not a date or time, such as 2031-03-04 09:30") from None
-    return Stamp(found.day and _checked(found.day), found.time)
 
 
 def _split(written: str, order: DateOrder | None) -> tuple[date | None, str]:
@@ -108,7 +124,6 @@ def _split(written: str, order: DateOrder | None) -> tuple[date | None, str]:
         return None, written
     if re.search(r"\d", written[: found.start()]):
         raise ValueError
-    year += 0 if year > 99 else 2000 if year < 70 else 1900
     return date(year, month, day), re.sub(r"^[\s,t]*(at |a las? |a )?", "", written[found.end() :])
 
 
@@ -123,12 +138,6 @@ def _time(written: str) -> time:
     offset = (found["offset"] or "").replace("utc", "z").upper()
     minute, second = found["minute"] or "00", found["second"] or "00"
     return time.fromisoformat(f"{0 if hour == 24 else hour:02}:{minute}:{second}{offset}")
-
-
-def _checked(day: date) -> date:
-    if not FIRST_YEAR <= day.year <= LAST_YEAR:
-        raise ValueError(f"the year {day.year} is not from {FIRST_YEAR} to {LAST_YEAR}")
-    return day
 
 
 @cache

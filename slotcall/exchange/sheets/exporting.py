@@ -15,7 +15,7 @@ from slotcall.service import Actor, Service
 def export(service: Service, actor: Actor, kind: Kind, department_id: int | None) -> bytes:
     importer = IMPORTERS[kind]
     fields = [column.field for column in importer.columns if column.exported]
-    with service.reading() as tx:
+    with service.reading(actor) as tx:
         if department_id:
             tx.get(Department, department_id)
         rows = importer.export(tx, department_id)

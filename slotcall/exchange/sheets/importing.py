@@ -6,6 +6,7 @@ from sqlalchemy import select
 from sqlalchemy.exc import IntegrityError
 
 from slotcall.audit import log
+from slotcall.db import allow_idling
 from slotcall.departments.models import Department
 from slotcall.errors import Conflict, Invalid, Refusal
 from slotcall.exchange.sheets import table
@@ -29,6 +30,7 @@ IMPORTERS: dict[Kind, type[Importer]] = {
     Kind.CASE_HISTORY: CaseHistory,
 }
 CHANGES_SHOWN, BAD_ROWS_SHOWN = 200, 5000
+LONGEST_CHECK_SECONDS = 300
 
 
 @dataclass
@@ -65,6 +67,7 @@ def finish(tx: Transaction, file: Read, upload_id: int = 0) -> Report:
     if report.obstacle:
         return report
     if not options.preview:
+        allow_idling(tx.db, LONGEST_CHECK_SECONDS)
         tx.lock(Department, tx.db.scalars(select(Department.id)).all())
     rows = [row for _, row in file.rows if not isinstance(row, str)]
     importer = IMPORTERS[file.kind](tx, rows, options)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from datetime import date
 from typing import Any
 
 from sqlalchemy import func, select
@@ -20,14 +21,17 @@ from slotcall.exchange.sheets.importer import (
 from slotcall.exchange.sheets.table import Row
 from slotcall.language import Language
 from slotcall.patients.models import Channel, Patient, folded
+from slotcall.patients.records import require_born
 from slotcall.service import Transaction
 
-DETAILS = ("mrn", "name", "email", "phone", "language", "channel")
+DETAILS = ("mrn", "name", "email", "phone", "born_on", "language", "channel")
+EXAMPLE = ("00417", "Ada Byron", "ada@example.org", "07700 900417", "1954-03-27", "en", "email")
 STORED = (
     Patient.mrn,
     Patient.name,
     Patient.email,
     Patient.phone,
+    Patient.born_on,
     Patient.language,
     Patient.channel,
 )
@@ -41,6 +45,7 @@ class Person:
     name: str
     email: str | None = None
     phone: str | None = None
+    born_on: date | None = None
     language: Language = Language.ENGLISH
     channel: Channel = Channel.EMAIL
     changed: bool = False
@@ -65,6 +70,7 @@ class People:
 
     def find(self, row: Row, *, may_rename: bool = False) -> Person:
         """A new patient is not counted in until `keep`."""
+        require_born(self._tx, row.get("born_on"))
         key, name = folded(row["mrn"]), _name(row)
         found = self._known.get(key)
         if found is None:
@@ -113,7 +119,7 @@ class People:
 
 class Patients(Importer):
     columns = columns.PATIENT
-    example = ("00417", "Ada Byron", "ada@example.org", "07700 900417", "en", "email")
+    example = EXAMPLE
 
     def load(self) -> None:
         self._people, self._seen = People(self.tx, self.rows), set[Person]()
@@ -151,7 +157,7 @@ def differences_of(person: Person, row: Row, *, may_rename: bool) -> Json:
     return {
         field: new
         for field, new in given.items()
-        if new and new != " ".join((getattr(person, field) or "").split())
+        if new and str(new) != " ".join(str(getattr(person, field) or "").split())
     }
 
 

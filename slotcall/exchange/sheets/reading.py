@@ -45,7 +45,8 @@ def readings(content: bytes, encoding: str | None) -> list[Reading]:
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise Unreadable("This is an old or password-protected Excel file. Save it as XLSX or CSV.")
     text, note = _decoded(content, encoding)
-    if "\0" in text or text.startswith("%PDF"):
+    # A stray NUL spoils only its own row.
+    if text.count("\0") > 10 or text.startswith("%PDF"):
         raise Unreadable("This is not a spreadsheet. Give a CSV or XLSX file.")
     if text.lstrip().startswith(("{", "MSH|", "<")):
         raise Unreadable("This is JSON, XML or HL7, not a spreadsheet. Give a CSV or XLSX file.")
@@ -55,7 +56,7 @@ def readings(content: bytes, encoding: str | None) -> list[Reading]:
 
 def _decoded(content: bytes, encoding: str | None) -> tuple[str, str | None]:
     known = next((name for mark, name in _MARKS.items() if content.startswith(mark)), encoding)
-    if known is None and b"\0" in (start := content[:400]):
+    if known is None and (start := content[:400]).count(0) > len(start) / 10:
         known = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     try:
         return content.decode(known or "utf-8").lstrip("\ufeff").rstrip("\x1a\0"), None

@@ -125,7 +125,11 @@ def _values(columns: list[Column], line: list[Cell], order: DateOrder | None) ->
                 return f"{column.heading} is empty."
             continue
         try:
-            row[column.field] = column.read(cell) if column.read else dates.stamp(cell, order)
+            row[column.field] = column.read(cell) if column.read else _dated(column, cell, order)
         except ValueError as error:
             return f"{column.heading}: {str(error).rstrip('.')}."
     return row
+
+
+def _dated(column: Column, cell: Cell, order: DateOrder | None) -> object:
+    return dates.birth_date(cell, order) if column.field == "born_on" else dates.stamp(cell, order)

@@ -15,7 +15,7 @@ from slotcall.errors import Invalid, validated
 from slotcall.exchange.sheets import cells, columns
 from slotcall.exchange.sheets.columns import Column
 from slotcall.exchange.sheets.importer import UNCHANGED, Importer, Outcome, day_of, insert_all
-from slotcall.exchange.sheets.people import DETAILS, People, Person
+from slotcall.exchange.sheets.people import DETAILS, EXAMPLE, People, Person
 from slotcall.exchange.sheets.table import Row
 from slotcall.fields import MINUTES_PER_DAY
 from slotcall.hours.closed import require_open_for
@@ -58,12 +58,7 @@ class TheatreLists(Importer):
     example = (
         "2031-03-04",
         "Theatres",
-        "00417",
-        "Ada Byron",
-        "",
-        "",
-        "en",
-        "email",
+        *EXAMPLE,
         "Hernia repair",
         "Ms Adeyemi",
         "General surgery",

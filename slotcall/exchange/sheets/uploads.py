@@ -9,7 +9,7 @@ from slotcall.departments.models import Department
 from slotcall.errors import Conflict, Invalid
 from slotcall.exchange.models import Upload
 from slotcall.exchange.sheets import importing
-from slotcall.exchange.sheets.options import MOST_BYTES, Kind, Options
+from slotcall.exchange.sheets.options import MOST_BYTES, Kind, Options, Report
 from slotcall.jobs import leases
 from slotcall.jobs.leases import Lease
 from slotcall.jobs.models import UNFINISHED, Job
@@ -47,9 +47,11 @@ def start(tx: Transaction, upload_id: int, options: Options) -> Job:
         raise Conflict("This file has been imported, or was kept too long. Upload it again.")
     if upload.job and upload.job.status in UNFINISHED:
         raise Conflict("This file is still being read.")
+    if upload.job:
+        upload.job.result = None  # An earlier preview, which quotes rows and is shown no more.
     if options.department_id:
         tx.get(Department, options.department_id)
-    arguments = {"upload_id": upload.id, "options": options.model_dump(), "actor": tx.actor}
+    arguments = {"upload_id": upload.id, "options": options.model_dump(), "actor": tx.actor[:2]}
     upload.job = leases.enqueue(tx, IMPORT_JOB, Queue.BATCH, **arguments)
     return upload.job
 
@@ -76,3 +78,14 @@ def expired(tx: Transaction) -> list[int]:
 def erase(tx: Transaction, upload_id: int) -> None:
     upload = tx.locked(Upload, upload_id)
     upload.content = upload.erase_at = None
+
+
+def forget(tx: Transaction, upload: Upload) -> None:
+    """Drop the file, and the rows that its report quotes. The counts stay."""
+    upload.content = upload.erase_at = None
+    if upload.job and upload.job.result:
+        counts = {"applied", "added", "updated", "unchanged", "bad"}
+        kept = Report(**{name: upload.job.result[name] for name in counts})
+        upload.job.result = kept.model_dump(mode="json")
+    elif upload.job:
+        leases.cancel(tx, upload.job.id)

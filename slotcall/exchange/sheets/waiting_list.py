@@ -22,7 +22,7 @@ from slotcall.exchange.sheets.importer import (
     insert_all,
     update_all,
 )
-from slotcall.exchange.sheets.people import STORED, People, Person, exported
+from slotcall.exchange.sheets.people import EXAMPLE, STORED, People, Person, exported
 from slotcall.exchange.sheets.table import Row
 from slotcall.patients.models import Patient, Referral, ReferralStatus, folded
 from slotcall.service import Transaction
@@ -80,22 +80,7 @@ class WaitingList(Importer):
         Column("group", "Group", "patient group"),
         Column("inpatient", "Inpatient", "in patient", cells.yes_or_no),
     )
-    example = (
-        "00417",
-        "Ada Byron",
-        "ada@example.org",
-        "",
-        "en",
-        "email",
-        "Imaging",
-        "routine",
-        "30",
-        "Knee",
-        "2025-01-20",
-        "",
-        "",
-        "no",
-    )
+    example = (*EXAMPLE, "Imaging", "routine", "30", "Knee", "2025-01-20", "", "", "no")
 
     def load(self) -> None:
         self._people = People(self.tx, self.rows)

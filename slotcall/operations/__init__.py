@@ -1,0 +1,1 @@
+"""What hospital IT watches: readiness, metrics, and the soundness of the data."""

@@ -1,0 +1,95 @@
+"""Staff who are limited to some departments, and a patient's link against another's data."""
+
+import pytest
+from fastapi.testclient import TestClient
+
+from slotcall.exchange.sheets.options import Kind
+from tests.support.clinic import Clinic, at, ok, window
+from tests.support.everything import NOTE, ZELDA, contents
+from tests.support.pages import csrf_token, hidden_fields, submit, words
+from tests.support.routes import CONSOLE, PATIENT_API, PATIENT_PAGES
+
+# Enough for most forms to be accepted, if nothing else stood in the way.
+FILLED = {
+    **dict.fromkeys(("department", "department_id", "resource_id", "referral_id", "visit"), 1),
+    **dict.fromkeys(("priority", "option", "schedule", "sequence", "weeks_ahead", "room_id"), 1),
+    **{"minutes": 30, "name": "New", "reason": "New", "first_day": "2053-04-01", "done": "true"},
+    **{"status": "booked", "withdraw_referral": "false", "language": "fr", "channel": "none"},
+}
+SHARED_BY_ALL = ("/patients", "/theatre/surgeons", "/theatre/history", "/account", "/sign-out")
+
+
+def test_limited_staff_neither_see_nor_change_another_department(service, everything, console_as):
+    console = console_as("scheduler", department_ids=[everything.ultrasound.department])
+    form = FILLED | {"csrf_token": csrf_token(console.get("/"))}
+    before = contents(service, but=["audit_entries"])
+    tried = [(method, path) for method, path in CONSOLE if not path.startswith(SHARED_BY_ALL)]
+    tried += [("GET", f"/exports/{kind}") for kind in Kind if kind != "patients"]
+    for method, path in tried:
+        for query in ({}, {"department": 1}):
+            reply = console.request(method, path, params=query, data=form)
+            for private in (ZELDA["name"], ZELDA["mrn"], NOTE, "Imaging", "Day unit"):
+                assert private not in reply.text, (method, path)
+            assert not (reply.is_success and "/1" in path and not reply.history), (method, path)
+    assert contents(service, but=["audit_entries"]) == before
+    shared = console.get("/patients/1").text
+    assert (ZELDA["name"] in shared, NOTE in shared, "Imaging" in shared) == (True, False, False)
+
+
+def test_limited_staff_see_all_of_their_own_department(everything, console_as):
+    limited = console_as("read-only", department_ids=[1, everything.lab.department])
+    free = console_as("theatre")
+    pages = [path for method, path in CONSOLE if method == "GET" and limited.get(path).is_success]
+    assert len(pages) > 30
+    unseen = [
+        path
+        for path in pages
+        if ZELDA["name"] in free.get(path).text and ZELDA["name"] not in limited.get(path).text
+    ]
+    assert unseen == []
+
+
+def test_limited_staff_book_but_never_over_a_visit_that_they_cannot_see(clinic, console_as):
+    patient = clinic.add_patient("Ada")
+    Clinic(clinic.client, "Oncology").booked_patient(patient, 1, 9)
+    clinic.open_hours(1, 9, 10)
+    console, referral = console_as("scheduler", department_ids=[1]), clinic.refer(patient)
+    url = f"/referrals/{referral}/book"
+    refused = words(submit(console, url, start=f"{clinic.scanner}/{at(1, 9).isoformat()}"))
+    assert ("booked in another department" in refused, "Oncology" in refused) == (True, False)
+    submit(console, url, start=f"{clinic.scanner}/{at(1, 9.5).isoformat()}")
+    assert clinic.time_of(referral) == at(1, 9.5)
+
+
+def test_an_admin_sets_the_limits_and_cannot_have_any(hospital, console_as):
+    admin, clerk = console_as("admin"), console_as("scheduler")
+
+    def limit(user, role, *department_ids):
+        shown = hidden_fields(admin.get(f"/staff/{user}"))
+        edited = {"role": role, "active": "True", "department_ids": department_ids}
+        return words(admin.post(f"/staff/{user}", data=shown | edited))
+
+    limit(2, "scheduler", 2, 3)
+    assert "Imaging" not in clerk.get("/").text
+    limit(2, "scheduler")
+    assert "Imaging" in clerk.get("/").text
+    assert "An admin cannot be limited" in limit(1, "admin", 2)
+
+
+@pytest.mark.parametrize("by", ["page", "program"])
+def test_a_link_neither_shows_nor_changes_another_patients_data(service, everything, visitor, by):
+    clinic = everything.imaging
+    own = clinic.booked_patient("Ada", 12, 9)
+    clinic.open_call()
+    clinic.bid(own, window(1, 10, 11))
+    token = clinic.link(own).rpartition("/")[2]
+    client = TestClient(visitor.app, headers={"Authorization": f"Bearer {token}"})
+    form = FILLED | {"csrf_token": csrf_token(client.get(f"/p/{token}/contact"))}
+    before = ok(clinic.client.get("/api/v1/patients/1/export"))
+    for method, path in PATIENT_PAGES if by == "page" else PATIENT_API:
+        url = path.replace("/p/1", f"/p/{token}")
+        for body in ({"data": form}, {"json": {"option": 1, "request_id": 1}}, {}):
+            reply = client.request(method, url, params={"visit": 1}, **body)
+            assert not [each for each in (*ZELDA.values(), NOTE) if each in reply.text], path
+    after = ok(clinic.client.get("/api/v1/patients/1/export"))
+    assert after | {"audit_entries": []} == before | {"audit_entries": []}

@@ -1,0 +1,70 @@
+"""Each rule of `slotcall check` is broken on purpose, to show that it can fail."""
+
+import pytest
+from sqlalchemy import delete, insert, text, update
+
+from slotcall.audit import log
+from slotcall.booking.models import Slot
+from slotcall.calls.models import Call, Invitation, Outcome
+from slotcall.jobs.models import Job
+from slotcall.messages.models import Message
+from slotcall.operations import invariants
+from slotcall.patients.models import Referral
+from tests.support.clinic import at, window
+from tests.support.installation import slotcall
+
+DAMAGE = {
+    "held only by": update(Slot).values(appointment_id=1).where(Slot.appointment_id.is_(None)),
+    "holds all of its slots": update(Slot).values(appointment_id=None),
+    "no other of its patient": update(Referral).values(patient_id=1),
+    "is booked if": update(Referral).values(status="waiting"),
+    "has a round if": update(Call).values(status="cancelled"),
+    "failed round": update(Call).values(status="closed", job_id=None),
+    "every answer": update(Invitation).values(answer="none"),
+    "took part": delete(Outcome),
+    "unattended": update(Job).values(status="running", due_at=at(0, 7)),
+    "unsent": update(Message).values(due_at=at(0, 7)),
+}
+
+
+@pytest.fixture(autouse=True)
+def _a_finished_call(service, clinic):
+    ada = clinic.booked_patient("Ada", 9, 9)
+    clinic.open_hours(1, 9, 10)
+    call = clinic.open_call()
+    clinic.bid(ada, window(1, 9, 9.5))
+    clinic.close(call)
+    other = clinic.add_resource("MRI 2")
+    clinic.open_hours(1, 9, 10, other)
+    clinic.book(clinic.refer("Ben"), 1, 9, other)
+
+
+def broken(tx):
+    tx.db.flush()
+    return " ".join(rule for rule, ids in invariants.check(tx) if ids)
+
+
+def test_each_kind_of_damage_is_found(service):
+    with service.writing() as tx:
+        assert broken(tx) == ""
+        for rule, damage in DAMAGE.items():
+            with tx.db.begin_nested() as undone:
+                tx.db.execute(damage)
+                assert rule in broken(tx)
+                undone.rollback()
+        log.record(tx, "call.applied", 1)
+        log.record(tx, "appointment.booked", 99)
+        assert "applied only once" in broken(tx)
+        assert "acknowledged is stored" in broken(tx)
+
+
+def test_the_command_finds_a_double_booking_even_without_the_schemas_guard(service, database_url):
+    assert slotcall("check", database_url=database_url).returncode == 0
+    guard = "ALTER TABLE slots DROP CONSTRAINT ex_slots_no_overlap"
+    if database_url.startswith("sqlite"):
+        guard = "DROP TRIGGER slots_no_overlap_on_insert"
+    with service.writing() as tx:
+        tx.db.execute(text(guard))
+        tx.db.execute(insert(Slot).values(id=77, resource_id=1, start=at(9, 9.25), end=at(9, 10)))
+    done = slotcall("check", database_url=database_url)
+    assert (done.returncode, "FAULT A slot overlaps no other: ids 77" in done.stdout) == (1, True)

@@ -1,0 +1,102 @@
+import json
+from contextlib import ExitStack, closing
+from datetime import UTC, date, datetime, time
+from pathlib import Path
+
+import pytest
+from alembic import command
+from fastapi.testclient import TestClient
+from sqlalchemy import MetaData, select, text
+
+from slotcall import migrations
+from slotcall.operations import invariants, readiness
+from slotcall.service import Service
+from slotcall.settings import Settings
+from tests.support.everything import ZELDA
+from tests.support.pages import sign_in
+from tests.support.routes import CONSOLE
+
+FOLDER = Path(__file__).parent
+
+
+def stored_tables(connection):
+    """As the database has them, not as today's models do."""
+    found = MetaData()
+    found.reflect(connection, only=lambda name, _: name != "alembic_version")
+    return found.sorted_tables
+
+
+def as_json(value):
+    if isinstance(value, datetime):
+        value = value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC)
+    if isinstance(value, bytes):
+        return value.hex()
+    return value.isoformat() if isinstance(value, date | time) else value
+
+
+def from_json(column, value):
+    kind = column.type.python_type
+    if kind in (datetime, date, time):
+        return kind.fromisoformat(value)
+    return bytes.fromhex(value) if kind is bytes else value
+
+
+def rows_in(service):
+    with service.engine.begin() as connection:
+        return {
+            table.name: [
+                {name: as_json(value) for name, value in row._asdict().items()}
+                for row in connection.execute(select(table).order_by(table.c.id))
+            ]
+            for table in stored_tables(connection)
+        }
+
+
+def load(connection, kept):
+    for table in stored_tables(connection):
+        for row in kept[table.name]:
+            given = {name: value for name, value in row.items() if value is not None}
+            values = {name: from_json(table.c[name], value) for name, value in given.items()}
+            connection.execute(table.insert().values(values))
+        if connection.dialect.name == "postgresql":
+            sequence = f"pg_get_serial_sequence('{table.name}', 'id')"
+            connection.execute(text(f"SELECT setval({sequence}, max(id)) FROM {table.name}"))
+
+
+@pytest.mark.parametrize("database_url", ["sqlite"], indirect=True)
+def test_the_sample_hospital_fills_every_table(request, service, everything, console_as):
+    console_as("admin")
+    readiness.beat(service)
+    rows = rows_in(service)
+    assert [name for name in rows if not rows[name]] == []
+    if request.config.getoption("--keep-release"):
+        tables = (
+            f'"{name}": [\n' + ",\n".join(map(json.dumps, rows[name])) + "\n]" for name in rows
+        )
+        with (FOLDER / f"{migrations.REVISIONS[-1]}.json").open("x") as file:
+            file.write("{\n" + ",\n".join(tables) + "\n}\n")
+
+
+@pytest.mark.parametrize("kind", ["sqlite", "postgresql"])
+@pytest.mark.parametrize("release", sorted(FOLDER.glob("*.json")), ids=lambda path: path.stem)
+def test_a_released_database_opens_whole(request, app, clock, tmp_path, release, kind):
+    kept = json.loads(release.read_text())
+    with ExitStack() as stack:
+        url = f"sqlite:///{tmp_path}/old.db"
+        if kind == "postgresql":
+            url = stack.enter_context(request.getfixturevalue("postgres").database())
+        service = stack.enter_context(closing(Service(Settings(database_url=url), clock)))
+        with service.engine.begin() as connection:
+            command.upgrade(migrations.alembic_config(connection), release.stem)
+            load(connection, kept)
+        migrations.migrate(service)
+
+        now = rows_in(service)
+        for name, rows in kept.items():
+            assert [{column: row[column] for column in rows[0]} for row in now[name]] == rows
+        with service.reading() as tx:
+            assert [rule for rule, ids in invariants.check(tx) if ids] == []
+        app.state.service, console = service, TestClient(app)
+        assert sign_in(console, "admin").url.path == "/"
+        pages = [console.get(path) for method, path in CONSOLE if method == "GET"]
+        assert sum(ZELDA["name"] in page.text for page in pages) > 15

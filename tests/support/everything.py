@@ -1,0 +1,81 @@
+"""A small hospital that has used every feature, so that every table has a row with id 1."""
+
+from sqlalchemy import select
+
+from slotcall import tables
+from tests.support.clinic import ZONE, ok, window
+from tests.support.hospital import Hospital, group, set_groups
+from tests.support.servers import free_port
+from tests.support.sheets import imported
+from tests.support.theatre import Theatre
+
+# Only Zelda's record has these.
+ZELDA = {
+    "name": "Zelda Quillfeather",
+    "mrn": "ZQ-90417",
+    "email": "zelda@example.org",
+    "phone": "416 555 0177",
+    "born_on": "1954-03-27",
+}
+NOTE = "Suspected fracture"
+STEPS = [{"resource": "Nurse", "mean_minutes": 30, "sd_minutes": 10}]
+
+
+def add_clinic_day(clinic, patient):
+    setup = {"resources": {"Nurse": 1}, "pathways": {"Check": STEPS}, "timezone": ZONE.key}
+    own = clinic.add("/clinics", name="Day unit", department_id=clinic.department, **setup)
+    day = clinic.add("/clinic-days", clinic_id=own, **window(3, 8, 12))
+    clinic.add(f"/clinic-days/{day}/visits", patient_id=patient, pathway="Check")
+    return day
+
+
+def use_everything(clinic):
+    """`clinic` becomes Zelda's department. Two more are added."""
+    ok(clinic.post("/webhooks", url=f"http://127.0.0.1:{free_port()}/hook"))
+    ok(clinic.patch(f"/departments/{clinic.department}", keeps_worklist=True))
+    zelda = clinic.add("/patients", **ZELDA)
+    clinic.open_hours(9, 9, 10)
+    booked = clinic.refer(zelda, note=NOTE)
+    clinic.book(booked, 9, 9)
+
+    clinic.set_rules(least_gain_hours=1)
+    clinic.set_hours([{"weekday": 1, "start": "09:00", "end": "12:00"}], weeks_ahead=1)
+    call = clinic.open_call()
+    clinic.bid(booked, window(1, 9, 10))
+    clinic.finished(clinic.add(f"/calls/{call}/preview"))
+    clinic.close(call)
+    clinic.add("/closures", department_id=clinic.department, reason="Repair", **window(20, 0, 24))
+
+    hospital = Hospital(clinic)
+    hospital.lab.open_hours(1, 9, 12)
+    set_groups(hospital.lab, group("All", 0, 10))
+    hospital.ask([clinic.refer(zelda), hospital.lab.refer(zelda)])
+    clinic.state(clinic.refer(zelda, minutes=60))
+
+    theatre = Theatre(clinic, department_id=clinic.department)
+    people = {"patient_id": zelda, "surgeon_id": theatre.surgeon("Okoro")}
+    clinic.add(f"{theatre.path}/surgeries", procedure="Hip", mean_minutes=60, **people)
+    theatre.publish()
+
+    day = add_clinic_day(clinic, zelda)
+    search = clinic.finished(clinic.add(f"/clinic-days/{day}/searches", time_limit=0.1))["result"]
+    ok(clinic.post(f"/clinic-searches/{search['search_id']}/adopt", schedule=1))
+
+    imported(clinic, "patients", [["mrn", "name"], [ZELDA["mrn"], "Zelda Quill"]], preview=True)
+    imported(clinic, "case-history", [["specialty", "procedure", "minutes"], ["Bones", "Hip", 70]])
+    unplaced = f"MSH|^~\\&|RIS||||||SIU^S12|1\rPID|1||{ZELDA['mrn']}||Quillfeather^Zelda"
+    assert clinic.client.post("/api/v1/hl7", content=unplaced).is_success
+    ok(clinic.put("/retention", message_days=3650, job_days=None))
+    once = {"Idempotency-Key": "1"}
+    ok(clinic.client.post(f"/api/v1/referrals/{booked}/links", headers=once))
+    return hospital
+
+
+def contents(service, but=()):
+    """Every row of every table."""
+    with service.reading() as tx:
+        return {
+            name: [row._asdict() for row in tx.db.execute(select(table).order_by(table.c.id))]
+            for name, table in tables.metadata.tables.items()
+            if name not in but
+        }
