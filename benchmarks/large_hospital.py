@@ -56,7 +56,8 @@ SELECT id, patient_id, 'UTC', 'booked', id, 'p@example.org', 'Your appointment',
 FROM referrals ORDER BY id;
 
 INSERT INTO audit_entries (at, actor_kind, actor, action, subject, subject_id, details)
-SELECT referred_on, 'user', 'clerk', subject || verb, subject, id, '{{}}'
+SELECT referred_on, 'user', 'clerk', subject || verb, subject, id,
+    json_build_object('referral_id', id)
 FROM referrals, (VALUES ('referral', '.added'), ('appointment', '.booked')) done(subject, verb)
 ORDER BY id;
 

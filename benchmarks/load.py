@@ -47,6 +47,7 @@ uvicorn.run(app, port=int(sys.argv[1]), log_level="error")
 """
 MORE_PAGES = (
     "/patients?q=ama /patients?page=1000 /waiting-list?q=ama /waiting-list?page=50 /audit?q=booked "
+    "/audit?q=nobody /messages?q=nobody /calls/new?department=2 /patients?q=nobody "
     "/messages?q=ama /messages?status=failed /calls/1?show=phone /reports?show=service_levels "
     "/referrals/{waiting} /referrals/{waiting}/book /referrals/{waiting}/answer"
 )

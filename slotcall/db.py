@@ -2,6 +2,7 @@
 
 import enum
 import sqlite3
+import time
 from datetime import UTC, datetime
 from functools import partial
 from typing import Any, ClassVar
@@ -24,13 +25,13 @@ from sqlalchemy import (
 )
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.engine import ExceptionContext
-from sqlalchemy.exc import OperationalError
+from sqlalchemy.exc import InvalidatePoolError, OperationalError
 from sqlalchemy.orm import DeclarativeBase, Mapped, Session, mapped_column
 
 from slotcall.settings import Settings
 
 SQLITE_WAIT_SECONDS = 30
-_SPARE_SECONDS = 10
+_SPARE_SECONDS, _TRUSTED_SECONDS = 10, 0.25
 
 Json = dict[str, Any]
 
@@ -101,7 +102,6 @@ def connect(settings: Settings, *, only_reads: bool = False) -> Engine:
         return engine
     engine = create_engine(
         url.set(query={"connect_timeout": "10", **url.query}),
-        pool_pre_ping=True,
         isolation_level="REPEATABLE READ" if only_reads else "READ COMMITTED",
         insertmanyvalues_page_size=100,  # psycopg is slow to prepare longer statements.
         **shared,
@@ -110,6 +110,7 @@ def connect(settings: Settings, *, only_reads: bool = False) -> Engine:
     patience = settings.job_lease_seconds + settings.round_seconds + _SPARE_SECONDS
     setting = "default_transaction_read_only = on" if only_reads else _idle_limit(patience)
     event.listen(engine, "connect", partial(_set_up_postgresql, setting))
+    event.listen(engine, "checkout", partial(_ping_if_idle, engine.dialect))
     event.listen(engine, "handle_error", _as_operational_if_cut_off)
     return engine
 
@@ -132,13 +133,24 @@ def _idle_limit(seconds: float) -> str:
 
 def _set_up_postgresql(setting: str, connection: Any, _record: object) -> None:
     connection.execute(f"SET {setting}")
+    connection.execute("SET jit = off")  # Compiling takes longer than any of our queries.
     connection.commit()
+
+
+def _ping_if_idle(dialect: Dialect, connection: Any, record: Any, _proxy: object) -> None:
+    """Like `pool_pre_ping`, but a busy server does not pay for it on every request."""
+    last_used, record.info["used"] = record.info.get("used"), time.monotonic()
+    if last_used and time.monotonic() - last_used > _TRUSTED_SECONDS:
+        try:
+            dialect.do_ping(connection)
+        except dialect.loaded_dbapi.Error:
+            raise InvalidatePoolError from None
 
 
 def _as_operational_if_cut_off(context: ExceptionContext) -> None:
     """Callers take an OperationalError to mean that trying again may help."""
     error = context.sqlalchemy_exception
-    if context.is_disconnect and not (context.is_pre_ping or isinstance(error, OperationalError)):
+    if context.is_disconnect and not isinstance(error, OperationalError):
         raise OperationalError(None, None, context.original_exception)
 
 

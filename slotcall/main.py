@@ -51,6 +51,8 @@ def create_app(service: Service) -> FastAPI:
         version=version("slotcall"),
         summary="Gives freed slots to the patients who need them most.",
         redoc_url=None,
+        # Traces and exception texts would carry patients' tokens and details.
+        telemetry={"tracing": False, "metrics": False, "logs": False},
         swagger_ui_parameters={"validatorUrl": None},
         generate_unique_id_function=lambda route: route.name,
     )
@@ -60,11 +62,13 @@ def create_app(service: Service) -> FastAPI:
         "content": {problems.MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}},
         "model": problems.Problem,
     }
-    for feature in API:
-        _note_idempotency(feature.router)
-        app.include_router(feature.router, prefix="/api/v1", responses={"4XX": refusal})
-    for feature in PAGES:
-        app.include_router(feature.router, include_in_schema=False)
+    # Routes are tried in order, and patients' are the busiest.
+    for feature in sorted((*API, *PAGES), key=lambda each: ".portal." not in each.__name__):
+        if feature in API:
+            _note_idempotency(feature.router)
+            app.include_router(feature.router, prefix="/api/v1", responses={"4XX": refusal})
+        else:
+            app.include_router(feature.router, include_in_schema=False)
     app.include_router(health)
     app.mount("/static", StaticFiles(directory=_PACKAGE / "web" / "static"))
     app.add_middleware(with_body_limit)

@@ -1,6 +1,6 @@
 """A running Slotcall, and the transactions that all feature logic works in."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from pydantic import BaseModel
 from pydantic.alias_generators import to_snake
-from sqlalchemy import Select, func, select
+from sqlalchemy import Executable, Select, func, select
 from sqlalchemy.exc import IntegrityError
 from sqlalchemy.orm import Session
 
@@ -18,6 +18,9 @@ from slotcall.errors import NotAllowed, NotFound, Refusal
 from slotcall.settings import Settings
 
 Row = TypeVar("Row", bound=Table)
+Value = TypeVar("Value")
+
+_RECENT = "recent"
 
 
 class Actor(NamedTuple):
@@ -63,9 +66,19 @@ class Transaction:
             raise NotAllowed("That belongs to a department which your account is not in.")
         return row
 
-    def count(self, query: Select[Row]) -> int:
-        rows = query.order_by(None).subquery()
+    def count(self, query: Select[Row], most: int | None = None) -> int:
+        rows = query.order_by(None).limit(most).subquery()
         return self.db.scalar(select(func.count()).select_from(rows)) or 0
+
+    def recent(self, key: Hashable, work_out: Callable[[], Value]) -> Value:
+        """Share with other requests what rests on a department's calendar or rules.
+
+        It lasts a second, or until this process locks a department. Keep no stored rows in it.
+        """
+        shared: dict[Hashable, Value] = self.db.info.get(_RECENT, {})
+        if key not in shared:
+            shared[key] = work_out()
+        return shared[key]
 
     def lock(self, table: type[Table], ids: Iterable[int], *, shared: bool = False) -> None:
         """Lock rows until the end of the transaction.
@@ -73,6 +86,8 @@ class Transaction:
         To rule out deadlock, lock in this order: department, call, patients. On SQLite a
         writer already holds the whole database.
         """
+        if table.__tablename__ == "departments":
+            self.db.info.pop(_RECENT, None)
         rows = select(table.id).where(table.id.in_(set(ids))).order_by(table.id)
         # NO KEY UPDATE lets other transactions go on adding rows that refer to these.
         self.db.execute(rows.with_for_update(read=shared, key_share=not shared))
@@ -104,12 +119,17 @@ class Service:
         self.clock = clock
         self.engine = connect(settings)
         self._reader = connect(settings, only_reads=True)
+        self._recent: tuple[datetime | None, dict[Hashable, Any]] = None, {}
         # A process with no way to wake a worker leaves its jobs for the sweep to find.
         self.wake: Callable[[Wakeup], object] | None = None
 
     @contextmanager
     def reading(self, actor: Actor = SYSTEM) -> Iterator[Transaction]:
-        with Session(self._reader, autoflush=False) as session:
+        # It ends by committing, since a rollback makes psycopg forget its prepared statements.
+        with (
+            Session(self._reader, autoflush=False, expire_on_commit=False) as session,
+            session.begin(),
+        ):
             yield self._transaction(session, actor, only_reads=True)
 
     @contextmanager
@@ -118,9 +138,18 @@ class Service:
             session.connection()  # On SQLite this can wait, and `now` should come after it.
             tx = self._transaction(session, actor, only_reads=False)
             yield tx
+        if _RECENT not in session.info:
+            self._recent = None, {}
         if self.wake:
             for wakeup in tx.wakeups:
                 self.wake(wakeup)
+
+    def glance(self, query: Executable, values: Mapping[str, object]) -> Any:
+        """The first row of one query, without the round trips that a transaction takes."""
+        with self._reader.connect() as connection:
+            if connection.dialect.name == "postgresql":
+                connection.execution_options(isolation_level="AUTOCOMMIT")
+            return connection.execute(query, values).first()
 
     def close(self) -> None:
         self.engine.dispose()
@@ -130,4 +159,9 @@ class Service:
         tx = Transaction(session, self.clock(), actor, self.settings, only_reads)
         if actor.confine:
             actor.confine(tx)
+        else:
+            second, recent = tx.now.replace(microsecond=0), self._recent
+            if recent[0] != second:
+                recent = self._recent = second, {}
+            session.info[_RECENT] = recent[1]
         return tx

@@ -1,7 +1,7 @@
 """Write and search the audit log."""
 
 from pydantic_core import to_jsonable_python
-from sqlalchemy import Select, or_, select
+from sqlalchemy import Select, select
 
 from slotcall.audit.models import AuditEntry
 from slotcall.service import Transaction
@@ -30,8 +30,10 @@ def find(
 ) -> Select[AuditEntry]:
     query = select(AuditEntry)
     if search:
-        columns = (AuditEntry.action, AuditEntry.actor)
-        query = query.where(or_(*(each.icontains(search, autoescape=True) for each in columns)))
+        query = query.where(
+            AuditEntry.action.contains(search.lower(), autoescape=True)
+            | AuditEntry.actor.icontains(search, autoescape=True)
+        )
     if subject:
         query = query.where(AuditEntry.subject == subject)
     if subject_id:

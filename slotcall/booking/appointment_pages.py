@@ -114,7 +114,7 @@ def _time_picker(
     busy = other_appointments(tx, [referral])[referral.id]
     starts: dict[date, dict[int, list[datetime]]] = {}
     for block in blocks:
-        for start in starts_in(block, referral, busy):
+        for start in starts_in(block, referral.department.slot, referral.length, busy):
             if not moving or (block.resource_id, start) != (moving.resource_id, moving.start):
                 on_day = starts.setdefault(start.astimezone(department.zone).date(), {})
                 on_day.setdefault(block.resource_id, []).append(start)

@@ -57,13 +57,14 @@ def slots_in(blocks: Iterable[Block], department: Department) -> int:
 
 
 def starts_in(
-    block: Block, referral: Referral, busy: Sequence[Appointment | Block]
+    block: Block, slot: timedelta, length: timedelta, busy: Sequence[Appointment | Block]
 ) -> Iterator[datetime]:
     """Each start at which the visit fits the block, and the patient is not elsewhere."""
-    slot, length = referral.department.slot, referral.length
     start = block.start
     while start + length <= block.end:
-        if not any(other.start < start + length and start < other.end for other in busy):
+        if not busy or not any(
+            other.start < start + length and start < other.end for other in busy
+        ):
             yield start
         start += slot
 

@@ -6,7 +6,8 @@ from datetime import datetime
 from typing import NamedTuple
 from uuid import uuid4
 
-from sqlalchemy import select, update
+from sqlalchemy import bindparam, select, update
+from sqlalchemy.orm import lazyload
 
 from slotcall.audit import log
 from slotcall.booking import vacancies
@@ -21,6 +22,15 @@ from slotcall.messages import outbox
 from slotcall.patients import availability
 from slotcall.patients.models import Referral, ReferralStatus
 from slotcall.service import Transaction
+
+_COMING = (
+    select(Referral.patient_id, Appointment)
+    .join(Referral.appointments)
+    .where(Referral.patient_id.in_(bindparam("patient_ids", expanding=True)))
+    .where(Appointment.status != AppointmentStatus.CANCELLED, Appointment.end > bindparam("now"))
+    .order_by(Appointment.id)
+    .options(lazyload(Appointment.referral), lazyload(Appointment.resource))
+)
 
 
 class PatientElsewhere(Conflict):
@@ -81,14 +91,8 @@ def other_appointments(tx: Transaction, of: Sequence[Referral]) -> dict[int, lis
     patient_ids = sorted({referral.patient_id for referral in of})
     by_patient: dict[int, list[Appointment]] = defaultdict(list)
     for first in range(0, len(patient_ids), 10_000):  # Databases limit a query's parameters.
-        coming = (
-            select(Referral.patient_id, Appointment)
-            .join(Referral.appointments)
-            .where(Referral.patient_id.in_(patient_ids[first : first + 10_000]))
-            .where(Appointment.status != AppointmentStatus.CANCELLED, Appointment.end > tx.now)
-            .order_by(Appointment.id)
-        )
-        for patient_id, appointment in tx.db.execute(coming):
+        asked = {"patient_ids": patient_ids[first : first + 10_000], "now": tx.now}
+        for patient_id, appointment in tx.db.execute(_COMING, asked):
             by_patient[patient_id].append(appointment)
     return {
         referral.id: [a for a in by_patient[referral.patient_id] if a.referral_id != referral.id]

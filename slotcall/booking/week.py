@@ -8,11 +8,13 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from sqlalchemy import select
+from sqlalchemy.orm import joinedload
 
 from slotcall.booking.blocks import merge
 from slotcall.booking.models import Appointment, Block, Slot
 from slotcall.clock import start_of_day
 from slotcall.departments.models import Department, Resource
+from slotcall.patients.models import Referral
 from slotcall.service import Transaction
 
 WORKING_DAYS = 5
@@ -57,8 +59,10 @@ def lay_out(
         Slot.start >= start_of_day(monday, zone),
         Slot.start < start_of_day(monday + timedelta(weeks=1), zone),
     )
-    booked = select(Appointment).where(
-        Appointment.id.in_(slots.with_only_columns(Slot.appointment_id))
+    booked = (
+        select(Appointment)
+        .where(Appointment.id.in_(slots.with_only_columns(Slot.appointment_id)))
+        .options(joinedload(Appointment.referral).lazyload(Referral.appointments))
     )
     appointments: dict[int | None, Appointment] = {each.id: each for each in tx.db.scalars(booked)}
 

@@ -2,9 +2,12 @@
 
 from functools import cache
 
+from sqlalchemy import bindparam, select
+from sqlalchemy.orm.attributes import flag_modified
+
 from slotcall.audit import log
-from slotcall.calls import offers, queries, reach, rules
-from slotcall.calls.models import Answer, Call, Invitation
+from slotcall.calls import invitees, offers, queries
+from slotcall.calls.models import Answer, Call, CallStatus, Invitation
 from slotcall.calls.schemas import BidIn, Choice
 from slotcall.departments.models import Department
 from slotcall.departments.records import resources_of
@@ -16,6 +19,10 @@ from slotcall.service import Transaction
 
 TOO_LATE = later("The time to answer has ended, so we could not save any change.")
 
+_STATUS_UNDER_LOCK = (
+    select(Call.status).where(Call.id == bindparam("id")).with_for_update(read=True)
+)
+
 
 class NoOpenCall(Conflict):
     pass
@@ -25,18 +32,19 @@ class ChoiceDoesNotFit(Invalid):
     pass
 
 
-def bid(tx: Transaction, referral_id: int, details: BidIn) -> Invitation:
-    invitation = _lock_out_closing(tx, referral_id)
-    _require_fit(tx, invitation, details.choices)
+def bid(tx: Transaction, referral_id: int, details: BidIn, seen: str | None = None) -> Invitation:
+    """`seen` is the id of the call that a page showed, which may have been left open for long."""
+    invitee, invitation = _lock_out_closing(tx, referral_id, seen)
+    _require_fit(tx, invitee, invitation.call, details.choices)
     return _write(tx, invitation, Answer.BID, details.choices)
 
 
-def decline(tx: Transaction, referral_id: int) -> Invitation:
-    return _write(tx, _lock_out_closing(tx, referral_id), Answer.DECLINED, [])
+def decline(tx: Transaction, referral_id: int, seen: str | None = None) -> Invitation:
+    return _write(tx, _lock_out_closing(tx, referral_id, seen)[1], Answer.DECLINED, [])
 
 
-def withdraw(tx: Transaction, referral_id: int) -> None:
-    invitation = _lock_out_closing(tx, referral_id)
+def withdraw(tx: Transaction, referral_id: int, seen: str | None = None) -> None:
+    _, invitation = _lock_out_closing(tx, referral_id, seen)
     if invitation.answer is Answer.BID:
         _write(tx, invitation, Answer.WITHDRAWN, [])
 
@@ -59,37 +67,40 @@ def choices_of(invitation: Invitation) -> list[Choice]:
     return [Choice.model_validate(choice) for choice in invitation.choices]
 
 
-def _lock_out_closing(tx: Transaction, referral_id: int) -> Invitation:
+def _lock_out_closing(
+    tx: Transaction, referral_id: int, seen: str | None
+) -> tuple[invitees.Invitee, Invitation]:
     """Closing waits for this shared lock, so an answer that is accepted is in the round."""
-    invitation = queries.latest_invitation(tx, referral_id)
-    if invitation is None or invitation.referral.status is ReferralStatus.WITHDRAWN:
+    invitee = invitees.load(tx, referral_id)
+    invitation = invitee.invitation
+    if invitation is None or invitee.referral.status is ReferralStatus.WITHDRAWN:
         raise NoOpenCall(later("There are no times for you to choose from at the moment."))
-    _require_open(tx, invitation.call)  # A late answer should not wait for a round's lock.
-    tx.lock(Call, [invitation.call_id], shared=True)
-    # Two taps at once must leave one whole answer, not parts of each.
-    invitation = tx.locked(Invitation, invitation.id)
-    _require_open(tx, tx.get(Call, invitation.call_id, fresh=True))
-    return invitation
-
-
-def _require_open(tx: Transaction, call: Call) -> None:
-    if not call.takes_answers(tx.now):
+    if seen not in (None, str(invitation.call_id)):
+        raise NoOpenCall(later("That page was out of date. Please start again."))
+    # It is asked first without the lock, so that a late answer does not wait for a round.
+    if not invitation.call.takes_answers(tx.now) or (
+        tx.db.connection().scalar(_STATUS_UNDER_LOCK, {"id": invitation.call_id}) != CallStatus.OPEN
+    ):
         raise NoOpenCall(TOO_LATE)
+    return invitee, invitation
 
 
-def _require_fit(tx: Transaction, invitation: Invitation, choices: list[Choice]) -> None:
-    referral, call = invitation.referral, invitation.call
-    own = reach.of(tx, rules.of(tx, call.department_id), referral)
-    # A time taken since the call opened is still accepted: it may come free again.
-    offered = offers.as_opened(tx, call)
+def _require_fit(
+    tx: Transaction, invitee: invitees.Invitee, call: Call, choices: list[Choice]
+) -> None:
+    referral, offer = invitee.referral, invitees.offer_of(tx, call)
+    own = invitees.reach_of(tx, invitee, offer)
     free_now = cache(lambda: offers.free_now(tx, call))
     resource_ids = cache(lambda: {each.id for each in resources_of(tx, call.department)})
 
     def fits(choice: Choice) -> bool:
-        if own.could_use(offered, choice) or own.could_use(free_now(), choice):
-            return True
         known = choice.resource_id is None or choice.resource_id in resource_ids()
-        return known and offers.could_come_free(call, own, choice)
+        return known and (
+            # A time taken since the call opened is still accepted: it may come free again.
+            own.could_use(offer.as_opened, choice)
+            or offers.could_come_free(offer.half_days, own, choice)
+            or own.could_use(free_now(), choice)
+        )
 
     for position, choice in enumerate(choices):
         if not fits(choice):
@@ -108,6 +119,8 @@ def _write(
     invitation.answered_at = tx.now
     present = invitation.referral.appointment
     invitation.booked_for = present.start if present else None
+    for name in ("answer", "choices", "answered_at", "booked_for"):
+        flag_modified(invitation, name)  # Two taps at once must leave one whole answer.
     log.record(
         tx,
         "call.answered",

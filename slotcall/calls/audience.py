@@ -4,7 +4,7 @@ from collections import Counter
 from datetime import timedelta
 from typing import NamedTuple
 
-from sqlalchemy import func, select
+from sqlalchemy import Select, func, select
 
 from slotcall.booking.models import Appointment, AppointmentStatus, Block
 from slotcall.calls import reach, standing
@@ -24,6 +24,8 @@ class Audience(NamedTuple):
     """They have said when they can come, so they take part without being asked."""
     asked_enough: list[Referral]
     """They have had this week's invitations."""
+    whole: bool = True
+    """Every candidate was tried."""
 
 
 def of(
@@ -33,27 +35,30 @@ def of(
     blocks: list[Block],
     *,
     automatic: bool = False,
+    most: int | None = None,
 ) -> Audience:
-    found = Audience([], [], [])
+    """`most` limits how many of the waiting, and of the booked, are tried: for a quick look."""
     if not blocks:
-        return found
+        return Audience([], [], [])
+    lists = [tx.db.scalars(each.limit(most)).all() for each in _candidates(department, blocks[0])]
+    found = Audience([], [], [], whole=all(len(each) != most for each in lists))
     stated = {each.referral_id: each for each in tx.db.scalars(in_force(tx, department))}
     days = standing.by_day(blocks, department)
-    most = rules.most_invitations_per_week
-    invitations = _invitations_this_week(tx, department) if most else Counter()
-    for number, each in reach.of_all(tx, rules, _candidates(tx, department, blocks[0])).items():
+    allowed = rules.most_invitations_per_week
+    invitations = _invitations_this_week(tx, department) if allowed else Counter()
+    for number, each in reach.of_all(tx, rules, [*lists[0], *lists[1]]).items():
         referral = each.referral
         if number in stated:
             if any(standing.choices(tx, stated[number], each, days)):
                 found.standing.append(referral)
         elif (each.unasked() if automatic else each).could_use(blocks):
             invitations[referral.patient_id] += 1
-            within_limit = most is None or invitations[referral.patient_id] <= most
+            within_limit = allowed is None or invitations[referral.patient_id] <= allowed
             (found.invited if within_limit else found.asked_enough).append(referral)
     return found
 
 
-def _candidates(tx: Transaction, department: Department, first: Block) -> list[Referral]:
+def _candidates(department: Department, first: Block) -> list[Select[Referral]]:
     booked_later = (
         select(Referral)
         .join(Referral.appointments)
@@ -62,7 +67,7 @@ def _candidates(tx: Transaction, department: Department, first: Block) -> list[R
         .where(Appointment.status == AppointmentStatus.BOOKED)
         .order_by(Appointment.start)
     )
-    return [*tx.db.scalars(waiting_list(department.id)), *tx.db.scalars(booked_later)]
+    return [waiting_list(department.id), booked_later]
 
 
 def _invitations_this_week(tx: Transaction, department: Department) -> Counter[int]:

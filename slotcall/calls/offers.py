@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date, datetime, timedelta
+from functools import lru_cache
 from itertools import groupby
 
 from sqlalchemy import select
@@ -31,7 +32,7 @@ def free_now(tx: Transaction, call: Call, earliest: datetime | None = None) -> l
     return free_blocks(tx, call.department_id, since, call.offer_until)
 
 
-def half_days(tx: Transaction, call: Call) -> list[Choice]:
+def find_half_days(tx: Transaction, call: Call) -> list[Choice]:
     """Each morning, afternoon and evening that has slots, whoever holds them."""
     zone, until = call.department.zone, max(call.offer_until, call.offer_from + CHAINS_REACH)
     slots = (
@@ -56,36 +57,42 @@ def times_for(free: Sequence[Block], reach: Reach) -> list[Choice]:
     A long block is cut into morning, afternoon and evening, so that nobody has to agree to a
     whole day. Patients choose times, not scanners, so equal windows are shown once.
     """
-    department = reach.referral.department
+    zone = reach.referral.department.zone
 
     def same_run(numbered: tuple[int, datetime]) -> object:
         position, start = numbered
-        half_day = department.today(start), part_of_day(start, department.zone)
+        half_day = start.astimezone(zone).date(), part_of_day(start, zone)
         # The last item stays the same for as long as the starts are one slot apart.
-        return half_day, start - position * department.slot
+        return half_day, start - position * reach.slot
 
     windows: set[tuple[datetime, datetime]] = set()
     for block in free:
         for _, run in groupby(enumerate(reach.starts_in(block)), same_run):
             starts = [start for _, start in run]
-            windows.add((starts[0], starts[-1] + reach.referral.length))
-    return [Choice(start=start, end=end) for start, end in sorted(windows)]
+            windows.add((starts[0], starts[-1] + reach.length))
+    return [_window(*each) for each in sorted(windows)]
 
 
-def other_times_for(call: Call, reach: Reach) -> list[Choice]:
+def other_times_for(half_days: Sequence[Choice], reach: Reach) -> list[Choice]:
     """The half-days that a patient may hope for. They say nothing of who holds them."""
     return [
         each
-        for each in half_days_of(call)
+        for each in half_days
         if reach.usable_until(each, may_go_later=True) == each.end
         and reach.has_room(each.start, each.end)
     ]
 
 
-def could_come_free(call: Call, reach: Reach, choice: Choice) -> bool:
+def could_come_free(half_days: Sequence[Choice], reach: Reach, choice: Choice) -> bool:
     until = reach.usable_until(choice, may_go_later=True)
     return any(
         reach.has_room(max(each.start, choice.start), min(each.end, until))
-        for each in half_days_of(call)
+        for each in half_days
         if each.overlaps(choice.start, until)
     )
+
+
+@lru_cache(maxsize=4096)
+def _window(start: datetime, end: datetime) -> Choice:
+    """Most patients are shown the same ones."""
+    return Choice(start=start, end=end)

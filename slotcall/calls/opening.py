@@ -66,7 +66,7 @@ def open_call(tx: Transaction, details: CallIn) -> Call:
 def start(tx: Transaction, call: Call, own_rules: CallRules, invited: list[Referral]) -> None:
     """Store a drafted call and send its invitations. The caller holds the department's lock."""
     if own_rules.chains and call.method is Method.OPTIMAL:
-        call.half_days = [each.model_dump(mode="json") for each in offers.half_days(tx, call)]
+        call.half_days = [each.model_dump(mode="json") for each in offers.find_half_days(tx, call)]
     blocks = offers.free_now(tx, call)
     tx.db.add(call)
     tx.db.flush()

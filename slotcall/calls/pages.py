@@ -12,13 +12,15 @@ from slotcall.departments.models import Department
 from slotcall.departments.records import chosen_or_first, departments, resource_names
 from slotcall.fields import Id, Search
 from slotcall.patients.availability import in_force
-from slotcall.patients.models import Patient, Referral
-from slotcall.patients.records import matching
+from slotcall.patients.models import Referral
+from slotcall.patients.records import narrowed
 from slotcall.web.callers import PathId
 from slotcall.web.page import ReaderPage, SchedulerPage, on_refusal_show
 from slotcall.web.paging import PageNumber, sheet, where_given
 
 router = APIRouter(prefix="/calls")
+
+AUDIENCE_TRIED = 200
 
 
 @router.get("")
@@ -50,7 +52,7 @@ def new_call(page: SchedulerPage, department: Id | None = None) -> Response:
             blocks=blocks,
             names=resource_names(tx, shown),
             rules=own_rules,
-            audience=audience.of(tx, shown, own_rules, blocks),
+            audience=audience.of(tx, shown, own_rules, blocks, most=AUDIENCE_TRIED),
             closes_at=opening.suggested_close(tx.now, blocks, own_rules).astimezone(shown.zone),
             first_day=today,
             last_day=today + opening.USUAL_OFFER - timedelta(days=1),
@@ -77,8 +79,8 @@ def one_call(
     with page.reading() as tx:
         call = tx.get(Call, call_id)
         applied = queries.round_of(tx, call)
-        invited = queries.invitations(call.id).join(Referral).join(Patient)
-        outcomes = queries.outcomes(call.id).join(Outcome.referral).join(Patient)
+        invited = queries.invitations(call.id).join(Referral)
+        outcomes = queries.outcomes(call.id).join(Outcome.referral)
         context = {
             "call": call,
             "round": applied,
@@ -96,7 +98,7 @@ def one_call(
         }
         if applied and not show:
             by_time = (Outcome.to_start.asc().nulls_last(), Referral.priority.desc(), Outcome.id)
-            listed = sheet(tx, outcomes.where(matching(q)).order_by(*by_time), number)
+            listed = sheet(tx, narrowed(outcomes, q).order_by(*by_time), number)
             chains = queries.chains(tx, listed.rows)
             return page.render("calls/outcomes.html", outcomes=listed, chains=chains, **context)
         if show == "phone":
@@ -105,13 +107,15 @@ def one_call(
                 Referral.priority.desc(),
                 Invitation.id,
             )
-            to_ring = queries.unreached(call.id).where(matching(q)).order_by(*unanswered_first)
+            to_ring = narrowed(queries.unreached(call.id).join(Referral), q).order_by(
+                *unanswered_first
+            )
             return page.render(
                 "calls/phone.html", invitations=sheet(tx, to_ring, number), **context
             )
         bids_first = (Invitation.answer != Answer.BID, Invitation.answer == Answer.NONE)
         by_need = (*bids_first, Referral.priority.desc(), Invitation.id)
-        invitations = sheet(tx, invited.where(matching(q)).order_by(*by_need), number)
+        invitations = sheet(tx, narrowed(invited, q).order_by(*by_need), number)
         return page.render("calls/answers.html", invitations=invitations, **context)
 
 

@@ -9,7 +9,7 @@ from sqlalchemy.orm import aliased
 from slotcall.booking.blocks import free_blocks
 from slotcall.booking.models import Appointment, Block
 from slotcall.calls.models import UNDER_WAY, Answer, Call, Invitation, Outcome, Round
-from slotcall.patients.models import Patient, Referral
+from slotcall.patients.models import Referral
 from slotcall.service import Transaction
 
 
@@ -44,7 +44,7 @@ def declined_ids(tx: Transaction, call: Call) -> set[int]:
 
 def unreached(call_id: int) -> Select[Invitation]:
     """The invitations that no message could carry."""
-    return invitations(call_id).join(Referral).join(Patient).where(Invitation.unreached)
+    return invitations(call_id).where(Invitation.unreached)
 
 
 def latest_invitation(tx: Transaction, referral_id: int) -> Invitation | None:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from functools import cached_property
 from itertools import takewhile
 from typing import Self
 
@@ -27,21 +28,37 @@ class Reach:
     latest_end: datetime | None
     limits: allocation.Limits
 
-    @property
+    @cached_property
+    def length(self) -> timedelta:
+        return self.referral.length
+
+    @cached_property
+    def present(self) -> Appointment | None:
+        return self.referral.appointment
+
+    @cached_property
+    def slot(self) -> timedelta:
+        return self.referral.department.slot
+
+    @cached_property
+    def taken(self) -> list[Block]:
+        return [each.block for each in self.busy]
+
+    @cached_property
     def movable(self) -> bool:
         if self.referral.status is ReferralStatus.WITHDRAWN or self.referral.inpatient:
             return False
-        present, most = self.referral.appointment, self.rules.most_moves
+        present, most = self.present, self.rules.most_moves
         if present is None:
             return True
         if present.status is not AppointmentStatus.BOOKED or any(map(present.goes_with, self.busy)):
             return False
         return present.start >= self.earliest and (most is None or present.moves_by_calls < most)
 
-    @property
+    @cached_property
     def last_gain(self) -> datetime | None:
         """For a booked patient, the last start that is worth coming sooner for."""
-        present = self.referral.appointment
+        present = self.present
         gain = max(timedelta(hours=self.rules.least_gain_hours), MINUTE)
         return present.start - gain if present else None
 
@@ -57,7 +74,7 @@ class Reach:
         last = self.last_gain
         block = block._replace(end=min(block.end, self.latest_end or block.end))
         barred = filter(block.overlaps, self.limits.barred.within(block.start, block.end))
-        starts = starts_in(block, self.referral, [*self.busy, *barred])
+        starts = starts_in(block, self.slot, self.length, [*self.taken, *barred])
         starts = (at for at in starts if at >= self.earliest)
         return takewhile(lambda start: last is None or start <= last, starts)
 
@@ -65,7 +82,7 @@ class Reach:
         if within is None:
             return any(any(self.starts_in(block)) for block in blocks)
         return any(
-            within.start <= start <= within.end - self.referral.length
+            within.start <= start <= within.end - self.length
             for block in blocks
             if within.resource_id in (None, block.resource_id)
             and within.overlaps(block.start, block.end)
@@ -74,23 +91,23 @@ class Reach:
 
     def is_later(self, choice: Choice) -> bool:
         """Only a window that begins after the appointment asks to come later."""
-        present = self.referral.appointment
+        present = self.present
         return present is not None and choice.start > present.start
 
     def usable_until(self, choice: Choice, *, may_go_later: bool) -> datetime:
         """When a visit in this window must end. It can be before the window begins."""
-        last_start, present = self.last_gain, self.referral.appointment
+        last_start, present = self.last_gain, self.present
         ends = [choice.end, self.latest_end]
         if present and may_go_later and self.is_later(choice):
             last_start = present.start + timedelta(days=self.rules.most_delay_days)
             ends.append(self.limits.window_ends)
-        ends.append(last_start + self.referral.length if last_start else None)
+        ends.append(last_start + self.length if last_start else None)
         return min(filter(None, ends))
 
     def has_room(self, start: datetime, end: datetime) -> bool:
         """Whether the visit would fit in this time, if the calendar were empty."""
         empty = Block(0, max(start, self.earliest), end)
-        return self.movable and any(starts_in(empty, self.referral, self.busy))
+        return self.movable and any(starts_in(empty, self.slot, self.length, self.taken))
 
 
 def of_all(tx: Transaction, rules: CallRules, referrals: Sequence[Referral]) -> dict[int, Reach]:

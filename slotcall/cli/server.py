@@ -1,5 +1,6 @@
 """Run the web application under Uvicorn."""
 
+import gc
 import logging
 import signal
 import socket
@@ -58,5 +59,6 @@ def run(service: Service, listener: socket.socket, *, quiet: bool = False) -> No
     logger.info("Serving at %s, on the database at %s", address_of(listener), where(service))
     # Uvicorn raises its stop signal again on leaving. As an exception, it lets the rest clean up.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    gc.freeze()  # Or each full collection would stop every request to look over all the code.
     with background, suppress(KeyboardInterrupt):
         uvicorn.Server(config).run([listener])

@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from functools import cache, lru_cache
@@ -70,12 +70,20 @@ class Limits(NamedTuple):
 
 
 def limits(tx: Transaction, referrals: Sequence[Referral]) -> dict[int, Limits]:
-    """For referrals to one department. If it has no groups, it sets no limits."""
-    if not referrals or not (own_rules := rules.of(tx, referrals[0].department_id)).groups:
-        return {referral.id: Limits() for referral in referrals}
-    department = referrals[0].department
+    """For referrals to one department."""
+    if not referrals:
+        return {}
+    since = min(referral.referred_on for referral in referrals)
+    limits_of = limiter(tx, referrals[0].department, since)
+    return {referral.id: limits_of(referral) for referral in referrals}
+
+
+def limiter(tx: Transaction, department: Department, since: date) -> Callable[[Referral], Limits]:
+    """For referrals made since then. A department with no groups sets no limits."""
+    if not (own_rules := rules.of(tx, department.id)).groups:
+        return lambda _referral: Limits()
     today, coming = department.today(tx.now), calendar(tx, department, own_rules)
-    days = open_days.load(tx, department, min(referral.referred_on for referral in referrals))
+    days, zone = open_days.load(tx, department, since), department.zone
 
     @cache
     def barred_for(group: str, waited: int) -> Barred:
@@ -90,6 +98,6 @@ def limits(tx: Transaction, referrals: Sequence[Referral]) -> dict[int, Limits]:
         group = own_rules.group_of(referral)
         waited = min(days.between(referral.referred_on, today), group.from_day)
         closed = days.after(referral.referred_on, group.till_day) + timedelta(days=1)
-        return Limits(barred_for(group.name, waited), start_of_day(closed, department.zone))
+        return Limits(barred_for(group.name, waited), start_of_day(closed, zone))
 
-    return {referral.id: limits_of(referral) for referral in referrals}
+    return limits_of

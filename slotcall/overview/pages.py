@@ -1,6 +1,5 @@
 from fastapi import APIRouter, Response
 
-from slotcall.departments.records import departments
 from slotcall.overview import summary
 from slotcall.web.page import ReaderPage
 
@@ -12,7 +11,7 @@ def overview(page: ReaderPage) -> Response:
     with page.reading() as tx:
         return page.render(
             "overview/overview.html",
-            summaries=[summary.of_department(tx, department) for department in departments(tx)],
+            summaries=summary.of_departments(tx),
             theatre_days=summary.theatre_days(tx),
             trouble=summary.trouble(tx),
             sends_mail=tx.settings.smtp_url is not None,

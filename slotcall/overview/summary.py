@@ -1,21 +1,23 @@
 """What staff should know first."""
 
+from collections import Counter
 from datetime import timedelta
 from typing import NamedTuple
 
-from sqlalchemy import select
+from sqlalchemy import Select, func, select
 
-from slotcall.booking.blocks import slots_in
-from slotcall.booking.models import Block
-from slotcall.calls import opening, queries, rules
-from slotcall.calls.models import Answer, Call, Invitation
+from slotcall.booking.models import Slot
+from slotcall.booking.slots import is_free
+from slotcall.calls import opening
+from slotcall.calls.models import UNDER_WAY, Answer, Call, Invitation
+from slotcall.calls.rule_models import CallRules
 from slotcall.departments.models import Department, Resource
-from slotcall.departments.records import resources_of
+from slotcall.departments.records import departments
 from slotcall.exchange import changes, webhooks
 from slotcall.exchange.models import Inbound, InboundStatus
 from slotcall.jobs.models import Job, JobStatus
 from slotcall.messages.models import Message, MessageStatus
-from slotcall.patients.referrals import waiting_list
+from slotcall.patients.models import Referral, ReferralStatus
 from slotcall.service import Transaction
 from slotcall.theatre.models import TheatreDay
 
@@ -24,12 +26,12 @@ WORKER_SILENCE = timedelta(minutes=2)
 
 class DepartmentSummary(NamedTuple):
     department: Department
-    resources: list[Resource]
-    free: list[Block]
+    resources: int
     free_slots: int
     waiting: int
     call: Call | None
-    answers: dict[Answer, int]
+    invited: int
+    bids: int
     unreached: int
     is_automatic: bool
 
@@ -43,21 +45,45 @@ class Trouble(NamedTuple):
     tasks: int
 
 
-def of_department(tx: Transaction, department: Department) -> DepartmentSummary:
-    free = opening.usual_offer(tx, department)
-    call = queries.under_way(tx, department.id)
-    unanswered = Invitation.answer == Answer.NONE
-    return DepartmentSummary(
-        department=department,
-        resources=resources_of(tx, department),
-        free=free,
-        free_slots=slots_in(free, department),
-        waiting=tx.count(waiting_list(department.id)),
-        call=call,
-        answers=queries.answer_counts(tx, call) if call else {},
-        unreached=tx.count(queries.unreached(call.id).where(unanswered)) if call else 0,
-        is_automatic=rules.of(tx, department.id).is_automatic,
+def of_departments(tx: Transaction) -> list[DepartmentSummary]:
+    def counted(query: Select[int]) -> Counter[int]:
+        by_department = query.add_columns(func.count()).group_by(*query.selected_columns)
+        return Counter(dict(tx.db.execute(by_department).tuples().all()))
+
+    until = tx.now + opening.USUAL_OFFER
+    soon = select(func.count()).where(
+        Slot.resource_id == Resource.id, Slot.start.between(tx.now, until), Slot.end <= until
     )
+    free_slots, resources = Counter[int](), Counter[int]()
+    for owner, count in tx.db.execute(
+        select(Resource.department_id, soon.where(is_free(tx.now)).scalar_subquery())
+    ):
+        free_slots[owner] += count
+        resources[owner] += 1
+    waiting = counted(select(Referral.department_id).filter_by(status=ReferralStatus.WAITING))
+    under_way = Call.status.in_(UNDER_WAY)
+    calls = {each.department_id: each for each in tx.db.scalars(select(Call).where(under_way))}
+    invitations = select(Call.department_id).join(Invitation).where(under_way)
+    invited = counted(invitations)
+    bids = counted(invitations.where(Invitation.answer == Answer.BID))
+    unreached = counted(invitations.where(Invitation.unreached, Invitation.answer == Answer.NONE))
+    automatic = {
+        each.department_id for each in tx.db.scalars(select(CallRules)) if each.is_automatic
+    }
+    return [
+        DepartmentSummary(
+            department=each,
+            resources=resources[each.id],
+            free_slots=free_slots[each.id],
+            waiting=waiting[each.id],
+            call=calls.get(each.id),
+            invited=invited[each.id],
+            bids=bids[each.id],
+            unreached=unreached[each.id],
+            is_automatic=each.id in automatic,
+        )
+        for each in departments(tx)
+    ]
 
 
 def trouble(tx: Transaction) -> Trouble:

@@ -61,7 +61,7 @@ class Referral(Table):
     __tablename__ = "referrals"
     __table_args__ = (
         CheckConstraint("minutes > 0 AND priority > 0", name="positive"),
-        Index(None, "department_id", "status"),
+        Index(None, "status", "department_id"),
     )
 
     patient_id: Mapped[int] = mapped_column(ForeignKey("patients.id"), index=True)

@@ -8,8 +8,8 @@ from slotcall.departments.records import chosen_or_first, departments
 from slotcall.fields import Id, Search
 from slotcall.messages.models import Message
 from slotcall.patients import availability, links, referrals
-from slotcall.patients.models import Patient, Referral
-from slotcall.patients.records import matching
+from slotcall.patients.models import Referral
+from slotcall.patients.records import narrowed
 from slotcall.patients.schemas import ReferralChange
 from slotcall.web.callers import PathId
 from slotcall.web.page import ReaderPage, SchedulerPage, on_refusal_show
@@ -28,7 +28,7 @@ def waiting_list(
         shown = chosen_or_first(tx, department)
         if shown is None:
             return page.redirect("/departments")
-        found = referrals.waiting_list(shown.id).join(Patient).where(matching(q))
+        found = narrowed(referrals.waiting_list(shown.id), q)
         return page.render(
             "patients/waiting_list.html",
             department=shown,

@@ -1,21 +1,18 @@
 """Answering a call: choose, rank, review, confirm. Only confirming changes anything."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from datetime import date
 from itertools import groupby
 from typing import Any
 
 from fastapi import APIRouter, Response
 
-from slotcall.calls import answers, picks, queries
+from slotcall.calls import answers, picks
 from slotcall.calls.models import CallStatus
 from slotcall.calls.schemas import BidIn, Choice
 from slotcall.errors import Fault, validated
 from slotcall.language import later
 from slotcall.portal.pages import PatientPage, home
 from slotcall.portal.schemas import Me
-from slotcall.service import Transaction
 from slotcall.web.page import on_refusal_show
 
 router = APIRouter(prefix="/p/{token}")
@@ -61,8 +58,9 @@ def review(page: PatientPage) -> Response:
 @on_refusal_show(choose)
 def confirm(page: PatientPage) -> Response:
     try:
-        with _answering(page) as tx:
-            answers.bid(tx, page.referral_id, validated(BidIn, choices=_picked(page)))
+        with page.writing() as tx:
+            details = validated(BidIn, choices=_picked(page))
+            answers.bid(tx, page.referral_id, details, page.form.text("call"))
     except answers.ChoiceDoesNotFit:
         message = later("One of the times you chose can no longer be used. Please choose again.")
         raise answers.ChoiceDoesNotFit(message, field="time") from None
@@ -77,8 +75,8 @@ def ask_to_decline(page: PatientPage) -> Response:
 @router.post("/decline")
 @on_refusal_show(home)
 def decline(page: PatientPage) -> Response:
-    with _answering(page) as tx:
-        answers.decline(tx, page.referral_id)
+    with page.writing() as tx:
+        answers.decline(tx, page.referral_id, page.form.text("call"))
     return page.redirect(page.home)
 
 
@@ -90,8 +88,8 @@ def ask_to_withdraw(page: PatientPage) -> Response:
 @router.post("/withdraw")
 @on_refusal_show(home)
 def withdraw(page: PatientPage) -> Response:
-    with _answering(page) as tx:
-        answers.withdraw(tx, page.referral_id)
+    with page.writing() as tx:
+        answers.withdraw(tx, page.referral_id, page.form.text("call"))
     return page.redirect(page.home)
 
 
@@ -104,16 +102,6 @@ def start_again(page: PatientPage) -> Response:
 def _picked(page: PatientPage) -> list[Choice]:
     earlier_order = picks.decode(page.form.texts("order"))
     return picks.ranked(picks.decode(page.form.texts("time")), earlier_order)
-
-
-@contextmanager
-def _answering(page: PatientPage) -> Iterator[Transaction]:
-    """A page left open since an earlier call must not answer this one."""
-    with page.writing() as tx:
-        invitation = queries.latest_invitation(tx, page.referral_id)
-        if invitation and page.form.text("call") != str(invitation.call_id):
-            raise answers.NoOpenCall(later("That page was out of date. Please start again."))
-        yield tx
 
 
 def _step(page: PatientPage, template: str, me: Me, **context: Any) -> Response:

@@ -62,14 +62,13 @@ class Entry(NamedTuple):
 def look_up(service: Service, token: str, address: str) -> Entry:
     """An address that keeps guessing is refused even a good link, or it would learn as much."""
     asked = {"token_hash": digest(token), "guesser": throttle.LINKS.key(address)}
-    with service.reading() as tx:
-        link = tx.db.connection().execute(_LOOK_UP, asked).first()
+    link, now = service.glance(_LOOK_UP, asked), service.clock()
     if link is None:
         throttle.count_try(service, throttle.LINKS, address)
         raise UnknownLink("This link is not recognised.")
-    if link.blocked_until and link.blocked_until > tx.now:
-        raise throttle.LINKS.refusal(link.blocked_until - tx.now)
-    if link.expires_at <= tx.now:
+    if link.blocked_until and link.blocked_until > now:
+        raise throttle.LINKS.refusal(link.blocked_until - now)
+    if link.expires_at <= now:
         raise ExpiredLink("This link has expired.")
     born_on = link.born_on if link.asks_birth_date else None
     return Entry(link.id, link.referral_id, link.language, born_on, link.salt)

@@ -1,11 +1,10 @@
 """How things stand for one referral, as its patient sees them."""
 
 from slotcall.booking.models import Appointment
-from slotcall.calls import answers, offers, queries, reach, rules
+from slotcall.calls import answers, invitees, offers, queries
 from slotcall.calls.models import CallStatus, Invitation
 from slotcall.messages import routes
 from slotcall.patients import availability
-from slotcall.patients.models import Referral
 from slotcall.patients.schemas import AvailabilityOut
 from slotcall.portal import options
 from slotcall.portal.schemas import Me, MyAppointment, MyCall, MyDepartment, MyOutcome
@@ -17,9 +16,10 @@ def as_actor(referral_id: int) -> Actor:
 
 
 def of(tx: Transaction, referral_id: int) -> Me:
-    referral = tx.get(Referral, referral_id)
-    invitation = queries.latest_invitation(tx, referral_id)
-    stated = availability.of(tx, referral)
+    invitee = invitees.load(tx, referral_id)
+    referral, invitation = invitee.referral, invitee.invitation
+    stated = availability.of(tx, referral) if invitee.has_availability else None
+    may_choose = invitee.has_booking_requests and referral.appointment is None
     return Me(
         name=referral.patient.name,
         language=referral.patient.language,
@@ -31,9 +31,9 @@ def of(tx: Transaction, referral_id: int) -> Me:
         status=referral.status,
         appointment=_appointment(tx, referral.appointment) if referral.appointment else None,
         availability=AvailabilityOut.model_validate(stated) if stated else None,
-        call=_call(tx, invitation) if invitation else None,
-        offer=options.offer_to(tx, referral_id) if referral.appointment is None else None,
-        other_visits=options.other_visits(tx, referral),
+        call=_call(tx, invitee, invitation) if invitation else None,
+        offer=options.offer_to(tx, referral_id) if may_choose else None,
+        other_visits=options.other_visits(tx, referral) if invitee.has_booking_requests else [],
     )
 
 
@@ -48,18 +48,23 @@ def _appointment(tx: Transaction, appointment: Appointment) -> MyAppointment:
     )
 
 
-def _call(tx: Transaction, invitation: Invitation) -> MyCall:
+def _call(tx: Transaction, invitee: invitees.Invitee, invitation: Invitation) -> MyCall:
     call = invitation.call
     is_open = call.takes_answers(tx.now)
     overdue = call.status is CallStatus.OPEN and not is_open
     outcome = None if is_open else queries.outcome_of(tx, invitation)
-    own = reach.of(tx, rules.of(tx, call.department_id), invitation.referral) if is_open else None
+    times, other_times = [], []
+    if is_open:
+        offer = invitees.offer_of(tx, call)
+        own = invitees.reach_of(tx, invitee, offer)
+        times = offers.times_for(offer.free, own)
+        other_times = offers.other_times_for(offer.half_days, own)
     return MyCall(
         id=call.id,
         status=CallStatus.CLOSED if overdue else call.status,
         closes_at=call.closes_at,
-        times=offers.times_for(offers.free_now(tx, call), own) if own else [],
-        other_times=offers.other_times_for(call, own) if own else [],
+        times=times,
+        other_times=other_times,
         answer=invitation.answer,
         choices=answers.choices_of(invitation),
         outcome=MyOutcome.model_validate(outcome) if outcome else None,

@@ -7,7 +7,8 @@ from math import ceil
 from sqlalchemy import ColumnElement, exists, func, select
 from sqlalchemy.orm import aliased
 
-from slotcall.booking.models import Appointment, AppointmentStatus, Cause, Slot, Vacancy
+from slotcall.booking.models import Appointment, Cause, Slot, Vacancy
+from slotcall.booking.slots import of_department
 from slotcall.calls.models import Answer, Call, Invitation, Outcome, Round
 from slotcall.clock import start_of_day
 from slotcall.patients.models import Referral, ReferralStatus
@@ -57,10 +58,11 @@ def _freed(tx: Transaction, days: Days) -> list[Freed]:
         same = vacancy.resource_id == Slot.resource_id
         return same & (vacancy.start <= Slot.start) & (Slot.start < vacancy.end)
 
+    since = start_of_day(days.first - timedelta(days=1), days.department.zone)
     later = aliased(Vacancy)
     freed_again = exists().where(
         holds_slot(later),
-        later.start >= start_of_day(days.first - timedelta(days=1), days.department.zone),
+        later.start >= since,
         later.id > Vacancy.id,
         later.cause != Cause.RELEASED,
     )
@@ -69,6 +71,7 @@ def _freed(tx: Transaction, days: Days) -> list[Freed]:
         select(Vacancy.cause, func.count(), refilled)
         .join(Slot, holds_slot(Vacancy))
         .where(Vacancy.department_id == days.department.id, days.cover(Vacancy.at))
+        .where(Vacancy.start >= since, of_department(days.department.id, since, None))
         .group_by(Vacancy.cause)
     )
     found = {cause: (slots, used) for cause, slots, used in tx.db.execute(counts)}
@@ -79,18 +82,15 @@ def _freed(tx: Transaction, days: Days) -> list[Freed]:
 def _waits(tx: Transaction, days: Days) -> list[Waits]:
     department = days.department
     own = select(Referral.priority, Referral.referred_on)
-    own = own.where(Referral.department_id == department.id)
     seen = (
-        own.add_columns(Appointment.start)
-        .join(Referral.appointments)
-        .where(Appointment.status != AppointmentStatus.CANCELLED, days.cover(Appointment.start))
+        own.add_columns(Appointment.start).join(Referral.appointments).where(days.appointments(tx))
     )
     waited: dict[int, list[int]] = defaultdict(list)
     for priority, referred_on, start in tx.db.execute(seen):
         waited[priority].append((department.today(start) - referred_on).days)
     waiting: dict[int, list[int]] = defaultdict(list)
     for priority, referred_on in tx.db.execute(
-        own.where(Referral.status == ReferralStatus.WAITING)
+        own.filter_by(department_id=department.id, status=ReferralStatus.WAITING)
     ):
         waiting[priority].append((department.today(tx.now) - referred_on).days)
     return [

@@ -6,8 +6,10 @@ from typing import Any, NamedTuple
 from sqlalchemy import ColumnElement
 from sqlalchemy.orm import QueryableAttribute
 
+from slotcall.booking.models import Appointment, AppointmentStatus
 from slotcall.clock import start_of_day
 from slotcall.departments.models import Department
+from slotcall.departments.records import resources_of
 from slotcall.errors import Invalid
 from slotcall.service import Transaction
 
@@ -23,6 +25,12 @@ class Days(NamedTuple):
         zone = self.department.zone
         until = start_of_day(self.last + timedelta(days=1), zone)
         return (instant >= start_of_day(self.first, zone)) & (instant < until)
+
+    def appointments(self, tx: Transaction) -> ColumnElement[bool]:
+        """Those that stand in these days. By resource, so that years of others are not read."""
+        own = [each.id for each in resources_of(tx, self.department)]
+        stands = Appointment.status != AppointmentStatus.CANCELLED
+        return Appointment.resource_id.in_(own) & self.cover(Appointment.start) & stands
 
 
 def days(tx: Transaction, department: Department, first: date | None, last: date | None) -> Days:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from sqlalchemy import select
 
-from slotcall.booking.models import Appointment, AppointmentStatus
+from slotcall.booking.models import Appointment
 from slotcall.combinations import open_days, rules
 from slotcall.combinations.models import BookingRequest, RequestedVisit
 from slotcall.combinations.rule_schemas import PatientGroup
@@ -27,19 +27,15 @@ def report(tx: Transaction, days: Days) -> ServiceReport:
     department, own_rules = days.department, rules.of(tx, days.department.id)
     today = department.today(tx.now)
     own = select(Referral.group, Referral.priority, Referral.referred_on, Referral.due_on)
-    own = own.where(Referral.department_id == department.id)
     booked = own.add_columns(Appointment.start).join(Referral.appointments)
-    booked = booked.where(Appointment.status != AppointmentStatus.CANCELLED)
     seen: dict[str, list[Wait]] = defaultdict(list)
-    for name, priority, since, due_on, start in tx.db.execute(
-        booked.where(days.cover(Appointment.start))
-    ):
+    for name, priority, since, due_on, start in tx.db.execute(booked.where(days.appointments(tx))):
         seen[own_rules.group_for(name, priority).name].append(
             Wait(since, due_on, department.today(start))
         )
     waiting: dict[str, list[Wait]] = defaultdict(list)
     for name, priority, since, due_on in tx.db.execute(
-        own.where(Referral.status == ReferralStatus.WAITING)
+        own.filter_by(department_id=department.id, status=ReferralStatus.WAITING)
     ):
         waiting[own_rules.group_for(name, priority).name].append(Wait(since, due_on, today))
 

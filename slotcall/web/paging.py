@@ -13,7 +13,7 @@ from sqlalchemy.orm import QueryableAttribute
 from slotcall.errors import Invalid
 from slotcall.service import Row, Transaction
 
-ROWS_PER_PAGE = 50
+ROWS_PER_PAGE, ROWS_COUNTED = 50, 10_000
 
 Item = TypeVar("Item", bound=BaseModel)
 Entry = TypeVar("Entry")
@@ -65,6 +65,8 @@ class Sheet(Generic[Entry]):
     rows: Sequence[Entry]
     number: int
     total: int
+    goes_on: bool = False
+    """There are more rows than were counted."""
 
     @property
     def last(self) -> int:
@@ -75,7 +77,11 @@ def sheet(tx: Transaction, query: Select[Row], number: int) -> Sheet[Row]:
     def fetch(skipped: int) -> Sequence[Row]:
         return tx.db.scalars(query.offset(skipped).limit(ROWS_PER_PAGE)).all()
 
-    return _turn_to(number, tx.count(query), fetch)
+    most = (number - 1) * ROWS_PER_PAGE + ROWS_COUNTED
+    total = tx.count(query, most + 1)
+    page = _turn_to(number, min(total, most), fetch)
+    page.goes_on = total > most
+    return page
 
 
 def sheet_of(entries: Sequence[Entry], number: int) -> Sheet[Entry]:

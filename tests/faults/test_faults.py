@@ -11,7 +11,7 @@ from slotcall.service import Service, Wakeup
 from slotcall.settings import Settings
 from slotcall.workers import broker
 from slotcall.workers.tasks import HANDLERS
-from tests.support.clinic import Clinic, at, ok, window
+from tests.support.clinic import TODAY, Clinic, at, ok, window
 from tests.support.everything import add_clinic_day
 from tests.support.servers import wait_until
 from tests.support.theatre import Theatre
@@ -34,7 +34,7 @@ def moves(clinic):
 def test_a_worker_is_killed_as_each_kind_of_job_is_about_to_commit(production):
     clinic = production.clinic
     lab, scans = Clinic(clinic.client, "Lab"), Clinic(clinic.client, "Scans")
-    scans.open_hours(2, 9, 12)
+    scans.open_hours(TODAY + 2, 9, 12)
     clinic.add(f"/calls/{answered_call(clinic)}/close")
     clinic.add(f"/calls/{answered_call(lab, 'Ben')}/preview")
     clinic.add("/booking-requests", referral_ids=[scans.refer("Cy")])

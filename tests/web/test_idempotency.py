@@ -13,12 +13,12 @@ def post(client, path, **body):
     return client.post(f"/api/v1{path}", json=body or None, headers=KEY)
 
 
-def test_every_creating_route_is_done_once_and_answered_alike(service, everything, app):
+def test_every_creating_route_is_done_once_and_answered_alike(service, everything, app, clock):
     clinic = everything.imaging
+    clock.now += timedelta(minutes=10)  # The time that the call vacated is no longer held.
     for each in (clinic, everything.lab):
         each.open_hours(2, 9, 12)
     other = clinic.add_patient("Ada")
-    clinic.open_hours(10, 9, 10)
     waiting, zone = clinic.refer(other), {"timezone": "UTC"}
     surgery = {"patient_id": other, "surgeon_id": 1, "procedure": "Knee", "mean_minutes": 50}
     requests = {
@@ -29,8 +29,8 @@ def test_every_creating_route_is_done_once_and_answered_alike(service, everythin
         "/referrals": REFERRAL,
         "/referrals/1/links": {},
         "/appointments": {"referral_id": waiting, "resource_id": 1, "start": at(4, 9).isoformat()},
-        "/closures": {"department_id": 1, "reason": "New", **window(30, 9, 10)},
         "/calls/1/next": {},
+        "/closures": {"department_id": 1, "reason": "New", **window(30, 9, 10)},
         "/calls/2/preview": {},
         "/calls/2/close": {},
         "/calls": {"department_id": 1, "closes_at": at(0, 18).isoformat()},

@@ -8,9 +8,8 @@ from numpy.typing import NDArray
 
 from slotcall.engines.combinations.chains import cheapest_chains, follow_chain
 from slotcall.engines.combinations.diary import Diary, Records
-from slotcall.engines.combinations.lean import lean_kernel
 from slotcall.engines.combinations.offering import Terms, floor_of, list_offers
-from slotcall.engines.compiled import kernel
+from slotcall.engines.compiled import kernel, lean_kernel
 
 RANDOM_TRIES = 300
 

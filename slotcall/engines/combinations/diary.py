@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from slotcall.engines.combinations.lean import lean_kernel
 from slotcall.engines.combinations.messages import Slot
 from slotcall.engines.combinations.rules import Rules
+from slotcall.engines.compiled import lean_kernel
 
 Records = NDArray[np.void]
 

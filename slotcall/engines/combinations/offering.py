@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from slotcall.engines.combinations.diary import Diary, Records
-from slotcall.engines.combinations.lean import lean_kernel
+from slotcall.engines.compiled import lean_kernel
 
 OFFER = np.dtype(
     [(name, "f8") for name in ("start", "end", "cost")]

@@ -12,9 +12,8 @@ from slotcall.engines.combinations.choosing import (
 )
 from slotcall.engines.combinations.diary import Diary, Records, reprice, take
 from slotcall.engines.combinations.hospital import Hospital
-from slotcall.engines.combinations.lean import inlined, lean_kernel
 from slotcall.engines.combinations.offering import OFFER, Ask, list_offers, set_terms
-from slotcall.engines.compiled import kernel
+from slotcall.engines.compiled import inlined, kernel, lean_kernel
 
 NOWHERE = -1
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from slotcall.engines.compiled import kernel
+from slotcall.engines.compiled import kernel, lean_kernel, summing_kernel
 from slotcall.engines.theatre.model import Floats, Indices, Singles, Theatre
 from slotcall.engines.theatre.options import Policy
 from slotcall.engines.theatre.rollout import Lanes, copy_state, lanes_for, mean, occupy, pick_rooms
@@ -74,13 +74,13 @@ def _weigh(
                     totals[number, part] = total[part]
 
 
-@kernel
+@lean_kernel
 def _to_front(order: Indices, position: int) -> None:
     for at in range(position, 0, -1):
         order[at], order[at - 1] = order[at - 1], order[at]
 
 
-@kernel
+@lean_kernel
 def _roll_out(
     theatre: Theatre,
     lanes: Lanes,
@@ -91,7 +91,7 @@ def _roll_out(
     total: Floats,
 ) -> None:
     """Finish the day by rule 1 or rule 2 of algorithm 3. The first surgery's room is picked."""
-    total.fill(0)
+    total[0] = total[1] = total[2] = total[3] = 0.0
     for position in range(len(order)):
         if position:
             pick_rooms(theatre, lanes, order[position], theatre.arrival[order[position]])
@@ -109,7 +109,7 @@ def _roll_out(
             break
 
 
-@kernel
+@lean_kernel
 def _cheapest(theatre: Theatre, lanes: Lanes, order: Indices) -> int:
     """The position of the least expected stage cost (eq. 30), bounded as in proposition 1."""
     release = mean(lanes.vacated) + theatre.turnover
@@ -117,23 +117,23 @@ def _cheapest(theatre: Theatre, lanes: Lanes, order: Indices) -> int:
     for position, surgery in enumerate(order):
         arrival, waiting_cost = theatre.arrival[surgery], theatre.waiting_cost[surgery]
         if max(arrival - release, waiting_cost * (release - arrival)) < least:
-            waiting = _excess(lanes.vacated, arrival - theatre.turnover, lanes.end)
+            waiting = _excess(lanes.vacated, arrival - theatre.turnover)
             cost = waiting_cost * waiting + waiting + arrival - release
             if cost < least:
                 cheapest, least = position, cost
     return cheapest
 
 
-@kernel
-def _excess(minutes: Singles, threshold: float, space: Singles) -> float:
+@summing_kernel
+def _excess(minutes: Singles, threshold: float) -> float:
     """The mean of how far the minutes are past the threshold."""
-    past = np.float32(threshold)
+    past, none, total = np.float32(threshold), np.float32(0), 0.0
     for lane in range(len(minutes)):
-        space[lane] = max(minutes[lane], past) - past
-    return mean(space)
+        total += float(max(minutes[lane] - past, none))
+    return total / len(minutes)
 
 
-@kernel
+@lean_kernel
 def _one_period(
     theatre: Theatre, lanes: Lanes, durations: Singles, order: Indices, total: Floats
 ) -> None:
@@ -148,7 +148,7 @@ def _one_period(
             pick_rooms(theatre, lanes, surgery, arrival)
         for lane, vacated in enumerate(lanes.vacated):
             lanes.end[lane] = vacated + theatre.turnover - max(arrival, lanes.free[row, lane])
-        gap, delay = mean(lanes.end), _excess(lanes.end, 0.0, lanes.end)
+        gap, delay = mean(lanes.end), _excess(lanes.end, 0.0)
         waiting, cost = waiting + delay, cost + theatre.waiting_cost[surgery] * delay
         idle += delay - gap if position == 1 else 0.0
     total[0], total[1], total[2], total[3] = cost + idle, waiting, idle, 0.0

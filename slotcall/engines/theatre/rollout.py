@@ -8,11 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from slotcall.engines.compiled import kernel
+from slotcall.engines.compiled import lean_kernel, summing_kernel
 from slotcall.engines.theatre.model import Singles, Theatre
 
 _LAST_RESORT = np.float32(1e6)
-_TICKS = np.float32(2**16)
 
 
 class Lanes(NamedTuple):
@@ -45,14 +44,14 @@ def lanes_for(theatre: Theatre, scenarios: int) -> Lanes:
     )
 
 
-@kernel
+@lean_kernel
 def copy_state(source: Singles, target: Singles) -> None:
     for row in range(len(source)):
         for lane in range(source.shape[1]):
             target[row, lane] = source[row, lane]
 
 
-@kernel
+@lean_kernel
 def pick_rooms(theatre: Theatre, lanes: Lanes, surgery: int, arrival: float) -> None:
     """In each scenario, pick the first room to come free that can take the surgery."""
     free, picked, best, overtime_from = lanes.free, lanes.room, lanes.vacated, lanes.overtime_from
@@ -81,7 +80,7 @@ def pick_rooms(theatre: Theatre, lanes: Lanes, surgery: int, arrival: float) -> 
         best[lane], overtime_from[lane] = free[picked[lane], lane], closing[picked[lane]]
 
 
-@kernel
+@lean_kernel
 def occupy(
     theatre: Theatre, lanes: Lanes, surgery: int, arrival: float, durations: Singles
 ) -> tuple[float, float, float, float]:
@@ -110,7 +109,7 @@ def occupy(
     return waiting_cost * waiting + idle + overtime_cost * overtime, waiting, idle, overtime
 
 
-@kernel
+@lean_kernel
 def _replace_earliest(free: Singles, rooms: int, end: Singles) -> None:
     """Drop each lane's earliest room, and sort its new end in among the others."""
     for room in range(rooms - 1):
@@ -121,10 +120,9 @@ def _replace_earliest(free: Singles, rooms: int, end: Singles) -> None:
         free[rooms - 1, lane] = end[lane]
 
 
-@kernel
+@summing_kernel
 def mean(values: Singles) -> float:
-    """Sums whole ticks, since Numba vectorises no sum of floats."""
-    ticks = 0
+    total = 0.0
     for lane in range(len(values)):
-        ticks += int(values[lane] * _TICKS)
-    return ticks / (len(values) * float(_TICKS))
+        total += values[lane]
+    return total / len(values)

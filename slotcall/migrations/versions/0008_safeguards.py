@@ -41,4 +41,6 @@ def upgrade() -> None:
     )
     table("retention", sa.Column("message_days", INTEGER), sa.Column("job_days", INTEGER))
     table("heartbeat", required("at", INSTANT))
+    index("referrals", "status", "department_id")
+    op.drop_index("ix_referrals_department_id_status")
     index("replies", "expires_at")

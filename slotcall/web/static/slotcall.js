@@ -28,6 +28,14 @@ for (const button of document.querySelectorAll("[data-print]")) {
   button.addEventListener("click", () => print());
 }
 
+// On a phone, a wide table becomes a list, with each heading beside its value.
+for (const table of document.querySelectorAll(".scroll:not(.grid, [data-live] *) > table")) {
+  const headings = [...(table.tHead?.rows[0].cells ?? [])].map((cell) => cell.textContent);
+  if (headings.length < 4) continue;
+  table.classList.add("stacks");
+  for (const cell of table.querySelectorAll("td")) cell.dataset.label = headings[cell.cellIndex];
+}
+
 // An open confirmation closes on Escape, or on a click elsewhere.
 function closeConfirmations(except) {
   for (const open of document.querySelectorAll("details.confirm[open]")) {
