@@ -3,13 +3,12 @@ x-slotcall: &slotcall
   build: .
   restart: unless-stopped
   stop_grace_period: 30s
+  env_file: .env
   environment:
     SLOTCALL_DATABASE_URL: postgresql://slotcall:${POSTGRES_PASSWORD:?Set POSTGRES_PASSWORD in .env}@postgres/slotcall
     SLOTCALL_BROKER_URL: redis://redis:6379/0
-    SLOTCALL_PUBLIC_URL: ${SLOTCALL_PUBLIC_URL:-http://127.0.0.1:8000}
-    SLOTCALL_SMTP_URL: ${SLOTCALL_SMTP_URL:-}
-    SLOTCALL_MAIL_FROM: ${SLOTCALL_MAIL_FROM:-}
-    SLOTCALL_HOSPITAL_NAME: ${SLOTCALL_HOSPITAL_NAME:-}
+    # The port is published only on loopback, and a proxy there is seen as the network's gateway.
+    SLOTCALL_TRUSTED_PROXIES: ${SLOTCALL_TRUSTED_PROXIES:-172.16.0.0/12}
   depends_on:
     migrate:
       condition: service_completed_successfully
