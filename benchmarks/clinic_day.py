@@ -80,7 +80,8 @@ def print_contest(title: str, scores: Floats) -> None:
 
 def best_known_row(name: str) -> list[str]:
     problem, best = named(name), BEST_KNOWN[name]
-    hypervolume, _ = judge(build_layout(problem), schedules_of(solve(problem)))
+    # The best known was judged on other days, so the noise does not cancel as between rivals.
+    hypervolume, _ = judge(build_layout(problem), schedules_of(solve(problem)), 50_000)
     return [name, f"{hypervolume:.3f}", f"{best:.3f}", f"{hypervolume / best:.1%}"]
 
 

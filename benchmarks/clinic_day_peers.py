@@ -55,13 +55,13 @@ def nsga2(layout: Layout, seed: int, *, evaluations: int = 10**9, seconds: float
     return report.choose(layout, problem.minutes(algorithm.pop.get("X")), 20, seed)
 
 
-def judge(layout: Layout, schedules: Ints) -> tuple[float, float]:
+def judge(layout: Layout, schedules: Ints, count: int = JUDGING_DAYS) -> tuple[float, float]:
     """Hypervolume and spacing (eq. 11), on days that no method has seen.
 
     The box runs from no wait to a wait as long as the mean visit, and from the completion bound
     to twice that. Spacing is of the points in the box, in its units.
     """
-    days = draw_days(layout, JUDGING_DAYS, np.random.default_rng(JUDGING_SEED))
+    days = draw_days(layout, count, np.random.default_rng(JUDGING_SEED))
     points = mean_aims(layout.network, days, schedules) / layout.scale - (0, 1)
     points = points[front_of(points)]
     points = points[(points < 1).all(axis=1)]

@@ -1,4 +1,5 @@
 from fastapi import APIRouter, Response
+from sqlalchemy import func, select
 
 from slotcall.audit import log
 from slotcall.audit.models import AuditEntry
@@ -8,6 +9,9 @@ from slotcall.web.paging import PageNumber, sheet
 
 router = APIRouter()
 
+# The log only grows, and no index helps a search for part of a word.
+SEARCHED_AT_ONCE = 200_000
+
 
 @router.get("/audit")
 def audit_log(
@@ -15,8 +19,15 @@ def audit_log(
     q: Search = "",
     subject: Line | None = None,
     subject_id: Id | None = None,
+    until: Id | None = None,
     number: PageNumber = 1,
 ) -> Response:
     newest_first = log.find(q, subject, subject_id).order_by(AuditEntry.id.desc())
     with page.reading() as tx:
-        return page.render("audit/log.html", entries=sheet(tx, newest_first, number))
+        older = 0
+        if q and not subject:
+            until = until or tx.db.scalar(select(func.max(AuditEntry.id))) or 0
+            older = max(0, until - SEARCHED_AT_ONCE)
+            newest_first = newest_first.where(AuditEntry.id > older, AuditEntry.id <= until)
+        entries = sheet(tx, newest_first, number)
+        return page.render("audit/log.html", entries=entries, older=older, part=SEARCHED_AT_ONCE)

@@ -4,6 +4,7 @@ from typing import Literal
 from fastapi import APIRouter, Response
 from fastapi.responses import JSONResponse
 from sqlalchemy import select
+from sqlalchemy.orm import selectinload
 
 from slotcall.calls import audience, closing, offers, opening, queries, rounds, rules
 from slotcall.calls.models import Answer, Call, Invitation, Outcome
@@ -115,6 +116,8 @@ def one_call(
             )
         bids_first = (Invitation.answer != Answer.BID, Invitation.answer == Answer.NONE)
         by_need = (*bids_first, Referral.priority.desc(), Invitation.id)
+        # Joined eagerly, every patient would be read before the page is cut.
+        invited = invited.options(selectinload(Invitation.referral))
         invitations = sheet(tx, narrowed(invited, q).order_by(*by_need), number)
         return page.render("calls/answers.html", invitations=invitations, **context)
 

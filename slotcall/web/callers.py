@@ -43,7 +43,7 @@ class Caller:
 
     def log_reading(self, request: Request) -> None:
         if request.method == "GET":
-            route = request.scope["route"].name
+            route = request.scope["route"].path
             readings.log_record(self.service, self.actor, route, request.path_params)
 
     def log_list(self, patient_ids: Iterable[int]) -> None:

@@ -75,6 +75,10 @@ class StaffPage(Page):
             else ""
         )
 
+    @property
+    def may_import(self) -> bool:
+        return self.may(Permission.SCHEDULE) and not self.user.department_ids
+
     def may(self, permission: str) -> bool:
         return roles.allows(self.user.role, Permission(permission))
 

@@ -1,7 +1,7 @@
 """Long lists in parts: by cursor in the API, and by page number in the console."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, Generic, TypeVar
 
@@ -74,24 +74,21 @@ class Sheet(Generic[Entry]):
 
 
 def sheet(tx: Transaction, query: Select[Row], number: int) -> Sheet[Row]:
-    def fetch(skipped: int) -> Sequence[Row]:
-        return tx.db.scalars(query.offset(skipped).limit(ROWS_PER_PAGE)).all()
-
-    most = (number - 1) * ROWS_PER_PAGE + ROWS_COUNTED
+    """Past the end, it is the last page."""
+    skipped = (number - 1) * ROWS_PER_PAGE
+    rows = tx.db.scalars(query.offset(skipped).limit(ROWS_PER_PAGE)).all()
+    if len(rows) < ROWS_PER_PAGE and (rows or not skipped):
+        return Sheet(rows, number, skipped + len(rows))
+    most = skipped + ROWS_COUNTED
     total = tx.count(query, most + 1)
-    page = _turn_to(number, min(total, most), fetch)
-    page.goes_on = total > most
-    return page
+    page = Sheet(rows, number, min(total, most), goes_on=total > most)
+    return page if rows else sheet(tx, query, page.last)
 
 
 def sheet_of(entries: Sequence[Entry], number: int) -> Sheet[Entry]:
-    return _turn_to(number, len(entries), lambda skipped: entries[skipped:][:ROWS_PER_PAGE])
-
-
-def _turn_to(number: int, total: int, fetch: Callable[[int], Sequence[Entry]]) -> Sheet[Entry]:
-    page: Sheet[Entry] = Sheet((), number, total)
+    page = Sheet(entries, number, len(entries))
     page.number = min(number, page.last)
-    page.rows = fetch((page.number - 1) * ROWS_PER_PAGE)
+    page.rows = entries[(page.number - 1) * ROWS_PER_PAGE :][:ROWS_PER_PAGE]
     return page
 
 

@@ -3,6 +3,8 @@ import re
 
 import pytest
 
+from slotcall.audit import pages as audit_pages
+from slotcall.web import paging
 from tests.support.clinic import Clinic, ok, window
 from tests.support.pages import submit, words
 
@@ -75,3 +77,16 @@ def test_pages_are_not_cached_framed_or_named_to_other_sites(visitor, clinic):
     headers = visitor.get(clinic.link(clinic.refer("Ada"))).headers
     assert (headers["Cache-Control"], headers["Referrer-Policy"]) == ("no-store", "no-referrer")
     assert "frame-ancestors 'none'" in headers["Content-Security-Policy"]
+
+
+def test_a_very_long_list_is_not_counted_to_its_end(clinic, console_as, monkeypatch):
+    monkeypatch.setattr(paging, "ROWS_PER_PAGE", 2)
+    monkeypatch.setattr(paging, "ROWS_COUNTED", 4)
+    monkeypatch.setattr(audit_pages, "SEARCHED_AT_ONCE", 3)
+    for number in range(7):
+        clinic.add_patient(f"P{number}")
+    console = console_as("admin")
+    assert "Search those before them" in words(latest := console.get("/audit?q=patient.added"))
+    assert re.findall(r"patient \d", latest.text) == ["patient 7"]
+    assert "Page 1 of many" in words(console.get("/patients"))
+    assert "Page 3 of 4 (7 rows)" in words(console.get("/patients?page=3"))
