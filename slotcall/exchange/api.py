@@ -29,7 +29,7 @@ HL7_TYPE = "x-application/hl7-v2+er7"
     "/hl7",
     response_class=Response,
     responses={200: {"content": {HL7_TYPE: {}}}},
-    openapi_extra=raw_body(HL7_TYPE),
+    openapi_extra=raw_body(HL7_TYPE, "text/plain"),
 )
 async def receive_hl7(
     caller: Scheduler, request: Request, department_id: Id | None = None

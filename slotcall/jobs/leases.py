@@ -48,7 +48,9 @@ def claim(tx: Transaction, job_id: int) -> Lease | None:
 
 
 def renew(tx: Transaction, lease: Lease) -> None:
-    _write(tx, lease, due_at=expiry(tx))
+    """A job whose row is locked is being finished, and waiting would only use up a connection."""
+    if tx.db.scalar(select(Job.id).where(Job.id == lease.job_id).with_for_update(skip_locked=True)):
+        _write(tx, lease, due_at=expiry(tx))
 
 
 def report(tx: Transaction, lease: Lease, progress: float) -> None:

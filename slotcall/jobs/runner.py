@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 
 from sqlalchemy.exc import OperationalError
+from sqlalchemy.exc import TimeoutError as PoolTimeout
 
 from slotcall import logs
 from slotcall.errors import Refusal
@@ -33,6 +34,8 @@ def run_job(service: Service, handlers: Mapping[str, Handler], job_id: int) -> N
         logger.warning("Job %d was cancelled or taken over; its result is dropped", job_id)
     except OperationalError as error:
         logger.warning("Job %d lost the database and will be run again: %s", job_id, error.orig)
+    except PoolTimeout:
+        logger.warning("Job %d found no free connection and will be run again", job_id)
     finally:
         logs.job_id.reset(noted)
 
@@ -45,7 +48,7 @@ def report(service: Service, lease: Lease, progress: float) -> None:
 def _run_claimed(service: Service, handlers: Mapping[str, Handler], lease: Lease) -> None:
     try:
         handlers[lease.kind](service, lease)
-    except (LeaseLost, OperationalError):
+    except (LeaseLost, OperationalError, PoolTimeout):
         raise
     except Refusal as refusal:
         cause = str(refusal)
@@ -66,7 +69,7 @@ def _renewing(service: Service, lease: Lease) -> Iterator[None]:
     def renew_until_done() -> None:
         with suppress(LeaseLost):
             while not done.wait(service.settings.job_lease_seconds / RENEWALS_PER_LEASE):
-                with suppress(OperationalError), service.writing() as tx:
+                with suppress(OperationalError, PoolTimeout), service.writing() as tx:
                     leases.renew(tx, lease)
 
     renewer = threading.Thread(target=renew_until_done, name="lease", daemon=True)

@@ -48,7 +48,7 @@ class Trouble(NamedTuple):
 def of_departments(tx: Transaction) -> list[DepartmentSummary]:
     def counted(query: Select[int]) -> Counter[int]:
         by_department = query.add_columns(func.count()).group_by(*query.selected_columns)
-        return Counter(dict(tx.db.execute(by_department).tuples().all()))
+        return Counter(dict(tx.db.execute(by_department).all()))
 
     until = tx.now + opening.USUAL_OFFER
     soon = select(func.count()).where(

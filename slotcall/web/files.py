@@ -16,7 +16,8 @@ def csv_file(name: str, content: bytes) -> Response:
     return attachment(f"{name}.csv", content, "text/csv")
 
 
-def raw_body(media_type: str) -> dict[str, Any]:
+def raw_body(*media_types: str) -> dict[str, Any]:
     """For OpenAPI, where a route reads the body itself."""
     schema = {"type": "string", "format": "binary"}
-    return {"requestBody": {"required": True, "content": {media_type: {"schema": schema}}}}
+    content = {each: {"schema": schema} for each in media_types}
+    return {"requestBody": {"required": True, "content": content}}

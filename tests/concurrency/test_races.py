@@ -6,9 +6,11 @@ from datetime import timedelta
 from itertools import permutations
 
 import pytest
+from sqlalchemy import select
 
 from slotcall.booking import placing
 from slotcall.calls import answers
+from slotcall.calls.models import Call
 from slotcall.combinations import requests
 from slotcall.combinations.models import BookingRequest
 from slotcall.messages.delivery import deliver_due
@@ -142,7 +144,7 @@ def test_the_call_lock_keeps_an_accepted_answer_from_missing_the_round(clinic, m
 
     monkeypatch.setattr(answers, "_require_fit", pause_before_writing)
     if not locks:
-        monkeypatch.setattr(Transaction, "lock", lambda *_, **__: None)
+        monkeypatch.setattr(answers, "_STATUS_UNDER_LOCK", select(Call.status))
     together(lambda: clinic.bid(ada, window(1, 9, 10)), close)
     assert clinic.verdicts(call) == ({ada: "booked"} if locks else {})
 

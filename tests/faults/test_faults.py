@@ -39,7 +39,7 @@ def test_a_worker_is_killed_as_each_kind_of_job_is_about_to_commit(production):
     clinic.add(f"/calls/{answered_call(lab, 'Ben')}/preview")
     clinic.add("/booking-requests", referral_ids=[scans.refer("Cy")])
     clinic.add("/simulations", department_ids=[scans.department], pairs=0, triples=0, runs=2)
-    tomorrow, today = Theatre(clinic, window(1, 8, 16)), Theatre(clinic)
+    tomorrow, today = (Theatre(clinic, window(day, 8, 16)) for day in (TODAY + 1, TODAY))
     tomorrow.list("Hip"), today.list("Knee")
     clinic.add(f"{tomorrow.path}/plan", time_limit=0.1)
     clinic.add(f"{today.path}/advice")

@@ -1,6 +1,7 @@
 from datetime import timedelta
 
 import pytest
+from sqlalchemy.exc import TimeoutError as PoolTimeout
 
 from slotcall.errors import Invalid
 from slotcall.jobs import leases
@@ -95,6 +96,17 @@ def test_a_job_that_keeps_losing_its_worker_fails_with_a_cause(service, clock, j
         sweep(service)
     assert stored(service, job).status == "failed"
     assert "stopped 5 times" in stored(service, job).error
+
+
+def test_a_job_that_finds_no_free_connection_is_run_again(service, clock, job, wakeups):
+    def starved(*_):
+        raise PoolTimeout
+
+    run_job(service, {"test": starved}, job)
+    wakeups.clear()
+    clock.now += timedelta(minutes=5)
+    sweep(service)
+    assert [each.job_id for each in wakeups] == [job]
 
 
 def test_a_refusal_becomes_the_jobs_error(service, job):

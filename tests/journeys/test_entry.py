@@ -27,5 +27,5 @@ def test_staff_sign_on_and_a_patient_gives_their_date_of_birth(new_page, tmp_pat
         check_access(phone)
         fill(phone, {"Jour": 27})
         press(phone, "Continuer")
-        see(phone, "mardi 4 mars 2053")
+        see(phone, "Mardi 4 mars 2053")
         check_access(phone)

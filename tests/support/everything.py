@@ -39,6 +39,7 @@ def use_everything(clinic):
     clinic.book(booked, 9, 9)
 
     clinic.set_rules(least_gain_hours=1)
+    clinic.open_hours(1, 9, 10)
     clinic.set_hours([{"weekday": 1, "start": "09:00", "end": "12:00"}], weeks_ahead=1)
     call = clinic.open_call()
     clinic.bid(booked, window(1, 9, 10))

@@ -51,9 +51,11 @@ def search(layout: Layout, budget: Budget, random: np.random.Generator) -> tuple
 
 
 def _seeds(layout: Layout, budget: Budget, random: np.random.Generator) -> Ints:
-    """The best of the baseline and many constructed schedules."""
+    """The best of the baseline, everybody at once, and many constructed schedules."""
     days = draw_days(layout, _SEED_DAYS, random)
-    seeds = [layout.within_limits(layout.baseline()), random_construction(layout, random)]
+    baseline = layout.within_limits(layout.baseline())
+    # Construction avoids queues, so it can miss the end of the front where servers are never idle.
+    seeds = [baseline, layout.limits.earliest, random_construction(layout, random)]
     aims = [budget.score(layout.network, days, np.array(seeds))]
     while len(seeds) < _MOST_SEEDS and budget.spent() < _SEED_SHARE and not budget.interrupted():
         seeds.append(random_construction(layout, random))

@@ -1,7 +1,7 @@
 """The parts of MATS, each against the paper or against trying everything."""
 
 import math
-from itertools import combinations, product
+from itertools import combinations, permutations, product
 
 import numpy as np
 import pytest
@@ -77,8 +77,16 @@ def test_a_tabu_list_forbids_undoing_a_move():
 
 @pytest.mark.parametrize("ratio", [0.01, 1, 100])
 def test_the_integer_program_finds_the_best_of_all_schedules(ratio):
-    layout = build_layout(three_patients())
+    """The program chooses who goes first at a tie. In the simulation, the one listed first does."""
+    problem = three_patients()
     everything = np.array(list(product(range(0, 100, 10), repeat=3)))
-    schedules = np.vstack([solve_program(layout, 0, UNHURRIED, ratio), everything])
-    costs = mean_aims(layout.network, mean_day(layout), schedules) / layout.scale @ (ratio, 1)
+    schedules = np.vstack([solve_program(build_layout(problem), 0, UNHURRIED, ratio), everything])
+
+    def costs_when_listed(order):
+        listed = [problem.patients[number] for number in order]
+        layout = build_layout(problem.model_copy(update={"patients": listed}))
+        due = np.ascontiguousarray(schedules[:, order])
+        return mean_aims(layout.network, mean_day(layout), due) / layout.scale @ (ratio, 1)
+
+    costs = np.min([costs_when_listed(order) for order in permutations(range(3))], axis=0)
     assert costs[0] == pytest.approx(costs[1:].min())

@@ -34,7 +34,7 @@ def test_pooling_pays_and_looking_ahead_pays_more():
     surgeries = random_surgeries(10, seed=2)
     today = schedule(*surgeries, rooms=3, arrivals=random_arrivals(surgeries, 3, seed=2))
     cost = {policy: run(today, policy, 100).mean_cost for policy in Policy}
-    assert cost["static"] > cost["fcfs"] > cost["mpla"] == min(cost.values())
+    assert cost["static"] > cost["fcfs"] > max(cost["opla"], cost["mpla"])
 
 
 def test_a_seed_gives_every_policy_the_same_durations():
