@@ -3,13 +3,14 @@
 `python -m benchmarks.load 1` leaves out the run with ten years of records, which takes longest.
 """
 
+import os
 import random
 import re
 import subprocess
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from datetime import timedelta
 from pathlib import Path
 from statistics import median, quantiles
@@ -35,6 +36,7 @@ from tests.support.routes import CONSOLE
 from tests.support.servers import free_port, wait_until
 
 ARRIVALS_SECONDS, FOR_THROUGHPUT = 59, 1000
+CORES = sorted(os.sched_getaffinity(0))[:2]
 BARE_SERVER = """
 import fastapi, sqlalchemy, sys, uvicorn
 app, engine = fastapi.FastAPI(), sqlalchemy.create_engine(sys.argv[2], pool_size=10)
@@ -73,16 +75,36 @@ def open_call(service: Service) -> list[list[Request]]:
 
 
 @contextmanager
-def bare_server(service: Service) -> Iterator[int]:
+def bare_server(service: Service, core: int) -> Iterator[int]:
     with service.writing() as tx:
         tx.db.execute(text("CREATE TABLE IF NOT EXISTS bare (id serial PRIMARY KEY)"))
     port, url = free_port(), service.settings.database_url
     with subprocess.Popen([sys.executable, "-c", BARE_SERVER, str(port), url]) as process:
         try:
             wait_until(lambda: is_healthy(f"http://127.0.0.1:{port}"), "the bare server")
+            os.sched_setaffinity(process.pid, {core})
             yield port
         finally:
             process.kill()
+
+
+def start_servers(installation: Installation) -> list[int]:
+    """One on each core. Threads that share Python's lock lose time when they change cores."""
+    ports = []
+    for name, core in zip(("serve", "second"), CORES, strict=False):
+        ports.append(httpx.URL(installation.start_server(name)).port)
+        os.sched_setaffinity(installation.processes[name].pid, {core})
+    return ports
+
+
+def throughput(service: Service, ports: list[int], visits: list[list[Request]]) -> list[float]:
+    """Requests a second, as the median of three: all the servers, one, and as many bare ones."""
+    with ExitStack() as stack:
+        bare = [stack.enter_context(bare_server(service, core)) for core in CORES]
+        inserts = [[Request("/", "")] * 2] * len(visits)
+        kinds = (ports, visits), (ports[:1], visits), (bare, inserts)
+        runs = [[crowd.saturate(*kind) for kind in kinds] for _ in range(3)]
+    return [median(len(run.each) / run.seconds for run in kind) for kind in zip(*runs, strict=True)]
 
 
 def time_console(installation: Installation, waiting: int) -> dict[str, float]:
@@ -108,24 +130,14 @@ def measure(years: int) -> dict[str, object]:
     with production() as (installation, service):
         appointments = large_hospital.fill(service, years)
         visits = open_call(service)
-        installation.start()
+        installation.spawn("worker")
+        ports = start_servers(installation)
         time.sleep(20)  # The worker loads its kernels.
-        rush = crowd.visit(installation.port, visits, ARRIVALS_SECONDS)
+        rush = crowd.visit(ports, visits, ARRIVALS_SECONDS)
         with service.reading() as tx:
             stored = queries.answer_counts(tx, tx.get(Call, 1))[Answer.BID]
             waiting = tx.db.scalar(waiting_list(1)).id
-        with bare_server(service) as port:
-            inserts = [[Request("/", "")] * 2] * FOR_THROUGHPUT
-            runs = [
-                (
-                    crowd.saturate(installation.port, visits[:FOR_THROUGHPUT]),
-                    crowd.saturate(port, inserts),
-                )
-                for _ in range(3)
-            ]
-        ours, bare = (
-            median(len(run.each) / run.seconds for run in kind) for kind in zip(*runs, strict=True)
-        )
+        ours, alone, bare = throughput(service, ports, visits[:FOR_THROUGHPUT])
         pages = time_console(installation, waiting)
         slowest = sorted(pages, key=pages.__getitem__, reverse=True)[:3]
         return {
@@ -135,7 +147,8 @@ def measure(years: int) -> dict[str, object]:
             "request, median / 95th percentile ms": f"{1000 * median(rush.each):.0f} / "
             f"{1000 * quantiles(rush.each, n=20)[-1]:.0f}",
             "requests a second at full load": f"{ours:.0f}",
-            "a bare route with one insert": f"{bare:.0f}",
+            "with one server": f"{alone:.0f}",
+            "a bare route with one insert, on two": f"{bare:.0f}",
             "ratio": f"{ours / bare:.2f}",
             f"console pages, median ms of {len(pages)}": f"{1000 * median(pages.values()):.0f}",
             "the slowest, ms": ", ".join(f"`{each}` {1000 * pages[each]:.0f}" for each in slowest),
