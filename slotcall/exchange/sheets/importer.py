@@ -6,7 +6,7 @@ from datetime import date, datetime, time, timedelta
 from typing import Any, ClassVar, Literal, NamedTuple, TypeVar
 from zoneinfo import ZoneInfo
 
-from sqlalchemy import bindparam, insert, update
+from sqlalchemy import ARRAY, bindparam, func, insert, select, update
 
 from slotcall.db import Json, Table
 from slotcall.departments.models import Department
@@ -103,8 +103,19 @@ def in_parts(items: Iterable[Item]) -> Iterator[list[Item]]:
 
 
 def insert_all(tx: Transaction, table: type[Table], rows: Iterable[Json]) -> list[int]:
-    adding = insert(table).returning(table.id, sort_by_parameter_order=True)
-    return [new for part in in_parts(rows) for new in tx.db.connection().scalars(adding, part)]
+    """The new ids, in the order of the rows. All have the same fields."""
+    return [new for part in in_parts(rows) for new in _insert(tx, table, part)]
+
+
+def _insert(tx: Transaction, table: type[Table], rows: list[Json]) -> Iterable[int]:
+    connection, adding = tx.db.connection(), insert(table)
+    if connection.dialect.name == "sqlite":
+        return connection.scalars(adding.returning(table.id, sort_by_parameter_order=True), rows)
+    # An array for each column is much quicker to send than a parameter for each cell.
+    types = {name: ARRAY(adding.table.c[name].type, dimensions=1) for name in rows[0]}
+    arrays = (bindparam(None, [row[name] for row in rows], kind) for name, kind in types.items())
+    adding = adding.from_select(list(types), select(*map(func.unnest, arrays)))
+    return sorted(connection.scalars(adding.returning(table.id)))
 
 
 def update_all(tx: Transaction, table: type[Table], values: dict[int, dict[str, Any]]) -> None:
