@@ -30,9 +30,9 @@ class _PatientPage(Page):
     referral_id: int
     home: str
 
-    def me(self) -> Me:
+    def me(self, *, brief: bool = False) -> Me:
         with self.reading() as tx:
-            return view.of(tx, self.referral_id)
+            return view.of(tx, self.referral_id, brief=brief)
 
     def show(self, template: str, me: Me, **context: Any) -> Response:
         zone = me.department.zone
@@ -58,7 +58,7 @@ PatientPage = Annotated[_PatientPage, Depends(_patient_page)]
 
 @router.api_route("", methods=["GET", "HEAD"])
 def home(page: PatientPage) -> Response:
-    return page.show("home.html", page.me(), why_not=letters.WHY_NOT_PLACED)
+    return page.show("home.html", page.me(brief=True), why_not=letters.WHY_NOT_PLACED)
 
 
 @router.get("/contact")

@@ -1,5 +1,7 @@
 """How things stand for one referral, as its patient sees them."""
 
+from itertools import islice
+
 from slotcall.booking.models import Appointment
 from slotcall.calls import answers, invitees, offers, queries
 from slotcall.calls.models import CallStatus, Invitation
@@ -15,7 +17,8 @@ def as_actor(referral_id: int) -> Actor:
     return Actor("patient", f"referral {referral_id}")
 
 
-def of(tx: Transaction, referral_id: int) -> Me:
+def of(tx: Transaction, referral_id: int, *, brief: bool = False) -> Me:
+    """`brief` lists only enough of a call's times to tell whether there are any."""
     invitee = invitees.load(tx, referral_id)
     referral, invitation = invitee.referral, invitee.invitation
     stated = availability.of(tx, referral) if invitee.has_availability else None
@@ -31,7 +34,7 @@ def of(tx: Transaction, referral_id: int) -> Me:
         status=referral.status,
         appointment=_appointment(tx, referral.appointment) if referral.appointment else None,
         availability=AvailabilityOut.model_validate(stated) if stated else None,
-        call=_call(tx, invitee, invitation) if invitation else None,
+        call=_call(tx, invitee, invitation, brief=brief) if invitation else None,
         offer=options.offer_to(tx, referral_id) if may_choose else None,
         other_visits=options.other_visits(tx, referral) if invitee.has_booking_requests else [],
     )
@@ -48,7 +51,9 @@ def _appointment(tx: Transaction, appointment: Appointment) -> MyAppointment:
     )
 
 
-def _call(tx: Transaction, invitee: invitees.Invitee, invitation: Invitation) -> MyCall:
+def _call(
+    tx: Transaction, invitee: invitees.Invitee, invitation: Invitation, *, brief: bool
+) -> MyCall:
     call = invitation.call
     is_open = call.takes_answers(tx.now)
     overdue = call.status is CallStatus.OPEN and not is_open
@@ -57,8 +62,10 @@ def _call(tx: Transaction, invitee: invitees.Invitee, invitation: Invitation) ->
     if is_open:
         offer = invitees.offer_of(tx, call)
         own = invitees.reach_of(tx, invitee, offer)
-        times = offers.times_for(offer.free, own)
-        other_times = offers.other_times_for(offer.half_days, own)
+        usable = (block for block in offer.free if own.could_use([block]))
+        times = offers.times_for(list(islice(usable, 1)) if brief else offer.free, own)
+        if not (brief and times):
+            other_times = offers.other_times_for(offer.half_days, own)
     return MyCall(
         id=call.id,
         status=CallStatus.CLOSED if overdue else call.status,
