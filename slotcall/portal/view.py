@@ -18,7 +18,7 @@ def as_actor(referral_id: int) -> Actor:
 
 
 def of(tx: Transaction, referral_id: int, *, brief: bool = False) -> Me:
-    """`brief` lists only enough of a call's times to tell whether there are any."""
+    """`brief` may list only enough of a call's times to tell whether there are any."""
     invitee = invitees.load(tx, referral_id)
     referral, invitation = invitee.referral, invitee.invitation
     stated = availability.of(tx, referral) if invitee.has_availability else None
@@ -62,6 +62,7 @@ def _call(
     if is_open:
         offer = invitees.offer_of(tx, call)
         own = invitees.reach_of(tx, invitee, offer)
+        brief = brief and not invitation.choices  # An answer is shown with what is free of it.
         usable = (block for block in offer.free if own.could_use([block]))
         times = offers.times_for(list(islice(usable, 1)) if brief else offer.free, own)
         if not (brief and times):

@@ -115,7 +115,8 @@ def _replace_earliest(free: Singles, rooms: int, end: Singles) -> None:
     for room in range(rooms - 1):
         for lane in range(len(end)):
             other, new = free[room, lane], end[lane]
-            free[room, lane], end[lane] = max(other, new), min(other, new)
+            # The built-in `max` would compile to masked stores, which are slow on AMD's Zen 3.
+            free[room, lane], end[lane] = np.maximum(other, new), np.minimum(other, new)
     for lane in range(len(end)):
         free[rooms - 1, lane] = end[lane]
 
