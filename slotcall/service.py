@@ -1,5 +1,6 @@
 """A running Slotcall, and the transactions that all feature logic works in."""
 
+import threading
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -21,6 +22,7 @@ Row = TypeVar("Row", bound=Table)
 Value = TypeVar("Value")
 
 _RECENT = "recent"
+_WORKING_OUT = threading.RLock()
 
 
 class Actor(NamedTuple):
@@ -77,7 +79,9 @@ class Transaction:
         """
         shared: dict[Hashable, Value] = self.db.info.get(_RECENT, {})
         if key not in shared:
-            shared[key] = work_out()
+            with _WORKING_OUT:  # Or in a rush, every thread would work it out at once.
+                if key not in shared:
+                    shared[key] = work_out()
         return shared[key]
 
     def lock(self, table: type[Table], ids: Iterable[int], *, shared: bool = False) -> None:
