@@ -13,6 +13,7 @@ from slotcall.patients.models import Channel, Referral
 from slotcall.patients.schemas import Preferences
 from slotcall.portal import entry, view
 from slotcall.portal.schemas import Me
+from slotcall.portal.turns import IN_TURN
 from slotcall.web.callers import address_of, service_of
 from slotcall.web.forms import Posted, checked_form
 from slotcall.web.page import Page, on_refusal_show
@@ -56,7 +57,7 @@ def _patient_page(request: Request, token: str, posted: Posted) -> _PatientPage:
 PatientPage = Annotated[_PatientPage, Depends(_patient_page)]
 
 
-@router.api_route("", methods=["GET", "HEAD"])
+@router.api_route("", methods=["GET", "HEAD"], dependencies=[IN_TURN])
 def home(page: PatientPage) -> Response:
     return page.show("home.html", page.me(brief=True), why_not=letters.WHY_NOT_PLACED)
 
