@@ -29,8 +29,8 @@ _FEATURES = {path.parent.name: FileSystemLoader(path) for path in _PACKAGE.glob(
 
 
 def _unbroken(text: str) -> str:
-    """Keep "am" and "pm" on the same line as their time."""
-    return re.sub(r" (?=[ap]m\b)", "\N{NO-BREAK SPACE}", text)
+    """Keep a time such as "9:30 am" or "9 h 30" on one line."""
+    return re.sub(r" (?=[ap]m\b|h \d)|(?<=\d h) ", "\N{NO-BREAK SPACE}", text)
 
 
 def counted(number: int, noun: str) -> str:
