@@ -35,7 +35,7 @@ from tests.support.pages import PASSWORD, sign_in
 from tests.support.routes import CONSOLE
 from tests.support.servers import free_port, wait_until
 
-ARRIVALS_SECONDS, FOR_THROUGHPUT = 59, 1000
+ARRIVALS_SECONDS, FOR_THROUGHPUT, WARM_UP = 59, 1000, 50
 CORES = sorted(os.sched_getaffinity(0))[:2]
 BARE_SERVER = """
 import fastapi, sqlalchemy, sys, uvicorn
@@ -97,6 +97,14 @@ def start_servers(installation: Installation) -> list[int]:
     return ports
 
 
+def warm_up(ports: list[int], visits: list[list[Request]]) -> None:
+    """A few decline first, since a server's first requests compile its templates and queries."""
+    declines = [
+        [page, answer._replace(path=f"{page.path}/decline")] for page, answer in visits[:WARM_UP]
+    ]
+    assert not crowd.saturate(ports, declines).errors
+
+
 def throughput(service: Service, ports: list[int], visits: list[list[Request]]) -> list[float]:
     """Requests a second, as the median of three: all the servers, one, and as many bare ones."""
     with ExitStack() as stack:
@@ -133,6 +141,7 @@ def measure(years: int) -> dict[str, object]:
         installation.spawn("worker")
         ports = start_servers(installation)
         time.sleep(20)  # The worker loads its kernels.
+        warm_up(ports, visits)
         rush = crowd.visit(ports, visits, ARRIVALS_SECONDS)
         with service.reading() as tx:
             stored = queries.answer_counts(tx, tx.get(Call, 1))[Answer.BID]

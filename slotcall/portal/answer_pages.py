@@ -13,8 +13,8 @@ from slotcall.errors import Fault, validated
 from slotcall.language import later
 from slotcall.portal.pages import PatientPage, home
 from slotcall.portal.schemas import Me
-from slotcall.portal.turns import IN_TURN
 from slotcall.web.page import on_refusal_show
+from slotcall.web.turns import IN_TURN
 
 router = APIRouter(prefix="/p/{token}", dependencies=[IN_TURN])
 

@@ -13,10 +13,10 @@ from slotcall.patients.models import Channel, Referral
 from slotcall.patients.schemas import Preferences
 from slotcall.portal import entry, view
 from slotcall.portal.schemas import Me
-from slotcall.portal.turns import IN_TURN
 from slotcall.web.callers import address_of, service_of
 from slotcall.web.forms import Posted, checked_form
 from slotcall.web.page import Page, on_refusal_show
+from slotcall.web.turns import IN_TURN
 
 router = APIRouter(prefix="/p/{token}")
 

@@ -4,7 +4,8 @@ import time
 import httpx
 
 from slotcall.main import create_app
-from slotcall.portal import turns, view
+from slotcall.portal import view
+from slotcall.web import turns
 
 
 def test_a_rush_of_patients_takes_turns_and_all_are_served(clinic, service, monkeypatch):
