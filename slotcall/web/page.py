@@ -38,8 +38,8 @@ class Page(Caller):
 
     def render(self, template: str, /, **context: Any) -> Response:
         notice = unquote(self.request.cookies.get(NOTICE_COOKIE, ""))
-        context |= {"page": self, "form": self.form, "notice": notice}
-        response = templating.render(self.request, template, self.status, **context)
+        own = {"page": self, "form": self.form, "notice": notice}
+        response = templating.render(self.request, template, self.status, **own, **context)
         if notice:
             response.delete_cookie(NOTICE_COOKIE)
         return response

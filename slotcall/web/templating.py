@@ -19,7 +19,7 @@ from slotcall import clock, language
 from slotcall.departments.models import Department
 from slotcall.language import gettext as _
 from slotcall.messages.routes import route_to
-from slotcall.web import charts
+from slotcall.web import charts, layouts
 from slotcall.web.callers import service_of
 
 Item = TypeVar("Item")
@@ -70,6 +70,7 @@ environment = Environment(
     auto_reload=False,
     extensions=["jinja2.ext.i18n"],
 )
+environment.code_generator_class = layouts.Compiler
 environment.install_gettext_callables(language.gettext, language.ngettext, newstyle=True)  # type: ignore[attr-defined]
 environment.globals.update(
     calendar_url=calendar_url,
