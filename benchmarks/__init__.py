@@ -1,3 +1,3 @@
 """Speed and quality measurements. `make bench` runs them all."""
 
-from slotcall import tables as _tables  # noqa: F401  Foreign keys need every table loaded.
+from slotcall.migrations import tables as _tables  # noqa: F401  Foreign keys need every table loaded.

@@ -6,17 +6,17 @@ from datetime import UTC, datetime, timedelta
 
 from benchmarks.running import poster, production, timings
 from benchmarks.tables import heading
-from slotcall.booking import slots
-from slotcall.booking.placing import Placing, place_all
-from slotcall.booking.schemas import SpanIn
-from slotcall.combinations import rules
-from slotcall.combinations.rule_schemas import BookingRulesChange
-from slotcall.departments import records
-from slotcall.departments.schemas import DepartmentIn, ResourceIn
+from slotcall.core.booking import slots
+from slotcall.core.booking.placing import Placing, place_all
+from slotcall.core.booking.schemas import SpanIn
+from slotcall.core.departments import records
+from slotcall.core.departments.schemas import DepartmentIn, ResourceIn
+from slotcall.core.patients.models import Patient, Referral
+from slotcall.core.store.service import Transaction
 from slotcall.engines.combinations import reference_scenario
 from slotcall.engines.combinations.scenario import SimulatedDepartment
-from slotcall.patients.models import Patient, Referral
-from slotcall.service import Transaction
+from slotcall.features.combinations import rules
+from slotcall.features.combinations.rule_schemas import BookingRulesChange
 
 DAYS, REQUESTS, WARM_UP = 42, 100, 5
 

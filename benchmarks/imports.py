@@ -13,10 +13,10 @@ from pathlib import Path
 import openpyxl
 
 from benchmarks.tables import heading, row
-from slotcall.departments import records
-from slotcall.departments.schemas import DepartmentIn, ResourceIn
-from slotcall.service import Service
-from slotcall.settings import Settings
+from slotcall.core.departments import records
+from slotcall.core.departments.schemas import DepartmentIn, ResourceIn
+from slotcall.core.store.service import Service
+from slotcall.core.store.settings import Settings
 from tests.support.installation import COMMAND, environment, slotcall
 from tests.support.servers import postgres_server
 

@@ -2,8 +2,8 @@
 
 from sqlalchemy import func, select, text
 
-from slotcall.booking.models import Appointment
-from slotcall.service import Service
+from slotcall.core.booking.models import Appointment
+from slotcall.core.store.service import Service
 
 PATIENTS_A_YEAR, WAITING = 100_000, 5000
 DAYS_AHEAD = 42

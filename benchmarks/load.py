@@ -23,13 +23,13 @@ from benchmarks import crowd, large_hospital
 from benchmarks.crowd import Request
 from benchmarks.running import production
 from benchmarks.tables import table
-from slotcall.calls import offers, opening, picks, queries, reach, rules
-from slotcall.calls.models import Answer, Call
-from slotcall.calls.schemas import CallIn
-from slotcall.patients import links
-from slotcall.patients.referrals import waiting_list
-from slotcall.service import Service
-from slotcall.web.forms import csrf_token_for
+from slotcall.app.web.forms import csrf_token_for
+from slotcall.core.patients import links
+from slotcall.core.patients.referrals import waiting_list
+from slotcall.core.store.service import Service
+from slotcall.features.calls import offers, opening, picks, queries, reach, rules
+from slotcall.features.calls.models import Answer, Call
+from slotcall.features.calls.schemas import CallIn
 from tests.support.installation import Installation, is_healthy
 from tests.support.pages import PASSWORD, sign_in
 from tests.support.routes import CONSOLE

@@ -7,8 +7,8 @@ from pathlib import Path
 from statistics import median, quantiles
 
 from benchmarks.tables import row
-from slotcall.service import Service
-from slotcall.settings import Settings
+from slotcall.core.store.service import Service
+from slotcall.core.store.settings import Settings
 from tests.support.installation import Installation
 from tests.support.servers import Redis, postgres_server
 

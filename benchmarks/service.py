@@ -11,17 +11,17 @@ from statistics import median
 
 from benchmarks.instances import SLOT_MINUTES, Json, random_call
 from benchmarks.tables import heading, row
-from slotcall.booking import slots
-from slotcall.booking.placing import Placing, place_all
-from slotcall.booking.schemas import SpanIn
-from slotcall.calls import answers, opening, queries
-from slotcall.calls.schemas import BidIn, CallIn, Choice
-from slotcall.departments import records
-from slotcall.departments.schemas import DepartmentIn, ResourceIn
+from slotcall.core.booking import slots
+from slotcall.core.booking.placing import Placing, place_all
+from slotcall.core.booking.schemas import SpanIn
+from slotcall.core.departments import records
+from slotcall.core.departments.schemas import DepartmentIn, ResourceIn
+from slotcall.core.patients.models import Patient, Referral
+from slotcall.core.store.service import Service, Transaction
+from slotcall.core.store.settings import Settings
 from slotcall.engines.calls import Method
-from slotcall.patients.models import Patient, Referral
-from slotcall.service import Service, Transaction
-from slotcall.settings import Settings
+from slotcall.features.calls import answers, opening, queries
+from slotcall.features.calls.schemas import BidIn, CallIn, Choice
 from tests.support.installation import Installation, is_healthy
 from tests.support.mail import Mailbox
 from tests.support.servers import Postgres, Redis, free_port, postgres_server, wait_until

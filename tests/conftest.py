@@ -8,11 +8,11 @@ from fastapi.testclient import TestClient
 from hypothesis import settings as hypothesis_settings
 
 from slotcall import migrations
-from slotcall.accounts import keys, users
-from slotcall.accounts.schemas import ApiKeyIn, UserIn
-from slotcall.main import create_app
-from slotcall.service import Service
-from slotcall.settings import Settings
+from slotcall.app.main import create_app
+from slotcall.core.accounts import keys, users
+from slotcall.core.accounts.schemas import ApiKeyIn, UserIn
+from slotcall.core.store.service import Service
+from slotcall.core.store.settings import Settings
 from slotcall.workers import tasks
 from tests.support import servers
 from tests.support.clinic import Clinic, at

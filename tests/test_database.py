@@ -9,10 +9,10 @@ from sqlalchemy import delete, insert, text, update
 from sqlalchemy.exc import IntegrityError
 
 from slotcall import migrations
-from slotcall.audit.models import AuditEntry
-from slotcall.booking.models import Appointment, Slot
-from slotcall.service import Service
-from slotcall.settings import Settings
+from slotcall.core.audit.models import AuditEntry
+from slotcall.core.booking.models import Appointment, Slot
+from slotcall.core.store.service import Service
+from slotcall.core.store.settings import Settings
 from tests.support.clinic import at
 
 SPAN = "'2053-03-04 09:00:00.000000', '2053-03-04 09:30:00.000000'"

@@ -5,14 +5,14 @@ import pytest
 from sqlalchemy import func, select
 
 from slotcall import migrations
-from slotcall.booking.models import Slot
-from slotcall.calls import answers, queries
-from slotcall.calls import closing as call_closing
-from slotcall.calls.models import Call
-from slotcall.calls.schemas import BidIn
-from slotcall.demo import hospital
-from slotcall.portal import entry, view
-from slotcall.service import Service
+from slotcall.core.booking.models import Slot
+from slotcall.core.store.service import Service
+from slotcall.features.calls import answers, queries
+from slotcall.features.calls import closing as call_closing
+from slotcall.features.calls.models import Call
+from slotcall.features.calls.schemas import BidIn
+from slotcall.features.portal import entry, view
+from slotcall.testing.demo import hospital
 from slotcall.workers import tasks
 
 

@@ -6,7 +6,7 @@ import sys
 import typer
 
 from slotcall.cli import accounts, calls, clinic_day, combinations, serving, sheets, theatre, upkeep
-from slotcall.errors import Refusal
+from slotcall.common.errors import Refusal
 
 BAD_INPUT = 2
 

@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from slotcall.accounts.roles import Role
-from slotcall.accounts.schemas import ApiKeyIn, NewPassword, UserIn
-from slotcall.errors import validated
+from slotcall.common.errors import validated
+from slotcall.core.accounts.roles import Role
+from slotcall.core.accounts.schemas import ApiKeyIn, NewPassword, UserIn
 
 users_app = typer.Typer(help="Staff accounts.", no_args_is_help=True)
 keys_app = typer.Typer(help="API keys.", no_args_is_help=True)
@@ -24,8 +24,8 @@ def add_user(
     ] = False,
 ) -> None:
     """Add a staff account. The password is asked for, or read from standard input."""
-    from slotcall.accounts import users
     from slotcall.cli.opening import changing
+    from slotcall.core.accounts import users
 
     username = username or typer.prompt("Username", err=True)
     details = validated(
@@ -39,8 +39,8 @@ def add_user(
 @users_app.command("password")
 def set_password(username: str) -> None:
     """Set a new password, and sign the account out everywhere."""
-    from slotcall.accounts import users
     from slotcall.cli.opening import changing
+    from slotcall.core.accounts import users
 
     new = validated(NewPassword, password=_password())
     with changing() as tx:
@@ -51,8 +51,8 @@ def set_password(username: str) -> None:
 @keys_app.command("add")
 def add_key(name: str, role: RoleOption) -> None:
     """Make an API key and print it. It cannot be shown again."""
-    from slotcall.accounts import keys
     from slotcall.cli.opening import changing
+    from slotcall.core.accounts import keys
 
     details = validated(ApiKeyIn, name=name, role=role)
     with changing() as tx:

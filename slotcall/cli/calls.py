@@ -7,9 +7,9 @@ import typer
 
 from slotcall.cli.files import File, read_problem
 from slotcall.cli.printing import AsJson, print_json, show, table
-from slotcall.clock import short_date
+from slotcall.common.clock import short_date
+from slotcall.common.errors import validated
 from slotcall.engines import calls
-from slotcall.errors import validated
 
 _REASONS = {
     None: "no time that they chose was free, or came free",

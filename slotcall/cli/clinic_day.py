@@ -7,8 +7,8 @@ from rich.table import Table
 
 from slotcall.cli.files import File, read_problem
 from slotcall.cli.printing import AsJson, print_json, progress_bar, show, table
+from slotcall.common.errors import validated
 from slotcall.engines import clinic_day
-from slotcall.errors import validated
 
 TimeLimit = Annotated[
     float | None,

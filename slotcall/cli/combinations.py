@@ -6,9 +6,9 @@ import typer
 
 from slotcall.cli.files import read_problem
 from slotcall.cli.printing import AsJson, print_json, progress_bar, show, table
+from slotcall.common.errors import Invalid, validated
 from slotcall.engines import combinations
 from slotcall.engines.combinations import Options, Policy, Scenario, TuningOptions
-from slotcall.errors import Invalid, validated
 
 ScenarioFile = Annotated[
     str | None,

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from slotcall.errors import Invalid, Model, validated
+from slotcall.common.errors import Invalid, Model, validated
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 

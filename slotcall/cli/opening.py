@@ -6,9 +6,9 @@ from contextlib import closing, contextmanager
 from sqlalchemy.exc import ArgumentError, DatabaseError
 
 from slotcall import migrations
-from slotcall.errors import Invalid
-from slotcall.service import Actor, Service, Transaction
-from slotcall.settings import Settings
+from slotcall.common.errors import Invalid
+from slotcall.core.store.service import Actor, Service, Transaction
+from slotcall.core.store.settings import Settings
 
 COMMAND_LINE = Actor("system", "command line")
 

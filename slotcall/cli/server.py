@@ -8,11 +8,11 @@ from contextlib import suppress
 
 import uvicorn
 
-from slotcall import logs
+from slotcall.app.main import create_app
 from slotcall.cli.opening import where
-from slotcall.errors import Invalid
-from slotcall.main import create_app
-from slotcall.service import Service
+from slotcall.common import logs
+from slotcall.common.errors import Invalid
+from slotcall.core.store.service import Service
 
 logger = logging.getLogger("slotcall")
 

@@ -6,9 +6,9 @@ from typing import Annotated
 
 import typer
 
-from slotcall.errors import Invalid
-from slotcall.jobs.queues import Queue
-from slotcall.settings import Settings
+from slotcall.common.errors import Invalid
+from slotcall.core.jobs.queues import Queue
+from slotcall.core.store.settings import Settings
 
 app = typer.Typer()
 
@@ -49,8 +49,8 @@ def worker(
     ] = None,
 ) -> None:
     """Run a Celery worker, which also closes due calls and sends mail."""
-    from slotcall import logs
     from slotcall.cli.opening import opened
+    from slotcall.common import logs
     from slotcall.workers import broker
 
     settings = Settings.from_environment()
@@ -66,7 +66,7 @@ def demo(port: Port = 8000) -> None:
     """Serve a fictional hospital, dated from today. It is deleted when you stop it."""
     from slotcall.cli import server
     from slotcall.cli.opening import opened
-    from slotcall.demo import hospital
+    from slotcall.testing.demo import hospital
 
     with (
         server.listening("127.0.0.1", port) as listener,

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from slotcall.cli.printing import AsJson, print_json, progress_bar, show, table
-from slotcall.errors import Invalid, validated
-from slotcall.exchange.sheets.options import Kind, Options, Report
+from slotcall.common.errors import Invalid, validated
+from slotcall.features.exchange.sheets.options import Kind, Options, Report
 
 if TYPE_CHECKING:
-    from slotcall.service import Service
+    from slotcall.core.store.service import Service
 
 app = typer.Typer()
 
@@ -37,7 +37,7 @@ def import_sheet(
 ) -> None:
     """Import a spreadsheet: all of it, or nothing."""
     from slotcall.cli.opening import COMMAND_LINE, opened
-    from slotcall.exchange.sheets import importing, uploads
+    from slotcall.features.exchange.sheets import importing, uploads
 
     try:
         uploads.require_size(file.stat().st_size)
@@ -73,7 +73,7 @@ def export_sheet(
 ) -> None:
     """Print a list as CSV."""
     from slotcall.cli.opening import COMMAND_LINE, opened
-    from slotcall.exchange.sheets import exporting
+    from slotcall.features.exchange.sheets import exporting
 
     if template:
         sys.stdout.buffer.write(exporting.template(kind))
@@ -84,7 +84,7 @@ def export_sheet(
 
 
 def _department_id(service: "Service", name: str | None) -> int | None:
-    from slotcall.departments.records import departments
+    from slotcall.core.departments.records import departments
 
     with service.reading() as tx:
         ids = {each.name.casefold(): each.id for each in departments(tx)}

@@ -6,8 +6,8 @@ import typer
 
 from slotcall.cli.files import File, TimeLimit, read_problem
 from slotcall.cli.printing import AsJson, print_json, progress_bar, show, table
+from slotcall.common.errors import validated
 from slotcall.engines import theatre
-from slotcall.errors import validated
 
 Scenarios = Annotated[int, typer.Option(help="Scenarios for each look ahead.")]
 RoundTo = Annotated[int | None, typer.Option(help="Promise multiples of so many minutes.")]

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from slotcall.errors import Invalid
+from slotcall.common.errors import Invalid
 
 app = typer.Typer()
 
@@ -18,7 +18,7 @@ IDS_SHOWN = 10
 def check() -> None:
     """Audit the database for double bookings, lost answers and stuck work. Exits 1 on a fault."""
     from slotcall.cli.opening import opened
-    from slotcall.operations import invariants
+    from slotcall.features.operations import invariants
 
     with opened() as service, service.reading() as tx:
         findings = invariants.check(tx)

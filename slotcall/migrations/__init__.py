@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 from sqlalchemy import Connection, inspect, text
 
-from slotcall import tables as tables  # Relationships name their tables, so all must be loaded.
-from slotcall.errors import Conflict
-from slotcall.service import Service
+from slotcall.common.errors import Conflict
+from slotcall.core.store.service import Service
+from slotcall.migrations import tables as tables  # Foreign keys need every table loaded.
 
 if TYPE_CHECKING:
     from alembic.config import Config

@@ -5,8 +5,9 @@ from typing import Literal
 from alembic import context
 from sqlalchemy import Connection
 
-from slotcall import db, tables
-from slotcall.settings import Settings
+from slotcall.core.store import db
+from slotcall.core.store.settings import Settings
+from slotcall.migrations import tables
 
 
 def render_item(kind: str, item: object, _context: object) -> str | Literal[False]:

@@ -10,8 +10,8 @@ from pathlib import Path
 
 from celery import Celery, Task
 
-from slotcall.jobs.queues import Queue
-from slotcall.service import Service, Wakeup
+from slotcall.core.jobs.queues import Queue
+from slotcall.core.store.service import Service, Wakeup
 from slotcall.workers import tasks
 from slotcall.workers.sweep import sweeping
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
-from slotcall.jobs import leases
-from slotcall.jobs.queues import Queue
-from slotcall.service import Service
+from slotcall.core.jobs import leases
+from slotcall.core.jobs.queues import Queue
+from slotcall.core.store.service import Service
 from slotcall.workers import tasks
 from slotcall.workers.sweep import sweeping
 

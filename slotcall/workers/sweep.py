@@ -8,19 +8,19 @@ from pathlib import Path
 
 from sqlalchemy.exc import OperationalError
 
-from slotcall.booking import reminders
-from slotcall.calls import automatic, closing
-from slotcall.errors import NotFound
-from slotcall.exchange import webhooks
-from slotcall.exchange.sheets import uploads
-from slotcall.hours import reserving, weekly
-from slotcall.jobs import leases
-from slotcall.messages import texting
-from slotcall.messages.delivery import deliver_due
-from slotcall.operations import readiness
-from slotcall.privacy import retention
-from slotcall.service import Service, Transaction
-from slotcall.theatre import advice
+from slotcall.common.errors import NotFound
+from slotcall.core.booking import reminders
+from slotcall.core.hours import reserving, weekly
+from slotcall.core.jobs import leases
+from slotcall.core.messages import texting
+from slotcall.core.messages.delivery import deliver_due
+from slotcall.core.store.service import Service, Transaction
+from slotcall.features.calls import automatic, closing
+from slotcall.features.exchange import webhooks
+from slotcall.features.exchange.sheets import uploads
+from slotcall.features.operations import readiness
+from slotcall.features.privacy import retention
+from slotcall.features.theatre import advice
 
 logger = logging.getLogger(__name__)
 

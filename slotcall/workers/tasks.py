@@ -3,18 +3,18 @@
 import importlib
 import threading
 
-from slotcall.calls import closing, previews
-from slotcall.calls import jobs as call_jobs
-from slotcall.clinic_day import jobs as clinic_jobs
-from slotcall.clinic_day import searches
-from slotcall.combinations import jobs as booking_jobs
-from slotcall.combinations import requests, studies
+from slotcall.core.jobs.runner import Handler, run_job
+from slotcall.core.store.service import Service
 from slotcall.engines import combinations, theatre
-from slotcall.exchange.sheets import uploads
-from slotcall.jobs.runner import Handler, run_job
-from slotcall.service import Service
-from slotcall.theatre import advice, planning
-from slotcall.theatre import jobs as theatre_jobs
+from slotcall.features.calls import closing, previews
+from slotcall.features.calls import jobs as call_jobs
+from slotcall.features.clinic_day import jobs as clinic_jobs
+from slotcall.features.clinic_day import searches
+from slotcall.features.combinations import jobs as booking_jobs
+from slotcall.features.combinations import requests, studies
+from slotcall.features.exchange.sheets import uploads
+from slotcall.features.theatre import advice, planning
+from slotcall.features.theatre import jobs as theatre_jobs
 
 HANDLERS: dict[str, Handler] = {
     closing.ROUND_JOB: call_jobs.run_round,

@@ -5,7 +5,7 @@ import re
 import pytest
 from fastapi.testclient import TestClient
 
-from slotcall.accounts.roles import Role
+from slotcall.core.accounts.roles import Role
 from tests.support.pages import csrf_token
 from tests.support.routes import API, CONSOLE, STAFF_API
 

@@ -3,7 +3,7 @@
 import pytest
 from fastapi.testclient import TestClient
 
-from slotcall.exchange.sheets.options import Kind
+from slotcall.features.exchange.sheets.options import Kind
 from tests.support.clinic import Clinic, at, ok, window
 from tests.support.everything import NOTE, ZELDA, contents
 from tests.support.pages import csrf_token, hidden_fields, submit, words

@@ -3,7 +3,7 @@ from datetime import timedelta
 import pytest
 from fastapi.testclient import TestClient
 
-from slotcall.accounts import throttle
+from slotcall.core.accounts import throttle
 from tests.support.clinic import ok, refusal
 from tests.support.pages import sign_in, submit, words
 

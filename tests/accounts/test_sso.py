@@ -4,8 +4,8 @@ import httpx
 import pytest
 from fastapi.testclient import TestClient
 
-from slotcall.accounts import users
-from slotcall.accounts.schemas import UserChange, UserIn
+from slotcall.core.accounts import users
+from slotcall.core.accounts.schemas import UserChange, UserIn
 from tests.support.pages import sign_in, words
 from tests.support.provider import GRACE, provider_settings
 from tests.support.servers import free_port

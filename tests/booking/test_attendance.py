@@ -1,6 +1,6 @@
 import pytest
 
-from slotcall.messages.delivery import deliver_due
+from slotcall.core.messages.delivery import deliver_due
 from slotcall.workers.sweep import tend_calendar
 from tests.support.clinic import at, ok, refusal
 

@@ -3,8 +3,8 @@ from datetime import timedelta
 
 import pytest
 
-from slotcall.booking.week import lay_out
-from slotcall.departments.models import Resource
+from slotcall.core.booking.week import lay_out
+from slotcall.core.departments.models import Resource
 from tests.support.clinic import MONDAY, at, ok, window
 from tests.support.pages import hidden_fields, submit, words
 

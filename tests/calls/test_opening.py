@@ -2,7 +2,7 @@ from datetime import datetime
 
 import pytest
 
-from slotcall.calls import opening
+from slotcall.features.calls import opening
 from tests.support.clinic import Clinic, at, ok, refusal, span_of, window
 
 

@@ -1,7 +1,7 @@
 import pytest
 
-from slotcall.booking import letters
-from slotcall.calls import solving
+from slotcall.core.booking import letters
+from slotcall.features.calls import solving
 from slotcall.workers.sweep import sweep
 from tests.engines.calls import paper
 from tests.support.clinic import Clinic, at, ok, refusal, window

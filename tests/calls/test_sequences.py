@@ -8,19 +8,19 @@ from hypothesis import HealthCheck, event, example, given, settings
 from hypothesis import strategies as st
 from sqlalchemy import select
 
-from slotcall.booking import appointments, slots
-from slotcall.booking.models import Slot
-from slotcall.booking.schemas import AppointmentIn, CancellationIn, SpanIn
-from slotcall.calls import answers, closing, opening, queries, rules
-from slotcall.calls.models import Call
-from slotcall.calls.rule_schemas import RulesChange
-from slotcall.calls.schemas import BidIn, CallIn, Choice
-from slotcall.departments import records
-from slotcall.departments.schemas import DepartmentIn, ResourceIn
-from slotcall.errors import Refusal
-from slotcall.patients import availability
-from slotcall.patients.models import Patient, Referral
-from slotcall.patients.schemas import AvailabilityIn
+from slotcall.common.errors import Refusal
+from slotcall.core.booking import appointments, slots
+from slotcall.core.booking.models import Slot
+from slotcall.core.booking.schemas import AppointmentIn, CancellationIn, SpanIn
+from slotcall.core.departments import records
+from slotcall.core.departments.schemas import DepartmentIn, ResourceIn
+from slotcall.core.patients import availability
+from slotcall.core.patients.models import Patient, Referral
+from slotcall.core.patients.schemas import AvailabilityIn
+from slotcall.features.calls import answers, closing, opening, queries, rules
+from slotcall.features.calls.models import Call
+from slotcall.features.calls.rule_schemas import RulesChange
+from slotcall.features.calls.schemas import BidIn, CallIn, Choice
 from tests.support.clinic import ZONE, at
 
 DAYS, PEOPLE = (1, 2, 3, 4), 6

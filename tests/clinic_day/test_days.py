@@ -2,7 +2,7 @@ from datetime import datetime
 
 import pytest
 
-from slotcall.clinic_day import jobs, searches
+from slotcall.features.clinic_day import jobs, searches
 from slotcall.workers import tasks
 from tests.support.clinic import ZONE, at, ok, refusal, window
 from tests.support.pages import submit, words

@@ -8,13 +8,13 @@ from itertools import permutations
 import pytest
 from sqlalchemy import select
 
-from slotcall.booking import placing
-from slotcall.calls import answers
-from slotcall.calls.models import Call
-from slotcall.combinations import requests
-from slotcall.combinations.models import BookingRequest
-from slotcall.messages.delivery import deliver_due
-from slotcall.service import Transaction
+from slotcall.core.booking import placing
+from slotcall.core.messages.delivery import deliver_due
+from slotcall.core.store.service import Transaction
+from slotcall.features.calls import answers
+from slotcall.features.calls.models import Call
+from slotcall.features.combinations import requests
+from slotcall.features.combinations.models import BookingRequest
 from slotcall.workers.sweep import sweep
 from tests.support.clinic import Clinic, at, window
 

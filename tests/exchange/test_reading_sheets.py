@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from slotcall.exchange.sheets import cells, dates, importing
-from slotcall.exchange.sheets.options import Kind, Options
+from slotcall.features.exchange.sheets import cells, dates, importing
+from slotcall.features.exchange.sheets.options import Kind, Options
 from tests.support.sheets import SAMPLES, WAYS, as_csv, as_xlsx
 
 

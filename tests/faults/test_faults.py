@@ -6,9 +6,9 @@ from contextlib import closing
 
 import httpx
 
-from slotcall.jobs.leases import MOST_ATTEMPTS
-from slotcall.service import Service, Wakeup
-from slotcall.settings import Settings
+from slotcall.core.jobs.leases import MOST_ATTEMPTS
+from slotcall.core.store.service import Service, Wakeup
+from slotcall.core.store.settings import Settings
 from slotcall.workers import broker
 from slotcall.workers.tasks import HANDLERS
 from tests.support.clinic import TODAY, Clinic, at, ok, window

@@ -3,11 +3,11 @@ from datetime import timedelta
 import pytest
 from sqlalchemy.exc import TimeoutError as PoolTimeout
 
-from slotcall.errors import Invalid
-from slotcall.jobs import leases
-from slotcall.jobs.models import Job
-from slotcall.jobs.queues import Queue
-from slotcall.jobs.runner import run_job
+from slotcall.common.errors import Invalid
+from slotcall.core.jobs import leases
+from slotcall.core.jobs.models import Job
+from slotcall.core.jobs.queues import Queue
+from slotcall.core.jobs.runner import run_job
 from slotcall.workers.sweep import sweep
 from tests.support.pages import words
 from tests.support.servers import wait_until

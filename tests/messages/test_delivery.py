@@ -7,9 +7,9 @@ import trustme
 from aiosmtpd.smtp import AuthResult
 from sqlalchemy import select
 
-from slotcall import tables
-from slotcall.messages import attempts, delivery
-from slotcall.messages.delivery import deliver_due
+from slotcall.core.messages import attempts, delivery
+from slotcall.core.messages.delivery import deliver_due
+from slotcall.migrations import tables
 from tests.support.clinic import at, ok, refusal
 from tests.support.mail import Mailbox, calendar_in, link_in, text_of
 from tests.support.pages import PASSWORD, words

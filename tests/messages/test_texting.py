@@ -5,8 +5,8 @@ from datetime import timedelta
 
 import pytest
 
-from slotcall.messages import texting, twilio
-from slotcall.settings import Settings
+from slotcall.core.messages import texting, twilio
+from slotcall.core.store.settings import Settings
 from tests.support.clinic import at, ok
 from tests.support.pages import submit, words
 from tests.support.twilio import ACCOUNT, TOKEN, Twilio

@@ -8,10 +8,10 @@ from sqlalchemy import delete
 from sqlalchemy.exc import IntegrityError
 
 from slotcall import migrations
-from slotcall.audit import log
-from slotcall.audit.models import AuditEntry
-from slotcall.service import Service
-from slotcall.settings import Settings
+from slotcall.core.audit import log
+from slotcall.core.audit.models import AuditEntry
+from slotcall.core.store.service import Service
+from slotcall.core.store.settings import Settings
 from tests.support.everything import contents
 from tests.support.installation import slotcall
 from tests.support.servers import postgres_tools

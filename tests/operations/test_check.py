@@ -3,13 +3,13 @@
 import pytest
 from sqlalchemy import delete, insert, text, update
 
-from slotcall.audit import log
-from slotcall.booking.models import Slot
-from slotcall.calls.models import Call, Invitation, Outcome
-from slotcall.jobs.models import Job
-from slotcall.messages.models import Message
-from slotcall.operations import invariants
-from slotcall.patients.models import Referral
+from slotcall.core.audit import log
+from slotcall.core.booking.models import Slot
+from slotcall.core.jobs.models import Job
+from slotcall.core.messages.models import Message
+from slotcall.core.patients.models import Referral
+from slotcall.features.calls.models import Call, Invitation, Outcome
+from slotcall.features.operations import invariants
 from tests.support.clinic import at, window
 from tests.support.installation import slotcall
 

@@ -6,8 +6,8 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 from sqlalchemy import text
 
-from slotcall import logs
-from slotcall.operations import readiness
+from slotcall.common import logs
+from slotcall.features.operations import readiness
 from tests.support.servers import free_port
 
 

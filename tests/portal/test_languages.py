@@ -6,8 +6,8 @@ from babel.messages.extract import DEFAULT_KEYWORDS, extract_from_dir
 from babel.messages.frontend import parse_mapping_cfg
 from babel.messages.pofile import read_po
 
-from slotcall.language import CATALOGUES
-from slotcall.messages.delivery import deliver_due
+from slotcall.common.language import CATALOGUES
+from slotcall.core.messages.delivery import deliver_due
 from tests.support.clinic import window
 from tests.support.mail import text_of
 from tests.support.pages import submit, words

@@ -1,8 +1,8 @@
-from slotcall import tables
-from slotcall.messages.delivery import keep
-from slotcall.operations import invariants
-from slotcall.patients.models import Channel, Patient
-from slotcall.privacy import export, retention
+from slotcall.core.messages.delivery import keep
+from slotcall.core.patients.models import Channel, Patient
+from slotcall.features.operations import invariants
+from slotcall.features.privacy import export, retention
+from slotcall.migrations import tables
 from tests.support.clinic import at, ok, refusal
 from tests.support.everything import NOTE, ZELDA, contents
 from tests.support.pages import submit, words

@@ -9,9 +9,9 @@ from fastapi.testclient import TestClient
 from sqlalchemy import MetaData, select, text
 
 from slotcall import migrations
-from slotcall.operations import invariants, readiness
-from slotcall.service import Service
-from slotcall.settings import Settings
+from slotcall.core.store.service import Service
+from slotcall.core.store.settings import Settings
+from slotcall.features.operations import invariants, readiness
 from tests.support.everything import ZELDA
 from tests.support.pages import sign_in
 from tests.support.routes import CONSOLE

@@ -2,7 +2,7 @@
 
 from sqlalchemy import select
 
-from slotcall import tables
+from slotcall.migrations import tables
 from tests.support.clinic import ZONE, ok, window
 from tests.support.hospital import Hospital, group, set_groups
 from tests.support.servers import free_port

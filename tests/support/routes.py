@@ -2,26 +2,23 @@
 
 import re
 
-from slotcall import main
+from slotcall.app.api import routers as api
+from slotcall.app.console import routers as console
+from slotcall.app.portal import routers as portal
 
 
-def routes(features, prefix=""):
+def routes(routers, prefix=""):
     found = [
         (method, prefix + re.sub(r"{\w+}", "1", route.path))
-        for feature in features
-        for route in feature.router.routes
+        for router in routers
+        for route in router.routes
         for method in route.methods
     ]
-    assert len(found) > 40
+    assert len(found) > 20
     return found
 
 
-API, PAGES = routes(main.API, "/api/v1"), routes(main.PAGES)
+API, PATIENT_PAGES = routes(api.VERSIONED, "/api/v1"), routes(portal.ROUTERS)
 STAFF_API = [(method, path) for method, path in API if not re.match(r"/api/v1/me\b", path)]
 PATIENT_API = [route for route in API if route not in STAFF_API]
-PATIENT_PAGES = [(method, path) for method, path in PAGES if path.startswith("/p/")]
-CONSOLE = [
-    (method, path)
-    for method, path in PAGES
-    if not path.startswith(("/p/", "/sign-in", "/twilio", "/readyz", "/metrics"))
-]
+CONSOLE = [route for route in routes(console.ROUTERS) if not route[1].startswith("/sign-in")]

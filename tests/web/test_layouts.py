@@ -1,7 +1,7 @@
 import pytest
 from jinja2 import ChoiceLoader, DictLoader, TemplateAssertionError
 
-from slotcall.web.templating import environment
+from slotcall.app.web.templating import environment
 
 PAGE = '{% extends "layout.html" %}{% block content %}{{ groups }}{% endblock %}'
 CONTENT = "{% block content %}{% endblock %}"

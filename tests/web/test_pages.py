@@ -3,8 +3,8 @@ import re
 
 import pytest
 
-from slotcall.audit import pages as audit_pages
-from slotcall.web import paging
+from slotcall.app.console.audit import log_pages
+from slotcall.app.web import paging
 from tests.support.clinic import Clinic, ok, window
 from tests.support.pages import submit, words
 
@@ -82,7 +82,7 @@ def test_pages_are_not_cached_framed_or_named_to_other_sites(visitor, clinic):
 def test_a_very_long_list_is_not_counted_to_its_end(clinic, console_as, monkeypatch):
     monkeypatch.setattr(paging, "ROWS_PER_PAGE", 2)
     monkeypatch.setattr(paging, "ROWS_COUNTED", 4)
-    monkeypatch.setattr(audit_pages, "SEARCHED_AT_ONCE", 3)
+    monkeypatch.setattr(log_pages, "SEARCHED_AT_ONCE", 3)
     for number in range(7):
         clinic.add_patient(f"P{number}")
     console = console_as("admin")

@@ -3,9 +3,9 @@ import time
 
 import httpx
 
-from slotcall.main import create_app
-from slotcall.portal import view
-from slotcall.web import turns
+from slotcall.app.main import create_app
+from slotcall.app.web import turns
+from slotcall.features.portal import view
 
 
 def test_a_rush_of_patients_takes_turns_and_all_are_served(clinic, service, monkeypatch):

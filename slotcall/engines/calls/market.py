@@ -12,8 +12,8 @@ from datetime import datetime, timedelta
 from functools import cached_property
 from typing import NamedTuple
 
+from slotcall.common.errors import Invalid
 from slotcall.engines.calls.problem import Bid, CallProblem, Span, Window
-from slotcall.errors import Invalid
 
 MOST_PLACEMENTS = 2_000_000
 STAY = -1

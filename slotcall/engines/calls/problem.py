@@ -9,7 +9,7 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from slotcall.fields import Input, Instant, Line, Minutes, Period, Priority, slots_needed
+from slotcall.common.fields import Input, Instant, Line, Minutes, Period, Priority, slots_needed
 
 MOST_CHOICES = 50
 MOST_WAITING_DAYS = 100_000

@@ -7,8 +7,8 @@ from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from slotcall.common.fields import MINUTES_PER_DAY, Input, Line, Minutes
 from slotcall.engines.clinic_day.deadlock import Hold, find_deadlock
-from slotcall.fields import MINUTES_PER_DAY, Input, Line, Minutes
 
 MOST_PATIENTS = 1_000
 MOST_STEPS = 5_000

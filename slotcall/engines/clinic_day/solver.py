@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from functools import cache
 
+from slotcall.common.errors import Invalid, validated
 from slotcall.engines.clinic_day.problem import (
     ClinicProblem,
     Options,
@@ -11,7 +12,6 @@ from slotcall.engines.clinic_day.problem import (
     Timetable,
 )
 from slotcall.engines.clinic_day.result import ClinicResult, Explanation
-from slotcall.errors import Invalid, validated
 
 
 class WrongPatients(Invalid):

@@ -5,9 +5,9 @@ from datetime import datetime
 from math import inf
 from operator import attrgetter
 
+from slotcall.common.errors import Invalid
 from slotcall.engines.combinations.messages import Offer, Request, Slot
 from slotcall.engines.combinations.rules import Rules, open_days
-from slotcall.errors import Invalid
 
 MOST_DAYS = 1500
 MOST_SLOTS_A_DAY = 5000

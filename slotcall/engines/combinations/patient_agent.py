@@ -4,9 +4,9 @@ from collections.abc import Iterable, Sequence
 from datetime import date
 from graphlib import CycleError, TopologicalSorter
 
+from slotcall.common.errors import Invalid
 from slotcall.engines.combinations.messages import Obstacle, Offer, Proposal
 from slotcall.engines.combinations.rules import Gaps
-from slotcall.errors import Invalid
 
 MOST_VISITS = 5
 

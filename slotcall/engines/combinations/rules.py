@@ -7,8 +7,8 @@ from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from slotcall.errors import Invalid
-from slotcall.fields import MINUTES_PER_DAY, Input, Line
+from slotcall.common.errors import Invalid
+from slotcall.common.fields import MINUTES_PER_DAY, Input, Line
 
 MOST_GROUPS = 12
 LATEST_DAY = 365

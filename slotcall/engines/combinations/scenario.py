@@ -5,6 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from slotcall.common.fields import MINUTES_PER_DAY, Input, Line, Minutes, slots_needed
 from slotcall.engines.combinations.rules import (
     EVERYONE,
     MOST_GROUPS,
@@ -16,7 +17,6 @@ from slotcall.engines.combinations.rules import (
     Whole,
     each_named_once,
 )
-from slotcall.fields import MINUTES_PER_DAY, Input, Line, Minutes, slots_needed
 
 MOST_DEPARTMENTS = 20
 MOST_SLOTS = 1000

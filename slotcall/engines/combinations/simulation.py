@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from datetime import UTC, datetime, timedelta
 from itertools import count
 
+from slotcall.common.errors import Invalid, validated
 from slotcall.engines.combinations.department_agent import make_offers
 from slotcall.engines.combinations.messages import Request, Slot
 from slotcall.engines.combinations.patient_agent import combine
@@ -12,7 +13,6 @@ from slotcall.engines.combinations.reference import reference_scenario
 from slotcall.engines.combinations.result import SimulationResult, SweepResult, TuningResult
 from slotcall.engines.combinations.rules import EVERYONE, Rules
 from slotcall.engines.combinations.scenario import Options, Scenario, TuningOptions
-from slotcall.errors import Invalid, validated
 
 Progress = Callable[[float], None]
 

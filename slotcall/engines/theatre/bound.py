@@ -6,10 +6,10 @@ best order of each subset in each room, then the best way to share all surgeries
 
 import numpy as np
 
+from slotcall.common.errors import Invalid
 from slotcall.engines.compiled import kernel
 from slotcall.engines.theatre.model import Floats, Indices, Theatre
 from slotcall.engines.theatre.playback import Play
-from slotcall.errors import Invalid
 
 MOST_UNPLACED = 14
 OPENING_MINUTES = 1

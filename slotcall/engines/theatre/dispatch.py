@@ -4,6 +4,7 @@ import time
 
 import numpy as np
 
+from slotcall.common.errors import Invalid
 from slotcall.engines.theatre import playback
 from slotcall.engines.theatre.lookahead import weigh
 from slotcall.engines.theatre.model import Indices, Theatre
@@ -14,7 +15,6 @@ from slotcall.engines.theatre.result import Candidate, Held, Reason, Recommendat
 from slotcall.engines.theatre.sampling import Stream
 from slotcall.engines.theatre.situation import Situation
 from slotcall.engines.theatre.tally import tally
-from slotcall.errors import Invalid
 
 _REASONS = {
     playback.UNSUITABLE_ROOM: Reason.UNSUITABLE_ROOM,

@@ -14,7 +14,7 @@ from functools import lru_cache
 from statistics import NormalDist, fmean, median, median_low
 from typing import NamedTuple
 
-from slotcall.fields import MINUTES_PER_DAY
+from slotcall.common.fields import MINUTES_PER_DAY
 
 _Z_90 = NormalDist().inv_cdf(0.9)
 _MAD_TO_SD = 1.4826

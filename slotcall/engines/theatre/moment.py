@@ -2,6 +2,7 @@
 
 from pydantic import Field
 
+from slotcall.common.fields import Line
 from slotcall.engines.theatre.problem import (
     Minute,
     Room,
@@ -10,7 +11,6 @@ from slotcall.engines.theatre.problem import (
     require_distinct,
     require_known,
 )
-from slotcall.fields import Line
 
 
 class Moment(Schedule):

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from slotcall.fields import Input
+from slotcall.common.fields import Input
 
 Progress = Callable[[float], None]
 Seed = Annotated[int, Field(strict=True, ge=0, lt=2**31)]

@@ -11,7 +11,7 @@ from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
-from slotcall.fields import MINUTES_PER_DAY, Input, Line
+from slotcall.common.fields import MINUTES_PER_DAY, Input, Line
 
 MOST_ROOMS = 60
 MOST_SURGERIES = 250

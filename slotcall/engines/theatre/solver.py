@@ -8,6 +8,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
+from slotcall.common.fields import Input
 from slotcall.engines.theatre.moment import Moment
 from slotcall.engines.theatre.options import (
     DispatchOptions,
@@ -19,7 +20,6 @@ from slotcall.engines.theatre.options import (
 )
 from slotcall.engines.theatre.problem import Day, Schedule
 from slotcall.engines.theatre.result import Forecast, Plan, Recommendation, Simulation
-from slotcall.fields import Input
 
 
 def plan(day: Day, options: PlanOptions | None = None, progress: Progress | None = None) -> Plan:

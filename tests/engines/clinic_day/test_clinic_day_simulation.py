@@ -7,11 +7,11 @@ import pytest
 from pydantic import ValidationError
 
 from benchmarks.clinic_day_instances import paper_clinic
+from slotcall.common.errors import Invalid
 from slotcall.engines.clinic_day import ClinicProblem, explain
 from slotcall.engines.clinic_day.days import TICKS_PER_MINUTE, draw_days
 from slotcall.engines.clinic_day.layout import build_layout
 from slotcall.engines.clinic_day.simulation import daily_aims
-from slotcall.errors import Invalid
 from tests.engines.clinic_day import simpy_model
 from tests.engines.clinic_day.clinics import clinic, one_desk, random_clinic, step
 

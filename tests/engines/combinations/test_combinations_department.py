@@ -3,6 +3,7 @@ from random import Random
 
 import pytest
 
+from slotcall.common.errors import Invalid, validated
 from slotcall.engines.combinations import (
     Gaps,
     Group,
@@ -15,7 +16,6 @@ from slotcall.engines.combinations import (
     open_days,
     reference_scenario,
 )
-from slotcall.errors import Invalid, validated
 from tests.engines.combinations import plain
 from tests.engines.combinations.plain import at
 

@@ -4,8 +4,8 @@ from random import Random
 
 import pytest
 
+from slotcall.common.errors import Invalid
 from slotcall.engines.combinations import Gaps, Obstacle, Offer, combine
-from slotcall.errors import Invalid
 from tests.engines.combinations import plain
 from tests.engines.combinations.plain import at
 

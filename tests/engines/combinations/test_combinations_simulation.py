@@ -9,6 +9,7 @@ import pytest
 from pydantic import TypeAdapter
 from pydantic_core import to_jsonable_python
 
+from slotcall.common.errors import Invalid, validated
 from slotcall.engines.combinations import (
     Options,
     Policy,
@@ -24,7 +25,6 @@ from slotcall.engines.combinations.arrivals import demand_of
 from slotcall.engines.combinations.hospital import build_hospital
 from slotcall.engines.combinations.tally import play, tally
 from slotcall.engines.combinations.trace import trace
-from slotcall.errors import Invalid, validated
 from tests.engines.combinations.plain import MONDAY, at
 
 GROUPS = [

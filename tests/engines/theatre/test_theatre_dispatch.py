@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from slotcall.common.errors import Invalid
 from slotcall.engines.theatre import DispatchOptions, Policy, Reason, recommend
-from slotcall.errors import Invalid
 from tests.engines.theatre.days import (
     draw,
     moment,

@@ -5,8 +5,8 @@ import sys
 
 import pytest
 
+from slotcall.common.errors import Invalid, validated
 from slotcall.engines.theatre import Day, Moment, Schedule
-from slotcall.errors import Invalid, validated
 from tests.engines.theatre.days import fields, surgery
 
 A, B = surgery("A"), surgery("B")

@@ -3,8 +3,8 @@ from itertools import permutations, product
 import numpy as np
 import pytest
 
+from slotcall.common.errors import Invalid
 from slotcall.engines.theatre import Policy, SimulationOptions, budget, simulate
-from slotcall.errors import Invalid
 from tests.engines.theatre.days import (
     draw,
     plain_cost,

@@ -1,0 +1,1 @@
+"""All that listens: the API, the console and the patients' pages."""

@@ -1,0 +1,1 @@
+"""Routes for programs: a module for each feature."""

@@ -1,0 +1,82 @@
+from fastapi import APIRouter
+from sqlalchemy import select
+
+from slotcall.app.web.callers import Admin, PathId, Reader, Scheduler
+from slotcall.app.web.paging import Listing, Part, where_given
+from slotcall.common.fields import Id
+from slotcall.core.booking.schemas import AppointmentOut, SpanIn
+from slotcall.core.hours import closures, reserving, weekly
+from slotcall.core.hours.models import Closure
+from slotcall.core.hours.schemas import (
+    ClosureIn,
+    ClosureMade,
+    ClosureOut,
+    Displaced,
+    HolidaysIn,
+    ReservationIn,
+    SlotCount,
+    WeeklyHoursIn,
+)
+from slotcall.core.store.service import Transaction
+
+router = APIRouter(tags=["Opening hours"])
+
+
+@router.get("/resources/{resource_id}/hours")
+def get_weekly_hours(caller: Reader, resource_id: PathId) -> WeeklyHoursIn:
+    with caller.reading() as tx:
+        return weekly.of(tx, resource_id)
+
+
+@router.put("/resources/{resource_id}/hours")
+def put_weekly_hours(caller: Scheduler, resource_id: PathId, body: WeeklyHoursIn) -> WeeklyHoursIn:
+    with caller.writing() as tx:
+        weekly.put(tx, resource_id, body)
+    return body
+
+
+@router.post("/slots/reserve")
+def reserve_slots(caller: Scheduler, body: ReservationIn) -> SlotCount:
+    """Keep a span's free slots for inpatients."""
+    with caller.writing() as tx:
+        return SlotCount(slots=reserving.reserve(tx, [body], body.release_days))
+
+
+@router.post("/slots/release")
+def release_slots(caller: Scheduler, body: SpanIn) -> SlotCount:
+    with caller.writing() as tx:
+        return SlotCount(slots=reserving.release(tx, [body]))
+
+
+@router.post("/closures", status_code=201)
+def add_closure(caller: Scheduler, body: ClosureIn) -> ClosureMade:
+    def close(tx: Transaction) -> ClosureMade:
+        closure, displaced = closures.add(tx, body)
+        listed = list(map(AppointmentOut.model_validate, displaced))
+        return ClosureMade(**dict(ClosureOut.model_validate(closure)), displaced=listed)
+
+    return caller.create(close)
+
+
+@router.get("/closures")
+def list_closures(
+    caller: Reader, part: Part, department_id: Id | None = None
+) -> Listing[ClosureOut]:
+    with caller.reading() as tx:
+        return part.of(
+            tx, where_given(select(Closure), (Closure.department_id, department_id)), ClosureOut
+        )
+
+
+@router.delete("/closures/{closure_id}", status_code=204)
+def remove_closure(caller: Scheduler, closure_id: PathId) -> None:
+    with caller.writing() as tx:
+        closures.remove(tx, closure_id)
+
+
+@router.post("/departments/{department_id}/holidays")
+def set_holidays(caller: Admin, department_id: PathId, body: HolidaysIn) -> Displaced:
+    with caller.writing() as tx:
+        return Displaced.model_validate(
+            {"displaced": closures.set_holidays(tx, department_id, body)}
+        )

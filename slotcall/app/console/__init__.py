@@ -1,0 +1,1 @@
+"""Pages for staff: a folder for each feature, with its templates."""

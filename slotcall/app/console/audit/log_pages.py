@@ -1,0 +1,33 @@
+from fastapi import APIRouter, Response
+from sqlalchemy import func, select
+
+from slotcall.app.web.page import AdminPage
+from slotcall.app.web.paging import PageNumber, sheet
+from slotcall.common.fields import Id, Line, Search
+from slotcall.core.audit import log
+from slotcall.core.audit.models import AuditEntry
+
+router = APIRouter()
+
+# The log only grows, and no index helps a search for part of a word.
+SEARCHED_AT_ONCE = 200_000
+
+
+@router.get("/audit")
+def audit_log(
+    page: AdminPage,
+    q: Search = "",
+    subject: Line | None = None,
+    subject_id: Id | None = None,
+    until: Id | None = None,
+    number: PageNumber = 1,
+) -> Response:
+    newest_first = log.find(q, subject, subject_id).order_by(AuditEntry.id.desc())
+    with page.reading() as tx:
+        older = 0
+        if q and not subject:
+            until = until or tx.db.scalar(select(func.max(AuditEntry.id))) or 0
+            older = max(0, until - SEARCHED_AT_ONCE)
+            newest_first = newest_first.where(AuditEntry.id > older, AuditEntry.id <= until)
+        entries = sheet(tx, newest_first, number)
+        return page.render("audit/log.html", entries=entries, older=older, part=SEARCHED_AT_ONCE)

@@ -1,0 +1,1 @@
+"""The calendar, slots and appointments."""

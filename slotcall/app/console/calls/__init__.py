@@ -1,0 +1,1 @@
+"""Calls, their answers, previews and rules."""

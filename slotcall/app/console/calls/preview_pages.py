@@ -1,0 +1,62 @@
+"""A round before it is applied: each method's result side by side, and approval."""
+
+from fastapi import APIRouter, Response
+from sqlalchemy import select
+
+from slotcall.app.web.callers import PathId
+from slotcall.app.web.page import ReaderPage, SchedulerPage, on_refusal_show
+from slotcall.app.web.paging import PageNumber, sheet_of
+from slotcall.core.departments.records import resource_names
+from slotcall.core.patients.models import Referral
+from slotcall.features.calls import closing, previews
+from slotcall.features.calls.models import UNDER_WAY, Call
+from slotcall.features.calls.schemas import ApprovalIn, PreviewOut
+
+router = APIRouter(prefix="/calls/{call_id}")
+
+
+@router.get("/preview")
+def preview(page: ReaderPage, call_id: PathId, number: PageNumber = 1) -> Response:
+    with page.reading() as tx:
+        call = tx.get(Call, call_id)
+        latest = previews.latest(tx, call)
+        if latest is None or (call.status not in UNDER_WAY and not page.form.faults):
+            return page.redirect(f"/calls/{call_id}")
+        trials = PreviewOut.model_validate(latest).trials
+        results = [{each.referral_id: each for each in trial.outcomes} for trial in trials]
+        bidders = sheet_of(list(results[0]) if results else [], number)
+        referrals = tx.db.scalars(select(Referral).where(Referral.id.in_(bidders.rows)))
+        return page.render(
+            "calls/preview.html",
+            call=call,
+            preview=latest,
+            trials=trials,
+            results=results,
+            bidders=bidders,
+            referrals={each.id: each for each in referrals},
+            names=resource_names(tx, call.department),
+        )
+
+
+@router.post("/preview")
+def ask_for_preview(page: SchedulerPage, call_id: PathId) -> Response:
+    try:
+        with page.writing() as tx:
+            previews.request(tx, call_id)
+    except closing.AlreadyEnded as ended:
+        return page.redirect(f"/calls/{call_id}", str(ended))
+    return page.redirect(f"/calls/{call_id}/preview")
+
+
+@router.post("/approve")
+@on_refusal_show(preview)
+def approve(page: SchedulerPage, call_id: PathId) -> Response:
+    try:
+        with page.writing() as tx:
+            previews.approve(tx, call_id, page.form.parse(ApprovalIn).preview_id)
+    except previews.ProposalOutdated:
+        with page.writing() as tx:
+            closing.close(tx, call_id)
+        notice = "Nothing was applied: things have changed, so there is a new result to check."
+        return page.redirect(f"/calls/{call_id}", notice)
+    return page.redirect(f"/calls/{call_id}", "The result is applied, and the patients are told.")

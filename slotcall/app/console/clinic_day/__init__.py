@@ -1,0 +1,1 @@
+"""Clinics, their days and their schedules."""

@@ -1,0 +1,1 @@
+"""Suggested times, same-day visits and simulations."""

@@ -1,0 +1,124 @@
+"""Staff ask for options, and book one."""
+
+from itertools import permutations
+
+from fastapi import APIRouter, Response
+from sqlalchemy import select
+
+from slotcall.app.web.callers import PathId
+from slotcall.app.web.forms import Form
+from slotcall.app.web.page import ReaderPage, SchedulerPage, StaffPage, on_refusal_show
+from slotcall.common.errors import Invalid, validated
+from slotcall.core.departments.models import Resource
+from slotcall.core.jobs.waiting import wait_briefly
+from slotcall.core.patients.models import Patient, Referral, ReferralStatus
+from slotcall.engines.combinations import Gaps
+from slotcall.features.combinations import choosing, requests
+from slotcall.features.combinations.models import BookingRequest
+from slotcall.features.combinations.schemas import OptionIn, RequestIn, RequestOut, When
+
+router = APIRouter()
+
+
+@router.get("/patients/{patient_id}/combine")
+def asking_form(page: SchedulerPage, patient_id: PathId) -> Response:
+    waiting = select(Referral).where(
+        Referral.patient_id == patient_id, Referral.status == ReferralStatus.WAITING
+    )
+    with page.reading() as tx:
+        return page.render(
+            "combinations/ask.html",
+            patient=tx.get(Patient, patient_id),
+            referrals=tx.db.scalars(waiting.order_by(Referral.id)).all(),
+            gaps=Gaps(),
+        )
+
+
+@router.post("/patients/{patient_id}/combine")
+@on_refusal_show(asking_form)
+def ask(page: SchedulerPage, patient_id: PathId) -> Response:
+    with page.writing() as tx:
+        request = requests.ask(tx, _terms(page.form))
+    return _show(page, request)
+
+
+@router.post("/referrals/{referral_id}/suggest")
+def suggest(page: SchedulerPage, referral_id: PathId) -> Response:
+    with page.writing() as tx:
+        request = requests.ask(tx, RequestIn(referral_ids=[referral_id]))
+    return _show(page, request)
+
+
+@router.get("/booking-requests/{request_id}")
+def options(page: ReaderPage, request_id: PathId, gone: bool = False) -> Response:
+    with page.reading() as tx:
+        request = tx.get(BookingRequest, request_id)
+        found = RequestOut.model_validate(request)
+        used = {visit.resource_id for option in found.options for visit in option.visits}
+        rooms = select(Resource.id, Resource.name).where(Resource.id.in_(used))
+        return page.render(
+            "combinations/options.html",
+            found=found,
+            job=request.job,
+            is_open=requests.is_open(request),
+            referrals={each.id: each for each in request.referrals},
+            rooms=dict(tx.db.execute(rooms).all()),
+            gone=gone,
+        )
+
+
+@router.post("/booking-requests/{request_id}/book")
+@on_refusal_show(options)
+def book(page: SchedulerPage, request_id: PathId) -> Response:
+    number = page.form.parse(OptionIn).option
+    try:
+        request = choosing.choose(page.service, page.actor, request_id, number)
+    except choosing.OptionGone as gone:
+        return page.redirect(f"/booking-requests/{gone.fresh_id}?gone=yes")
+    several, patient = len(request.referrals) > 1, request.referrals[0].patient
+    untold = page.untold([patient])
+    notice = f"The {'visits are' if several else 'visit is'} booked.{untold}"
+    return page.redirect(f"/patients/{patient.id}", notice)
+
+
+@router.post("/booking-requests/{request_id}/again")
+@on_refusal_show(options)
+def ask_again(page: SchedulerPage, request_id: PathId) -> Response:
+    with page.writing() as tx:
+        request = requests.ask_again(tx, request_id)
+    return _show(page, request)
+
+
+@router.post("/booking-requests/{request_id}/share")
+@on_refusal_show(options)
+def share(page: SchedulerPage, request_id: PathId) -> Response:
+    with page.writing() as tx:
+        return page.redirect(f"/booking-requests/{requests.share(tx, request_id).id}")
+
+
+@router.post("/booking-requests/{request_id}/release")
+@on_refusal_show(options)
+def release(page: SchedulerPage, request_id: PathId) -> Response:
+    with page.writing() as tx:
+        request = requests.release(tx, request_id)
+    return page.redirect(f"/patients/{request.patient_id}", "Nothing is booked or held.")
+
+
+def _show(page: StaffPage, request: BookingRequest) -> Response:
+    wait_briefly(page.service, request.search.id)
+    return page.redirect(f"/booking-requests/{request.id}")
+
+
+def _terms(form: Form) -> RequestIn:
+    if not (chosen := form.texts("referral_ids")):
+        raise Invalid("Tick the visits to book.", field="referral_ids")
+    places = {each: place for each in chosen if (place := form.text(f"place.{each}"))}
+    order = [(a, b) for a, b in permutations(places, 2) if places[a] < places[b]]
+    return validated(
+        RequestIn,
+        referral_ids=chosen,
+        gaps=form.parse(Gaps),
+        order=order,
+        when=form.parse(When) if "limited" in form.values else None,
+        method=form.text("method") or "coor-lc",
+    )

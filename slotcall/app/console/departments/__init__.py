@@ -1,0 +1,1 @@
+"""Departments, their resources and their patient groups."""

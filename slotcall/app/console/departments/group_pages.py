@@ -1,0 +1,34 @@
+"""A department's patient groups and prices."""
+
+from fastapi import APIRouter, Response
+
+from slotcall.app.web.callers import PathId
+from slotcall.app.web.page import AdminPage, on_refusal_show
+from slotcall.core.departments.models import Department
+from slotcall.features.combinations import rules
+from slotcall.features.combinations.rule_schemas import BookingRulesChange
+
+router = APIRouter(prefix="/departments/{department_id}/booking-rules")
+
+
+@router.get("")
+def edit_booking_rules(page: AdminPage, department_id: PathId) -> Response:
+    with page.reading() as tx:
+        department = tx.get(Department, department_id)
+        own_rules = rules.of(tx, department.id)
+        return page.render(
+            "departments/groups.html",
+            department=department,
+            rules=own_rules,
+            groups=[dict(group, renamed_from=group.name) for group in own_rules.groups],
+            longest_day=max(rules.slots_by_day(tx, department).values(), default=0),
+        )
+
+
+@router.post("")
+@on_refusal_show(edit_booking_rules)
+def change_booking_rules(page: AdminPage, department_id: PathId) -> Response:
+    details = page.form.parse(BookingRulesChange, groups=page.form.rows("groups"))
+    with page.writing() as tx:
+        rules.change(tx, department_id, details)
+    return page.redirect(f"/departments/{department_id}", "The groups and prices are saved.")

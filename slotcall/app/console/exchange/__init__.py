@@ -1,0 +1,1 @@
+"""Spreadsheets, HL7 messages, webhooks and the worklist."""

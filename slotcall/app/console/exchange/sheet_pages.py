@@ -1,0 +1,93 @@
+"""Upload a spreadsheet, check what it would do, and import it."""
+
+from fastapi import APIRouter, Response
+from sqlalchemy import select
+from starlette.datastructures import UploadFile
+
+from slotcall.app.web.callers import PathId
+from slotcall.app.web.files import csv_file
+from slotcall.app.web.page import ImporterPage, ReaderPage, on_refusal_show
+from slotcall.common.errors import Invalid, validated
+from slotcall.common.fields import Id, Input
+from slotcall.core.jobs.waiting import wait_briefly
+from slotcall.features.exchange.models import Upload
+from slotcall.features.exchange.sheets import exporting, uploads
+from slotcall.features.exchange.sheets.importing import IMPORTERS
+from slotcall.features.exchange.sheets.options import Kind, Options
+
+router = APIRouter()
+
+LATEST_UPLOADS = 10
+
+
+class _Chosen(Input):
+    kind: Kind
+
+
+@router.get("/imports")
+def spreadsheets(page: ReaderPage, kind: Kind = Kind.WAITING_LIST) -> Response:
+    with page.reading() as tx:
+        latest = tx.db.scalars(
+            select(Upload).order_by(Upload.id.desc()).limit(LATEST_UPLOADS)
+        ).all()
+        return page.render("exchange/sheets.html", kinds=list(Kind), chosen=kind, uploads=latest)
+
+
+@router.post("/imports")
+@on_refusal_show(spreadsheets)
+def upload_sheet(page: ImporterPage) -> Response:
+    file = page.form.values.get("file")
+    if not isinstance(file, UploadFile) or not file.filename:
+        raise Invalid("Choose a file.", field="file")
+    name = "".join(filter(str.isprintable, file.filename))[:200]
+    with page.writing() as tx:
+        upload = uploads.add(tx, page.form.parse(_Chosen).kind, name, file.file.read())
+        job = uploads.start(tx, upload.id, page.form.parse(Options, preview=True))
+    wait_briefly(page.service, job.id)
+    return page.redirect(f"/imports/{upload.id}")
+
+
+@router.get("/imports/{upload_id}")
+def one_upload(page: ReaderPage, upload_id: PathId) -> Response:
+    with page.reading() as tx:
+        upload = tx.get(Upload, upload_id)
+    return page.render(
+        "exchange/upload.html", upload=upload, columns=IMPORTERS[Kind(upload.kind)].columns
+    )
+
+
+@router.post("/imports/{upload_id}/preview")
+@on_refusal_show(one_upload)
+def preview_again(page: ImporterPage, upload_id: PathId) -> Response:
+    return _run(page, upload_id, page.form.parse(Options, preview=True))
+
+
+@router.post("/imports/{upload_id}/apply")
+@on_refusal_show(one_upload)
+def apply_upload(page: ImporterPage, upload_id: PathId) -> Response:
+    """It is read exactly as in the preview."""
+    with page.reading() as tx:
+        job = tx.get(Upload, upload_id).job
+    asked = page.form.parse(Options).model_dump(
+        include={"preview", "skip_bad_rows", "send_messages"}
+    )
+    return _run(
+        page, upload_id, validated(Options, **(job.arguments["options"] if job else {}) | asked)
+    )
+
+
+@router.get("/templates/{kind}")
+def download_template(page: ReaderPage, kind: Kind) -> Response:
+    return csv_file(f"{kind}-template", exporting.template(kind))
+
+
+@router.get("/exports/{kind}")
+def download_list(page: ReaderPage, kind: Kind, department: Id | None = None) -> Response:
+    return csv_file(kind, exporting.export(page.service, page.actor, kind, department))
+
+
+def _run(page: ImporterPage, upload_id: int, options: Options) -> Response:
+    with page.writing() as tx:
+        job = uploads.start(tx, upload_id, options)
+    wait_briefly(page.service, job.id)
+    return page.redirect(f"/imports/{upload_id}")

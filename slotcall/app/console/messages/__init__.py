@@ -1,0 +1,1 @@
+"""What was sent to patients and surgeons."""

@@ -1,0 +1,1 @@
+"""Patients, their referrals and the waiting list."""

@@ -1,0 +1,1 @@
+"""Exporting a patient's data, and how long things are kept."""

@@ -1,0 +1,1 @@
+"""Theatre lists, surgeons and the desk's board."""

@@ -1,0 +1,62 @@
+"""The surgeons, and the case history."""
+
+from fastapi import APIRouter, Response
+
+from slotcall.app.web.callers import PathId
+from slotcall.app.web.page import OperatorPage, ReaderPage, on_refusal_show
+from slotcall.app.web.paging import PageNumber, sheet_of
+from slotcall.common.fields import Search
+from slotcall.features.theatre import durations, surgeons
+from slotcall.features.theatre.models import Surgeon
+from slotcall.features.theatre.schemas import CaseIn, SurgeonChange, SurgeonIn
+
+router = APIRouter(prefix="/theatre")
+
+
+@router.get("/surgeons")
+def all_surgeons(page: ReaderPage, number: PageNumber = 1) -> Response:
+    with page.reading() as tx:
+        return page.render("theatre/surgeons.html", surgeons=sheet_of(surgeons.every(tx), number))
+
+
+@router.post("/surgeons")
+@on_refusal_show(all_surgeons)
+def add_surgeon(page: OperatorPage) -> Response:
+    with page.writing() as tx:
+        surgeons.add(tx, page.form.parse(SurgeonIn))
+    return page.redirect("/theatre/surgeons", "The surgeon is added.")
+
+
+@router.get("/surgeons/{surgeon_id}/edit")
+def edit_surgeon(page: OperatorPage, surgeon_id: PathId) -> Response:
+    with page.reading() as tx:
+        return page.render("theatre/edit_surgeon.html", surgeon=tx.get(Surgeon, surgeon_id))
+
+
+@router.post("/surgeons/{surgeon_id}/edit")
+@on_refusal_show(edit_surgeon)
+def change_surgeon(page: OperatorPage, surgeon_id: PathId) -> Response:
+    with page.writing() as tx:
+        surgeons.change(tx, surgeon_id, page.form.changes(SurgeonChange))
+    return page.redirect("/theatre/surgeons", "The surgeon is saved.")
+
+
+@router.get("/history")
+def case_history(page: ReaderPage, q: Search = "", number: PageNumber = 1) -> Response:
+    with page.reading() as tx:
+        found = [
+            each for each in durations.procedures(tx) if q.casefold() in " ".join(each).casefold()
+        ]
+        return page.render(
+            "theatre/history.html",
+            procedures=sheet_of(found, number),
+            history=durations.history(tx),
+        )
+
+
+@router.post("/history")
+@on_refusal_show(case_history)
+def add_past_case(page: OperatorPage) -> Response:
+    with page.writing() as tx:
+        durations.add_cases(tx, [page.form.parse(CaseIn)])
+    return page.redirect("/theatre/history", "The case is added.")

@@ -1,0 +1,74 @@
+"""The web application: the API, the console and the patients' pages."""
+
+from importlib.metadata import version
+from pathlib import Path
+
+from fastapi import APIRouter, FastAPI
+from fastapi.routing import APIRoute
+from fastapi.staticfiles import StaticFiles
+from fastapi_offline import FastAPIOffline
+
+from slotcall.app.api import routers as api
+from slotcall.app.console import routers as console
+from slotcall.app.portal import routers as portal
+from slotcall.app.web import problems
+from slotcall.app.web.callers import LONGEST_KEY
+from slotcall.app.web.headers import with_safe_headers
+from slotcall.app.web.limits import with_body_limit
+from slotcall.app.web.watching import watched
+from slotcall.core.store.service import Service
+from slotcall.migrations import REVISIONS
+
+_IDEMPOTENCY_KEY = {
+    "name": "Idempotency-Key",
+    "in": "header",
+    "description": "For a day, the same request under this key is done once, and answered alike.",
+    "schema": {"type": "string", "minLength": 1, "maxLength": LONGEST_KEY},
+}
+
+health = APIRouter(tags=["Health"])
+
+
+@health.get("/healthz")
+async def is_alive() -> dict[str, str]:
+    return {"status": "ok"}
+
+
+def create_app(service: Service) -> FastAPI:
+    # Hospital networks block CDNs, so /docs is served from an installed package.
+    app: FastAPI = FastAPIOffline(
+        title="Slotcall",
+        version=version("slotcall"),
+        summary="Gives freed slots to the patients who need them most.",
+        redoc_url=None,
+        # Traces and exception texts would carry patients' tokens and details.
+        telemetry={"tracing": False, "metrics": False, "logs": False},
+        swagger_ui_parameters={"validatorUrl": None},
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.state.service, app.state.revision = service, REVISIONS[-1]
+    refusal = {
+        "description": "A refusal",
+        "content": {problems.MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}},
+        "model": problems.Problem,
+    }
+    for router in portal.ROUTERS:  # Routes are tried in order, and patients' are the busiest.
+        app.include_router(router, include_in_schema=False)
+    for router in api.VERSIONED:
+        _note_idempotency(router)
+        app.include_router(router, prefix="/api/v1", responses={"4XX": refusal})
+    for router in (*api.UNVERSIONED, *console.ROUTERS):
+        app.include_router(router, include_in_schema=False)
+    app.include_router(health)
+    app.mount("/static", StaticFiles(directory=Path(__file__).parent / "web" / "static"))
+    app.add_middleware(with_body_limit)
+    problems.install(app)
+    # Outside the handler of last resort, so that even a crash has the headers and an id.
+    app.middleware_stack = watched(with_safe_headers(app.build_middleware_stack()))
+    return app
+
+
+def _note_idempotency(router: APIRouter) -> None:
+    for route in router.routes:
+        if isinstance(route, APIRoute) and route.status_code in (201, 202):
+            route.openapi_extra = {**(route.openapi_extra or {}), "parameters": [_IDEMPOTENCY_KEY]}

@@ -1,0 +1,1 @@
+"""Pages for patients, behind their private links."""

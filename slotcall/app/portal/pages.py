@@ -1,0 +1,78 @@
+"""The page that a patient's link opens, and what all their pages share."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Depends, Request, Response
+from starlette.datastructures import FormData
+
+from slotcall.app.web.callers import address_of, service_of
+from slotcall.app.web.forms import Posted, checked_form
+from slotcall.app.web.page import Page, on_refusal_show
+from slotcall.app.web.turns import IN_TURN
+from slotcall.common.language import later, speaking
+from slotcall.core.patients import records
+from slotcall.core.patients.models import Channel, Referral
+from slotcall.core.patients.schemas import Preferences
+from slotcall.features.calls import letters, picks
+from slotcall.features.portal import entry, view
+from slotcall.features.portal.schemas import Me
+
+router = APIRouter(prefix="/p/{token}")
+
+PROOF_COOKIE = "slotcall_proof"
+
+# What validation can say of a patient's form.
+_FAULTS = later("This is required"), later("Write a date, such as 2031-03-04")
+
+
+@dataclass
+class _PatientPage(Page):
+    referral_id: int
+    home: str
+
+    def me(self, *, brief: bool = False) -> Me:
+        with self.reading() as tx:
+            return view.of(tx, self.referral_id, brief=brief)
+
+    def show(self, template: str, me: Me, **context: Any) -> Response:
+        zone = me.department.zone
+        with speaking(me.language):
+            return self.render(
+                f"portal/{template}", me=me, zone=zone, encode=picks.encode, **context
+            )
+
+
+def _patient_page(request: Request, token: str, posted: Posted) -> _PatientPage:
+    service = service_of(request)
+    link = entry.look_up(service, token, address_of(request))
+    if not link.is_proven_by(token, request.cookies.get(PROOF_COOKIE, "")):
+        raise entry.BirthDateNeeded("The date of birth has not been given.")
+    values = posted if request.method == "POST" else FormData([*request.query_params.multi_items()])
+    form = checked_form(request, values, token)
+    actor = view.as_actor(link.referral_id)
+    return _PatientPage(service, actor, request, form, link.referral_id, f"/p/{token}")
+
+
+PatientPage = Annotated[_PatientPage, Depends(_patient_page)]
+
+
+@router.api_route("", methods=["GET", "HEAD"], dependencies=[IN_TURN])
+def home(page: PatientPage) -> Response:
+    return page.show("home.html", page.me(brief=True), why_not=letters.WHY_NOT_PLACED)
+
+
+@router.get("/contact")
+def ask_how(page: PatientPage) -> Response:
+    return page.show("contact.html", page.me())
+
+
+@router.post("/contact")
+@on_refusal_show(ask_how)
+def save_how(page: PatientPage) -> Response:
+    with page.writing() as tx:
+        patient = tx.get(Referral, page.referral_id).patient
+        # Asking for texts here takes back an earlier opt-out; nothing else does.
+        opted_out = patient.sms_opted_out and page.form.text("channel") != Channel.SMS
+        records.change(tx, patient.id, page.form.parse(Preferences, sms_opted_out=opted_out))
+    return page.redirect(page.home, later("Thank you. We have saved that."))

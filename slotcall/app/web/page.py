@@ -1,0 +1,128 @@
+"""A request for a page, and who is asking for it."""
+
+import functools
+import inspect
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from http import HTTPStatus
+from typing import Annotated, Any, ParamSpec, cast
+from urllib.parse import quote, unquote
+
+from fastapi import Depends, Request, Response
+from fastapi.responses import RedirectResponse
+
+from slotcall.app.web import templating
+from slotcall.app.web.callers import Caller, service_of
+from slotcall.app.web.forms import Form, Posted, checked_form
+from slotcall.app.web.problems import status_of
+from slotcall.common.errors import Conflict, Invalid, NotAllowed, TooManyTries
+from slotcall.core.accounts import roles, sessions
+from slotcall.core.accounts.models import User
+from slotcall.core.accounts.roles import Permission
+from slotcall.core.departments import records
+from slotcall.core.messages.routes import route_to
+from slotcall.core.patients.models import Patient
+
+SESSION_COOKIE = "slotcall_session"
+NOTICE_COOKIE = "slotcall_notice"
+
+Parameters = ParamSpec("Parameters")
+View = Callable[Parameters, Response]
+
+
+@dataclass
+class Page(Caller):
+    request: Request
+    form: Form
+    status: int = field(default=HTTPStatus.OK, init=False)
+
+    def render(self, template: str, /, **context: Any) -> Response:
+        notice = unquote(self.request.cookies.get(NOTICE_COOKIE, ""))
+        own = {"page": self, "form": self.form, "notice": notice}
+        response = templating.render(self.request, template, self.status, **own, **context)
+        if notice:
+            response.delete_cookie(NOTICE_COOKIE)
+        return response
+
+    def redirect(self, url: str, notice: str = "") -> Response:
+        """A notice travels in a cookie, so it must name no patient."""
+        response = RedirectResponse(url, HTTPStatus.SEE_OTHER)
+        if notice:
+            self.set_cookie(response, NOTICE_COOKIE, quote(notice, safe=""))
+        return response
+
+    def set_cookie(self, response: Response, name: str, value: str, **options: Any) -> None:
+        secure = self.service.settings.public_url.startswith("https:")
+        options.setdefault("samesite", "strict")
+        response.set_cookie(name, value, httponly=True, secure=secure, **options)
+
+
+@dataclass
+class StaffPage(Page):
+    user: User
+
+    def departments(self) -> list[tuple[int, str]]:
+        """For a form's options."""
+        with self.reading() as tx:
+            return [(each.id, each.name) for each in records.departments(tx)]
+
+    def untold(self, patients: Iterable[Patient]) -> str:
+        """For a notice, after writing to these patients."""
+        count = sum(not route_to(each, self.service.settings) for each in patients)
+        return (
+            f" Messages cannot reach {templating.counted(count, 'patient')}, so tell them."
+            if count
+            else ""
+        )
+
+    @property
+    def may_import(self) -> bool:
+        return self.may(Permission.SCHEDULE) and not self.user.department_ids
+
+    def may(self, permission: str) -> bool:
+        return roles.allows(self.user.role, Permission(permission))
+
+
+def on_refusal_show(view: View[...]) -> Callable[[View[Parameters]], View[Parameters]]:
+    """If the decorated action is refused, show `view` again with the cause and what was typed."""
+    wanted = inspect.signature(view).parameters
+
+    def decorate(action: View[Parameters]) -> View[Parameters]:
+        @functools.wraps(action)
+        def guarded(*args: Parameters.args, **kwargs: Parameters.kwargs) -> Response:
+            try:
+                return action(*args, **kwargs)
+            except (Invalid, Conflict, TooManyTries) as refusal:
+                page = cast(Page, kwargs["page"])
+                page.form.faults, page.status = refusal.faults, status_of(refusal)
+                return view(**{name: value for name, value in kwargs.items() if name in wanted})
+
+        return guarded
+
+    return decorate
+
+
+def _signed_in_with(
+    permission: Permission, *, everywhere: bool = False
+) -> Callable[..., StaffPage]:
+    def staff_page(request: Request, posted: Posted) -> StaffPage:
+        service = service_of(request)
+        token = request.cookies.get(SESSION_COOKIE, "")
+        with service.reading() as tx:
+            user = sessions.user_for(tx, token)
+        roles.require(user.role, permission)
+        if everywhere and user.department_ids:
+            raise NotAllowed("This needs an account that is not limited to some departments.")
+        form = checked_form(request, posted, token)
+        page = StaffPage(service, sessions.as_actor(user), request, form, user)
+        page.log_reading(request)
+        return page
+
+    return staff_page
+
+
+ReaderPage = Annotated[StaffPage, Depends(_signed_in_with(Permission.READ))]
+OperatorPage = Annotated[StaffPage, Depends(_signed_in_with(Permission.OPERATE))]
+SchedulerPage = Annotated[StaffPage, Depends(_signed_in_with(Permission.SCHEDULE))]
+ImporterPage = Annotated[StaffPage, Depends(_signed_in_with(Permission.SCHEDULE, everywhere=True))]
+AdminPage = Annotated[StaffPage, Depends(_signed_in_with(Permission.ADMINISTER))]

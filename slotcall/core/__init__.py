@@ -1,0 +1,1 @@
+"""The record and the calendar, which every feature builds on. Nothing here knows HTTP."""

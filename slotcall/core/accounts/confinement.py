@@ -1,0 +1,99 @@
+"""Keep a member of staff to their own departments, on every page at once.
+
+A reading transaction leaves other departments' rows out of every query. A writing one must
+still find them, or it could book a patient twice, so it only refuses to fetch them by id.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+
+from sqlalchemy import ColumnElement, Select, event, false, select
+from sqlalchemy.orm import ORMExecuteState, QueryableAttribute, with_loader_criteria
+
+from slotcall.common.errors import Invalid
+from slotcall.core.booking.models import Appointment, Slot
+from slotcall.core.departments.models import Department, Resource
+from slotcall.core.hours.models import Closure
+from slotcall.core.messages.models import Message
+from slotcall.core.patients.models import Referral
+from slotcall.core.store.db import Table
+from slotcall.core.store.service import Transaction
+from slotcall.features.calls.models import Call, Invitation
+from slotcall.features.clinic_day.models import Clinic, ClinicDay, Search, Visit
+from slotcall.features.combinations.models import BookingRequest, RequestedVisit
+from slotcall.features.exchange.models import Inbound, Task, Upload
+from slotcall.features.theatre.models import Recommendation, Room, Surgery, TheatreDay
+
+Conditions = dict[type[Table], ColumnElement[bool]]
+
+_BY_DEPARTMENT = (Resource, Referral, Call, Closure, Task, TheatreDay, Clinic)
+_BY_PARENT: dict[type[Table], tuple[QueryableAttribute[int | None], type[Table]]] = {
+    Slot: (Slot.resource_id, Resource),
+    Appointment: (Appointment.resource_id, Resource),
+    Invitation: (Invitation.call_id, Call),
+    Message: (Message.referral_id, Referral),
+    Room: (Room.day_id, TheatreDay),
+    Surgery: (Surgery.day_id, TheatreDay),
+    Recommendation: (Recommendation.day_id, TheatreDay),
+    ClinicDay: (ClinicDay.clinic_id, Clinic),
+    Visit: (Visit.day_id, ClinicDay),
+    Search: (Search.day_id, ClinicDay),
+}
+
+
+def confine(department_ids: Sequence[int], tx: Transaction) -> None:
+    own = _conditions(department_ids)
+    tx.sees = partial(_sees, tx, own)
+    if tx.only_reads:
+        event.listen(tx.db, "do_orm_execute", partial(_leave_out_others, own))
+    else:
+        event.listen(tx.db, "before_flush", lambda *_: _require_own(tx, department_ids))
+
+
+def _conditions(department_ids: Sequence[int]) -> Conditions:
+    """On plain tables, which the filters that are made from them do not touch again."""
+
+    def plain(column: QueryableAttribute[int | None]) -> ColumnElement[int]:
+        return Table.metadata.tables[column.class_.__tablename__].c[column.key]
+
+    def ids(table: type[Table]) -> Select[int]:
+        if table not in _BY_PARENT:
+            column = table.__table__.c.department_id
+            return select(plain(table.id)).where(column.in_(department_ids)).correlate(None)
+        link, parent = _BY_PARENT[table]
+        return select(plain(table.id)).where(plain(link).in_(ids(parent))).correlate(None)
+
+    strays = select(plain(RequestedVisit.request_id)).correlate(None)
+    strays = strays.where(plain(RequestedVisit.referral_id).not_in(ids(Referral)))
+    return {
+        Department: Department.id.in_(department_ids),
+        **{table: table.department_id.in_(department_ids) for table in _BY_DEPARTMENT},
+        **{table: link.in_(ids(parent)) for table, (link, parent) in _BY_PARENT.items()},
+        BookingRequest: BookingRequest.id.not_in(strays),
+        # A file or an HL7 message can concern any department.
+        Upload: false(),
+        Inbound: false(),
+    }
+
+
+def _sees(tx: Transaction, own: Conditions, row: Table) -> bool:
+    table = type(row)
+    if table not in own:
+        return True
+    return tx.db.scalar(select(table.id).where(table.id == row.id, own[table])) is not None
+
+
+def _leave_out_others(own: Conditions, state: ORMExecuteState) -> None:
+    if state.is_select and not state.is_relationship_load:
+        filters = (
+            with_loader_criteria(table, condition, include_aliases=True, propagate_to_loaders=False)
+            for table, condition in own.items()
+        )
+        state.statement = state.statement.options(*filters)
+
+
+def _require_own(tx: Transaction, department_ids: Sequence[int]) -> None:
+    """These two may be made with no department, and would then be lost to their maker."""
+    for row in (*tx.db.new, *tx.db.dirty):
+        if isinstance(row, TheatreDay | Clinic) and row.department_id not in department_ids:
+            raise Invalid("Choose one of your departments.", field="department_id")

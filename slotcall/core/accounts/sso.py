@@ -1,0 +1,101 @@
+"""Single sign-on by OpenID Connect: the code flow, with PKCE.
+
+State, nonce and verifier all derive from one secret in a cookie, so the server keeps nothing.
+"""
+
+import hmac
+import logging
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from sqlalchemy import select
+
+from slotcall.common.errors import Invalid, NotFound
+from slotcall.common.tokens import digest
+from slotcall.core.accounts.models import User
+from slotcall.core.store.db import Json
+from slotcall.core.store.service import Transaction
+from slotcall.core.store.settings import Settings
+
+logger = logging.getLogger(__name__)
+
+CALLBACK = "/sign-in/sso/callback"
+TIMEOUT_SECONDS = 10
+
+
+class SignOnFailed(Invalid):
+    pass
+
+
+def provider_url(settings: Settings, secret: str) -> str:
+    asked = {name: digest(name + secret) for name in ("state", "nonce", "code_verifier")}
+    with _provider(settings) as provider:
+        return str(
+            provider.create_authorization_url(settings.public_url + CALLBACK, **asked)["url"]
+        )
+
+
+def claims_in(settings: Settings, secret: str, answer: Mapping[str, str]) -> Json:
+    state = answer.get("state", "").encode(errors="replace")
+    if not secret or not hmac.compare_digest(state, digest("state" + secret).encode()):
+        raise SignOnFailed("That sign-in did not begin in this browser, or took too long.")
+    if "code" not in answer:
+        raise SignOnFailed("The sign-on provider did not let you in.")
+    with _provider(settings) as provider:
+        token = provider.fetch_access_token(
+            settings.public_url + CALLBACK,
+            code=answer["code"],
+            code_verifier=digest("code_verifier" + secret),
+        )
+        claims = dict(provider.parse_id_token(token, digest("nonce" + secret)))
+        if settings.oidc_claim in claims:
+            return claims
+        more = provider.userinfo(token=token)
+        return {**more, **claims} if more["sub"] == claims["sub"] else claims
+
+
+def account_for(tx: Transaction, claims: Json) -> User:
+    """An admin makes the account first. A name that passes to someone else does not open it."""
+    claim = tx.settings.oidc_claim
+    if not (name := str(claims.get(claim) or "").lower()) or not name.isprintable():
+        raise SignOnFailed(f"The sign-on provider did not send your {claim}.")
+    if claim == "email" and claims.get("email_verified") in (False, "false"):
+        raise SignOnFailed("The sign-on provider has not verified your email address.")
+    user = tx.db.scalar(select(User).where(User.username == name, User.active))
+    if user is None:
+        raise SignOnFailed(f"There is no account for {name} here. Ask an admin to add one.")
+    subject = f"{claims['iss']} {claims['sub']}"
+    if user.subject not in (None, subject):
+        raise SignOnFailed(
+            f"The account {name} was first used by someone else at the provider. "
+            "An admin can switch it off and on again to clear that."
+        )
+    user.subject = subject
+    return user
+
+
+@contextmanager
+def _provider(settings: Settings) -> Iterator[Any]:
+    if settings.oidc_issuer is None:
+        raise NotFound("Single sign-on is not set up.")
+    # Authlib is slow to load, and many hospitals will not use it.
+    from authlib.integrations.base_client import BaseApp, OAuth2Mixin, OpenIDMixin
+    from authlib.integrations.httpx_client import OAuth2Client
+
+    provider = type("Provider", (OAuth2Mixin, OpenIDMixin, BaseApp), {"client_cls": OAuth2Client})
+    options = {"scope": "openid email profile", "code_challenge_method": "S256"}
+    try:
+        yield provider(
+            None,
+            client_id=settings.oidc_client_id,
+            client_secret=settings.oidc_client_secret,
+            server_metadata_url=f"{settings.oidc_issuer.rstrip('/')}/.well-known/openid-configuration",
+            client_kwargs=options | {"timeout": TIMEOUT_SECONDS},
+        )
+    except Exception as error:  # Authlib, its JOSE library and HTTP each have their own kinds.
+        cause = getattr(error, "error", None) or type(error).__name__
+        logger.warning("Single sign-on failed: %s", cause)
+        raise SignOnFailed(
+            f"The sign-on provider could not be reached, or its answer was not valid ({cause})."
+        ) from None

@@ -1,0 +1,131 @@
+"""Book, move and cancel appointments."""
+
+from sqlalchemy import select
+
+from slotcall.common.errors import Conflict, Invalid
+from slotcall.common.language import later
+from slotcall.core.booking import holds, letters, vacancies
+from slotcall.core.booking.models import Appointment, AppointmentStatus, Cause
+from slotcall.core.booking.placing import Placing, place_all, record, release
+from slotcall.core.booking.schemas import AppointmentIn, CancellationIn, PlaceIn
+from slotcall.core.departments.models import Department, Resource
+from slotcall.core.messages import outbox
+from slotcall.core.patients import referrals
+from slotcall.core.patients.models import Referral, ReferralStatus
+from slotcall.core.store.service import Transaction
+
+
+class CannotChange(Conflict):
+    pass
+
+
+def book(tx: Transaction, details: AppointmentIn) -> Appointment:
+    referral = referrals.locked(tx, details.referral_id)
+    referrals.require_waiting(referral)
+    return _place_one(tx, referral, details)
+
+
+def move(tx: Transaction, appointment_id: int, place: PlaceIn) -> Appointment:
+    appointment = changeable(tx, appointment_id)
+    if (appointment.resource_id, appointment.start) == (place.resource_id, place.start):
+        return appointment
+    department = appointment.referral.department
+    if department.today(place.start) != department.today(appointment.start):
+        appointment.combination_id = None
+    return _place_one(tx, appointment.referral, place)
+
+
+def cancel(tx: Transaction, appointment_id: int, details: CancellationIn) -> Appointment:
+    appointment = changeable(tx, appointment_id)
+    rest = rest_of_combination(tx, appointment) if details.rest == "cancel" else []
+    _cancel_one(tx, appointment, withdraw=details.withdraw_referral)
+    for other in rest:
+        _cancel_one(tx, changeable(tx, other.id), withdraw=False)
+    return appointment
+
+
+def displace(tx: Transaction, appointment: Appointment) -> None:
+    """The hospital takes the time back, so the patient goes first in line. Hold the locks."""
+    appointment.referral.displaced_at = tx.now
+    _cancel_one(tx, appointment, withdraw=False)
+
+
+def mark(tx: Transaction, appointment_id: int, status: AppointmentStatus) -> Appointment:
+    """Record attendance. `booked` clears it."""
+    referrals.locked(tx, tx.get(Appointment, appointment_id).referral_id)
+    appointment = tx.get(Appointment, appointment_id, fresh=True)
+    department = appointment.referral.department
+    if not appointment.stands:
+        raise CannotChange("This appointment has been cancelled.")
+    if status is appointment.status:
+        return appointment
+    if department.today(appointment.start) > department.today(tx.now):
+        raise CannotChange("Attendance can be recorded only from the day of the appointment.")
+    if status is AppointmentStatus.NO_SHOW and appointment.start > tx.now:
+        raise CannotChange("The appointment has not begun, so the patient may still come.")
+    appointment.status = status
+    outbox.drop(tx, "reminder", [appointment.referral_id])
+    record(tx, "appointment.attendance_marked", appointment)
+    return appointment
+
+
+def rest_of_combination(tx: Transaction, appointment: Appointment) -> list[Appointment]:
+    """The visits still to come that were booked with this one, by start."""
+    if appointment.combination_id is None:
+        return []
+    rest = select(Appointment).where(
+        Appointment.combination_id == appointment.combination_id,
+        Appointment.id != appointment.id,
+        Appointment.status == AppointmentStatus.BOOKED,
+        Appointment.start > tx.now,
+    )
+    return list(filter(tx.sees, tx.db.scalars(rest.order_by(Appointment.start)).all()))
+
+
+def changeable(tx: Transaction, appointment_id: int) -> Appointment:
+    """Load an appointment under its locks, and those of any combination that it is part of."""
+    appointment = tx.get(Appointment, appointment_id)
+    together = [appointment, *rest_of_combination(tx, appointment)]
+    tx.lock(Department, [each.referral.department_id for each in together])
+    referrals.locked(tx, appointment.referral_id)
+    appointment = tx.get(Appointment, appointment_id, fresh=True)
+    if not appointment.stands:
+        raise CannotChange("This appointment has already been cancelled.")
+    if appointment.status is not AppointmentStatus.BOOKED:
+        raise CannotChange(later("This appointment's attendance is recorded. Clear that first."))
+    if appointment.end <= tx.now:
+        raise CannotChange("This appointment is over. Add a new referral for another visit.")
+    return appointment
+
+
+def require_as_seen(tx: Transaction, appointment_id: int, sequence: str) -> None:
+    if str(changeable(tx, appointment_id).sequence) != sequence:
+        raise CannotChange("The appointment has moved since you opened this page. Check it again.")
+
+
+def require_word_on_rest(tx: Transaction, appointment_id: int, details: CancellationIn) -> None:
+    """A page asks about the rest of a combination. Only the API may leave it to the default."""
+    if "rest" not in details.model_fields_set and rest_of_combination(
+        tx, tx.get(Appointment, appointment_id)
+    ):
+        raise Invalid(later("Choose what happens to the other visits on that day."), field="rest")
+
+
+def _place_one(tx: Transaction, referral: Referral, place: PlaceIn) -> Appointment:
+    placing = Placing(referral, tx.get(Resource, place.resource_id), place.start)
+    holds.release(tx, referral.patient_id, [referral.department_id])
+    [(appointment, vacated)] = place_all(tx, [placing])
+    letters.send_placed(tx, appointment, vacated)
+    return appointment
+
+
+def _cancel_one(tx: Transaction, appointment: Appointment, *, withdraw: bool) -> None:
+    release(tx, [appointment])
+    appointment.status = AppointmentStatus.CANCELLED
+    appointment.sequence += 1
+    appointment.referral.status = ReferralStatus.WAITING
+    vacancies.record(tx, appointment.referral.department_id, appointment.block, Cause.CANCELLED)
+    record(tx, "appointment.cancelled", appointment)
+    if withdraw:
+        referrals.withdraw(tx, appointment.referral_id)
+    letters.send_cancelled(tx, appointment)

@@ -1,0 +1,92 @@
+"""Blocks: the maximal runs of adjacent free slots."""
+
+from bisect import bisect_left, insort
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime, timedelta
+
+from sqlalchemy import select
+
+from slotcall.core.booking.models import Appointment, Block, Slot
+from slotcall.core.booking.slots import LONGEST_SLOT, between, is_free, of_department
+from slotcall.core.departments.models import Department
+from slotcall.core.patients.models import Referral
+from slotcall.core.store.service import Transaction
+
+
+def free_blocks(
+    tx: Transaction,
+    department_id: int,
+    since: datetime | None = None,
+    until: datetime | None = None,
+    referral: Referral | None = None,
+) -> list[Block]:
+    """The department's free time that is still to come, earliest first.
+
+    With a referral, it includes what is held for its patient, or reserved for them as an inpatient.
+    """
+    coming = of_department(department_id, max(since or tx.now, tx.now), until)
+    usable = is_free(tx.now)
+    if referral:
+        usable = is_free(tx.now, referral.patient_id, inpatient=referral.inpatient)
+    free = select(Slot.resource_id, Slot.start, Slot.end).where(coming, usable)
+    if until is not None:
+        free = free.where(Slot.end <= until)
+    return merge(Block(*slot) for slot in tx.db.execute(free))
+
+
+def merge(spans: Iterable[Block]) -> list[Block]:
+    """Join the spans that touch, earliest first."""
+    blocks: list[Block] = []
+    for span in sorted(spans):
+        if blocks and (blocks[-1].resource_id, blocks[-1].end) == (span.resource_id, span.start):
+            blocks[-1] = blocks[-1]._replace(end=span.end)
+        else:
+            blocks.append(span)
+    return sorted(blocks, key=lambda block: (block.start, block.resource_id))
+
+
+def cut(block: Block, slot: timedelta) -> Iterator[Block]:
+    """Whole slots from its start. Any time left over is dropped."""
+    for number in range((block.end - block.start) // slot):
+        start = block.start + number * slot
+        yield Block(block.resource_id, start, start + slot)
+
+
+def slots_in(blocks: Iterable[Block], department: Department) -> int:
+    return sum((block.end - block.start) // department.slot for block in blocks)
+
+
+def starts_in(
+    block: Block, slot: timedelta, length: timedelta, busy: Sequence[Appointment | Block]
+) -> Iterator[datetime]:
+    """Each start at which the visit fits the block, and the patient is not elsewhere."""
+    start = block.start
+    while start + length <= block.end:
+        if not busy or not any(
+            other.start < start + length and start < other.end for other in busy
+        ):
+            yield start
+        start += slot
+
+
+class Taken:
+    """The time that has slots, for adding many without asking the database about each."""
+
+    def __init__(
+        self, tx: Transaction, resource_ids: Iterable[int], since: datetime, until: datetime
+    ) -> None:
+        near = select(Slot.resource_id, Slot.start, Slot.end).where(
+            Slot.resource_id.in_(list(resource_ids)),
+            *between(Slot.start, since - LONGEST_SLOT, until),
+        )
+        self._slots = sorted(map(Block._make, tx.db.execute(near)))
+
+    def clash(self, slot: Block) -> Block | None:
+        at = bisect_left(self._slots, slot)
+        return next(filter(slot.overlaps, self._slots[max(0, at - 1) : at + 1]), None)
+
+    def claim(self, slot: Block) -> bool:
+        """Count a new slot in, unless it overlaps one."""
+        if is_new := self.clash(slot) is None:
+            insort(self._slots, slot)
+        return is_new

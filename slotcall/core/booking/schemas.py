@@ -1,0 +1,54 @@
+from datetime import datetime
+from typing import Literal
+
+from pydantic import Field
+
+from slotcall.common.fields import Id, Input, Instant, Output, Period
+from slotcall.core.booking.models import AppointmentStatus
+
+
+class SpanIn(Period):
+    resource_id: Id
+
+
+class BlockOut(Output):
+    resource_id: int
+    start: datetime
+    end: datetime
+
+
+class SlotOut(BlockOut):
+    id: int
+    appointment_id: int | None
+    held_until: datetime | None = Field(description="Until then, it is kept for one patient.")
+    reserved: bool = Field(description="For inpatients.")
+    release_at: datetime | None
+
+
+class PlaceIn(Input):
+    resource_id: Id
+    start: Instant
+
+
+class AppointmentIn(PlaceIn):
+    referral_id: Id
+
+
+class CancellationIn(Input):
+    withdraw_referral: bool = Field(
+        False, description="Otherwise the referral goes back on the waiting list."
+    )
+    rest: Literal["keep", "cancel"] = Field(
+        "keep", description="The other visits of its combination. If cancelled, they wait again."
+    )
+
+
+class AttendanceIn(Input):
+    status: Literal["booked", "arrived", "completed", "no_show"]
+
+
+class AppointmentOut(BlockOut):
+    id: int
+    referral_id: int
+    status: AppointmentStatus
+    combination_id: int | None = Field(description="Shared by visits booked together for one day.")

@@ -1,0 +1,103 @@
+"""A department's week, laid out in local time."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from sqlalchemy import select
+from sqlalchemy.orm import joinedload
+
+from slotcall.common.clock import start_of_day
+from slotcall.core.booking.blocks import merge
+from slotcall.core.booking.models import Appointment, Block, Slot
+from slotcall.core.departments.models import Department, Resource
+from slotcall.core.patients.models import Referral
+from slotcall.core.store.service import Transaction
+
+WORKING_DAYS = 5
+
+Lane = dict[Block, tuple[Appointment | None, str]]
+
+
+class Entry(NamedTuple):
+    """One day's part of an appointment or, without one, of a free block."""
+
+    block: Block
+    appointment: Appointment | None
+    gap_minutes: int
+    """Closed time between the entry above, or the top of the calendar, and this one."""
+    minutes: int
+    kept: str
+    """Why free time cannot be booked: "held", "reserved" or nothing."""
+
+
+@dataclass(frozen=True)
+class Week:
+    days: list[date]
+    """Monday to Friday, and each weekend day that has slots."""
+    hours: range
+    lanes: dict[tuple[date, int], list[Entry]]
+    """By day and resource id."""
+
+    @property
+    def entries(self) -> list[Entry]:
+        return [entry for lane in self.lanes.values() for entry in lane]
+
+
+def lay_out(
+    tx: Transaction, department: Department, resources: Sequence[Resource], monday: date
+) -> Week:
+    zone = department.zone
+    days = [monday + timedelta(days=number) for number in range(7)]
+    slots = select(
+        Slot.resource_id, Slot.start, Slot.end, Slot.appointment_id, Slot.held_until, Slot.reserved
+    ).where(
+        Slot.resource_id.in_([resource.id for resource in resources]),
+        Slot.start >= start_of_day(monday, zone),
+        Slot.start < start_of_day(monday + timedelta(weeks=1), zone),
+    )
+    booked = (
+        select(Appointment)
+        .where(Appointment.id.in_(slots.with_only_columns(Slot.appointment_id)))
+        .options(joinedload(Appointment.referral).lazyload(Referral.appointments))
+    )
+    appointments: dict[int | None, Appointment] = {each.id: each for each in tx.db.scalars(booked)}
+
+    alike: dict[tuple[date, int | None, bool, str], list[Block]] = defaultdict(list)
+    for resource_id, start, end, appointment_id, held_until, reserved in tx.db.execute(slots):
+        # Free time that has passed is kept apart from what can still be booked.
+        gone = appointment_id is None and start < tx.now
+        kept = "held" if held_until and held_until > tx.now else "reserved" if reserved else ""
+        alike[
+            start.astimezone(zone).date(), appointment_id, gone, "" if appointment_id else kept
+        ].append(Block(resource_id, start, end))
+
+    runs: dict[tuple[date, int], Lane] = defaultdict(dict)
+    for (day, appointment_id, _, kept), spans in alike.items():
+        for block in merge(spans):
+            runs[day, block.resource_id][block] = appointments.get(appointment_id), kept
+
+    extents = [_extent(block, zone) for lane in runs.values() for block in lane] or [(0, 0)]
+    hours = range(min(top for top, _ in extents) // 60, -(-max(end for _, end in extents) // 60))
+    lanes = {key: list(_stack(lane, hours.start * 60, zone)) for key, lane in runs.items()}
+    open_days = {day for day, _ in lanes}
+    return Week([d for d in days if d.weekday() < WORKING_DAYS or d in open_days], hours, lanes)
+
+
+def _stack(lane: Lane, top: int, zone: ZoneInfo) -> Iterator[Entry]:
+    for block in sorted(lane):
+        first, last = _extent(block, zone)
+        # When the clocks go back, an entry is pushed down rather than drawn over another.
+        appointment, kept = lane[block]
+        yield Entry(block, appointment, max(0, first - top), last - first, kept)
+        top = max(top, first) + last - first
+
+
+def _extent(block: Block, zone: ZoneInfo) -> tuple[int, int]:
+    """Minutes after local midnight."""
+    local = block.start.astimezone(zone)
+    first = local.hour * 60 + local.minute
+    return first, first + (block.end - block.start) // timedelta(minutes=1)

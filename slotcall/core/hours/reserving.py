@@ -1,0 +1,87 @@
+"""Keep slots for inpatients, and release those that they do not use."""
+
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+from sqlalchemy import ColumnElement, or_, select
+
+from slotcall.common.clock import start_of_day
+from slotcall.core.audit import log
+from slotcall.core.booking import vacancies
+from slotcall.core.booking.blocks import merge
+from slotcall.core.booking.models import Block, Cause, Slot
+from slotcall.core.booking.schemas import SpanIn
+from slotcall.core.booking.slots import NoSlotsThere, is_free, overlapping
+from slotcall.core.departments.models import Resource
+from slotcall.core.departments.records import locked_resource
+from slotcall.core.store.service import Transaction
+
+
+class Reservation(NamedTuple):
+    reserved: bool
+    release_at: datetime | None
+
+
+NONE = Reservation(False, None)
+
+
+def until(slot: Block, release_days: int | None, resource: Resource, now: datetime) -> Reservation:
+    """A day's slots are released together, at a midnight, so that one call can offer them all."""
+    if release_days is None:
+        return Reservation(True, None)
+    department = resource.department
+    release_at = start_of_day(
+        department.today(slot.start) - timedelta(days=release_days), department.zone
+    )
+    return Reservation(True, release_at) if release_at > now else NONE
+
+
+def reserve(tx: Transaction, spans: Sequence[SpanIn], release_days: int | None) -> int:
+    """Count the free slots that are now reserved. Those already due for release are not."""
+    resource, count = locked_resource(tx, spans[0].resource_id), 0
+    for slot in _coming(tx, spans, is_free(tx.now, inpatient=True)):
+        reservation = until(slot.block, release_days, resource, tx.now)
+        if reservation.reserved:
+            slot.reserved, slot.release_at = reservation
+            count += 1
+    if not count:
+        raise NoSlotsThere(
+            f"{resource.name} has no free slots then, or they would be released at once."
+        )
+    log.record(tx, "resource.slots_reserved", resource.id, start=spans[0].start, end=spans[-1].end)
+    return count
+
+
+def release(tx: Transaction, spans: Sequence[SpanIn]) -> int:
+    resource = locked_resource(tx, spans[0].resource_id)
+    if not (slots := _coming(tx, spans, Slot.reserved.is_(True))):
+        raise NoSlotsThere(f"{resource.name} has no reserved slots then.")
+    _release(tx, resource, slots)
+    return len(slots)
+
+
+def due(tx: Transaction) -> list[int]:
+    return list(tx.db.scalars(select(Slot.resource_id).where(Slot.release_at <= tx.now).distinct()))
+
+
+def release_due(tx: Transaction, resource_id: int) -> None:
+    resource = locked_resource(tx, resource_id)
+    ripe = select(Slot).where(Slot.resource_id == resource.id, Slot.release_at <= tx.now)
+    if slots := list(tx.db.scalars(ripe.order_by(Slot.start))):
+        _release(tx, resource, slots)
+
+
+def _coming(tx: Transaction, spans: Sequence[SpanIn], which: ColumnElement[bool]) -> list[Slot]:
+    touched = or_(*(overlapping(span.resource_id, span.start, span.end) for span in spans))
+    return list(
+        tx.db.scalars(select(Slot).where(touched, which, Slot.start >= tx.now).order_by(Slot.start))
+    )
+
+
+def _release(tx: Transaction, resource: Resource, slots: list[Slot]) -> None:
+    for slot in slots:
+        slot.reserved, slot.release_at = NONE
+    for block in merge(slot.block for slot in slots if slot.appointment_id is None):
+        vacancies.record(tx, resource.department_id, block, Cause.RELEASED)
+    log.record(tx, "resource.slots_released", resource.id, start=slots[0].start, end=slots[-1].end)

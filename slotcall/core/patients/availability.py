@@ -1,0 +1,116 @@
+"""Standing availability: when a patient could come, and their consent to be booked then."""
+
+from collections.abc import Iterable, Iterator
+from datetime import UTC, date, datetime, timedelta
+from zoneinfo import ZoneInfo
+
+from sqlalchemy import Select, delete, select
+
+from slotcall.common.clock import PartOfDay, hours_of
+from slotcall.common.errors import Conflict, Invalid
+from slotcall.common.language import later
+from slotcall.core.audit import log
+from slotcall.core.departments.models import Department
+from slotcall.core.patients import referrals
+from slotcall.core.patients.models import Availability, Referral, ReferralStatus
+from slotcall.core.patients.schemas import AvailabilityIn
+from slotcall.core.store.service import Transaction
+
+SUGGESTED_RANGE = timedelta(weeks=12)
+
+
+class NoVisitToPlace(Conflict):
+    pass
+
+
+def state(tx: Transaction, referral_id: int, details: AvailabilityIn) -> Availability:
+    """Replace whatever the patient stated before."""
+    referral = referrals.locked(tx, referral_id)
+    require_usable(tx, referral, details)
+    availability = _stored(tx, referral.id) or Availability(referral=referral)
+    for name, value in details.model_dump().items():
+        setattr(availability, name, value)
+    availability.stated_at = tx.now
+    tx.db.add(availability)
+    tx.db.flush()
+    log.record(tx, "referral.availability_stated", referral.id, **details.model_dump())
+    return availability
+
+
+def withdraw(tx: Transaction, referral_id: int) -> None:
+    referral = referrals.locked(tx, referral_id)
+    if _stored(tx, referral.id):
+        end(tx, [referral.id])
+        log.record(tx, "referral.availability_withdrawn", referral.id)
+
+
+def end(tx: Transaction, referral_ids: Iterable[int]) -> None:
+    """Consent is for one placement."""
+    tx.db.execute(delete(Availability).where(Availability.referral_id.in_(list(referral_ids))))
+
+
+def in_force(tx: Transaction, department: Department) -> Select[Availability]:
+    return (
+        select(Availability)
+        .join(Referral)
+        .where(Referral.department_id == department.id)
+        .where(Referral.status != ReferralStatus.WITHDRAWN)
+        .where(Availability.last_day >= department.today(tx.now))
+        .order_by(Availability.id)
+    )
+
+
+def of(tx: Transaction, referral: Referral) -> Availability | None:
+    return tx.db.scalar(in_force(tx, referral.department).where(Referral.id == referral.id))
+
+
+def suggested(tx: Transaction, referral: Referral) -> Availability:
+    """What a form starts from. It ticks no days or times, as ticking them is consent."""
+    department, present = referral.department, referral.appointment
+    last = department.today(present.start if present else tx.now + SUGGESTED_RANGE)
+    today = department.today(tx.now)
+    return Availability(
+        weekdays=[], times_of_day=[], first_day=today, last_day=last, notice_hours=48
+    )
+
+
+def windows(
+    availability: Availability, days: Iterable[date], zone: ZoneInfo
+) -> Iterator[tuple[datetime, datetime]]:
+    """The stated times on these days. Parts of a day that touch are one window."""
+    hours = hours_of(map(PartOfDay, availability.times_of_day))
+    for day in days:
+        in_range = availability.first_day <= day <= availability.last_day
+        if in_range and day.weekday() in availability.weekdays:
+            midnight = datetime(day.year, day.month, day.day, tzinfo=zone)
+            for first, last in hours:
+                start, stop = (midnight + timedelta(hours=hour) for hour in (first, last))
+                yield start.astimezone(UTC), stop.astimezone(UTC)
+
+
+def require_usable(tx: Transaction, referral: Referral, details: AvailabilityIn) -> None:
+    present = referral.appointment
+    if referral.status is ReferralStatus.WITHDRAWN or (present and present.start <= tx.now):
+        raise NoVisitToPlace(later("There is no visit left to find a time for."))
+    availability = Availability(**details.model_dump())
+    department, first, last = referral.department, availability.first_day, availability.last_day
+    if last < first:
+        raise Invalid(later("The last day is before the first."), field="last_day")
+    soonest = tx.now + availability.notice
+    if last < department.today(soonest):
+        raise Invalid(
+            later("The last day is too soon for the notice that is needed."), field="last_day"
+        )
+    first = max(first, department.today(soonest))
+    week = (first + timedelta(days=number) for number in range(8))
+    starts = [start for start, end in windows(availability, week, department.zone) if end > soonest]
+    if not starts:
+        raise Invalid(later("None of these days falls between the two dates."), field="weekdays")
+    if present and starts[0] >= present.start:
+        raise Invalid(
+            later("None of these times is before the present appointment."), field="first_day"
+        )
+
+
+def _stored(tx: Transaction, referral_id: int) -> Availability | None:
+    return tx.db.scalar(select(Availability).where(Availability.referral_id == referral_id))

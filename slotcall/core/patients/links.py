@@ -1,0 +1,36 @@
+"""Private links. Each belongs to a referral, and only its hash is stored."""
+
+from datetime import datetime, timedelta
+
+from sqlalchemy import update
+
+from slotcall.common.tokens import digest, new_token
+from slotcall.core.audit import log
+from slotcall.core.patients.models import Link, Referral
+from slotcall.core.patients.schemas import LinkOut
+from slotcall.core.store.service import Transaction
+
+GRACE = timedelta(days=30)
+
+
+def issue(tx: Transaction, referral_id: int, needed_until: datetime) -> LinkOut:
+    token = new_token()
+    expires_at = max(tx.now, needed_until) + GRACE
+    tx.db.add(Link(referral_id=referral_id, token_hash=digest(token), expires_at=expires_at))
+    return LinkOut(url=f"{tx.settings.public_url}/p/{token}", expires_at=expires_at)
+
+
+def issue_to_staff(tx: Transaction, referral_id: int) -> LinkOut:
+    """Make a link for staff to pass on. It lets them act as the patient, so it is logged."""
+    appointment = tx.get(Referral, referral_id).appointment
+    log.record(tx, "referral.link_issued", referral_id)
+    return issue(tx, referral_id, appointment.end if appointment else tx.now)
+
+
+def revoke(tx: Transaction, referral_id: int) -> None:
+    """End every link made so far. Later messages bring new ones."""
+    working = update(Link).where(
+        Link.referral_id == tx.get(Referral, referral_id).id, Link.expires_at > tx.now
+    )
+    tx.db.execute(working.values(expires_at=tx.now))
+    log.record(tx, "referral.links_revoked", referral_id)

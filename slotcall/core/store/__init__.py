@@ -1,0 +1,1 @@
+"""The settings, the database, and the transactions that all logic works in."""

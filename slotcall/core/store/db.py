@@ -1,0 +1,162 @@
+"""Connections to SQLite and PostgreSQL, and what every table shares."""
+
+import enum
+import sqlite3
+import time
+from datetime import UTC, datetime
+from functools import partial
+from typing import Any, ClassVar
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    DateTime,
+    Dialect,
+    Engine,
+    Enum,
+    Integer,
+    MetaData,
+    Text,
+    TypeDecorator,
+    create_engine,
+    event,
+    make_url,
+    text,
+)
+from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy.engine import ExceptionContext
+from sqlalchemy.exc import InvalidatePoolError, OperationalError
+from sqlalchemy.orm import DeclarativeBase, Mapped, Session, mapped_column
+
+from slotcall.core.store.settings import Settings
+
+SQLITE_WAIT_SECONDS = 30
+_SPARE_SECONDS, _TRUSTED_SECONDS = 10, 0.25
+
+Json = dict[str, Any]
+
+
+class UtcDateTime(TypeDecorator[datetime]):
+    """An instant that comes back in UTC from either database."""
+
+    impl = DateTime(timezone=True)
+    cache_ok = True
+
+    def process_bind_param(self, value: datetime | None, dialect: Dialect) -> datetime | None:
+        if value is not None and value.tzinfo is None:
+            raise ValueError("A time without a zone cannot be stored")
+        return value and value.astimezone(UTC)
+
+    def process_result_value(self, value: datetime | None, dialect: Dialect) -> datetime | None:
+        return value and (value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC))
+
+
+class Table(DeclarativeBase):
+    metadata = MetaData(
+        naming_convention={
+            "pk": "pk_%(table_name)s",
+            "fk": "fk_%(table_name)s_%(column_0_name)s",
+            "uq": "uq_%(table_name)s_%(column_0_N_name)s",
+            "ix": "ix_%(table_name)s_%(column_0_N_name)s",
+            "ck": "ck_%(table_name)s_%(constraint_name)s",
+        }
+    )
+    type_annotation_map: ClassVar = {
+        # SQLite numbers rows by itself only in a column typed exactly INTEGER.
+        int: BigInteger().with_variant(Integer, "sqlite"),
+        str: Text,
+        datetime: UtcDateTime,
+        Json: JSON,
+        list[Json]: JSON,
+        list[int]: JSON,
+        list[str]: JSON,
+        enum.Enum: Enum(
+            enum.Enum,
+            native_enum=False,
+            length=32,
+            values_callable=lambda members: [member.value for member in members],
+        ),
+    }
+
+    id: Mapped[int] = mapped_column(primary_key=True, sort_order=-1)
+
+
+# For tables whose rows can be deleted. SQLite would reuse an id that the audit log still names.
+NEVER_REUSE_IDS = {"sqlite_autoincrement": True}
+
+
+def connect(settings: Settings, *, only_reads: bool = False) -> Engine:
+    """With `only_reads`, a transaction sees one snapshot and blocks no writer."""
+    url = make_url(settings.database_url or "sqlite://")
+    if settings.database_url is None:
+        settings.data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
+        url = url.set(database=str(settings.data_dir / "slotcall.db"))
+    # Parameters hold patients' details, so they stay out of errors and logs.
+    shared: Json = {"pool_size": 10, "max_overflow": 0, "hide_parameters": True}
+    if url.get_backend_name() == "sqlite":
+        engine = create_engine(url, connect_args={"timeout": SQLITE_WAIT_SECONDS}, **shared)
+        event.listen(engine, "connect", _set_up_sqlite)
+        # A writer takes the lock first: one that upgraded from reading would fail, not wait.
+        begin = "BEGIN" if only_reads else "BEGIN IMMEDIATE"
+        event.listen(engine, "begin", lambda connection: connection.exec_driver_sql(begin))
+        return engine
+    engine = create_engine(
+        url.set(query={"connect_timeout": "10", **url.query}),
+        isolation_level="REPEATABLE READ" if only_reads else "READ COMMITTED",
+        insertmanyvalues_page_size=100,  # psycopg is slow to prepare longer statements.
+        **shared,
+    )
+    # A process that is frozen or cut off would otherwise hold its locks for ever.
+    patience = settings.job_lease_seconds + settings.round_seconds + _SPARE_SECONDS
+    setting = "default_transaction_read_only = on" if only_reads else _idle_limit(patience)
+    event.listen(engine, "connect", partial(_set_up_postgresql, setting))
+    event.listen(engine, "checkout", partial(_ping_if_idle, engine.dialect))
+    event.listen(engine, "handle_error", _as_operational_if_cut_off)
+    return engine
+
+
+def allow_idling(session: Session, seconds: float) -> None:
+    """For a transaction that computes for long between its statements."""
+    if session.get_bind().dialect.name == "postgresql":
+        session.execute(text(f"SET LOCAL {_idle_limit(seconds)}"))
+
+
+def upsert(session: Session, table: type[Table]) -> postgresql.Insert | sqlite.Insert:
+    """An insert that takes ON CONFLICT."""
+    on_sqlite = session.get_bind().dialect.name == "sqlite"
+    return sqlite.insert(table) if on_sqlite else postgresql.insert(table)
+
+
+def _idle_limit(seconds: float) -> str:
+    return f"idle_in_transaction_session_timeout = {round(1000 * seconds)}"
+
+
+def _set_up_postgresql(setting: str, connection: Any, _record: object) -> None:
+    connection.execute(f"SET {setting}")
+    connection.execute("SET jit = off")  # Compiling takes longer than any of our queries.
+    connection.commit()
+
+
+def _ping_if_idle(dialect: Dialect, connection: Any, record: Any, _proxy: object) -> None:
+    """Like `pool_pre_ping`, but a busy server does not pay for it on every request."""
+    last_used, record.info["used"] = record.info.get("used"), time.monotonic()
+    if last_used and time.monotonic() - last_used > _TRUSTED_SECONDS:
+        try:
+            dialect.do_ping(connection)
+        except dialect.loaded_dbapi.Error:
+            raise InvalidatePoolError from None
+
+
+def _as_operational_if_cut_off(context: ExceptionContext) -> None:
+    """Callers take an OperationalError to mean that trying again may help."""
+    error = context.sqlalchemy_exception
+    if context.is_disconnect and not isinstance(error, OperationalError):
+        raise OperationalError(None, None, context.original_exception)
+
+
+def _set_up_sqlite(connection: sqlite3.Connection, _record: object) -> None:
+    connection.isolation_level = None  # BEGIN is ours to send.
+    connection.execute("PRAGMA journal_mode = WAL")
+    connection.execute("PRAGMA synchronous = FULL")
+    connection.execute("PRAGMA foreign_keys = ON")
+    connection.execute("PRAGMA secure_delete = ON")  # What is erased leaves the file too.

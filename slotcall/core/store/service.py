@@ -1,0 +1,171 @@
+"""A running Slotcall, and the transactions that all feature logic works in."""
+
+import threading
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any, NamedTuple, TypeVar
+
+from pydantic import BaseModel
+from pydantic.alias_generators import to_snake
+from sqlalchemy import Executable, Select, func, select
+from sqlalchemy.exc import IntegrityError
+from sqlalchemy.orm import Session
+
+from slotcall.common.clock import utc_now
+from slotcall.common.errors import NotAllowed, NotFound, Refusal
+from slotcall.core.store.db import Table, connect
+from slotcall.core.store.settings import Settings
+
+Row = TypeVar("Row", bound=Table)
+Value = TypeVar("Value")
+
+_RECENT = "recent"
+_WORKING_OUT = threading.RLock()
+
+
+class Actor(NamedTuple):
+    """Who is acting, as the audit log names them."""
+
+    kind: str
+    name: str
+    confine: Callable[["Transaction"], None] | None = None
+    """Narrows each of their transactions to what they may see."""
+
+
+SYSTEM = Actor("system", "Slotcall")
+
+
+class Wakeup(NamedTuple):
+    job_id: int
+    queue: str
+
+
+@dataclass
+class Transaction:
+    """One unit of work. Whoever opened it commits it; feature logic never does."""
+
+    db: Session
+    now: datetime
+    actor: Actor
+    settings: Settings
+    only_reads: bool
+    wakeups: list[Wakeup] = field(default_factory=list)
+    silent: bool = False
+    """Patients are not written to."""
+    mirroring: bool = False
+    """It copies what another system has done, so nothing flows back."""
+    sees: Callable[[Table], bool] = lambda _row: True
+
+    def get(self, table: type[Row], row_id: int, *, fresh: bool = False) -> Row:
+        """Load a row. `fresh` reads it again, as is needed after waiting for a lock."""
+        row = self.db.get(table, row_id, populate_existing=fresh)
+        if row is None:
+            noun = to_snake(table.__name__).replace("_", " ")
+            raise NotFound(f"There is no {noun} with id {row_id}.")
+        if not self.sees(row):
+            raise NotAllowed("That belongs to a department which your account is not in.")
+        return row
+
+    def count(self, query: Select[Row], most: int | None = None) -> int:
+        rows = query.order_by(None).limit(most).subquery()
+        return self.db.scalar(select(func.count()).select_from(rows)) or 0
+
+    def recent(self, key: Hashable, work_out: Callable[[], Value]) -> Value:
+        """Share with other requests what rests on a department's calendar or rules.
+
+        It lasts a second, or until this process locks a department. Keep no stored rows in it.
+        """
+        shared: dict[Hashable, Value] = self.db.info.get(_RECENT, {})
+        if key not in shared:
+            with _WORKING_OUT:  # Or in a rush, every thread would work it out at once.
+                if key not in shared:
+                    shared[key] = work_out()
+        return shared[key]
+
+    def lock(self, table: type[Table], ids: Iterable[int], *, shared: bool = False) -> None:
+        """Lock rows until the end of the transaction.
+
+        To rule out deadlock, lock in this order: department, call, patients. On SQLite a
+        writer already holds the whole database.
+        """
+        if table.__tablename__ == "departments":
+            self.db.info.pop(_RECENT, None)
+        rows = select(table.id).where(table.id.in_(set(ids))).order_by(table.id)
+        # NO KEY UPDATE lets other transactions go on adding rows that refer to these.
+        self.db.execute(rows.with_for_update(read=shared, key_share=not shared))
+
+    def locked(self, table: type[Row], row_id: int) -> Row:
+        self.lock(table, [row_id])
+        return self.get(table, row_id, fresh=True)
+
+    def flush(self, *, on_clash: Refusal) -> None:
+        """Write what is pending. A constraint settles races that a prior check would miss."""
+        try:
+            self.db.flush()
+        except IntegrityError:
+            raise on_clash from None
+
+
+def apply_change(row: Table, change: BaseModel | dict[str, Any]) -> dict[str, Any]:
+    """Copy the fields that were given onto a row, and return those that differed."""
+    given = change if isinstance(change, dict) else change.model_dump(exclude_unset=True)
+    changed = {name: value for name, value in given.items() if getattr(row, name) != value}
+    for name, value in changed.items():
+        setattr(row, name, value)
+    return changed
+
+
+class Service:
+    def __init__(self, settings: Settings, clock: Callable[[], datetime] = utc_now) -> None:
+        self.settings = settings
+        self.clock = clock
+        self.engine = connect(settings)
+        self._reader = connect(settings, only_reads=True)
+        self._recent: tuple[datetime | None, dict[Hashable, Any]] = None, {}
+        # A process with no way to wake a worker leaves its jobs for the sweep to find.
+        self.wake: Callable[[Wakeup], object] | None = None
+
+    @contextmanager
+    def reading(self, actor: Actor = SYSTEM) -> Iterator[Transaction]:
+        # It ends by committing, since a rollback makes psycopg forget its prepared statements.
+        with (
+            Session(self._reader, autoflush=False, expire_on_commit=False) as session,
+            session.begin(),
+        ):
+            yield self._transaction(session, actor, only_reads=True)
+
+    @contextmanager
+    def writing(self, actor: Actor = SYSTEM) -> Iterator[Transaction]:
+        with Session(self.engine, expire_on_commit=False) as session, session.begin():
+            session.connection()  # On SQLite this can wait, and `now` should come after it.
+            tx = self._transaction(session, actor, only_reads=False)
+            yield tx
+        if _RECENT not in session.info:
+            self._recent = None, {}
+        if self.wake:
+            for wakeup in tx.wakeups:
+                self.wake(wakeup)
+
+    def glance(self, query: Executable, values: Mapping[str, object]) -> Any:
+        """The first row of one query, without the round trips that a transaction takes."""
+        with self._reader.connect() as connection:
+            if connection.dialect.name == "postgresql":
+                connection.execution_options(isolation_level="AUTOCOMMIT")
+            return connection.execute(query, values).first()
+
+    def close(self) -> None:
+        self.engine.dispose()
+        self._reader.dispose()
+
+    def _transaction(self, session: Session, actor: Actor, *, only_reads: bool) -> Transaction:
+        tx = Transaction(session, self.clock(), actor, self.settings, only_reads)
+        if actor.confine:
+            actor.confine(tx)
+        else:
+            second, recent = tx.now.replace(microsecond=0), self._recent
+            if recent[0] != second:
+                recent = self._recent = second, {}
+            session.info[_RECENT] = recent[1]
+        return tx

@@ -1,0 +1,1 @@
+"""What a hospital may or may not use. Nothing here knows HTTP."""

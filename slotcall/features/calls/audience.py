@@ -1,0 +1,82 @@
+"""Who could use a call's free time, and which of them to invite."""
+
+from collections import Counter
+from datetime import timedelta
+from typing import NamedTuple
+
+from sqlalchemy import Select, func, select
+
+from slotcall.core.booking.models import Appointment, AppointmentStatus, Block
+from slotcall.core.departments.models import Department, Resource
+from slotcall.core.patients.availability import in_force
+from slotcall.core.patients.models import Referral
+from slotcall.core.patients.referrals import waiting_list
+from slotcall.core.store.service import Transaction
+from slotcall.features.calls import reach, standing
+from slotcall.features.calls.models import Call, Invitation
+from slotcall.features.calls.rule_models import CallRules
+
+
+class Audience(NamedTuple):
+    invited: list[Referral]
+    """The waiting list in its order, then the booked by their time."""
+    standing: list[Referral]
+    """They have said when they can come, so they take part without being asked."""
+    asked_enough: list[Referral]
+    """They have had this week's invitations."""
+    whole: bool = True
+    """Every candidate was tried."""
+
+
+def of(
+    tx: Transaction,
+    department: Department,
+    rules: CallRules,
+    blocks: list[Block],
+    *,
+    automatic: bool = False,
+    most: int | None = None,
+) -> Audience:
+    """`most` limits how many of the waiting, and of the booked, are tried: for a quick look."""
+    if not blocks:
+        return Audience([], [], [])
+    lists = [tx.db.scalars(each.limit(most)).all() for each in _candidates(department, blocks[0])]
+    found = Audience([], [], [], whole=all(len(each) != most for each in lists))
+    stated = {each.referral_id: each for each in tx.db.scalars(in_force(tx, department))}
+    days = standing.by_day(blocks, department)
+    allowed = rules.most_invitations_per_week
+    invitations = _invitations_this_week(tx, department) if allowed else Counter()
+    for number, each in reach.of_all(tx, rules, [*lists[0], *lists[1]]).items():
+        referral = each.referral
+        if number in stated:
+            if any(standing.choices(tx, stated[number], each, days)):
+                found.standing.append(referral)
+        elif (each.unasked() if automatic else each).could_use(blocks):
+            invitations[referral.patient_id] += 1
+            within_limit = allowed is None or invitations[referral.patient_id] <= allowed
+            (found.invited if within_limit else found.asked_enough).append(referral)
+    return found
+
+
+def _candidates(department: Department, first: Block) -> list[Select[Referral]]:
+    booked_later = (
+        select(Referral)
+        .join(Referral.appointments)
+        .join(Resource)
+        .where(Resource.department_id == department.id, Appointment.start > first.start)
+        .where(Appointment.status == AppointmentStatus.BOOKED)
+        .order_by(Appointment.start)
+    )
+    return [waiting_list(department.id), booked_later]
+
+
+def _invitations_this_week(tx: Transaction, department: Department) -> Counter[int]:
+    """By patient, over the last seven days."""
+    counts = (
+        select(Referral.patient_id, func.count())
+        .join(Invitation)
+        .join(Call)
+        .where(Call.department_id == department.id, Call.opened_at > tx.now - timedelta(weeks=1))
+        .group_by(Referral.patient_id)
+    )
+    return Counter(dict(tx.db.execute(counts).all()))

@@ -1,0 +1,98 @@
+"""What a call offers, and which of it to show one patient."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import date, datetime, timedelta
+from functools import lru_cache
+from itertools import groupby
+
+from sqlalchemy import select
+
+from slotcall.common.clock import PartOfDay, part_of_day
+from slotcall.core.booking.blocks import free_blocks
+from slotcall.core.booking.models import Block, Slot
+from slotcall.core.departments.models import Resource
+from slotcall.core.store.service import Transaction
+from slotcall.features.calls.models import Call, OfferedBlock
+from slotcall.features.calls.reach import Reach
+from slotcall.features.calls.schemas import Choice
+
+CHAINS_REACH = timedelta(weeks=8)
+
+
+def as_opened(tx: Transaction, call: Call) -> list[Block]:
+    stored = select(OfferedBlock.resource_id, OfferedBlock.start, OfferedBlock.end)
+    stored = stored.where(OfferedBlock.call_id == call.id).order_by(OfferedBlock.id)
+    return [Block(*row) for row in tx.db.execute(stored)]
+
+
+def free_now(tx: Transaction, call: Call, earliest: datetime | None = None) -> list[Block]:
+    """The call's period as the calendar stands: without what was taken, with what came free."""
+    since = max(call.offer_from, earliest or call.offer_from)
+    return free_blocks(tx, call.department_id, since, call.offer_until)
+
+
+def find_half_days(tx: Transaction, call: Call) -> list[Choice]:
+    """Each morning, afternoon and evening that has slots, whoever holds them."""
+    zone, until = call.department.zone, max(call.offer_until, call.offer_from + CHAINS_REACH)
+    slots = (
+        select(Slot.start, Slot.end)
+        .join(Resource)
+        .where(Resource.department_id == call.department_id)
+        .where(Slot.start >= call.offer_from, Slot.start < until)
+    )
+    edges: dict[tuple[date, PartOfDay], list[datetime]] = defaultdict(list)
+    for start, end in tx.db.execute(slots.distinct().order_by(Slot.start)):
+        edges[start.astimezone(zone).date(), part_of_day(start, zone)] += [start, end]
+    return [Choice(start=min(times), end=max(times)) for times in edges.values()]
+
+
+def half_days_of(call: Call) -> list[Choice]:
+    return [Choice.model_validate(each) for each in call.half_days or []]
+
+
+def times_for(free: Sequence[Block], reach: Reach) -> list[Choice]:
+    """The free windows to show a patient, earliest first.
+
+    A long block is cut into morning, afternoon and evening, so that nobody has to agree to a
+    whole day. Patients choose times, not scanners, so equal windows are shown once.
+    """
+    zone = reach.referral.department.zone
+
+    def same_run(numbered: tuple[int, datetime]) -> object:
+        position, start = numbered
+        half_day = start.astimezone(zone).date(), part_of_day(start, zone)
+        # The last item stays the same for as long as the starts are one slot apart.
+        return half_day, start - position * reach.slot
+
+    windows: set[tuple[datetime, datetime]] = set()
+    for block in free:
+        for _, run in groupby(enumerate(reach.starts_in(block)), same_run):
+            starts = [start for _, start in run]
+            windows.add((starts[0], starts[-1] + reach.length))
+    return [_window(*each) for each in sorted(windows)]
+
+
+def other_times_for(half_days: Sequence[Choice], reach: Reach) -> list[Choice]:
+    """The half-days that a patient may hope for. They say nothing of who holds them."""
+    return [
+        each
+        for each in half_days
+        if reach.usable_until(each, may_go_later=True) == each.end
+        and reach.has_room(each.start, each.end)
+    ]
+
+
+def could_come_free(half_days: Sequence[Choice], reach: Reach, choice: Choice) -> bool:
+    until = reach.usable_until(choice, may_go_later=True)
+    return any(
+        reach.has_room(max(each.start, choice.start), min(each.end, until))
+        for each in half_days
+        if each.overlaps(choice.start, until)
+    )
+
+
+@lru_cache(maxsize=4096)
+def _window(start: datetime, end: datetime) -> Choice:
+    """Most patients are shown the same ones."""
+    return Choice(start=start, end=end)

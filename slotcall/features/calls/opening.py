@@ -1,0 +1,171 @@
+"""Open a call and invite everyone whom it could serve."""
+
+from datetime import datetime, timedelta
+
+from slotcall.common.clock import in_brief
+from slotcall.common.errors import Conflict, Invalid
+from slotcall.core.audit import log
+from slotcall.core.booking import vacancies
+from slotcall.core.booking.blocks import free_blocks, slots_in
+from slotcall.core.booking.models import Block, Vacancy
+from slotcall.core.departments.models import Department
+from slotcall.core.messages.routes import route_to
+from slotcall.core.patients.models import Referral
+from slotcall.core.store.service import Transaction
+from slotcall.engines.calls import Method
+from slotcall.features.calls import audience, letters, offers, queries, rules
+from slotcall.features.calls.models import Call, Invitation, OfferedBlock
+from slotcall.features.calls.rule_models import CallRules
+from slotcall.features.calls.rule_schemas import MOST_OFFER_DAYS
+from slotcall.features.calls.schemas import CallIn
+
+USUAL_OFFER = timedelta(weeks=2)
+LONGEST_OFFER = timedelta(days=MOST_OFFER_DAYS)
+MOST_SLOTS, MOST_INVITED = 10_000, 20_000
+SHORTEST_SUGGESTED_CALL = timedelta(hours=1)
+LONGEST_SUGGESTED_CALL = timedelta(days=2)
+
+
+class CallUnderWay(Conflict):
+    pass
+
+
+class NothingToOffer(Conflict):
+    pass
+
+
+class NobodyToInvite(Conflict):
+    pass
+
+
+class OfferTooLarge(Invalid):
+    def __init__(self, cause: str) -> None:
+        super().__init__(f"{cause} Offer a shorter period.", field="offer_until")
+
+
+def open_call(tx: Transaction, details: CallIn) -> Call:
+    department = tx.locked(Department, details.department_id)
+    if present := queries.under_way(tx, department.id):
+        raise CallUnderWay(
+            f"Call {present.id} is still under way in {department.name}. Close or cancel it first."
+        )
+    own_rules = rules.of(tx, department.id)
+    call = _draft(tx, department, own_rules, details)
+    blocks = offers.free_now(tx, call)
+    if not blocks:
+        since, until = (in_brief(at, department.zone) for at in (call.offer_from, call.offer_until))
+        raise NothingToOffer(f"{department.name} has no free time from {since} to {until}.")
+    if (slots := slots_in(blocks, department)) > MOST_SLOTS:
+        raise OfferTooLarge(f"A call offers at most {MOST_SLOTS:,} slots, and this has {slots:,}.")
+    found = audience.of(tx, department, own_rules, blocks)
+    _require_an_audience(found)
+    start(tx, call, own_rules, found.invited)
+    return call
+
+
+def start(tx: Transaction, call: Call, own_rules: CallRules, invited: list[Referral]) -> None:
+    """Store a drafted call and send its invitations. The caller holds the department's lock."""
+    if own_rules.chains and call.method is Method.OPTIMAL:
+        call.half_days = [each.model_dump(mode="json") for each in offers.find_half_days(tx, call)]
+    blocks = offers.free_now(tx, call)
+    tx.db.add(call)
+    tx.db.flush()
+    tx.db.add_all(OfferedBlock(call_id=call.id, **block._asdict()) for block in blocks)
+    for referral in invited:
+        unreached = route_to(referral.patient, tx.settings) is None
+        tx.db.add(Invitation(call_id=call.id, referral_id=referral.id, unreached=unreached))
+        letters.send_invitation(tx, call, referral)
+    offered = (Vacancy.start >= call.offer_from, Vacancy.end <= call.offer_until)
+    vacancies.mark_handled(tx, call.department_id, *offered)
+    facts = ("department_id", "trigger", "method", "closes_at", "offer_from", "offer_until")
+    details = {name: getattr(call, name) for name in facts}
+    log.record(tx, "call.opened", call.id, **details, blocks=len(blocks), invited=len(invited))
+
+
+def open_next(tx: Transaction, call_id: int) -> Call:
+    """Open a call over the period of the blocks that a round vacated."""
+    earlier = tx.get(Call, call_id)
+    blocks = queries.vacated_blocks(tx, earlier)
+    if not blocks:
+        raise NothingToOffer(f"Call {earlier.id} has vacated no time that is still free.")
+    details = CallIn(
+        department_id=earlier.department_id,
+        closes_at=suggested_close(tx.now, blocks, rules.of(tx, earlier.department_id)),
+        offer_from=blocks[0].start,
+        offer_until=min(max(block.end for block in blocks), blocks[0].start + LONGEST_OFFER),
+        method=earlier.method,
+    )
+    return open_call(tx, details)
+
+
+def first_callable(now: datetime, own_rules: CallRules) -> datetime:
+    """The first time that leaves patients long enough to answer."""
+    return now + SHORTEST_SUGGESTED_CALL + max(SHORTEST_SUGGESTED_CALL, own_rules.lead)
+
+
+def suggested_close(
+    now: datetime,
+    blocks: list[Block],
+    own_rules: CallRules,
+    longest: timedelta = LONGEST_SUGGESTED_CALL,
+) -> datetime:
+    """Share the time until the first block between answering and notice, to a quarter hour."""
+    soonest = first_callable(now, own_rules)
+    first = next((block.start for block in blocks if block.start >= soonest), soonest)
+    close = min(now + longest, now + (first - now) / 2, first - own_rules.lead)
+    return close.replace(minute=close.minute // 15 * 15, second=0, microsecond=0)
+
+
+def usual_offer(tx: Transaction, department: Department) -> list[Block]:
+    return free_blocks(tx, department.id, until=tx.now + USUAL_OFFER)
+
+
+def _require_an_audience(found: audience.Audience) -> None:
+    if len(found.invited) > MOST_INVITED:
+        raise OfferTooLarge(
+            f"A call invites at most {MOST_INVITED:,} patients, "
+            f"and {len(found.invited):,} could use this time."
+        )
+    if found.invited or found.standing:
+        return
+    if found.asked_enough:
+        raise NobodyToInvite(
+            "Everyone who could use this time has had the most invitations that the "
+            "department allows in a week."
+        )
+    raise NobodyToInvite(
+        "Nobody could use this time: no patient who is waiting, or booked later, has a visit "
+        "that fits one of its free blocks under the department's rules."
+    )
+
+
+def _draft(tx: Transaction, department: Department, own_rules: CallRules, details: CallIn) -> Call:
+    if details.closes_at <= tx.now:
+        when = in_brief(details.closes_at, department.zone)
+        raise Invalid(f"The call would close in the past, at {when}.", field="closes_at")
+    if own_rules.strict_priority and details.method is not Method.OPTIMAL:
+        raise Invalid("The department's strict priority needs the optimal method.", field="method")
+    since = details.offer_from or tx.now
+    until = details.offer_until or max(since, tx.now) + USUAL_OFFER
+    if until <= since:
+        raise Invalid("The offer must end after it begins.", field="offer_until")
+    # Sooner than this, a time would be gone or inside the notice before anyone could be given it.
+    usable = details.closes_at + own_rules.lead
+    if until <= usable:
+        hours = own_rules.least_notice_hours
+        notice = f", with the department's {hours}-hour notice to spare" if hours else ""
+        raise Invalid(
+            f"The call must close before the time that it offers{notice}.", field="closes_at"
+        )
+    if until - max(since, usable) > LONGEST_OFFER:
+        raise OfferTooLarge(f"A call offers at most {MOST_OFFER_DAYS} days.")
+    return Call(
+        department=department,
+        department_id=department.id,
+        method=details.method,
+        offer_from=max(since, usable),
+        offer_until=until,
+        opened_at=tx.now,
+        closes_at=details.closes_at,
+        job=None,
+    )

@@ -1,0 +1,131 @@
+"""Where a call may put one referral, under its department's rules."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+from functools import cached_property
+from itertools import takewhile
+from typing import Self
+
+from slotcall.core.booking.blocks import starts_in
+from slotcall.core.booking.models import Appointment, AppointmentStatus, Block
+from slotcall.core.booking.placing import other_appointments
+from slotcall.core.patients.models import Referral, ReferralStatus
+from slotcall.core.store.service import Transaction
+from slotcall.features.calls.rule_models import CallRules
+from slotcall.features.calls.schemas import Choice
+from slotcall.features.combinations import allocation
+
+MINUTE = timedelta(minutes=1)
+
+
+@dataclass(frozen=True)
+class Reach:
+    referral: Referral
+    rules: CallRules
+    busy: Sequence[Appointment]
+    earliest: datetime
+    latest_end: datetime | None
+    limits: allocation.Limits
+
+    @cached_property
+    def length(self) -> timedelta:
+        return self.referral.length
+
+    @cached_property
+    def present(self) -> Appointment | None:
+        return self.referral.appointment
+
+    @cached_property
+    def slot(self) -> timedelta:
+        return self.referral.department.slot
+
+    @cached_property
+    def taken(self) -> list[Block]:
+        return [each.block for each in self.busy]
+
+    @cached_property
+    def movable(self) -> bool:
+        if self.referral.status is ReferralStatus.WITHDRAWN or self.referral.inpatient:
+            return False
+        present, most = self.present, self.rules.most_moves
+        if present is None:
+            return True
+        if present.status is not AppointmentStatus.BOOKED or any(map(present.goes_with, self.busy)):
+            return False
+        return present.start >= self.earliest and (most is None or present.moves_by_calls < most)
+
+    @cached_property
+    def last_gain(self) -> datetime | None:
+        """For a booked patient, the last start that is worth coming sooner for."""
+        present = self.present
+        gain = max(timedelta(hours=self.rules.least_gain_hours), MINUTE)
+        return present.start - gain if present else None
+
+    def unasked(self) -> Self:
+        """Unless they ask for it, nobody is put back into a time of theirs that was cancelled."""
+        cancelled = [each for each in self.referral.appointments if not each.stands]
+        return replace(self, busy=[*self.busy, *cancelled])
+
+    def starts_in(self, block: Block) -> Iterator[datetime]:
+        """The starts in a free block that would bring the visit sooner."""
+        if not self.movable:
+            return iter(())
+        last = self.last_gain
+        block = block._replace(end=min(block.end, self.latest_end or block.end))
+        barred = filter(block.overlaps, self.limits.barred.within(block.start, block.end))
+        starts = starts_in(block, self.slot, self.length, [*self.taken, *barred])
+        starts = (at for at in starts if at >= self.earliest)
+        return takewhile(lambda start: last is None or start <= last, starts)
+
+    def could_use(self, blocks: Iterable[Block], within: Choice | None = None) -> bool:
+        if within is None:
+            return any(any(self.starts_in(block)) for block in blocks)
+        return any(
+            within.start <= start <= within.end - self.length
+            for block in blocks
+            if within.resource_id in (None, block.resource_id)
+            and within.overlaps(block.start, block.end)
+            for start in self.starts_in(block)
+        )
+
+    def is_later(self, choice: Choice) -> bool:
+        """Only a window that begins after the appointment asks to come later."""
+        present = self.present
+        return present is not None and choice.start > present.start
+
+    def usable_until(self, choice: Choice, *, may_go_later: bool) -> datetime:
+        """When a visit in this window must end. It can be before the window begins."""
+        last_start, present = self.last_gain, self.present
+        ends = [choice.end, self.latest_end]
+        if present and may_go_later and self.is_later(choice):
+            last_start = present.start + timedelta(days=self.rules.most_delay_days)
+            ends.append(self.limits.window_ends)
+        ends.append(last_start + self.length if last_start else None)
+        return min(filter(None, ends))
+
+    def has_room(self, start: datetime, end: datetime) -> bool:
+        """Whether the visit would fit in this time, if the calendar were empty."""
+        empty = Block(0, max(start, self.earliest), end)
+        return self.movable and any(starts_in(empty, self.slot, self.length, self.taken))
+
+
+def of_all(tx: Transaction, rules: CallRules, referrals: Sequence[Referral]) -> dict[int, Reach]:
+    busy, soonest = other_appointments(tx, referrals), earliest(tx, rules.least_notice)
+    limits = allocation.limits(tx, referrals)
+    return {
+        each.id: Reach(
+            each, rules, busy[each.id], soonest, each.latest_end(tx.now), limits[each.id]
+        )
+        for each in referrals
+    }
+
+
+def of(tx: Transaction, rules: CallRules, referral: Referral) -> Reach:
+    return of_all(tx, rules, [referral])[referral.id]
+
+
+def earliest(tx: Transaction, notice: timedelta) -> datetime:
+    """Rounded up to a minute, so that a round's input is mostly the same when read again."""
+    whole = tx.now.replace(second=0, microsecond=0)
+    return whole + notice + (MINUTE if whole < tx.now else timedelta())

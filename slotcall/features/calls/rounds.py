@@ -1,0 +1,108 @@
+"""Apply a solved round to the calendar, and tell every bidder."""
+
+from sqlalchemy import select
+
+from slotcall.common.errors import NotFound
+from slotcall.core.audit import log
+from slotcall.core.booking import letters as booking_letters
+from slotcall.core.booking.models import Cause
+from slotcall.core.booking.placing import Placing, place_all
+from slotcall.core.departments.models import Department
+from slotcall.core.departments.records import resources_of
+from slotcall.core.patients.availability import in_force
+from slotcall.core.patients.models import Patient, Referral
+from slotcall.core.store.db import Json
+from slotcall.core.store.service import Transaction
+from slotcall.features.calls import letters, queries
+from slotcall.features.calls.models import Call, CallStatus, Outcome, Round, Verdict
+from slotcall.features.calls.snapshot import Snapshot
+from slotcall.features.calls.solving import Solved
+
+
+def lock_everything(tx: Transaction, call_id: int) -> Call:
+    """Stop the calendar, the call and its bidders' other bookings from changing."""
+    tx.lock(Department, [tx.get(Call, call_id).department_id])
+    call = tx.locked(Call, call_id)
+    stated = in_force(tx, call.department).with_only_columns(Referral.patient_id)
+    tx.lock(Patient, [*queries.bidding_patient_ids(tx, call), *tx.db.scalars(stated)])
+    return call
+
+
+def outcomes_of(snapshot: Snapshot, solved: Solved) -> list[Outcome]:
+    """What a result means for each bidder. Nothing is stored yet."""
+    bids = {bid.patient: bid for bid in solved.problem.bids}
+    outcomes = {}
+    for each in solved.result.assignments:
+        held = solved.problem.held_by(bids[each.patient])
+        standing = each.choice > snapshot.answered.get(each.patient, 0)
+        outcomes[each.patient] = Outcome(
+            verdict=Verdict.MOVED if held else Verdict.BOOKED,
+            choice=None if standing else each.choice,
+            standing=standing,
+            from_resource_id=held and int(held.resource),
+            from_start=held and held.start,
+            from_end=held and held.end,
+            to_resource_id=int(each.resource),
+            to_start=each.start,
+            to_end=each.end,
+        )
+    for left in solved.result.unassigned:
+        standing = left.patient not in snapshot.answered
+        outcomes[left.patient] = Outcome(
+            verdict=Verdict(left.reason), lost_to=left.lost_to, standing=standing
+        )
+    for key, verdict in snapshot.left_out.items():
+        outcomes[key] = Outcome(verdict=verdict, standing=False)
+    for key, outcome in outcomes.items():
+        outcome.referral_id = int(key)
+    return list(outcomes.values())
+
+
+def apply(
+    tx: Transaction, call: Call, snapshot: Snapshot, referrals: dict[str, Referral], solved: Solved
+) -> Round:
+    result = solved.result
+    applied = Round(
+        call_id=call.id,
+        method=result.method,
+        score=result.score,
+        bound=result.bound,
+        proven_optimal=result.proven_optimal,
+        seconds=result.seconds,
+        applied_at=tx.now,
+        input=solved.problem.model_dump(mode="json", exclude_none=True),
+    )
+    tx.db.add(applied)
+    tx.db.flush()
+    _place(tx, call, referrals, solved)
+    outcomes = outcomes_of(snapshot, solved)
+    for outcome in outcomes:
+        outcome.round_id = applied.id
+        # Standing availability takes part in every round, and would get a letter from each.
+        if not outcome.placed_at and not outcome.standing:
+            referral = referrals[str(outcome.referral_id)]
+            letters.send_unchanged(tx, referral, letters.WHY_NOT_PLACED[outcome.verdict])
+    tx.db.add_all(outcomes)
+    call.status = CallStatus.APPLIED
+    counts = {"bidders": len(outcomes), "placed": len(result.assignments)}
+    log.record(tx, "call.applied", call.id, **counts, score=result.score)
+    return applied
+
+
+def input_of(tx: Transaction, call_id: int) -> Json:
+    """The round's problem as a call file. It names referrals and resources by id alone."""
+    stored = tx.db.scalar(select(Round.input).where(Round.call_id == tx.get(Call, call_id).id))
+    if stored is None:
+        raise NotFound(f"Call {call_id} has no stored round.")
+    return stored
+
+
+def _place(tx: Transaction, call: Call, referrals: dict[str, Referral], solved: Solved) -> None:
+    resources = {str(resource.id): resource for resource in resources_of(tx, call.department)}
+    placings = [
+        Placing(referrals[each.patient], resources[each.resource], each.start)
+        for each in solved.result.assignments
+    ]
+    for appointment, vacated in place_all(tx, placings, Cause.ROUND):
+        appointment.moves_by_calls += vacated is not None
+        booking_letters.send_placed(tx, appointment, vacated)

@@ -1,0 +1,113 @@
+"""A clinic's resources and pathways."""
+
+from collections.abc import Mapping
+
+from sqlalchemy import select
+
+from slotcall.common.clock import long_date
+from slotcall.common.errors import Invalid, validated
+from slotcall.core.audit import log
+from slotcall.core.departments.models import Department
+from slotcall.core.departments.records import InUse, NameTaken
+from slotcall.core.store.db import Json
+from slotcall.core.store.service import Transaction, apply_change
+from slotcall.features.clinic_day.models import Clinic, ClinicDay
+from slotcall.features.clinic_day.schemas import ClinicChange, ClinicIn, ResourceRow, StepRows
+
+
+class UnknownResource(Invalid):
+    pass
+
+
+def add(tx: Transaction, details: ClinicIn) -> Clinic:
+    _require_department(tx, details)
+    clinic = Clinic(**details.model_dump(mode="json"))
+    _require_known_resources(clinic)
+    tx.db.add(clinic)
+    tx.flush(on_clash=NameTaken("clinic", details.name))
+    log.record(tx, "clinic.added", clinic.id, name=clinic.name)
+    return clinic
+
+
+def change(tx: Transaction, clinic_id: int, details: ClinicChange) -> Clinic:
+    clinic = tx.locked(Clinic, clinic_id)
+    _require_department(tx, details)
+    # In full: a step's own defaults would otherwise be left out of what is stored.
+    given = details.model_dump(mode="json", include=details.model_fields_set)
+    if changed := apply_change(clinic, given):
+        tx.flush(on_clash=NameTaken("clinic", clinic.name))
+        _require_known_resources(clinic)
+        _require_none_stranded(tx, clinic)
+        log.record(tx, "clinic.changed", clinic.id, fields=sorted(changed))
+    return clinic
+
+
+def remove(tx: Transaction, clinic_id: int) -> None:
+    tx.db.delete(tx.locked(Clinic, clinic_id))
+    tx.flush(on_clash=InUse("A clinic that has days cannot be removed."))
+    log.record(tx, "clinic.removed", clinic_id)
+
+
+def set_resources(tx: Transaction, clinic_id: int, rows: list[ResourceRow]) -> None:
+    """Pathways, and the patients still to come, follow a resource to its new name."""
+    clinic, names = tx.locked(Clinic, clinic_id), [row.name for row in rows]
+    if twice := next((name for name in names if names.count(name) > 1), None):
+        raise NameTaken("resource", twice, "resources")
+    new = {row.renamed_from: row.name for row in rows if row.renamed_from}
+    pathways = {
+        name: [_renamed(step, new) for step in steps] for name, steps in clinic.pathways.items()
+    }
+    for day in _coming(tx, clinic):
+        day.extra_servers = {new.get(name, name): more for name, more in day.extra_servers.items()}
+        for visit in day.visits:
+            visit.surgeon = visit.surgeon and new.get(visit.surgeon, visit.surgeon)
+    resources = {row.name: row.servers for row in rows}
+    change(tx, clinic_id, validated(ClinicChange, resources=resources, pathways=pathways))
+
+
+def set_pathway(tx: Transaction, clinic_id: int, was: str, rows: StepRows | None) -> None:
+    """Add a pathway, replace the one that `was` names or, without rows, remove that."""
+    clinic = tx.locked(Clinic, clinic_id)
+    pathways = {name: steps for name, steps in clinic.pathways.items() if name != was}
+    if rows:
+        if rows.name in pathways:
+            raise NameTaken("pathway", rows.name)
+        ordered = sorted(rows.steps, key=lambda step: step.place)
+        pathways[rows.name] = [step.model_dump(exclude={"place"}) for step in ordered]
+        for visit in (visit for day in _coming(tx, clinic) for visit in day.visits):
+            visit.pathway = rows.name if visit.pathway == was else visit.pathway
+    change(tx, clinic_id, validated(ClinicChange, pathways=dict(sorted(pathways.items()))))
+
+
+def _require_department(tx: Transaction, details: ClinicChange) -> None:
+    if details.department_id:
+        tx.get(Department, details.department_id)
+
+
+def _renamed(step: Json, new: Mapping[str, str]) -> Json:
+    first, *others = (new.get(name, name) for name in (step["resource"], *step["alternatives"]))
+    return step | {"resource": first, "alternatives": others}
+
+
+def _coming(tx: Transaction, clinic: Clinic) -> list[ClinicDay]:
+    coming = select(ClinicDay).where(ClinicDay.clinic_id == clinic.id, ClinicDay.end > tx.now)
+    return list(tx.db.scalars(coming))
+
+
+def _require_known_resources(clinic: Clinic) -> None:
+    for pathway, steps in clinic.pathways.items():
+        for name in (name for step in steps for name in (step["resource"], *step["alternatives"])):
+            if name not in clinic.resources:
+                raise UnknownResource(
+                    f"The pathway {pathway} uses {name}, which is not a resource."
+                )
+
+
+def _require_none_stranded(tx: Transaction, clinic: Clinic) -> None:
+    for day in _coming(tx, clinic):
+        pathways = {visit.pathway for visit in day.visits} - clinic.pathways.keys()
+        surgeons = {
+            visit.surgeon for visit in day.visits if visit.surgeon
+        } - clinic.resources.keys()
+        if gone := pathways or surgeons:
+            raise InUse(f"Patients on {long_date(day.date)} still need {min(gone)}.")

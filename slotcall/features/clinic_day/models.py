@@ -1,0 +1,95 @@
+from datetime import datetime
+
+from sqlalchemy import CheckConstraint, ForeignKey, UniqueConstraint
+from sqlalchemy.orm import Mapped, mapped_column, relationship
+
+from slotcall.core.hours.shifts import Shift
+from slotcall.core.jobs.models import Job
+from slotcall.core.patients.models import Patient
+from slotcall.core.store.db import NEVER_REUSE_IDS, Json, Table
+
+
+class Clinic(Table):
+    """Its lock guards its days. `resources` and `pathways` are as in a clinic-day file."""
+
+    __tablename__ = "clinics"
+    __table_args__ = (NEVER_REUSE_IDS,)
+
+    name: Mapped[str] = mapped_column(unique=True)
+    timezone: Mapped[str]
+    location: Mapped[str | None]
+    phone: Mapped[str | None]
+    department_id: Mapped[int | None] = mapped_column(ForeignKey("departments.id"))
+    """Whose closures and holidays it follows."""
+    block_minutes: Mapped[int]
+    no_show_chance: Mapped[float]
+    lateness_mean_minutes: Mapped[float]
+    lateness_sd_minutes: Mapped[float]
+    resources: Mapped[Json]
+    pathways: Mapped[Json]
+
+
+class ClinicDay(Shift, Table):
+    __tablename__ = "clinic_days"
+    __table_args__ = (
+        CheckConstraint('start < "end"', name="runs_forward"),
+        UniqueConstraint("clinic_id", "start"),
+        NEVER_REUSE_IDS,
+    )
+
+    clinic_id: Mapped[int] = mapped_column(ForeignKey("clinics.id"))
+    extra_servers: Mapped[Json]
+    """Beyond the clinic's usual ones, as the adopted schedule assumes."""
+    adopted_at: Mapped[datetime | None]
+
+    clinic: Mapped[Clinic] = relationship(lazy="joined")
+    visits: Mapped[list["Visit"]] = relationship(
+        lazy="selectin", order_by="Visit.id", cascade="all, delete-orphan"
+    )
+
+    @property
+    def by_arrival(self) -> list["Visit"]:
+        return sorted(self.visits, key=lambda visit: visit.arrives_at or self.end)
+
+
+class Visit(Table):
+    __tablename__ = "clinic_visits"
+    __table_args__ = (UniqueConstraint("day_id", "patient_id"), NEVER_REUSE_IDS)
+
+    day_id: Mapped[int] = mapped_column(ForeignKey("clinic_days.id"))
+    patient_id: Mapped[int] = mapped_column(ForeignKey("patients.id"), index=True)
+    pathway: Mapped[str]
+    surgeon: Mapped[str | None]
+    no_show_chance: Mapped[float | None]
+    earliest_at: Mapped[datetime | None]
+    latest_at: Mapped[datetime | None]
+    fixed_at: Mapped[datetime | None]
+    arrives_at: Mapped[datetime | None]
+    told: Mapped[bool] = mapped_column(default=False)
+    """Whether Slotcall has given the patient a time, and so must tell them of any change."""
+    uid: Mapped[str] = mapped_column(unique=True)
+    sequence: Mapped[int] = mapped_column(default=0)
+
+    patient: Mapped[Patient] = relationship(lazy="joined")
+
+
+class Search(Table):
+    """One run of the optimiser. Its job's result is the front."""
+
+    __tablename__ = "clinic_searches"
+    __table_args__ = (NEVER_REUSE_IDS,)
+
+    day_id: Mapped[int] = mapped_column(
+        ForeignKey("clinic_days.id", ondelete="CASCADE"), index=True
+    )
+    job_id: Mapped[int] = mapped_column(ForeignKey("jobs.id"), unique=True)
+    problem: Mapped[Json]
+    """It knows a patient by the id of their visit."""
+    extra_servers: Mapped[Json]
+    stop_asked: Mapped[bool] = mapped_column(default=False)
+    explanations: Mapped[list[Json]] = mapped_column(default=list, deferred=True)
+    """One for each schedule of the front, and then the baseline's."""
+    adopted: Mapped[int | None]
+    """The number of the schedule that is in force, from 1."""
+
+    job: Mapped[Job] = relationship(lazy="joined")

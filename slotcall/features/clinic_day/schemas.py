@@ -1,0 +1,165 @@
+from datetime import datetime
+from typing import Annotated
+
+from pydantic import BeforeValidator, Field
+
+from slotcall.common.fields import (
+    UNCHANGED,
+    WHOLE,
+    Id,
+    Input,
+    Instant,
+    Line,
+    Minutes,
+    Output,
+    Period,
+    WallTime,
+)
+from slotcall.core.departments.schemas import ZoneName
+from slotcall.core.jobs.schemas import JobOut
+from slotcall.engines import clinic_day as engine
+from slotcall.engines.clinic_day.problem import Chance, Pathway, Seed, Servers
+
+Resources = Annotated[dict[Line, Servers], Field(max_length=200, description="Name to servers.")]
+Pathways = Annotated[dict[Line, Pathway], Field(max_length=200)]
+ExtraServers = dict[Line, Annotated[int, Field(ge=-1000, le=1000), WHOLE]]
+
+
+class ClinicChange(Input):
+    """A field that is left out keeps its value."""
+
+    name: Line = UNCHANGED
+    location: Line | None = Field(None, description="Where to come. It appears in emails.")
+    phone: Line | None = None
+    department_id: Id | None = Field(None, description="Whose closures and holidays it follows.")
+    block_minutes: Minutes = Field(10, description="Arrival times are multiples of this.")
+    no_show_chance: Chance = 0
+    lateness_mean_minutes: float = Field(0, ge=-240, le=240, description="Negative is early.")
+    lateness_sd_minutes: float = Field(0, ge=0, le=240)
+    resources: Resources = Field(default_factory=dict)
+    pathways: Pathways = Field(default_factory=dict)
+
+
+class ClinicIn(ClinicChange):
+    name: Line
+    timezone: ZoneName
+
+
+class ClinicOut(Output):
+    id: int
+    name: str
+    timezone: str
+    location: str | None
+    phone: str | None
+    department_id: int | None
+    block_minutes: int
+    no_show_chance: float
+    lateness_mean_minutes: float
+    lateness_sd_minutes: float
+    resources: dict[str, int]
+    pathways: dict[str, list[engine.Step]]
+
+
+class ClinicDayIn(Period):
+    """Overtime begins at `end`."""
+
+    clinic_id: Id
+
+
+class VisitChange(Input):
+    """A field that is left out keeps its value."""
+
+    pathway: Line = UNCHANGED
+    surgeon: Line | None = Field(None, description="A resource, for steps that need a surgeon.")
+    no_show_chance: Chance | None = Field(None, description="In place of the clinic's.")
+    earliest_at: Instant | None = None
+    latest_at: Instant | None = None
+    fixed_at: Instant | None = None
+    arrives_at: Instant | None = Field(None, description="When they are due to come.")
+
+
+class VisitIn(VisitChange):
+    patient_id: Id
+    pathway: Line
+
+
+class VisitOut(Output):
+    id: int
+    day_id: int
+    patient_id: int
+    pathway: str
+    surgeon: str | None
+    no_show_chance: float | None
+    earliest_at: datetime | None
+    latest_at: datetime | None
+    fixed_at: datetime | None
+    arrives_at: datetime | None
+
+
+class ClinicDayOut(Output):
+    id: int
+    clinic_id: int
+    start: datetime
+    end: datetime
+    extra_servers: dict[str, int]
+    adopted_at: datetime | None
+    visits: list[VisitOut]
+
+
+class SearchIn(Input):
+    method: engine.Method = engine.Method.ANNEAL
+    time_limit: float = Field(10, gt=0, le=600, description="Seconds.")
+    seed: Seed = 0
+    extra_servers: ExtraServers | None = Field(
+        None, description="Added to the clinic's. Default: those of the adopted schedule."
+    )
+
+
+class SearchOut(Output):
+    id: int
+    day_id: int
+    extra_servers: dict[str, int]
+    adopted: int | None
+    job: JobOut
+
+
+class ScheduleIn(Input):
+    schedule: Annotated[int, Field(ge=1, le=100), WHOLE] = Field(
+        description="From 1, along the front."
+    )
+
+
+class TypedTimes(Input):
+    earliest_at: WallTime | None = None
+    latest_at: WallTime | None = None
+    fixed_at: WallTime | None = None
+    arrives_at: WallTime | None = None
+
+
+class ResourceRow(Input):
+    name: Line
+    servers: Servers
+    renamed_from: Line | None = None
+
+
+class ResourceRows(Input):
+    resources: list[ResourceRow]
+
+
+def _listed(names: object) -> object:
+    return [name for name in names.split(",") if name.strip()] if isinstance(names, str) else names
+
+
+class StepRow(engine.Step):
+    place: float = Field(1e6, allow_inf_nan=False)
+    alternatives: Annotated[tuple[Line, ...], BeforeValidator(_listed)] = Field((), max_length=20)
+
+
+class StepRows(Input):
+    name: Line
+    steps: list[StepRow] = Field(min_length=1, max_length=50)
+
+
+class WhatIf(Input):
+    resource: Line
+    change: Annotated[int, Field(ge=-1, le=1)]

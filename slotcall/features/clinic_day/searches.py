@@ -1,0 +1,110 @@
+"""Search for a day's trade-offs, and adopt one."""
+
+from pydantic import TypeAdapter
+from sqlalchemy import Select, select, update
+
+from slotcall.common.errors import Conflict, Invalid, NotFound
+from slotcall.core.audit import log
+from slotcall.core.hours.closed import require_open_for
+from slotcall.core.jobs import leases
+from slotcall.core.jobs.models import Job, JobStatus
+from slotcall.core.jobs.queues import Queue
+from slotcall.core.store.service import Transaction
+from slotcall.engines import clinic_day as engine
+from slotcall.features.clinic_day import days, letters, problems
+from slotcall.features.clinic_day.models import ClinicDay, Search
+from slotcall.features.clinic_day.schemas import SearchIn
+
+SEARCH_JOB = "clinic_day"
+MOST_COMPARED = 2
+
+_RESULT, _EXPLANATION = TypeAdapter(engine.ClinicResult), TypeAdapter(engine.Explanation)
+
+
+class SearchOutdated(Conflict):
+    pass
+
+
+def start(tx: Transaction, day_id: int, details: SearchIn) -> Search:
+    day = days.locked(tx, day_id)
+    require_open_for(tx, day.clinic.department_id, day.start, day.end)
+    extra = day.extra_servers if details.extra_servers is None else details.extra_servers
+    options = details.model_dump(exclude={"extra_servers"})
+    search = Search(
+        day_id=day.id,
+        problem=problems.of(day, extra).model_dump(mode="json"),
+        extra_servers={name: more for name, more in extra.items() if more},
+        job=leases.enqueue(tx, SEARCH_JOB, Queue.BATCH, options=options),
+    )
+    tx.db.add(search)
+    tx.db.flush()
+    return search
+
+
+def stop(tx: Transaction, search_id: int) -> Search:
+    """A search that is running ends with its best front so far. One that has not begun has none."""
+    search = tx.get(Search, search_id)
+    search.stop_asked = True
+    tx.db.flush()
+    if tx.locked(Job, search.job_id).status is JobStatus.QUEUED:
+        leases.cancel(tx, search.job_id)
+    return search
+
+
+def of_day(day_id: int) -> Select[Search]:
+    return select(Search).where(Search.day_id == day_id).order_by(Search.id.desc())
+
+
+def result_of(search: Search) -> engine.ClinicResult:
+    if search.job.result is None:
+        raise NotFound("This search has no result.")
+    return _RESULT.validate_python(search.job.result)
+
+
+def explanation_of(search: Search, number: int) -> engine.Explanation:
+    """Schedule 0 is the baseline."""
+    if number > len(result_of(search).front):
+        raise NotFound(f"There is no schedule {number}.")
+    return _EXPLANATION.validate_python(search.explanations[number - 1])
+
+
+def comparable(tx: Transaction, search: Search) -> list[Search]:
+    """The latest fronts for the same patients with other staffing."""
+    found: dict[object, Search] = {}
+    own = problems.essence(search.problem) | {"resources": None}
+    for other in tx.db.scalars(of_day(search.day_id).limit(20)):
+        alike = problems.essence(other.problem) | {"resources": None} == own
+        if alike and other.job.result and other.problem["resources"] != search.problem["resources"]:
+            found.setdefault(frozenset(other.problem["resources"].items()), other)
+    return list(found.values())[:MOST_COMPARED]
+
+
+def is_current(day: ClinicDay, search: Search) -> bool:
+    try:
+        now = problems.of(day, search.extra_servers).model_dump(mode="json")
+    except Invalid:
+        return False
+    return problems.essence(now) == problems.essence(search.problem)
+
+
+def adopt(tx: Transaction, search_id: int, number: int) -> ClinicDay:
+    """Save a schedule's times, and tell each patient who does not already have theirs from us."""
+    day = days.locked(tx, tx.get(Search, search_id).day_id)
+    search = tx.get(Search, search_id, fresh=True)
+    front = result_of(search).front
+    if number > len(front):
+        raise Invalid(f"The front has only {len(front)} schedules.", field="schedule")
+    if not is_current(day, search):
+        raise SearchOutdated("The patients or the clinic have changed since. Search again.")
+    if day.start <= tx.now:
+        raise Conflict("The clinic has opened, so it is too late to give patients new times.")
+    require_open_for(tx, day.clinic.department_id, day.start, day.end)
+    for visit in day.visits:
+        arrives_at = day.time_of(front[number - 1].arrivals[str(visit.id)])
+        if arrives_at != visit.arrives_at or not visit.told:
+            visit.arrives_at = arrives_at
+            letters.send_time(tx, day, visit)
+    tx.db.execute(update(Search).where(Search.day_id == day.id).values(adopted=None))
+    search.adopted, day.adopted_at, day.extra_servers = number, tx.now, search.extra_servers
+    log.record(tx, "clinic_day.schedule_adopted", day.id, search_id=search.id, schedule=number)
+    return day

@@ -1,0 +1,103 @@
+"""Which group owns each slot, and which slots that keeps from a patient."""
+
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+from functools import cache, lru_cache
+from operator import attrgetter
+from typing import NamedTuple
+
+from sqlalchemy import select
+
+from slotcall.common.clock import start_of_day
+from slotcall.core.booking import slots
+from slotcall.core.booking.models import Block, Slot
+from slotcall.core.departments.models import Department
+from slotcall.core.patients.models import Referral
+from slotcall.core.store.service import Transaction
+from slotcall.engines import combinations as engine
+from slotcall.features.combinations import open_days, rules
+from slotcall.features.combinations.rule_schemas import BookingRulesOut
+
+_owners = lru_cache(maxsize=1024)(engine.allocate)
+
+
+def calendar(
+    tx: Transaction,
+    department: Department,
+    own_rules: BookingRulesOut,
+    last: date | None = None,
+    patient_id: int | None = None,
+) -> list[engine.Slot]:
+    """Every slot from the start of today, by start. What is held for the patient counts as free."""
+    zone = department.zone
+    since = start_of_day(department.today(tx.now), zone)
+    until = start_of_day(last + timedelta(days=1), zone) if last else None
+    found = select(Slot.start, Slot.resource_id, slots.is_free(tx.now, patient_id))
+    by_day: dict[date, list[tuple[datetime, int, bool]]] = defaultdict(list)
+    for start, resource_id, free in tx.db.connection().execute(
+        found.where(slots.of_department(department.id, since, until))
+    ):
+        by_day[start.astimezone(zone).date()].append((start, resource_id, free))
+    groups, length = own_rules.in_effect, department.slot
+    sizes = tuple(group.slots for group in groups)
+    return [
+        engine.Slot(resource_id, start, start + length, day, groups[owner].name, free)
+        for day, rows in sorted(by_day.items())
+        for (start, resource_id, free), owner in zip(
+            sorted(rows), _owners(sizes, len(rows)), strict=True
+        )
+    ]
+
+
+@dataclass(frozen=True)
+class Barred:
+    slots: Sequence[Block] = ()
+    """By start."""
+
+    def within(self, start: datetime, end: datetime) -> Sequence[Block]:
+        first = bisect_left(self.slots, start, key=attrgetter("end"))
+        return self.slots[first : bisect_left(self.slots, end, key=attrgetter("start"))]
+
+
+class Limits(NamedTuple):
+    """What a department's groups mean for one referral in a call."""
+
+    barred: Barred = Barred()
+    window_ends: datetime | None = None
+
+
+def limits(tx: Transaction, referrals: Sequence[Referral]) -> dict[int, Limits]:
+    """For referrals to one department."""
+    if not referrals:
+        return {}
+    since = min(referral.referred_on for referral in referrals)
+    limits_of = limiter(tx, referrals[0].department, since)
+    return {referral.id: limits_of(referral) for referral in referrals}
+
+
+def limiter(tx: Transaction, department: Department, since: date) -> Callable[[Referral], Limits]:
+    """For referrals made since then. A department with no groups sets no limits."""
+    if not (own_rules := rules.of(tx, department.id)).groups:
+        return lambda _referral: Limits()
+    today, coming = department.today(tx.now), calendar(tx, department, own_rules)
+    days, zone = open_days.load(tx, department, since), department.zone
+
+    @cache
+    def barred_for(group: str, waited: int) -> Barred:
+        @cache
+        def allows(owner: str, day: date) -> bool:
+            away = days.between(today, day)
+            return engine.may_use(own_rules.for_engine, group, owner, away, waited=waited)
+
+        return Barred([Block(*slot[:3]) for slot in coming if not allows(slot.owner, slot.day)])
+
+    def limits_of(referral: Referral) -> Limits:
+        group = own_rules.group_of(referral)
+        waited = min(days.between(referral.referred_on, today), group.from_day)
+        closed = days.after(referral.referred_on, group.till_day) + timedelta(days=1)
+        return Limits(barred_for(group.name, waited), start_of_day(closed, zone))
+
+    return limits_of

@@ -1,0 +1,164 @@
+"""Ask for options, hold them, and let them go."""
+
+from datetime import timedelta
+
+from sqlalchemy import ColumnElement, Select, select
+
+from slotcall.common.errors import Conflict, Invalid
+from slotcall.core.audit import log
+from slotcall.core.booking import holds
+from slotcall.core.departments.models import Department
+from slotcall.core.jobs import leases
+from slotcall.core.jobs.queues import Queue
+from slotcall.core.patients import referrals
+from slotcall.core.patients.models import Patient, Referral, ReferralStatus
+from slotcall.core.store.service import Transaction
+from slotcall.features.combinations import letters
+from slotcall.features.combinations.models import BookingRequest, RequestedVisit, RequestStatus
+from slotcall.features.combinations.patient_agent import Found
+from slotcall.features.combinations.schemas import RequestIn
+
+SEARCH_JOB = "booking_options"
+HOLD = timedelta(minutes=5)
+
+
+class RequestClosed(Conflict):
+    pass
+
+
+def ask(tx: Transaction, terms: RequestIn, *, for_patient: bool = False) -> BookingRequest:
+    """Start a search. It replaces any earlier request for one of these referrals."""
+    request = _add(tx, terms, RequestStatus.OPEN, for_patient)
+    request.job = leases.enqueue(tx, SEARCH_JOB, Queue.INTERACTIVE, request_id=request.id)
+    tx.db.flush()
+    log.record(tx, "booking_request.made", request.id, referral_ids=terms.referral_ids)
+    return request
+
+
+def ask_again(tx: Transaction, request_id: int) -> BookingRequest:
+    request = locked(tx, request_id)
+    return ask(tx, RequestIn.model_validate(request.terms), for_patient=request.for_patient)
+
+
+def share(tx: Transaction, request_id: int) -> BookingRequest:
+    """Let the patient choose. They will not do so within minutes, so nothing stays held."""
+    request = locked(tx, request_id)
+    require_open(request)
+    shared = _add(tx, RequestIn.model_validate(request.terms), RequestStatus.SHARED, True)
+    letters.send_choose(tx, shared.referrals)
+    log.record(tx, "booking_request.shared", shared.id)
+    return shared
+
+
+def release(tx: Transaction, request_id: int) -> BookingRequest:
+    """Give the times back, and end the patient's leave to choose."""
+    request = locked(tx, request_id)
+    if request.status is not RequestStatus.RELEASED:
+        require_open(request)
+        free_holds(tx, request)
+        request.status, request.for_patient = RequestStatus.RELEASED, False
+        log.record(tx, "booking_request.released", request.id)
+    return request
+
+
+def hold(tx: Transaction, request: BookingRequest, found: Found) -> bool:
+    """Keep the options for the patient, unless some of their time has gone."""
+    blocks = [visit.block for option in found.options for visit in option.visits]
+    if not holds.place(tx, request.patient_id, blocks, tx.now + HOLD):
+        return False
+    request.options = [option.model_dump(mode="json") for option in found.options]
+    request.obstacle, request.held_until = found.obstacle, tx.now + HOLD if blocks else None
+    return True
+
+
+def free_holds(tx: Transaction, request: BookingRequest) -> None:
+    holds.release(tx, request.patient_id, {each.department_id for each in request.referrals})
+    request.held_until = None
+
+
+def locked(tx: Transaction, request_id: int) -> BookingRequest:
+    _lock(tx, tx.get(BookingRequest, request_id).referrals)
+    return tx.get(BookingRequest, request_id, fresh=True)  # This reads its referrals again too.
+
+
+def is_open(request: BookingRequest) -> bool:
+    live = request.status in (RequestStatus.OPEN, RequestStatus.SHARED)
+    return live and request.replaced_by_id is None
+
+
+def require_open(request: BookingRequest) -> None:
+    if request.replaced_by_id:
+        raise RequestClosed(f"A newer search, {request.replaced_by_id}, has replaced this one.")
+    if not is_open(request):
+        raise RequestClosed(f"These options have already been {request.status}.")
+
+
+def open_for(tx: Transaction, referral_id: int) -> BookingRequest | None:
+    """The request that could still place this referral."""
+    request = tx.db.scalar(_unfinished([referral_id]))
+    if request and all(each.status is ReferralStatus.WAITING for each in request.referrals):
+        return request
+    return None
+
+
+def booked_with(tx: Transaction, referral_id: int) -> list[Referral]:
+    """The other referrals of the last option that was booked for this one."""
+    booked = select(BookingRequest).where(
+        _naming([referral_id]), BookingRequest.status == RequestStatus.BOOKED
+    )
+    request = tx.db.scalar(booked.order_by(BookingRequest.id.desc()).limit(1))
+    return [each for each in request.referrals if each.id != referral_id] if request else []
+
+
+def _add(
+    tx: Transaction, terms: RequestIn, status: RequestStatus, for_patient: bool
+) -> BookingRequest:
+    wanted = _locked_referrals(tx, terms.referral_ids)
+    for referral in wanted:
+        referrals.require_waiting(referral)
+    replaced = tx.db.scalars(_unfinished(terms.referral_ids)).all()
+    request = BookingRequest(
+        patient_id=wanted[0].patient_id,
+        terms=terms.model_dump(mode="json"),
+        status=status,
+        for_patient=for_patient,
+        created_at=tx.now,
+        job=None,
+        visits=[RequestedVisit(referral=referral) for referral in wanted],
+    )
+    tx.db.add(request)
+    tx.db.flush()
+    for earlier in replaced:
+        earlier.replaced_by_id, earlier.held_until = request.id, None
+    free_holds(tx, request)
+    return request
+
+
+def _naming(referral_ids: list[int]) -> ColumnElement[bool]:
+    visits = select(RequestedVisit.request_id).where(RequestedVisit.referral_id.in_(referral_ids))
+    return BookingRequest.id.in_(visits)
+
+
+def _unfinished(referral_ids: list[int]) -> Select[BookingRequest]:
+    return select(BookingRequest).where(
+        _naming(referral_ids),
+        BookingRequest.status.in_([RequestStatus.OPEN, RequestStatus.SHARED]),
+        BookingRequest.replaced_by_id.is_(None),
+    )
+
+
+def _locked_referrals(tx: Transaction, referral_ids: list[int]) -> list[Referral]:
+    named = select(Referral).where(Referral.id.in_(referral_ids))
+    found = {each.id: each for each in tx.db.scalars(named)}
+    wanted = [found.get(number) or tx.get(Referral, number) for number in referral_ids]
+    if len({referral.patient_id for referral in wanted}) > 1:
+        raise Invalid("These referrals belong to different patients.", field="referral_ids")
+    _lock(tx, wanted)
+    tx.db.scalars(named.execution_options(populate_existing=True)).all()
+    return wanted
+
+
+def _lock(tx: Transaction, wanted: list[Referral]) -> None:
+    """Every department is locked in one sorted step, so that two clerks cannot deadlock."""
+    tx.lock(Department, [referral.department_id for referral in wanted])
+    tx.lock(Patient, [wanted[0].patient_id])

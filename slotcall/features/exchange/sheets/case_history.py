@@ -1,0 +1,108 @@
+"""The import of past surgeries' lengths."""
+
+from collections import Counter
+from collections.abc import Iterable
+from datetime import date, timedelta
+from hashlib import sha256
+from zoneinfo import ZoneInfo
+
+from sqlalchemy import select
+
+from slotcall.common.errors import Invalid
+from slotcall.common.fields import MINUTES_PER_DAY
+from slotcall.core.store.db import Json
+from slotcall.core.store.service import Transaction
+from slotcall.features.exchange.sheets import cells, columns
+from slotcall.features.exchange.sheets.columns import Column
+from slotcall.features.exchange.sheets.dates import Stamp
+from slotcall.features.exchange.sheets.importer import (
+    UNCHANGED,
+    Importer,
+    Outcome,
+    insert_all,
+    span_of,
+)
+from slotcall.features.exchange.sheets.table import Row
+from slotcall.features.theatre.models import PastCase
+
+_ANY_DAY = Stamp(date(2000, 1, 3), None)
+
+
+class CaseHistory(Importer):
+    columns = (
+        Column(
+            "reference", "Case", "case number,case no,case id,encounter id,encounter", cells.code
+        ),
+        columns.SPECIALTY.needed(),
+        columns.PROCEDURE,
+        columns.MINUTES._replace(read=cells.length),
+        columns.DATE.unexported(),
+        Column("start", "Wheels in", "in room,room in,start,start time", None).unexported(),
+        Column("end", "Wheels out", "out of room,room out,end,end time", None).unexported(),
+    )
+    example = ("10001", "General surgery", "Hernia repair", "70")
+
+    def load(self) -> None:
+        stored = self.tx.db.execute(select(PastCase.id, PastCase.reference))
+        self._known = {_reference(*each) for each in stored}
+        self._seen: Counter[str] = Counter()
+        self._new: list[Json] = []
+
+    def take(self, row: Row) -> Outcome:
+        case = {
+            "specialty": row["specialty"],
+            "procedure": row["procedure"],
+            "minutes": self._minutes(row),
+        }
+        # With no case number, a row is known by what it says and how often that has come before.
+        said = (
+            row.get("reference")
+            or repr((*case.values(), row.get("date"), row.get("start"))).casefold()
+        )
+        self._seen[said] += 1
+        if "reference" in row and self._seen[said] > 1:
+            raise Invalid(f"An earlier row is also case {said}.")
+        reference = (
+            row.get("reference")
+            or "row " + sha256(f"{said}{self._seen[said]}".encode()).hexdigest()[:20]
+        )
+        if reference in self._known:
+            return UNCHANGED
+        self._new.append(case | {"reference": reference})
+        unused = (
+            ""
+            if 1 <= case["minutes"] <= MINUTES_PER_DAY
+            else ", which estimates leave out as an error"
+        )
+        return Outcome(
+            "added",
+            f"Add {case['procedure']} ({case['specialty']}): {case['minutes']:g} minutes{unused}",
+        )
+
+    def write(self) -> None:
+        insert_all(self.tx, PastCase, self._new)
+
+    @staticmethod
+    def export(tx: Transaction, department_id: int | None) -> Iterable[Json]:
+        cases = select(
+            PastCase.id,
+            PastCase.reference,
+            PastCase.specialty,
+            PastCase.procedure,
+            PastCase.minutes,
+        )
+        for each in tx.db.execute(cases.order_by(PastCase.id)):
+            yield each._asdict() | {"reference": _reference(each.id, each.reference)}
+
+    def _minutes(self, row: Row) -> float:
+        if "minutes" in row:
+            return float(row["minutes"])
+        if "end" not in row:
+            raise Invalid("It has neither minutes nor an end.")
+        zone = self.department_of({}).zone if self.options.department_id else ZoneInfo("UTC")
+        start, end = span_of({"date": _ANY_DAY} | row, zone)
+        return ((end or start) - start) / timedelta(minutes=1)
+
+
+def _reference(case_id: int, reference: str | None) -> str:
+    return reference or f"slotcall {case_id}"

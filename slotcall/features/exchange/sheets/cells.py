@@ -1,0 +1,154 @@
+"""Read one cell. A ValueError says what is wrong with it."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Mapping
+from datetime import datetime, time, timedelta
+from functools import lru_cache
+from typing import TypeVar
+
+from slotcall.common.fields import MINUTES_PER_DAY
+from slotcall.common.language import Language
+from slotcall.core.patients.models import Channel, folded
+from slotcall.core.patients.schemas import mailable
+from slotcall.features.exchange.sheets.reading import Cell
+
+Value = TypeVar("Value")
+
+_NOTHING = {"", "-", "--", "n/a", "#n/a", "null", "none"}
+_PLAIN_ADDRESS = re.compile(r"([a-zA-Z0-9]+(?:[._+-][a-zA-Z0-9]+)*)@(.+)")
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f]")
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\ufeff\u200e\u200f"))
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+
+
+def tidied(cell: Cell) -> Cell:
+    """Without stray spaces, or the marks that keep text as text. None if it is empty."""
+    if not isinstance(cell, str):
+        return cell
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFC", cell.translate(_INVISIBLE))
+    cell = " ".join(cell.split())
+    if cell.startswith("'") and (cell.startswith(FORMULA_STARTS, 1) or cell[1:].isdigit()):
+        return cell[1:]
+    if cell.startswith('="') and cell.endswith('"'):
+        cell = cell[2:-1]
+    return cell or None
+
+
+def is_blank(cell: Cell) -> bool:
+    """For a cell that is not free text."""
+    return cell is None or (isinstance(cell, str) and cell.lower() in _NOTHING)
+
+
+def text(cell: Cell) -> str:
+    written = str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
+    if len(written) > 200:
+        raise ValueError("use at most 200 characters")
+    if _CONTROL.search(written):
+        raise ValueError("it holds a control character")
+    return written
+
+
+def code(cell: Cell) -> str:
+    """A record or phone number, which a spreadsheet may have mistaken for something else."""
+    written = text(cell)
+    too_long = isinstance(cell, int | float) and cell >= 1e15
+    if too_long or isinstance(cell, datetime) or re.fullmatch(r"\d[.,]\d+[eE]\+\d+", written):
+        raise ValueError(f"a spreadsheet has turned it into {written}; format the column as text")
+    return written.removesuffix(".0") if re.fullmatch(r"\d+\.0", written) else written
+
+
+def email(cell: Cell) -> str:
+    address = text(cell).removeprefix("mailto:")
+    # The full check is slow, and for a plain address only the domain needs it.
+    if (plain := _PLAIN_ADDRESS.fullmatch(address)) and len(plain[1]) <= 64:
+        return f"{plain[1]}@{_domain(plain[2])}"
+    return mailable(address)
+
+
+def number(cell: Cell) -> float:
+    if isinstance(cell, int | float) and not isinstance(cell, bool):
+        return float(cell)
+    written = unicodedata.normalize("NFKC", str(cell)).replace("\N{MINUS SIGN}", "-")
+    if re.fullmatch(r"-?[1-9]\d{0,2}[.,]\d{3}", written):
+        raise ValueError(f"{written} could have a decimal mark or a thousands mark")
+    if not re.fullmatch(r"[-+]?\d{1,9}([.,]\d+)?([eE][-+]?0?\d)?", written):
+        raise ValueError(f"{written} is not a number")
+    return float(written.replace(",", "."))
+
+
+def length(cell: Cell) -> float:
+    """In minutes: 90, 90 min, 1:30, 1h30 or 1,5 h."""
+    if isinstance(cell, time):
+        return 60 * cell.hour + cell.minute
+    if isinstance(cell, timedelta):
+        return cell / timedelta(minutes=1)
+    written = str(cell).lower()
+    if clock := re.fullmatch(r"(\d{1,2}) ?[:h] ?(\d\d)(?::00| ?m\w*)?", written):
+        return 60 * int(clock[1]) + int(clock[2])
+    if unit := re.fullmatch(r"(.+?) ?(m|mn|min\w*\.?|h|hrs?|hours?|heures?|horas?)", written):
+        return number(unit[1]) * (60 if unit[2].startswith("h") else 1)
+    return number(cell)
+
+
+def minutes(cell: Cell) -> int:
+    return _whole(length(cell), 1, MINUTES_PER_DAY)
+
+
+def priority(cell: Cell) -> int:
+    named = _PRIORITIES.get(folded(str(cell)))
+    if named is None and not str(cell)[0].isdigit():
+        raise ValueError(
+            f"{cell} is not routine, soon, urgent or a number, where higher is more urgent"
+        )
+    return named or _whole(number(cell), 1, 100)
+
+
+def one_of(meanings: Mapping[Value, str]) -> Callable[[Cell], Value]:
+    """`meanings` gives each value's words, with commas between."""
+    values = {word: value for value, words in meanings.items() for word in words.split(",")}
+
+    def read(cell: Cell) -> Value:
+        if (word := folded(text(cell))) not in values:
+            known = ", ".join(words.partition(",")[0] for words in meanings.values())
+            raise ValueError(f"{cell} is not one of: {known}")
+        return values[word]
+
+    return read
+
+
+yes_or_no = one_of({True: "yes,y,true,1,x,oui,si", False: "no,n,false,0,non"})
+channel = one_of(
+    {Channel.EMAIL: "email,e-mail,mail", Channel.SMS: "sms,text", Channel.NONE: "phone,post,letter"}
+)
+language = one_of(
+    {
+        Language.ENGLISH: "en,english,anglais,ingles",
+        Language.FRENCH: "fr,french,francais,frances",
+        Language.SPANISH: "es,spanish,espanol,espagnol",
+    }
+)
+_PRIORITIES = {
+    word: rank
+    for rank, words in enumerate(
+        (
+            "routine low normal standard ordinaria",
+            "soon medium semi-urgent preferente",
+            "urgent high urgente",
+        ),
+        1,
+    )
+    for word in words.split()
+}
+
+
+@lru_cache(maxsize=1024)
+def _domain(domain: str) -> str:
+    return mailable(f"a@{domain}").removeprefix("a@")
+
+
+def _whole(value: float, least: int, most: int) -> int:
+    if value != int(value) or not least <= value <= most:
+        raise ValueError(f"{value:g} is not a whole number from {least} to {most:,}")
+    return int(value)

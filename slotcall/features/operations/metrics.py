@@ -1,0 +1,64 @@
+"""Prometheus metrics. A label is a route's name or a status, never anything that was typed."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, generate_latest
+from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.registry import Collector
+from sqlalchemy import func, select
+
+from slotcall.core.jobs.models import Job, JobStatus
+from slotcall.core.jobs.queues import Queue
+from slotcall.core.messages.models import Message, MessageStatus
+from slotcall.core.store.service import Transaction
+from slotcall.features.exchange.models import Delivery
+from slotcall.features.operations import readiness
+
+_OF_THIS_PROCESS = CollectorRegistry()
+ProcessCollector(registry=_OF_THIS_PROCESS)
+REQUEST_SECONDS = Histogram(
+    "slotcall_request_seconds",
+    "Time to answer a request.",
+    ["method", "route", "status"],
+    buckets=(0.01, 0.05, 0.1, 0.2, 0.3, 1, 5),
+    registry=_OF_THIS_PROCESS,
+)
+_UNSENT = (MessageStatus.PENDING, MessageStatus.FAILED)
+_COUNTED: dict[type[Job | Message | Delivery], tuple[str, ...]] = {
+    Job: (JobStatus.QUEUED, JobStatus.RUNNING, JobStatus.FAILED),
+    Message: _UNSENT,
+    Delivery: _UNSENT,
+}
+
+
+def exposition(tx: Transaction) -> bytes:
+    return generate_latest(_OF_THIS_PROCESS) + generate_latest(_FromTheDatabase(tx))
+
+
+@dataclass
+class _FromTheDatabase(Collector):
+    """These cover the workers too, which therefore need no port of their own."""
+
+    tx: Transaction
+
+    def collect(self) -> Iterator[GaugeMetricFamily]:
+        tx = self.tx
+        for table, statuses in _COUNTED.items():
+            name = f"slotcall_{table.__tablename__}"
+            gauge = GaugeMetricFamily(name, "How many have this status.", labels=["status"])
+            for status in statuses:
+                count = tx.db.scalar(select(func.count()).where(table.status == status))
+                gauge.add_metric([status], count or 0)
+            yield gauge
+        waits = GaugeMetricFamily(
+            "slotcall_queue_wait_seconds", "The age of the oldest queued job.", labels=["queue"]
+        )
+        oldest = select(func.min(Job.created_at)).where(Job.status == JobStatus.QUEUED)
+        for queue in Queue:
+            since = tx.db.scalar(oldest.where(Job.queue == queue)) or tx.now
+            waits.add_metric([queue], (tx.now - since).total_seconds())
+        yield waits
+        silence = readiness.silence(tx)
+        seconds = float("inf") if silence is None else silence.total_seconds()
+        yield GaugeMetricFamily("slotcall_sweep_age_seconds", "Since the last heartbeat.", seconds)

@@ -1,0 +1,56 @@
+"""Whether all that the service needs is working. Anyone may ask, so no cause has an address."""
+
+from datetime import timedelta
+
+from sqlalchemy import select, text
+from sqlalchemy.exc import SQLAlchemyError
+
+from slotcall.core.store.db import upsert
+from slotcall.core.store.service import Service, Transaction
+from slotcall.features.operations.models import Heartbeat
+
+OK = "ok"
+BEAT_EVERY, SILENT_AFTER = timedelta(seconds=10), timedelta(seconds=60)
+BROKER_SECONDS = 2
+
+
+def beat(service: Service) -> None:
+    with service.reading() as tx:
+        since = silence(tx)
+    if since is None or since >= BEAT_EVERY:
+        with service.writing() as tx:
+            first = upsert(tx.db, Heartbeat).values(id=1, at=tx.now)
+            tx.db.execute(first.on_conflict_do_update(index_elements=["id"], set_={"at": tx.now}))
+
+
+def silence(tx: Transaction) -> timedelta | None:
+    last = tx.db.scalar(select(Heartbeat.at))
+    return tx.now - last if last else None
+
+
+def checks(service: Service, revision: str) -> dict[str, str]:
+    found = {"database": "cannot be reached", "migrations": "unknown", "sweep": "unknown"}
+    try:
+        with service.reading() as tx:
+            stored = tx.db.scalar(text("SELECT version_num FROM alembic_version"))
+            found["database"] = OK
+            found["migrations"] = OK if stored == revision else "run: slotcall migrate"
+            since = silence(tx)
+            alive = since is not None and since < SILENT_AFTER
+            found["sweep"] = OK if alive else "has not run in the last minute; start a worker"
+    except SQLAlchemyError:
+        pass
+    if url := service.settings.broker_url:
+        found["broker"] = OK if _answers(url) else "cannot be reached"
+    return found
+
+
+def _answers(broker_url: str) -> bool:
+    import redis
+
+    patience = {"socket_timeout": BROKER_SECONDS, "socket_connect_timeout": BROKER_SECONDS}
+    try:
+        with redis.Redis.from_url(broker_url, retry=None, **patience) as broker:
+            return bool(broker.ping())
+    except redis.RedisError:
+        return False

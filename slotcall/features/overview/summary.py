@@ -1,0 +1,108 @@
+"""What staff should know first."""
+
+from collections import Counter
+from datetime import timedelta
+from typing import NamedTuple
+
+from sqlalchemy import Select, func, select
+
+from slotcall.core.booking.models import Slot
+from slotcall.core.booking.slots import is_free
+from slotcall.core.departments.models import Department, Resource
+from slotcall.core.departments.records import departments
+from slotcall.core.jobs.models import Job, JobStatus
+from slotcall.core.messages.models import Message, MessageStatus
+from slotcall.core.patients.models import Referral, ReferralStatus
+from slotcall.core.store.service import Transaction
+from slotcall.features.calls import opening
+from slotcall.features.calls.models import UNDER_WAY, Answer, Call, Invitation
+from slotcall.features.calls.rule_models import CallRules
+from slotcall.features.exchange import changes, webhooks
+from slotcall.features.exchange.models import Inbound, InboundStatus
+from slotcall.features.theatre.models import TheatreDay
+
+WORKER_SILENCE = timedelta(minutes=2)
+
+
+class DepartmentSummary(NamedTuple):
+    department: Department
+    resources: int
+    free_slots: int
+    waiting: int
+    call: Call | None
+    invited: int
+    bids: int
+    unreached: int
+    is_automatic: bool
+
+
+class Trouble(NamedTuple):
+    failed_messages: int
+    delayed_messages: int
+    workers_are_behind: bool
+    failed_hl7: int
+    stuck_webhooks: int
+    tasks: int
+
+
+def of_departments(tx: Transaction) -> list[DepartmentSummary]:
+    def counted(query: Select[int]) -> Counter[int]:
+        by_department = query.add_columns(func.count()).group_by(*query.selected_columns)
+        return Counter(dict(tx.db.execute(by_department).all()))
+
+    until = tx.now + opening.USUAL_OFFER
+    soon = select(func.count()).where(
+        Slot.resource_id == Resource.id, Slot.start.between(tx.now, until), Slot.end <= until
+    )
+    free_slots, resources = Counter[int](), Counter[int]()
+    for owner, count in tx.db.execute(
+        select(Resource.department_id, soon.where(is_free(tx.now)).scalar_subquery())
+    ):
+        free_slots[owner] += count
+        resources[owner] += 1
+    waiting = counted(select(Referral.department_id).filter_by(status=ReferralStatus.WAITING))
+    under_way = Call.status.in_(UNDER_WAY)
+    calls = {each.department_id: each for each in tx.db.scalars(select(Call).where(under_way))}
+    invitations = select(Call.department_id).join(Invitation).where(under_way)
+    invited = counted(invitations)
+    bids = counted(invitations.where(Invitation.answer == Answer.BID))
+    unreached = counted(invitations.where(Invitation.unreached, Invitation.answer == Answer.NONE))
+    automatic = {
+        each.department_id for each in tx.db.scalars(select(CallRules)) if each.is_automatic
+    }
+    return [
+        DepartmentSummary(
+            department=each,
+            resources=resources[each.id],
+            free_slots=free_slots[each.id],
+            waiting=waiting[each.id],
+            call=calls.get(each.id),
+            invited=invited[each.id],
+            bids=bids[each.id],
+            unreached=unreached[each.id],
+            is_automatic=each.id in automatic,
+        )
+        for each in departments(tx)
+    ]
+
+
+def trouble(tx: Transaction) -> Trouble:
+    long_ago = tx.now - WORKER_SILENCE
+    pending = select(Message).where(Message.status == MessageStatus.PENDING)
+    unsent = pending.where(Message.due_at < long_ago)
+    unstarted = select(Job).where(Job.status == JobStatus.QUEUED, Job.created_at < long_ago)
+    return Trouble(
+        failed_messages=tx.count(select(Message).where(Message.status == MessageStatus.FAILED)),
+        delayed_messages=tx.count(pending.where(Message.error.is_not(None))),
+        workers_are_behind=bool(tx.count(unsent) or tx.count(unstarted)),
+        failed_hl7=tx.count(select(Inbound).where(Inbound.status == InboundStatus.FAILED)),
+        stuck_webhooks=tx.count(webhooks.stuck()),
+        tasks=tx.count(changes.worklist()),
+    )
+
+
+def theatre_days(tx: Transaction) -> list[TheatreDay]:
+    """Today's and tomorrow's that still have work."""
+    near = TheatreDay.start.between(tx.now - timedelta(days=1), tx.now + timedelta(days=1.5))
+    found = tx.db.scalars(select(TheatreDay).where(near).order_by(TheatreDay.start))
+    return [day for day in found if day.having("waiting", "sent", "running")]

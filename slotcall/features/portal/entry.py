@@ -1,0 +1,94 @@
+"""What it takes to open a patient's link."""
+
+import hmac
+from datetime import date
+from typing import NamedTuple
+
+from sqlalchemy import bindparam, select
+
+from slotcall.common.errors import Invalid, NotSignedIn, TooManyTries
+from slotcall.common.language import Language, later
+from slotcall.common.tokens import digest, new_token
+from slotcall.core.accounts import throttle
+from slotcall.core.accounts.models import Tally
+from slotcall.core.departments.models import Department
+from slotcall.core.patients.models import Link, Patient, Referral
+from slotcall.core.store.service import Service
+
+_BLOCKED_UNTIL = select(Tally.expires_at).where(
+    Tally.key == bindparam("guesser"), Tally.count >= throttle.LINKS.most
+)
+_LOOK_UP = (
+    select(Link.id, Link.referral_id, Link.salt, Link.expires_at)
+    .add_columns(Patient.language, Patient.born_on, Department.asks_birth_date)
+    .add_columns(_BLOCKED_UNTIL.scalar_subquery().label("blocked_until"))
+    .join_from(Link, Referral)
+    .join(Patient)
+    .join(Department)
+    .where(Link.token_hash == bindparam("token_hash"))
+)
+
+
+class UnknownLink(NotSignedIn):
+    pass
+
+
+class ExpiredLink(UnknownLink):
+    pass
+
+
+class BirthDateNeeded(NotSignedIn):
+    pass
+
+
+class WrongBirthDate(Invalid):
+    pass
+
+
+class Entry(NamedTuple):
+    link_id: int
+    referral_id: int
+    language: Language
+    born_on: date | None
+    """None if it is not asked for."""
+    salt: str | None
+
+    def is_proven_by(self, token: str, proof: str) -> bool:
+        if self.born_on is None or self.salt is None:
+            return self.born_on is None
+        return hmac.compare_digest(digest(proof), digest(_proof(self.salt, token)))
+
+
+def look_up(service: Service, token: str, address: str) -> Entry:
+    """An address that keeps guessing is refused even a good link, or it would learn as much."""
+    asked = {"token_hash": digest(token), "guesser": throttle.LINKS.key(address)}
+    link, now = service.glance(_LOOK_UP, asked), service.clock()
+    if link is None:
+        throttle.count_try(service, throttle.LINKS, address)
+        raise UnknownLink("This link is not recognised.")
+    if link.blocked_until and link.blocked_until > now:
+        raise throttle.LINKS.refusal(link.blocked_until - now)
+    if link.expires_at <= now:
+        raise ExpiredLink("This link has expired.")
+    born_on = link.born_on if link.asks_birth_date else None
+    return Entry(link.id, link.referral_id, link.language, born_on, link.salt)
+
+
+def prove(service: Service, entry: Entry, token: str, born_on: date) -> str:
+    """Check the date, and return a proof that the link's holder could not have made up."""
+    try:
+        throttle.count_try(service, throttle.BIRTH_DATES, entry.referral_id)
+    except TooManyTries as refusal:
+        advice = later("There have been too many tries. Please wait an hour, or contact us.")
+        raise TooManyTries(advice, refusal.seconds) from None
+    if born_on != entry.born_on:
+        raise WrongBirthDate(later("That is not the date of birth that we have."), field="born_on")
+    with service.writing() as tx:
+        throttle.take_back(tx, throttle.BIRTH_DATES, entry.referral_id)
+        link = tx.locked(Link, entry.link_id)
+        link.salt = salt = link.salt or new_token()
+    return _proof(salt, token)
+
+
+def _proof(salt: str, token: str) -> str:
+    return digest(salt + token)

@@ -1,0 +1,113 @@
+"""All that a patient may see. It has no priority, no note and nothing about anyone else."""
+
+from datetime import datetime, timedelta
+from typing import Literal
+from zoneinfo import ZoneInfo
+
+from pydantic import Field
+
+from slotcall.common.fields import Id, Output
+from slotcall.common.language import Language
+from slotcall.core.booking.schemas import BlockOut
+from slotcall.core.patients.models import Channel, ReferralStatus
+from slotcall.core.patients.schemas import AvailabilityOut
+from slotcall.features.calls.models import Answer, CallStatus, Verdict
+from slotcall.features.calls.schemas import Choice
+from slotcall.features.combinations.schemas import OptionIn
+
+
+class MyDepartment(Output):
+    name: str
+    timezone: str
+    location: str | None
+    phone: str | None
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.timezone)
+
+
+class MyOutcome(Output):
+    call_id: int
+    verdict: Verdict
+    choice: int | None
+    standing: bool
+    moved_from: BlockOut | None
+    placed_at: BlockOut | None
+
+
+class MyAppointment(Output):
+    resource_id: int
+    resource: str
+    start: datetime
+    end: datetime
+    outcome: MyOutcome | None = Field(description="Set if a round put it where it is now.")
+
+
+class MyVisit(Output):
+    referral_id: int
+    department: MyDepartment
+    start: datetime
+    end: datetime
+
+
+class MyOtherVisit(MyVisit):
+    in_combination: bool = Field(description="It is on the same day, and `rest` concerns it.")
+
+
+class MyOption(Output):
+    number: int
+    same_day: bool
+    visits: list[MyVisit]
+
+
+class MyOffer(Output):
+    request_id: int
+    departments: list[str]
+    state: Literal["new", "searching", "ready", "failed"]
+    options: list[MyOption]
+    held_until: datetime | None
+
+
+class MyOptionIn(OptionIn):
+    request_id: Id
+
+
+class MyCall(Output):
+    id: int
+    status: CallStatus
+    closes_at: datetime
+    times: list[Choice] = Field(description="Free windows that fit, while the call is open.")
+    other_times: list[Choice] = Field(description="Half-days that may come free in the round.")
+    answer: Answer
+    choices: list[Choice]
+    outcome: MyOutcome | None = Field(description="Set for a bidder once the round is applied.")
+
+
+class Me(Output):
+    name: str
+    language: Language
+    channel: Channel
+    channels: list[Channel] = Field(description="Those that could reach the patient.")
+    department: MyDepartment
+    minutes: int
+    calendar_minutes: int = Field(description="The visit, rounded up to whole slots.")
+    status: ReferralStatus
+    appointment: MyAppointment | None
+    availability: AvailabilityOut | None
+    call: MyCall | None = Field(description="The latest call that invited this referral.")
+    offer: MyOffer | None = Field(description="Set while staff let the patient choose a time.")
+    other_visits: list[MyOtherVisit] = Field(description="Booked with this one, and still to come.")
+
+    def is_free(self, choice: Choice) -> bool:
+        return self.call is not None and self._fits(choice, self.call.times)
+
+    def could_come_free(self, choice: Choice) -> bool:
+        return self.call is not None and self._fits(choice, self.call.other_times)
+
+    def is_later(self, choice: Choice) -> bool:
+        return self.appointment is not None and choice.start > self.appointment.start
+
+    def _fits(self, choice: Choice, times: list[Choice]) -> bool:
+        length = timedelta(minutes=self.calendar_minutes)
+        return any(min(t.end, choice.end) - max(t.start, choice.start) >= length for t in times)

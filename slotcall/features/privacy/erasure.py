@@ -1,0 +1,76 @@
+"""Erase all that says who a patient is. Their visits stay, nameless, so reports still add up."""
+
+from uuid import uuid4
+
+from sqlalchemy import delete, select, update
+
+from slotcall.common.errors import Conflict
+from slotcall.core.audit import log
+from slotcall.core.booking.models import Appointment, AppointmentStatus
+from slotcall.core.departments.models import Department
+from slotcall.core.messages.models import Message
+from slotcall.core.patients import referrals
+from slotcall.core.patients.models import (
+    Availability,
+    Channel,
+    Link,
+    Patient,
+    Referral,
+    ReferralStatus,
+)
+from slotcall.core.store.service import Transaction, apply_change
+from slotcall.features.clinic_day.models import ClinicDay, Visit
+from slotcall.features.exchange.models import Delivery, Inbound, Upload
+from slotcall.features.exchange.sheets import uploads
+from slotcall.features.privacy.export import rows_about
+from slotcall.features.theatre.models import Surgery, TheatreDay
+
+
+class StillExpected(Conflict):
+    pass
+
+
+def erase(tx: Transaction, patient_id: int) -> None:
+    tx.lock(Department, tx.db.scalars(select(Department.id)).all())
+    patient = tx.locked(Patient, patient_id)
+    _require_nothing_to_come(tx, patient)
+    theirs = rows_about(patient)
+    for referral in tx.db.scalars(select(Referral).where(theirs[Referral])).all():
+        if referral.status is ReferralStatus.WAITING:
+            referrals.withdraw(tx, referral.id)
+        referral.note = None
+    for table in (Message, Link, Availability, Delivery, Inbound):
+        tx.db.execute(delete(table).where(theirs[table]))
+    tx.db.execute(update(Appointment).where(theirs[Appointment]).values(reference=None))
+    _forget_imports(tx)
+    nameless = {"name": "Erased patient", "mrn": f"erased-{uuid4().hex}", "channel": Channel.NONE}
+    apply_change(patient, nameless | dict.fromkeys(("email", "phone", "born_on")))
+    log.record(tx, "patient.erased", patient.id)
+
+
+def _require_nothing_to_come(tx: Transaction, patient: Patient) -> None:
+    theirs = rows_about(patient)
+    coming = {
+        "an appointment": select(Appointment.id).where(
+            theirs[Appointment],
+            Appointment.status == AppointmentStatus.BOOKED,
+            Appointment.end > tx.now,
+        ),
+        "a surgery": select(Surgery.id)
+        .join(TheatreDay)
+        .where(
+            theirs[Surgery], ~Surgery.cancelled, Surgery.ended_at.is_(None), TheatreDay.end > tx.now
+        ),
+        "a clinic visit": select(Visit.id)
+        .join(ClinicDay)
+        .where(theirs[Visit], ClinicDay.end > tx.now),
+    }
+    for what, query in coming.items():
+        if tx.db.scalar(query.limit(1)):
+            raise StillExpected(f"The patient has {what} to come. Cancel that first.")
+
+
+def _forget_imports(tx: Transaction) -> None:
+    """A file or its report can name them in any spelling, so none is kept."""
+    for upload in tx.db.scalars(select(Upload)).all():
+        uploads.forget(tx, upload)

@@ -1,0 +1,44 @@
+"""All that is stored about one patient."""
+
+from pydantic_core import to_jsonable_python
+from sqlalchemy import ColumnElement, select
+
+from slotcall.core.audit import log
+from slotcall.core.audit.models import AuditEntry
+from slotcall.core.booking.models import Appointment
+from slotcall.core.messages.models import Message
+from slotcall.core.patients.models import Availability, Link, Patient, Referral
+from slotcall.core.store.db import Json, Table
+from slotcall.core.store.service import Transaction
+from slotcall.features.calls.models import Invitation, Outcome
+from slotcall.features.clinic_day.models import Visit
+from slotcall.features.combinations.models import BookingRequest
+from slotcall.features.exchange.models import Delivery, Inbound, Task
+from slotcall.features.theatre.models import Surgery
+
+_NOT_THEIRS_TO_SEE = {"token_hash", "salt", "mrn_key", "name_key", "lost_to"}
+
+
+def rows_about(patient: Patient) -> dict[type[Table], ColumnElement[bool]]:
+    referrals = select(Referral.id).where(Referral.patient_id == patient.id)
+    appointments = select(Appointment.id).where(Appointment.referral_id.in_(referrals))
+    by_patient = Referral, Message, BookingRequest, Surgery, Visit
+    by_referral = Appointment, Availability, Link, Invitation, Outcome
+    return {
+        Patient: Patient.id == patient.id,
+        **{table: table.patient_id == patient.id for table in by_patient},
+        **{table: table.referral_id.in_(referrals) for table in by_referral},
+        **{table: table.appointment_id.in_(appointments) for table in (Delivery, Task)},
+        Inbound: Inbound.appointment_id.in_(appointments) | (Inbound.mrn_key == patient.mrn_key),
+        AuditEntry: (AuditEntry.subject == "patient") & (AuditEntry.subject_id == patient.id),
+    }
+
+
+def export(tx: Transaction, patient_id: int) -> Json:
+    found: Json = {"exported_at": tx.now}
+    for table, theirs in rows_about(tx.get(Patient, patient_id)).items():
+        columns = (each for each in table.__table__.c if each.name not in _NOT_THEIRS_TO_SEE)
+        rows = tx.db.execute(select(*columns).where(theirs).order_by(table.id))
+        found[table.__tablename__] = [row._asdict() for row in rows]
+    log.record(tx, "patient.exported", patient_id)
+    return dict(to_jsonable_python(found))

@@ -1,0 +1,110 @@
+"""The forecast, and the next surgery for each free room."""
+
+from datetime import datetime, timedelta
+
+from sqlalchemy import delete, exists, or_, select
+
+from slotcall.common.errors import Conflict
+from slotcall.core.jobs import leases
+from slotcall.core.jobs.models import UNFINISHED, Job, JobStatus
+from slotcall.core.jobs.queues import Queue
+from slotcall.core.store.service import Transaction, Wakeup
+from slotcall.engines import theatre as engine
+from slotcall.features.theatre import outlooks, problems
+from slotcall.features.theatre.models import Recommendation, Surgery, TheatreDay
+from slotcall.features.theatre.outlooks import Advice
+
+ADVICE_JOB = "theatre_advice"
+# How far before and after its session a day can be run.
+EARLIEST, LATEST = timedelta(hours=12), timedelta(hours=48)
+# Running surgeries age, so advice is renewed even when nothing happens, and it expires.
+RENEWED_AFTER, GOOD_FOR = timedelta(minutes=1), timedelta(minutes=5)
+_RENEWED_FROM, _RENEWED_UNTIL = timedelta(hours=2), timedelta(hours=24)
+
+
+def is_wanted(day: TheatreDay, now: datetime) -> bool:
+    return day.start - EARLIEST <= now <= day.end + LATEST
+
+
+def ask(tx: Transaction, day: TheatreDay) -> Job:
+    if not is_wanted(day, tx.now):
+        raise Conflict("A day can be run from 12 hours before its session to 48 hours after.")
+    # A job that has not begun will see this change too: its lock keeps it waiting until then.
+    job = tx.locked(Job, day.advice_job_id) if day.advice_job_id else None
+    if job and job.status is JobStatus.QUEUED:
+        tx.wakeups.append(Wakeup(job.id, job.queue))
+    else:
+        job = leases.enqueue(tx, ADVICE_JOB, Queue.INTERACTIVE, day_id=day.id)
+    day.advice_job_id, day.advice_asked_at = job.id, tx.now
+    return job
+
+
+def due(tx: Transaction) -> list[int]:
+    """The days under way whose advice has grown old, and is not being renewed."""
+    work_left = exists().where(
+        Surgery.day_id == TheatreDay.id, ~Surgery.cancelled, Surgery.ended_at.is_(None)
+    )
+    being_renewed = exists().where(Job.id == TheatreDay.advice_job_id, Job.status.in_(UNFINISHED))
+    asked_at = TheatreDay.advice_asked_at
+    days = select(TheatreDay.id).where(
+        TheatreDay.start.between(tx.now - 2 * _RENEWED_UNTIL, tx.now + _RENEWED_FROM),
+        TheatreDay.end > tx.now - _RENEWED_UNTIL,
+        or_(asked_at.is_(None), asked_at <= tx.now - RENEWED_AFTER),
+        work_left,
+        ~being_renewed,
+    )
+    return list(tx.db.scalars(days))
+
+
+def renew_if_due(tx: Transaction, day_id: int) -> None:
+    tx.lock(TheatreDay, [day_id])
+    if day_id in due(tx):
+        ask(tx, tx.get(TheatreDay, day_id))
+
+
+def work_out(day: TheatreDay, now: datetime) -> Advice:
+    """Each free room counts on those before it being accepted, so no two get the same surgery."""
+    moment, rooms = problems.at_moment(day, now), []
+    options = engine.DispatchOptions(policy=day.policy)
+    free = (r for r in moment.rooms if r.name not in moment.placed().values())
+    for room in sorted(free, key=lambda room: room.ready_minute):
+        if room.is_open(moment.now_minute):
+            found = engine.recommend(moment.model_copy(update={"free_room": room.name}), options)
+            rooms.append(outlooks.of_recommendation(day, found))
+            if found.next:
+                moment = moment.model_copy(update={"sent": moment.sent | {found.next: room.name}})
+    promises = {each.id: each.promised_at for each in day.surgeries}
+    outlook = outlooks.of_forecast(day, engine.forecast(moment, options), promises, now)
+    return Advice(**dict(outlook), rooms=rooms)
+
+
+def store(tx: Transaction, day_id: int, found: Advice) -> None:
+    """If the day has changed meanwhile, that change has asked for advice of its own."""
+    day = tx.locked(TheatreDay, day_id)
+    if day.version != found.version:
+        return
+    outdated = or_(Recommendation.version < day.version, Recommendation.made_at < tx.now - GOOD_FOR)
+    unused = Recommendation.day_id == day.id, Recommendation.decided_at.is_(None)
+    tx.db.execute(delete(Recommendation).where(*unused, outdated))
+    for room in found.rooms:
+        if room.candidates:
+            made = Recommendation(
+                day_id=day.id,
+                room_id=room.room_id,
+                version=day.version,
+                made_at=found.made_at,
+                surgery_id=room.candidates[0].surgery_id,
+            )
+            tx.db.add(made)
+            tx.db.flush()
+            room.recommendation_id = made.id
+    day.advice = found.model_dump(mode="json")
+
+
+def current(day: TheatreDay, now: datetime) -> Advice | None:
+    found = Advice.model_validate(day.advice) if day.advice else None
+    return found if found and holds(day, found.version, found.made_at, now) else None
+
+
+def holds(day: TheatreDay, version: int, made_at: datetime, now: datetime) -> bool:
+    return version == day.version and now - made_at <= GOOD_FOR

@@ -1,0 +1,177 @@
+from datetime import datetime
+from enum import StrEnum
+
+from sqlalchemy import CheckConstraint, ForeignKey, Index, UniqueConstraint, text
+from sqlalchemy.orm import Mapped, mapped_column, relationship
+
+from slotcall.core.hours.shifts import Shift
+from slotcall.core.jobs.models import Job
+from slotcall.core.patients.models import Patient
+from slotcall.core.store.db import NEVER_REUSE_IDS, Json, Table
+from slotcall.engines.theatre import Policy
+
+_NOT_OVER = text("ended_at IS NULL")
+
+
+class SurgeonClass(StrEnum):
+    SENIOR = "senior"
+    MIDDLE = "middle"
+    JUNIOR = "junior"
+
+
+class Surgeon(Table):
+    __tablename__ = "surgeons"
+
+    name: Mapped[str] = mapped_column(unique=True)
+    email: Mapped[str | None]
+    specialty: Mapped[str]
+    surgeon_class: Mapped[SurgeonClass]
+
+
+class PastCase(Table):
+    __tablename__ = "past_cases"
+    __table_args__ = (NEVER_REUSE_IDS,)
+
+    specialty: Mapped[str]
+    procedure: Mapped[str]
+    minutes: Mapped[float]
+    reference: Mapped[str | None] = mapped_column(unique=True)
+    """The hospital's own number for the case, so that it is never counted twice."""
+    surgery_id: Mapped[int | None] = mapped_column(ForeignKey("surgeries.id"), unique=True)
+
+
+class TheatreDay(Shift, Table):
+    """Its lock guards its rooms, surgeries and recommendations."""
+
+    __tablename__ = "theatre_days"
+    __table_args__ = (CheckConstraint('start < "end"', name="runs_forward"), NEVER_REUSE_IDS)
+
+    name: Mapped[str]
+    department_id: Mapped[int | None] = mapped_column(ForeignKey("departments.id"))
+    """Whose closures and holidays it follows."""
+    turnover_minutes: Mapped[int]
+    overtime_cost: Mapped[float]
+    senior_cost: Mapped[float]
+    middle_cost: Mapped[float]
+    junior_cost: Mapped[float]
+    policy: Mapped[Policy]
+    version: Mapped[int] = mapped_column(default=1)
+    """Rises with every change, so that a plan or a recommendation can tell that it is outdated."""
+    plan_job_id: Mapped[int | None] = mapped_column(ForeignKey("jobs.id"))
+    plan: Mapped[Json | None]
+    published_at: Mapped[datetime | None]
+    advice_job_id: Mapped[int | None] = mapped_column(ForeignKey("jobs.id"))
+    advice_asked_at: Mapped[datetime | None]
+    advice: Mapped[Json | None]
+
+    plan_job: Mapped[Job | None] = relationship(foreign_keys=plan_job_id, lazy="select")
+    advice_job: Mapped[Job | None] = relationship(foreign_keys=advice_job_id, lazy="select")
+    rooms: Mapped[list["Room"]] = relationship(lazy="selectin", order_by="Room.id")
+    surgeries: Mapped[list["Surgery"]] = relationship(lazy="selectin", order_by="Surgery.id")
+
+    @property
+    def has_begun(self) -> bool:
+        return any(surgery.room_id for surgery in self.surgeries)
+
+    @property
+    def room_names(self) -> dict[int, str]:
+        return {room.id: room.name for room in self.rooms}
+
+    def having(self, *statuses: str) -> list["Surgery"]:
+        return [surgery for surgery in self.surgeries if surgery.status in statuses]
+
+    def occupant(self, room_id: int) -> "Surgery | None":
+        return next((s for s in self.having("sent", "running") if s.room_id == room_id), None)
+
+    def waiting_cost(self, surgeon: Surgeon) -> float:
+        return float(getattr(self, f"{surgeon.surgeon_class}_cost"))
+
+
+class Room(Table):
+    __tablename__ = "theatre_rooms"
+    __table_args__ = (UniqueConstraint("day_id", "name"), NEVER_REUSE_IDS)
+
+    day_id: Mapped[int] = mapped_column(ForeignKey("theatre_days.id"))
+    name: Mapped[str]
+    closes_at: Mapped[datetime | None]
+
+    def is_open(self, instant: datetime) -> bool:
+        return self.closes_at is None or instant < self.closes_at
+
+
+class SurgeryStatus(StrEnum):
+    WAITING = "waiting"
+    SENT = "sent"
+    """It has been given a room, and has not started."""
+    RUNNING = "running"
+    FINISHED = "finished"
+    CANCELLED = "cancelled"
+
+
+class Surgery(Table):
+    __tablename__ = "surgeries"
+    __table_args__ = (
+        CheckConstraint("started_at <= ended_at", name="runs_forward"),
+        Index(
+            "uq_surgeries_one_in_a_room",
+            "room_id",
+            unique=True,
+            postgresql_where=_NOT_OVER,
+            sqlite_where=_NOT_OVER,
+        ),
+        NEVER_REUSE_IDS,
+    )
+
+    day_id: Mapped[int] = mapped_column(ForeignKey("theatre_days.id"), index=True)
+    patient_id: Mapped[int] = mapped_column(ForeignKey("patients.id"), index=True)
+    surgeon_id: Mapped[int] = mapped_column(ForeignKey("surgeons.id"))
+    procedure: Mapped[str]
+    mean_minutes: Mapped[float]
+    sd_minutes: Mapped[float]
+    learned: Mapped[bool]
+    """Whether its duration follows the case history."""
+    room_ids: Mapped[list[int]]
+    """The only rooms that can take it. With none, any can."""
+    emergency: Mapped[bool]
+    cancelled: Mapped[bool] = mapped_column(default=False)
+    added_at: Mapped[datetime]
+    promised_at: Mapped[datetime | None]
+    planned_room_id: Mapped[int | None] = mapped_column(ForeignKey("theatre_rooms.id"))
+    surgeon_ready_at: Mapped[datetime | None]
+    room_id: Mapped[int | None] = mapped_column(ForeignKey("theatre_rooms.id"))
+    started_at: Mapped[datetime | None]
+    ended_at: Mapped[datetime | None]
+
+    patient: Mapped[Patient] = relationship(lazy="joined")
+    surgeon: Mapped[Surgeon] = relationship(lazy="joined")
+
+    @property
+    def status(self) -> SurgeryStatus:
+        if self.cancelled:
+            return SurgeryStatus.CANCELLED
+        if self.started_at:
+            return SurgeryStatus.FINISHED if self.ended_at else SurgeryStatus.RUNNING
+        return SurgeryStatus.SENT if self.room_id else SurgeryStatus.WAITING
+
+    @property
+    def title(self) -> str:
+        return f"{self.procedure} ({self.surgeon.name})"
+
+    def suits(self, room: Room) -> bool:
+        return not self.room_ids or room.id in self.room_ids
+
+
+class Recommendation(Table):
+    """One that nobody acts on is deleted once it is outdated."""
+
+    __tablename__ = "recommendations"
+    __table_args__ = (NEVER_REUSE_IDS,)
+
+    day_id: Mapped[int] = mapped_column(ForeignKey("theatre_days.id"), index=True)
+    room_id: Mapped[int] = mapped_column(ForeignKey("theatre_rooms.id"))
+    version: Mapped[int]
+    made_at: Mapped[datetime]
+    surgery_id: Mapped[int] = mapped_column(ForeignKey("surgeries.id"))
+    chosen_id: Mapped[int | None] = mapped_column(ForeignKey("surgeries.id"))
+    decided_at: Mapped[datetime | None]
+    decided_by: Mapped[str | None]

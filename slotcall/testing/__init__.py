@@ -1,0 +1,1 @@
+"""Slotcall for tests and trials."""

@@ -1,0 +1,60 @@
+"""Fictional patients and their referrals."""
+
+import random
+from datetime import date, timedelta
+from itertools import product
+
+from slotcall.core.departments.models import Department
+from slotcall.core.patients.models import Patient, Referral
+
+FIRST_NAMES = (
+    "Amara Ben Chloe Dev Elena Farid Grace Hugo Imani Jon Keiko Liam Maya Nikos Olive "
+    "Priya Quinn Rosa Samir Tess Umar Vera Wen Ximena Yusuf Zoe Arthur Bea Callum Dilys"
+)
+LAST_NAMES = (
+    "Abbott Bakshi Carter Duarte Evans Fofana Greene Haddad Ito Jensen Kowalski Lam Moreau "
+    "Novak Okafor Price Quigley Rossi Singh Tran Usman Vance Walsh Xu Young Zielinski "
+    "Adeyemi Brennan Costa Dhillon Eriksen Fraser Gill Hussain Iqbal Jones Kaya Lindqvist Mensah "
+    "Nair Owens Petrov Rahman Silva Thomas Ueda Varga Whitlock Yilmaz Zhou"
+)
+SCANS_BY_MINUTES = {
+    30: ["Knee", "Shoulder", "Lumbar spine", "Head"],
+    60: ["Head with contrast", "Pelvis", "Whole spine"],
+    90: ["Cardiac", "Liver with contrast"],
+}
+
+
+class Cast:
+    """Hands out new patients: there are 1,500 of them."""
+
+    def __init__(self, today: date, draw: random.Random) -> None:
+        self.today, self.draw = today, draw
+        self._names = list(product(FIRST_NAMES.split(), LAST_NAMES.split()))
+        draw.shuffle(self._names)
+
+    def scan_minutes(self) -> int:
+        return self.draw.choices(list(SCANS_BY_MINUTES), [4, 5, 1])[0]
+
+    def scan(self, department: Department, minutes: int) -> Referral:
+        return self.referral(department, minutes, self.draw.choice(SCANS_BY_MINUTES[minutes]))
+
+    def patient(self) -> Patient:
+        first, last = self._names.pop()
+        number = len(self._names)
+        return Patient(
+            mrn=f"RG{104200 + number}",
+            name=f"{first} {last}",
+            email=f"{first}.{last}@example.org".lower() if number % 25 else None,
+            phone=f"07700 900{number % 1000:03}",  # A range that is reserved for fiction.
+        )
+
+    def referral(self, department: Department, minutes: int, note: str) -> Referral:
+        return Referral(
+            patient=self.patient(),
+            department=department,
+            priority=self.draw.choices([1, 2, 3], [6, 3, 1])[0],
+            minutes=minutes,
+            note=note,
+            referred_on=self.today - timedelta(days=self.draw.randint(3, 70)),
+            appointments=[],
+        )
