@@ -6,17 +6,17 @@ from datetime import UTC, datetime, timedelta
 
 from benchmarks.running import poster, production, timings
 from benchmarks.tables import heading
-from slotcall.core.booking import slots
+from slotcall.core.booking import group_changes, slots
 from slotcall.core.booking.placing import Placing, place_all
 from slotcall.core.booking.schemas import SpanIn
 from slotcall.core.departments import records
+from slotcall.core.departments.group_schemas import BookingRulesChange
 from slotcall.core.departments.schemas import DepartmentIn, ResourceIn
-from slotcall.core.patients.models import Patient, Referral
+from slotcall.core.patients.models import Patient
+from slotcall.core.referrals.models import Referral
 from slotcall.core.store.service import Transaction
 from slotcall.engines.combinations import reference_scenario
 from slotcall.engines.combinations.scenario import SimulatedDepartment
-from slotcall.features.combinations import rules
-from slotcall.features.combinations.rule_schemas import BookingRulesChange
 
 DAYS, REQUESTS, WARM_UP = 42, 100, 5
 
@@ -50,7 +50,7 @@ def add_department(tx: Transaction, simulated: SimulatedDepartment, draw: random
     groups = [
         each.model_dump(exclude={"demand", "combination_demand"}) for each in simulated.groups
     ]
-    rules.change(tx, department.id, BookingRulesChange(groups=groups))
+    group_changes.change(tx, department.id, BookingRulesChange(groups=groups))
     return department.id
 
 

@@ -2,7 +2,7 @@
 
 from sqlalchemy import func, select, text
 
-from slotcall.core.booking.models import Appointment
+from slotcall.core.referrals.models import Appointment
 from slotcall.core.store.service import Service
 
 PATIENTS_A_YEAR, WAITING = 100_000, 5000

@@ -24,8 +24,8 @@ from benchmarks.crowd import Request
 from benchmarks.running import production
 from benchmarks.tables import table
 from slotcall.app.web.forms import csrf_token_for
-from slotcall.core.patients import links
-from slotcall.core.patients.referrals import waiting_list
+from slotcall.core.referrals import links
+from slotcall.core.referrals.referrals import waiting_list
 from slotcall.core.store.service import Service
 from slotcall.features.calls import offers, opening, picks, queries, reach, rules
 from slotcall.features.calls.models import Answer, Call

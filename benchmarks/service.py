@@ -16,7 +16,8 @@ from slotcall.core.booking.placing import Placing, place_all
 from slotcall.core.booking.schemas import SpanIn
 from slotcall.core.departments import records
 from slotcall.core.departments.schemas import DepartmentIn, ResourceIn
-from slotcall.core.patients.models import Patient, Referral
+from slotcall.core.patients.models import Patient
+from slotcall.core.referrals.models import Referral
 from slotcall.core.store.service import Service, Transaction
 from slotcall.core.store.settings import Settings
 from slotcall.engines.calls import Method

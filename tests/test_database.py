@@ -10,7 +10,8 @@ from sqlalchemy.exc import IntegrityError
 
 from slotcall import migrations
 from slotcall.core.audit.models import AuditEntry
-from slotcall.core.booking.models import Appointment, Slot
+from slotcall.core.booking.models import Slot
+from slotcall.core.referrals.models import Appointment
 from slotcall.core.store.service import Service
 from slotcall.core.store.settings import Settings
 from tests.support.clinic import at

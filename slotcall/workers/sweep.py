@@ -10,13 +10,13 @@ from sqlalchemy.exc import OperationalError
 
 from slotcall.common.errors import NotFound
 from slotcall.core.booking import reminders
+from slotcall.core.changes import webhooks
 from slotcall.core.hours import reserving, weekly
 from slotcall.core.jobs import leases
 from slotcall.core.messages import texting
 from slotcall.core.messages.delivery import deliver_due
 from slotcall.core.store.service import Service, Transaction
 from slotcall.features.calls import automatic, closing
-from slotcall.features.exchange import webhooks
 from slotcall.features.exchange.sheets import uploads
 from slotcall.features.operations import readiness
 from slotcall.features.privacy import retention

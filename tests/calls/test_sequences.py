@@ -14,9 +14,10 @@ from slotcall.core.booking.models import Slot
 from slotcall.core.booking.schemas import AppointmentIn, CancellationIn, SpanIn
 from slotcall.core.departments import records
 from slotcall.core.departments.schemas import DepartmentIn, ResourceIn
-from slotcall.core.patients import availability
-from slotcall.core.patients.models import Patient, Referral
-from slotcall.core.patients.schemas import AvailabilityIn
+from slotcall.core.patients.models import Patient
+from slotcall.core.referrals import availability
+from slotcall.core.referrals.models import Referral
+from slotcall.core.referrals.schemas import AvailabilityIn
 from slotcall.features.calls import answers, closing, opening, queries, rules
 from slotcall.features.calls.models import Call
 from slotcall.features.calls.rule_schemas import RulesChange

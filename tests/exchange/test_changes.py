@@ -3,7 +3,7 @@ from datetime import timedelta
 import pytest
 from standardwebhooks import Webhook
 
-from slotcall.features.exchange.webhooks import deliver_due
+from slotcall.core.changes.webhooks import deliver_due
 from tests.exchange.test_hl7 import TQ1, send, siu
 from tests.support.clinic import at, ok, start_of, window
 from tests.support.pages import submit, words

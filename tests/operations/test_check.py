@@ -7,7 +7,7 @@ from slotcall.core.audit import log
 from slotcall.core.booking.models import Slot
 from slotcall.core.jobs.models import Job
 from slotcall.core.messages.models import Message
-from slotcall.core.patients.models import Referral
+from slotcall.core.referrals.models import Referral
 from slotcall.features.calls.models import Call, Invitation, Outcome
 from slotcall.features.operations import invariants
 from tests.support.clinic import at, window

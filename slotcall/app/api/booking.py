@@ -8,18 +8,19 @@ from slotcall.app.web.paging import Listing, Part, where_given
 from slotcall.common.fields import Id, Instant
 from slotcall.core.booking import appointments, slots
 from slotcall.core.booking.blocks import free_blocks
-from slotcall.core.booking.models import Appointment, AppointmentStatus, Slot
+from slotcall.core.booking.models import Slot
 from slotcall.core.booking.schemas import (
     AppointmentIn,
-    AppointmentOut,
     AttendanceIn,
-    BlockOut,
     CancellationIn,
     PlaceIn,
     SlotOut,
     SpanIn,
 )
 from slotcall.core.departments.models import Department, Resource
+from slotcall.core.departments.schemas import BlockOut
+from slotcall.core.referrals.models import Appointment, AppointmentStatus
+from slotcall.core.referrals.schemas import AppointmentOut
 
 router = APIRouter(tags=["Calendar"])
 

@@ -4,11 +4,13 @@ from fastapi import APIRouter, Body, Response
 
 from slotcall.app.api.jobs import Prefer, accepted
 from slotcall.app.web.callers import Admin, PathId, Reader, Scheduler
+from slotcall.core.booking import group_changes
+from slotcall.core.departments import groups
+from slotcall.core.departments.group_schemas import BookingRulesChange, BookingRulesOut
 from slotcall.core.departments.models import Department
 from slotcall.core.jobs.schemas import JobOut
-from slotcall.features.combinations import choosing, requests, rules, studies
+from slotcall.features.combinations import choosing, requests, studies
 from slotcall.features.combinations.models import BookingRequest
-from slotcall.features.combinations.rule_schemas import BookingRulesChange, BookingRulesOut
 from slotcall.features.combinations.schemas import OptionIn, RequestIn, RequestOut
 
 router = APIRouter(tags=["Combinations"])
@@ -17,7 +19,7 @@ router = APIRouter(tags=["Combinations"])
 @router.get("/departments/{department_id}/booking-rules")
 def get_booking_rules(caller: Reader, department_id: PathId) -> BookingRulesOut:
     with caller.reading() as tx:
-        return rules.of(tx, tx.get(Department, department_id).id)
+        return groups.rules_of(tx, tx.get(Department, department_id).id)
 
 
 @router.patch("/departments/{department_id}/booking-rules")
@@ -25,7 +27,7 @@ def change_booking_rules(
     caller: Admin, department_id: PathId, body: BookingRulesChange
 ) -> BookingRulesOut:
     with caller.writing() as tx:
-        return rules.change(tx, department_id, body)
+        return group_changes.change(tx, department_id, body)
 
 
 @router.post("/booking-requests", status_code=202)

@@ -4,6 +4,7 @@ from sqlalchemy import select
 from slotcall.app.web.callers import Admin, PathId, Reader
 from slotcall.app.web.paging import Listing, Part, where_given
 from slotcall.common.fields import Id
+from slotcall.core.booking import department_changes
 from slotcall.core.departments import records
 from slotcall.core.departments.models import Department, Resource
 from slotcall.core.departments.schemas import (
@@ -40,7 +41,9 @@ def change_department(
     caller: Admin, department_id: PathId, body: DepartmentChange
 ) -> DepartmentOut:
     with caller.writing() as tx:
-        return DepartmentOut.model_validate(records.change_department(tx, department_id, body))
+        return DepartmentOut.model_validate(
+            department_changes.change_department(tx, department_id, body)
+        )
 
 
 @router.delete("/departments/{department_id}", status_code=204)
@@ -80,4 +83,4 @@ def rename_resource(caller: Admin, resource_id: PathId, body: ResourceChange) ->
 def remove_resource(caller: Admin, resource_id: PathId) -> None:
     """Only a resource that has had no appointments or calls can be removed."""
     with caller.writing() as tx:
-        records.remove_resource(tx, resource_id)
+        department_changes.remove_resource(tx, resource_id)

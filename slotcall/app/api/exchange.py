@@ -6,19 +6,20 @@ from slotcall.app.web.callers import Admin, PathId, Reader, Scheduler
 from slotcall.app.web.files import raw_body
 from slotcall.app.web.paging import Listing, Part, where_given
 from slotcall.common.fields import Id
-from slotcall.core.messages.models import MessageStatus
-from slotcall.features.exchange import changes, webhooks
-from slotcall.features.exchange.hl7 import applying
-from slotcall.features.exchange.models import Delivery, Inbound, InboundStatus, Task, Webhook
-from slotcall.features.exchange.schemas import (
+from slotcall.core.changes import webhooks, worklist
+from slotcall.core.changes.models import Delivery, Task, Webhook
+from slotcall.core.changes.schemas import (
     DeliveryOut,
-    InboundOut,
     NewWebhook,
     TaskOut,
     TickIn,
     WebhookIn,
     WebhookOut,
 )
+from slotcall.core.messages.models import MessageStatus
+from slotcall.features.exchange.hl7 import applying
+from slotcall.features.exchange.models import Inbound, InboundStatus
+from slotcall.features.exchange.schemas import InboundOut
 
 router = APIRouter(tags=["Other systems"])
 
@@ -96,7 +97,7 @@ def list_tasks(
     with caller.reading() as tx:
         return part.of(
             tx,
-            where_given(changes.worklist(done=done), (Task.department_id, department_id)),
+            where_given(worklist.tasks(done=done), (Task.department_id, department_id)),
             TaskOut,
         )
 
@@ -104,4 +105,4 @@ def list_tasks(
 @router.patch("/worklist/{task_id}")
 def tick_task(caller: Scheduler, task_id: PathId, body: TickIn) -> TaskOut:
     with caller.writing() as tx:
-        return TaskOut.model_validate(changes.tick(tx, task_id, done=body.done))
+        return TaskOut.model_validate(worklist.tick(tx, task_id, done=body.done))

@@ -4,9 +4,9 @@ from sqlalchemy import select
 from slotcall.app.web.callers import Admin, PathId, Reader, Scheduler
 from slotcall.app.web.paging import Listing, Part, where_given
 from slotcall.common.fields import Id
-from slotcall.core.booking.schemas import AppointmentOut, SpanIn
+from slotcall.core.booking.schemas import SpanIn
+from slotcall.core.departments.models import Closure
 from slotcall.core.hours import closures, reserving, weekly
-from slotcall.core.hours.models import Closure
 from slotcall.core.hours.schemas import (
     ClosureIn,
     ClosureMade,
@@ -17,6 +17,7 @@ from slotcall.core.hours.schemas import (
     SlotCount,
     WeeklyHoursIn,
 )
+from slotcall.core.referrals.schemas import AppointmentOut
 from slotcall.core.store.service import Transaction
 
 router = APIRouter(tags=["Opening hours"])

@@ -7,9 +7,11 @@ from fastapi import APIRouter, Body, Depends, Header, Request
 from slotcall.app.web.callers import BearerToken, Caller, address_of, service_of
 from slotcall.common.fields import Id
 from slotcall.core.booking.schemas import CancellationIn
-from slotcall.core.patients import availability, records
-from slotcall.core.patients.models import Referral
-from slotcall.core.patients.schemas import AvailabilityIn, Preferences
+from slotcall.core.patients import records
+from slotcall.core.patients.schemas import Preferences
+from slotcall.core.referrals import availability
+from slotcall.core.referrals.models import Referral
+from slotcall.core.referrals.schemas import AvailabilityIn
 from slotcall.features.calls import answers
 from slotcall.features.calls.schemas import BidIn
 from slotcall.features.portal import entry, leaving, options, view

@@ -5,15 +5,16 @@ from slotcall.app.web.callers import PathId, Reader, Scheduler
 from slotcall.app.web.paging import Listing, Part, where_given
 from slotcall.common.errors import NotFound
 from slotcall.common.fields import Id, Line, Search
-from slotcall.core.patients import availability, links, records, referrals
-from slotcall.core.patients.models import Patient, Referral, ReferralStatus, folded
-from slotcall.core.patients.schemas import (
+from slotcall.core.patients import records
+from slotcall.core.patients.models import Patient, folded
+from slotcall.core.patients.schemas import PatientChange, PatientIn, PatientOut
+from slotcall.core.referrals import availability, links
+from slotcall.core.referrals import referrals as referrals
+from slotcall.core.referrals.models import Referral, ReferralStatus
+from slotcall.core.referrals.schemas import (
     AvailabilityIn,
     AvailabilityOut,
     LinkOut,
-    PatientChange,
-    PatientIn,
-    PatientOut,
     ReferralChange,
     ReferralIn,
     ReferralOut,

@@ -8,10 +8,13 @@ from slotcall.app.web.callers import Operator, PathId, Reader
 from slotcall.app.web.paging import Listing, Part
 from slotcall.common.fields import Instant, Line
 from slotcall.core.booking.slots import between
+from slotcall.core.departments import surgeons
+from slotcall.core.departments.models import Surgeon
+from slotcall.core.departments.schemas import SurgeonChange, SurgeonIn, SurgeonOut
 from slotcall.core.jobs.schemas import JobOut
 from slotcall.engines.theatre import Estimate
-from slotcall.features.theatre import days, durations, planning, surgeons, surgeries
-from slotcall.features.theatre.models import Surgeon, TheatreDay
+from slotcall.features.theatre import days, durations, planning, surgeries
+from slotcall.features.theatre.models import TheatreDay
 from slotcall.features.theatre.outlooks import Plan
 from slotcall.features.theatre.schemas import (
     CasesAdded,
@@ -23,9 +26,6 @@ from slotcall.features.theatre.schemas import (
     RoomChange,
     RoomIn,
     RoomOut,
-    SurgeonChange,
-    SurgeonIn,
-    SurgeonOut,
     SurgeryChange,
     SurgeryIn,
     SurgeryOut,

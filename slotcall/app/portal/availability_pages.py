@@ -5,9 +5,9 @@ from fastapi import APIRouter, Response
 from slotcall.app.portal.pages import PatientPage
 from slotcall.app.web.page import on_refusal_show
 from slotcall.common.language import later
-from slotcall.core.patients import availability
-from slotcall.core.patients.models import Referral
-from slotcall.core.patients.schemas import AvailabilityIn
+from slotcall.core.referrals import availability
+from slotcall.core.referrals.models import Referral
+from slotcall.core.referrals.schemas import AvailabilityIn
 
 router = APIRouter(prefix="/p/{token}/when")
 

@@ -8,7 +8,7 @@ from slotcall.common.errors import Invalid
 from slotcall.common.fields import Id
 from slotcall.common.language import later
 from slotcall.core.booking.schemas import CancellationIn
-from slotcall.core.patients.models import ReferralStatus
+from slotcall.core.referrals.models import ReferralStatus
 from slotcall.features.portal import leaving, options, view
 
 router = APIRouter(prefix="/p/{token}")

@@ -12,8 +12,9 @@ from slotcall.app.web.page import Page, on_refusal_show
 from slotcall.app.web.turns import IN_TURN
 from slotcall.common.language import later, speaking
 from slotcall.core.patients import records
-from slotcall.core.patients.models import Channel, Referral
+from slotcall.core.patients.models import Channel
 from slotcall.core.patients.schemas import Preferences
+from slotcall.core.referrals.models import Referral
 from slotcall.features.calls import letters, picks
 from slotcall.features.portal import entry, view
 from slotcall.features.portal.schemas import Me

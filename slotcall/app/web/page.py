@@ -22,6 +22,7 @@ from slotcall.core.accounts.roles import Permission
 from slotcall.core.departments import records
 from slotcall.core.messages.routes import route_to
 from slotcall.core.patients.models import Patient
+from slotcall.features.privacy import confinement
 
 SESSION_COOKIE = "slotcall_session"
 NOTICE_COOKIE = "slotcall_notice"
@@ -114,7 +115,7 @@ def _signed_in_with(
         if everywhere and user.department_ids:
             raise NotAllowed("This needs an account that is not limited to some departments.")
         form = checked_form(request, posted, token)
-        page = StaffPage(service, sessions.as_actor(user), request, form, user)
+        page = StaffPage(service, confinement.as_actor(user), request, form, user)
         page.log_reading(request)
         return page
 

@@ -1,23 +1,16 @@
 """Staff sessions. They live in the database, so any server can end one."""
 
 from datetime import timedelta
-from functools import partial
 
 from sqlalchemy import delete, select
 
 from slotcall.common.errors import NotSignedIn
 from slotcall.common.tokens import digest, new_token
-from slotcall.core.accounts.confinement import confine
 from slotcall.core.accounts.models import StaffSession, User
 from slotcall.core.audit import log
-from slotcall.core.store.service import Actor, Transaction
+from slotcall.core.store.service import Transaction
 
 LIFETIME = timedelta(hours=12)
-
-
-def as_actor(user: User) -> Actor:
-    limits = partial(confine, user.department_ids) if user.department_ids else None
-    return Actor("user", user.username, limits)
 
 
 def start(tx: Transaction, user: User) -> str:

@@ -1,1 +1,1 @@
-"""The calendar: slots, free blocks and appointments."""
+"""The calendar: slots, who may use them, and placing visits on them."""

@@ -5,13 +5,13 @@ from sqlalchemy import select
 from slotcall.common.errors import Conflict, Invalid
 from slotcall.common.language import later
 from slotcall.core.booking import holds, letters, vacancies
-from slotcall.core.booking.models import Appointment, AppointmentStatus, Cause
+from slotcall.core.booking.models import Cause
 from slotcall.core.booking.placing import Placing, place_all, record, release
 from slotcall.core.booking.schemas import AppointmentIn, CancellationIn, PlaceIn
 from slotcall.core.departments.models import Department, Resource
 from slotcall.core.messages import outbox
-from slotcall.core.patients import referrals
-from slotcall.core.patients.models import Referral, ReferralStatus
+from slotcall.core.referrals import referrals as referrals
+from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral, ReferralStatus
 from slotcall.core.store.service import Transaction
 
 

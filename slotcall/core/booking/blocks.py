@@ -6,10 +6,10 @@ from datetime import datetime, timedelta
 
 from sqlalchemy import select
 
-from slotcall.core.booking.models import Appointment, Block, Slot
+from slotcall.core.booking.models import Slot
 from slotcall.core.booking.slots import LONGEST_SLOT, between, is_free, of_department
-from slotcall.core.departments.models import Department
-from slotcall.core.patients.models import Referral
+from slotcall.core.departments.models import Block, Department
+from slotcall.core.referrals.models import Appointment, Referral
 from slotcall.core.store.service import Transaction
 
 

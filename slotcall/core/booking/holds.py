@@ -6,9 +6,9 @@ from datetime import datetime
 from sqlalchemy import or_, select, update
 
 from slotcall.core.booking.blocks import merge
-from slotcall.core.booking.models import Block, Slot
+from slotcall.core.booking.models import Slot
 from slotcall.core.booking.slots import is_free, overlapping
-from slotcall.core.departments.models import Resource
+from slotcall.core.departments.models import Block, Resource
 from slotcall.core.store.service import Transaction
 
 

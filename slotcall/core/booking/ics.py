@@ -6,7 +6,7 @@ from typing import NamedTuple
 from icalendar import Calendar, Event
 
 from slotcall.common.language import gettext as _
-from slotcall.core.booking.models import Appointment
+from slotcall.core.referrals.models import Appointment
 from slotcall.core.store.settings import Settings
 
 

@@ -4,9 +4,9 @@ from slotcall.common.clock import in_words, length_in_words
 from slotcall.common.language import gettext as _
 from slotcall.common.language import speaking
 from slotcall.core.booking.ics import calendar_file
-from slotcall.core.booking.models import Appointment, Block
+from slotcall.core.departments.models import Block
 from slotcall.core.messages import outbox
-from slotcall.core.patients.models import Referral, ReferralStatus
+from slotcall.core.referrals.models import Appointment, Referral, ReferralStatus
 from slotcall.core.store.service import Transaction
 
 

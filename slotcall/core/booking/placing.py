@@ -13,7 +13,7 @@ from slotcall.common.clock import in_brief, long_date
 from slotcall.common.errors import Conflict, Invalid
 from slotcall.core.audit import log
 from slotcall.core.booking import vacancies
-from slotcall.core.booking.models import Appointment, AppointmentStatus, Block, Cause, Slot
+from slotcall.core.booking.models import Cause, Slot
 from slotcall.core.booking.slots import (
     NoSlotsThere,
     SlotTaken,
@@ -21,13 +21,13 @@ from slotcall.core.booking.slots import (
     overlapping,
     require_future,
 )
-from slotcall.core.departments.models import Resource
-from slotcall.core.hours.closed import require_open
+from slotcall.core.changes.announcing import announce
+from slotcall.core.departments.closed import require_open
+from slotcall.core.departments.models import Block, Resource
 from slotcall.core.messages import outbox
-from slotcall.core.patients import availability
-from slotcall.core.patients.models import Referral, ReferralStatus
+from slotcall.core.referrals import availability
+from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral, ReferralStatus
 from slotcall.core.store.service import Transaction
-from slotcall.features.exchange import changes
 
 _COMING = (
     select(Referral.patient_id, Appointment)
@@ -199,4 +199,4 @@ def record(
 ) -> None:
     details = appointment.block._asdict() | ({"moved_from": left._asdict()} if left else {})
     log.record(tx, action, appointment.id, referral_id=appointment.referral_id, **details)
-    changes.announce(tx, action, appointment, left)
+    announce(tx, action, appointment, left)

@@ -5,8 +5,8 @@ from datetime import timedelta
 from sqlalchemy import Select, select
 
 from slotcall.core.booking import letters
-from slotcall.core.booking.models import Appointment, AppointmentStatus
 from slotcall.core.departments.models import Department, Resource
+from slotcall.core.referrals.models import Appointment, AppointmentStatus
 from slotcall.core.store.service import Transaction
 
 AT_ONCE = 200

@@ -3,18 +3,12 @@ from typing import Literal
 
 from pydantic import Field
 
-from slotcall.common.fields import Id, Input, Instant, Output, Period
-from slotcall.core.booking.models import AppointmentStatus
+from slotcall.common.fields import Id, Input, Instant, Period
+from slotcall.core.departments.schemas import BlockOut
 
 
 class SpanIn(Period):
     resource_id: Id
-
-
-class BlockOut(Output):
-    resource_id: int
-    start: datetime
-    end: datetime
 
 
 class SlotOut(BlockOut):
@@ -45,10 +39,3 @@ class CancellationIn(Input):
 
 class AttendanceIn(Input):
     status: Literal["booked", "arrived", "completed", "no_show"]
-
-
-class AppointmentOut(BlockOut):
-    id: int
-    referral_id: int
-    status: AppointmentStatus
-    combination_id: int | None = Field(description="Shared by visits booked together for one day.")

@@ -10,11 +10,11 @@ from slotcall.common.errors import Conflict, Invalid
 from slotcall.common.fields import MINUTES_PER_DAY
 from slotcall.core.audit import log
 from slotcall.core.booking import vacancies
-from slotcall.core.booking.models import Block, Cause, Slot
+from slotcall.core.booking.models import Cause, Slot
 from slotcall.core.booking.schemas import SpanIn
-from slotcall.core.departments.models import Department, Resource
+from slotcall.core.departments.closed import require_open
+from slotcall.core.departments.models import Block, Department, Resource
 from slotcall.core.departments.records import locked_resource
-from slotcall.core.hours.closed import require_open
 from slotcall.core.store.service import Transaction
 
 MOST_SLOTS_AT_ONCE = 10_000

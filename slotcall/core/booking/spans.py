@@ -8,10 +8,9 @@ from slotcall.common.errors import Invalid, validated
 from slotcall.common.fields import Day, Input, WallTime, Weekdays
 from slotcall.core.booking import slots
 from slotcall.core.booking.blocks import cut, merge
-from slotcall.core.booking.models import Block
 from slotcall.core.booking.schemas import SpanIn
-from slotcall.core.departments.models import Resource
-from slotcall.core.hours import closed
+from slotcall.core.departments import closed
+from slotcall.core.departments.models import Block, Resource
 from slotcall.core.store.service import Transaction
 
 MOST_DAYS = 366

@@ -4,7 +4,8 @@ from collections.abc import Collection
 
 from sqlalchemy import ColumnElement, update
 
-from slotcall.core.booking.models import Block, Cause, Vacancy
+from slotcall.core.booking.models import Cause, Vacancy
+from slotcall.core.departments.models import Block
 from slotcall.core.store.service import Transaction
 
 

@@ -12,9 +12,9 @@ from sqlalchemy.orm import joinedload
 
 from slotcall.common.clock import start_of_day
 from slotcall.core.booking.blocks import merge
-from slotcall.core.booking.models import Appointment, Block, Slot
-from slotcall.core.departments.models import Department, Resource
-from slotcall.core.patients.models import Referral
+from slotcall.core.booking.models import Slot
+from slotcall.core.departments.models import Block, Department, Resource
+from slotcall.core.referrals.models import Appointment, Referral
 from slotcall.core.store.service import Transaction
 
 WORKING_DAYS = 5

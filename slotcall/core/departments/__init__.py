@@ -1,1 +1,1 @@
-"""Departments and their resources."""
+"""Departments, and what they have: resources, closures, patient groups and surgeons."""

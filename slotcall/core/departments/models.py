@@ -1,10 +1,12 @@
 from datetime import date, datetime, timedelta
+from enum import StrEnum
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from sqlalchemy import CheckConstraint, ForeignKey, UniqueConstraint, false
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
-from slotcall.core.store.db import NEVER_REUSE_IDS, Table
+from slotcall.core.store.db import NEVER_REUSE_IDS, Json, Table
 
 
 class Department(Table):
@@ -44,3 +46,61 @@ class Resource(Table):
     name: Mapped[str]
 
     department: Mapped[Department] = relationship(lazy="joined")
+
+
+class Block(NamedTuple):
+    """A run of one resource's time. Free blocks are derived from slots, never stored."""
+
+    resource_id: int
+    start: datetime
+    end: datetime
+
+    def overlaps(self, other: "Block") -> bool:
+        same_resource = self.resource_id == other.resource_id
+        return same_resource and self.start < other.end and other.start < self.end
+
+    def covers(self, other: "Block") -> bool:
+        return self.overlaps(other) and self.start <= other.start and other.end <= self.end
+
+
+class Closure(Table):
+    __tablename__ = "closures"
+    __table_args__ = (CheckConstraint('start < "end"', name="runs_forward"), NEVER_REUSE_IDS)
+
+    department_id: Mapped[int] = mapped_column(
+        ForeignKey("departments.id", ondelete="CASCADE"), index=True
+    )
+    resource_id: Mapped[int | None] = mapped_column(ForeignKey("resources.id", ondelete="CASCADE"))
+    start: Mapped[datetime]
+    end: Mapped[datetime]
+    reason: Mapped[str]
+
+
+class SurgeonClass(StrEnum):
+    SENIOR = "senior"
+    MIDDLE = "middle"
+    JUNIOR = "junior"
+
+
+class Surgeon(Table):
+    __tablename__ = "surgeons"
+
+    name: Mapped[str] = mapped_column(unique=True)
+    email: Mapped[str | None]
+    specialty: Mapped[str]
+    surgeon_class: Mapped[SurgeonClass]
+
+
+class BookingRules(Table):
+    """`BookingRulesOut` describes the fields."""
+
+    __tablename__ = "booking_rules"
+
+    department_id: Mapped[int] = mapped_column(
+        ForeignKey("departments.id", ondelete="CASCADE"), unique=True
+    )
+    groups: Mapped[list[Json]]
+    p1: Mapped[float]
+    p2: Mapped[float]
+    mrc: Mapped[float]
+    single_mrc: Mapped[float]

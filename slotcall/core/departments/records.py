@@ -1,17 +1,11 @@
-"""Add, change and remove departments and resources."""
+"""Departments and resources. Changes that touch the calendar are in `booking`."""
 
-from sqlalchemy import delete, select
+from sqlalchemy import select
 
 from slotcall.common.errors import Conflict
 from slotcall.core.audit import log
-from slotcall.core.booking.models import Slot
 from slotcall.core.departments.models import Department, Resource
-from slotcall.core.departments.schemas import (
-    DepartmentChange,
-    DepartmentIn,
-    ResourceChange,
-    ResourceIn,
-)
+from slotcall.core.departments.schemas import DepartmentIn, ResourceChange, ResourceIn
 from slotcall.core.store.service import Transaction, apply_change
 
 
@@ -51,24 +45,6 @@ def add_department(tx: Transaction, details: DepartmentIn) -> Department:
     return department
 
 
-def change_department(tx: Transaction, department_id: int, details: DepartmentChange) -> Department:
-    department = tx.locked(Department, department_id)
-    if changed := apply_change(department, details):
-        tx.flush(on_clash=NameTaken("department", department.name))
-        slots = select(Slot.id).join(Resource).where(Resource.department_id == department.id)
-        if "slot_minutes" in changed and tx.db.scalar(slots.limit(1)):
-            raise InUse("The slot length cannot change once there are slots.", field="slot_minutes")
-        held = slots.where(Slot.appointment_id.is_not(None), Slot.end > tx.now)
-        if "timezone" in changed and tx.db.scalar(held.limit(1)):
-            raise InUse(
-                "The time zone cannot change while appointments are coming up: "
-                "those patients have been told a local time.",
-                field="timezone",
-            )
-        log.record(tx, "department.changed", department.id, **changed)
-    return department
-
-
 def remove_department(tx: Transaction, department_id: int) -> None:
     department = tx.locked(Department, department_id)
     log.record(tx, "department.removed", department.id, name=department.name)
@@ -90,15 +66,6 @@ def rename_resource(tx: Transaction, resource_id: int, details: ResourceChange) 
         tx.flush(on_clash=NameTaken("resource", details.name))
         log.record(tx, "resource.changed", resource.id, **changed)
     return resource
-
-
-def remove_resource(tx: Transaction, resource_id: int) -> None:
-    """Remove a resource that was never used, with its free slots."""
-    resource = locked_resource(tx, resource_id)
-    log.record(tx, "resource.removed", resource.id, name=resource.name)
-    tx.db.execute(delete(Slot).where(Slot.resource_id == resource.id))
-    tx.db.delete(resource)
-    tx.flush(on_clash=InUse("A resource that has had appointments or calls cannot be removed."))
 
 
 def locked_resource(tx: Transaction, resource_id: int) -> Resource:

@@ -1,10 +1,13 @@
+from datetime import datetime
 from functools import cache
 from typing import Annotated
 from zoneinfo import available_timezones
 
 from pydantic import AfterValidator, Field
 
+from slotcall.common.addresses import Email
 from slotcall.common.fields import UNCHANGED, WHOLE, Id, Input, Line, Minutes, Output
+from slotcall.core.departments.models import SurgeonClass
 
 
 @cache
@@ -74,3 +77,31 @@ class ResourceOut(Output):
     id: int
     department_id: int
     name: str
+
+
+class BlockOut(Output):
+    resource_id: int
+    start: datetime
+    end: datetime
+
+
+class SurgeonIn(Input):
+    name: Line
+    specialty: Line
+    surgeon_class: SurgeonClass = SurgeonClass.MIDDLE
+    email: Email | None = None
+
+
+class SurgeonChange(Input):
+    name: Line = UNCHANGED
+    specialty: Line = UNCHANGED
+    surgeon_class: SurgeonClass = UNCHANGED
+    email: Email | None = UNCHANGED
+
+
+class SurgeonOut(Output):
+    id: int
+    name: str
+    specialty: str
+    surgeon_class: SurgeonClass
+    email: str | None

@@ -1,1 +1,1 @@
-"""When a department is open: weekly hours, closures, holidays, and time for inpatients."""
+"""When a department is open: weekly hours, closing time, and time for inpatients."""

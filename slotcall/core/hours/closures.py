@@ -9,14 +9,15 @@ from slotcall.common.clock import in_brief
 from slotcall.common.errors import Conflict, Invalid
 from slotcall.core.audit import log
 from slotcall.core.booking import appointments
-from slotcall.core.booking.models import Appointment, AppointmentStatus, Slot
+from slotcall.core.booking.models import Slot
 from slotcall.core.booking.slots import of_department
-from slotcall.core.departments.models import Department, Resource
-from slotcall.core.hours import closed, weekly
-from slotcall.core.hours.closed import Closed
-from slotcall.core.hours.models import Closure
+from slotcall.core.departments import closed
+from slotcall.core.departments.closed import Closed
+from slotcall.core.departments.models import Closure, Department, Resource
+from slotcall.core.hours import weekly
 from slotcall.core.hours.schemas import ClosureIn, HolidaysIn
 from slotcall.core.patients.models import Patient
+from slotcall.core.referrals.models import Appointment, AppointmentStatus
 from slotcall.core.store.service import Transaction
 
 NAMED = 10

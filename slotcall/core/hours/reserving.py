@@ -10,10 +10,10 @@ from slotcall.common.clock import start_of_day
 from slotcall.core.audit import log
 from slotcall.core.booking import vacancies
 from slotcall.core.booking.blocks import merge
-from slotcall.core.booking.models import Block, Cause, Slot
+from slotcall.core.booking.models import Cause, Slot
 from slotcall.core.booking.schemas import SpanIn
 from slotcall.core.booking.slots import NoSlotsThere, is_free, overlapping
-from slotcall.core.departments.models import Resource
+from slotcall.core.departments.models import Block, Resource
 from slotcall.core.departments.records import locked_resource
 from slotcall.core.store.service import Transaction
 

@@ -4,8 +4,9 @@ from typing import Annotated
 from pydantic import AfterValidator, Field
 
 from slotcall.common.fields import WHOLE, Day, Id, Input, Line, Output, Period, WallTime
-from slotcall.core.booking.schemas import AppointmentOut, SpanIn
-from slotcall.core.hours.closed import known_calendar
+from slotcall.core.booking.schemas import SpanIn
+from slotcall.core.departments.closed import known_calendar
+from slotcall.core.referrals.schemas import AppointmentOut
 
 DaysAhead = Annotated[int, Field(ge=0, le=366), WHOLE]
 _DISPLACE = Field(False, description="Cancel what is booked then. Otherwise that is refused.")

@@ -11,10 +11,11 @@ from slotcall.common.errors import Invalid
 from slotcall.core.audit import log
 from slotcall.core.booking import vacancies
 from slotcall.core.booking.blocks import Taken, cut, merge
-from slotcall.core.booking.models import Block, Cause, Slot
-from slotcall.core.departments.models import Department, Resource
+from slotcall.core.booking.models import Cause, Slot
+from slotcall.core.departments import closed
+from slotcall.core.departments.models import Block, Department, Resource
 from slotcall.core.departments.records import locked_resource
-from slotcall.core.hours import closed, reserving
+from slotcall.core.hours import reserving
 from slotcall.core.hours.models import WeeklyHours
 from slotcall.core.hours.schemas import OpenPeriod, WeeklyHoursIn
 from slotcall.core.store.service import Transaction, apply_change

@@ -6,15 +6,14 @@ from typing import TypeVar
 from sqlalchemy import ColumnElement, select, update
 
 from slotcall.core.jobs import leases
-from slotcall.core.messages.models import Message, MessageStatus
+from slotcall.core.messages.models import MessageStatus, Outgoing
 from slotcall.core.store.service import Transaction
-from slotcall.features.exchange.models import Delivery
 
 FIRST_RETRY = timedelta(seconds=5)
 LONGEST_RETRY = timedelta(minutes=15)
 MOST_ATTEMPTS = 300  # About three days.
 
-Outgoing = TypeVar("Outgoing", Message, Delivery)
+Sent = TypeVar("Sent", bound=Outgoing)
 
 
 class Undelivered(Exception):
@@ -27,9 +26,7 @@ def is_due(tx: Transaction, table: type[Outgoing]) -> ColumnElement[bool]:
     return (table.status == MessageStatus.PENDING) & (table.due_at <= tx.now)
 
 
-def claim(
-    tx: Transaction, table: type[Outgoing], which: ColumnElement[bool], most: int
-) -> list[Outgoing]:
+def claim(tx: Transaction, table: type[Sent], which: ColumnElement[bool], most: int) -> list[Sent]:
     """Lease what is due, so that it comes due again if this process dies."""
     due = select(table).where(is_due(tx, table), which).order_by(table.due_at, table.id).limit(most)
     claimed = list(tx.db.scalars(due.with_for_update(skip_locked=True)))
@@ -44,7 +41,7 @@ def succeed(tx: Transaction, table: type[Outgoing], row_id: int, **more: object)
     tx.db.execute(sent.values(status=MessageStatus.SENT, error=None, **more))
 
 
-def put_off(tx: Transaction, outgoing: Message | Delivery | None, failure: Undelivered) -> None:
+def put_off(tx: Transaction, outgoing: Outgoing | None, failure: Undelivered) -> None:
     if outgoing is None or outgoing.status is not MessageStatus.PENDING:
         return  # It was withdrawn, or its lease ran out and another worker got it through.
     outgoing.error = str(failure)

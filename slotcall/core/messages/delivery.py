@@ -9,8 +9,8 @@ from sqlalchemy import select, update
 from slotcall.core.messages import attempts, smtp
 from slotcall.core.messages.attempts import Undelivered
 from slotcall.core.messages.models import Message, MessageStatus
-from slotcall.core.patients import links
 from slotcall.core.patients.models import Channel
+from slotcall.core.referrals import links
 from slotcall.core.store.service import Service, Transaction
 
 logger = logging.getLogger(__name__)

@@ -5,9 +5,9 @@ from zoneinfo import ZoneInfo
 from sqlalchemy import ForeignKey, Index
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
+from slotcall.core.departments.models import Surgeon
 from slotcall.core.patients.models import Channel, Patient
 from slotcall.core.store.db import Table
-from slotcall.features.theatre.models import Surgeon
 
 
 class MessageStatus(StrEnum):
@@ -20,7 +20,19 @@ class MessageStatus(StrEnum):
     """It was out of date before it could be sent."""
 
 
-class Message(Table):
+class Outgoing(Table):
+    """Whatever is sent, and tried again until it arrives."""
+
+    __abstract__ = True
+
+    status: Mapped[MessageStatus] = mapped_column(default=MessageStatus.PENDING)
+    attempts: Mapped[int] = mapped_column(default=0)
+    error: Mapped[str | None]
+    created_at: Mapped[datetime]
+    due_at: Mapped[datetime]
+
+
+class Message(Outgoing):
     __tablename__ = "messages"
     __table_args__ = (Index(None, "status", "due_at"),)
 
@@ -41,11 +53,6 @@ class Message(Table):
     """It has every form, so that it can go by another channel if one fails."""
     calendar: Mapped[str | None]
     link_needed_until: Mapped[datetime]
-    status: Mapped[MessageStatus] = mapped_column(default=MessageStatus.PENDING)
-    attempts: Mapped[int] = mapped_column(default=0)
-    error: Mapped[str | None]
-    created_at: Mapped[datetime]
-    due_at: Mapped[datetime]
     sent_at: Mapped[datetime | None]
 
     patient: Mapped[Patient | None] = relationship(lazy="select")

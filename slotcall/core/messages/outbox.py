@@ -14,7 +14,7 @@ from slotcall.common.language import gettext, spoken
 from slotcall.core.audit import log
 from slotcall.core.messages.models import Message, MessageStatus
 from slotcall.core.messages.routes import Route, by_email, route_to
-from slotcall.core.patients.models import Referral
+from slotcall.core.referrals.models import Referral
 from slotcall.core.store.service import Transaction
 
 _templates = Environment(

@@ -1,1 +1,1 @@
-"""Patients, their referrals and their private links."""
+"""Patients: who they are, and how to reach them."""

@@ -2,13 +2,13 @@
 
 from datetime import date, timedelta
 
-from sqlalchemy import ColumnElement, Select, and_, or_, select, true
+from sqlalchemy import ColumnElement, and_, or_, select, true
 
 from slotcall.common.errors import Conflict, Invalid
 from slotcall.core.audit import log
-from slotcall.core.patients.models import Patient, Referral, folded
+from slotcall.core.patients.models import Patient, folded
 from slotcall.core.patients.schemas import PatientIn, Preferences
-from slotcall.core.store.service import Row, Transaction, apply_change
+from slotcall.core.store.service import Transaction, apply_change
 
 SHOWN = 5
 _FURTHEST_ZONE = timedelta(hours=14)
@@ -69,13 +69,6 @@ def named(tx: Transaction, text: str, field: str = "patient") -> Patient:
     raise Invalid(
         f"{text} is not {'exactly one' if found else 'a known'} patient.{advice}", field=field
     )
-
-
-def narrowed(query: Select[Row], search: str) -> Select[Row]:
-    """For a query that has referrals in it. Without a search, it is spared the join."""
-    if not search:
-        return query
-    return query.join(Patient, Patient.id == Referral.patient_id).where(matching(search))
 
 
 def matching(search: str) -> ColumnElement[bool]:

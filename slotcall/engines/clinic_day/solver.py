@@ -4,13 +4,7 @@ from collections.abc import Callable, Mapping
 from functools import cache
 
 from slotcall.common.errors import Invalid, validated
-from slotcall.engines.clinic_day.problem import (
-    ClinicProblem,
-    Options,
-    Patient,
-    Step,
-    Timetable,
-)
+from slotcall.engines.clinic_day.problem import ClinicProblem, Options, Patient, Step, Timetable
 from slotcall.engines.clinic_day.result import ClinicResult, Explanation
 
 

@@ -5,12 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from slotcall.engines.combinations.arrivals import (
-    SECONDS_PER_DAY,
-    Arrivals,
-    Demand,
-    draw_arrivals,
-)
+from slotcall.engines.combinations.arrivals import SECONDS_PER_DAY, Arrivals, Demand, draw_arrivals
 from slotcall.engines.combinations.diary import Records
 from slotcall.engines.combinations.hospital import Hospital
 from slotcall.engines.combinations.run import book_all

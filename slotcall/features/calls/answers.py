@@ -11,7 +11,7 @@ from slotcall.core.audit import log
 from slotcall.core.departments.models import Department
 from slotcall.core.departments.records import resources_of
 from slotcall.core.messages.routes import route_to
-from slotcall.core.patients.models import Referral, ReferralStatus
+from slotcall.core.referrals.models import Referral, ReferralStatus
 from slotcall.core.store.service import Transaction
 from slotcall.features.calls import invitees, offers, queries
 from slotcall.features.calls.models import Answer, Call, CallStatus, Invitation

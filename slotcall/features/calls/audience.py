@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 from sqlalchemy import Select, func, select
 
-from slotcall.core.booking.models import Appointment, AppointmentStatus, Block
-from slotcall.core.departments.models import Department, Resource
-from slotcall.core.patients.availability import in_force
-from slotcall.core.patients.models import Referral
-from slotcall.core.patients.referrals import waiting_list
+from slotcall.core.departments.models import Block, Department, Resource
+from slotcall.core.referrals.availability import in_force
+from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral
+from slotcall.core.referrals.referrals import waiting_list
 from slotcall.core.store.service import Transaction
 from slotcall.features.calls import reach, standing
 from slotcall.features.calls.models import Call, Invitation

@@ -6,8 +6,8 @@ from itertools import accumulate
 from sqlalchemy import Select, exists, or_, select
 
 from slotcall.core.booking.blocks import free_blocks, slots_in
-from slotcall.core.booking.models import Block, Cause, Slot, Vacancy
-from slotcall.core.departments.models import Department
+from slotcall.core.booking.models import Cause, Slot, Vacancy
+from slotcall.core.departments.models import Block, Department
 from slotcall.core.store.service import Transaction
 from slotcall.engines.calls import Method
 from slotcall.features.calls import audience, closing, opening, queries, rules

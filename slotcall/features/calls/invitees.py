@@ -7,17 +7,16 @@ from typing import NamedTuple
 from sqlalchemy import Select, bindparam, func, select
 from sqlalchemy.orm import aliased, contains_eager, joinedload, lazyload
 
-from slotcall.core.booking.models import Appointment, AppointmentStatus, Block
+from slotcall.core.booking import allocation
 from slotcall.core.booking.placing import other_appointments
-from slotcall.core.departments.models import Resource
-from slotcall.core.patients.models import Availability, Referral
+from slotcall.core.departments.models import Block, Resource
+from slotcall.core.referrals.models import Appointment, AppointmentStatus, Availability, Referral
 from slotcall.core.store.service import Transaction
 from slotcall.features.calls import offers, reach, rules
 from slotcall.features.calls.models import Call, Invitation
 from slotcall.features.calls.rule_models import CallRules
 from slotcall.features.calls.rule_schemas import RulesOut
 from slotcall.features.calls.schemas import Choice
-from slotcall.features.combinations import allocation
 from slotcall.features.combinations.models import RequestedVisit
 
 

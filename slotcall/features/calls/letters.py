@@ -4,7 +4,7 @@ from slotcall.common.clock import in_words
 from slotcall.common.language import gettext as _
 from slotcall.common.language import later, speaking
 from slotcall.core.messages import outbox
-from slotcall.core.patients.models import Referral, ReferralStatus
+from slotcall.core.referrals.models import Referral, ReferralStatus
 from slotcall.core.store.service import Transaction
 from slotcall.features.calls.models import Call, Verdict
 

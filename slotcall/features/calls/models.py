@@ -4,10 +4,9 @@ from enum import StrEnum
 from sqlalchemy import ForeignKey, Index, UniqueConstraint, false, text
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
-from slotcall.core.booking.models import Block
-from slotcall.core.departments.models import Department
+from slotcall.core.departments.models import Block, Department
 from slotcall.core.jobs.models import Job, JobStatus
-from slotcall.core.patients.models import Referral
+from slotcall.core.referrals.models import Referral
 from slotcall.core.store.db import NEVER_REUSE_IDS, Json, Table
 from slotcall.engines.calls import Method, Rivals
 

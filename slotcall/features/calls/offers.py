@@ -10,8 +10,8 @@ from sqlalchemy import select
 
 from slotcall.common.clock import PartOfDay, part_of_day
 from slotcall.core.booking.blocks import free_blocks
-from slotcall.core.booking.models import Block, Slot
-from slotcall.core.departments.models import Resource
+from slotcall.core.booking.models import Slot
+from slotcall.core.departments.models import Block, Resource
 from slotcall.core.store.service import Transaction
 from slotcall.features.calls.models import Call, OfferedBlock
 from slotcall.features.calls.reach import Reach

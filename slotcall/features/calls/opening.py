@@ -7,10 +7,10 @@ from slotcall.common.errors import Conflict, Invalid
 from slotcall.core.audit import log
 from slotcall.core.booking import vacancies
 from slotcall.core.booking.blocks import free_blocks, slots_in
-from slotcall.core.booking.models import Block, Vacancy
-from slotcall.core.departments.models import Department
+from slotcall.core.booking.models import Vacancy
+from slotcall.core.departments.models import Block, Department
 from slotcall.core.messages.routes import route_to
-from slotcall.core.patients.models import Referral
+from slotcall.core.referrals.models import Referral
 from slotcall.core.store.service import Transaction
 from slotcall.engines.calls import Method
 from slotcall.features.calls import audience, letters, offers, queries, rules

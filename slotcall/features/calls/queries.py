@@ -7,8 +7,8 @@ from sqlalchemy import Select, func, select
 from sqlalchemy.orm import aliased
 
 from slotcall.core.booking.blocks import free_blocks
-from slotcall.core.booking.models import Appointment, Block
-from slotcall.core.patients.models import Referral
+from slotcall.core.departments.models import Block
+from slotcall.core.referrals.models import Appointment, Referral
 from slotcall.core.store.service import Transaction
 from slotcall.features.calls.models import UNDER_WAY, Answer, Call, Invitation, Outcome, Round
 

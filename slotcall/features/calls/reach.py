@@ -7,14 +7,14 @@ from functools import cached_property
 from itertools import takewhile
 from typing import Self
 
+from slotcall.core.booking import allocation
 from slotcall.core.booking.blocks import starts_in
-from slotcall.core.booking.models import Appointment, AppointmentStatus, Block
 from slotcall.core.booking.placing import other_appointments
-from slotcall.core.patients.models import Referral, ReferralStatus
+from slotcall.core.departments.models import Block
+from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral, ReferralStatus
 from slotcall.core.store.service import Transaction
 from slotcall.features.calls.rule_models import CallRules
 from slotcall.features.calls.schemas import Choice
-from slotcall.features.combinations import allocation
 
 MINUTE = timedelta(minutes=1)
 

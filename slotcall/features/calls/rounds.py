@@ -9,8 +9,9 @@ from slotcall.core.booking.models import Cause
 from slotcall.core.booking.placing import Placing, place_all
 from slotcall.core.departments.models import Department
 from slotcall.core.departments.records import resources_of
-from slotcall.core.patients.availability import in_force
-from slotcall.core.patients.models import Patient, Referral
+from slotcall.core.patients.models import Patient
+from slotcall.core.referrals.availability import in_force
+from slotcall.core.referrals.models import Referral
 from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
 from slotcall.features.calls import letters, queries

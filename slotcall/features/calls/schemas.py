@@ -5,8 +5,8 @@ from pydantic import Field, field_validator
 from slotcall.common.clock import from_local, start_of_day
 from slotcall.common.errors import validated
 from slotcall.common.fields import Day, Id, Input, Instant, Output, Period, WallTime
-from slotcall.core.booking.schemas import BlockOut
 from slotcall.core.departments.models import Department
+from slotcall.core.departments.schemas import BlockOut
 from slotcall.engines.calls import Method, Rivals
 from slotcall.engines.calls.problem import MOST_CHOICES
 from slotcall.features.calls.models import Answer, CallStatus, Trigger, Verdict

@@ -6,8 +6,8 @@ from datetime import timedelta
 from itertools import islice
 
 from slotcall.core.booking.blocks import merge
-from slotcall.core.patients.availability import in_force
-from slotcall.core.patients.models import Referral, ReferralStatus
+from slotcall.core.referrals.availability import in_force
+from slotcall.core.referrals.models import Referral, ReferralStatus
 from slotcall.core.store.service import Transaction
 from slotcall.engines import calls as engine
 from slotcall.engines.calls.problem import MOST_CHOICES, MOST_WAITING_DAYS

@@ -5,10 +5,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from datetime import date, timedelta
 
-from slotcall.core.booking.models import Block
-from slotcall.core.departments.models import Department
-from slotcall.core.patients.availability import windows
-from slotcall.core.patients.models import Availability
+from slotcall.core.departments.models import Block, Department
+from slotcall.core.referrals.availability import windows
+from slotcall.core.referrals.models import Availability
 from slotcall.core.store.service import Transaction
 from slotcall.features.calls.reach import Reach, earliest
 from slotcall.features.calls.schemas import Choice

@@ -7,7 +7,7 @@ from sqlalchemy import select
 from slotcall.common.clock import wall_time
 from slotcall.common.errors import Conflict, Invalid
 from slotcall.core.audit import log
-from slotcall.core.hours.closed import require_open_for
+from slotcall.core.departments.closed import require_open_for
 from slotcall.core.jobs import leases
 from slotcall.core.patients.models import Patient
 from slotcall.core.store.service import Transaction, apply_change

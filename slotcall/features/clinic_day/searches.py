@@ -5,7 +5,7 @@ from sqlalchemy import Select, select, update
 
 from slotcall.common.errors import Conflict, Invalid, NotFound
 from slotcall.core.audit import log
-from slotcall.core.hours.closed import require_open_for
+from slotcall.core.departments.closed import require_open_for
 from slotcall.core.jobs import leases
 from slotcall.core.jobs.models import Job, JobStatus
 from slotcall.core.jobs.queues import Queue

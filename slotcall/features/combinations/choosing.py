@@ -8,7 +8,7 @@ from slotcall.core.audit import log
 from slotcall.core.booking import letters as booking_letters
 from slotcall.core.booking.placing import Placing, place_all
 from slotcall.core.departments.models import Resource
-from slotcall.core.patients import referrals
+from slotcall.core.referrals import referrals as referrals
 from slotcall.core.store.service import Actor, Service, Transaction
 from slotcall.features.combinations import letters, requests
 from slotcall.features.combinations.models import BookingRequest, RequestStatus

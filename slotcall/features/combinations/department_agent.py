@@ -6,11 +6,12 @@ from datetime import date, datetime, timedelta
 from functools import cache, partial
 
 from slotcall.common.clock import start_of_day
-from slotcall.core.patients import availability
-from slotcall.core.patients.models import Availability, Referral
+from slotcall.core.booking import allocation, open_days
+from slotcall.core.departments import groups
+from slotcall.core.referrals import availability
+from slotcall.core.referrals.models import Availability, Referral
 from slotcall.core.store.service import Transaction
 from slotcall.engines import combinations as engine
-from slotcall.features.combinations import allocation, open_days, rules
 from slotcall.features.combinations.schemas import When
 
 Times = Sequence[tuple[datetime, datetime]]
@@ -24,8 +25,8 @@ class DepartmentAgent:
     def __init__(self, tx: Transaction, referral: Referral, when: When | None) -> None:
         """Without `when`, the patient's standing availability applies, if they have any."""
         department = referral.department
-        today, self._rules = department.today(tx.now), rules.of(tx, department.id)
-        group = self._rules.group_of(referral)
+        today, self._rules = department.today(tx.now), groups.rules_of(tx, department.id)
+        group = self._rules.group_for(referral.group, referral.priority)
         days = open_days.load(tx, department, referral.referred_on, today + FURTHEST)
         stated = _as_availability(when, today) if when else availability.of(tx, referral)
         self._request = engine.Request(

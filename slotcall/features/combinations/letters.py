@@ -7,9 +7,8 @@ from slotcall.common.language import gettext as _
 from slotcall.common.language import speaking
 from slotcall.core.booking.ics import calendar_file
 from slotcall.core.booking.letters import practical
-from slotcall.core.booking.models import Appointment
 from slotcall.core.messages import outbox
-from slotcall.core.patients.models import Referral
+from slotcall.core.referrals.models import Appointment, Referral
 from slotcall.core.store.service import Transaction
 
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from slotcall.common.clock import long_date, short_date
 from slotcall.core.booking.placing import other_appointments
-from slotcall.core.patients import availability
-from slotcall.core.patients.models import Referral
+from slotcall.core.referrals import availability
+from slotcall.core.referrals.models import Referral
 from slotcall.core.store.service import Transaction
 from slotcall.engines import combinations as engine
 from slotcall.features.combinations.department_agent import DepartmentAgent, Times

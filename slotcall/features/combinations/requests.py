@@ -10,8 +10,9 @@ from slotcall.core.booking import holds
 from slotcall.core.departments.models import Department
 from slotcall.core.jobs import leases
 from slotcall.core.jobs.queues import Queue
-from slotcall.core.patients import referrals
-from slotcall.core.patients.models import Patient, Referral, ReferralStatus
+from slotcall.core.patients.models import Patient
+from slotcall.core.referrals import referrals as referrals
+from slotcall.core.referrals.models import Referral, ReferralStatus
 from slotcall.core.store.service import Transaction
 from slotcall.features.combinations import letters
 from slotcall.features.combinations.models import BookingRequest, RequestedVisit, RequestStatus

@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from slotcall.common.clock import PartOfDay
 from slotcall.common.fields import WHOLE, Day, Id, Input, Output, Weekdays
-from slotcall.core.booking.models import Block
+from slotcall.core.departments.models import Block
 from slotcall.engines import combinations as engine
 from slotcall.engines.combinations.patient_agent import MOST_VISITS
 from slotcall.features.combinations.models import RequestStatus

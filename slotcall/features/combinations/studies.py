@@ -11,19 +11,20 @@ from sqlalchemy import Select, select
 from slotcall.common.errors import Conflict, Invalid, NotFound, validated
 from slotcall.common.fields import WHOLE, Id, Input, slots_needed
 from slotcall.core.audit import log
+from slotcall.core.booking import group_changes
+from slotcall.core.departments.group_schemas import BookingRulesChange, BookingRulesOut
+from slotcall.core.departments.groups import rules_of
 from slotcall.core.departments.models import Department
 from slotcall.core.departments.records import resources_of
 from slotcall.core.jobs import leases
 from slotcall.core.jobs.models import Job, JobStatus
 from slotcall.core.jobs.queues import Queue
-from slotcall.core.patients.models import Referral
+from slotcall.core.referrals.models import Referral
 from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
 from slotcall.engines import combinations as engine
 from slotcall.engines.combinations.rules import Mrc
 from slotcall.engines.combinations.scenario import MOST_DEPARTMENTS, Seed
-from slotcall.features.combinations import rules
-from slotcall.features.combinations.rule_schemas import BookingRulesChange, BookingRulesOut
 
 STUDY_JOB = "booking_study"
 HISTORY = timedelta(weeks=12)
@@ -87,16 +88,16 @@ def adopt(tx: Transaction, job_id: int, details: AdoptionIn) -> None:
     tx.lock(Department, department_ids)
     studied = (job.arguments | job.result)["scenario"]["departments"]
     for department_id, simulated in zip(department_ids, studied, strict=True):
-        present = rules.of(tx, department_id)
+        present = rules_of(tx, department_id)
         _require_same_groups(present, simulated)
         found = {"mrc": details.mrc} if swept else _tuned(present, simulated)
-        rules.change(tx, department_id, BookingRulesChange.model_validate(found))
+        group_changes.change(tx, department_id, BookingRulesChange.model_validate(found))
     log.record(tx, "job.simulation_adopted", job.id, mrc=details.mrc)
 
 
 def _simulated(tx: Transaction, department: Department) -> Json:
     """Every simulated visit takes one slot, so a slot there is as long as a usual visit here."""
-    own_rules, days = rules.of(tx, department.id), rules.slots_by_day(tx, department)
+    own_rules, days = rules_of(tx, department.id), group_changes.slots_by_day(tx, department)
     if not days:
         raise Invalid(
             f"{department.name} has no slots in the coming weeks.", field="department_ids"

@@ -1,1 +1,1 @@
-"""Other systems: spreadsheets, HL7 v2, FHIR, webhooks and the worklist."""
+"""What other systems send and fetch: spreadsheets, HL7 v2 and FHIR."""

@@ -9,13 +9,16 @@ from slotcall.common.errors import Invalid, validated
 from slotcall.common.fields import MINUTES_PER_DAY
 from slotcall.core.booking import appointments, slots
 from slotcall.core.booking.blocks import cut, merge
-from slotcall.core.booking.models import Appointment, AppointmentStatus, Block, Slot
+from slotcall.core.booking.models import Slot
 from slotcall.core.booking.placing import Placing, place_all
 from slotcall.core.booking.schemas import CancellationIn, SpanIn
-from slotcall.core.departments.models import Department, Resource
-from slotcall.core.patients import records, referrals
-from slotcall.core.patients.models import Patient, Referral, folded
-from slotcall.core.patients.schemas import PatientChange, PatientIn, ReferralIn
+from slotcall.core.departments.models import Block, Department, Resource
+from slotcall.core.patients import records
+from slotcall.core.patients.models import Patient, folded
+from slotcall.core.patients.schemas import PatientChange, PatientIn
+from slotcall.core.referrals import referrals as referrals
+from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral
+from slotcall.core.referrals.schemas import ReferralIn
 from slotcall.core.store.service import Transaction
 
 

@@ -4,59 +4,8 @@ from enum import StrEnum
 from sqlalchemy import ForeignKey, Index, LargeBinary, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
-from slotcall.core.booking.models import Appointment
 from slotcall.core.jobs.models import Job
-from slotcall.core.messages.models import MessageStatus
-from slotcall.core.store.db import NEVER_REUSE_IDS, Json, Table
-
-
-class Webhook(Table):
-    __tablename__ = "webhooks"
-    __table_args__ = (NEVER_REUSE_IDS,)
-
-    url: Mapped[str]
-    secret: Mapped[str]
-
-
-class Delivery(Table):
-    __tablename__ = "webhook_deliveries"
-    __table_args__ = (Index(None, "status", "due_at"),)
-
-    webhook_id: Mapped[int] = mapped_column(
-        ForeignKey("webhooks.id", ondelete="CASCADE"), index=True
-    )
-    appointment_id: Mapped[int] = mapped_column(ForeignKey("appointments.id"), index=True)
-    uid: Mapped[str]
-    """The `webhook-id`, the same on every attempt."""
-    event: Mapped[Json]
-    status: Mapped[MessageStatus] = mapped_column(default=MessageStatus.PENDING)
-    attempts: Mapped[int] = mapped_column(default=0)
-    error: Mapped[str | None]
-    created_at: Mapped[datetime]
-    due_at: Mapped[datetime]
-
-    webhook: Mapped[Webhook] = relationship(lazy="select")
-
-
-class Task(Table):
-    """A change for staff to copy into a system that has no interface."""
-
-    __tablename__ = "worklist"
-    __table_args__ = (Index(None, "department_id", "done_at"),)
-
-    department_id: Mapped[int] = mapped_column(ForeignKey("departments.id"))
-    appointment_id: Mapped[int] = mapped_column(ForeignKey("appointments.id"), index=True)
-    action: Mapped[str]
-    resource: Mapped[str]
-    start: Mapped[datetime]
-    end: Mapped[datetime]
-    from_resource: Mapped[str | None]
-    from_start: Mapped[datetime | None]
-    created_at: Mapped[datetime]
-    done_at: Mapped[datetime | None]
-    done_by: Mapped[str | None]
-
-    appointment: Mapped[Appointment] = relationship(lazy="joined")
+from slotcall.core.store.db import Table
 
 
 class InboundStatus(StrEnum):

@@ -7,10 +7,10 @@ from sqlalchemy import Select, func, select
 from sqlalchemy.orm import QueryableAttribute
 
 from slotcall.core.audit.models import AuditEntry
-from slotcall.core.booking.models import Appointment, AppointmentStatus, Slot
+from slotcall.core.booking.models import Slot
 from slotcall.core.jobs.models import UNFINISHED, Job, JobStatus
 from slotcall.core.messages.models import Message, MessageStatus
-from slotcall.core.patients.models import Referral, ReferralStatus
+from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral, ReferralStatus
 from slotcall.core.store.service import Transaction
 from slotcall.features.calls.models import Answer, Call, CallStatus, Invitation, Outcome, Round
 

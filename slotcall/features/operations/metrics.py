@@ -8,11 +8,11 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 from sqlalchemy import func, select
 
+from slotcall.core.changes.models import Delivery
 from slotcall.core.jobs.models import Job, JobStatus
 from slotcall.core.jobs.queues import Queue
 from slotcall.core.messages.models import Message, MessageStatus
 from slotcall.core.store.service import Transaction
-from slotcall.features.exchange.models import Delivery
 from slotcall.features.operations import readiness
 
 _OF_THIS_PROCESS = CollectorRegistry()

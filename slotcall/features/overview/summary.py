@@ -8,16 +8,16 @@ from sqlalchemy import Select, func, select
 
 from slotcall.core.booking.models import Slot
 from slotcall.core.booking.slots import is_free
+from slotcall.core.changes import webhooks, worklist
 from slotcall.core.departments.models import Department, Resource
 from slotcall.core.departments.records import departments
 from slotcall.core.jobs.models import Job, JobStatus
 from slotcall.core.messages.models import Message, MessageStatus
-from slotcall.core.patients.models import Referral, ReferralStatus
+from slotcall.core.referrals.models import Referral, ReferralStatus
 from slotcall.core.store.service import Transaction
 from slotcall.features.calls import opening
 from slotcall.features.calls.models import UNDER_WAY, Answer, Call, Invitation
 from slotcall.features.calls.rule_models import CallRules
-from slotcall.features.exchange import changes, webhooks
 from slotcall.features.exchange.models import Inbound, InboundStatus
 from slotcall.features.theatre.models import TheatreDay
 
@@ -97,7 +97,7 @@ def trouble(tx: Transaction) -> Trouble:
         workers_are_behind=bool(tx.count(unsent) or tx.count(unstarted)),
         failed_hl7=tx.count(select(Inbound).where(Inbound.status == InboundStatus.FAILED)),
         stuck_webhooks=tx.count(webhooks.stuck()),
-        tasks=tx.count(changes.worklist()),
+        tasks=tx.count(worklist.tasks()),
     )
 
 

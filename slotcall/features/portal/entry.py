@@ -12,7 +12,8 @@ from slotcall.common.tokens import digest, new_token
 from slotcall.core.accounts import throttle
 from slotcall.core.accounts.models import Tally
 from slotcall.core.departments.models import Department
-from slotcall.core.patients.models import Link, Patient, Referral
+from slotcall.core.patients.models import Patient
+from slotcall.core.referrals.models import Link, Referral
 from slotcall.core.store.service import Service
 
 _BLOCKED_UNTIL = select(Tally.expires_at).where(

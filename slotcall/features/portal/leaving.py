@@ -6,8 +6,8 @@ from slotcall.common.language import later, speaking
 from slotcall.core.booking import appointments
 from slotcall.core.booking.schemas import CancellationIn
 from slotcall.core.messages import outbox
-from slotcall.core.patients import referrals
-from slotcall.core.patients.models import Referral, ReferralStatus
+from slotcall.core.referrals import referrals as referrals
+from slotcall.core.referrals.models import Referral, ReferralStatus
 from slotcall.core.store.service import Transaction
 
 

@@ -4,7 +4,7 @@ from slotcall.common.errors import Conflict, NotFound
 from slotcall.common.language import later
 from slotcall.core.jobs.models import UNFINISHED
 from slotcall.core.jobs.waiting import wait_briefly
-from slotcall.core.patients.models import Referral
+from slotcall.core.referrals.models import Referral
 from slotcall.core.store.service import Actor, Service, Transaction
 from slotcall.features.combinations import choosing, requests
 from slotcall.features.combinations.models import BookingRequest

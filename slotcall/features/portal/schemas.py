@@ -8,9 +8,10 @@ from pydantic import Field
 
 from slotcall.common.fields import Id, Output
 from slotcall.common.language import Language
-from slotcall.core.booking.schemas import BlockOut
-from slotcall.core.patients.models import Channel, ReferralStatus
-from slotcall.core.patients.schemas import AvailabilityOut
+from slotcall.core.departments.schemas import BlockOut
+from slotcall.core.patients.models import Channel
+from slotcall.core.referrals.models import ReferralStatus
+from slotcall.core.referrals.schemas import AvailabilityOut
 from slotcall.features.calls.models import Answer, CallStatus, Verdict
 from slotcall.features.calls.schemas import Choice
 from slotcall.features.combinations.schemas import OptionIn

@@ -2,10 +2,10 @@
 
 from itertools import islice
 
-from slotcall.core.booking.models import Appointment
 from slotcall.core.messages import routes
-from slotcall.core.patients import availability
-from slotcall.core.patients.schemas import AvailabilityOut
+from slotcall.core.referrals import availability
+from slotcall.core.referrals.models import Appointment
+from slotcall.core.referrals.schemas import AvailabilityOut
 from slotcall.core.store.service import Actor, Transaction
 from slotcall.features.calls import answers, invitees, offers, queries
 from slotcall.features.calls.models import CallStatus, Invitation

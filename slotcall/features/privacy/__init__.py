@@ -1,1 +1,1 @@
-"""Who has read a patient's record; exporting and erasing it; how long things are kept."""
+"""Who may read a patient's record, and who has; exporting, erasing and keeping it."""

@@ -6,21 +6,22 @@ from sqlalchemy import delete, select, update
 
 from slotcall.common.errors import Conflict
 from slotcall.core.audit import log
-from slotcall.core.booking.models import Appointment, AppointmentStatus
+from slotcall.core.changes.models import Delivery
 from slotcall.core.departments.models import Department
 from slotcall.core.messages.models import Message
-from slotcall.core.patients import referrals
-from slotcall.core.patients.models import (
+from slotcall.core.patients.models import Channel, Patient
+from slotcall.core.referrals import referrals as referrals
+from slotcall.core.referrals.models import (
+    Appointment,
+    AppointmentStatus,
     Availability,
-    Channel,
     Link,
-    Patient,
     Referral,
     ReferralStatus,
 )
 from slotcall.core.store.service import Transaction, apply_change
 from slotcall.features.clinic_day.models import ClinicDay, Visit
-from slotcall.features.exchange.models import Delivery, Inbound, Upload
+from slotcall.features.exchange.models import Inbound, Upload
 from slotcall.features.exchange.sheets import uploads
 from slotcall.features.privacy.export import rows_about
 from slotcall.features.theatre.models import Surgery, TheatreDay

@@ -5,15 +5,16 @@ from sqlalchemy import ColumnElement, select
 
 from slotcall.core.audit import log
 from slotcall.core.audit.models import AuditEntry
-from slotcall.core.booking.models import Appointment
+from slotcall.core.changes.models import Delivery, Task
 from slotcall.core.messages.models import Message
-from slotcall.core.patients.models import Availability, Link, Patient, Referral
+from slotcall.core.patients.models import Patient
+from slotcall.core.referrals.models import Appointment, Availability, Link, Referral
 from slotcall.core.store.db import Json, Table
 from slotcall.core.store.service import Transaction
 from slotcall.features.calls.models import Invitation, Outcome
 from slotcall.features.clinic_day.models import Visit
 from slotcall.features.combinations.models import BookingRequest
-from slotcall.features.exchange.models import Delivery, Inbound, Task
+from slotcall.features.exchange.models import Inbound
 from slotcall.features.theatre.models import Surgery
 
 _NOT_THEIRS_TO_SEE = {"token_hash", "salt", "mrn_key", "name_key", "lost_to"}

@@ -7,9 +7,9 @@ from sqlalchemy import Select, bindparam, select
 
 from slotcall.common.fields import Id
 from slotcall.core.audit import log
-from slotcall.core.booking.models import Appointment
 from slotcall.core.messages.models import Message
-from slotcall.core.patients.models import Patient, Referral
+from slotcall.core.patients.models import Patient
+from slotcall.core.referrals.models import Appointment, Referral
 from slotcall.core.store.service import Actor, Service
 from slotcall.features.clinic_day.models import Visit
 from slotcall.features.combinations.models import BookingRequest

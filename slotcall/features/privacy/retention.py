@@ -6,13 +6,14 @@ from sqlalchemy import ColumnElement, Delete, Update, delete, func, null, select
 
 from slotcall.core.accounts.models import Reply, Tally
 from slotcall.core.audit import log
+from slotcall.core.changes.models import Delivery
 from slotcall.core.jobs.models import Job
 from slotcall.core.messages.models import Message, MessageStatus
 from slotcall.core.store.db import Table
 from slotcall.core.store.service import Service, Transaction
 from slotcall.features.calls.models import UNDER_WAY, Call, Preview, Round
 from slotcall.features.clinic_day.models import ClinicDay, Search
-from slotcall.features.exchange.models import Delivery, Inbound, InboundStatus, Upload
+from slotcall.features.exchange.models import Inbound, InboundStatus, Upload
 from slotcall.features.privacy.models import Retention
 from slotcall.features.privacy.schemas import RetentionIn
 

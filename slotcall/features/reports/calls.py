@@ -8,9 +8,9 @@ from sqlalchemy import ColumnElement, exists, func, select
 from sqlalchemy.orm import aliased
 
 from slotcall.common.clock import start_of_day
-from slotcall.core.booking.models import Appointment, Cause, Slot, Vacancy
+from slotcall.core.booking.models import Cause, Slot, Vacancy
 from slotcall.core.booking.slots import of_department
-from slotcall.core.patients.models import Referral, ReferralStatus
+from slotcall.core.referrals.models import Appointment, Referral, ReferralStatus
 from slotcall.core.store.service import Transaction
 from slotcall.features.calls.models import Answer, Call, Invitation, Outcome, Round
 from slotcall.features.reports.period import Days

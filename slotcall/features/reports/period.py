@@ -8,9 +8,9 @@ from sqlalchemy.orm import QueryableAttribute
 
 from slotcall.common.clock import start_of_day
 from slotcall.common.errors import Invalid
-from slotcall.core.booking.models import Appointment, AppointmentStatus
 from slotcall.core.departments.models import Department
 from slotcall.core.departments.records import resources_of
+from slotcall.core.referrals.models import Appointment, AppointmentStatus
 from slotcall.core.store.service import Transaction
 
 USUAL_DAYS, MOST_DAYS = 28, 731

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 from sqlalchemy import select
 
-from slotcall.core.booking.models import Appointment
-from slotcall.core.patients.models import Referral, ReferralStatus
+from slotcall.core.booking import open_days
+from slotcall.core.departments.group_schemas import PatientGroup
+from slotcall.core.departments.groups import rules_of
+from slotcall.core.referrals.models import Appointment, Referral, ReferralStatus
 from slotcall.core.store.service import Transaction
-from slotcall.features.combinations import open_days, rules
 from slotcall.features.combinations.models import BookingRequest, RequestedVisit
-from slotcall.features.combinations.rule_schemas import PatientGroup
 from slotcall.features.reports.period import Days
 from slotcall.features.reports.schemas import GroupLevel, ServiceReport
 
@@ -24,7 +24,7 @@ class Wait(NamedTuple):
 
 
 def report(tx: Transaction, days: Days) -> ServiceReport:
-    department, own_rules = days.department, rules.of(tx, days.department.id)
+    department, own_rules = days.department, rules_of(tx, days.department.id)
     today = department.today(tx.now)
     own = select(Referral.group, Referral.priority, Referral.referred_on, Referral.due_on)
     booked = own.add_columns(Appointment.start).join(Referral.appointments)

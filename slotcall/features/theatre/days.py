@@ -7,8 +7,8 @@ from sqlalchemy import delete
 from slotcall.common.clock import in_brief
 from slotcall.common.errors import Conflict, Invalid
 from slotcall.core.audit import log
+from slotcall.core.departments.closed import require_open_for
 from slotcall.core.departments.records import InUse, NameTaken
-from slotcall.core.hours.closed import require_open_for
 from slotcall.core.store.service import Transaction, apply_change
 from slotcall.engines.theatre.problem import MOST_ROOMS
 from slotcall.features.theatre import advice

@@ -6,10 +6,11 @@ from contextlib import contextmanager
 from datetime import datetime
 
 from slotcall.common.clock import long_date, wall_time
+from slotcall.core.departments.models import Surgeon
 from slotcall.core.messages import outbox
 from slotcall.core.messages.routes import by_email
 from slotcall.core.store.service import Transaction
-from slotcall.features.theatre.models import Surgeon, TheatreDay
+from slotcall.features.theatre.models import TheatreDay
 
 Promises = list[tuple[datetime, str]]
 

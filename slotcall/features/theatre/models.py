@@ -4,6 +4,7 @@ from enum import StrEnum
 from sqlalchemy import CheckConstraint, ForeignKey, Index, UniqueConstraint, text
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
+from slotcall.core.departments.models import Surgeon
 from slotcall.core.hours.shifts import Shift
 from slotcall.core.jobs.models import Job
 from slotcall.core.patients.models import Patient
@@ -11,21 +12,6 @@ from slotcall.core.store.db import NEVER_REUSE_IDS, Json, Table
 from slotcall.engines.theatre import Policy
 
 _NOT_OVER = text("ended_at IS NULL")
-
-
-class SurgeonClass(StrEnum):
-    SENIOR = "senior"
-    MIDDLE = "middle"
-    JUNIOR = "junior"
-
-
-class Surgeon(Table):
-    __tablename__ = "surgeons"
-
-    name: Mapped[str] = mapped_column(unique=True)
-    email: Mapped[str | None]
-    specialty: Mapped[str]
-    surgeon_class: Mapped[SurgeonClass]
 
 
 class PastCase(Table):

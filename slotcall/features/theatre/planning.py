@@ -2,7 +2,7 @@
 
 from slotcall.common.errors import Conflict, NotFound
 from slotcall.core.audit import log
-from slotcall.core.hours.closed import require_open_for
+from slotcall.core.departments.closed import require_open_for
 from slotcall.core.jobs import leases
 from slotcall.core.jobs.models import Job
 from slotcall.core.jobs.queues import Queue

@@ -16,10 +16,9 @@ from slotcall.common.fields import (
     WallTime,
 )
 from slotcall.core.departments.schemas import ZoneName
-from slotcall.core.patients.schemas import Email
 from slotcall.engines import theatre as engine
 from slotcall.engines.theatre.problem import MOST_ROOMS
-from slotcall.features.theatre.models import SurgeonClass, SurgeryStatus
+from slotcall.features.theatre.models import SurgeryStatus
 
 MOST_CASES_AT_ONCE = 10_000
 
@@ -28,28 +27,6 @@ Turnover = Annotated[int, Field(ge=0, le=240), WHOLE]
 Mean = Annotated[float, Field(ge=1, le=MINUTES_PER_DAY)]
 Spread = Annotated[float, Field(ge=0, le=MINUTES_PER_DAY)]
 RoomIds = Annotated[list[Id], Field(max_length=MOST_ROOMS, description="With none, any room.")]
-
-
-class SurgeonIn(Input):
-    name: Line
-    specialty: Line
-    surgeon_class: SurgeonClass = SurgeonClass.MIDDLE
-    email: Email | None = None
-
-
-class SurgeonChange(Input):
-    name: Line = UNCHANGED
-    specialty: Line = UNCHANGED
-    surgeon_class: SurgeonClass = UNCHANGED
-    email: Email | None = UNCHANGED
-
-
-class SurgeonOut(Output):
-    id: int
-    name: str
-    specialty: str
-    surgeon_class: SurgeonClass
-    email: str | None
 
 
 class CaseIn(Input):

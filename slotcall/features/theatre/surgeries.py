@@ -4,11 +4,12 @@ from datetime import datetime
 
 from slotcall.common.errors import Conflict, Invalid
 from slotcall.core.audit import log
+from slotcall.core.departments.models import Surgeon
 from slotcall.core.patients.models import Patient
 from slotcall.core.store.service import Transaction
 from slotcall.engines.theatre.problem import MOST_SURGERIES
 from slotcall.features.theatre import days, durations, letters
-from slotcall.features.theatre.models import Surgeon, Surgery, SurgeryStatus, TheatreDay
+from slotcall.features.theatre.models import Surgery, SurgeryStatus, TheatreDay
 from slotcall.features.theatre.schemas import SurgeryChange, SurgeryIn
 
 

@@ -4,9 +4,9 @@ import random
 from datetime import date, timedelta
 
 from slotcall.common.clock import PartOfDay
-from slotcall.core.patients import availability
-from slotcall.core.patients.models import Referral
-from slotcall.core.patients.schemas import AvailabilityIn
+from slotcall.core.referrals import availability
+from slotcall.core.referrals.models import Referral
+from slotcall.core.referrals.schemas import AvailabilityIn
 from slotcall.core.store.service import Transaction
 from slotcall.features.calls import answers, offers, queries, reach, rules
 from slotcall.features.calls.models import Call

@@ -13,14 +13,13 @@ from slotcall.core.accounts.roles import Role
 from slotcall.core.accounts.schemas import UserIn
 from slotcall.core.booking import appointments, spans
 from slotcall.core.booking.blocks import free_blocks
-from slotcall.core.booking.models import Appointment
 from slotcall.core.booking.placing import Placing, place_all
 from slotcall.core.booking.schemas import CancellationIn
 from slotcall.core.departments import records
 from slotcall.core.departments.models import Department
 from slotcall.core.departments.schemas import DepartmentIn, ResourceIn
-from slotcall.core.patients import links
-from slotcall.core.patients.models import Referral
+from slotcall.core.referrals import links
+from slotcall.core.referrals.models import Appointment, Referral
 from slotcall.core.store.service import Service, Transaction
 from slotcall.core.store.settings import Settings
 from slotcall.features.calls import opening

@@ -5,7 +5,8 @@ from datetime import date, timedelta
 from itertools import product
 
 from slotcall.core.departments.models import Department
-from slotcall.core.patients.models import Patient, Referral
+from slotcall.core.patients.models import Patient
+from slotcall.core.referrals.models import Referral
 
 FIRST_NAMES = (
     "Amara Ben Chloe Dev Elena Farid Grace Hugo Imani Jon Keiko Liam Maya Nikos Olive "

@@ -3,18 +3,17 @@
 from collections.abc import Iterator
 from datetime import time, timedelta
 
-from slotcall.core.booking import spans
+from slotcall.core.booking import group_changes, spans
 from slotcall.core.booking.blocks import free_blocks
 from slotcall.core.booking.placing import Placing, place_all
 from slotcall.core.departments import records
+from slotcall.core.departments.group_schemas import BookingRulesChange, GroupChange
 from slotcall.core.departments.models import Department, Resource
 from slotcall.core.departments.schemas import DepartmentIn, ResourceIn
-from slotcall.core.patients import referrals
 from slotcall.core.patients.models import Patient
-from slotcall.core.patients.schemas import ReferralIn
+from slotcall.core.referrals import referrals as referrals
+from slotcall.core.referrals.schemas import ReferralIn
 from slotcall.core.store.service import Transaction
-from slotcall.features.combinations import rules
-from slotcall.features.combinations.rule_schemas import BookingRulesChange, GroupChange
 from slotcall.testing.demo.people import Cast
 
 # The name, its room, its visit, minutes a slot, and when it opens.
@@ -42,7 +41,7 @@ def seed(tx: Transaction, earlier: Transaction, cast: Cast) -> Patient:
         department = records.add_department(tx, details)
         resource = records.add_resource(tx, ResourceIn(department_id=department.id, name=room))
         _open(earlier, resource, opens)
-        rules.change(earlier, department.id, BookingRulesChange(groups=GROUPS))
+        group_changes.change(earlier, department.id, BookingRulesChange(groups=GROUPS))
         placings = list(_others(earlier, department, resource, visit, cast))
         tx.db.add_all(placing.referral for placing in placings)
         tx.db.flush()

@@ -3,10 +3,13 @@
 from dataclasses import replace
 from datetime import datetime, timedelta
 
+from slotcall.core.departments import surgeons
+from slotcall.core.departments.models import Surgeon, SurgeonClass
+from slotcall.core.departments.schemas import SurgeonIn
 from slotcall.core.store.service import Transaction
-from slotcall.features.theatre import days, desk, durations, surgeons, surgeries
-from slotcall.features.theatre.models import Surgeon, SurgeonClass, TheatreDay
-from slotcall.features.theatre.schemas import CaseIn, DayIn, SurgeonIn, SurgeryIn
+from slotcall.features.theatre import days, desk, durations, surgeries
+from slotcall.features.theatre.models import TheatreDay
+from slotcall.features.theatre.schemas import CaseIn, DayIn, SurgeryIn
 from slotcall.testing.demo.people import Cast
 
 SURGEONS = {

@@ -16,6 +16,7 @@ from slotcall.core.accounts import sessions, sso, throttle, users
 from slotcall.core.accounts.models import User
 from slotcall.core.accounts.schemas import Credentials, NewPassword
 from slotcall.core.store.service import SYSTEM
+from slotcall.features.privacy import confinement
 
 router = APIRouter()
 
@@ -118,7 +119,7 @@ def _check_password(page: Page, credentials: Credentials) -> User:
 
 
 def _with_session(page: Page, user: User, response: Response) -> Response:
-    with page.service.writing(sessions.as_actor(user)) as tx:
+    with page.service.writing(confinement.as_actor(user)) as tx:
         page.set_cookie(response, SESSION_COOKIE, sessions.start(tx, user))
     return response
 

@@ -11,11 +11,10 @@ from slotcall.common.errors import Invalid, validated
 from slotcall.common.fields import Day
 from slotcall.core.booking import appointments
 from slotcall.core.booking.blocks import free_blocks, merge, starts_in
-from slotcall.core.booking.models import Appointment, AppointmentStatus
 from slotcall.core.booking.placing import other_appointments
 from slotcall.core.booking.schemas import AppointmentIn, AttendanceIn, CancellationIn, PlaceIn
 from slotcall.core.departments.records import resources_of
-from slotcall.core.patients.models import Referral
+from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral
 from slotcall.core.store.service import Transaction
 
 router = APIRouter()

@@ -8,8 +8,8 @@ from slotcall.app.web.page import ReaderPage
 from slotcall.common.clock import start_of_day
 from slotcall.common.fields import Day, Id
 from slotcall.core.booking.week import lay_out
+from slotcall.core.departments import closed
 from slotcall.core.departments.records import chosen_or_first, departments, resources_of
-from slotcall.core.hours import closed
 from slotcall.features.calls import queries
 
 router = APIRouter()

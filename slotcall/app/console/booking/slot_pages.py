@@ -17,9 +17,10 @@ from slotcall.core.booking.schemas import AppointmentIn, SpanIn
 from slotcall.core.departments.models import Resource
 from slotcall.core.hours import reserving
 from slotcall.core.hours.schemas import ReleaseIn
-from slotcall.core.patients.models import Patient, Referral
+from slotcall.core.patients.models import Patient
 from slotcall.core.patients.records import matching
-from slotcall.core.patients.referrals import waiting_list
+from slotcall.core.referrals.models import Referral
+from slotcall.core.referrals.referrals import waiting_list
 
 router = APIRouter(prefix="/resources/{resource_id}")
 

@@ -8,7 +8,7 @@ from fastapi import APIRouter, Response
 from slotcall.app.web.callers import PathId
 from slotcall.app.web.page import SchedulerPage, on_refusal_show
 from slotcall.common.errors import validated
-from slotcall.core.patients.models import Referral
+from slotcall.core.referrals.models import Referral
 from slotcall.core.store.service import Transaction
 from slotcall.features.calls import answers, offers, picks, queries, reach, rules
 from slotcall.features.calls.schemas import BidIn

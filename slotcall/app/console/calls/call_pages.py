@@ -12,9 +12,9 @@ from slotcall.app.web.paging import PageNumber, sheet, where_given
 from slotcall.common.fields import Id, Search
 from slotcall.core.departments.models import Department
 from slotcall.core.departments.records import chosen_or_first, departments, resource_names
-from slotcall.core.patients.availability import in_force
-from slotcall.core.patients.models import Referral
-from slotcall.core.patients.records import narrowed
+from slotcall.core.referrals.availability import in_force
+from slotcall.core.referrals.models import Referral
+from slotcall.core.referrals.referrals import narrowed
 from slotcall.features.calls import audience, closing, offers, opening, queries, rounds, rules
 from slotcall.features.calls.models import Answer, Call, Invitation, Outcome
 from slotcall.features.calls.schemas import CallForm

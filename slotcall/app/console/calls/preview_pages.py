@@ -7,7 +7,7 @@ from slotcall.app.web.callers import PathId
 from slotcall.app.web.page import ReaderPage, SchedulerPage, on_refusal_show
 from slotcall.app.web.paging import PageNumber, sheet_of
 from slotcall.core.departments.records import resource_names
-from slotcall.core.patients.models import Referral
+from slotcall.core.referrals.models import Referral
 from slotcall.features.calls import closing, previews
 from slotcall.features.calls.models import UNDER_WAY, Call
 from slotcall.features.calls.schemas import ApprovalIn, PreviewOut

@@ -11,7 +11,8 @@ from slotcall.app.web.page import ReaderPage, SchedulerPage, StaffPage, on_refus
 from slotcall.common.errors import Invalid, validated
 from slotcall.core.departments.models import Resource
 from slotcall.core.jobs.waiting import wait_briefly
-from slotcall.core.patients.models import Patient, Referral, ReferralStatus
+from slotcall.core.patients.models import Patient
+from slotcall.core.referrals.models import Referral, ReferralStatus
 from slotcall.engines.combinations import Gaps
 from slotcall.features.combinations import choosing, requests
 from slotcall.features.combinations.models import BookingRequest

@@ -2,7 +2,8 @@ from fastapi import APIRouter, Response
 
 from slotcall.app.web.callers import PathId
 from slotcall.app.web.page import AdminPage, ReaderPage, on_refusal_show
-from slotcall.core.departments import records
+from slotcall.core.booking import department_changes
+from slotcall.core.departments import groups, records
 from slotcall.core.departments.models import Department, Resource
 from slotcall.core.departments.schemas import (
     DepartmentChange,
@@ -12,7 +13,6 @@ from slotcall.core.departments.schemas import (
     zone_names,
 )
 from slotcall.features.calls import rules
-from slotcall.features.combinations import rules as booking_rules
 
 router = APIRouter()
 
@@ -46,7 +46,7 @@ def one_department(page: ReaderPage, department_id: PathId) -> Response:
             department=department,
             resources=resources,
             rules=rules.of(tx, department.id),
-            booking_rules=booking_rules.of(tx, department.id),
+            booking_rules=groups.rules_of(tx, department.id),
         )
 
 
@@ -61,7 +61,7 @@ def edit_department(page: AdminPage, department_id: PathId) -> Response:
 @on_refusal_show(edit_department)
 def change_department(page: AdminPage, department_id: PathId) -> Response:
     with page.writing() as tx:
-        records.change_department(tx, department_id, page.form.changes(DepartmentChange))
+        department_changes.change_department(tx, department_id, page.form.changes(DepartmentChange))
     return page.redirect(f"/departments/{department_id}", "The department is saved.")
 
 
@@ -102,5 +102,5 @@ def rename_resource(page: AdminPage, resource_id: PathId) -> Response:
 def remove_resource(page: AdminPage, resource_id: PathId) -> Response:
     with page.writing() as tx:
         department_id = tx.get(Resource, resource_id).department_id
-        records.remove_resource(tx, resource_id)
+        department_changes.remove_resource(tx, resource_id)
     return page.redirect(f"/departments/{department_id}", "The resource is removed.")

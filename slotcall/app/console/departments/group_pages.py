@@ -4,9 +4,10 @@ from fastapi import APIRouter, Response
 
 from slotcall.app.web.callers import PathId
 from slotcall.app.web.page import AdminPage, on_refusal_show
+from slotcall.core.booking import group_changes
+from slotcall.core.departments import groups
+from slotcall.core.departments.group_schemas import BookingRulesChange
 from slotcall.core.departments.models import Department
-from slotcall.features.combinations import rules
-from slotcall.features.combinations.rule_schemas import BookingRulesChange
 
 router = APIRouter(prefix="/departments/{department_id}/booking-rules")
 
@@ -15,13 +16,13 @@ router = APIRouter(prefix="/departments/{department_id}/booking-rules")
 def edit_booking_rules(page: AdminPage, department_id: PathId) -> Response:
     with page.reading() as tx:
         department = tx.get(Department, department_id)
-        own_rules = rules.of(tx, department.id)
+        own_rules = groups.rules_of(tx, department.id)
         return page.render(
             "departments/groups.html",
             department=department,
             rules=own_rules,
             groups=[dict(group, renamed_from=group.name) for group in own_rules.groups],
-            longest_day=max(rules.slots_by_day(tx, department).values(), default=0),
+            longest_day=max(group_changes.slots_by_day(tx, department).values(), default=0),
         )
 
 
@@ -30,5 +31,5 @@ def edit_booking_rules(page: AdminPage, department_id: PathId) -> Response:
 def change_booking_rules(page: AdminPage, department_id: PathId) -> Response:
     details = page.form.parse(BookingRulesChange, groups=page.form.rows("groups"))
     with page.writing() as tx:
-        rules.change(tx, department_id, details)
+        group_changes.change(tx, department_id, details)
     return page.redirect(f"/departments/{department_id}", "The groups and prices are saved.")

@@ -7,21 +7,22 @@ from slotcall.app.web.callers import PathId
 from slotcall.app.web.page import AdminPage, ReaderPage, SchedulerPage, on_refusal_show
 from slotcall.app.web.paging import PageNumber, sheet, where_given
 from slotcall.common.fields import Id
+from slotcall.core.changes import webhooks, worklist
+from slotcall.core.changes.models import Task, Webhook
+from slotcall.core.changes.schemas import TickIn, WebhookIn
 from slotcall.core.departments.models import Department
 from slotcall.core.departments.records import departments
-from slotcall.features.exchange import changes, webhooks
 from slotcall.features.exchange.hl7 import applying
-from slotcall.features.exchange.models import Inbound, InboundStatus, Task, Webhook
-from slotcall.features.exchange.schemas import TickIn, WebhookIn
+from slotcall.features.exchange.models import Inbound, InboundStatus
 
 router = APIRouter()
 
 
 @router.get("/worklist")
-def worklist(
+def changes_to_copy(
     page: ReaderPage, department: Id | None = None, done: bool = False, number: PageNumber = 1
 ) -> Response:
-    tasks = where_given(changes.worklist(done=done), (Task.department_id, department))
+    tasks = where_given(worklist.tasks(done=done), (Task.department_id, department))
     with page.reading() as tx:
         return page.render(
             "exchange/worklist.html",
@@ -35,7 +36,7 @@ def worklist(
 @router.post("/worklist/{task_id}")
 def tick_off(page: SchedulerPage, task_id: PathId) -> Response:
     with page.writing() as tx:
-        changes.tick(tx, task_id, done=page.form.parse(TickIn).done)
+        worklist.tick(tx, task_id, done=page.form.parse(TickIn).done)
     return page.redirect(f"/worklist?{page.request.url.query}")
 
 

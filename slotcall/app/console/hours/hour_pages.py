@@ -9,13 +9,13 @@ from slotcall.app.web.page import AdminPage, ReaderPage, SchedulerPage, StaffPag
 from slotcall.app.web.templating import calendar_url
 from slotcall.common.clock import from_local
 from slotcall.common.fields import Id
-from slotcall.core.booking.models import Appointment, Block
-from slotcall.core.departments.models import Department, Resource
+from slotcall.core.departments import closed
+from slotcall.core.departments.models import Block, Department, Resource
 from slotcall.core.departments.records import chosen_or_first, departments, resource_names
-from slotcall.core.hours import closed, closures, weekly
+from slotcall.core.hours import closures, weekly
 from slotcall.core.hours.schemas import ClosureIn, HolidaysIn, TypedClosure, WeeklyHoursIn
-from slotcall.core.patients.models import Referral
-from slotcall.core.patients.referrals import waiting_list
+from slotcall.core.referrals.models import Appointment, Referral
+from slotcall.core.referrals.referrals import waiting_list
 from slotcall.features.clinic_day.models import Clinic, ClinicDay
 from slotcall.features.theatre.models import TheatreDay
 

@@ -4,9 +4,9 @@ from fastapi import APIRouter, Response
 
 from slotcall.app.web.callers import PathId
 from slotcall.app.web.page import SchedulerPage, on_refusal_show
-from slotcall.core.patients import availability
-from slotcall.core.patients.models import Referral
-from slotcall.core.patients.schemas import AvailabilityIn
+from slotcall.core.referrals import availability
+from slotcall.core.referrals.models import Referral
+from slotcall.core.referrals.schemas import AvailabilityIn
 
 router = APIRouter(prefix="/referrals/{referral_id}/availability")
 

@@ -5,11 +5,14 @@ from slotcall.app.web.callers import PathId
 from slotcall.app.web.page import AdminPage, ReaderPage, SchedulerPage, on_refusal_show
 from slotcall.app.web.paging import PageNumber, sheet
 from slotcall.common.fields import Search
+from slotcall.core.departments import groups
 from slotcall.core.departments.records import departments
-from slotcall.core.patients import records, referrals
-from slotcall.core.patients.models import Patient, Referral
-from slotcall.core.patients.schemas import PatientChange, PatientIn, ReferralIn
-from slotcall.features.combinations.rules import group_names
+from slotcall.core.patients import records
+from slotcall.core.patients.models import Patient
+from slotcall.core.patients.schemas import PatientChange, PatientIn
+from slotcall.core.referrals import referrals as referrals
+from slotcall.core.referrals.models import Referral
+from slotcall.core.referrals.schemas import ReferralIn
 from slotcall.features.privacy import erasure
 
 router = APIRouter(prefix="/patients")
@@ -84,7 +87,7 @@ def new_referral(page: SchedulerPage, patient_id: PathId) -> Response:
             "patients/edit_referral.html",
             patient=tx.get(Patient, patient_id),
             referral=None,
-            groups=group_names(tx),
+            groups=groups.names(tx),
             departments=[(each.id, each.name) for each in departments(tx)],
         )
 

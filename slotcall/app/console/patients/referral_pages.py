@@ -6,14 +6,16 @@ from slotcall.app.web.page import ReaderPage, SchedulerPage, on_refusal_show
 from slotcall.app.web.paging import PageNumber, sheet
 from slotcall.common.fields import Id, Search
 from slotcall.core.booking.appointments import rest_of_combination
+from slotcall.core.departments import groups
 from slotcall.core.departments.records import chosen_or_first, departments
 from slotcall.core.messages.models import Message
-from slotcall.core.patients import availability, links, referrals
-from slotcall.core.patients.models import Referral
-from slotcall.core.patients.records import narrowed
-from slotcall.core.patients.schemas import ReferralChange
+from slotcall.core.referrals import availability, links
+from slotcall.core.referrals import referrals as referrals
+from slotcall.core.referrals.models import Referral
+from slotcall.core.referrals.referrals import narrowed
+from slotcall.core.referrals.schemas import ReferralChange
 from slotcall.features.calls import answers, queries
-from slotcall.features.combinations import requests, rules
+from slotcall.features.combinations import requests
 
 router = APIRouter()
 
@@ -48,7 +50,7 @@ def one_referral(page: ReaderPage, referral_id: PathId) -> Response:
             referral=referral,
             call=queries.under_way(tx, referral.department_id),
             stated=availability.of(tx, referral),
-            booking_rules=rules.of(tx, referral.department_id),
+            booking_rules=groups.rules_of(tx, referral.department_id),
             search=requests.open_for(tx, referral_id),
             rest=rest_of_combination(tx, referral.appointment) if referral.appointment else [],
             invitation=invitation,
@@ -65,7 +67,7 @@ def edit_referral(page: SchedulerPage, referral_id: PathId) -> Response:
             "patients/edit_referral.html",
             patient=referral.patient,
             referral=referral,
-            groups=rules.group_names(tx, referral.department_id),
+            groups=groups.names(tx, referral.department_id),
         )
 
 

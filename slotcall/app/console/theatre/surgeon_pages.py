@@ -6,9 +6,11 @@ from slotcall.app.web.callers import PathId
 from slotcall.app.web.page import OperatorPage, ReaderPage, on_refusal_show
 from slotcall.app.web.paging import PageNumber, sheet_of
 from slotcall.common.fields import Search
-from slotcall.features.theatre import durations, surgeons
-from slotcall.features.theatre.models import Surgeon
-from slotcall.features.theatre.schemas import CaseIn, SurgeonChange, SurgeonIn
+from slotcall.core.departments import surgeons
+from slotcall.core.departments.models import Surgeon
+from slotcall.core.departments.schemas import SurgeonChange, SurgeonIn
+from slotcall.features.theatre import durations
+from slotcall.features.theatre.schemas import CaseIn
 
 router = APIRouter(prefix="/theatre")
 

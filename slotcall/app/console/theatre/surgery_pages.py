@@ -7,11 +7,12 @@ from slotcall.app.web.callers import PathId
 from slotcall.app.web.forms import Form
 from slotcall.app.web.page import OperatorPage, on_refusal_show
 from slotcall.common.errors import validated
+from slotcall.core.departments import surgeons
 from slotcall.core.patients import records
 from slotcall.core.patients.models import Patient
 from slotcall.core.patients.schemas import PatientIn
 from slotcall.core.store.service import Transaction
-from slotcall.features.theatre import desk, durations, surgeons, surgeries
+from slotcall.features.theatre import desk, durations, surgeries
 from slotcall.features.theatre.models import Surgery, TheatreDay
 from slotcall.features.theatre.schemas import (
     Correction,

@@ -4,11 +4,11 @@ from datetime import timedelta
 
 from slotcall.common.errors import Invalid, Refusal, validated
 from slotcall.core.booking import appointments
-from slotcall.core.booking.models import AppointmentStatus
 from slotcall.core.departments import records
 from slotcall.core.departments.models import Department, Resource
 from slotcall.core.departments.schemas import ResourceIn
 from slotcall.core.patients.models import Patient, folded
+from slotcall.core.referrals.models import AppointmentStatus
 from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
 from slotcall.features.exchange import mirror

@@ -2,9 +2,10 @@
 
 from datetime import datetime
 
-from slotcall.core.booking.models import Appointment, AppointmentStatus, Slot
+from slotcall.core.booking.models import Slot
 from slotcall.core.departments.models import Resource
 from slotcall.core.patients.models import Patient
+from slotcall.core.referrals.models import Appointment, AppointmentStatus
 from slotcall.core.store.db import Json
 
 APPOINTMENT_STATUS = {

@@ -12,11 +12,12 @@ from sqlalchemy import ColumnElement, false, or_, select
 from sqlalchemy.orm import QueryableAttribute
 
 from slotcall.common.errors import Invalid, NotFound
-from slotcall.core.booking.models import Appointment, Slot
+from slotcall.core.booking.models import Slot
 from slotcall.core.booking.slots import is_free
 from slotcall.core.departments.models import Resource
-from slotcall.core.patients.models import Patient, Referral, folded
+from slotcall.core.patients.models import Patient, folded
 from slotcall.core.patients.records import matching
+from slotcall.core.referrals.models import Appointment, Referral
 from slotcall.core.store.db import Json, Table
 from slotcall.core.store.service import Transaction
 from slotcall.features.exchange.fhir import resources

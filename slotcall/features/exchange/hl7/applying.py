@@ -8,9 +8,9 @@ from sqlalchemy import select
 from slotcall.common.errors import Conflict, Invalid, Refusal
 from slotcall.core.audit import log
 from slotcall.core.booking import appointments
-from slotcall.core.booking.models import Appointment, AppointmentStatus
 from slotcall.core.departments.models import Department
-from slotcall.core.patients.models import Patient, Referral, folded
+from slotcall.core.patients.models import Patient, folded
+from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral
 from slotcall.core.store.service import Transaction
 from slotcall.features.exchange import mirror
 from slotcall.features.exchange.hl7.reading import Rejected, Siu, decoded

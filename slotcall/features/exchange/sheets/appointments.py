@@ -13,10 +13,11 @@ from slotcall.common.clock import as_exported, in_brief
 from slotcall.common.errors import Invalid
 from slotcall.common.fields import MINUTES_PER_DAY, slots_needed
 from slotcall.core.booking import letters
-from slotcall.core.booking.models import Appointment, AppointmentStatus, Block, Slot
-from slotcall.core.departments.models import Department, Resource
-from slotcall.core.patients import availability
-from slotcall.core.patients.models import Patient, Referral, ReferralStatus
+from slotcall.core.booking.models import Slot
+from slotcall.core.departments.models import Block, Department, Resource
+from slotcall.core.patients.models import Patient
+from slotcall.core.referrals import availability
+from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral, ReferralStatus
 from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
 from slotcall.features.exchange.sheets import cells, columns

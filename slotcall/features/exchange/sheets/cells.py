@@ -7,10 +7,10 @@ from datetime import datetime, time, timedelta
 from functools import lru_cache
 from typing import TypeVar
 
+from slotcall.common.addresses import mailable
 from slotcall.common.fields import MINUTES_PER_DAY
 from slotcall.common.language import Language
 from slotcall.core.patients.models import Channel, folded
-from slotcall.core.patients.schemas import mailable
 from slotcall.features.exchange.sheets.reading import Cell
 
 Value = TypeVar("Value")

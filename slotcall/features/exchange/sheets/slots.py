@@ -10,10 +10,10 @@ from slotcall.common.clock import as_exported, in_brief
 from slotcall.common.errors import Invalid
 from slotcall.core.booking import vacancies
 from slotcall.core.booking.blocks import cut, merge
-from slotcall.core.booking.models import Block, Cause, Slot
+from slotcall.core.booking.models import Cause, Slot
 from slotcall.core.booking.slots import LONGEST_SLOT, MOST_SLOTS_AT_ONCE, OutOfLine, is_free
-from slotcall.core.departments.models import Resource
-from slotcall.core.hours import closed
+from slotcall.core.departments import closed
+from slotcall.core.departments.models import Block, Resource
 from slotcall.core.patients.models import folded
 from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction

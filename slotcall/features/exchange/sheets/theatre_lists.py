@@ -10,7 +10,9 @@ from sqlalchemy import Select, select
 from slotcall.common.clock import long_date
 from slotcall.common.errors import Invalid, validated
 from slotcall.common.fields import MINUTES_PER_DAY
-from slotcall.core.hours.closed import require_open_for
+from slotcall.core.departments import surgeons
+from slotcall.core.departments.closed import require_open_for
+from slotcall.core.departments.models import Surgeon, SurgeonClass
 from slotcall.core.hours.shifts import TypedShift
 from slotcall.core.patients.models import folded
 from slotcall.core.store.db import Json
@@ -28,8 +30,8 @@ from slotcall.features.exchange.sheets.importer import (
 )
 from slotcall.features.exchange.sheets.people import DETAILS, EXAMPLE, People, Person
 from slotcall.features.exchange.sheets.table import Row
-from slotcall.features.theatre import days, durations, surgeons
-from slotcall.features.theatre.models import Surgeon, SurgeonClass, Surgery, TheatreDay
+from slotcall.features.theatre import days, durations
+from slotcall.features.theatre.models import Surgery, TheatreDay
 from slotcall.features.theatre.schemas import DayIn, DaySettings
 
 _NOT_OVER = timedelta(days=2)

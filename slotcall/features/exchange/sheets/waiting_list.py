@@ -7,12 +7,12 @@ from datetime import date
 from sqlalchemy import select
 
 from slotcall.common.errors import Invalid
-from slotcall.core.booking.models import Appointment, AppointmentStatus
+from slotcall.core.departments import groups
 from slotcall.core.departments.models import Department
-from slotcall.core.patients.models import Patient, Referral, ReferralStatus, folded
+from slotcall.core.patients.models import Patient, folded
+from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral, ReferralStatus
 from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
-from slotcall.features.combinations.rules import group_names
 from slotcall.features.exchange.sheets import cells, columns
 from slotcall.features.exchange.sheets.columns import Column
 from slotcall.features.exchange.sheets.importer import (
@@ -183,7 +183,7 @@ class WaitingList(Importer):
         if "group" in row:
             if department.id not in self._groups:
                 self._groups[department.id] = {
-                    folded(name): name for name in group_names(self.tx, department.id)
+                    folded(name): name for name in groups.names(self.tx, department.id)
                 }
             given["group"] = self._groups[department.id].get(folded(row["group"]))
             if given["group"] is None:

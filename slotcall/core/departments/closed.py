@@ -9,9 +9,7 @@ from sqlalchemy import select
 
 from slotcall.common.clock import in_brief, start_of_day
 from slotcall.common.errors import Conflict
-from slotcall.core.booking.models import Block
-from slotcall.core.departments.models import Department
-from slotcall.core.hours.models import Closure
+from slotcall.core.departments.models import Block, Closure, Department
 from slotcall.core.store.service import Transaction
 
 

@@ -1,4 +1,4 @@
-"""A department's patient groups, and the prices that it puts on its time."""
+"""Change a department's groups and prices, in step with its calendar and its referrals."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -11,16 +11,11 @@ from slotcall.common.errors import Conflict, Invalid
 from slotcall.core.audit import log
 from slotcall.core.booking.models import Slot
 from slotcall.core.booking.slots import of_department
-from slotcall.core.departments.models import Department
-from slotcall.core.patients.models import Referral, ReferralStatus
+from slotcall.core.departments.group_schemas import BookingRulesChange, BookingRulesOut, GroupChange
+from slotcall.core.departments.groups import rules_of, stored
+from slotcall.core.departments.models import BookingRules, Department
+from slotcall.core.referrals.models import Referral, ReferralStatus
 from slotcall.core.store.service import Transaction
-from slotcall.engines.combinations.rules import UnknownGroup
-from slotcall.features.combinations.rule_models import BookingRules
-from slotcall.features.combinations.rule_schemas import (
-    BookingRulesChange,
-    BookingRulesOut,
-    GroupChange,
-)
 
 USUAL_CALENDAR = timedelta(weeks=8)
 
@@ -33,15 +28,9 @@ class GroupInUse(Conflict):
     pass
 
 
-def of(tx: Transaction, department_id: int) -> BookingRulesOut:
-    """The stored rules, or the defaults if the department has never changed them."""
-    stored = _stored(tx, department_id)
-    return BookingRulesOut.model_validate(stored) if stored else BookingRulesOut()
-
-
 def change(tx: Transaction, department_id: int, details: BookingRulesChange) -> BookingRulesOut:
     department = tx.locked(Department, department_id)
-    before = of(tx, department.id).model_dump(mode="json")
+    before = rules_of(tx, department.id).model_dump(mode="json")
     given = details.model_dump(mode="json", exclude={"groups": {"__all__": {"renamed_from"}}})
     changed = {
         name: given[name] for name in details.model_fields_set if given[name] != before[name]
@@ -50,7 +39,7 @@ def change(tx: Transaction, department_id: int, details: BookingRulesChange) -> 
         _require_room(tx, department, details.groups)
         _carry_referrals(tx, department, details.groups)
     if changed:
-        rules = _stored(tx, department.id) or BookingRules(department_id=department.id, **before)
+        rules = stored(tx, department.id) or BookingRules(department_id=department.id, **before)
         for name, value in changed.items():
             setattr(rules, name, value)
         tx.db.add(rules)
@@ -58,33 +47,11 @@ def change(tx: Transaction, department_id: int, details: BookingRulesChange) -> 
     return BookingRulesOut.model_validate(before | changed)
 
 
-def require_group(tx: Transaction, referral: Referral) -> None:
-    if referral.group is None:
-        return
-    if referral.group not in (names := group_names(tx, referral.department.id)):
-        known = f"Its groups are {', '.join(names)}." if names else "It has no groups."
-        raise UnknownGroup(
-            f"{referral.department.name} has no group {referral.group}. {known}", field="group"
-        )
-
-
-def group_names(tx: Transaction, department_id: int | None = None) -> list[str]:
-    """Of one department, or of all."""
-    stored = select(BookingRules.groups).order_by(BookingRules.department_id)
-    if department_id is not None:
-        stored = stored.where(BookingRules.department_id == department_id)
-    return list(dict.fromkeys(each["name"] for groups in tx.db.scalars(stored) for each in groups))
-
-
 def slots_by_day(tx: Transaction, department: Department) -> Counter[date]:
     """How many slots each open day of the coming weeks has."""
     since = start_of_day(department.today(tx.now), department.zone)
     starts = select(Slot.start).where(of_department(department.id, since, since + USUAL_CALENDAR))
     return Counter(map(department.today, tx.db.scalars(starts)))
-
-
-def _stored(tx: Transaction, department_id: int) -> BookingRules | None:
-    return tx.db.scalar(select(BookingRules).where(BookingRules.department_id == department_id))
 
 
 def _require_room(tx: Transaction, department: Department, groups: Sequence[GroupChange]) -> None:

@@ -12,14 +12,14 @@ from typing import NamedTuple
 from sqlalchemy import select
 
 from slotcall.common.clock import start_of_day
-from slotcall.core.booking import slots
-from slotcall.core.booking.models import Block, Slot
-from slotcall.core.departments.models import Department
-from slotcall.core.patients.models import Referral
+from slotcall.core.booking import open_days, slots
+from slotcall.core.booking.models import Slot
+from slotcall.core.departments import groups
+from slotcall.core.departments.group_schemas import BookingRulesOut
+from slotcall.core.departments.models import Block, Department
+from slotcall.core.referrals.models import Referral
 from slotcall.core.store.service import Transaction
 from slotcall.engines import combinations as engine
-from slotcall.features.combinations import open_days, rules
-from slotcall.features.combinations.rule_schemas import BookingRulesOut
 
 _owners = lru_cache(maxsize=1024)(engine.allocate)
 
@@ -80,7 +80,7 @@ def limits(tx: Transaction, referrals: Sequence[Referral]) -> dict[int, Limits]:
 
 def limiter(tx: Transaction, department: Department, since: date) -> Callable[[Referral], Limits]:
     """For referrals made since then. A department with no groups sets no limits."""
-    if not (own_rules := rules.of(tx, department.id)).groups:
+    if not (own_rules := groups.rules_of(tx, department.id)).groups:
         return lambda _referral: Limits()
     today, coming = department.today(tx.now), calendar(tx, department, own_rules)
     days, zone = open_days.load(tx, department, since), department.zone
@@ -95,7 +95,7 @@ def limiter(tx: Transaction, department: Department, since: date) -> Callable[[R
         return Barred([Block(*slot[:3]) for slot in coming if not allows(slot.owner, slot.day)])
 
     def limits_of(referral: Referral) -> Limits:
-        group = own_rules.group_of(referral)
+        group = own_rules.group_for(referral.group, referral.priority)
         waited = min(days.between(referral.referred_on, today), group.from_day)
         closed = days.after(referral.referred_on, group.till_day) + timedelta(days=1)
         return Limits(barred_for(group.name, waited), start_of_day(closed, zone))

@@ -3,10 +3,10 @@
 from sqlalchemy import select
 
 from slotcall.core.audit import log
+from slotcall.core.departments.models import Surgeon
 from slotcall.core.departments.records import NameTaken
+from slotcall.core.departments.schemas import SurgeonChange, SurgeonIn
 from slotcall.core.store.service import Transaction, apply_change
-from slotcall.features.theatre.models import Surgeon
-from slotcall.features.theatre.schemas import SurgeonChange, SurgeonIn
 
 
 def every(tx: Transaction) -> list[Surgeon]:

@@ -6,8 +6,8 @@ from sqlalchemy import update
 
 from slotcall.common.tokens import digest, new_token
 from slotcall.core.audit import log
-from slotcall.core.patients.models import Link, Referral
-from slotcall.core.patients.schemas import LinkOut
+from slotcall.core.referrals.models import Link, Referral
+from slotcall.core.referrals.schemas import LinkOut
 from slotcall.core.store.service import Transaction
 
 GRACE = timedelta(days=30)

@@ -11,9 +11,9 @@ from slotcall.common.errors import Conflict, Invalid
 from slotcall.common.language import later
 from slotcall.core.audit import log
 from slotcall.core.departments.models import Department
-from slotcall.core.patients import referrals
-from slotcall.core.patients.models import Availability, Referral, ReferralStatus
-from slotcall.core.patients.schemas import AvailabilityIn
+from slotcall.core.referrals import referrals as referrals
+from slotcall.core.referrals.models import Availability, Referral, ReferralStatus
+from slotcall.core.referrals.schemas import AvailabilityIn
 from slotcall.core.store.service import Transaction
 
 SUGGESTED_RANGE = timedelta(weeks=12)

@@ -4,7 +4,6 @@ from typing import Annotated
 from pydantic import ConfigDict, Field
 
 from slotcall.common.fields import WHOLE, Line, Priority
-from slotcall.core.patients.models import Referral
 from slotcall.engines import combinations as engine
 from slotcall.engines.combinations.rules import EVERYONE, MOST_GROUPS
 
@@ -42,9 +41,6 @@ class BookingRulesOut(engine.Rules):
     @cached_property
     def for_engine(self) -> engine.Rules:
         return engine.Rules(**dict(self.model_dump(exclude={"groups"}), groups=self.in_effect))
-
-    def group_of(self, referral: Referral) -> PatientGroup:
-        return self.group_for(referral.group, referral.priority)
 
     def group_for(self, name: str | None, priority: int) -> PatientGroup:
         """The one named; or else the one that the priority leads to; or else the least pressed."""

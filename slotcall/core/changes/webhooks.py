@@ -13,11 +13,11 @@ from standardwebhooks import Webhook as Signer
 
 from slotcall.common.errors import Conflict
 from slotcall.core.audit import log
+from slotcall.core.changes.models import Delivery, Webhook
 from slotcall.core.messages import attempts
 from slotcall.core.messages.attempts import Undelivered
 from slotcall.core.messages.models import MessageStatus
 from slotcall.core.store.service import Service, Transaction
-from slotcall.features.exchange.models import Delivery, Webhook
 
 logger = logging.getLogger(__name__)
 

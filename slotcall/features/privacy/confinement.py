@@ -11,17 +11,18 @@ from sqlalchemy import ColumnElement, Select, event, false, select
 from sqlalchemy.orm import ORMExecuteState, QueryableAttribute, with_loader_criteria
 
 from slotcall.common.errors import Invalid
-from slotcall.core.booking.models import Appointment, Slot
-from slotcall.core.departments.models import Department, Resource
-from slotcall.core.hours.models import Closure
+from slotcall.core.accounts.models import User
+from slotcall.core.booking.models import Slot
+from slotcall.core.changes.models import Task
+from slotcall.core.departments.models import Closure, Department, Resource
 from slotcall.core.messages.models import Message
-from slotcall.core.patients.models import Referral
+from slotcall.core.referrals.models import Appointment, Referral
 from slotcall.core.store.db import Table
-from slotcall.core.store.service import Transaction
+from slotcall.core.store.service import Actor, Transaction
 from slotcall.features.calls.models import Call, Invitation
 from slotcall.features.clinic_day.models import Clinic, ClinicDay, Search, Visit
 from slotcall.features.combinations.models import BookingRequest, RequestedVisit
-from slotcall.features.exchange.models import Inbound, Task, Upload
+from slotcall.features.exchange.models import Inbound, Upload
 from slotcall.features.theatre.models import Recommendation, Room, Surgery, TheatreDay
 
 Conditions = dict[type[Table], ColumnElement[bool]]
@@ -41,7 +42,12 @@ _BY_PARENT: dict[type[Table], tuple[QueryableAttribute[int | None], type[Table]]
 }
 
 
-def confine(department_ids: Sequence[int], tx: Transaction) -> None:
+def as_actor(user: User) -> Actor:
+    limits = partial(_confine, user.department_ids) if user.department_ids else None
+    return Actor("user", user.username, limits)
+
+
+def _confine(department_ids: Sequence[int], tx: Transaction) -> None:
     own = _conditions(department_ids)
     tx.sees = partial(_sees, tx, own)
     if tx.only_reads:

@@ -3,14 +3,14 @@
 from uuid import uuid4
 
 from pydantic_core import to_jsonable_python
-from sqlalchemy import Select, select
+from sqlalchemy import select
 
-from slotcall.core.audit import log
-from slotcall.core.booking.models import Appointment, Block
-from slotcall.core.booking.schemas import AppointmentOut, BlockOut
-from slotcall.core.departments.models import Resource
+from slotcall.core.changes.models import Delivery, Task, Webhook
+from slotcall.core.departments.models import Block, Resource
+from slotcall.core.departments.schemas import BlockOut
+from slotcall.core.referrals.models import Appointment
+from slotcall.core.referrals.schemas import AppointmentOut
 from slotcall.core.store.service import Transaction
-from slotcall.features.exchange.models import Delivery, Task, Webhook
 
 TO_COPY = ("appointment.booked", "appointment.moved", "appointment.cancelled")
 
@@ -35,20 +35,6 @@ def announce(tx: Transaction, action: str, appointment: Appointment, left: Block
                 due_at=tx.now,
             )
         )
-
-
-def worklist(*, done: bool = False) -> Select[Task]:
-    if done:
-        return select(Task).where(Task.done_at.is_not(None)).order_by(Task.done_at.desc(), Task.id)
-    return select(Task).where(Task.done_at.is_(None)).order_by(Task.id)
-
-
-def tick(tx: Transaction, task_id: int, *, done: bool) -> Task:
-    task = tx.locked(Task, task_id)
-    if done != bool(task.done_at):
-        task.done_at, task.done_by = (tx.now, tx.actor.name) if done else (None, None)
-        log.record(tx, "task.done" if done else "task.undone", task.id)
-    return task
 
 
 def _task(tx: Transaction, action: str, appointment: Appointment, left: Block | None) -> Task:

@@ -4,11 +4,13 @@ from sqlalchemy import Select, select
 
 from slotcall.common.errors import Conflict, Invalid
 from slotcall.core.audit import log
+from slotcall.core.departments import groups
 from slotcall.core.departments.models import Department
-from slotcall.core.patients.models import Patient, Referral, ReferralStatus
-from slotcall.core.patients.schemas import ReferralChange, ReferralIn
-from slotcall.core.store.service import Transaction, apply_change
-from slotcall.features.combinations.rules import require_group
+from slotcall.core.patients.models import Patient
+from slotcall.core.patients.records import matching
+from slotcall.core.referrals.models import Referral, ReferralStatus
+from slotcall.core.referrals.schemas import ReferralChange, ReferralIn
+from slotcall.core.store.service import Row, Transaction, apply_change
 
 # Free text can be clinical, and the audit log can never be erased.
 CLINICAL = {"note", "group"}
@@ -33,7 +35,7 @@ def add(tx: Transaction, details: ReferralIn) -> Referral:
         appointments=[],
     )
     _require_sound_dates(tx, referral)
-    require_group(tx, referral)
+    groups.require_known(tx, referral.department, referral.group)
     tx.db.add(referral)
     tx.db.flush()
     log.record(tx, "referral.added", referral.id, **details.model_dump(exclude=CLINICAL))
@@ -46,7 +48,7 @@ def change(tx: Transaction, referral_id: int, details: ReferralChange) -> Referr
     if changed := apply_change(referral, details):
         _require_sound_dates(tx, referral)
         if "group" in changed:
-            require_group(tx, referral)
+            groups.require_known(tx, referral.department, referral.group)
         if referral.appointment and referral.size != size:
             raise NotWaiting(
                 "The new length needs a different number of slots. Cancel the appointment first.",
@@ -111,3 +113,10 @@ def _require_sound_dates(tx: Transaction, referral: Referral) -> None:
         raise Invalid("The date of the referral cannot be in the future.", field="referred_on")
     if referral.due_on and referral.due_on < referral.referred_on:
         raise Invalid("The due date is before the date of the referral.", field="due_on")
+
+
+def narrowed(query: Select[Row], search: str) -> Select[Row]:
+    """For a query that has referrals in it. Without a search, it is spared the join."""
+    if not search:
+        return query
+    return query.join(Patient, Patient.id == Referral.patient_id).where(matching(search))

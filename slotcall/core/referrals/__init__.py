@@ -1,0 +1,1 @@
+"""Referrals and their appointments, standing availability, and private links."""
