@@ -29,7 +29,7 @@ hypothesis_settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="fail a test that would be skipped")
-    parser.addoption("--keep-release", action="store_true", help="see tests/releases")
+    parser.addoption("--keep-release", action="store_true", help="see test_upgrades.py")
 
 
 @pytest.hookimpl(wrapper=True)

@@ -12,7 +12,7 @@ from tests.support.clinic import window
 from tests.support.mail import text_of
 from tests.support.pages import submit, words
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 
 
 def forms_of(text):

@@ -1,3 +1,8 @@
+"""`releases` holds a small database from each release, as rows that load into either database.
+
+To add one: `pytest tests/migrations --keep-release`. Never change or remove one.
+"""
+
 import json
 from contextlib import ExitStack, closing
 from datetime import UTC, date, datetime, time
@@ -16,7 +21,7 @@ from tests.support.everything import ZELDA
 from tests.support.pages import sign_in
 from tests.support.routes import CONSOLE
 
-FOLDER = Path(__file__).parent
+FOLDER = Path(__file__).parent / "releases"
 
 
 def stored_tables(connection):
