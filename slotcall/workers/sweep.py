@@ -6,8 +6,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from sqlalchemy.exc import OperationalError
-
 from slotcall.common.errors import NotFound
 from slotcall.core.booking import reminders
 from slotcall.core.changes import webhooks
@@ -15,6 +13,7 @@ from slotcall.core.hours import reserving, weekly
 from slotcall.core.jobs import leases
 from slotcall.core.messages import texting
 from slotcall.core.messages.delivery import deliver_due
+from slotcall.core.store.db import UNAVAILABLE, why_unavailable
 from slotcall.core.store.service import Service, Transaction
 from slotcall.features.calls import automatic, closing
 from slotcall.features.exchange.sheets import uploads
@@ -61,7 +60,7 @@ def _do(service: Service, duties: tuple[Duty, ...]) -> None:
         try:
             with suppress(NotFound), service.writing() as tx:
                 act(tx, item)
-        except OperationalError:
+        except UNAVAILABLE:
             raise
         except Exception:  # One item that always fails must not stop all those after it.
             logger.exception("The sweep could not do %s for %d", act.__qualname__, item)
@@ -108,7 +107,7 @@ def _repeat(chore: Callable[[], None], seconds: float, stop: threading.Event) ->
         try:
             chore()
             pause = seconds
-        except OperationalError as error:
-            logger.warning("The sweep cannot use the database: %s", error.orig)
+        except UNAVAILABLE as error:
+            logger.warning("The sweep cannot use the database: %s", why_unavailable(error))
         except Exception:
             logger.exception("The sweep failed, and will run again")

@@ -32,9 +32,9 @@ class _PatientPage(Page):
     referral_id: int
     home: str
 
-    def me(self, *, brief: bool = False) -> Me:
+    def me(self) -> Me:
         with self.reading() as tx:
-            return view.of(tx, self.referral_id, brief=brief)
+            return view.of(tx, self.referral_id)
 
     def show(self, template: str, me: Me, **context: Any) -> Response:
         zone = me.department.zone
@@ -60,7 +60,9 @@ PatientPage = Annotated[_PatientPage, Depends(_patient_page)]
 
 @router.api_route("", methods=["GET", "HEAD"], dependencies=[IN_TURN])
 def home(page: PatientPage) -> Response:
-    return page.show("home.html", page.me(brief=True), why_not=letters.WHY_NOT_PLACED)
+    with page.reading() as tx:
+        me = view.for_first_page(tx, page.referral_id)
+    return page.show("home.html", me, why_not=letters.WHY_NOT_PLACED)
 
 
 @router.get("/contact")

@@ -103,7 +103,8 @@ def _key_with(permission: Permission, *, checks_query: bool = True) -> Callable[
         service = service_of(request)
         with service.reading() as tx:
             key = keys.key_for(tx, token)
-        roles.require(key.role, permission)
+        if refusal := roles.refusal(key.role, permission):
+            raise refusal
         if checks_query:
             _refuse_unknown_parameters(request)
         holder = KeyHolder(service, Actor("key", key.name), key.role, repeatable)

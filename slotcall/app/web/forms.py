@@ -10,7 +10,7 @@ from typing import Annotated, get_origin
 from fastapi import Depends, Request
 from starlette.datastructures import FormData
 
-from slotcall.common.errors import Fault, Model, NotAllowed, validated
+from slotcall.common.errors import Fault, Invalid, Model, NotAllowed, validated
 
 MOST_FIELDS = 10_000
 
@@ -27,10 +27,10 @@ class Form:
     labels: dict[str, str] = field(default_factory=dict)
 
     def text(self, name: str) -> str:
-        return str(self.values.get(name, ""))
+        return self._storable(name, self.values.get(name, ""))
 
     def texts(self, name: str) -> list[str]:
-        return [str(value) for value in self.values.getlist(name)]
+        return [self._storable(name, value) for value in self.values.getlist(name)]
 
     def parse(self, model: type[Model], **known: object) -> Model:
         """Validate the form as the API would a body. An empty box counts as null."""
@@ -56,10 +56,10 @@ class Form:
     def rows(self, name: str) -> list[dict[str, str]]:
         """A grid's filled cells, without the rows that are blank or ticked for removal."""
         found: dict[str, dict[str, str]] = {}
-        for key, value in self.values.multi_items():
+        for key in self.values:
             cell = re.fullmatch(rf"{name}\[([0-9]+)\]\.(\w+)", key)
-            if cell and str(value).strip():
-                found.setdefault(cell[1], {})[cell[2]] = str(value)
+            if cell and (typed := self.text(key)).strip():
+                found.setdefault(cell[1], {})[cell[2]] = typed
         return [row for row in found.values() if "remove" not in row]
 
     def fault(self, name: str) -> str | None:
@@ -69,6 +69,12 @@ class Form:
         """Note a field's label as it is drawn, for the error summary to link to it."""
         self.labels[name] = label
         return label
+
+    def _storable(self, name: str, value: object) -> str:
+        """PostgreSQL cannot take a NUL, so one is refused, and left out of the form shown again."""
+        if "\0" in str(value) and not self.faults:
+            raise Invalid("This had a hidden control character. Check it again.", field=name)
+        return str(value).replace("\0", "")
 
     def _given(self, name: str) -> set[str]:
         return set(self.texts(name)) - {""}

@@ -76,12 +76,8 @@ class StaffPage(Page):
             else ""
         )
 
-    @property
-    def may_import(self) -> bool:
-        return self.may(Permission.SCHEDULE) and not self.user.department_ids
-
     def may(self, permission: str) -> bool:
-        return roles.allows(self.user.role, Permission(permission))
+        return _refusal(self.user, Permission(permission)) is None
 
 
 def on_refusal_show(view: View[...]) -> Callable[[View[Parameters]], View[Parameters]]:
@@ -103,17 +99,18 @@ def on_refusal_show(view: View[...]) -> Callable[[View[Parameters]], View[Parame
     return decorate
 
 
-def _signed_in_with(
-    permission: Permission, *, everywhere: bool = False
-) -> Callable[..., StaffPage]:
+def _refusal(user: User, permission: Permission) -> NotAllowed | None:
+    return roles.refusal(user.role, permission, limited=bool(user.department_ids))
+
+
+def _signed_in_with(permission: Permission) -> Callable[..., StaffPage]:
     def staff_page(request: Request, posted: Posted) -> StaffPage:
         service = service_of(request)
         token = request.cookies.get(SESSION_COOKIE, "")
         with service.reading() as tx:
             user = sessions.user_for(tx, token)
-        roles.require(user.role, permission)
-        if everywhere and user.department_ids:
-            raise NotAllowed("This needs an account that is not limited to some departments.")
+        if refusal := _refusal(user, permission):
+            raise refusal
         form = checked_form(request, posted, token)
         page = StaffPage(service, confinement.as_actor(user), request, form, user)
         page.log_reading(request)
@@ -125,5 +122,5 @@ def _signed_in_with(
 ReaderPage = Annotated[StaffPage, Depends(_signed_in_with(Permission.READ))]
 OperatorPage = Annotated[StaffPage, Depends(_signed_in_with(Permission.OPERATE))]
 SchedulerPage = Annotated[StaffPage, Depends(_signed_in_with(Permission.SCHEDULE))]
-ImporterPage = Annotated[StaffPage, Depends(_signed_in_with(Permission.SCHEDULE, everywhere=True))]
+ImporterPage = Annotated[StaffPage, Depends(_signed_in_with(Permission.IMPORT))]
 AdminPage = Annotated[StaffPage, Depends(_signed_in_with(Permission.ADMINISTER))]

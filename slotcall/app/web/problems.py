@@ -10,14 +10,13 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse, RedirectResponse
 from pydantic import BaseModel, Field
 from pydantic.alias_generators import to_snake
-from sqlalchemy.exc import OperationalError
-from sqlalchemy.exc import TimeoutError as PoolTimeout
 from starlette.exceptions import HTTPException
 
 from slotcall.app.web.templating import render
 from slotcall.common import errors
 from slotcall.common.errors import Fault, InvalidInput, Refusal
 from slotcall.common.language import Language, speaking
+from slotcall.core.store.db import UNAVAILABLE, why_unavailable
 from slotcall.features.exchange.fhir.bundles import outcome
 from slotcall.features.portal.entry import BirthDateNeeded
 
@@ -68,8 +67,8 @@ def install(app: FastAPI) -> None:
     app.exception_handler(Refusal)(_refused)
     app.exception_handler(RequestValidationError)(_malformed)
     app.exception_handler(HTTPException)(_unrouted)
-    app.exception_handler(OperationalError)(_unavailable)
-    app.exception_handler(PoolTimeout)(_unavailable)
+    for kind in UNAVAILABLE:
+        app.exception_handler(kind)(_unavailable)
     app.exception_handler(Exception)(_crashed)
 
 
@@ -103,7 +102,7 @@ def _unrouted(request: Request, error: HTTPException) -> Response:
 
 
 def _unavailable(request: Request, error: Exception) -> Response:
-    logger.warning("The database is unavailable: %s", getattr(error, "orig", error))
+    logger.warning("The database is unavailable: %s", why_unavailable(error))
     detail = "The database is busy or cannot be reached. Try again in a moment."
     status = HTTPStatus.SERVICE_UNAVAILABLE
     return _reply(request, status, detail, "unavailable", headers={"Retry-After": "5"})

@@ -17,6 +17,8 @@ class Permission(StrEnum):
     OPERATE = "operate"
     """Keep theatre lists, and run the desk."""
     SCHEDULE = "schedule"
+    IMPORT = "import"
+    """A file can concern any department, so this is not for those who are limited to some."""
     ADMINISTER = "administer"
 
 
@@ -24,15 +26,16 @@ _HOLDERS = {
     Permission.READ: tuple(Role),
     Permission.OPERATE: (Role.ADMIN, Role.SCHEDULER, Role.THEATRE),
     Permission.SCHEDULE: (Role.ADMIN, Role.SCHEDULER),
+    Permission.IMPORT: (Role.ADMIN, Role.SCHEDULER),
     Permission.ADMINISTER: (Role.ADMIN,),
 }
 
 
-def allows(role: Role, permission: Permission) -> bool:
-    return role in _HOLDERS[permission]
-
-
-def require(role: Role, permission: Permission) -> None:
-    if not allows(role, permission):
+def refusal(role: Role, permission: Permission, *, limited: bool = False) -> NotAllowed | None:
+    """`limited` is for an account that is kept to some departments."""
+    if role not in _HOLDERS[permission]:
         holders = " or ".join(_HOLDERS[permission])
-        raise NotAllowed(f"This needs the {holders} role, and yours is {role}.")
+        return NotAllowed(f"This needs the {holders} role, and yours is {role}.")
+    if limited and permission is Permission.IMPORT:
+        return NotAllowed("This needs an account that is not limited to some departments.")
+    return None

@@ -5,13 +5,11 @@ import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 
-from sqlalchemy.exc import OperationalError
-from sqlalchemy.exc import TimeoutError as PoolTimeout
-
 from slotcall.common import logs
 from slotcall.common.errors import Refusal
 from slotcall.core.jobs import leases
 from slotcall.core.jobs.leases import Lease, LeaseLost
+from slotcall.core.store.db import UNAVAILABLE, why_unavailable
 from slotcall.core.store.service import Service
 
 logger = logging.getLogger(__name__)
@@ -32,10 +30,9 @@ def run_job(service: Service, handlers: Mapping[str, Handler], job_id: int) -> N
                 _run_claimed(service, handlers, lease)
     except LeaseLost:
         logger.warning("Job %d was cancelled or taken over; its result is dropped", job_id)
-    except OperationalError as error:
-        logger.warning("Job %d lost the database and will be run again: %s", job_id, error.orig)
-    except PoolTimeout:
-        logger.warning("Job %d found no free connection and will be run again", job_id)
+    except UNAVAILABLE as error:
+        cause = why_unavailable(error)
+        logger.warning("Job %d lost the database and will be run again: %s", job_id, cause)
     finally:
         logs.job_id.reset(noted)
 
@@ -48,7 +45,7 @@ def report(service: Service, lease: Lease, progress: float) -> None:
 def _run_claimed(service: Service, handlers: Mapping[str, Handler], lease: Lease) -> None:
     try:
         handlers[lease.kind](service, lease)
-    except (LeaseLost, OperationalError, PoolTimeout):
+    except (LeaseLost, *UNAVAILABLE):
         raise
     except Refusal as refusal:
         cause = str(refusal)
@@ -69,7 +66,7 @@ def _renewing(service: Service, lease: Lease) -> Iterator[None]:
     def renew_until_done() -> None:
         with suppress(LeaseLost):
             while not done.wait(service.settings.job_lease_seconds / RENEWALS_PER_LEASE):
-                with suppress(OperationalError, PoolTimeout), service.writing() as tx:
+                with suppress(*UNAVAILABLE), service.writing() as tx:
                     leases.renew(tx, lease)
 
     renewer = threading.Thread(target=renew_until_done, name="lease", daemon=True)

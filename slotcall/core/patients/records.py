@@ -54,7 +54,7 @@ def require_born(tx: Transaction, born_on: date | None) -> None:
 
 def named(tx: Transaction, text: str, field: str = "patient") -> Patient:
     """The one patient with this record number, or else with these words in their name."""
-    if not (text := text.replace("\0", "").strip()):
+    if not (text := text.strip()):
         raise Invalid("Give the patient's record number or name.", field=field)
     if exact := tx.db.scalar(select(Patient).where(Patient.mrn_key == folded(text))):
         return exact

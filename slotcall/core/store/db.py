@@ -26,12 +26,16 @@ from sqlalchemy import (
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.engine import ExceptionContext
 from sqlalchemy.exc import InvalidatePoolError, OperationalError
+from sqlalchemy.exc import TimeoutError as PoolTimeout
 from sqlalchemy.orm import DeclarativeBase, Mapped, Session, mapped_column
 
 from slotcall.core.store.settings import Settings
 
 SQLITE_WAIT_SECONDS = 30
 _SPARE_SECONDS, _TRUSTED_SECONDS = 10, 0.25
+
+UNAVAILABLE = (OperationalError, PoolTimeout)
+"""The database is busy or out of reach, so trying again may help."""
 
 Json = dict[str, Any]
 
@@ -115,6 +119,11 @@ def connect(settings: Settings, *, only_reads: bool = False) -> Engine:
     return engine
 
 
+def why_unavailable(error: Exception) -> object:
+    """For the log: the driver's own words, without the statement."""
+    return error.orig if isinstance(error, OperationalError) else "no connection is free"
+
+
 def allow_idling(session: Session, seconds: float) -> None:
     """For a transaction that computes for long between its statements."""
     if session.get_bind().dialect.name == "postgresql":
@@ -148,7 +157,7 @@ def _ping_if_idle(dialect: Dialect, connection: Any, record: Any, _proxy: object
 
 
 def _as_operational_if_cut_off(context: ExceptionContext) -> None:
-    """Callers take an OperationalError to mean that trying again may help."""
+    """A lost connection is `UNAVAILABLE`, whatever the driver calls it."""
     error = context.sqlalchemy_exception
     if context.is_disconnect and not isinstance(error, OperationalError):
         raise OperationalError(None, None, context.original_exception)

@@ -1,6 +1,7 @@
 """How things stand for one referral, as its patient sees them."""
 
 from itertools import islice
+from typing import NamedTuple
 
 from slotcall.core.messages import routes
 from slotcall.core.referrals import availability
@@ -8,18 +9,36 @@ from slotcall.core.referrals.models import Appointment
 from slotcall.core.referrals.schemas import AvailabilityOut
 from slotcall.core.store.service import Actor, Transaction
 from slotcall.features.calls import answers, invitees, offers, queries
+from slotcall.features.calls.invitees import Invitee
 from slotcall.features.calls.models import CallStatus, Invitation
+from slotcall.features.calls.schemas import Choice
 from slotcall.features.portal import options
 from slotcall.features.portal.schemas import Me, MyAppointment, MyCall, MyDepartment, MyOutcome
+
+
+class _Times(NamedTuple):
+    free: list[Choice]
+    other: list[Choice]
 
 
 def as_actor(referral_id: int) -> Actor:
     return Actor("patient", f"referral {referral_id}")
 
 
-def of(tx: Transaction, referral_id: int, *, brief: bool = False) -> Me:
-    """`brief` may list only enough of a call's times to tell whether there are any."""
+def of(tx: Transaction, referral_id: int) -> Me:
     invitee = invitees.load(tx, referral_id)
+    return _me(tx, invitee, _all_times(tx, invitee))
+
+
+def for_first_page(tx: Transaction, referral_id: int) -> Me:
+    """Until the patient has answered, that page only asks whether a call has any time for them."""
+    invitee = invitees.load(tx, referral_id)
+    if invitee.invitation and invitee.invitation.choices:
+        return _me(tx, invitee, _all_times(tx, invitee))
+    return _me(tx, invitee, _first_times(tx, invitee))
+
+
+def _me(tx: Transaction, invitee: Invitee, times: _Times) -> Me:
     referral, invitation = invitee.referral, invitee.invitation
     stated = availability.of(tx, referral) if invitee.has_availability else None
     may_choose = invitee.has_booking_requests and referral.appointment is None
@@ -34,8 +53,8 @@ def of(tx: Transaction, referral_id: int, *, brief: bool = False) -> Me:
         status=referral.status,
         appointment=_appointment(tx, referral.appointment) if referral.appointment else None,
         availability=AvailabilityOut.model_validate(stated) if stated else None,
-        call=_call(tx, invitee, invitation, brief=brief) if invitation else None,
-        offer=options.offer_to(tx, referral_id) if may_choose else None,
+        call=_call(tx, invitation, times) if invitation else None,
+        offer=options.offer_to(tx, referral.id) if may_choose else None,
         other_visits=options.other_visits(tx, referral) if invitee.has_booking_requests else [],
     )
 
@@ -51,29 +70,40 @@ def _appointment(tx: Transaction, appointment: Appointment) -> MyAppointment:
     )
 
 
-def _call(
-    tx: Transaction, invitee: invitees.Invitee, invitation: Invitation, *, brief: bool
-) -> MyCall:
+def _call(tx: Transaction, invitation: Invitation, times: _Times) -> MyCall:
     call = invitation.call
     is_open = call.takes_answers(tx.now)
     overdue = call.status is CallStatus.OPEN and not is_open
     outcome = None if is_open else queries.outcome_of(tx, invitation)
-    times, other_times = [], []
-    if is_open:
-        offer = invitees.offer_of(tx, call)
-        own = invitees.reach_of(tx, invitee, offer)
-        brief = brief and not invitation.choices  # An answer is shown with what is free of it.
-        usable = (block for block in offer.free if own.could_use([block]))
-        times = offers.times_for(list(islice(usable, 1)) if brief else offer.free, own)
-        if not (brief and times):
-            other_times = offers.other_times_for(offer.half_days, own)
     return MyCall(
         id=call.id,
         status=CallStatus.CLOSED if overdue else call.status,
         closes_at=call.closes_at,
-        times=times,
-        other_times=other_times,
+        times=times.free,
+        other_times=times.other,
         answer=invitation.answer,
         choices=answers.choices_of(invitation),
         outcome=MyOutcome.model_validate(outcome) if outcome else None,
     )
+
+
+def _all_times(tx: Transaction, invitee: Invitee) -> _Times:
+    if not (offer := _open_offer(tx, invitee)):
+        return _Times([], [])
+    own = invitees.reach_of(tx, invitee, offer)
+    return _Times(offers.times_for(offer.free, own), offers.other_times_for(offer.half_days, own))
+
+
+def _first_times(tx: Transaction, invitee: Invitee) -> _Times:
+    """Enough to tell whether there are any."""
+    if not (offer := _open_offer(tx, invitee)):
+        return _Times([], [])
+    own = invitees.reach_of(tx, invitee, offer)
+    usable = (block for block in offer.free if own.could_use([block]))
+    free = offers.times_for(list(islice(usable, 1)), own)
+    return _Times(free, [] if free else offers.other_times_for(offer.half_days, own))
+
+
+def _open_offer(tx: Transaction, invitee: Invitee) -> invitees.Offer | None:
+    call = invitee.invitation.call if invitee.invitation else None
+    return invitees.offer_of(tx, call) if call and call.takes_answers(tx.now) else None

@@ -5,8 +5,8 @@ import sys
 import pytest
 
 from tests.support.clinic import Clinic, refusal
-from tests.support.everything import use_everything
-from tests.support.pages import csrf_token, sign_in
+from tests.support.everything import contents, use_everything
+from tests.support.pages import csrf_token, sign_in, submit
 from tests.support.routes import CONSOLE
 
 AS_JSON = {"Content-Type": "application/json"}
@@ -70,3 +70,18 @@ def test_schemathesis_finds_no_server_error(installation, tmp_path):
         command += ["--suppress-health-check", "all", "--warnings", "off"]
         done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
         assert done.returncode == 0, done.stdout[-6000:] + done.stderr
+
+
+@pytest.mark.parametrize(
+    ("path", "field"), [("/clinics/days/1/visits", "patient"), ("/patients/new", "name")]
+)
+def test_a_nul_in_a_form_is_refused_at_its_field_and_the_rest_is_kept(
+    service, everything, console_as, path, field
+):
+    console = console_as("admin")
+    before = contents(service, but=["audit_entries"])
+    reply = submit(console, path, **{field: "Zelda\0 Quillfeather"})
+    assert reply.status_code == 422
+    assert re.search(f'href="#{field}">[^<]*hidden control character', reply.text)
+    assert 'value="Zelda Quillfeather"' in reply.text
+    assert contents(service, but=["audit_entries"]) == before

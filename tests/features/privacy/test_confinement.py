@@ -93,3 +93,14 @@ def test_a_link_neither_shows_nor_changes_another_patients_data(service, everyth
             assert not [each for each in (*ZELDA.values(), NOTE) if each in reply.text], path
     after = ok(clinic.client.get("/api/v1/patients/1/export"))
     assert after | {"audit_entries": []} == before | {"audit_entries": []}
+
+
+@pytest.mark.parametrize(
+    ("role", "limits", "may"),
+    [("scheduler", [], True), ("scheduler", [1], False), ("theatre", [], False)],
+)
+def test_importing_is_offered_to_just_those_who_may(clinic, console_as, role, limits, may):
+    console = console_as(role, department_ids=limits)
+    assert (">Import</a>" in console.get("/waiting-list").text) == may
+    assert ('type="file"' in console.get("/imports").text) == may
+    assert submit(console, "/imports").status_code == (422 if may else 403)

@@ -3,7 +3,7 @@ from datetime import datetime, timedelta
 import pytest
 
 from slotcall.workers.sweep import sweep
-from tests.concurrency.test_races import statuses
+from tests.faults.test_races import statuses
 from tests.support.clinic import at, ok, refusal, window
 from tests.support.pages import submit, words
 from tests.support.theatre import Theatre
