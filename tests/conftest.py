@@ -1,21 +1,23 @@
+import gc
 import os
 import shutil
 from collections import Counter
 from contextlib import ExitStack, closing
 
 import pytest
-from fastapi.testclient import TestClient
 from hypothesis import settings as hypothesis_settings
+from pwdlib import PasswordHash
+from pwdlib.hashers.argon2 import Argon2Hasher
 
 from slotcall import migrations
-from slotcall.app.main import create_app
 from slotcall.core.accounts import keys, users
 from slotcall.core.accounts.schemas import ApiKeyIn, UserIn
 from slotcall.core.store.service import Service
 from slotcall.core.store.settings import Settings
-from slotcall.workers import tasks
+from slotcall.testing.wires import client_for
 from tests.support import servers
-from tests.support.clinic import Clinic, at
+from tests.support.box import Box, Reused
+from tests.support.clinic import Clinic
 from tests.support.everything import use_everything
 from tests.support.hospital import Hospital
 from tests.support.installation import Installation, environment
@@ -54,6 +56,14 @@ def _no_settings_from_outside():
         yield
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _less_waiting():
+    """Passwords are hashed weakly in this process, and garbage is collected as a server does."""
+    users._hasher = PasswordHash([Argon2Hasher(time_cost=1, memory_cost=8, parallelism=1)])
+    gc.set_threshold(50_000)
+    gc.freeze()
+
+
 @pytest.fixture(scope="session")
 def postgres():
     if servers.postgres_tools() is None:
@@ -85,74 +95,48 @@ def migrated_postgres(postgres):
 
 
 @pytest.fixture(scope="session")
-def migrated_sqlite(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("migrated")
-    with closing(Service(Settings(data_dir=folder))) as service:
-        migrations.migrate(service)
-    return folder / "slotcall.db"
-
-
-@pytest.fixture(params=["sqlite", "postgresql"])
-def database_url(request, tmp_path):
-    if request.param == "sqlite":
-        shutil.copy(request.getfixturevalue("migrated_sqlite"), tmp_path)
-        yield f"sqlite:///{tmp_path}/slotcall.db"
-    else:
-        template = request.getfixturevalue("migrated_postgres")
-        with request.getfixturevalue("postgres").database(template) as url:
-            yield url
-
-
-class Clock:
-    now = at(0, 8)
-
-    def __call__(self):
-        return self.now
-
-
-@pytest.fixture
-def clock():
-    return Clock()
-
-
-@pytest.fixture
-def service(database_url, clock):
-    """A service on a clock that stands still. A job runs as soon as it is committed."""
-    with closing(Service(Settings(database_url=database_url), clock)) as service:
-        migrations.require_current(service)
-        service.wake = lambda wakeup: tasks.run(service, wakeup.job_id)
-        yield service
+def sqlite_box():
+    with Reused(Box) as reused:
+        yield reused
 
 
 @pytest.fixture(scope="session")
-def app():
-    """Built once, as that takes longer than most tests."""
-    return create_app(None)
+def postgresql_box(postgres, migrated_postgres):
+    with Reused(lambda: Box(postgres.database(migrated_postgres))) as reused:
+        yield reused
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def box(request):
+    """An empty sandbox at 8:00 on a Monday. A test that changes its schema must close it."""
+    return request.getfixturevalue(f"{request.param}_box").emptied()
 
 
 @pytest.fixture
-def visitor(app, service):
-    app.state.service = service
-    with TestClient(app) as client:
-        yield client
+def service(box):
+    return box.service
 
 
 @pytest.fixture
-def api_as(service, visitor):
+def visitor(box):
+    return client_for(box.service)
+
+
+@pytest.fixture
+def api_as(box):
     def client_with(role):
-        with service.writing() as tx:
-            key = keys.add(tx, ApiKeyIn(name=f"{role} key", role=role))
-        return TestClient(visitor.app, headers={"Authorization": f"Bearer {key}"})
+        with box.service.writing() as tx:
+            return client_for(box.service, keys.add(tx, ApiKeyIn(name=f"{role} key", role=role)))
 
     return client_with
 
 
 @pytest.fixture
-def console_as(service, visitor):
+def console_as(box):
     def signed_in(role, **more):
-        with service.writing() as tx:
+        with box.service.writing() as tx:
             users.add(tx, UserIn(username=role, role=role, password=PASSWORD, **more))
-        client = TestClient(visitor.app)
+        client = client_for(box.service)
         assert sign_in(client, role).url.path == "/"
         return client
 
@@ -160,8 +144,8 @@ def console_as(service, visitor):
 
 
 @pytest.fixture
-def clinic(api_as):
-    return Clinic(api_as("admin"))
+def clinic(box):
+    return Clinic(box.client)
 
 
 @pytest.fixture
@@ -170,8 +154,8 @@ def hospital(clinic):
 
 
 @pytest.fixture
-def everything(clinic):
-    return use_everything(clinic)
+def everything(box, clinic):
+    return box.built_once(use_everything, clinic)
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 """The web application: the API, the console and the patients' pages."""
 
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
@@ -7,17 +8,17 @@ from fastapi import APIRouter, FastAPI
 from fastapi.routing import APIRoute
 from fastapi.staticfiles import StaticFiles
 from fastapi_offline import FastAPIOffline
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from slotcall.app.api import routers as api
 from slotcall.app.console import routers as console
 from slotcall.app.portal import routers as portal
 from slotcall.app.web import problems
-from slotcall.app.web.callers import LONGEST_KEY
+from slotcall.app.web.callers import LONGEST_KEY, SERVICE
 from slotcall.app.web.headers import with_safe_headers
 from slotcall.app.web.limits import with_body_limit
 from slotcall.app.web.watching import watched
 from slotcall.core.store.service import Service
-from slotcall.migrations import REVISIONS
 
 _IDEMPOTENCY_KEY = {
     "name": "Idempotency-Key",
@@ -34,7 +35,20 @@ async def is_alive() -> dict[str, str]:
     return {"status": "ok"}
 
 
-def create_app(service: Service) -> FastAPI:
+def serving(service: Service) -> ASGIApp:
+    """The application, answering from this service."""
+    app = application()
+
+    async def with_service(scope: Scope, receive: Receive, send: Send) -> None:
+        scope[SERVICE] = service
+        await app(scope, receive, send)
+
+    return with_service
+
+
+@cache
+def application() -> FastAPI:
+    """It is slow to build and holds no state, so one serves any number of services."""
     # Hospital networks block CDNs, so /docs is served from an installed package.
     app: FastAPI = FastAPIOffline(
         title="Slotcall",
@@ -46,7 +60,6 @@ def create_app(service: Service) -> FastAPI:
         swagger_ui_parameters={"validatorUrl": None},
         generate_unique_id_function=lambda route: route.name,
     )
-    app.state.service, app.state.revision = service, REVISIONS[-1]
     refusal = {
         "description": "A refusal",
         "content": {problems.MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}},

@@ -8,7 +8,7 @@ from contextlib import suppress
 
 import uvicorn
 
-from slotcall.app.main import create_app
+from slotcall.app.main import serving
 from slotcall.cli.opening import where
 from slotcall.common import logs
 from slotcall.common.errors import Invalid
@@ -49,7 +49,7 @@ def run(service: Service, listener: socket.socket, *, quiet: bool = False) -> No
 
         background = broker.waking_workers(service, broker.celery_app(service))
     config = uvicorn.Config(
-        create_app(service),
+        serving(service),
         log_config=None,
         access_log=False,
         server_header=False,

@@ -3,92 +3,84 @@
 import logging
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
+from datetime import datetime, timedelta
 from pathlib import Path
 
-from slotcall.common.errors import NotFound
-from slotcall.core.booking import reminders
+import httpx
+
 from slotcall.core.changes import webhooks
-from slotcall.core.hours import reserving, weekly
-from slotcall.core.jobs import leases
-from slotcall.core.messages import texting
-from slotcall.core.messages.delivery import deliver_due
+from slotcall.core.messages import delivery, smtp, texting
 from slotcall.core.store.db import UNAVAILABLE, why_unavailable
-from slotcall.core.store.service import Service, Transaction
-from slotcall.features.calls import automatic, closing
-from slotcall.features.exchange.sheets import uploads
+from slotcall.core.store.service import Service
 from slotcall.features.operations import readiness
 from slotcall.features.privacy import retention
-from slotcall.features.theatre import advice
+from slotcall.workers import duties
 
 logger = logging.getLogger(__name__)
 
 INTERVAL_SECONDS = 0.5
-PURGE_SECONDS = 1800
 PAUSE_AFTER_ERROR_SECONDS = 3
+PURGE_EVERY = timedelta(minutes=30)
+
+Chore = Callable[[], None]
 
 
-Duty = tuple[Callable[[Transaction], list[int]], Callable[[Transaction, int], object]]
-"""One function finds what is due, without locks. The other checks one item again, and does it."""
-
-DEADLINES: tuple[Duty, ...] = (
-    (closing.due, closing.close_if_open),
-    (leases.overdue, leases.recover),
-    (advice.due, advice.renew_if_due),
-)
-CALENDAR: tuple[Duty, ...] = (
-    (weekly.due, weekly.roll),
-    (reserving.due, reserving.release_due),
-    (reminders.due, reminders.send_due),
-    (automatic.due, automatic.open_if_due),
-    (uploads.expired, uploads.erase),
-)
-
-
-def sweep(service: Service) -> None:
-    _do(service, DEADLINES)
+def chores(
+    service: Service,
+    stopping: Callable[[], bool] = lambda: False,
+    *,
+    mail: delivery.Connect = smtp.connected,
+    http: httpx.BaseTransport | None = None,
+    go_on: bool = True,
+) -> dict[str, Chore]:
+    """One tick of the sweep. With nothing due, each chore makes one statement."""
+    return {
+        "deadlines": lambda: duties.do(service, duties.DEADLINES, go_on=go_on),
+        "calendar": lambda: duties.do(service, duties.CALENDAR, go_on=go_on),
+        "mail": lambda: delivery.deliver_due(service, stopping, mail),
+        "texts": lambda: texting.deliver_due(service, stopping, http),
+        "webhooks": lambda: webhooks.deliver_due(service, stopping, http),
+    }
 
 
-def tend_calendar(service: Service) -> None:
-    _do(service, CALENDAR)
+class Seldom:
+    """Does its work when it is called, unless it did so within the period."""
+
+    def __init__(self, service: Service, work: Callable[[Service], None], period: timedelta):
+        self._service, self._work, self._period = service, work, period
+        self._last: datetime | None = None
+
+    def __call__(self) -> None:
+        now = self._service.clock()
+        if self._last is None or abs(now - self._last) >= self._period:  # A clock can be set back.
+            self._work(self._service)
+            self._last = now
 
 
-def _do(service: Service, duties: tuple[Duty, ...]) -> None:
-    with service.reading() as tx:
-        work = [(act, item) for find, act in duties for item in find(tx)]
-    for act, item in work:
-        try:
-            with suppress(NotFound), service.writing() as tx:
-                act(tx, item)
-        except UNAVAILABLE:
-            raise
-        except Exception:  # One item that always fails must not stop all those after it.
-            logger.exception("The sweep could not do %s for %d", act.__qualname__, item)
+def upkeep(service: Service) -> tuple[Chore, Chore]:
+    """The heartbeat and the purge, which go by how long ago they ran, not by what is stored."""
+    return (
+        Seldom(service, readiness.beat, readiness.BEAT_EVERY),
+        Seldom(service, retention.purge, PURGE_EVERY),
+    )
 
 
 @contextmanager
 def sweeping(service: Service, heartbeat: Path | None = None) -> Iterator[None]:
     stop = threading.Event()
+    work, (beat, purge) = chores(service, stop.is_set), upkeep(service)
 
-    def sweep_and_say_so() -> None:
-        sweep(service)
-        readiness.beat(service)
+    def meet_deadlines_and_say_so() -> None:
+        work["deadlines"]()
+        beat()
         if heartbeat:
             heartbeat.touch()
 
     # Each has a thread, so that a slow mail server or a large call delays no deadline.
-    chores: dict[str, Callable[[], None]] = {
-        "sweep": sweep_and_say_so,
-        "calendar": lambda: tend_calendar(service),
-        "mail": lambda: deliver_due(service, stop.is_set),
-        "texts": lambda: texting.deliver_due(service, stop.is_set),
-        "webhooks": lambda: webhooks.deliver_due(service, stop.is_set),
-    }
-    timed = [(name, chore, INTERVAL_SECONDS) for name, chore in chores.items()]
-    timed.append(("purge", lambda: retention.purge(service), PURGE_SECONDS))
     threads = [
-        threading.Thread(target=_repeat, args=(chore, seconds, stop), name=name, daemon=True)
-        for name, chore, seconds in timed
+        threading.Thread(target=_repeat, args=(chore, stop), name=name, daemon=True)
+        for name, chore in (work | {"deadlines": meet_deadlines_and_say_so, "purge": purge}).items()
     ]
     for thread in threads:
         thread.start()
@@ -100,13 +92,13 @@ def sweeping(service: Service, heartbeat: Path | None = None) -> Iterator[None]:
             thread.join()
 
 
-def _repeat(chore: Callable[[], None], seconds: float, stop: threading.Event) -> None:
+def _repeat(chore: Chore, stop: threading.Event) -> None:
     pause = 0.0
     while not stop.wait(pause):
         pause = PAUSE_AFTER_ERROR_SECONDS
         try:
             chore()
-            pause = seconds
+            pause = INTERVAL_SECONDS
         except UNAVAILABLE as error:
             logger.warning("The sweep cannot use the database: %s", why_unavailable(error))
         except Exception:

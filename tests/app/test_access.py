@@ -3,9 +3,9 @@
 import re
 
 import pytest
-from fastapi.testclient import TestClient
 
 from slotcall.core.accounts.roles import Role
+from slotcall.testing.wires import client_for
 from tests.support.pages import csrf_token
 from tests.support.routes import API, CONSOLE, STAFF_API
 
@@ -34,9 +34,9 @@ def test_the_api_refuses_strangers(visitor):
     assert {visitor.request(*route).status_code for route in API} == {401}
 
 
-def test_a_patients_link_opens_only_their_own_routes(visitor, clinic):
+def test_a_patients_link_opens_only_their_own_routes(clinic, service):
     token = clinic.link(clinic.refer("Ada")).rpartition("/")[2]
-    patient = TestClient(visitor.app, headers={"Authorization": f"Bearer {token}"})
+    patient = client_for(service, token)
     assert [route for route in API if patient.request(*route).status_code == 401] == STAFF_API
 
 

@@ -57,7 +57,7 @@ def test_a_busy_port_is_named():
 
 
 def test_the_server_and_the_cli_load_no_solver():
-    loaded = "import sys, slotcall.cli, slotcall.main; print(*sys.modules)"
+    loaded = "import sys, slotcall.cli, slotcall.app.main; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", loaded], text=True).split()
     assert "fastapi" in modules
     assert not {"numpy", "scipy", "highspy", "celery"} & set(modules)

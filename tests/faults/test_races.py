@@ -15,7 +15,6 @@ from slotcall.features.calls import answers
 from slotcall.features.calls.models import Call
 from slotcall.features.combinations import requests
 from slotcall.features.combinations.models import BookingRequest
-from slotcall.workers.sweep import sweep
 from tests.support.clinic import Clinic, at, window
 
 
@@ -46,7 +45,7 @@ def test_one_slot_goes_to_one_of_many_even_without_locks(clinic, monkeypatch, lo
     }
 
 
-@pytest.mark.parametrize("database_url", ["postgresql"], indirect=True)
+@pytest.mark.parametrize("box", ["postgresql"], indirect=True)
 @pytest.mark.parametrize(("locks", "expected"), [(False, {201: 2}), (True, {201: 1, 409: 1})])
 def test_the_patient_lock_stops_two_departments_booking_one_hour(
     clinic, monkeypatch, locks, expected
@@ -98,12 +97,12 @@ def test_a_move_and_a_cancellation_leave_no_slot_held(clinic):
         assert clinic.blocks() == [(at(1, 9), at(1, 11))]
 
 
-def test_a_call_is_opened_once_and_closed_once(clinic, service, clock):
+def test_a_call_is_opened_once_and_closed_once(clinic, box):
     clinic.open_hours(1, 9, 10)
     clinic.refer("Ada")
     assert statuses(*[clinic.try_opening_call] * 4) == {201: 1, 409: 3}
-    clock.now = at(0, 18)
-    together(*[lambda: clinic.post("/calls/1/close"), lambda: sweep(service)] * 3)
+    box.now = at(0, 18)
+    together(*[lambda: clinic.post("/calls/1/close"), lambda: box.tick("deadlines")] * 3)
     actions = [entry["action"] for entry in clinic.items("/audit", subject="call")]
     assert actions == ["call.opened", "call.closed", "call.applied"]
 
@@ -125,7 +124,7 @@ def test_an_answer_that_races_the_close_is_either_refused_or_in_the_round(clinic
     assert clinic.verdicts(call) == dict.fromkeys(accepted, "booked")
 
 
-@pytest.mark.parametrize("database_url", ["postgresql"], indirect=True)
+@pytest.mark.parametrize("box", ["postgresql"], indirect=True)
 @pytest.mark.parametrize("locks", [False, True])
 def test_the_call_lock_keeps_an_accepted_answer_from_missing_the_round(clinic, monkeypatch, locks):
     clinic.open_hours(1, 9, 10)
@@ -159,14 +158,12 @@ def test_two_senders_share_the_outbox_without_repeats(clinic, service, mailbox):
     assert len(mailbox.messages) == len({mail["To"] for mail in mailbox.messages}) == 20
 
 
-def test_clerks_who_race_for_overlapping_combinations_never_deadlock_or_double_book(
-    hospital, clock
-):
+def test_clerks_who_race_for_overlapping_combinations_never_deadlock_or_double_book(hospital, box):
     hospital.open_days(1, hours=(8, 12))
     asked = []
     for number, clinics in enumerate(permutations(hospital.all)):
         asked.append(hospital.ask(hospital.refer(f"P{number}", *clinics)))
-        clock.now += timedelta(minutes=6)  # The hold lapses, so the next is offered the same times.
+        box.now += timedelta(minutes=6)  # The hold lapses, so the next is offered the same times.
     replies = statuses(*(lambda each=each: hospital.try_choosing(each) for each in asked))
     assert replies.keys() == {200, 409}
     booked = hospital.booked()
@@ -193,7 +190,7 @@ def test_cancelling_a_combination_from_both_ends_never_deadlocks(hospital):
         assert statuses(*cancelling) == {200: 1, 409: 2}
 
 
-@pytest.mark.parametrize("database_url", ["postgresql"], indirect=True)
+@pytest.mark.parametrize("box", ["postgresql"], indirect=True)
 def test_a_request_sees_what_changed_while_it_waited_for_its_locks(hospital, service):
     hospital.open_days(1)
     lab, scan = hospital.refer("Ada", hospital.lab, hospital.imaging)

@@ -10,13 +10,14 @@ from pathlib import Path
 
 import pytest
 from alembic import command
-from fastapi.testclient import TestClient
 from sqlalchemy import MetaData, select, text
 
 from slotcall import migrations
 from slotcall.core.store.service import Service
 from slotcall.core.store.settings import Settings
-from slotcall.features.operations import invariants, readiness
+from slotcall.features.operations import invariants
+from slotcall.testing.wires import client_for
+from tests.support.box import START
 from tests.support.everything import ZELDA
 from tests.support.pages import sign_in
 from tests.support.routes import CONSOLE
@@ -68,10 +69,9 @@ def load(connection, kept):
             connection.execute(text(f"SELECT setval({sequence}, max(id)) FROM {table.name}"))
 
 
-@pytest.mark.parametrize("database_url", ["sqlite"], indirect=True)
+@pytest.mark.parametrize("box", ["sqlite"], indirect=True)
 def test_the_sample_hospital_fills_every_table(request, service, everything, console_as):
     console_as("admin")
-    readiness.beat(service)
     rows = rows_in(service)
     assert [name for name in rows if not rows[name]] == []
     if request.config.getoption("--keep-release"):
@@ -84,13 +84,13 @@ def test_the_sample_hospital_fills_every_table(request, service, everything, con
 
 @pytest.mark.parametrize("kind", ["sqlite", "postgresql"])
 @pytest.mark.parametrize("release", sorted(FOLDER.glob("*.json")), ids=lambda path: path.stem)
-def test_a_released_database_opens_whole(request, app, clock, tmp_path, release, kind):
+def test_a_released_database_opens_whole(request, tmp_path, release, kind):
     kept = json.loads(release.read_text())
     with ExitStack() as stack:
         url = f"sqlite:///{tmp_path}/old.db"
         if kind == "postgresql":
             url = stack.enter_context(request.getfixturevalue("postgres").database())
-        service = stack.enter_context(closing(Service(Settings(database_url=url), clock)))
+        service = stack.enter_context(closing(Service(Settings(database_url=url), lambda: START)))
         with service.engine.begin() as connection:
             command.upgrade(migrations.alembic_config(connection), release.stem)
             load(connection, kept)
@@ -101,7 +101,7 @@ def test_a_released_database_opens_whole(request, app, clock, tmp_path, release,
             assert [{column: row[column] for column in rows[0]} for row in now[name]] == rows
         with service.reading() as tx:
             assert [rule for rule, ids in invariants.check(tx) if ids] == []
-        app.state.service, console = service, TestClient(app)
+        console = client_for(service)
         assert sign_in(console, "admin").url.path == "/"
         pages = [console.get(path) for method, path in CONSOLE if method == "GET"]
         assert sum(ZELDA["name"] in page.text for page in pages) > 15

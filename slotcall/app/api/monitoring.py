@@ -8,13 +8,14 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
 from slotcall.app.web.callers import Reader, service_of
 from slotcall.features.operations import metrics, readiness
+from slotcall.migrations import REVISIONS
 
 router = APIRouter()
 
 
 @router.get("/readyz")
 def is_ready(request: Request) -> Response:
-    checks = readiness.checks(service_of(request), request.app.state.revision)
+    checks = readiness.checks(service_of(request), REVISIONS[-1])
     ready = set(checks.values()) == {readiness.OK}
     status = HTTPStatus.OK if ready else HTTPStatus.SERVICE_UNAVAILABLE
     return JSONResponse({"ready": ready, "checks": checks}, status)

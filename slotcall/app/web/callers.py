@@ -19,6 +19,8 @@ from slotcall.core.store.service import Actor, Service, Transaction
 from slotcall.features.privacy import readings
 
 LONGEST_KEY = 255
+SERVICE = "slotcall.service"
+"""Its key in a request's scope."""
 
 Made = TypeVar("Made")
 PathId = Annotated[int, Path(ge=1, le=LARGEST_ID)]
@@ -62,7 +64,7 @@ class KeyHolder(Caller):
 
 
 def service_of(request: Request) -> Service:
-    service: Service = request.app.state.service
+    service: Service = request.scope[SERVICE]
     return service
 
 

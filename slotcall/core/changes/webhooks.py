@@ -17,11 +17,14 @@ from slotcall.core.changes.models import Delivery, Webhook
 from slotcall.core.messages import attempts
 from slotcall.core.messages.attempts import Undelivered
 from slotcall.core.messages.models import MessageStatus
+from slotcall.core.store import due
 from slotcall.core.store.service import Service, Transaction
 
 logger = logging.getLogger(__name__)
 
 TIMEOUT_SECONDS = 15
+
+DUE = select(Delivery.webhook_id).where(attempts.is_due(Delivery, due.BY))
 
 
 def add(tx: Transaction, url: str) -> Webhook:
@@ -51,14 +54,15 @@ def retry(tx: Transaction, delivery_id: int) -> Delivery:
     return delivery
 
 
-def deliver_due(service: Service, stopping: Callable[[], bool] = lambda: False) -> None:
+def deliver_due(
+    service: Service,
+    stopping: Callable[[], bool] = lambda: False,
+    transport: httpx.BaseTransport | None = None,
+) -> None:
     with service.reading() as tx:
-        due = select(Webhook).where(
-            Webhook.id.in_(select(Delivery.webhook_id).where(attempts.is_due(tx, Delivery)))
-        )
-        webhooks = tx.db.scalars(due).all()
+        webhooks = tx.db.scalars(select(Webhook).where(Webhook.id.in_(DUE)), due.at(tx.now)).all()
     for webhook in webhooks:
-        with httpx.Client(timeout=TIMEOUT_SECONDS) as client:
+        with httpx.Client(timeout=TIMEOUT_SECONDS, transport=transport) as client:
             while not stopping() and _send_next(service, client, webhook):
                 pass
 

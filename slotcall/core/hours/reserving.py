@@ -15,6 +15,7 @@ from slotcall.core.booking.schemas import SpanIn
 from slotcall.core.booking.slots import NoSlotsThere, is_free, overlapping
 from slotcall.core.departments.models import Block, Resource
 from slotcall.core.departments.records import locked_resource
+from slotcall.core.store import due
 from slotcall.core.store.service import Transaction
 
 
@@ -24,6 +25,7 @@ class Reservation(NamedTuple):
 
 
 NONE = Reservation(False, None)
+DUE = select(Slot.resource_id).where(Slot.release_at <= due.BY).distinct()
 
 
 def until(slot: Block, release_days: int | None, resource: Resource, now: datetime) -> Reservation:
@@ -59,10 +61,6 @@ def release(tx: Transaction, spans: Sequence[SpanIn]) -> int:
         raise NoSlotsThere(f"{resource.name} has no reserved slots then.")
     _release(tx, resource, slots)
     return len(slots)
-
-
-def due(tx: Transaction) -> list[int]:
-    return list(tx.db.scalars(select(Slot.resource_id).where(Slot.release_at <= tx.now).distinct()))
 
 
 def release_due(tx: Transaction, resource_id: int) -> None:

@@ -18,10 +18,12 @@ from slotcall.core.departments.records import locked_resource
 from slotcall.core.hours import reserving
 from slotcall.core.hours.models import WeeklyHours
 from slotcall.core.hours.schemas import OpenPeriod, WeeklyHoursIn
+from slotcall.core.store import due
 from slotcall.core.store.service import Transaction, apply_change
 
 MOST_SLOTS = 100_000
 DAY = timedelta(days=1)
+DUE = select(WeeklyHours.resource_id).where(WeeklyHours.due_at <= due.BY)
 
 
 def of(tx: Transaction, resource_id: int) -> WeeklyHoursIn:
@@ -55,10 +57,6 @@ def put(tx: Transaction, resource_id: int, details: WeeklyHoursIn) -> None:
         tx.db.execute(delete(Slot).where(Slot.id.in_(gone[first : first + 10_000])))
     _add(tx, resource, [each for each in wanted if each[0] not in kept])
     log.record(tx, "resource.hours_changed", resource.id, **details.model_dump())
-
-
-def due(tx: Transaction) -> list[int]:
-    return list(tx.db.scalars(select(WeeklyHours.resource_id).where(WeeklyHours.due_at <= tx.now)))
 
 
 def roll(tx: Transaction, resource_id: int) -> None:

@@ -8,12 +8,14 @@ from sqlalchemy import select, update
 
 from slotcall.core.jobs.models import UNFINISHED, Job, JobStatus
 from slotcall.core.jobs.queues import Queue
+from slotcall.core.store import due
 from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction, Wakeup
 
 logger = logging.getLogger(__name__)
 
 MOST_ATTEMPTS = 5
+OVERDUE = select(Job.id).where(Job.status.in_(UNFINISHED), Job.due_at <= due.BY)
 
 
 class LeaseLost(Exception):
@@ -74,11 +76,6 @@ def cancel(tx: Transaction, job_id: int) -> None:
 def queued(tx: Transaction) -> list[Wakeup]:
     waiting = select(Job.id, Job.queue).where(Job.status == JobStatus.QUEUED).order_by(Job.id)
     return [Wakeup(*job) for job in tx.db.execute(waiting)]
-
-
-def overdue(tx: Transaction) -> list[int]:
-    late = select(Job.id).where(Job.status.in_(UNFINISHED), Job.due_at <= tx.now)
-    return list(tx.db.scalars(late))
 
 
 def recover(tx: Transaction, job_id: int) -> None:

@@ -1,6 +1,6 @@
 """Claiming and retrying: what mail, text messages and webhooks have in common."""
 
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import TypeVar
 
 from sqlalchemy import ColumnElement, select, update
@@ -22,13 +22,18 @@ class Undelivered(Exception):
         self.permanent = permanent
 
 
-def is_due(tx: Transaction, table: type[Outgoing]) -> ColumnElement[bool]:
-    return (table.status == MessageStatus.PENDING) & (table.due_at <= tx.now)
+def is_due(table: type[Outgoing], by: datetime | ColumnElement[datetime]) -> ColumnElement[bool]:
+    return (table.status == MessageStatus.PENDING) & (table.due_at <= by)
 
 
 def claim(tx: Transaction, table: type[Sent], which: ColumnElement[bool], most: int) -> list[Sent]:
     """Lease what is due, so that it comes due again if this process dies."""
-    due = select(table).where(is_due(tx, table), which).order_by(table.due_at, table.id).limit(most)
+    due = (
+        select(table)
+        .where(is_due(table, tx.now), which)
+        .order_by(table.due_at, table.id)
+        .limit(most)
+    )
     claimed = list(tx.db.scalars(due.with_for_update(skip_locked=True)))
     for each in claimed:
         each.attempts += 1

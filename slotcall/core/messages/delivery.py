@@ -3,6 +3,7 @@
 import logging
 import smtplib
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 
 from sqlalchemy import select, update
 
@@ -11,6 +12,7 @@ from slotcall.core.messages.attempts import Undelivered
 from slotcall.core.messages.models import Message, MessageStatus
 from slotcall.core.patients.models import Channel
 from slotcall.core.referrals import links
+from slotcall.core.store import due
 from slotcall.core.store.service import Service, Transaction
 
 logger = logging.getLogger(__name__)
@@ -19,15 +21,23 @@ MESSAGES_PER_CONNECTION = 100
 
 _IS_MAIL = Message.channel == Channel.EMAIL
 
+DUE = select(Message.id).where(attempts.is_due(Message, due.BY))
 
-def deliver_due(service: Service, stopping: Callable[[], bool] = lambda: False) -> None:
+Connect = Callable[[str, str], AbstractContextManager[smtplib.SMTP]]
+
+
+def deliver_due(
+    service: Service,
+    stopping: Callable[[], bool] = lambda: False,
+    connect: Connect = smtp.connected,
+) -> None:
     settings = service.settings
     while not stopping() and anything_due(service, Channel.EMAIL):
         if settings.smtp_url is None:
             keep(service, Channel.EMAIL)
             return
         try:
-            with smtp.connected(settings.smtp_url, settings.mail_domain) as server:
+            with connect(settings.smtp_url, settings.mail_domain) as server:
                 for _ in range(MESSAGES_PER_CONNECTION):
                     if stopping() or not _send_next(service, server):
                         break
@@ -38,14 +48,14 @@ def deliver_due(service: Service, stopping: Callable[[], bool] = lambda: False) 
 
 def anything_due(service: Service, channel: Channel) -> bool:
     with service.reading() as tx:
-        due = select(Message.id).where(attempts.is_due(tx, Message), Message.channel == channel)
-        return tx.db.scalar(due.limit(1)) is not None
+        first = DUE.where(Message.channel == channel).limit(1)
+        return tx.db.scalar(first, due.at(tx.now)) is not None
 
 
 def keep(service: Service, channel: Channel) -> None:
     with service.writing() as tx:
-        due = update(Message).where(attempts.is_due(tx, Message), Message.channel == channel)
-        tx.db.execute(due.values(status=MessageStatus.KEPT))
+        ripe = update(Message).where(attempts.is_due(Message, tx.now), Message.channel == channel)
+        tx.db.execute(ripe.values(status=MessageStatus.KEPT))
 
 
 def put_off_all(service: Service, channel: Channel, failure: Undelivered) -> None:

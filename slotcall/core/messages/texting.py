@@ -22,13 +22,17 @@ START_WORDS = {"START", "UNSTOP", "YES"}
 _IS_TEXT = Message.channel == Channel.SMS
 
 
-def deliver_due(service: Service, stopping: Callable[[], bool] = lambda: False) -> None:
+def deliver_due(
+    service: Service,
+    stopping: Callable[[], bool] = lambda: False,
+    transport: httpx.BaseTransport | None = None,
+) -> None:
     if not delivery.anything_due(service, Channel.SMS):
         return
     if not service.settings.sends_texts:
         delivery.keep(service, Channel.SMS)
         return
-    with twilio.client(service.settings) as client:
+    with twilio.client(service.settings, transport) as client:
         while not stopping() and _send_next(service, client):
             pass
 

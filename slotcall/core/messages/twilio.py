@@ -36,11 +36,12 @@ class Refused(Undelivered):
         self.code = code
 
 
-def client(settings: Settings) -> httpx.Client:
+def client(settings: Settings, transport: httpx.BaseTransport | None) -> httpx.Client:
     return httpx.Client(
         base_url=f"{settings.twilio_url}/2010-04-01/Accounts/{settings.twilio_account}",
         auth=(settings.twilio_account or "", settings.twilio_token or ""),
         timeout=TIMEOUT_SECONDS,
+        transport=transport,
     )
 
 

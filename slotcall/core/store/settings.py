@@ -3,7 +3,7 @@
 import re
 from datetime import time
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 from urllib.parse import urlsplit
 
 from platformdirs import user_data_path
@@ -138,3 +138,11 @@ class Settings(BaseSettings):
         if parts.scheme not in ("http", "https") or not parts.hostname or parts.path.strip("/"):
             raise ValueError("Give an address without a path, such as https://booking.example.org")
         return f"{parts.scheme}://{parts.netloc}"
+
+
+class GivenSettings(Settings):
+    """Deaf to the environment, so that a demo or a test can never touch a real installation."""
+
+    @classmethod
+    def settings_customise_sources(cls, *_: Any, **sources: Any) -> tuple[Any, ...]:
+        return (sources["init_settings"],)

@@ -3,14 +3,16 @@
 from datetime import timedelta
 from itertools import accumulate
 
-from sqlalchemy import Select, exists, or_, select
+from sqlalchemy import and_, case, exists, or_, select
 
+from slotcall.common.fields import MINUTES_PER_DAY
 from slotcall.core.booking.blocks import free_blocks, slots_in
 from slotcall.core.booking.models import Cause, Slot, Vacancy
 from slotcall.core.departments.models import Block, Department
+from slotcall.core.store import due
 from slotcall.core.store.service import Transaction
 from slotcall.engines.calls import Method
-from slotcall.features.calls import audience, closing, opening, queries, rules
+from slotcall.features.calls import audience, closing, opening, rules
 from slotcall.features.calls.models import UNDER_WAY, Call, Trigger
 from slotcall.features.calls.rule_models import CallRules
 
@@ -21,29 +23,43 @@ _TRIGGERS = {
     Cause.ROUND: Trigger.ROUND,
 }
 
-
-def due(tx: Transaction) -> list[int]:
-    """The departments that should try a call now."""
-    busy = select(Call.department_id).where(Call.status.in_(UNDER_WAY))
-    idle = tx.db.scalars(select(CallRules).where(CallRules.department_id.not_in(busy)))
-    return [
-        each.department_id
-        for each in idle
-        if each.is_automatic and (_is_timetabled(tx, each) or _has_waited(tx, each))
-    ]
+_HELD = exists().where(
+    Slot.resource_id == Vacancy.resource_id,
+    Slot.start >= Vacancy.start,
+    Slot.start < Vacancy.end,
+    Slot.held_until > due.BY,
+)
+# Added slots wait until they come within the horizon, and held time until it is let go.
+_PENDING = and_(
+    Vacancy.department_id == CallRules.department_id,
+    Vacancy.pending,
+    Vacancy.cause.in_([case((CallRules.calls_on(each), each.value)) for each in Cause]),
+    or_(
+        Vacancy.cause != Cause.RELEASED,
+        Vacancy.start < due.Shifted(due.BY, MINUTES_PER_DAY * CallRules.horizon_days),
+    ),
+    ~_HELD,
+)
+_HAS_WAITED = or_(
+    Vacancy.cause == Cause.ROUND, Vacancy.at <= due.Shifted(due.BY, -CallRules.batch_minutes)
+)
+DUE = select(CallRules.department_id).where(
+    CallRules.is_automatic,
+    CallRules.department_id.not_in(select(Call.department_id).where(Call.status.in_(UNDER_WAY))),
+    or_(CallRules.next_timetabled_at <= due.BY, due.any_row(Vacancy, _PENDING, _HAS_WAITED)),
+)
+"""The departments that should try a call."""
 
 
 def open_if_due(tx: Transaction, department_id: int) -> Call | None:
     """Each vacancy and each timetabled hour is tried once, whether or not a call comes of it."""
     department = tx.locked(Department, department_id)
-    own_rules = rules.of(tx, department.id)
-    if queries.under_way(tx, department.id):
+    if not tx.db.scalar(DUE.where(CallRules.department_id == department.id), due.at(tx.now)):
         return None
-    if _is_timetabled(tx, own_rules):
+    own_rules = rules.of(tx, department.id)
+    if own_rules.next_timetabled_at and own_rules.next_timetabled_at <= tx.now:
         own_rules.next_timetabled_at = rules.next_timetabled(own_rules, department, tx.now)
         return _try_call(tx, department, own_rules, Trigger.TIMETABLE, None)
-    if not _has_waited(tx, own_rules):
-        return None
     batch = _next_batch(tx, own_rules)
     for vacancy in batch:
         vacancy.pending = False
@@ -51,36 +67,10 @@ def open_if_due(tx: Transaction, department_id: int) -> Call | None:
     return _try_call(tx, department, own_rules, trigger, [vacancy.block for vacancy in batch])
 
 
-def _is_timetabled(tx: Transaction, own_rules: CallRules) -> bool:
-    return own_rules.next_timetabled_at is not None and own_rules.next_timetabled_at <= tx.now
-
-
-def _pending(tx: Transaction, own_rules: CallRules) -> Select[Vacancy]:
-    """Added slots wait until they come within the horizon, and held time until it is let go."""
-    held = exists().where(
-        Slot.resource_id == Vacancy.resource_id,
-        Slot.start >= Vacancy.start,
-        Slot.start < Vacancy.end,
-        Slot.held_until > tx.now,
-    )
-    return select(Vacancy).where(
-        ~held,
-        Vacancy.department_id == own_rules.department_id,
-        Vacancy.pending,
-        Vacancy.cause.in_(own_rules.causes),
-        or_(Vacancy.cause != Cause.RELEASED, Vacancy.start < tx.now + own_rules.horizon),
-    )
-
-
-def _has_waited(tx: Transaction, own_rules: CallRules) -> bool:
-    batched_until = tx.now - timedelta(minutes=own_rules.batch_minutes)
-    ripe = or_(Vacancy.cause == Cause.ROUND, Vacancy.at <= batched_until)
-    return tx.db.scalar(_pending(tx, own_rules).where(ripe).limit(1)) is not None
-
-
 def _next_batch(tx: Transaction, own_rules: CallRules) -> list[Vacancy]:
     """Time that is too near to ask anyone about goes first, to standing availability alone."""
-    pending = tx.db.scalars(_pending(tx, own_rules).order_by(Vacancy.start)).all()
+    own = select(Vacancy).join(CallRules, _PENDING).where(CallRules.id == own_rules.id)
+    pending = tx.db.scalars(own.order_by(Vacancy.start), due.at(tx.now)).all()
     too_near = opening.first_callable(tx.now, own_rules)
     return [each for each in pending if each.start < too_near and each.end <= too_near] or [
         each for each in pending if each.start < pending[0].start + opening.LONGEST_OFFER

@@ -7,11 +7,13 @@ from slotcall.core.audit import log
 from slotcall.core.jobs import leases
 from slotcall.core.jobs.models import Job
 from slotcall.core.jobs.queues import Queue
+from slotcall.core.store import due
 from slotcall.core.store.service import Transaction
 from slotcall.features.calls import letters, queries
 from slotcall.features.calls.models import UNDER_WAY, Call, CallStatus
 
 ROUND_JOB = "call.round"
+DUE = select(Call.id).where(Call.status == CallStatus.OPEN, Call.closes_at <= due.BY)
 
 
 class AlreadyEnded(Conflict):
@@ -30,11 +32,6 @@ def close(tx: Transaction, call_id: int) -> Job:
     call.job = job = leases.enqueue(tx, ROUND_JOB, Queue.BATCH, call_id=call.id)
     log.record(tx, "call.closed", call.id, job_id=job.id)
     return job
-
-
-def due(tx: Transaction) -> list[int]:
-    past_deadline = select(Call.id).where(Call.status == CallStatus.OPEN, Call.closes_at <= tx.now)
-    return list(tx.db.scalars(past_deadline))
 
 
 def close_if_open(tx: Transaction, call_id: int) -> None:

@@ -1,6 +1,7 @@
 from datetime import datetime, time, timedelta
 
-from sqlalchemy import ForeignKey
+from sqlalchemy import ColumnElement, ForeignKey
+from sqlalchemy.ext.hybrid import hybrid_method, hybrid_property
 from sqlalchemy.orm import Mapped, mapped_column
 
 from slotcall.core.booking.models import Cause
@@ -48,17 +49,22 @@ class CallRules(Table):
     def horizon(self) -> timedelta:
         return timedelta(days=self.horizon_days)
 
-    @property
+    @hybrid_property
     def is_automatic(self) -> bool:
         return self.on_cancellation or self.on_release or bool(self.timetable_days)
 
+    @is_automatic.inplace.expression
+    @classmethod
+    def _is_automatic(cls) -> ColumnElement[bool]:
+        return cls.on_cancellation | cls.on_release | cls.next_timetabled_at.is_not(None)
+
+    @hybrid_method
+    def calls_on(self, cause: Cause) -> bool:
+        """Whether time that comes free in this way starts a call."""
+        if cause is Cause.ROUND:
+            return self.is_automatic
+        return self.on_release if cause is Cause.RELEASED else self.on_cancellation
+
     @property
     def causes(self) -> set[Cause]:
-        """The ways of coming free that start a call."""
-        starts_one = {
-            Cause.CANCELLED: self.on_cancellation,
-            Cause.MOVED: self.on_cancellation,
-            Cause.RELEASED: self.on_release,
-            Cause.ROUND: self.is_automatic,
-        }
-        return {cause for cause, is_on in starts_one.items() if is_on}
+        return set(filter(self.calls_on, Cause))

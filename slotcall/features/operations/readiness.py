@@ -15,12 +15,9 @@ BROKER_SECONDS = 2
 
 
 def beat(service: Service) -> None:
-    with service.reading() as tx:
-        since = silence(tx)
-    if since is None or since >= BEAT_EVERY:
-        with service.writing() as tx:
-            first = upsert(tx.db, Heartbeat).values(id=1, at=tx.now)
-            tx.db.execute(first.on_conflict_do_update(index_elements=["id"], set_={"at": tx.now}))
+    with service.writing() as tx:
+        first = upsert(tx.db, Heartbeat).values(id=1, at=tx.now)
+        tx.db.execute(first.on_conflict_do_update(index_elements=["id"], set_={"at": tx.now}))
 
 
 def silence(tx: Transaction) -> timedelta | None:

@@ -8,6 +8,7 @@ from slotcall.common.errors import Conflict
 from slotcall.core.jobs import leases
 from slotcall.core.jobs.models import UNFINISHED, Job, JobStatus
 from slotcall.core.jobs.queues import Queue
+from slotcall.core.store import due
 from slotcall.core.store.service import Transaction, Wakeup
 from slotcall.engines import theatre as engine
 from slotcall.features.theatre import outlooks, problems
@@ -18,8 +19,22 @@ ADVICE_JOB = "theatre_advice"
 # How far before and after its session a day can be run.
 EARLIEST, LATEST = timedelta(hours=12), timedelta(hours=48)
 # Running surgeries age, so advice is renewed even when nothing happens, and it expires.
-RENEWED_AFTER, GOOD_FOR = timedelta(minutes=1), timedelta(minutes=5)
-_RENEWED_FROM, _RENEWED_UNTIL = timedelta(hours=2), timedelta(hours=24)
+GOOD_FOR = timedelta(minutes=5)
+# In minutes: how often, and how far before and after the session.
+_RENEWED_AFTER, _RENEWED_FROM, _RENEWED_UNTIL = 1, 2 * 60, 24 * 60
+
+DUE = select(TheatreDay.id).where(
+    TheatreDay.start > due.Shifted(due.NOW, -2 * _RENEWED_UNTIL),  # For the index.
+    TheatreDay.start <= due.Shifted(due.NOW, _RENEWED_FROM),
+    TheatreDay.end > due.Shifted(due.NOW, -_RENEWED_UNTIL),
+    or_(
+        TheatreDay.advice_asked_at.is_(None),
+        TheatreDay.advice_asked_at <= due.Shifted(due.NOW, -_RENEWED_AFTER),
+    ),
+    exists().where(Surgery.day_id == TheatreDay.id, ~Surgery.cancelled, Surgery.ended_at.is_(None)),
+    ~exists().where(Job.id == TheatreDay.advice_job_id, Job.status.in_(UNFINISHED)),
+)
+"""The days under way whose advice has grown old, and is not being renewed."""
 
 
 def is_wanted(day: TheatreDay, now: datetime) -> bool:
@@ -39,26 +54,9 @@ def ask(tx: Transaction, day: TheatreDay) -> Job:
     return job
 
 
-def due(tx: Transaction) -> list[int]:
-    """The days under way whose advice has grown old, and is not being renewed."""
-    work_left = exists().where(
-        Surgery.day_id == TheatreDay.id, ~Surgery.cancelled, Surgery.ended_at.is_(None)
-    )
-    being_renewed = exists().where(Job.id == TheatreDay.advice_job_id, Job.status.in_(UNFINISHED))
-    asked_at = TheatreDay.advice_asked_at
-    days = select(TheatreDay.id).where(
-        TheatreDay.start.between(tx.now - 2 * _RENEWED_UNTIL, tx.now + _RENEWED_FROM),
-        TheatreDay.end > tx.now - _RENEWED_UNTIL,
-        or_(asked_at.is_(None), asked_at <= tx.now - RENEWED_AFTER),
-        work_left,
-        ~being_renewed,
-    )
-    return list(tx.db.scalars(days))
-
-
 def renew_if_due(tx: Transaction, day_id: int) -> None:
     tx.lock(TheatreDay, [day_id])
-    if day_id in due(tx):
+    if day_id in tx.db.scalars(DUE, due.at(tx.now)).all():
         ask(tx, tx.get(TheatreDay, day_id))
 
 

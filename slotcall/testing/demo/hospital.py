@@ -21,7 +21,7 @@ from slotcall.core.departments.schemas import DepartmentIn, ResourceIn
 from slotcall.core.referrals import links
 from slotcall.core.referrals.models import Appointment, Referral
 from slotcall.core.store.service import Service, Transaction
-from slotcall.core.store.settings import Settings
+from slotcall.core.store.settings import GivenSettings, Settings
 from slotcall.features.calls import opening
 from slotcall.features.calls.schemas import CallIn
 from slotcall.testing.demo import clinic, same_day, theatre
@@ -50,8 +50,7 @@ class Tour(NamedTuple):
 
 
 def settings(folder: Path, address: str) -> Settings:
-    """Built without the environment, so that the demo can never touch a real installation."""
-    return Settings.model_construct(
+    return GivenSettings(
         data_dir=folder, public_url=address, hospital_name="Riverside General Hospital"
     )
 

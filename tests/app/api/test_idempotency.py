@@ -2,6 +2,7 @@ from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 from threading import Barrier
 
+from slotcall.app.main import application
 from tests.support.clinic import at, ok, refusal, window
 from tests.support.everything import contents
 
@@ -13,9 +14,9 @@ def post(client, path, **body):
     return client.post(f"/api/v1{path}", json=body or None, headers=KEY)
 
 
-def test_every_creating_route_is_done_once_and_answered_alike(service, everything, app, clock):
+def test_every_creating_route_is_done_once_and_answered_alike(service, everything, box):
     clinic = everything.imaging
-    clock.now += timedelta(minutes=10)  # The time that the call vacated is no longer held.
+    box.now += timedelta(minutes=10)  # The time that the call vacated is no longer held.
     for each in (clinic, everything.lab):
         each.open_hours(2, 9, 12)
     other = clinic.add_patient("Ada")
@@ -59,7 +60,7 @@ def test_every_creating_route_is_done_once_and_answered_alike(service, everythin
         assert contents(service) == stored, path
     declared = [
         path
-        for path, operations in app.openapi()["paths"].items()
+        for path, operations in application().openapi()["paths"].items()
         if "Idempotency-Key" in str(operations.get("post", {}).get("parameters"))
     ]
     assert len(declared) == len(requests)
@@ -78,14 +79,14 @@ def test_repeats_that_arrive_together_make_one(clinic):
     assert len(clinic.items("/referrals")) == 1
 
 
-def test_a_key_belongs_to_one_request_one_caller_and_one_day(clinic, api_as, clock):
+def test_a_key_belongs_to_one_request_one_caller_and_one_day(clinic, api_as, box):
     assert refusal(post(clinic.client, "/referrals", **REFERRAL)) == (404, "not_found")
     clinic.add_patient("Ada")
     assert ok(post(clinic.client, "/referrals", **REFERRAL))["id"] == 1
     changed = post(clinic.client, "/referrals", **REFERRAL | {"priority": 2})
     assert refusal(changed) == (422, "idempotency_key_reused")
     assert ok(post(api_as("scheduler"), "/referrals", **REFERRAL))["id"] == 2
-    clock.now += timedelta(days=1)
+    box.now += timedelta(days=1)
     assert ok(post(clinic.client, "/referrals", **REFERRAL))["id"] == 3
 
 

@@ -39,8 +39,8 @@ def test_a_session_ends_on_signing_out_even_if_the_cookie_was_copied(admin, visi
     assert not is_signed_in(visitor)
 
 
-def test_a_session_expires(admin, clock):
-    clock.now = at(0, 20)
+def test_a_session_expires(admin, box):
+    box.now = at(0, 20)
     assert not is_signed_in(admin)
 
 
@@ -79,5 +79,5 @@ def test_a_key_is_shown_once_and_can_be_revoked(admin, visitor):
     headers = {"Authorization": f"Bearer {key}"}
     assert visitor.get("/api/v1/patients", headers=headers).is_success
     assert key not in admin.get("/keys").text
-    submit(admin, "/keys/1/revoke")
+    submit(admin, "/keys/2/revoke")
     assert refusal(visitor.get("/api/v1/patients", headers=headers))[0] == 401

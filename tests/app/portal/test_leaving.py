@@ -24,9 +24,9 @@ def test_an_old_page_does_not_cancel_a_time_that_the_patient_has_not_seen(clinic
     assert clinic.time_of(ada) == at(2, 9)
 
 
-def test_a_visit_that_has_begun_cannot_be_cancelled_from_the_link(clinic, clock):
+def test_a_visit_that_has_begun_cannot_be_cancelled_from_the_link(clinic, box):
     ada = clinic.booked_patient("Ada", 1, 9)
-    clock.now = at(1, 9.1)
+    box.now = at(1, 9.1)
     assert refusal(clinic.as_patient(ada, "POST", "/cancel")) == (409, "nothing_to_give_up")
 
 

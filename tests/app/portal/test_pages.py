@@ -53,9 +53,9 @@ def test_changing_an_answer_keeps_its_order(visitor, clinic, ada, link):
     assert times_on(ranked) == [thursday, tuesday, wednesday]
 
 
-def test_confirming_after_the_close_says_so_kindly(visitor, clinic, clock, ada, link):
+def test_confirming_after_the_close_says_so_kindly(visitor, clinic, box, ada, link):
     review = step(visitor, link, "review", time=times_on(visitor.get(f"{link}/choose")))
-    clock.now = at(0, 18)
+    box.now = at(0, 18)
     reply = visitor.post(f"{link}/confirm", data=hidden_fields(review))
     assert reply.status_code == 409
     assert "The time to answer has ended" in words(reply)
@@ -91,10 +91,10 @@ def test_an_unknown_link_gets_a_kind_page(visitor, link):
     assert "this does not change your appointment" in words(reply)
 
 
-def test_a_link_expires_a_month_after_the_appointment(visitor, clock, link):
-    clock.now = at(49, 0)
+def test_a_link_expires_a_month_after_the_appointment(visitor, box, link):
+    box.now = at(49, 0)
     assert "Ada" in words(visitor.get(link))
-    clock.now = at(51, 0)
+    box.now = at(51, 0)
     reply = visitor.get(link)
     assert (reply.status_code, "Ada" in reply.text) == (410, False)
     headers = {"Authorization": f"Bearer {link.rpartition('/')[2]}"}

@@ -3,7 +3,7 @@ import time
 
 import httpx
 
-from slotcall.app.main import create_app
+from slotcall.app.main import serving
 from slotcall.app.web import turns
 from slotcall.features.portal import view
 
@@ -19,7 +19,7 @@ def test_a_rush_of_patients_takes_turns_and_all_are_served(clinic, service, monk
         return view_of(*arguments, **more)
 
     async def rush():
-        async with httpx.AsyncClient(transport=httpx.ASGITransport(create_app(service))) as phones:
+        async with httpx.AsyncClient(transport=httpx.ASGITransport(serving(service))) as phones:
             url = httpx.URL("http://localhost").join(link)
             return await asyncio.gather(*(phones.get(url) for _ in range(20)))
 

@@ -2,10 +2,10 @@
 
 import httpx
 import pytest
-from fastapi.testclient import TestClient
 
 from slotcall.core.accounts import users
 from slotcall.core.accounts.schemas import UserChange, UserIn
+from slotcall.testing.wires import client_for
 from tests.support.pages import sign_in, words
 from tests.support.provider import GRACE, provider_settings
 from tests.support.servers import free_port
@@ -47,8 +47,8 @@ def test_being_known_to_the_provider_is_not_enough(visitor, subject, cause):
     assert not is_signed_in(visitor)
 
 
-def test_an_answer_meant_for_another_browser_or_nonce_is_refused(visitor):
-    victim = TestClient(visitor.app)
+def test_an_answer_meant_for_another_browser_or_nonce_is_refused(visitor, service):
+    victim = client_for(service)
     victim.get("/sign-in/sso", follow_redirects=False)
     assert "did not begin in this browser" in words(victim.get(come_back_url(visitor, "grace")))
     replayed = come_back_url(victim, "grace", lambda url: url.copy_set_param("nonce", "other"))
@@ -58,7 +58,7 @@ def test_an_answer_meant_for_another_browser_or_nonce_is_refused(visitor):
 
 def test_an_address_that_passed_to_someone_else_opens_nothing_until_an_admin_says(service, visitor):
     visitor.get(come_back_url(visitor, "grace"))
-    heir = TestClient(visitor.app)
+    heir = client_for(service)
     assert "first used by someone else" in words(heir.get(come_back_url(heir, "successor")))
     for active in (False, True):
         with service.writing() as tx:

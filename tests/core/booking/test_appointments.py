@@ -104,9 +104,9 @@ def test_cancelling_can_withdraw_the_referral(clinic):
     assert "will not book another" in clinic.messages_to(ada)[-1]["text"]
 
 
-def test_an_appointment_that_is_over_cannot_change(clinic, clock):
+def test_an_appointment_that_is_over_cannot_change(clinic, box):
     appointment = clinic.book(clinic.refer("Ada"), 1, 9)
-    clock.now = at(1, 10)
+    box.now = at(1, 10)
     assert refusal(clinic.try_moving(appointment, 1, 11)) == (409, "cannot_change")
 
 
@@ -115,7 +115,7 @@ def test_each_change_is_audited_with_who_made_it(clinic):
     ok(clinic.try_moving(appointment, 1, 11))
     ok(clinic.post(f"/appointments/{appointment}/cancel"))
     booked, moved, cancelled = clinic.items("/audit", subject="appointment", subject_id=appointment)
-    assert (booked["action"], booked["actor"]) == ("appointment.booked", "admin key")
+    assert (booked["action"], booked["actor"]) == ("appointment.booked", "sandbox")
     assert span_of(moved["details"]["moved_from"])[0] == at(1, 9)
     assert span_of(moved["details"])[0] == at(1, 11)
     assert cancelled["action"] == "appointment.cancelled"

@@ -20,9 +20,9 @@ def test_adjacent_free_slots_form_one_block_on_each_resource(clinic):
     assert clinic.blocks() == [(at(1, 9), at(1, 11)), (at(1, 11), at(1, 12))]
 
 
-def test_time_that_has_begun_is_no_longer_free(clinic, clock):
+def test_time_that_has_begun_is_no_longer_free(clinic, box):
     clinic.open_hours(1, 9, 11)
-    clock.now = at(1, 9.6)
+    box.now = at(1, 9.6)
     assert clinic.blocks() == [(at(1, 10), at(1, 11))]
 
 

@@ -46,12 +46,12 @@ def test_each_change_is_signed_and_sent(service, clinic, receiver):
     )
 
 
-def test_a_failed_delivery_is_repeated_under_the_same_id(service, clinic, clock, receiver):
+def test_a_failed_delivery_is_repeated_under_the_same_id(service, clinic, box, receiver):
     clinic.booked_patient("Ada", 1, 9)
     receiver.status = 503
     deliver_due(service)
     assert "503" in clinic.items("/webhooks/deliveries")[0]["error"]
-    receiver.status, clock.now = 200, clock.now + timedelta(minutes=1)
+    receiver.status, box.now = 200, box.now + timedelta(minutes=1)
     deliver_due(service)
     deliver_due(service)
     first, second = (each.headers["webhook-id"] for each in receiver.requests)

@@ -44,9 +44,7 @@ def test_the_form_keeps_what_was_typed_and_skips_blank_rows(clinic, console_as):
     assert "Soon: open days 0 to 5" in words(submit(admin, url, **row | {"groups[2].till_day": 5}))
 
 
-def test_the_report_gives_each_groups_service_level_and_the_combination_rate(
-    hospital, clinic, clock
-):
+def test_the_report_gives_each_groups_service_level_and_the_combination_rate(hospital, clinic, box):
     hospital.open_days(1, 2, 7)
     set_groups(clinic, group("Urgent", 0, 1, from_priority=3, urgent=True), group("Routine", 0, 9))
     hospital.book(hospital.refer("Ada"))
@@ -54,7 +52,7 @@ def test_the_report_gives_each_groups_service_level_and_the_combination_rate(
     for name, day in [("Cy", 1), ("Di", 7)]:
         clinic.book(clinic.refer(name, priority=3), day, 13.5)
     clinic.refer("Ed", priority=3)
-    clock.now = at(8, 8)
+    box.now = at(8, 8)
     report = clinic.get("/reports/service-levels", department_id=clinic.department)
     urgent, routine = report["groups"]
     assert (urgent["service_level"], urgent["mean_days_late"], urgent["waiting_too_long"]) == (
@@ -85,7 +83,7 @@ def test_an_admin_adopts_a_simulated_margin(hospital, clinic, console_as):
     assert "have changed since" in clinic.post(f"/simulations/{job['id']}/adopt", mrc=mrc).text
 
 
-@pytest.mark.parametrize("database_url", ["sqlite"], indirect=True)
+@pytest.mark.parametrize("box", ["sqlite"], indirect=True)
 def test_tuning_reports_its_gain_and_can_be_adopted(hospital, clinic, console_as):
     hospital.open_days(1, hours=(9, 10))
     set_groups(clinic, group("Soon", 0, 2), group("Routine", 0, 9))

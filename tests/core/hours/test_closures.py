@@ -70,8 +70,8 @@ def test_the_console_lists_who_is_affected_before_it_closes(clinic, console_as):
     assert waiting.index("Ada") < waiting.index("Ben")
 
 
-def test_public_holidays_close_the_calendar_and_follow_the_region(clinic, clock):
-    clock.now = datetime(2053, 12, 22, tzinfo=UTC)
+def test_public_holidays_close_the_calendar_and_follow_the_region(clinic, box):
+    box.now = datetime(2053, 12, 22, tzinfo=UTC)
     clinic.set_hours(EVERY_DAY, weeks_ahead=1)
     usual, url = open_days(clinic), f"/departments/{clinic.department}/holidays"
     ok(clinic.post(url, calendar="ca-on"))

@@ -3,7 +3,6 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from slotcall.workers.sweep import tend_calendar
 from tests.support.clinic import at, ok, span_of, start_of, window
 from tests.support.pages import submit, words
 
@@ -21,8 +20,8 @@ def period(weekday, start="09:00", end="10:00", **more):
         ("Australia/Sydney", "2053-09-22"),
     ],
 )
-def test_local_times_stay_put_when_the_clocks_change(clinic, clock, zone, today):
-    clock.now = datetime.fromisoformat(today).replace(tzinfo=UTC)
+def test_local_times_stay_put_when_the_clocks_change(clinic, box, zone, today):
+    box.now = datetime.fromisoformat(today).replace(tzinfo=UTC)
     ok(clinic.patch(f"/departments/{clinic.department}", timezone=zone))
     clinic.set_hours([period(day) for day in range(7)], weeks_ahead=3)
     local = [start.astimezone(ZoneInfo(zone)) for start, _ in clinic.blocks()]
@@ -31,18 +30,18 @@ def test_local_times_stay_put_when_the_clocks_change(clinic, clock, zone, today)
 
 
 @pytest.mark.parametrize(("today", "hours"), [("2053-03-08", 23), ("2053-11-01", 25)])
-def test_the_day_on_which_the_clocks_change_is_filled_whole(clinic, clock, today, hours):
-    clock.now = datetime.fromisoformat(today).replace(tzinfo=UTC)
+def test_the_day_on_which_the_clocks_change_is_filled_whole(clinic, box, today, hours):
+    box.now = datetime.fromisoformat(today).replace(tzinfo=UTC)
     clinic.set_hours([period(6, "00:00", "00:00")], weeks_ahead=1)
     assert len(clinic.items("/slots")) == 2 * hours
 
 
-def test_the_horizon_rolls_and_a_slot_removed_by_hand_stays_removed(service, clinic, clock):
+def test_the_horizon_rolls_and_a_slot_removed_by_hand_stays_removed(clinic, box):
     clinic.set_hours([period(1)], weeks_ahead=2)
     ok(clinic.delete("/slots", resource_id=clinic.scanner, **window(8, 9, 9.5)))
-    clock.now = at(3, 8)
-    tend_calendar(service)
-    tend_calendar(service)
+    box.now = at(3, 8)
+    box.tick("calendar")
+    box.tick("calendar")
     assert clinic.blocks() == [(at(8, 9.5), at(8, 10)), (at(15, 9), at(15, 10))]
 
 
@@ -81,18 +80,18 @@ def test_staff_set_hours_in_a_form(clinic, console_as):
     assert clinic.blocks() == [(at(1, 9), at(1, 10))]
 
 
-def test_inpatient_hours_are_released_days_ahead_and_start_a_call(service, clinic, clock):
+def test_inpatient_hours_are_released_days_ahead_and_start_a_call(clinic, box):
     clinic.set_rules(on_release=True, batch_minutes=0)
     waiting = clinic.refer("Ada")
     clinic.set_hours([period(4, inpatients=True)], weeks_ahead=1, release_days=3)
     assert "reserved for inpatients" in clinic.try_booking(waiting, 4, 9).json()["detail"]
     clinic.book(clinic.refer("Ben", inpatient=True), 4, 9)
-    tend_calendar(service)
+    box.tick("calendar")
     assert (clinic.blocks(), clinic.items("/calls")) == ([], [])
 
-    clock.now = at(1, 0)
-    tend_calendar(service)
-    tend_calendar(service)
+    box.now = at(1, 0)
+    box.tick("calendar")
+    box.tick("calendar")
     [call] = clinic.items("/calls")
     assert clinic.invited(call["id"]) == {waiting}
     assert list(map(span_of, clinic.me(waiting)["call"]["times"])) == [(at(4, 9.5), at(4, 10))]

@@ -8,7 +8,6 @@ from slotcall.core.jobs import leases
 from slotcall.core.jobs.models import Job
 from slotcall.core.jobs.queues import Queue
 from slotcall.core.jobs.runner import run_job
-from slotcall.workers.sweep import sweep
 from tests.support.pages import words
 from tests.support.servers import wait_until
 
@@ -54,19 +53,19 @@ def test_a_job_woken_twice_is_claimed_once(service, job):
     assert claim(service, job) is None
 
 
-def test_a_lost_wake_up_is_repeated_after_a_lease(service, clock, job, wakeups):
-    sweep(service)
+def test_a_lost_wake_up_is_repeated_after_a_lease(box, job, wakeups):
+    box.tick("deadlines")
     assert len(wakeups) == 1
-    clock.now += LEASE
-    sweep(service)
-    sweep(service)
+    box.now += LEASE
+    box.tick("deadlines")
+    box.tick("deadlines")
     assert wakeups == [(job, "batch")] * 2
 
 
-def test_a_worker_that_lost_its_lease_cannot_write_a_result(service, clock, job):
+def test_a_worker_that_lost_its_lease_cannot_write_a_result(service, box, job):
     stale = claim(service, job)
-    clock.now += LEASE
-    sweep(service)
+    box.now += LEASE
+    box.tick("deadlines")
     fresh = claim(service, job)
     with pytest.raises(leases.LeaseLost), service.writing() as tx:
         leases.succeed(tx, stale, {"by": "stale"})
@@ -75,13 +74,13 @@ def test_a_worker_that_lost_its_lease_cannot_write_a_result(service, clock, job)
     assert stored(service, job).result == {"by": "fresh"}
 
 
-def test_a_running_job_renews_its_lease(service, clock, job):
+def test_a_running_job_renews_its_lease(service, box, job):
     service.settings = service.settings.model_copy(update={"job_lease_seconds": 1})
 
     def outlast_the_lease(service, lease):
-        clock.now += LEASE
-        wait_until(lambda: stored(service, job).due_at > clock.now, "a renewal")
-        sweep(service)
+        box.now += LEASE
+        wait_until(lambda: stored(service, job).due_at > box.now, "a renewal")
+        box.tick("deadlines")
         with service.writing() as tx:
             leases.succeed(tx, lease, {})
 
@@ -89,23 +88,23 @@ def test_a_running_job_renews_its_lease(service, clock, job):
     assert (stored(service, job).status, stored(service, job).attempts) == ("succeeded", 1)
 
 
-def test_a_job_that_keeps_losing_its_worker_fails_with_a_cause(service, clock, job):
+def test_a_job_that_keeps_losing_its_worker_fails_with_a_cause(service, box, job):
     for _ in range(leases.MOST_ATTEMPTS):
         assert claim(service, job)
-        clock.now += LEASE
-        sweep(service)
+        box.now += LEASE
+        box.tick("deadlines")
     assert stored(service, job).status == "failed"
     assert "stopped 5 times" in stored(service, job).error
 
 
-def test_a_job_that_finds_no_free_connection_is_run_again(service, clock, job, wakeups):
+def test_a_job_that_finds_no_free_connection_is_run_again(service, box, job, wakeups):
     def starved(*_):
         raise PoolTimeout
 
     run_job(service, {"test": starved}, job)
     wakeups.clear()
-    clock.now += timedelta(minutes=5)
-    sweep(service)
+    box.now += timedelta(minutes=5)
+    box.tick("deadlines")
     assert [each.job_id for each in wakeups] == [job]
 
 
@@ -122,8 +121,8 @@ def test_waiting_for_a_job_gives_up_with_its_present_state(clinic, job):
     assert reply.json()["status"] == "queued"
 
 
-def test_staff_are_told_when_no_worker_takes_a_job(console_as, clock, job):
+def test_staff_are_told_when_no_worker_takes_a_job(console_as, box, job):
     console = console_as("read-only")
     assert "a worker is running" not in words(console.get("/"))
-    clock.now += timedelta(minutes=3)
+    box.now += timedelta(minutes=3)
     assert "a worker is running" in words(console.get("/"))

@@ -85,14 +85,14 @@ def test_no_secret_is_stored_in_clear(service, clinic, mailbox, console_as):
     assert not [secret for secret in (token, key, session, PASSWORD) if secret in stored]
 
 
-def test_mail_waits_out_a_server_that_is_down(service, clinic, clock, mailbox):
+def test_mail_waits_out_a_server_that_is_down(service, clinic, box, mailbox):
     clinic.booked_patient("Ada", 1, 9)
     mailbox.stop()
     send_through(service, mailbox.url)
     mailbox.start()
     deliver_due(service)
     assert state(clinic) == [("pending", 1)]
-    clock.now += attempts.FIRST_RETRY
+    box.now += attempts.FIRST_RETRY
     deliver_due(service)
     deliver_due(service)
     assert (state(clinic), len(mailbox.messages)) == ([("sent", 2)], 1)
@@ -122,18 +122,18 @@ def test_a_failed_message_is_shown_and_goes_again_to_the_corrected_address(
     assert refusal(clinic.post("/messages/1/resend")) == (409, "cannot_resend")
 
 
-def test_retries_end(service, clinic, clock, mailbox, monkeypatch):
+def test_retries_end(service, clinic, box, mailbox, monkeypatch):
     monkeypatch.setattr(attempts, "MOST_ATTEMPTS", 3)
     clinic.booked_patient("Ada", 1, 9)
     mailbox.stop()
     for _ in range(4):
         send_through(service, mailbox.url)
-        clock.now += attempts.LONGEST_RETRY
+        box.now += attempts.LONGEST_RETRY
     assert state(clinic) == [("failed", 3)]
 
 
 def test_a_sender_that_dies_after_sending_repeats_under_the_same_message_id(
-    service, clinic, clock, mailbox, monkeypatch
+    service, clinic, box, mailbox, monkeypatch
 ):
     clinic.booked_patient("Ada", 1, 9)
     transmit = delivery.smtp.transmit
@@ -141,7 +141,7 @@ def test_a_sender_that_dies_after_sending_repeats_under_the_same_message_id(
         patch.setattr(delivery.smtp, "transmit", lambda *given: (transmit(*given), sys.exit()))
         with pytest.raises(SystemExit):
             send_through(service, mailbox.url)
-    clock.now += timedelta(seconds=service.settings.job_lease_seconds)
+    box.now += timedelta(seconds=service.settings.job_lease_seconds)
     deliver_due(service)
     first, second = mailbox.messages
     assert first["Message-ID"] == second["Message-ID"]
@@ -149,7 +149,7 @@ def test_a_sender_that_dies_after_sending_repeats_under_the_same_message_id(
 
 def test_without_a_mail_server_mail_is_kept_and_never_sent_late(service, clinic, mailbox):
     clinic.booked_patient("Ada", 1, 9)
-    deliver_due(service)
+    send_through(service, None)
     send_through(service, mailbox.url)
     assert (state(clinic), mailbox.messages) == ([("kept", 0)], [])
     assert "[private link]" in clinic.items("/messages")[0]["text"]
@@ -158,7 +158,7 @@ def test_without_a_mail_server_mail_is_kept_and_never_sent_late(service, clinic,
 @pytest.mark.filterwarnings("ignore:.*(login_data|AUTH)")
 @pytest.mark.parametrize("scheme", ["smtps", "smtp+starttls"])
 def test_tls_needs_a_trusted_certificate_and_carries_the_password(
-    service, clinic, clock, scheme, monkeypatch, tmp_path
+    service, clinic, box, scheme, monkeypatch, tmp_path
 ):
     authority, tls = trustme.CA(), ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
     authority.issue_cert("127.0.0.1").configure_cert(tls)
@@ -179,6 +179,6 @@ def test_tls_needs_a_trusted_certificate_and_carries_the_password(
         assert "CERTIFICATE_VERIFY_FAILED" in clinic.items("/messages")[0]["error"]
         authority.cert_pem.write_to_path(tmp_path / "authority.pem")
         monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "authority.pem"))
-        clock.now += attempts.FIRST_RETRY
+        box.now += attempts.FIRST_RETRY
         deliver_due(service)
     assert (logins, len(mailbox.messages)) == ([(b"clinic", b"p@ss")], 1)

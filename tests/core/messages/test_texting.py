@@ -50,27 +50,27 @@ def test_a_text_has_the_time_and_a_working_link(service, clinic, carrier, visito
 
 
 @pytest.mark.parametrize("hour", [21, 24 + 7.9])
-def test_a_text_waits_out_the_quiet_hours(service, clinic, carrier, clock, hour):
-    clock.now = at(0, hour)
+def test_a_text_waits_out_the_quiet_hours(service, clinic, carrier, box, hour):
+    box.now = at(0, hour)
     texted_patient(clinic)
     texting.deliver_due(service)
-    clock.now = at(1, 8) - timedelta(seconds=1)
+    box.now = at(1, 8) - timedelta(seconds=1)
     texting.deliver_due(service)
     assert carrier.texts == []
-    clock.now = at(1, 8)
+    box.now = at(1, 8)
     texting.deliver_due(service)
     assert len(carrier.texts) == 1
 
 
 @pytest.mark.parametrize("code", [20003, 20429, 20500])
-def test_trouble_with_the_account_is_tried_again(service, clinic, carrier, clock, code):
+def test_trouble_with_the_account_is_tried_again(service, clinic, carrier, box, code):
     texted_patient(clinic)
     carrier.errors[MOBILE] = code
     texting.deliver_due(service)
     [message] = clinic.items("/messages")
     assert (message["status"], str(code) in message["error"]) == ("pending", True)
     carrier.errors.clear()
-    clock.now += timedelta(minutes=1)
+    box.now += timedelta(minutes=1)
     texting.deliver_due(service)
     assert state(clinic) == [("sms", "sent")]
 

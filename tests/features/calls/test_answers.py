@@ -67,10 +67,10 @@ def test_an_answer_after_the_close_is_refused(clinic, ada):
     assert refusal(clinic.try_bidding(ada, TUESDAY)) == (409, "no_open_call")
 
 
-def test_the_deadline_binds_before_the_sweep_has_seen_it(clinic, clock, ada):
+def test_the_deadline_binds_before_the_sweep_has_seen_it(clinic, box, ada):
     clinic.open_call()
     clinic.bid(ada, TUESDAY)
-    clock.now = at(0, 18)
+    box.now = at(0, 18)
     assert refusal(clinic.as_patient(ada, "DELETE", "/bid")) == (409, "no_open_call")
     assert clinic.me(ada)["call"]["status"] == "closed"
 
@@ -108,7 +108,7 @@ def test_staff_answer_for_a_patient_who_phones_even_if_they_were_not_invited(cli
     assert ok(clinic.post(f"/referrals/{ada}/decline"))["answer"] == "declined"
     [to_phone] = clinic.items(f"/calls/{call}/invitations", unreached=True)
     assert to_phone["referral_id"] == ben
-    assert clinic.items("/audit", search="call.answered")[0]["actor"] == "admin key"
+    assert clinic.items("/audit", search="call.answered")[0]["actor"] == "sandbox"
     clinic.close(call)
     assert clinic.time_of(ben) == at(1, 9)
     assert refusal(clinic.post(f"/referrals/{ada}/decline")) == (409, "no_open_call")

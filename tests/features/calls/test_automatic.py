@@ -2,19 +2,16 @@ from datetime import datetime
 
 import pytest
 
-from slotcall.workers.sweep import sweep, tend_calendar
 from tests.support.clinic import at, span_of, window
 
 
 @pytest.fixture
-def calls_at(clinic, service, clock):
-    """Let the periodic work settle at a time, and return the calls that it opened."""
+def calls_at(clinic, box):
+    """Let time pass until then, and return the calls that opened meanwhile."""
 
     def settle(day, hour):
-        clock.now, known = at(day, hour), len(clinic.items("/calls"))
-        for _ in range(6):
-            sweep(service)
-            tend_calendar(service)
+        known = len(clinic.items("/calls"))
+        box.advance_to(at(day, hour))
         return [clinic.get(f"/calls/{each['id']}") for each in clinic.items("/calls")[known:]]
 
     return settle
@@ -37,7 +34,7 @@ def test_switching_on_does_not_call_on_the_past(clinic, calls_at):
     assert calls_at(1, 9) == []
 
 
-def test_cancellations_are_batched_into_one_call(clinic, clock, calls_at):
+def test_cancellations_are_batched_into_one_call(clinic, box, calls_at):
     first, second = clinic.booked_patient("First", 5, 9), clinic.booked_patient("Second", 6, 9)
     ada = clinic.refer("Ada")
     clinic.set_rules(on_cancellation=True, batch_minutes=6)

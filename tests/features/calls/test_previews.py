@@ -52,16 +52,16 @@ def test_nothing_applies_until_it_is_approved_and_then_only_once(clinic, chain, 
     assert refusal(approve(clinic, call, proposal)) == (409, "nothing_to_approve")
 
 
-def test_a_change_that_does_not_touch_the_result_does_not_block_it(clinic, clock, chain, proposal):
+def test_a_change_that_does_not_touch_the_result_does_not_block_it(clinic, box, chain, proposal):
     clinic.open_hours(4, 9, 10)
     clinic.state(clinic.refer("Late", priority=3))
-    clock.now = at(0, 20)
+    box.now = at(0, 20)
     ok(approve(clinic, chain[0], proposal))
     assert clinic.time_of(chain[2]) == at(2, 9)
 
 
 @pytest.mark.parametrize("change", ["slot taken", "left", "priority", "passed"])
-def test_a_result_that_no_longer_holds_is_not_applied(clinic, clock, chain, proposal, change):
+def test_a_result_that_no_longer_holds_is_not_applied(clinic, box, chain, proposal, change):
     call, ada, ben = chain
     if change == "slot taken":
         clinic.book(clinic.refer("Walkin"), 1, 9)
@@ -70,7 +70,7 @@ def test_a_result_that_no_longer_holds_is_not_applied(clinic, clock, chain, prop
     elif change == "priority":
         ok(clinic.patch(f"/referrals/{ada}", priority=2))
     else:
-        clock.now = at(1, 9.1)
+        box.now = at(1, 9.1)
     before = state(clinic)
     assert refusal(approve(clinic, call, proposal)) == (409, "proposal_outdated")
     assert state(clinic) == before

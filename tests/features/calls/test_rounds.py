@@ -2,7 +2,6 @@ import pytest
 
 from slotcall.core.booking import letters
 from slotcall.features.calls import solving
-from slotcall.workers.sweep import sweep
 from tests.engines.calls import paper
 from tests.support.clinic import Clinic, at, ok, refusal, window
 
@@ -33,8 +32,8 @@ def while_solving(monkeypatch, *changes):
     monkeypatch.setattr(solving, "solve", solve_then_change)
 
 
-def test_the_papers_example_gives_table_ix(clinic, clock):
-    clock.now = at(-1, 8)
+def test_the_papers_example_gives_table_ix(clinic, box):
+    box.now = at(-1, 8)
     ok(clinic.patch(f"/departments/{clinic.department}", slot_minutes=60))
     for day, first, hours in paper.BLOCKS:
         clinic.open_hours(day, first, first + hours)
@@ -78,13 +77,13 @@ def test_between_equals_the_longer_wait_wins(clinic):
     assert clinic.verdicts(call) == {recent: "outbid", patient: "booked"}
 
 
-def test_a_call_closes_at_its_deadline_and_only_once(clinic, service, clock, contest):
+def test_a_call_closes_at_its_deadline_and_only_once(clinic, box, contest):
     call, _, ben = contest
-    sweep(service)
+    box.tick("deadlines")
     assert clinic.get(f"/calls/{call}")["status"] == "open"
-    clock.now = at(0, 18)
-    sweep(service)
-    sweep(service)
+    box.now = at(0, 18)
+    box.tick("deadlines")
+    box.tick("deadlines")
     assert clinic.time_of(ben) == at(1, 9)
     assert refusal(clinic.post(f"/calls/{call}/close")) == (409, "already_ended")
     assert len(clinic.items("/audit", search="call.applied")) == 1
@@ -146,10 +145,10 @@ def test_two_referrals_of_one_patient_never_overlap(clinic, method):
     assert (clinic.time_of(head), clinic.time_of(knee)) == (at(1, 9), at(1, 9.5))
 
 
-def test_a_late_round_gives_no_time_that_has_passed(clinic, service, clock, contest):
+def test_a_late_round_gives_no_time_that_has_passed(clinic, box, contest):
     call, ada, ben = contest
-    clock.now = at(1, 9.1)
-    sweep(service)
+    box.now = at(1, 9.1)
+    box.tick("deadlines")
     assert clinic.verdicts(call) == {ada: "no_fit", ben: "no_fit"}
 
 

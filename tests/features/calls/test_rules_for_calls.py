@@ -12,7 +12,7 @@ def test_nothing_inside_the_notice_is_offered(clinic):
     assert clinic.try_bidding(ada, window(1, 17, 18)).status_code == 422
 
 
-def test_a_late_round_keeps_the_notice_for_times_given_and_taken_away(clinic, clock):
+def test_a_late_round_keeps_the_notice_for_times_given_and_taken_away(clinic, box):
     clinic.set_rules(least_notice_hours=24)
     clinic.open_hours(2, 9, 9.5)
     clinic.open_hours(4, 9, 9.5)
@@ -20,7 +20,7 @@ def test_a_late_round_keeps_the_notice_for_times_given_and_taken_away(clinic, cl
     call = clinic.open_call()
     clinic.bid(ada, window(2, 9, 10))
     clinic.bid(ben, window(4, 9, 10))
-    clock.now = at(1, 11)
+    box.now = at(1, 11)
     clinic.close(call)
     assert clinic.verdicts(call) == {ada: "no_fit", ben: "unmovable"}
 
@@ -50,7 +50,7 @@ def test_an_appointment_is_moved_no_more_often_than_allowed(clinic):
     assert clinic.invited(clinic.open_call()) == {ben}
 
 
-def test_a_patient_gets_no_more_invitations_a_week_than_allowed(clinic, clock):
+def test_a_patient_gets_no_more_invitations_a_week_than_allowed(clinic, box):
     clinic.set_rules(most_invitations_per_week=2)
     clinic.open_hours(10, 9, 10)
     ada = clinic.add_patient("Ada")
@@ -61,7 +61,7 @@ def test_a_patient_gets_no_more_invitations_a_week_than_allowed(clinic, clock):
     assert head in clinic.invited(first)
     clinic.close(first)
     assert "most invitations" in clinic.try_opening_call().json()["detail"]
-    clock.now = at(7, 9)
+    box.now = at(7, 9)
     assert len(clinic.invited(clinic.open_call(closes_at=at(7, 18).isoformat()))) == 2
 
 

@@ -75,11 +75,11 @@ def test_a_patient_who_was_told_hears_of_a_change_and_a_cancellation(day, clinic
     assert [each["kind"] for each in day.letters()[8:]] == ["cancelled"] * 5
 
 
-def test_a_front_for_another_list_or_a_day_that_has_begun_cannot_be_adopted(day, clock):
+def test_a_front_for_another_list_or_a_day_that_has_begun_cannot_be_adopted(day, box):
     result = day.search()
     ok(day.try_listing("Ada"))
     assert refusal(day.try_adopting(result)) == (409, "search_outdated")
-    result, clock.now = day.search(), at(3, 8)
+    result, box.now = day.search(), at(3, 8)
     assert "too late" in day.try_adopting(result).text
 
 
@@ -93,7 +93,7 @@ def test_one_more_nurse_ends_the_day_sooner_and_is_compared(day, console_as):
     assert ok(day.try_adopting(more))["extra_servers"] == {"Nurse": 1}
 
 
-def test_stopping_keeps_the_best_front_so_far(day, clinic, monkeypatch):
+def test_stopping_keeps_the_best_front_so_far(day, clinic, monkeypatch, service):
     def stop_at_first_report(service, lease, progress):
         if progress < 1:
             with service.writing() as tx:

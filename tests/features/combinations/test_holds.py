@@ -13,22 +13,22 @@ def held(hospital):
     return hospital.ask(hospital.refer("Ada", hospital.lab, hospital.imaging))
 
 
-def test_held_time_goes_to_nobody_else_until_the_hold_lapses(hospital, held, clock):
+def test_held_time_goes_to_nobody_else_until_the_hold_lapses(hospital, held, box):
     [ben] = hospital.refer("Ben", hospital.imaging)
     assert hospital.imaging.blocks() == hospital.ask([ben])["options"] == []
     assert "held for a few minutes" in hospital.imaging.try_booking(ben, 1, 10.5).text
-    clock.now += timedelta(minutes=5)
+    box.now += timedelta(minutes=5)
     assert hospital.imaging.blocks() == [(at(1, 10.5), at(1, 11))]
     hospital.imaging.book(ben, 1, 10.5)
 
 
-def test_a_lapsed_option_can_be_booked_while_it_is_free(hospital, held, clock):
-    clock.now += timedelta(hours=1)
+def test_a_lapsed_option_can_be_booked_while_it_is_free(hospital, held, box):
+    box.now += timedelta(hours=1)
     assert ok(hospital.try_choosing(held))["status"] == "booked"
 
 
-def test_if_one_part_has_gone_nothing_is_booked_and_there_are_fresh_options(hospital, held, clock):
-    clock.now += timedelta(minutes=6)
+def test_if_one_part_has_gone_nothing_is_booked_and_there_are_fresh_options(hospital, held, box):
+    box.now += timedelta(minutes=6)
     hospital.imaging.book(*hospital.refer("Ben", hospital.imaging), 1, 10.5)
     hospital.imaging.open_hours(1, 11, 11.5)
     assert refusal(hospital.try_choosing(held)) == (409, "option_gone")

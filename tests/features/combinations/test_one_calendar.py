@@ -4,7 +4,6 @@ from datetime import timedelta
 
 import pytest
 
-from slotcall.workers.sweep import tend_calendar
 from tests.support.clinic import at, ok, start_of, window
 from tests.support.hospital import group, set_groups
 from tests.support.pages import submit, words
@@ -70,14 +69,14 @@ def test_a_round_never_takes_a_held_slot(hospital, clinic):
     ok(hospital.try_choosing(held))
 
 
-def test_an_automatic_call_waits_for_a_hold_to_lapse(hospital, clinic, service, clock):
+def test_an_automatic_call_waits_for_a_hold_to_lapse(hospital, clinic, box):
     clinic.set_rules(on_release=True, batch_minutes=0)
     clinic.open_hours(3, 9, 9.5)
     hospital.ask(hospital.refer("Ada", clinic))
-    tend_calendar(service)
+    box.tick("calendar")
     assert clinic.items("/calls") == []
-    clock.now += timedelta(minutes=5)
-    tend_calendar(service)
+    box.now += timedelta(minutes=5)
+    box.tick("calendar")
     assert len(clinic.items("/calls")) == 1
 
 

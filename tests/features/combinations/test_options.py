@@ -99,10 +99,10 @@ def test_nothing_is_offered_or_booked_after_a_due_date(hospital):
     assert refusal(hospital.imaging.try_booking(scan, 3, 9)) == (422, "past_due")
 
 
-def test_a_due_date_that_has_passed_keeps_nobody_waiting(hospital, clock):
+def test_a_due_date_that_has_passed_keeps_nobody_waiting(hospital, box):
     hospital.open_days(3)
     [scan] = hospital.refer("Ada", hospital.imaging, due_on=str(at(1, 12).date()))
-    clock.now = at(2, 8)
+    box.now = at(2, 8)
     assert start_of(hospital.book([scan])[0]) == at(3, 8)
 
 

@@ -12,14 +12,14 @@ from tests.support.hospital import Hospital
 PATIENTS = 110
 
 
-def test_the_service_books_what_the_simulator_booked(clinic, clock):
+def test_the_service_books_what_the_simulator_booked(clinic, box):
     scenario = shrunk(reference_scenario())
-    calendars, arrivals = trace(scenario, clock.now, seed=3)
+    calendars, arrivals = trace(scenario, box.now, seed=3)
     departments = {
         each.name: set_up(clinic, each, calendars[each.name]) for each in scenario.departments
     }
     hospital, seen = Hospital(clinic), Counter()
-    for number, (clock.now, visits, combined) in enumerate(arrivals[:PATIENTS]):
+    for number, (box.now, visits, combined) in enumerate(arrivals[:PATIENTS]):
         patient = clinic.add_patient(f"P{number}")
         referrals = [
             clinic.add(

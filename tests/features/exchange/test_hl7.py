@@ -1,7 +1,6 @@
 import hl7
 import pytest
 
-from slotcall.workers.sweep import tend_calendar
 from tests.support.clinic import at, ok, span_of
 from tests.support.pages import submit, words
 
@@ -65,19 +64,19 @@ def test_a_move_keeps_the_appointment_and_a_repeat_does_not_undo_it(clinic, even
 
 
 @pytest.mark.parametrize("event", ["S15", "S17"])
-def test_a_cancellation_frees_the_time_and_starts_a_call(service, clinic, event):
+def test_a_cancellation_frees_the_time_and_starts_a_call(clinic, event, box):
     send(clinic, siu("S12", 1, TQ1.replace("0304", "0307")))
     clinic.set_rules(on_cancellation=True, batch_minutes=0)
     ben = clinic.refer("Ben")
     assert send(clinic, siu(event, 2))[0] == "AA"
     assert clinic.blocks() == [(at(4, 9), at(4, 10))]
-    tend_calendar(service)
+    box.tick("calendar")
     assert clinic.invited(clinic.items("/calls")[0]["id"]) == {ben}
 
 
-def test_a_no_show_is_marked(clinic, clock):
+def test_a_no_show_is_marked(clinic, box):
     send(clinic, siu("S12", 1, TQ1))
-    clock.now = at(1, 11)
+    box.now = at(1, 11)
     assert send(clinic, siu("S26", 2))[0] == "AA"
     assert visits(clinic)[0][0] == "no_show"
 

@@ -3,7 +3,6 @@ import io
 
 import pytest
 
-from slotcall.workers.sweep import tend_calendar
 from tests.support.clinic import at, ok
 from tests.support.installation import slotcall
 from tests.support.sheets import (
@@ -36,8 +35,8 @@ def test_a_preview_changes_nothing_and_neither_does_a_second_import_or_an_export
 
 
 @pytest.mark.parametrize("kind", SAMPLES)
-def test_a_template_imports_as_it_is(clinic, clock, kind):
-    clock.now = at(0, 8).replace(year=2030)
+def test_a_template_imports_as_it_is(clinic, box, kind):
+    box.now = at(0, 8).replace(year=2030)
     template = clinic.client.get(f"/api/v1/imports/{kind}/template").content
     assert counts(imported(clinic, kind, template)) == (1, 0, 0, 0)
 
@@ -114,15 +113,15 @@ def test_a_file_past_the_size_is_refused_at_once(clinic):
     assert (reply.status_code, "30 MB" in reply.text) == (413, True)
 
 
-def test_a_previewed_file_is_erased_after_a_day(service, clinic, clock, console_as):
+def test_a_previewed_file_is_erased_after_a_day(clinic, box, console_as):
     imported(clinic, "patients", SAMPLES["patients"], preview=True)
     console = console_as("scheduler")
     assert "Import it" in console.get("/imports/1").text
-    clock.now = at(0, 19)
-    tend_calendar(service)
+    box.now = at(0, 19)
+    box.tick("calendar")
     assert "Import it" in console.get("/imports/1").text
-    clock.now = at(1, 8)
-    tend_calendar(service)
+    box.now = at(1, 8)
+    box.tick("calendar")
     assert "Import it" not in console_as("admin").get("/imports/1").text
 
 

@@ -18,7 +18,7 @@ from tests.support.servers import postgres_tools
 
 
 def test_a_backup_made_while_running_restores_whole(request, service, everything, tmp_path):
-    source, file = request.getfixturevalue("database_url"), tmp_path / "backup"
+    source, file = service.settings.database_url.replace("+psycopg", ""), tmp_path / "backup"
     with ExitStack() as stack:
         if source.startswith("sqlite"):
             assert slotcall("backup", file, database_url=source).returncode == 0

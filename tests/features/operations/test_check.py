@@ -58,7 +58,9 @@ def test_each_kind_of_damage_is_found(service):
         assert "acknowledged is stored" in broken(tx)
 
 
-def test_the_command_finds_a_double_booking_even_without_the_schemas_guard(service, database_url):
+def test_the_command_finds_a_double_booking_even_without_the_schemas_guard(request, box, service):
+    request.addfinalizer(box.close)
+    database_url = service.settings.database_url
     assert slotcall("check", database_url=database_url).returncode == 0
     guard = "ALTER TABLE slots DROP CONSTRAINT ex_slots_no_overlap"
     if database_url.startswith("sqlite"):

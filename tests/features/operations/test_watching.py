@@ -7,7 +7,6 @@ from prometheus_client.parser import text_string_to_metric_families
 from sqlalchemy import text
 
 from slotcall.common import logs
-from slotcall.features.operations import readiness
 from tests.support.servers import free_port
 
 
@@ -18,14 +17,15 @@ def trouble(visitor):
     return found
 
 
-def test_readiness_names_each_part_that_is_not_working(service, visitor, clock, redis):
+def test_readiness_names_each_part_that_is_not_working(service, visitor, box, redis):
+    box.now += timedelta(minutes=1)
     assert trouble(visitor) == {"sweep"}
-    readiness.beat(service)
+    box.advance_to(box.now)
     service.settings = service.settings.model_copy(update={"broker_url": redis.url})
     assert trouble(visitor) == set()
     nobody = f"redis://127.0.0.1:{free_port()}"
     service.settings = service.settings.model_copy(update={"broker_url": nobody})
-    clock.now += timedelta(minutes=1)
+    box.now += timedelta(minutes=1)
     with service.writing() as tx:
         tx.db.execute(text("UPDATE alembic_version SET version_num = '0001'"))
     assert trouble(visitor) == {"broker", "migrations", "sweep"}

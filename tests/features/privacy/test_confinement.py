@@ -1,9 +1,9 @@
 """Staff who are limited to some departments, and a patient's link against another's data."""
 
 import pytest
-from fastapi.testclient import TestClient
 
 from slotcall.features.exchange.sheets.options import Kind
+from slotcall.testing.wires import client_for
 from tests.support.clinic import Clinic, at, ok, window
 from tests.support.everything import NOTE, ZELDA, contents
 from tests.support.pages import csrf_token, hidden_fields, submit, words
@@ -77,13 +77,13 @@ def test_an_admin_sets_the_limits_and_cannot_have_any(hospital, console_as):
 
 
 @pytest.mark.parametrize("by", ["page", "program"])
-def test_a_link_neither_shows_nor_changes_another_patients_data(service, everything, visitor, by):
+def test_a_link_neither_shows_nor_changes_another_patients_data(service, everything, by):
     clinic = everything.imaging
     own = clinic.booked_patient("Ada", 12, 9)
     clinic.open_call()
     clinic.bid(own, window(1, 10, 11))
     token = clinic.link(own).rpartition("/")[2]
-    client = TestClient(visitor.app, headers={"Authorization": f"Bearer {token}"})
+    client = client_for(service, token)
     form = FILLED | {"csrf_token": csrf_token(client.get(f"/p/{token}/contact"))}
     before = ok(clinic.client.get("/api/v1/patients/1/export"))
     for method, path in PATIENT_PAGES if by == "page" else PATIENT_API:

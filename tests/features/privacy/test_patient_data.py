@@ -26,7 +26,7 @@ def test_reading_a_record_is_logged_with_who_read_it(clinic, console_as):
     read = clinic.items("/audit", search="patient.read")
     assert [(each["actor"], each["subject_id"]) for each in read] == [
         *[("read-only", 1)] * 4,
-        *[("admin key", 1)] * 4,
+        *[("sandbox", 1)] * 4,
     ]
     clinic.get("/fhir/Patient"), clinic.get("/patients"), console.get("/patients?q=ada")
     listed = clinic.items("/audit", search="list.read")
@@ -53,12 +53,12 @@ def test_no_table_that_points_at_a_patient_is_left_out_of_an_export():
 
 
 def test_erasing_leaves_no_trace_of_who_it_was_and_breaks_no_page(
-    service, everything, clock, console_as, visitor
+    service, everything, box, console_as, visitor
 ):
     clinic = everything.imaging
     link, other = clinic.link(1), clinic.booked_patient("Ada", 12, 9)
     assert refusal(clinic.post("/patients/1/erase")) == (409, "still_expected")
-    clock.now = at(5, 8)
+    box.now = at(5, 8)
     admin = console_as("admin")
     pages = [path for method, path in CONSOLE if method == "GET" and admin.get(path).is_success]
     assert "is erased" in words(submit(admin, "/patients/1/erase"))
@@ -73,15 +73,15 @@ def test_erasing_leaves_no_trace_of_who_it_was_and_breaks_no_page(
 
 
 def test_old_messages_and_job_inputs_go_only_once_an_admin_says_so(
-    service, everything, clock, console_as, monkeypatch
+    service, everything, box, console_as, monkeypatch
 ):
     monkeypatch.setattr(retention, "AT_ONCE", 2)
     clinic = everything.imaging
     ok(clinic.put("/retention", message_days=None, job_days=None))
     keep(service, Channel.EMAIL)
-    clock.now = at(40, 8)
+    box.now = at(40, 8)
     unsent = clinic.booked_patient("Ada", 90, 9)
-    clock.now = at(80, 8)
+    box.now = at(80, 8)
     before = contents(service, but=["tallies", "replies"])
     retention.purge(service)
     assert contents(service, but=["tallies", "replies"]) == before

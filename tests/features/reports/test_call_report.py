@@ -2,7 +2,7 @@ from tests.support.clinic import at, window
 from tests.support.pages import words
 
 
-def test_the_report_counts_what_happened_in_its_period(clinic, clock, console_as):
+def test_the_report_counts_what_happened_in_its_period(clinic, box, console_as):
     leaving = clinic.booked_patient("Leaving", 1, 9, minutes=60)
     ada = clinic.booked_patient("Ada", 3, 9, priority=2)
     ben, cy = clinic.refer("Ben", referred_on="2053-02-21"), clinic.refer("Cy")
@@ -13,7 +13,7 @@ def test_the_report_counts_what_happened_in_its_period(clinic, clock, console_as
     clinic.bid(ada, window(1, 9, 9.5))
     clinic.post(f"/referrals/{cy}/decline")
     clinic.close(call)
-    clock.now = at(1, 8)
+    box.now = at(1, 8)
     clinic.cancel(ada, withdraw_referral=True)
 
     def report(first_day, last_day):

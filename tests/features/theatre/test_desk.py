@@ -2,7 +2,6 @@ from datetime import datetime, timedelta
 
 import pytest
 
-from slotcall.workers.sweep import sweep
 from tests.faults.test_races import statuses
 from tests.support.clinic import at, ok, refusal, window
 from tests.support.pages import submit, words
@@ -19,7 +18,7 @@ def test_two_free_rooms_are_recommended_different_surgeries(theatre):
 
 
 @pytest.mark.parametrize(("policy", "first"), [("mpla", 1), ("opla", 1), ("fcfs", 0)])
-def test_looking_ahead_sends_the_costly_surgeon_first(clinic, clock, policy, first):
+def test_looking_ahead_sends_the_costly_surgeon_first(clinic, box, policy, first):
     theatre = Theatre(clinic, policy=policy)
     theatre.begin(theatre.list("Long", minutes=400), theatre.elm)
     waiting = [theatre.list("Hip", rank="junior"), theatre.list("Knee", rank="senior")]
@@ -45,15 +44,15 @@ def test_accepting_and_overriding_are_both_logged(theatre, clinic):
     assert [theatre.surgery(each)["status"] for each in listed].count("sent") == 2
 
 
-def test_a_recommendation_is_outdated_by_a_change_or_by_time(theatre, clock, service):
+def test_a_recommendation_is_outdated_by_a_change_or_by_time(theatre, box):
     theatre.list("Hip")
     before = theatre.advice_for(theatre.ash)
     theatre.list("Knee")
     assert refusal(accept(theatre, before)) == (409, "recommendation_outdated")
     aged = theatre.advice_for(theatre.ash)
-    clock.now += timedelta(minutes=6)
+    box.now += timedelta(minutes=6)
     assert refusal(accept(theatre, aged)) == (409, "recommendation_outdated")
-    sweep(service)
+    box.tick("deadlines")
     ok(accept(theatre, theatre.advice_for(theatre.ash)))
 
 
@@ -64,7 +63,7 @@ def test_advice_that_a_change_overtook_is_not_offered(theatre, service, clinic):
     assert refusal(clinic.client.get(f"/api/v1{theatre.path}/advice")) == (409, "no_advice_yet")
 
 
-def test_a_repeated_tap_changes_nothing(theatre, clock):
+def test_a_repeated_tap_changes_nothing(theatre, box):
     hip = theatre.list("Hip")
     steps = [
         ("send", {"room_id": theatre.ash}),
@@ -74,7 +73,7 @@ def test_a_repeated_tap_changes_nothing(theatre, clock):
     ]
     for step, body in steps:
         once, day = ok(theatre.tap(hip, step, **body)), theatre.get(theatre.path)
-        clock.now += timedelta(minutes=1)
+        box.now += timedelta(minutes=1)
         assert (ok(theatre.tap(hip, step, **body)), theatre.get(theatre.path)) == (once, day)
     assert once["status"] == "running"
 
@@ -85,12 +84,12 @@ def test_two_tablets_cannot_put_two_surgeries_in_one_room(theatre):
     assert statuses(*sending) == {200: 1, 409: 3}
 
 
-def test_impossible_times_are_refused_with_their_cause(theatre, clock):
+def test_impossible_times_are_refused_with_their_cause(theatre, box):
     hip, knee = theatre.list("Hip"), theatre.list("Knee")
     theatre.begin(hip, theatre.ash)
-    clock.now = at(0, 9)
+    box.now = at(0, 9)
     ok(theatre.tap(hip, "end"))
-    clock.now = at(0, 9.5)
+    box.now = at(0, 9.5)
     theatre.begin(knee, theatre.ash)
     for surgery, step, body, cause in [
         (
@@ -122,10 +121,10 @@ def test_an_emergency_goes_next(theatre):
     assert theatre.candidates(theatre.ash) == [bleed]
 
 
-def test_a_start_waits_for_the_turnover_and_for_a_late_surgeon(theatre, clinic, clock):
+def test_a_start_waits_for_the_turnover_and_for_a_late_surgeon(theatre, clinic, box):
     hip, knee = theatre.list("Hip"), theatre.list("Knee", room_ids=[theatre.ash])
     theatre.begin(hip, theatre.ash)
-    clock.now = at(0, 9)
+    box.now = at(0, 9)
     ok(theatre.tap(hip, "end"))
 
     def start():
@@ -136,11 +135,11 @@ def test_a_start_waits_for_the_turnover_and_for_a_late_surgeon(theatre, clinic, 
     assert start() == at(0, 11)
 
 
-def test_a_night_list_runs_past_midnight_with_a_surgery_ten_times_over(clinic, clock, console_as):
-    theatre, clock.now = Theatre(clinic, window(0, 20, 26)), at(0, 20)
+def test_a_night_list_runs_past_midnight_with_a_surgery_ten_times_over(clinic, box, console_as):
+    theatre, box.now = Theatre(clinic, window(0, 20, 26)), at(0, 20)
     hip = theatre.list("Hip", minutes=30, sd_minutes=0)
     theatre.begin(hip, theatre.ash)
-    clock.now = at(1, 1)
+    box.now = at(1, 1)
     theatre.list("Knee")
     assert datetime.fromisoformat(theatre.advice()["surgeries"][0]["end"]["likely"]) >= at(1, 1)
     ok(theatre.tap(hip, "end"))

@@ -69,7 +69,7 @@ def test_a_surgery_that_no_room_can_take_is_named(theatre, clinic):
     assert "no room with id 99" in theatre.try_listing("Toe", room_ids=[99]).text
 
 
-def test_a_duration_is_learned_and_follows_the_surgeries_that_finish(theatre, clinic, clock):
+def test_a_duration_is_learned_and_follows_the_surgeries_that_finish(theatre, clinic, box):
     assert refusal(theatre.try_listing("Hip", minutes=None)) == (422, "no_history")
     cases = [
         {"specialty": "General", "procedure": "hip", "minutes": minutes, "reference": str(number)}
@@ -80,7 +80,7 @@ def test_a_duration_is_learned_and_follows_the_surgeries_that_finish(theatre, cl
     before = theatre.surgery(second)["mean_minutes"]
     assert 55 < before < 70
     theatre.begin(first, theatre.ash)
-    clock.now += timedelta(minutes=150)
+    box.now += timedelta(minutes=150)
     ok(theatre.tap(first, "end"))
     assert theatre.surgery(second)["mean_minutes"] > before + 5
     ok(theatre.tap(first, "undo", status="finished"))

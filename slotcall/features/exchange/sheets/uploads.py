@@ -12,6 +12,7 @@ from slotcall.core.jobs.leases import Lease
 from slotcall.core.jobs.models import UNFINISHED, Job
 from slotcall.core.jobs.queues import Queue
 from slotcall.core.jobs.runner import report
+from slotcall.core.store import due
 from slotcall.core.store.service import Actor, Service, Transaction
 from slotcall.features.exchange.models import Upload
 from slotcall.features.exchange.sheets import importing
@@ -19,6 +20,7 @@ from slotcall.features.exchange.sheets.options import MOST_BYTES, Kind, Options,
 
 IMPORT_JOB = "import"
 KEPT_FOR = timedelta(days=1)
+EXPIRED = select(Upload.id).where(Upload.erase_at <= due.BY)
 
 
 def require_size(size: int) -> None:
@@ -69,10 +71,6 @@ def run_import(service: Service, lease: Lease) -> None:
         if not options.preview and importing.finish(tx, file, upload_id).applied:
             erase(tx, upload_id)
         leases.succeed(tx, lease, file.report.model_dump(mode="json"))
-
-
-def expired(tx: Transaction) -> list[int]:
-    return list(tx.db.scalars(select(Upload.id).where(Upload.erase_at <= tx.now)))
 
 
 def erase(tx: Transaction, upload_id: int) -> None:
