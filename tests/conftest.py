@@ -172,6 +172,7 @@ def installation(request, tmp_path, mailbox):
             postgres = request.getfixturevalue("postgres")
             settings["database_url"] = stack.enter_context(postgres.database())
             settings["broker_url"] = request.getfixturevalue("redis").url
-        installed = stack.enter_context(Installation(tmp_path, **settings))
+        forked = request.node.get_closest_marker("cold_start") is None
+        installed = stack.enter_context(Installation(tmp_path, forked=forked, **settings))
         installed.start()
         yield installed

@@ -33,11 +33,11 @@ def run(service: Service, job_id: int) -> None:
 
 
 def warm_up() -> None:
-    """In the background, load what someone at a desk may soon be waiting for."""
+    threading.Thread(target=load_engines, name="warm-up", daemon=True).start()
 
-    def load() -> None:
-        importlib.import_module("slotcall.engines.calls.optimal")
-        combinations.warm_up(simulator=False)
-        theatre.warm_up(only_desk=True)
 
-    threading.Thread(target=load, name="warm-up", daemon=True).start()
+def load_engines() -> None:
+    """Load what someone at a desk may soon be waiting for."""
+    importlib.import_module("slotcall.engines.calls.optimal")
+    combinations.warm_up(simulator=False)
+    theatre.warm_up(only_desk=True)

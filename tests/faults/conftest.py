@@ -54,7 +54,7 @@ def production(tmp_path, postgres, migrated_postgres, redis, mailbox):
     servers = {"broker_url": redis.url, "smtp_url": mailbox.url, "round_seconds": 1}
     with (
         postgres.database(migrated_postgres) as url,
-        Production(tmp_path, database_url=url, **servers) as installed,
+        Production(tmp_path, forked=True, database_url=url, **servers) as installed,
     ):
         installed.start_server()
         installed.clinic = Clinic(installed.client)

@@ -56,6 +56,7 @@ def test_a_round_survives_a_kill_just_after_the_close(installation, mailbox):
     assert len(clinic.items("/audit", search="appointment.moved")) == 1
 
 
+@pytest.mark.cold_start
 def test_prefer_wait_returns_the_finished_job_and_processes_stop_cleanly(installation):
     _, call = call_with_one_bid(installation)
     reply = installation.client.post(f"/api/v1/calls/{call}/close", headers={"Prefer": "wait=30"})

@@ -61,11 +61,12 @@ def test_a_newcomer_follows_the_printed_tour(new_page, demo):
     see(phone, "Your appointment has moved")
 
 
-@pytest.mark.parametrize("viewport", [DESKTOP, PHONE], ids=["desktop", "phone"])
-def test_the_console_is_accessible(new_page, demo, viewport):
+def test_the_console_is_accessible_on_a_desktop_and_a_phone(new_page, demo):
     _, _, url, *account = demo
-    page = new_page(viewport)
+    page = new_page()
     sign_in(page, url, *account)
     for path in CONSOLE.split():
         assert page.goto(url + path).status == (404 if path == "/nowhere" else 200)
-        check_access(page)
+        for viewport in (DESKTOP, PHONE):
+            page.set_viewport_size(viewport)
+            check_access(page)

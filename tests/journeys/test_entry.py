@@ -5,7 +5,10 @@ from tests.support.provider import GRACE, provider_settings
 
 
 def test_staff_sign_on_and_a_patient_gives_their_date_of_birth(new_page, tmp_path):
-    with provider_settings() as settings, Installation(tmp_path, **settings) as installation:
+    with (
+        provider_settings() as settings,
+        Installation(tmp_path, forked=True, **settings) as installation,
+    ):
         installation.run("user", "add", GRACE, "--no-password")
         installation.start()
         desk = new_page()

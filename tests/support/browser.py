@@ -1,6 +1,6 @@
 """Use pages as a person does: by the words on them."""
 
-from axe_playwright_python.sync_playwright import Axe
+from axe_playwright_python.base import AXE_SCRIPT, AxeResults
 from playwright.sync_api import expect
 
 PHONE = {"width": 320, "height": 640}
@@ -25,7 +25,12 @@ def see(page, words):
 def check_access(page):
     """axe finds nothing, and the page needs no sideways scrolling."""
     page.wait_for_load_state()
-    results = Axe().run(page, options={"runOnly": RULES, "preload": False})
+    if not page.evaluate("'axe' in window"):
+        page.evaluate(AXE_SCRIPT)
+    options = {"runOnly": RULES, "preload": False, "resultTypes": ["violations"]}
+    # Only the violations: what passed takes longer to send here than to find.
+    run = "options => axe.run(options).then(({violations}) => ({violations}))"
+    results = AxeResults(page.evaluate(run, options))
     assert results.violations_count == 0, f"{page.url}\n{results.generate_report()}"
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), page.url
 

@@ -5,9 +5,12 @@ import subprocess
 import sys
 from contextlib import closing, suppress
 from http.client import HTTPConnection
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import httpx
 
+from tests.support.forks import Fork
 from tests.support.servers import free_port, wait_until
 
 _INSTALLED_ELSEWHERE = os.environ.get("TEST_SLOTCALL_COMMAND")
@@ -44,8 +47,17 @@ def is_healthy(url):
     return False
 
 
+def _start_cold(arguments, environment, stdin, stdout, stderr):
+    with stdin.open() as given, stdout.open("a") as printed, stderr.open("a") as errors:
+        streams = {"stdin": given, "stdout": printed, "stderr": errors}
+        return subprocess.Popen([*COMMAND, *arguments], env=environment, **streams)
+
+
 class Installation:
-    def __init__(self, folder, **settings):
+    """Its processes start cold, as a user's do, unless it is told to fork them."""
+
+    def __init__(self, folder, *, forked=False, **settings):
+        self._start = Fork if forked else _start_cold
         self.port = free_port()
         self.url = f"http://127.0.0.1:{self.port}"
         self.settings = {
@@ -61,18 +73,21 @@ class Installation:
         self.client = httpx.Client(base_url=self.url, headers=headers, timeout=60, trust_env=False)
 
     def run(self, *arguments, stdin=""):
-        done = slotcall(*arguments, stdin=stdin, **self.settings)
-        assert done.returncode == 0, done.stderr
-        return done.stdout
+        with TemporaryDirectory() as folder:
+            given, printed, errors = (Path(folder, name) for name in ("in", "out", "errors"))
+            given.write_text(stdin)
+            process = self._start(arguments, environment(**self.settings), given, printed, errors)
+            assert process.wait(60) == 0, printed.read_text() + errors.read_text()
+            return printed.read_text()
 
     def spawn(self, command, *arguments, name=None):
-        with self.log.open("a") as log:
-            self.processes[name or command] = subprocess.Popen(
-                [*COMMAND, command, *arguments],
-                env=environment(**self.settings),
-                stdout=log,
-                stderr=log,
-            )
+        self.processes[name or command] = self._start(
+            [command, *map(str, arguments)],
+            environment(**self.settings),
+            Path(os.devnull),
+            self.log,
+            self.log,
+        )
 
     def start(self):
         if "broker_url" in self.settings:
