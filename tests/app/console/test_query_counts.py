@@ -1,10 +1,9 @@
 """No console page asks the database once for each of its rows."""
 
-from sqlalchemy import Engine, event
-
 from tests.support.clinic import Clinic, window
 from tests.support.routes import CONSOLE
 from tests.support.sheets import imported
+from tests.support.statements import statements
 from tests.support.theatre import Theatre
 
 
@@ -37,17 +36,10 @@ def add_rows(clinic, numbers):
 
 def query_counts(console, call):
     counts = {}
-
-    def count(*_):
-        counts[path] += 1
-
-    event.listen(Engine, "before_cursor_execute", count)
-    try:
-        for path in (path for method, path in CONSOLE if method == "GET"):
-            counts[path] = 0
+    for path in (path for method, path in CONSOLE if method == "GET"):
+        with statements() as sent:
             console.get(path.replace("/calls/1", f"/calls/{call}"))
-    finally:
-        event.remove(Engine, "before_cursor_execute", count)
+        counts[path] = len(sent)
     return counts
 
 
