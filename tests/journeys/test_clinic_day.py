@@ -27,7 +27,7 @@ def test_a_manager_goes_from_a_list_of_patients_to_an_adopted_schedule(
         page.get_by_label(f"Resource, row {row}").select_option(name)
         fill(page, {f"Mean minutes, row {row}": minutes, f"Standard deviation, row {row}": 5})
     check_access(page)
-    for words in ("Save the pathway", "Add a day", "Add the day"):
+    for words in ("Add the pathway", "Add a day", "Add the day"):
         press(page, words)
     for name in PATIENTS:
         clinic.add_patient(name)

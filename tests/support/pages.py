@@ -2,6 +2,7 @@
 
 import html
 import re
+from html.parser import HTMLParser
 
 PASSWORD = "a long enough password"
 
@@ -15,11 +16,38 @@ def csrf_token(reply):
     return re.search(r'name="csrf_token" value="(\w+)"', reply.text)[1]
 
 
-def hidden_fields(reply):
-    fields = {}
-    for name, value in re.findall(r'type="hidden" name="(.+?)" value="(.*?)"', reply.text):
-        fields.setdefault(name, []).append(html.unescape(value))
-    return fields
+class _Fields(HTMLParser):
+    def __init__(self):
+        super().__init__()
+        self.forms, self._select = [], None
+
+    def handle_starttag(self, tag, attrs):
+        given = dict(attrs)
+        if tag == "form":
+            self.forms.append({})
+        elif tag == "select":
+            self._select = given["name"]
+        elif tag == "option" and self._select:
+            if "selected" in given or self._select not in self.forms[-1]:
+                self.forms[-1][self._select] = [given["value"]]
+        elif tag == "input" and ("checked" in given or given["type"] not in ("checkbox", "radio")):
+            self.forms[-1].setdefault(given["name"], []).append(given["value"])
+
+    def handle_endtag(self, tag):
+        if tag == "select":
+            self._select = None
+
+
+def as_drawn(reply):
+    """What a browser would send from the page's longest form."""
+    parser = _Fields()
+    parser.feed(reply.text)
+    return max(parser.forms, key=len)
+
+
+def edit(client, url, **typed):
+    """Open a form, change some of its fields, and save. An empty list unticks."""
+    return client.post(url, data=as_drawn(client.get(url)) | typed)
 
 
 def submit(client, url, form_page="/", **fields):

@@ -1,9 +1,15 @@
-"""A real HTTP server on loopback that keeps what it is sent."""
+"""Real HTTP servers on loopback."""
 
 import threading
+from contextlib import contextmanager
 from email.message import Message
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import NamedTuple
+
+import uvicorn
+
+from slotcall.app.main import serving
+from slotcall.cli import server
 
 
 class Received(NamedTuple):
@@ -13,6 +19,8 @@ class Received(NamedTuple):
 
 
 class Receiver:
+    """It keeps what it is sent."""
+
     def __init__(self):
         self.requests, self.status = [], 204
         receiver = self
@@ -43,3 +51,18 @@ class Receiver:
     def __exit__(self, *_):
         self._server.shutdown()
         self._server.server_close()
+
+
+@contextmanager
+def listening(service):
+    """Serve the application from a thread, with no background work, and give its address."""
+    with server.listening("127.0.0.1", 0) as listener:
+        url = server.address_of(listener)
+        service.settings = service.settings.model_copy(update={"public_url": url})
+        running = uvicorn.Server(uvicorn.Config(serving(service), log_config=None))
+        (thread := threading.Thread(target=running.run, args=([listener],))).start()
+        try:
+            yield url
+        finally:
+            running.should_exit = True
+            thread.join()

@@ -11,6 +11,7 @@ from slotcall.app.web.forms import Posted, checked_form
 from slotcall.app.web.page import Page, on_refusal_show
 from slotcall.app.web.turns import IN_TURN
 from slotcall.common.language import later, speaking
+from slotcall.core.messages import routes
 from slotcall.core.patients import records
 from slotcall.core.patients.models import Channel
 from slotcall.core.patients.schemas import Preferences
@@ -67,15 +68,17 @@ def home(page: PatientPage) -> Response:
 
 @router.get("/contact")
 def ask_how(page: PatientPage) -> Response:
-    return page.show("contact.html", page.me())
+    with page.reading() as tx:
+        in_use = routes.channel_in_use(tx.get(Referral, page.referral_id).patient, tx.settings)
+    return page.show("contact.html", page.me(), in_use=in_use)
 
 
 @router.post("/contact")
 @on_refusal_show(ask_how)
 def save_how(page: PatientPage) -> Response:
+    edited = page.form.changes(Preferences)
+    if edited.channel is Channel.SMS:  # Asking for texts takes back an opt-out.
+        edited = edited.model_copy(update={"sms_opted_out": False})
     with page.writing() as tx:
-        patient = tx.get(Referral, page.referral_id).patient
-        # Asking for texts here takes back an earlier opt-out; nothing else does.
-        opted_out = patient.sms_opted_out and page.form.text("channel") != Channel.SMS
-        records.change(tx, patient.id, page.form.parse(Preferences, sms_opted_out=opted_out))
+        records.change(tx, tx.get(Referral, page.referral_id).patient_id, edited)
     return page.redirect(page.home, later("Thank you. We have saved that."))

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Annotated, get_origin
 
 from fastapi import Depends, Request
+from pydantic.fields import FieldInfo
 from starlette.datastructures import FormData
 
 from slotcall.common.errors import Fault, Invalid, Model, NotAllowed, validated
@@ -34,24 +35,27 @@ class Form:
 
     def parse(self, model: type[Model], **known: object) -> Model:
         """Validate the form as the API would a body. An empty box counts as null."""
-        data: dict[str, object] = {}
-        for name, declared in model.model_fields.items():
-            if get_origin(declared.annotation) is list:
-                data[name] = self.texts(name) or (None if declared.is_required() else [])
-            elif name in self.values:
-                data[name] = self.text(name) or None
-            elif declared.annotation is bool:
-                data[name] = False  # A browser sends nothing for a box that is not ticked.
+        data = {
+            name: self._read(name, declared)
+            for name, declared in model.model_fields.items()
+            if name in self.values or _is_list(declared) or declared.annotation is bool
+        }
         return validated(model, **(data | known))
 
     def changes(self, model: type[Model], **read_as: object) -> Model:
-        """Only the fields edited on this page, so that it undoes nobody else's change."""
-        edited = (
-            name for name in model.model_fields if self._given(name) != self._given(f"was.{name}")
-        )
-        return validated(
-            model, **{name: read_as.get(name, self.text(name) or None) for name in edited}
-        )
+        """Only what was edited on this page.
+
+        So saving undoes nobody else's change, and keeps a value that the page shows rounded.
+        """
+        data = {
+            name: read_as[name] if name in read_as else self._read(name, declared)
+            for name, declared in model.model_fields.items()
+            if self.edited(name)
+        }
+        return validated(model, **data)
+
+    def edited(self, name: str) -> bool:
+        return set(self.texts(name)) - {""} != set(self.texts(f"was.{name}")) - {""}
 
     def rows(self, name: str) -> list[dict[str, str]]:
         """A grid's filled cells, without the rows that are blank or ticked for removal."""
@@ -76,8 +80,16 @@ class Form:
             raise Invalid("This had a hidden control character. Check it again.", field=name)
         return str(value).replace("\0", "")
 
-    def _given(self, name: str) -> set[str]:
-        return set(self.texts(name)) - {""}
+    def _read(self, name: str, declared: FieldInfo) -> object:
+        if _is_list(declared):
+            return self.texts(name) or (None if declared.is_required() else [])
+        if declared.annotation is bool and name not in self.values:
+            return False  # A browser sends nothing for a box that is not ticked.
+        return self.text(name) or None
+
+
+def _is_list(declared: FieldInfo) -> bool:
+    return get_origin(declared.annotation) is list
 
 
 async def _posted(request: Request) -> AsyncIterator[FormData]:

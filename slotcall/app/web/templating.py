@@ -91,6 +91,7 @@ environment.filters.update(
     sentence=lambda text: text[:1].upper() + text[1:],
     paired=lambda names: [(name, name) for name in names],
     as_typed=lambda instant, zone: f"{instant.astimezone(zone):%H:%M}" if instant else "",
+    exact=lambda value: f"{value!r}".removesuffix(".0") if isinstance(value, float) else value,
     counted=counted,
     figure=figure,
     percent=percent,

@@ -63,12 +63,13 @@ def set_holidays(tx: Transaction, department_id: int, details: HolidaysIn) -> li
     coming = select(Slot.end).where(of_department(department.id, tx.now, None))
     until = tx.db.scalar(coming.order_by(Slot.start.desc()).limit(1)) or tx.now
     before = closed.holidays(department, tx.now, until + timedelta(weeks=104))
-    department.holidays = details.calendar
+    if details.calendar != department.holidays:
+        department.holidays = details.calendar
+        log.record(tx, "department.holidays_changed", department.id, calendar=details.calendar)
     displaced = _clear(
         tx, department, closed.holidays(department, tx.now, until), displace=details.displace
     )
     weekly.reopen(tx, department, before)
-    log.record(tx, "department.holidays_changed", department.id, calendar=details.calendar)
     return displaced
 
 

@@ -21,6 +21,13 @@ def route_to(patient: Patient, settings: Settings) -> Route | None:
     return Route(Channel.SMS, mobile) if mobile else by_email(patient.email)
 
 
+def channel_in_use(patient: Patient, settings: Settings) -> Channel | None:
+    """None for a patient who wants messages and cannot be reached."""
+    if route := route_to(patient, settings):
+        return route.channel
+    return Channel.NONE if patient.channel is Channel.NONE else None
+
+
 def by_email(address: str | None) -> Route | None:
     return Route(Channel.EMAIL, address) if address else None
 

@@ -22,10 +22,10 @@ def of(tx: Transaction, department_id: int) -> CallRules:
 def change(tx: Transaction, department_id: int, details: RulesChange) -> CallRules:
     department = tx.locked(Department, department_id)
     rules = of(tx, department.id)
-    tx.db.add(rules)
     causes = rules.causes
     if changed := apply_change(rules, details):
         _require_room_to_call(rules)
+        tx.db.add(rules)
         # Switching a trigger on must not call on all that happened while it was off.
         vacancies.pass_over(tx, department.id, rules.causes - causes)
         if changed.keys() & {"timetable_days", "timetable_at"}:

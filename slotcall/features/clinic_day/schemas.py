@@ -1,3 +1,4 @@
+import csv
 from datetime import datetime
 from typing import Annotated
 
@@ -146,8 +147,21 @@ class ResourceRows(Input):
     resources: list[ResourceRow]
 
 
+def in_one_box(names: list[str]) -> str:
+    """With commas between, and a name in quotes if it has a comma of its own."""
+    return ", ".join(
+        '"{}"'.format(name.replace('"', '""')) if "," in name or name[0] == '"' else name
+        for name in names
+    )
+
+
 def _listed(names: object) -> object:
-    return [name for name in names.split(",") if name.strip()] if isinstance(names, str) else names
+    if not isinstance(names, str):
+        return names
+    try:
+        return [name for name in next(csv.reader([names], skipinitialspace=True)) if name.strip()]
+    except csv.Error:
+        raise ValueError("Write the names on one line, with commas between") from None
 
 
 class StepRow(engine.Step):

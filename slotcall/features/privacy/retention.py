@@ -26,8 +26,9 @@ def of(tx: Transaction) -> RetentionIn:
 
 
 def put(tx: Transaction, details: RetentionIn) -> None:
-    tx.db.merge(Retention(id=1, **details.model_dump()))
-    log.record(tx, "retention.changed", 1, **details.model_dump())
+    if details.model_dump() != of(tx).model_dump():
+        tx.db.merge(Retention(id=1, **details.model_dump()))
+        log.record(tx, "retention.changed", 1, **details.model_dump())
 
 
 def purge(service: Service) -> None:

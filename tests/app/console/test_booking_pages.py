@@ -6,7 +6,7 @@ import pytest
 from slotcall.core.booking.week import lay_out
 from slotcall.core.departments.models import Resource
 from tests.support.clinic import MONDAY, at, ok, window
-from tests.support.pages import hidden_fields, submit, words
+from tests.support.pages import as_drawn, submit, words
 
 CLOCKS_GO_FORWARD, CLOCKS_GO_BACK = "2053-03-09", "2053-11-02"
 
@@ -101,11 +101,11 @@ def test_a_stale_page_cancels_no_time_that_it_did_not_show(console, clinic):
     clinic.open_hours(1, 9, 11)
     ada = clinic.refer("Ada")
     url = f"/appointments/{clinic.book(ada, 1, 9)}/cancel"
-    stale = hidden_fields(console.get(url))
+    stale = as_drawn(console.get(url))
     ok(clinic.try_moving(1, 1, 10))
     refused = console.post(url, data=stale)
     assert (refused.status_code, clinic.time_of(ada)) == (409, at(1, 10))
-    console.post(url, data=hidden_fields(refused))
+    console.post(url, data=as_drawn(refused))
     assert clinic.time_of(ada) is None
 
 

@@ -1,11 +1,11 @@
 from tests.support.clinic import at, ok, refusal
-from tests.support.pages import hidden_fields, words
+from tests.support.pages import as_drawn, words
 
 
 def test_a_patient_cancels_and_says_whether_they_still_need_the_visit(clinic, visitor):
     ada = clinic.booked_patient("Ada", 5, 9)
     url = clinic.link(ada) + "/cancel"
-    form = hidden_fields(visitor.get(url))
+    form = as_drawn(visitor.get(url))
     assert "whether you still need" in words(visitor.post(url, data=form))
     assert clinic.time_of(ada) == at(5, 9)
     done = visitor.post(url, data=form | {"withdraw_referral": "no"})
@@ -17,7 +17,7 @@ def test_a_patient_cancels_and_says_whether_they_still_need_the_visit(clinic, vi
 def test_an_old_page_does_not_cancel_a_time_that_the_patient_has_not_seen(clinic, visitor):
     ada = clinic.booked_patient("Ada", 5, 9)
     url = clinic.link(ada) + "/cancel"
-    form = hidden_fields(visitor.get(url)) | {"withdraw_referral": "no"}
+    form = as_drawn(visitor.get(url)) | {"withdraw_referral": "no"}
     clinic.open_hours(2, 9, 9.5)
     ok(clinic.try_moving(clinic.appointment_of(ada)["id"], 2, 9))
     assert "has just moved" in words(visitor.post(url, data=form))

@@ -3,7 +3,7 @@ import re
 import pytest
 
 from tests.support.clinic import at, ok, refusal, span_of, window
-from tests.support.pages import hidden_fields, words
+from tests.support.pages import as_drawn, words
 
 
 @pytest.fixture
@@ -27,9 +27,7 @@ def times_on(reply):
 def step(visitor, link, name, **fields):
     if name != "confirm":
         return visitor.get(f"{link}/{name}", params=fields)
-    return visitor.post(
-        f"{link}/confirm", data=hidden_fields(visitor.get(f"{link}/decline")) | fields
-    )
+    return visitor.post(f"{link}/confirm", data=as_drawn(visitor.get(f"{link}/decline")) | fields)
 
 
 def test_nothing_changes_until_the_patient_confirms(visitor, clinic, link):
@@ -56,7 +54,7 @@ def test_changing_an_answer_keeps_its_order(visitor, clinic, ada, link):
 def test_confirming_after_the_close_says_so_kindly(visitor, clinic, box, ada, link):
     review = step(visitor, link, "review", time=times_on(visitor.get(f"{link}/choose")))
     box.now = at(0, 18)
-    reply = visitor.post(f"{link}/confirm", data=hidden_fields(review))
+    reply = visitor.post(f"{link}/confirm", data=as_drawn(review))
     assert reply.status_code == 409
     assert "The time to answer has ended" in words(reply)
     assert "Sunday 23 March 2053" in words(reply)
@@ -123,7 +121,7 @@ def test_the_page_follows_the_answer_to_its_outcome_and_beyond(visitor, clinic, 
 
 
 def test_a_page_left_open_does_not_answer_the_next_call(visitor, clinic, ada, link):
-    stale = hidden_fields(visitor.get(f"{link}/decline"))
+    stale = as_drawn(visitor.get(f"{link}/decline"))
     ok(clinic.post("/calls/1/cancel"))
     clinic.open_call()
     assert "out of date" in words(visitor.post(f"{link}/decline", data=stale))

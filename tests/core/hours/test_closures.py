@@ -3,7 +3,7 @@ from datetime import UTC, date, datetime
 import pytest
 
 from tests.support.clinic import ZONE, at, ok, refusal, window
-from tests.support.pages import hidden_fields, submit, words
+from tests.support.pages import as_drawn, submit, words
 
 EVERY_DAY = [{"weekday": day, "start": "09:00", "end": "10:00"} for day in range(7)]
 
@@ -64,7 +64,7 @@ def test_the_console_lists_who_is_affected_before_it_closes(clinic, console_as):
     asked = submit(console, url, first_day="2053-03-05", reason="Repair")
     assert "Ada" in words(asked)
     assert clinic.time_of(ada) == at(2, 9)
-    console.post(url, data=hidden_fields(asked) | {"displace": "yes"})
+    console.post(url, data=as_drawn(asked) | {"displace": "yes"})
     assert clinic.time_of(ada) is None
     waiting = words(console.get("/waiting-list"))
     assert waiting.index("Ada") < waiting.index("Ben")

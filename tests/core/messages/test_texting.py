@@ -8,7 +8,7 @@ import pytest
 from slotcall.core.messages import texting, twilio
 from slotcall.core.store.settings import Settings
 from tests.support.clinic import at, ok
-from tests.support.pages import submit, words
+from tests.support.pages import as_drawn, edit, submit, words
 from tests.support.twilio import ACCOUNT, TOKEN, Twilio
 
 MOBILE = "+14165550123"
@@ -144,3 +144,20 @@ def test_the_signature_agrees_with_twilios_published_example():
 def test_the_other_channel_serves_when_their_own_cannot(clinic, carrier, details, sent):
     texted_patient(clinic, **details)
     assert [channel for channel, _ in state(clinic)] == sent
+
+
+@pytest.mark.parametrize(("email", "shown"), [("ada@example.org", ["email"]), (None, None)])
+def test_only_asking_for_texts_takes_back_a_stop(clinic, carrier, visitor, email, shown):
+    patient, referral = texted_patient(clinic, email=email)
+    ok(clinic.patch(f"/patients/{patient}", sms_opted_out=True))
+    url = f"{clinic.link(referral)}/contact"
+
+    def after_saving(**chosen):
+        edit(visitor, url, **chosen)
+        stored = clinic.get(f"/patients/{patient}")
+        return stored["channel"], stored["sms_opted_out"]
+
+    assert as_drawn(visitor.get(url)).get("channel") == shown
+    assert after_saving(language="fr") == ("sms", True)
+    assert after_saving(channel="sms") == ("sms", False)
+    assert after_saving(channel="none") == ("none", False)

@@ -1,7 +1,7 @@
 import pytest
 
 from tests.support.clinic import ok, refusal
-from tests.support.pages import hidden_fields, submit, words
+from tests.support.pages import as_drawn, submit, words
 
 
 def test_a_record_number_belongs_to_one_patient(clinic):
@@ -79,12 +79,10 @@ def test_the_waiting_list_is_by_priority_then_by_wait(clinic, console_as):
 
 def test_an_edit_from_a_stale_page_undoes_no_other_change(clinic, console_as):
     console, url = console_as("scheduler"), f"/referrals/{clinic.refer('Ada', note='Knee')}"
-    stale = hidden_fields(console.get(f"{url}/edit"))
+    stale = as_drawn(console.get(f"{url}/edit"))
     ok(clinic.patch(url, priority=3))
-    typed = {"priority": "1", "minutes": "0", "note": "", "referred_on": "2053-03-03"}
-    typed |= {"inpatient": "False"}
-    refused = console.post(f"{url}/edit", data=stale | typed)
-    console.post(f"{url}/edit", data=hidden_fields(refused) | typed | {"minutes": "45"})
+    refused = console.post(f"{url}/edit", data=stale | {"minutes": "0", "note": ""})
+    console.post(f"{url}/edit", data=as_drawn(refused) | {"minutes": "45"})
     saved = clinic.get(url)
     assert (saved["priority"], saved["minutes"], saved["note"]) == (3, 45, None)
 

@@ -1,7 +1,7 @@
 import pytest
 
 from tests.support.clinic import at, ok, refusal, window
-from tests.support.pages import hidden_fields, words
+from tests.support.pages import as_drawn, words
 
 
 @pytest.fixture
@@ -79,12 +79,12 @@ def test_a_result_that_no_longer_holds_is_not_applied(clinic, box, chain, propos
 def test_an_outdated_page_leads_to_a_new_result_to_check(clinic, chain, proposal, console_as):
     call, ada, ben = chain
     console = console_as("scheduler")
-    stale = hidden_fields(console.get(f"/calls/{call}/preview"))
+    stale = as_drawn(console.get(f"/calls/{call}/preview"))
     ok(clinic.as_patient(ben, "POST", "/leave"))
     assert "a new result to check" in words(console.post(f"/calls/{call}/approve", data=stale))
     again = console.post(f"/calls/{call}/approve", data=stale)
     assert (again.status_code, clinic.time_of(ada)) == (409, at(2, 9))
-    console.post(f"/calls/{call}/approve", data=hidden_fields(again))
+    console.post(f"/calls/{call}/approve", data=as_drawn(again))
     assert clinic.verdicts(call) == {ada: "moved", ben: "withdrawn"}
 
 

@@ -6,7 +6,7 @@ from slotcall.features.exchange.sheets.options import Kind
 from slotcall.testing.wires import client_for
 from tests.support.clinic import Clinic, at, ok, window
 from tests.support.everything import NOTE, ZELDA, contents
-from tests.support.pages import csrf_token, hidden_fields, submit, words
+from tests.support.pages import as_drawn, csrf_token, submit, words
 from tests.support.routes import CONSOLE, PATIENT_API, PATIENT_PAGES
 
 # Enough for most forms to be accepted, if nothing else stood in the way.
@@ -65,7 +65,7 @@ def test_an_admin_sets_the_limits_and_cannot_have_any(hospital, console_as):
     admin, clerk = console_as("admin"), console_as("scheduler")
 
     def limit(user, role, *department_ids):
-        shown = hidden_fields(admin.get(f"/staff/{user}"))
+        shown = as_drawn(admin.get(f"/staff/{user}"))
         edited = {"role": role, "active": "True", "department_ids": department_ids}
         return words(admin.post(f"/staff/{user}", data=shown | edited))
 

@@ -39,8 +39,7 @@ def one_user(page: AdminPage, user_id: PathId) -> Response:
 @on_refusal_show(one_user)
 def change_user(page: AdminPage, user_id: PathId) -> Response:
     with page.writing() as tx:
-        edited = page.form.changes(UserChange, department_ids=page.form.texts("department_ids"))
-        users.change(tx, user_id, edited)
+        users.change(tx, user_id, page.form.changes(UserChange))
     return page.redirect("/staff", "The account is saved.")
 
 

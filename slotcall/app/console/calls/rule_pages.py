@@ -23,5 +23,5 @@ def edit_rules(page: AdminPage, department_id: PathId) -> Response:
 @on_refusal_show(edit_rules)
 def change_rules(page: AdminPage, department_id: PathId) -> Response:
     with page.writing() as tx:
-        rules.change(tx, department_id, page.form.parse(RulesChange))
+        rules.change(tx, department_id, page.form.changes(RulesChange))
     return page.redirect(f"/departments/{department_id}", "The rules for calls are saved.")

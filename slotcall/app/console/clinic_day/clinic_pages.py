@@ -10,7 +10,13 @@ from slotcall.common.errors import validated
 from slotcall.core.departments.schemas import zone_names
 from slotcall.features.clinic_day import clinics
 from slotcall.features.clinic_day.models import Clinic, ClinicDay
-from slotcall.features.clinic_day.schemas import ClinicChange, ClinicIn, ResourceRows, StepRows
+from slotcall.features.clinic_day.schemas import (
+    ClinicChange,
+    ClinicIn,
+    ResourceRows,
+    StepRows,
+    in_one_box,
+)
 
 router = APIRouter(prefix="/clinics")
 
@@ -90,7 +96,7 @@ def edit_pathway(page: SchedulerPage, clinic_id: PathId, name: str = "") -> Resp
     with page.reading() as tx:
         clinic = tx.get(Clinic, clinic_id)
     steps = [
-        step | {"place": place, "alternatives": ", ".join(step["alternatives"])}
+        step | {"place": place, "alternatives": in_one_box(step["alternatives"])}
         for place, step in enumerate(clinic.pathways.get(name, []), 1)
     ]
     return page.render("clinic_day/pathway.html", clinic=clinic, name=name, steps=steps)

@@ -4,6 +4,7 @@ from fastapi import APIRouter, Response
 
 from slotcall.app.web.callers import PathId
 from slotcall.app.web.page import AdminPage, on_refusal_show
+from slotcall.common.errors import validated
 from slotcall.core.booking import group_changes
 from slotcall.core.departments import groups
 from slotcall.core.departments.group_schemas import BookingRulesChange
@@ -29,7 +30,8 @@ def edit_booking_rules(page: AdminPage, department_id: PathId) -> Response:
 @router.post("")
 @on_refusal_show(edit_booking_rules)
 def change_booking_rules(page: AdminPage, department_id: PathId) -> Response:
-    details = page.form.parse(BookingRulesChange, groups=page.form.rows("groups"))
+    prices = page.form.changes(BookingRulesChange).model_dump(exclude_unset=True)
+    details = validated(BookingRulesChange, groups=page.form.rows("groups"), **prices)
     with page.writing() as tx:
         group_changes.change(tx, department_id, details)
     return page.redirect(f"/departments/{department_id}", "The groups and prices are saved.")

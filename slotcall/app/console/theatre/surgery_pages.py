@@ -24,6 +24,8 @@ from slotcall.features.theatre.schemas import (
 
 router = APIRouter(prefix="/theatre")
 
+_LENGTH = {"mean_minutes", "sd_minutes"}
+
 SUGGESTED_PROCEDURES = 500
 
 
@@ -56,13 +58,14 @@ def edit_surgery(page: OperatorPage, surgery_id: PathId) -> Response:
 @on_refusal_show(edit_surgery)
 def change_surgery(page: OperatorPage, surgery_id: PathId) -> Response:
     with page.writing() as tx:
-        day, surgery = surgeries.locked(tx, surgery_id)
+        day, _ = surgeries.locked(tx, surgery_id)
         late = page.form.parse(TypedTimes).surgeon_ready_at
         ready_at = day.nearest(late, max(day.middle, tx.now), "surgeon_ready_at")
-        given = page.form.parse(SurgeryChange, surgeon_ready_at=ready_at).model_dump()
-        if surgery.learned and given["mean_minutes"] is given["sd_minutes"] is None:
-            del given["mean_minutes"], given["sd_minutes"]
-        surgeries.change(tx, surgery_id, validated(SurgeryChange, **given))
+        edited = page.form.changes(SurgeryChange, surgeon_ready_at=ready_at)
+        if edited.model_fields_set & _LENGTH:  # A mean alone would reset the deviation.
+            typed = page.form.parse(SurgeryChange, surgeon_ready_at=ready_at)
+            edited = edited.model_copy(update=typed.model_dump(include=_LENGTH))
+        surgeries.change(tx, surgery_id, edited)
     return page.redirect(home_of(day), "The surgery is saved.")
 
 

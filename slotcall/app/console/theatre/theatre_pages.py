@@ -84,7 +84,10 @@ def change_theatre_day(page: OperatorPage, day_id: PathId) -> Response:
     with page.writing() as tx:
         day = tx.get(TheatreDay, day_id)
         session = page.form.parse(TypedShift, date=day.date).instants(day.timezone)
-        days.change(tx, day_id, page.form.parse(DayChange, **session))
+        edited = page.form.changes(DayChange, **session)
+        if page.form.edited("start"):  # It decides whether the end is on the next day.
+            edited = edited.model_copy(update=session)
+        days.change(tx, day_id, edited)
     return page.redirect(f"/theatre/days/{day_id}", "The day is saved.")
 
 
@@ -116,11 +119,12 @@ def edit_theatre_room(page: OperatorPage, room_id: PathId) -> Response:
 def change_theatre_room(page: OperatorPage, room_id: PathId) -> Response:
     with page.writing() as tx:
         day = tx.get(TheatreDay, tx.get(Room, room_id).day_id)
-        typed = page.form.parse(TypedTimes).closes_at
-        at = day.nearest(typed, max(day.middle, tx.now), "closes_at")
-        days.change_room(
-            tx, room_id, RoomChange(closes_at=tx.now if "now" in page.form.values else at)
-        )
+        if "now" in page.form.values:
+            days.change_room(tx, room_id, RoomChange(closes_at=tx.now))
+        elif page.form.edited("closes_at"):
+            typed = page.form.parse(TypedTimes).closes_at
+            at = day.nearest(typed, max(day.middle, tx.now), "closes_at")
+            days.change_room(tx, room_id, RoomChange(closes_at=at))
     return page.redirect(home_of(day), "The room is saved.")
 
 

@@ -1,0 +1,117 @@
+"""Leave no setting at its default, and store values that a form cannot show in full."""
+
+from datetime import timedelta
+
+from slotcall.core.accounts import users
+from slotcall.core.accounts.schemas import UserIn
+from tests.support.clinic import ZONE, at, ok, window
+from tests.support.hospital import group, set_groups
+from tests.support.pages import PASSWORD
+from tests.support.theatre import Theatre
+
+MARKUP = """O'Neil & "Søn" <b>"""
+THIRD = 1 / 3
+TEXTING = {
+    "twilio_account": "AC" + "0" * 32,
+    "twilio_token": "unused",
+    "sms_from": "+14165550100",
+    "phone_region": "CA",
+}
+
+
+def make_awkward(box, hospital):
+    """Build on `use_everything`. Return the links of patients who differ in how they are told."""
+    box.service.settings = box.service.settings.model_copy(update=TEXTING)
+    box.now += timedelta(minutes=10, seconds=17)
+    with box.service.writing() as tx:
+        limited = {"role": "scheduler", "department_ids": [1, 2]}
+        users.add(tx, UserIn(username="limited", password=PASSWORD, **limited))
+    _set_up_departments(hospital)
+    _run_a_theatre_day(box, hospital.imaging)
+    _plan_a_clinic_day(hospital.imaging)
+    return _add_patients(hospital.lab)
+
+
+def _to_the_second(day, hour):
+    return (at(day, hour) + timedelta(seconds=41)).isoformat()
+
+
+def _set_up_departments(hospital):
+    lab, path = hospital.lab, f"/departments/{hospital.lab.department}"
+    contact = {"location": MARKUP, "phone": "416 555 0101"}
+    ok(lab.patch(path, reminder_hours=36, keeps_worklist=True, asks_birth_date=True, **contact))
+    ok(lab.post(f"{path}/holidays", calendar="CA-ON"))
+    ok(lab.patch(f"/resources/{lab.scanner}", name=MARKUP))
+    periods = [
+        {"weekday": 0, "start": "13:00", "end": "16:00", "inpatients": True},
+        {"weekday": 6, "start": "22:00", "end": "00:00"},
+    ]
+    for each in (lab, hospital.ultrasound):
+        each.set_hours(periods, weeks_ahead=2, release_days=0)
+    set_groups(
+        lab,
+        group("All", 2, 10, 2),
+        group(MARKUP, 0, 1, urgent=True, beta=THIRD, from_priority=3),
+        p1=1 + THIRD,
+        p2=2 + THIRD,
+        mrc=THIRD,
+        single_mrc=0,
+    )
+    numbers = {"least_notice_hours": 2, "least_gain_hours": 5, "most_delay_days": 0}
+    limits = {"most_moves": 3, "most_invitations_per_week": 4, "horizon_days": 20}
+    switches = {"chains": False, "strict_priority": True, "needs_approval": True}
+    triggers = {"on_cancellation": True, "on_release": True, "batch_minutes": 0, "answer_hours": 6}
+    timetable = {"timetable_days": [0, 6], "timetable_at": "07:45:30"}
+    lab.set_rules(**numbers, **limits, **switches, **triggers, **timetable)
+
+
+def _run_a_theatre_day(box, clinic):
+    session = {"start": _to_the_second(0, 7), "end": _to_the_second(0, 15)}
+    costs = {"overtime_cost": THIRD, "senior_cost": 7, "middle_cost": 6, "junior_cost": 0.25}
+    theatre = Theatre(clinic, session, name=MARKUP, turnover_minutes=0, policy="fcfs", **costs)
+    done = theatre.list("Knee", rank="senior")
+    late = theatre.list(MARKUP, "Late", 100 * THIRD, sd_minutes=THIRD, room_ids=[theatre.ash])
+    ok(clinic.patch(f"/surgeries/{late}", surgeon_ready_at=_to_the_second(0, 11)))
+    theatre.list("Appendix", minutes=45, emergency=True)
+    learned = {"patient_id": 1, "surgeon_id": theatre.surgeon("Late"), "procedure": "Hip"}
+    clinic.add(f"{theatre.path}/surgeries", **learned)
+    theatre.begin(done, theatre.elm)
+    box.now += timedelta(minutes=20, seconds=9)
+    ok(theatre.tap(done, "end"))
+    ok(clinic.patch(f"/theatre-rooms/{theatre.elm}", closes_at=_to_the_second(0, 14)))
+
+
+def _plan_a_clinic_day(clinic):
+    step = {"resource": "Bay", "mean_minutes": 100 * THIRD, "sd_minutes": 0, "blocking": True}
+    steps = [step | {"alternatives": ["Room 2, east", MARKUP]}, step | {"needs_surgeon": True}]
+    own = clinic.add(
+        "/clinics",
+        name=MARKUP,
+        timezone=ZONE.key,
+        location="East wing",
+        phone="416 555 0102",
+        block_minutes=10,
+        no_show_chance=THIRD,
+        lateness_mean_minutes=-THIRD,
+        lateness_sd_minutes=THIRD,
+        resources={"Surgeon": 1, "Bay": 2, "Room 2, east": 1, MARKUP: 1},
+        pathways={MARKUP: steps},
+    )
+    day = clinic.add("/clinic-days", clinic_id=own, **window(4, 8, 14))
+    limits = {"earliest_at": _to_the_second(4, 9), "latest_at": _to_the_second(4, 11)}
+    visit = {"pathway": MARKUP, "surgeon": "Surgeon", "no_show_chance": 0}
+    clinic.add(f"/clinic-days/{day}/visits", patient_id=1, **visit, **limits)
+
+
+def _add_patients(lab):
+    mobile = {"phone": "(416) 555-0123", "channel": "sms"}
+    patients = [
+        lab.add_patient(MARKUP, email=None, language="fr"),
+        lab.add_patient("Texted", language="es", **mobile),
+        stopped := lab.add_patient("Stopped", **mobile),
+        lab.add_patient("Phoned", channel="none"),
+    ]
+    ok(lab.patch(f"/patients/{stopped}", sms_opted_out=True))
+    days = {"referred_on": "2053-01-31", "due_on": "2053-05-01"}
+    lab.refer(patients[0], 7, 25, note=MARKUP, group=MARKUP, inpatient=True, **days)
+    return [lab.link(lab.refer(each)) for each in patients]
