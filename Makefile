@@ -14,7 +14,8 @@ demo: .venv/.installed
 	$(BIN)/slotcall demo --port $(PORT)
 
 test: .venv/.installed-dev
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 $(ARGS)
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 $(if $(ALL),,-m "not servers") $(ARGS)
+	$(if $(ALL),,@echo "Left out: tests that need PostgreSQL, Redis or Chromium. ALL=1 runs them too.")
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
@@ -27,7 +28,7 @@ lint: .venv/.installed-dev
 
 check: lint
 	.ci/installed-demo
-	$(MAKE) test ARGS=--no-skips
+	$(MAKE) test ALL=1 ARGS=--no-skips
 
 bench: .venv/.installed-dev
 	for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || exit; done

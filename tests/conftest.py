@@ -34,6 +34,15 @@ def pytest_addoption(parser):
     parser.addoption("--keep-release", action="store_true", help="see test_upgrades.py")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        cases = item.callspec.params.values() if hasattr(item, "callspec") else ()
+        on_postgres = any(isinstance(each, str) and each.startswith("postgresql") for each in cases)
+        if on_postgres or {"postgres", "redis", "browser"} & set(item.fixturenames):
+            item.add_marker("servers")
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item):
     report = yield

@@ -12,7 +12,7 @@ expect.set_options(timeout=20_000)
 # Playwright keeps an event loop running in this thread, so it must end with these tests.
 @pytest.fixture(scope="package")
 def browser():
-    names = ("chromium", "chromium-browser", "google-chrome")
+    names = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
     chromium = next(filter(None, map(shutil.which, names)), None)
     if chromium is None:
         pytest.skip("Chromium is not installed: it is not on the PATH")
