@@ -2,19 +2,23 @@ PYTHON ?= python3
 PORT ?= 8000
 BENCHMARKS ?= calls service booking_policies booking_options theatre theatre_desk clinic_day \
 	imports load
+# Tests often wait for a server, so three keep two cores busy.
+PROCESSES ?= 3
+KERNELS := $(addprefix .venv/.compiled-,combinations theatre clinic_day)
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
 # The tests start many processes, and each would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint check bench format
+.PHONY: demo test lint installed-demo check bench format
 
 demo: .venv/.installed
 	$(BIN)/slotcall demo --port $(PORT)
 
 test: .venv/.installed-dev
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 $(if $(ALL),,-m "not servers") $(ARGS)
+	@$(MAKE) --no-print-directory --silent --jobs $(KERNELS)
+	$(BIN)/pytest --numprocesses $(PROCESSES) --dist worksteal $(if $(ALL),,-m "not servers") $(ARGS)
 	$(if $(ALL),,@echo "Left out: tests that need PostgreSQL, Redis or Chromium. ALL=1 runs them too.")
 
 lint: .venv/.installed-dev
@@ -26,8 +30,11 @@ lint: .venv/.installed-dev
 		&& export SLOTCALL_DATABASE_URL="sqlite:///$$folder/check.db" \
 		&& $(BIN)/slotcall migrate && $(BIN)/alembic check
 
-check: lint
+installed-demo: .venv/.installed-dev
 	.ci/installed-demo
+
+check: .venv/.installed-dev
+	$(MAKE) --jobs installed-demo lint $(KERNELS)
 	$(MAKE) test ALL=1 ARGS=--no-skips
 
 bench: .venv/.installed-dev
@@ -46,4 +53,12 @@ format: .venv/.installed-dev
 
 .venv/.installed-dev: .venv/.installed requirements-dev.txt
 	$(INSTALL) --requirement requirements-dev.txt
+	@touch $@
+
+# Once, and not in every process of the tests. Numba would miss a change to a kernel in another file.
+.SECONDEXPANSION:
+.venv/.compiled-%: .venv/.installed slotcall/engines/compiled.py $$(wildcard slotcall/engines/$$*/*.py)
+	@echo "Compiling the $* engine."
+	rm -f slotcall/engines/$*/__pycache__/*.nb[ci]
+	$(BIN)/python -c "from slotcall.engines.$* import warm_up; warm_up()"
 	@touch $@

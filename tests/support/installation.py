@@ -13,8 +13,9 @@ import httpx
 from tests.support.forks import Fork
 from tests.support.servers import free_port, wait_until
 
-_INSTALLED_ELSEWHERE = os.environ.get("TEST_SLOTCALL_COMMAND")
-COMMAND = [_INSTALLED_ELSEWHERE] if _INSTALLED_ELSEWHERE else [sys.executable, "-m", "slotcall"]
+_ELSEWHERE = os.environ.get("TEST_SLOTCALL_VENV")
+PYTHON = f"{_ELSEWHERE}/bin/python" if _ELSEWHERE else sys.executable
+COMMAND = [f"{_ELSEWHERE}/bin/slotcall"] if _ELSEWHERE else [PYTHON, "-m", "slotcall"]
 
 
 def environment(**settings):

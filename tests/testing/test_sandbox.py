@@ -2,7 +2,6 @@ import asyncio
 import re
 import socket
 import subprocess
-import sys
 import tempfile
 import threading
 from datetime import datetime, timedelta
@@ -14,6 +13,7 @@ from slotcall.core.booking import reminders
 from slotcall.testing import Sandbox
 from slotcall.workers import duties
 from tests.support.clinic import Clinic, at, ok, window
+from tests.support.installation import PYTHON
 from tests.support.twilio import ACCOUNT, TOKEN
 
 MANUAL = Path(__file__).parents[2] / "docs" / "sandbox.md"
@@ -39,7 +39,7 @@ def name_of(box):
 def test_the_manuals_example_passes(tmp_path):
     example = re.search(r"```python\n(.*?)```", MANUAL.read_text(), re.DOTALL)[1]
     assert "assert " in example
-    subprocess.run([sys.executable, "-c", example], cwd=tmp_path, check=True)
+    subprocess.run([PYTHON, "-c", example], cwd=tmp_path, check=True)
 
 
 def test_one_leap_does_each_thing_at_its_own_time(box, clinic):
