@@ -17,6 +17,7 @@ from slotcall.app.web import problems
 from slotcall.app.web.callers import LONGEST_KEY, SERVICE
 from slotcall.app.web.headers import with_safe_headers
 from slotcall.app.web.limits import with_body_limit
+from slotcall.app.web.sections import Section
 from slotcall.app.web.watching import watched
 from slotcall.core.store.service import Service
 
@@ -65,13 +66,13 @@ def application() -> FastAPI:
         "content": {problems.MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}},
         "model": problems.Problem,
     }
-    for router in portal.ROUTERS:  # Routes are tried in order, and patients' are the busiest.
-        app.include_router(router, include_in_schema=False)
+    for router in portal.ROUTERS:
+        app.include_router(Section(router), include_in_schema=False)
     for router in api.VERSIONED:
         _note_idempotency(router)
-        app.include_router(router, prefix="/api/v1", responses={"4XX": refusal})
+        app.include_router(Section(router, "/api/v1"), responses={"4XX": refusal})
     for router in (*api.UNVERSIONED, *console.ROUTERS):
-        app.include_router(router, include_in_schema=False)
+        app.include_router(Section(router), include_in_schema=False)
     app.include_router(health)
     app.mount("/static", StaticFiles(directory=Path(__file__).parent / "web" / "static"))
     app.add_middleware(with_body_limit)
