@@ -2,8 +2,6 @@ PYTHON ?= python3
 PORT ?= 8000
 BENCHMARKS ?= calls service booking_policies booking_options theatre theatre_desk clinic_day \
 	imports load
-# Tests often wait for a server, so three keep two cores busy.
-PROCESSES ?= 3
 KERNELS := $(addprefix .venv/.compiled-,combinations theatre clinic_day)
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
@@ -16,16 +14,16 @@ unexport PYTHONDONTWRITEBYTECODE
 demo: .venv/.installed
 	$(BIN)/slotcall demo --port $(PORT)
 
-test: .venv/.installed-dev
-	@$(MAKE) --no-print-directory --silent --jobs $(KERNELS)
-	$(BIN)/pytest --numprocesses $(PROCESSES) --dist worksteal $(if $(ALL),,-m "not servers") $(ARGS)
+test: .venv/.installed-dev $(KERNELS)
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal \
+		$(if $(ALL),,-m "not servers") $(ARGS)
 	$(if $(ALL),,@echo "Left out: tests that need PostgreSQL, Redis or Chromium. ALL=1 runs them too.")
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/lint-imports
+	$(BIN)/lint-imports --no-logo
 	folder=$$(mktemp -d) && trap 'rm -r "$$folder"' EXIT \
 		&& export SLOTCALL_DATABASE_URL="sqlite:///$$folder/check.db" \
 		&& $(BIN)/slotcall migrate && $(BIN)/alembic check
@@ -34,8 +32,7 @@ installed-demo: .venv/.installed-dev
 	.ci/installed-demo
 
 check: .venv/.installed-dev
-	$(MAKE) --jobs installed-demo lint $(KERNELS)
-	$(MAKE) test ALL=1 ARGS=--no-skips
+	$(MAKE) --jobs lint installed-demo test ALL=1 ARGS=--no-skips
 
 bench: .venv/.installed-dev
 	for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || exit; done
@@ -55,10 +52,10 @@ format: .venv/.installed-dev
 	$(INSTALL) --requirement requirements-dev.txt
 	@touch $@
 
-# Once, and not in every process of the tests. Numba would miss a change to a kernel in another file.
+# Once, not in each test process. Numba alone would miss a change to a kernel in another file.
 .SECONDEXPANSION:
 .venv/.compiled-%: .venv/.installed slotcall/engines/compiled.py $$(wildcard slotcall/engines/$$*/*.py)
 	@echo "Compiling the $* engine."
-	rm -f slotcall/engines/$*/__pycache__/*.nb[ci]
-	$(BIN)/python -c "from slotcall.engines.$* import warm_up; warm_up()"
+	@rm -f slotcall/engines/$*/__pycache__/*.nb[ci]
+	@$(BIN)/python -c "from slotcall.engines.$* import warm_up; warm_up()"
 	@touch $@

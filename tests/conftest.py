@@ -177,11 +177,12 @@ def installation(request, tmp_path, mailbox):
     """Real processes, in each of the two ways to run."""
     with ExitStack() as stack:
         settings = {"smtp_url": mailbox.url}
-        if request.param != "embedded":
-            postgres = request.getfixturevalue("postgres")
-            settings["database_url"] = stack.enter_context(postgres.database())
-            settings["broker_url"] = request.getfixturevalue("redis").url
         forked = request.node.get_closest_marker("cold_start") is None
+        if request.param != "embedded":
+            like = request.getfixturevalue("migrated_postgres") if forked else "/template1"
+            postgres = request.getfixturevalue("postgres")
+            settings["database_url"] = stack.enter_context(postgres.database(like))
+            settings["broker_url"] = request.getfixturevalue("redis").url
         installed = stack.enter_context(Installation(tmp_path, forked=forked, **settings))
         installed.start()
         yield installed

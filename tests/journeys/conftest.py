@@ -4,7 +4,7 @@ from contextlib import ExitStack
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.support.browser import DESKTOP
+from tests.support.browser import DESKTOP, give_axe
 
 expect.set_options(timeout=20_000)
 
@@ -21,9 +21,12 @@ def browser():
 
 
 @pytest.fixture
-def new_page(browser):
+def new_page(browser, request):
     """Opens pages, and fails the test if a script crashes or the browser blocks something."""
     complaints = []
+    # A journey meets the same pages in both kinds of installation, so axe reads them in one.
+    cases = request.node.callspec.params if hasattr(request.node, "callspec") else {}
+    is_second = cases.get("installation") == "postgresql-celery"
 
     def note(message):
         if "Content Security Policy" in message.text:
@@ -31,6 +34,9 @@ def new_page(browser):
 
     def opened(viewport=DESKTOP, **options):
         page = stack.enter_context(browser.new_context(viewport=viewport, **options)).new_page()
+        page.has_axe = not is_second
+        if page.has_axe:
+            give_axe(page)
         page.on("pageerror", complaints.append)
         page.on("console", note)
         return page

@@ -13,6 +13,7 @@ from tests.support.clinic import at
 
 START = at(0, 8)
 _TABLES = [*tables.metadata.tables, "alembic_version"]
+_WRITTEN_TO = "SELECT name FROM unnest(%s::text[]) name WHERE pg_relation_size(name) > 0"
 
 
 class Reused(ExitStack):
@@ -95,8 +96,9 @@ class Snapshot:
                 # As a replica it checks no foreign keys, and the audit log has no guard.
                 connection.execute("SET session_replication_role = replica")
                 # These leave what TRUNCATE would, several times faster.
-                connection.execute("; ".join(f"DELETE FROM {name}" for name in _TABLES))
-                connection.execute(f"VACUUM {', '.join(_TABLES)}")
+                written = [name for (name,) in connection.execute(_WRITTEN_TO, [_TABLES])]
+                connection.execute("; ".join(f"DELETE FROM {name}" for name in written))
+                connection.execute(f"VACUUM {', '.join(written)}")
                 connection.execute(self._script)
 
 

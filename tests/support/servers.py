@@ -21,11 +21,12 @@ def free_port():
 
 def wait_until(probe, what, seconds=30):
     """Return the probe's first true result."""
-    deadline = time.monotonic() + seconds
+    deadline, pause = time.monotonic() + seconds, 0.02
     while time.monotonic() < deadline:
         if found := probe():
             return found
-        time.sleep(0.02)
+        time.sleep(pause)
+        pause = min(1.2 * pause, 0.2)
     raise AssertionError(f"gave up waiting for {what}")
 
 
