@@ -2,9 +2,10 @@ import gc
 import os
 import shutil
 from collections import Counter
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, nullcontext
 
 import pytest
+from anyio.from_thread import start_blocking_portal
 from hypothesis import settings as hypothesis_settings
 from pwdlib import PasswordHash
 from pwdlib.hashers.argon2 import Argon2Hasher
@@ -71,6 +72,14 @@ def _less_waiting():
     users._hasher = PasswordHash([Argon2Hasher(time_cost=1, memory_cost=8, parallelism=1)])
     gc.set_threshold(50_000)
     gc.freeze()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _one_event_loop():
+    """A sandbox starts and ends its threads for each request, which is a quarter of the time."""
+    with start_blocking_portal() as portal, pytest.MonkeyPatch.context() as patch:
+        patch.setattr("slotcall.testing.wires.start_blocking_portal", lambda: nullcontext(portal))
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -8,6 +8,7 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 import pytest
+from anyio.from_thread import start_blocking_portal
 
 from slotcall.core.booking import reminders
 from slotcall.testing import Sandbox
@@ -17,6 +18,12 @@ from tests.support.installation import PYTHON
 from tests.support.twilio import ACCOUNT, TOKEN
 
 MANUAL = Path(__file__).parents[2] / "docs" / "sandbox.md"
+
+
+@pytest.fixture(autouse=True)
+def _as_shipped(monkeypatch):
+    """Without the event loop that the other tests share."""
+    monkeypatch.setattr("slotcall.testing.wires.start_blocking_portal", start_blocking_portal)
 
 
 @pytest.fixture
