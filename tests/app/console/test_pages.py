@@ -90,3 +90,9 @@ def test_a_very_long_list_is_not_counted_to_its_end(clinic, console_as, monkeypa
     assert re.findall(r"patient \d", latest.text) == ["patient 7"]
     assert "Page 1 of many" in words(console.get("/patients"))
     assert "Page 3 of 4 (7 rows)" in words(console.get("/patients?page=3"))
+
+
+def test_the_audit_log_names_the_page_that_was_read_without_placeholders(clinic, console_as):
+    console = console_as("admin")
+    console.get(f"/patients/{clinic.add_patient('Ada')}/edit")
+    assert "through /patients/…/edit" in words(console.get("/audit"))

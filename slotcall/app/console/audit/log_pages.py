@@ -1,3 +1,5 @@
+import re
+
 from fastapi import APIRouter, Response
 from sqlalchemy import func, select
 
@@ -6,6 +8,7 @@ from slotcall.app.web.paging import PageNumber, sheet
 from slotcall.common.fields import Id, Line, Search
 from slotcall.core.audit import log
 from slotcall.core.audit.models import AuditEntry
+from slotcall.core.store.db import Json
 
 router = APIRouter()
 
@@ -30,4 +33,13 @@ def audit_log(
             older = max(0, until - SEARCHED_AT_ONCE)
             newest_first = newest_first.where(AuditEntry.id > older, AuditEntry.id <= until)
         entries = sheet(tx, newest_first, number)
-        return page.render("audit/log.html", entries=entries, older=older, part=SEARCHED_AT_ONCE)
+        return page.render(
+            "audit/log.html", entries=entries, older=older, part=SEARCHED_AT_ONCE, shown=_shown
+        )
+
+
+def _shown(details: Json) -> Json:
+    """A reading is logged with its route, whose placeholders mean nothing to a reader."""
+    if route := details.get("through"):
+        return details | {"through": re.sub(r"{\w+}", "…", route)}
+    return details
