@@ -57,6 +57,8 @@ class Sandbox:
             with service.writing() as tx:
                 key = keys.add(tx, ApiKeyIn(name="sandbox", role=Role.ADMIN))
             self.client = stack.enter_context(wires.client_for(service, key))
+            # Or a path without /api/v1 would end on the sign-in page, with a 200.
+            self.client.follow_redirects = False
             self.advance_to(now)
             self._closing = stack.pop_all()
 

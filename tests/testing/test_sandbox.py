@@ -180,3 +180,7 @@ def test_background_work_that_goes_wrong_is_raised(sandbox, monkeypatch, act, er
     clinic.booked_patient("Ada", 3, 9)
     with pytest.raises(error, match=cause):
         sandbox.advance_to(at(3, 0))
+
+
+def test_a_path_without_its_prefix_is_no_success(sandbox):
+    assert not sandbox.client.get("/patients").is_success

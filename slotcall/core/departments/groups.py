@@ -18,12 +18,18 @@ def stored(tx: Transaction, department_id: int) -> BookingRules | None:
     return tx.db.scalar(select(BookingRules).where(BookingRules.department_id == department_id))
 
 
-def names(tx: Transaction, department_id: int | None = None) -> list[str]:
-    """Of one department, or of all."""
-    found = select(BookingRules.groups).order_by(BookingRules.department_id)
-    if department_id is not None:
-        found = found.where(BookingRules.department_id == department_id)
-    return list(dict.fromkeys(each["name"] for groups in tx.db.scalars(found) for each in groups))
+def names(tx: Transaction, department_id: int) -> list[str]:
+    return [group.name for group in rules_of(tx, department_id).groups]
+
+
+def departments_by_name(tx: Transaction) -> dict[str, list[str]]:
+    """Each name that a group has, with the departments that use it."""
+    found = select(Department.name, BookingRules.groups).join(BookingRules).order_by(Department.id)
+    using: dict[str, list[str]] = {}
+    for department, groups in tx.db.execute(found):
+        for group in groups:
+            using.setdefault(group["name"], []).append(department)
+    return using
 
 
 def require_known(tx: Transaction, department: Department, name: str | None) -> None:

@@ -6,7 +6,7 @@ import pytest
 
 from tests.support.clinic import at
 from tests.support.hospital import group, set_groups
-from tests.support.pages import as_drawn, edit
+from tests.support.pages import as_drawn, edit, words
 
 
 @pytest.fixture
@@ -52,7 +52,8 @@ def test_one_field_of_a_surgery_changes_alone(theatre, console, typed, stored):
 
 
 def test_a_later_start_carries_a_theatre_days_end_past_midnight(theatre, console):
-    edit(console, f"/theatre/days/{theatre.id}/edit", start="20:00")
+    saved = edit(console, f"/theatre/days/{theatre.id}/edit", start="20:00")
+    assert "20:00–16:00 the next day" in saved.text
     day = theatre.get(theatre.path)
     assert [datetime.fromisoformat(day[end]) for end in ("start", "end")] == [at(0, 20), at(1, 16)]
 
@@ -74,3 +75,10 @@ def test_a_compatible_room_can_have_a_comma_in_its_name(clinic, console):
     edit(console, f"/clinics/{own}/pathway/edit?name=A", **typed)
     [step] = clinic.items("/clinics")[0]["pathways"]["A"]
     assert step["alternatives"] == ["Room 3", "Room 2, east"]
+
+
+def test_a_new_referrals_groups_say_whose_they_are(hospital, console):
+    set_groups(hospital.lab, group("Soon", 0, 2), group("Routine", 2, 10))
+    set_groups(hospital.ultrasound, group("Soon", 0, 2))
+    form = console.get(f"/patients/{hospital.lab.add_patient('Ada')}/refer")
+    assert "By priority Soon (in Laboratory, Ultrasound) Routine (in Laboratory)" in words(form)

@@ -87,7 +87,10 @@ def new_referral(page: SchedulerPage, patient_id: PathId) -> Response:
             "patients/edit_referral.html",
             patient=tx.get(Patient, patient_id),
             referral=None,
-            groups=groups.names(tx),
+            groups=[
+                (name, f"{name} (in {', '.join(using)})")
+                for name, using in groups.departments_by_name(tx).items()
+            ],
             departments=[(each.id, each.name) for each in departments(tx)],
         )
 

@@ -67,7 +67,7 @@ def edit_referral(page: SchedulerPage, referral_id: PathId) -> Response:
             "patients/edit_referral.html",
             patient=referral.patient,
             referral=referral,
-            groups=groups.names(tx, referral.department_id),
+            groups=[(name, name) for name in groups.names(tx, referral.department_id)],
         )
 
 
