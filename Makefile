@@ -14,10 +14,11 @@ unexport PYTHONDONTWRITEBYTECODE
 demo: .venv/.installed
 	$(BIN)/slotcall demo --port $(PORT)
 
-test: .venv/.installed-dev $(KERNELS)
+test: .venv/.installed-dev
+	@$(MAKE) --silent --jobs $(KERNELS)
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal \
 		$(if $(ALL),,-m "not servers") $(ARGS)
-	$(if $(ALL),,@echo "Left out: tests that need PostgreSQL, Redis or Chromium. ALL=1 runs them too.")
+	$(if $(ALL),,@echo "Left out: tests that need PostgreSQL, Redis, a server or Chromium. ALL=1 runs them too.")
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

@@ -40,7 +40,7 @@ def pytest_collection_modifyitems(items):
     for item in items:
         cases = item.callspec.params.values() if hasattr(item, "callspec") else ()
         on_postgres = any(isinstance(each, str) and each.startswith("postgresql") for each in cases)
-        if on_postgres or {"postgres", "redis", "browser"} & set(item.fixturenames):
+        if on_postgres or {"postgres", "redis", "installation", "browser"} & set(item.fixturenames):
             item.add_marker("servers")
 
 
