@@ -1,4 +1,4 @@
-"""FastAPI tries every route in turn, which took longer than answering most requests."""
+"""FastAPI tries every route in turn, which costs a request up to a few milliseconds."""
 
 from fastapi import APIRouter
 from starlette.routing import Match, Route

@@ -19,6 +19,7 @@ from slotcall.app.web import charts, layouts
 from slotcall.app.web.callers import service_of
 from slotcall.common import clock, language
 from slotcall.common.language import gettext as _
+from slotcall.common.name_lists import in_one_box
 from slotcall.core.departments.models import Department
 from slotcall.core.messages.routes import route_to
 
@@ -92,6 +93,7 @@ environment.filters.update(
     paired=lambda names: [(name, name) for name in names],
     as_typed=lambda instant, zone: f"{instant.astimezone(zone):%H:%M}" if instant else "",
     exact=lambda value: f"{value!r}".removesuffix(".0") if isinstance(value, float) else value,
+    in_one_box=in_one_box,
     counted=counted,
     figure=figure,
     percent=percent,

@@ -1,8 +1,7 @@
-import csv
 from datetime import datetime
 from typing import Annotated
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from slotcall.common.fields import (
     UNCHANGED,
@@ -16,6 +15,7 @@ from slotcall.common.fields import (
     Period,
     WallTime,
 )
+from slotcall.common.name_lists import FROM_ONE_BOX
 from slotcall.core.departments.schemas import ZoneName
 from slotcall.core.jobs.schemas import JobOut
 from slotcall.engines import clinic_day as engine
@@ -147,26 +147,9 @@ class ResourceRows(Input):
     resources: list[ResourceRow]
 
 
-def in_one_box(names: list[str]) -> str:
-    """With commas between, and a name in quotes if it has a comma of its own."""
-    return ", ".join(
-        '"{}"'.format(name.replace('"', '""')) if "," in name or name[0] == '"' else name
-        for name in names
-    )
-
-
-def _listed(names: object) -> object:
-    if not isinstance(names, str):
-        return names
-    try:
-        return [name for name in next(csv.reader([names], skipinitialspace=True)) if name.strip()]
-    except csv.Error:
-        raise ValueError("Write the names on one line, with commas between") from None
-
-
 class StepRow(engine.Step):
     place: float = Field(1e6, allow_inf_nan=False)
-    alternatives: Annotated[tuple[Line, ...], BeforeValidator(_listed)] = Field((), max_length=20)
+    alternatives: Annotated[tuple[Line, ...], FROM_ONE_BOX] = Field((), max_length=20)
 
 
 class StepRows(Input):

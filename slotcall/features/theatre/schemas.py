@@ -15,6 +15,7 @@ from slotcall.common.fields import (
     Period,
     WallTime,
 )
+from slotcall.common.name_lists import FROM_ONE_BOX
 from slotcall.core.departments.schemas import ZoneName
 from slotcall.engines import theatre as engine
 from slotcall.engines.theatre.problem import MOST_ROOMS
@@ -173,6 +174,10 @@ class TypedTimes(Input):
     ended_at: WallTime | None = None
     surgeon_ready_at: WallTime | None = None
     closes_at: WallTime | None = None
+
+
+class TypedRooms(Input):
+    rooms: Annotated[list[str], FROM_ONE_BOX]
 
 
 class TypedZone(Input):

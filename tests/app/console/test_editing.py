@@ -4,7 +4,7 @@ from datetime import datetime
 
 import pytest
 
-from tests.support.clinic import at
+from tests.support.clinic import at, ok
 from tests.support.hospital import group, set_groups
 from tests.support.pages import as_drawn, edit, words
 
@@ -82,3 +82,10 @@ def test_a_new_referrals_groups_say_whose_they_are(hospital, console):
     set_groups(hospital.ultrasound, group("Soon", 0, 2))
     form = console.get(f"/patients/{hospital.lab.add_patient('Ada')}/refer")
     assert "By priority Soon (in Laboratory, Ultrasound) Routine (in Laboratory)" in words(form)
+
+
+def test_a_new_theatre_day_keeps_the_last_ones_rooms_whole(theatre, console):
+    ok(theatre.post(f"{theatre.path}/rooms", name="Oak, east"))
+    edit(console, "/theatre/days/new")
+    rooms = theatre.get(f"/theatre-days/{theatre.id + 1}")["rooms"]
+    assert [room["name"] for room in rooms] == ["Ash", "Elm", "Oak, east"]

@@ -7,16 +7,11 @@ from slotcall.app.web.callers import PathId
 from slotcall.app.web.page import ReaderPage, SchedulerPage, on_refusal_show
 from slotcall.app.web.paging import PageNumber, sheet
 from slotcall.common.errors import validated
+from slotcall.common.name_lists import in_one_box
 from slotcall.core.departments.schemas import zone_names
 from slotcall.features.clinic_day import clinics
 from slotcall.features.clinic_day.models import Clinic, ClinicDay
-from slotcall.features.clinic_day.schemas import (
-    ClinicChange,
-    ClinicIn,
-    ResourceRows,
-    StepRows,
-    in_one_box,
-)
+from slotcall.features.clinic_day.schemas import ClinicChange, ClinicIn, ResourceRows, StepRows
 
 router = APIRouter(prefix="/clinics")
 

@@ -9,6 +9,7 @@ from slotcall.app.console.theatre.board_pages import home_of
 from slotcall.app.web.callers import PathId
 from slotcall.app.web.page import OperatorPage, ReaderPage, on_refusal_show
 from slotcall.app.web.paging import PageNumber, sheet
+from slotcall.common.errors import validated
 from slotcall.core.departments.records import chosen_or_first
 from slotcall.core.departments.schemas import zone_names
 from slotcall.core.hours.shifts import TypedShift
@@ -22,6 +23,7 @@ from slotcall.features.theatre.schemas import (
     PlanIn,
     RoomChange,
     RoomIn,
+    TypedRooms,
     TypedTimes,
     TypedZone,
 )
@@ -57,7 +59,7 @@ def new_theatre_day(page: OperatorPage) -> Response:
 @router.post("/days/new")
 @on_refusal_show(new_theatre_day)
 def add_theatre_day(page: OperatorPage) -> Response:
-    rooms = [name for name in page.form.text("rooms").split(",") if name.strip()]
+    rooms = validated(TypedRooms, rooms=page.form.text("rooms")).rooms
     session = page.form.parse(TypedShift).instants(page.form.parse(TypedZone).timezone)
     details = page.form.parse(DayIn, rooms=rooms, **session)
     with page.writing() as tx:
