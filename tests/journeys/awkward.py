@@ -43,7 +43,7 @@ def _set_up_departments(hospital):
     ok(lab.post(f"{path}/holidays", calendar="CA-ON"))
     ok(lab.patch(f"/resources/{lab.scanner}", name=MARKUP))
     periods = [
-        {"weekday": 0, "start": "13:00", "end": "16:00", "inpatients": True},
+        {"weekday": 0, "start": "13:00:30", "end": "16:00:30", "inpatients": True},
         {"weekday": 6, "start": "22:00", "end": "00:00"},
     ]
     for each in (lab, hospital.ultrasound):

@@ -3,7 +3,7 @@
 import re
 from calendar import day_name
 from collections.abc import Iterable
-from datetime import date, datetime, timedelta
+from datetime import date, datetime, time, timedelta
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
@@ -44,6 +44,13 @@ def figure(number: float | None, places: int = 0) -> str:
 
 def percent(share: float | None, places: int = 0) -> str:
     return "–" if share is None else f"{share:z.{places}%}"
+
+
+def exact(value: object) -> str:
+    """For a box that is saved as it stands, so nothing may be rounded."""
+    if isinstance(value, time):
+        return f"{value:%H:%M:%S}".removesuffix(":00")
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
 def listed(items: Iterable[str], last_word: str = "") -> str:
@@ -92,7 +99,7 @@ environment.filters.update(
     sentence=lambda text: text[:1].upper() + text[1:],
     paired=lambda names: [(name, name) for name in names],
     as_typed=lambda instant, zone: f"{instant.astimezone(zone):%H:%M}" if instant else "",
-    exact=lambda value: f"{value!r}".removesuffix(".0") if isinstance(value, float) else value,
+    exact=exact,
     in_one_box=in_one_box,
     counted=counted,
     figure=figure,

@@ -28,10 +28,7 @@ SHOWN_AHEAD = timedelta(days=2 * 366)
 def edit_weekly_hours(page: SchedulerPage, resource_id: PathId) -> Response:
     with page.reading() as tx:
         hours = weekly.of(tx, resource_id)
-        rows = [
-            dict(each, start=f"{each.start:%H:%M}", end=f"{each.end:%H:%M}")
-            for each in hours.periods
-        ]
+        rows = [dict(each) for each in hours.periods]
         usual = [{"weekday": day, "start": "09:00", "end": "17:00"} for day in range(5)]
         resource = tx.get(Resource, resource_id)
         return page.render("hours/weekly.html", resource=resource, hours=hours, rows=rows or usual)
