@@ -1,3 +1,5 @@
+import signal
+import subprocess
 from contextlib import contextmanager
 
 import psycopg
@@ -40,6 +42,13 @@ class Production(Installation):
             True,
             seconds=180,  # Kernels may have to be compiled first.
         )
+
+    def freeze(self, name):
+        """Wait until it has stopped: on a busy machine it could commit after the signal."""
+        process = self.processes[name]
+        process.send_signal(signal.SIGSTOP)
+        state = ["ps", "-o", "state=", "-p", str(process.pid)]
+        wait_until(lambda: b"T" in subprocess.check_output(state), "the process to stop")
 
     def require_sound(self, mailbox):
         """Every message has arrived under its own Message-ID, and `slotcall check` passes."""

@@ -70,7 +70,7 @@ def test_a_worker_frozen_with_its_locks_is_replaced_and_then_writes_nothing(prod
     with production.stopping_at(*FINISHING):
         production.spawn("worker", name="frozen")
         production.wait_until_held()
-        production.processes["frozen"].send_signal(signal.SIGSTOP)
+        production.freeze("frozen")
     production.spawn("worker")
     assert clinic.finished(job)["status"] == "succeeded"
     production.processes["frozen"].send_signal(signal.SIGCONT)
