@@ -5,6 +5,8 @@ BENCHMARKS ?= calls service booking_policies booking_options theatre theatre_des
 KERNELS := $(addprefix .venv/.compiled-,combinations theatre clinic_day)
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+# Beside the tests, this gets the time that they spend waiting.
+WHEN_IDLE := nice -n 19
 
 # The tests start many processes, and each would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
@@ -23,7 +25,7 @@ test: .venv/.installed-dev
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
+	$(WHEN_IDLE) $(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
 	folder=$$(mktemp -d) && trap 'rm -r "$$folder"' EXIT \
 		&& export SLOTCALL_DATABASE_URL="sqlite:///$$folder/check.db" \

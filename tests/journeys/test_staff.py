@@ -1,6 +1,5 @@
 from datetime import UTC, datetime, timedelta
 
-import pytest
 from playwright.sync_api import expect
 
 from tests.support import browser
@@ -10,7 +9,6 @@ from tests.support.pages import PASSWORD
 from tests.support.servers import wait_until
 
 
-@pytest.mark.cold_start
 def test_staff_go_from_an_empty_install_to_a_finished_call(new_page, installation, mailbox):
     installation.run("user", "add", "grace", stdin=PASSWORD)
     page = new_page()

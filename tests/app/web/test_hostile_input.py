@@ -23,12 +23,19 @@ def test_a_body_past_the_size_or_depth_is_refused(clinic):
     assert post(b'{"mrn": "1", "name": "\\"' + b"[" * 100 + b'"}').status_code == 201
 
 
+@pytest.fixture(scope="module")
+def names():
+    """Of every field in the console. The first test that needs them reads the pages."""
+    return set()
+
+
 @pytest.mark.parametrize("odd", ["", "\0", "-1", "9" * 30, "9999-12-31", "nan"])
-def test_no_form_crashes_on_odd_values(everything, console_as, odd):
+def test_no_form_crashes_on_odd_values(everything, console_as, names, odd):
     console = console_as("admin")
     token = csrf_token(console.get("/"))
-    pages = (console.get(path).text for method, path in CONSOLE if method == "GET")
-    names = {name for page in pages for name in re.findall(r'name="([^"]+)"', page)}
+    if not names:
+        pages = (console.get(path).text for method, path in CONSOLE if method == "GET")
+        names |= {name for page in pages for name in re.findall(r'name="([^"]+)"', page)}
     form = dict.fromkeys(names, odd) | {"csrf_token": token}
     for method, path in CONSOLE:
         if method == "POST" and path != "/sign-out":
