@@ -40,6 +40,8 @@ class Refusal(Exception):
     def __init__(self, message: str, *, field: str | None = None) -> None:
         super().__init__(message)
         self.faults = [Fault(field, message)]
+        self.members: dict[str, Any] = {}
+        """Further facts for programs, which the API adds to its problem document."""
 
 
 class Invalid(Refusal):

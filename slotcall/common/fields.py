@@ -52,6 +52,13 @@ def _not_boolean(value: object) -> object:
     return value
 
 
+def _lines(text: str) -> str:
+    lines = text.expandtabs(1).splitlines()
+    if any(map(_CONTROL_CHARACTER.search, lines)):
+        raise ValueError("Use text without control characters")
+    return "\n".join(lines)
+
+
 def _one_line(text: str) -> str:
     if _CONTROL_CHARACTER.search(text):
         raise ValueError("Use one line of text, without control characters")
@@ -65,7 +72,9 @@ Day = Annotated[date, AfterValidator(in_known_years)]
 BirthDate = Annotated[date, AfterValidator(lambda day: in_known_years(day, FIRST_BIRTH_YEAR))]
 WallTime = Annotated[time, AfterValidator(lambda at: at.replace(tzinfo=None))]
 Id = Annotated[int, Field(ge=1, le=LARGEST_ID), WHOLE]
+Ids = Annotated[list[Id], Field(max_length=1000), AfterValidator(lambda ids: sorted(set(ids)))]
 Minutes = Annotated[int, Field(ge=1, le=MINUTES_PER_DAY), WHOLE]
+MinutesAfter = Annotated[int, Field(ge=0, le=MINUTES_PER_DAY), WHOLE]
 Priority = Annotated[int, Field(ge=1, le=100, description="Higher is more urgent."), WHOLE]
 Weekdays = Annotated[
     list[Annotated[int, Field(ge=0, le=6), WHOLE]], AfterValidator(lambda days: sorted(set(days)))
@@ -74,6 +83,11 @@ Line = Annotated[
     str,
     StringConstraints(strip_whitespace=True, min_length=1, max_length=200),
     AfterValidator(_one_line),
+]
+Paragraphs = Annotated[
+    str,
+    StringConstraints(strip_whitespace=True, min_length=1, max_length=4000),
+    AfterValidator(_lines),
 ]
 Search = Annotated[
     str, StringConstraints(strip_whitespace=True, max_length=200), AfterValidator(_one_line)
@@ -103,6 +117,11 @@ class Period(Input):
 def slots_needed(minutes: int, slot_minutes: int) -> int:
     """A visit that is not a whole number of slots rounds up."""
     return -(-minutes // slot_minutes)
+
+
+def patients_minutes(minutes: int, after_minutes: int, slot_minutes: int) -> int:
+    """A visit fills its last slot, unless the time that is kept free after it begins there."""
+    return minutes if after_minutes else slots_needed(minutes, slot_minutes) * slot_minutes
 
 
 class Output(BaseModel):

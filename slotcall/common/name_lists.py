@@ -9,18 +9,20 @@ from pydantic import BeforeValidator
 def in_one_box(names: Iterable[str]) -> str:
     """With commas between, and a name in quotes if it has a comma of its own."""
     return ", ".join(
-        '"{}"'.format(name.replace('"', '""')) if "," in name or name[0] == '"' else name
+        '"{}"'.format(name.replace('"', '""'))
+        if "," in name or ";" in name or name[0] == '"'
+        else name
         for name in names
     )
 
 
-def _listed(names: object) -> object:
-    if not isinstance(names, str):
-        return names
+def from_one_box(names: str) -> list[str]:
     try:
         return [name for name in next(csv.reader([names], skipinitialspace=True)) if name.strip()]
     except csv.Error:
         raise ValueError("Write the names on one line, with commas between") from None
 
 
-FROM_ONE_BOX = BeforeValidator(_listed)
+FROM_ONE_BOX = BeforeValidator(
+    lambda names: from_one_box(names) if isinstance(names, str) else names
+)

@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sqlalchemy import Connection, inspect, text
+from sqlalchemy.orm import Session
 
 from slotcall.common.errors import Conflict
-from slotcall.core.store.service import Service
+from slotcall.core.store.service import SYSTEM, Service, Transaction
 from slotcall.migrations import tables as tables  # Foreign keys need every table loaded.
 
 if TYPE_CHECKING:
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 REVISIONS = sorted(path.name[:4] for path in Path(__file__).parent.glob("versions/[0-9]*.py"))
 
 _MIGRATION_LOCK = 0x510CA11
+_CALENDARS_AGREE_FROM = "0009"
 
 
 class WrongRevision(Conflict):
@@ -40,8 +42,10 @@ def migrate(service: Service) -> None:
         if connection.dialect.name == "postgresql":
             # Two containers may start at once; the second then finds nothing to do.
             connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_MIGRATION_LOCK})")
-        _known_revision(connection)
+        before = _known_revision(connection)
         command.upgrade(alembic_config(connection), "head")
+        if before is not None and before < _CALENDARS_AGREE_FROM:
+            _mend_calendars(service, connection)
 
 
 def require_current(service: Service) -> None:
@@ -53,6 +57,18 @@ def require_current(service: Service) -> None:
     elif revision != REVISIONS[-1]:
         state = "has no tables yet" if revision is None else "is from an older Slotcall"
         raise WrongRevision(f"The database {state}. Run: slotcall migrate")
+
+
+def _mend_calendars(service: Service, connection: Connection) -> None:
+    """This needs today's rules, which a revision may not import. It commits with the upgrade."""
+    from slotcall.core.departments.records import departments
+    from slotcall.core.hours.mending import mend
+
+    with Session(connection) as session:
+        tx = Transaction(session, service.clock(), SYSTEM, service.settings, only_reads=False)
+        for department in departments(tx):
+            mend(tx, department.id)
+        session.flush()
 
 
 def _known_revision(connection: Connection) -> str | None:

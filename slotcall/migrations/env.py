@@ -12,8 +12,11 @@ from slotcall.migrations import tables
 
 def render_item(kind: str, item: object, _context: object) -> str | Literal[False]:
     # A migration must not import the application, which goes on changing.
-    is_instant = kind == "type" and isinstance(item, db.UtcDateTime)
-    return "sa.DateTime(timezone=True)" if is_instant else False
+    plain: dict[type, str] = {
+        db.UtcDateTime: "sa.DateTime(timezone=True)",
+        db.RareList: "sa.JSON()",
+    }
+    return plain.get(type(item), False) if kind == "type" else False
 
 
 def run(connection: Connection) -> None:

@@ -5,7 +5,6 @@ import slotcall.core.audit.models
 import slotcall.core.booking.models
 import slotcall.core.changes.models
 import slotcall.core.departments.models
-import slotcall.core.hours.models
 import slotcall.core.jobs.models
 import slotcall.core.messages.models
 import slotcall.core.patients.models

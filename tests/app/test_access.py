@@ -11,11 +11,14 @@ from tests.support.routes import API, CONSOLE, STAFF_API
 
 ADMIN_ONLY = re.compile(
     r"\w+ (/api/v1)?/(audit|staff|keys|simulations|webhooks|retention|patients/1/(export|erase))"
-    r"|(POST|PATCH|DELETE) (/api/v1)?/(departments|resources/1(/remove)?$|resources$)"
-    r"|GET /(departments/(new|1/edit|1/\w+-rules)|resources/1)$"
+    r"|(POST|PATCH|DELETE) (/api/v1)?/(departments|visit-types|resources$)"
+    r"|(POST|PATCH|DELETE) (/api/v1)?/resources/1(/remove|/retire|/restore)?$"
+    r"|GET /departments/(new|1/(edit|\w+-rules|priorities|visit-types/new))$"
+    r"|GET /(resources/1(/retire)?|visit-types/1/edit)$"
 )
 FORM_PAGE = re.compile(
-    r"GET /(?!api).*/(new|edit|refer|book|move|cancel|slots|free|answer|availability|combine)$"
+    r"GET /(?!api).*/(new|edit|refer|book|move|cancel|slots|free|answer|availability|combine"
+    r"|death|merge|retire)$"
 )
 THEATRE = re.compile(r"\w+ (/api/v1)?/(theatre|surge|case-history|recommendations)")
 ANYONE_SIGNED_IN = ("POST /account", "POST /sign-out")

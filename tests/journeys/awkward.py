@@ -42,12 +42,26 @@ def _set_up_departments(hospital):
     ok(lab.patch(path, reminder_hours=36, keeps_worklist=True, asks_birth_date=True, **contact))
     ok(lab.post(f"{path}/holidays", calendar="CA-ON"))
     ok(lab.patch(f"/resources/{lab.scanner}", name=MARKUP))
+    ok(lab.patch(path, priority_names={"2": MARKUP, "50": "Today"}))
+    retired = lab.add_resource("Retired")
+    ok(lab.patch(f"/resources/{retired}", active=False))
+    visit_type = lab.add_type(
+        MARKUP,
+        25,
+        code=MARKUP,
+        resource_ids=[lab.scanner, retired],
+        after_minutes=7,
+        instructions=f"{MARKUP}\n\n  </textarea> & more",
+        movable=False,
+        active=False,
+    )
     periods = [
         {"weekday": 0, "start": "13:00:30", "end": "16:00:30", "inpatients": True},
         {"weekday": 6, "start": "22:00", "end": "00:00"},
     ]
-    for each in (lab, hospital.ultrasound):
-        each.set_hours(periods, weeks_ahead=2, release_days=0)
+    hospital.ultrasound.set_hours(periods, weeks_ahead=2, release_days=0)
+    periods[1]["visit_type_ids"] = [visit_type, lab.add_type("Other")]
+    lab.set_hours(periods, weeks_ahead=2, release_days=0)
     set_groups(
         lab,
         group("All", 2, 10, 2),
@@ -113,5 +127,8 @@ def _add_patients(lab):
     ]
     ok(lab.patch(f"/patients/{stopped}", sms_opted_out=True))
     days = {"referred_on": "2053-01-31", "due_on": "2053-05-01"}
-    lab.refer(patients[0], 7, 25, note=MARKUP, group=MARKUP, inpatient=True, **days)
+    visit_type = lab.items("/visit-types", department_id=lab.department)[0]
+    limits = {"visit_type_id": visit_type["id"], "resource_ids": visit_type["resource_ids"]}
+    limits |= {"not_before": "2053-04-01", "on_hold": True, "hold_reason": MARKUP, "movable": False}
+    lab.refer(patients[0], 7, 35, note=MARKUP, group=MARKUP, inpatient=True, **days, **limits)
     return [lab.link(lab.refer(each)) for each in patients]

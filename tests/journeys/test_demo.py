@@ -19,6 +19,9 @@ CONSOLE = """
 /clinics /clinics/1 /clinics/1/edit /clinics/1/pathway/edit?name=Cataract /clinics/days/1
 /clinics/visits/1/edit
 /retention /imports /worklist /hl7 /webhooks /closures /resources/1/hours/edit
+/conflicts?department=5 /series/1 /series/1/move /series/1/cancel /departments/5 /visit-types/1/edit
+/departments/1/priorities /resources/1/retire /resources/6/hours/edit /theatre/surgeons/1/retire
+/patients/1/death /patients/1/merge?other=2 /patients/1/refer /calendar?department=5
 /calls/1?show=phone /account /nowhere /sign-in
 """
 

@@ -18,6 +18,7 @@ from slotcall.core.store.settings import Settings
 from slotcall.features.operations import invariants
 from slotcall.testing.wires import client_for
 from tests.support.box import START
+from tests.support.clinic import at, broken_rules
 from tests.support.everything import ZELDA
 from tests.support.pages import sign_in
 from tests.support.routes import CONSOLE
@@ -82,26 +83,58 @@ def test_the_sample_hospital_fills_every_table(request, service, everything, con
             file.write("{\n" + ",\n".join(tables) + "\n}\n")
 
 
-@pytest.mark.parametrize("kind", ["sqlite", "postgresql"])
-@pytest.mark.parametrize("release", sorted(FOLDER.glob("*.json")), ids=lambda path: path.stem)
-def test_a_released_database_opens_whole(request, tmp_path, release, kind):
-    kept = json.loads(release.read_text())
+@pytest.fixture(params=["sqlite", "postgresql"])
+def upgraded(request, tmp_path):
+    """Load a release's rows into a database of its time, and migrate that."""
     with ExitStack() as stack:
         url = f"sqlite:///{tmp_path}/old.db"
-        if kind == "postgresql":
+        if request.param == "postgresql":
             url = stack.enter_context(request.getfixturevalue("postgres").database())
         service = stack.enter_context(closing(Service(Settings(database_url=url), lambda: START)))
-        with service.engine.begin() as connection:
-            command.upgrade(migrations.alembic_config(connection), release.stem)
-            load(connection, kept)
-        migrations.migrate(service)
 
-        now = rows_in(service)
-        for name, rows in kept.items():
-            assert [{column: row[column] for column in rows[0]} for row in now[name]] == rows
-        with service.reading() as tx:
-            assert [rule for rule, ids in invariants.check(tx) if ids] == []
-        console = client_for(service)
-        assert sign_in(console, "admin").url.path == "/"
-        pages = [console.get(path) for method, path in CONSOLE if method == "GET"]
-        assert sum(ZELDA["name"] in page.text for page in pages) > 15
+        def upgrade(revision, kept):
+            with service.engine.begin() as connection:
+                command.upgrade(migrations.alembic_config(connection), revision)
+                load(connection, kept)
+            migrations.migrate(service)
+            return service
+
+        yield upgrade
+
+
+@pytest.mark.parametrize("release", sorted(FOLDER.glob("*.json")), ids=lambda path: path.stem)
+def test_a_released_database_opens_whole(upgraded, release):
+    kept = json.loads(release.read_text())
+    service = upgraded(release.stem, kept)
+    now = rows_in(service)
+    for name, rows in kept.items():
+        assert [{column: row[column] for column in rows[0]} for row in now[name]] == rows
+    with service.reading() as tx:
+        assert [rule for rule, ids in invariants.check(tx) if ids] == []
+    console = client_for(service)
+    assert sign_in(console, "admin").url.path == "/"
+    pages = [console.get(path) for method, path in CONSOLE if method == "GET"]
+    assert sum(ZELDA["name"] in page.text for page in pages) > 15
+
+
+def test_an_upgrade_takes_wrongly_offered_time_off_offer_and_cancels_nothing(upgraded):
+    kept = json.loads((FOLDER / "0008.json").read_text())
+    [hours], [booked] = kept["weekly_hours"], kept["appointments"]
+    hours["periods"][0] |= {"start": "10:30:00"}
+    for slot in kept["slots"]:
+        slot["generated"] = slot["resource_id"] == hours["resource_id"]
+    left = {"start": at(3, 9).isoformat(), "end": at(3, 9.5).isoformat()}
+    kept["appointments"].append(booked | left | {"id": 2, "uid": "2", "status": "cancelled"})
+    kept["referrals"][2]["priority"] = 9
+
+    service = upgraded("0008", kept)
+    now = rows_in(service)
+    offered = [s["start"] for s in now["slots"] if s["resource_id"] == 1 and not s["extra"]]
+    assert sorted(offered) == [at(1, hour).isoformat() for hour in (10.5, 11, 11.5)]
+    assert [(each["status"], each["conflicts"]) for each in now["appointments"]] == [
+        ("booked", ["out_of_hours"]),
+        ("cancelled", None),
+    ]
+    assert now["referrals"][0]["given_up"] == [left]
+    assert [len(each["priority_names"]) for each in now["departments"]] == [3, 0, 3]
+    assert broken_rules(service) == []

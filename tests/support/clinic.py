@@ -3,6 +3,8 @@
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
+from slotcall.features.operations import invariants
+
 ZONE = ZoneInfo("America/Toronto")
 # A Monday, far enough ahead for the tests that run on the real clock.
 MONDAY = datetime(2053, 3, 3, tzinfo=ZONE)
@@ -12,6 +14,10 @@ TODAY = (datetime.now(ZONE).date() - MONDAY.date()).days
 def at(day, hour):
     """A local time, `day` days after MONDAY."""
     return (MONDAY + timedelta(days=day, hours=hour)).astimezone(UTC)
+
+
+def date_of(day):
+    return str(at(day, 12).date())
 
 
 def window(day, first, last):
@@ -34,6 +40,12 @@ def ok(reply):
 def refusal(reply):
     assert reply.headers["content-type"] == "application/problem+json", reply.text
     return reply.status_code, reply.json()["code"]
+
+
+def broken_rules(service):
+    """What `slotcall check` finds wrong, apart from work that a test has left undone."""
+    with service.reading() as tx:
+        return [rule for rule, ids in invariants.check(tx) if ids and "message is not" not in rule]
 
 
 class Clinic:
@@ -71,7 +83,18 @@ class Clinic:
         ok(self.post("/slots", resource_id=resource or self.scanner, **window(day, first, last)))
 
     def set_hours(self, periods, **more):
-        ok(self.put(f"/resources/{self.scanner}/hours", periods=periods, **more))
+        return ok(self.put(f"/resources/{self.scanner}/hours", periods=periods, **more))
+
+    def add_type(self, name, minutes=30, **more):
+        details = {"name": name, "minutes": minutes, **more}
+        return self.add("/visit-types", department_id=self.department, **details)
+
+    def change(self, referral, **changes):
+        return ok(self.patch(f"/referrals/{referral}", **changes))
+
+    def conflicts(self):
+        listed = self.items("/appointments", in_conflict=True)
+        return {each["referral_id"]: each["conflicts"] for each in listed}
 
     def add_patient(self, name, **more):
         usual = {"mrn": f"MRN-{name}", "name": name, "email": f"{name.lower()}@example.org"}
@@ -83,16 +106,22 @@ class Clinic:
         details = {"priority": priority, "minutes": minutes, **more}
         return self.add("/referrals", patient_id=patient, department_id=self.department, **details)
 
-    def try_booking(self, referral, day, hour, resource=None):
+    def try_booking(self, referral, day, hour, resource=None, **more):
         place = {"resource_id": resource or self.scanner, "start": at(day, hour).isoformat()}
-        return self.post("/appointments", referral_id=referral, **place)
+        return self.post("/appointments", referral_id=referral, **place, **more)
 
-    def book(self, referral, day, hour, resource=None):
-        return ok(self.try_booking(referral, day, hour, resource))["id"]
+    def book(self, referral, day, hour, resource=None, **more):
+        return ok(self.try_booking(referral, day, hour, resource, **more))["id"]
 
-    def try_moving(self, appointment, day, hour, resource=None):
+    def try_moving(self, appointment, day, hour, resource=None, **more):
         place = {"resource_id": resource or self.scanner, "start": at(day, hour).isoformat()}
-        return self.post(f"/appointments/{appointment}/move", **place)
+        return self.post(f"/appointments/{appointment}/move", **place, **more)
+
+    def try_series(self, referral, day, hour, count=3, **more):
+        place = {"resource_id": self.scanner, "start": at(day, hour).isoformat()}
+        return self.post(
+            "/series", referral_id=referral, count=count, **{"every_days": 7} | place | more
+        )
 
     def booked_patient(self, name, day, hour, priority=1, minutes=30):
         """Refer a patient, and book them into slots opened for the purpose."""

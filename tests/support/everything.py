@@ -17,7 +17,7 @@ ZELDA = {
     "phone": "416 555 0177",
     "born_on": "1954-03-27",
 }
-NOTE = "Suspected fracture"
+NOTE, HOLD = "Suspected fracture", "Pacemaker to be checked"
 STEPS = [{"resource": "Nurse", "mean_minutes": 30, "sd_minutes": 10}]
 
 
@@ -52,6 +52,12 @@ def use_everything(clinic):
     set_groups(hospital.lab, group("All", 0, 10))
     hospital.ask([clinic.refer(zelda), hospital.lab.refer(zelda)])
     clinic.state(clinic.refer(zelda, minutes=60))
+    knee = clinic.add_type("Knee", code="MRKNEE", instructions="Wear loose clothes.")
+    clinic.refer(zelda, visit_type_id=knee, on_hold=True, hold_reason=HOLD)
+    series = clinic.refer(zelda, visit_type_id=knee)
+    ok(clinic.try_series(series, 2, 18, count=2, every_days=1, override_reason="Evenings"))
+    duplicate = clinic.add("/patients", mrn="ZQ-1", name="Zelda Quill")
+    ok(clinic.post(f"/patients/{duplicate}/merge", into_id=zelda))
 
     theatre = Theatre(clinic, department_id=clinic.department)
     people = {"patient_id": zelda, "surgeon_id": theatre.surgeon("Okoro")}

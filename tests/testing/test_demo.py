@@ -11,6 +11,7 @@ from slotcall.features.calls import answers, queries
 from slotcall.features.calls import closing as call_closing
 from slotcall.features.calls.models import Call
 from slotcall.features.calls.schemas import BidIn
+from slotcall.features.operations import invariants
 from slotcall.features.portal import entry, view
 from slotcall.testing.demo import hospital
 from slotcall.workers import tasks
@@ -36,6 +37,7 @@ def test_on_any_day_the_visitor_gets_the_time_they_choose_and_sees_a_chain(tmp_p
             outcomes = tx.db.scalars(queries.outcomes(1)).all()
             follows = queries.chains(tx, outcomes)
             followers = {each.referral for each in outcomes if each.id in follows}
+            assert [rule for rule, ids in invariants.check(tx) if ids] == []
             assert any(followers.intersection(ahead) for ahead in follows.values())
 
 

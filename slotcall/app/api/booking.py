@@ -6,13 +6,14 @@ from sqlalchemy import select
 from slotcall.app.web.callers import PathId, Reader, Scheduler
 from slotcall.app.web.paging import Listing, Part, where_given
 from slotcall.common.fields import Id, Instant
-from slotcall.core.booking import appointments, slots
+from slotcall.core.booking import appointments, conflicts, slots
 from slotcall.core.booking.blocks import free_blocks
 from slotcall.core.booking.models import Slot
 from slotcall.core.booking.schemas import (
     AppointmentIn,
     AttendanceIn,
     CancellationIn,
+    KeepingIn,
     PlaceIn,
     SlotOut,
     SpanIn,
@@ -84,8 +85,9 @@ def list_appointments(
     status: AppointmentStatus | None = None,
     since: Instant | None = None,
     until: Instant | None = None,
+    in_conflict: bool = False,
 ) -> Listing[AppointmentOut]:
-    """`since` and `until` limit when an appointment starts."""
+    """`since` and `until` limit when one starts. `in_conflict` keeps those for staff to check."""
     query = where_given(
         select(Appointment).join(Resource).where(*slots.between(Appointment.start, since, until)),
         (Resource.department_id, department_id),
@@ -94,6 +96,7 @@ def list_appointments(
         (Appointment.status, status),
     )
     with caller.reading() as tx:
+        query = query.where(conflicts.is_listed(tx.now)) if in_conflict else query
         return part.of(tx, query, AppointmentOut)
 
 
@@ -117,6 +120,15 @@ def cancel_appointment(
     with caller.writing() as tx:
         cancelled = appointments.cancel(tx, appointment_id, body or CancellationIn())
         return AppointmentOut.model_validate(cancelled)
+
+
+@router.post("/appointments/{appointment_id}/keep")
+def keep_appointment(caller: Scheduler, appointment_id: PathId, body: KeepingIn) -> AppointmentOut:
+    """Let it go ahead despite its `conflicts`."""
+    with caller.writing() as tx:
+        return AppointmentOut.model_validate(
+            conflicts.keep(tx, appointment_id, body.override_reason)
+        )
 
 
 @router.put("/appointments/{appointment_id}/attendance")

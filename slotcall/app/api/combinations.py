@@ -11,7 +11,7 @@ from slotcall.core.departments.models import Department
 from slotcall.core.jobs.schemas import JobOut
 from slotcall.features.combinations import choosing, requests, studies
 from slotcall.features.combinations.models import BookingRequest
-from slotcall.features.combinations.schemas import OptionIn, RequestIn, RequestOut
+from slotcall.features.combinations.schemas import RequestIn, RequestOut, StaffOptionIn
 
 router = APIRouter(tags=["Combinations"])
 
@@ -45,9 +45,11 @@ def get_booking_request(caller: Reader, request_id: PathId) -> RequestOut:
 
 
 @router.post("/booking-requests/{request_id}/book")
-def book_option(caller: Scheduler, request_id: PathId, body: OptionIn) -> RequestOut:
+def book_option(caller: Scheduler, request_id: PathId, body: StaffOptionIn) -> RequestOut:
     """All or nothing. After `option_gone`, the request's `replaced_by_id` has fresh options."""
-    booked = choosing.choose(caller.service, caller.actor, request_id, body.option)
+    booked = choosing.choose(
+        caller.service, caller.actor, request_id, body.option, body.override_reason
+    )
     return RequestOut.model_validate(booked)
 
 

@@ -4,7 +4,6 @@ from sqlalchemy import select
 from slotcall.app.web.callers import Admin, PathId, Reader
 from slotcall.app.web.paging import Listing, Part, where_given
 from slotcall.common.fields import Id
-from slotcall.core.booking import department_changes
 from slotcall.core.departments import records
 from slotcall.core.departments.models import Department, Resource
 from slotcall.core.departments.schemas import (
@@ -15,6 +14,9 @@ from slotcall.core.departments.schemas import (
     ResourceIn,
     ResourceOut,
 )
+from slotcall.core.hours import resource_changes
+from slotcall.core.hours.schemas import ResourceChanged
+from slotcall.features.lifecycle import department_changes
 
 router = APIRouter(tags=["Departments"])
 
@@ -73,14 +75,17 @@ def get_resource(caller: Reader, resource_id: PathId) -> ResourceOut:
         return ResourceOut.model_validate(tx.get(Resource, resource_id))
 
 
-@router.patch("/resources/{resource_id}")
-def rename_resource(caller: Admin, resource_id: PathId, body: ResourceChange) -> ResourceOut:
+@router.patch("/resources/{resource_id}", name="rename_resource")
+def change_resource(caller: Admin, resource_id: PathId, body: ResourceChange) -> ResourceChanged:
+    """With `active` false, it is retired: it has no time on offer, and its history stays."""
     with caller.writing() as tx:
-        return ResourceOut.model_validate(records.rename_resource(tx, resource_id, body))
+        changed = resource_changes.change(tx, resource_id, body)
+        own = dict(ResourceOut.model_validate(changed.resource))
+        return ResourceChanged.model_validate(own | changed._asdict())
 
 
 @router.delete("/resources/{resource_id}", status_code=204)
 def remove_resource(caller: Admin, resource_id: PathId) -> None:
     """Only a resource that has had no appointments or calls can be removed."""
     with caller.writing() as tx:
-        department_changes.remove_resource(tx, resource_id)
+        resource_changes.remove(tx, resource_id)

@@ -16,8 +16,8 @@ from slotcall.core.hours.schemas import (
     ReservationIn,
     SlotCount,
     WeeklyHoursIn,
+    WeeklyHoursSet,
 )
-from slotcall.core.referrals.schemas import AppointmentOut
 from slotcall.core.store.service import Transaction
 
 router = APIRouter(tags=["Opening hours"])
@@ -30,10 +30,11 @@ def get_weekly_hours(caller: Reader, resource_id: PathId) -> WeeklyHoursIn:
 
 
 @router.put("/resources/{resource_id}/hours")
-def put_weekly_hours(caller: Scheduler, resource_id: PathId, body: WeeklyHoursIn) -> WeeklyHoursIn:
+def put_weekly_hours(caller: Scheduler, resource_id: PathId, body: WeeklyHoursIn) -> WeeklyHoursSet:
+    """Visits that are booked outside the new hours stay, and are named under `conflicts`."""
     with caller.writing() as tx:
-        weekly.put(tx, resource_id, body)
-    return body
+        conflicts = weekly.put(tx, resource_id, body)
+        return WeeklyHoursSet.model_validate(dict(body, conflicts=conflicts))
 
 
 @router.post("/slots/reserve")
@@ -52,9 +53,9 @@ def release_slots(caller: Scheduler, body: SpanIn) -> SlotCount:
 @router.post("/closures", status_code=201)
 def add_closure(caller: Scheduler, body: ClosureIn) -> ClosureMade:
     def close(tx: Transaction) -> ClosureMade:
-        closure, displaced = closures.add(tx, body)
-        listed = list(map(AppointmentOut.model_validate, displaced))
-        return ClosureMade(**dict(ClosureOut.model_validate(closure)), displaced=listed)
+        closure, cleared = closures.add(tx, body)
+        own = dict(ClosureOut.model_validate(closure))
+        return ClosureMade.model_validate(own | cleared._asdict())
 
     return caller.create(close)
 
@@ -78,6 +79,4 @@ def remove_closure(caller: Scheduler, closure_id: PathId) -> None:
 @router.post("/departments/{department_id}/holidays")
 def set_holidays(caller: Admin, department_id: PathId, body: HolidaysIn) -> Displaced:
     with caller.writing() as tx:
-        return Displaced.model_validate(
-            {"displaced": closures.set_holidays(tx, department_id, body)}
-        )
+        return Displaced.model_validate(closures.set_holidays(tx, department_id, body))

@@ -1,13 +1,17 @@
+from typing import Literal
+
 from fastapi import APIRouter
-from sqlalchemy import select
+from sqlalchemy import select, true
 
 from slotcall.app.web.callers import PathId, Reader, Scheduler
 from slotcall.app.web.paging import Listing, Part, where_given
 from slotcall.common.errors import NotFound
 from slotcall.common.fields import Id, Line, Search
-from slotcall.core.patients import records
-from slotcall.core.patients.models import Patient, folded
-from slotcall.core.patients.schemas import PatientChange, PatientIn, PatientOut
+from slotcall.core.booking import referral_changes
+from slotcall.core.booking.schemas import ReferralChanged
+from slotcall.core.patients import duplicates, records
+from slotcall.core.patients.models import Patient
+from slotcall.core.patients.schemas import NewPatient, PatientIn, PatientOut
 from slotcall.core.referrals import availability, links
 from slotcall.core.referrals import referrals as referrals
 from slotcall.core.referrals.models import Referral, ReferralStatus
@@ -19,22 +23,30 @@ from slotcall.core.referrals.schemas import (
     ReferralIn,
     ReferralOut,
 )
+from slotcall.core.store.service import Transaction
+from slotcall.features.lifecycle import deaths, merging
+from slotcall.features.lifecycle.schemas import MergeIn, RecordChange
 
 router = APIRouter(tags=["Patients"])
 
 
 @router.post("/patients", status_code=201)
-def add_patient(caller: Scheduler, body: PatientIn) -> PatientOut:
-    return caller.create(lambda tx: PatientOut.model_validate(records.add(tx, body)))
+def add_patient(caller: Scheduler, body: PatientIn) -> NewPatient:
+    def add(tx: Transaction) -> NewPatient:
+        added = PatientOut.model_validate(records.add(tx, body))
+        alike = [each.id for each in duplicates.of(tx, body)]
+        return NewPatient(**dict(added), possible_duplicates=alike)
+
+    return caller.create(add)
 
 
 @router.get("/patients")
 def list_patients(
     caller: Reader, part: Part, search: Search = "", mrn: Line | None = None
 ) -> Listing[PatientOut]:
-    """`search` matches parts of names and record numbers; `mrn` must match whole."""
-    query = where_given(
-        select(Patient).where(records.matching(search)), (Patient.mrn_key, mrn and folded(mrn))
+    """`search` matches parts of names and record numbers, and `mrn` a whole one, merged or not."""
+    query = select(Patient).where(
+        records.matching(search), records.numbered(mrn) if mrn else true()
     )
     with caller.reading() as tx:
         found = part.of(tx, query, PatientOut)
@@ -45,13 +57,21 @@ def list_patients(
 @router.get("/patients/{patient_id}")
 def get_patient(caller: Reader, patient_id: PathId) -> PatientOut:
     with caller.reading() as tx:
-        return PatientOut.model_validate(tx.get(Patient, patient_id))
+        return PatientOut.model_validate(records.get(tx, patient_id))
 
 
 @router.patch("/patients/{patient_id}")
-def change_patient(caller: Scheduler, patient_id: PathId, body: PatientChange) -> PatientOut:
+def change_patient(caller: Scheduler, patient_id: PathId, body: RecordChange) -> PatientOut:
+    """`deceased` ends all that they have to come. Setting it back restores none of that."""
     with caller.writing() as tx:
-        return PatientOut.model_validate(records.change(tx, patient_id, body))
+        return PatientOut.model_validate(deaths.change_record(tx, patient_id, body))
+
+
+@router.post("/patients/{patient_id}/merge")
+def merge_patient(caller: Scheduler, patient_id: PathId, body: MergeIn) -> PatientOut:
+    """This record is the duplicate: all that it has goes to the other, which is returned."""
+    with caller.writing() as tx:
+        return PatientOut.model_validate(merging.merge(tx, patient_id, body.into_id))
 
 
 @router.delete("/patients/{patient_id}", status_code=204)
@@ -73,8 +93,9 @@ def list_referrals(
     department_id: Id | None = None,
     patient_id: Id | None = None,
     status: ReferralStatus | None = None,
+    order: Literal["id", "queue"] = "id",
 ) -> Listing[ReferralOut]:
-    """With `status=waiting`, this is the waiting list."""
+    """With `status=waiting&order=queue`, this is the waiting list in its order."""
     query = where_given(
         select(Referral),
         (Referral.department_id, department_id),
@@ -82,7 +103,13 @@ def list_referrals(
         (Referral.status, status),
     )
     with caller.reading() as tx:
-        return part.of(tx, query, ReferralOut)
+        if order == "id":
+            return part.of(tx, query, ReferralOut)
+        query = query.order_by(*referrals.QUEUE).limit(part.limit + 1)
+        if part.cursor:
+            query = query.where(referrals.behind(part.position(len(referrals.QUEUE))))
+        found = tx.db.scalars(query)
+        return part.cut([(referrals.place_in_queue(each), each) for each in found], ReferralOut)
 
 
 @router.get("/referrals/{referral_id}")
@@ -92,9 +119,15 @@ def get_referral(caller: Reader, referral_id: PathId) -> ReferralOut:
 
 
 @router.patch("/referrals/{referral_id}")
-def change_referral(caller: Scheduler, referral_id: PathId, body: ReferralChange) -> ReferralOut:
+def change_referral(
+    caller: Scheduler, referral_id: PathId, body: ReferralChange
+) -> ReferralChanged:
+    """A new limit never cancels its appointment. One that breaks it is named under `conflicts`."""
     with caller.writing() as tx:
-        return ReferralOut.model_validate(referrals.change(tx, referral_id, body))
+        referral = referral_changes.change(tx, referral_id, body)
+        conflicts = [each for each in referral.appointments if each.stands and each.conflicts]
+        own = dict(ReferralOut.model_validate(referral))
+        return ReferralChanged.model_validate(own | {"conflicts": conflicts})
 
 
 @router.post("/referrals/{referral_id}/withdraw")
@@ -102,6 +135,13 @@ def withdraw_referral(caller: Scheduler, referral_id: PathId) -> ReferralOut:
     """Take a referral off the waiting list."""
     with caller.writing() as tx:
         return ReferralOut.model_validate(referrals.withdraw(tx, referral_id))
+
+
+@router.post("/referrals/{referral_id}/reinstate")
+def reinstate_referral(caller: Scheduler, referral_id: PathId) -> ReferralOut:
+    """Put it back on the waiting list, with its original date, after a withdrawal or a no-show."""
+    with caller.writing() as tx:
+        return ReferralOut.model_validate(referral_changes.reinstate(tx, referral_id))
 
 
 @router.post("/referrals/{referral_id}/links", status_code=201)

@@ -17,10 +17,12 @@ from slotcall.app.api import (
     patients,
     privacy,
     reports,
+    series,
     sheets,
     theatre,
     theatre_desk,
     twilio,
+    visit_types,
 )
 
 VERSIONED = (
@@ -40,8 +42,10 @@ VERSIONED = (
     patients.router,
     privacy.router,
     reports.router,
+    series.router,
     theatre.router,
     theatre_desk.router,
+    visit_types.router,
 )
 """Under /api/v1, and in the API reference."""
 

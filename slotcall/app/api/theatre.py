@@ -13,7 +13,7 @@ from slotcall.core.departments.models import Surgeon
 from slotcall.core.departments.schemas import SurgeonChange, SurgeonIn, SurgeonOut
 from slotcall.core.jobs.schemas import JobOut
 from slotcall.engines.theatre import Estimate
-from slotcall.features.theatre import days, durations, planning, surgeries
+from slotcall.features.theatre import days, durations, planning, surgeon_changes, surgeries
 from slotcall.features.theatre.models import TheatreDay
 from slotcall.features.theatre.outlooks import Plan
 from slotcall.features.theatre.schemas import (
@@ -26,6 +26,7 @@ from slotcall.features.theatre.schemas import (
     RoomChange,
     RoomIn,
     RoomOut,
+    SurgeonChanged,
     SurgeryChange,
     SurgeryIn,
     SurgeryOut,
@@ -46,9 +47,12 @@ def list_surgeons(caller: Reader, part: Part) -> Listing[SurgeonOut]:
 
 
 @router.patch("/surgeons/{surgeon_id}")
-def change_surgeon(caller: Operator, surgeon_id: PathId, body: SurgeonChange) -> SurgeonOut:
+def change_surgeon(caller: Operator, surgeon_id: PathId, body: SurgeonChange) -> SurgeonChanged:
+    """With `active` false, they are retired: they get no new surgeries, and their history stays."""
     with caller.writing() as tx:
-        return SurgeonOut.model_validate(surgeons.change(tx, surgeon_id, body))
+        changed = surgeon_changes.change(tx, surgeon_id, body)
+        own = dict(SurgeonOut.model_validate(changed.surgeon))
+        return SurgeonChanged.model_validate(own | changed._asdict())
 
 
 @router.post("/case-history")

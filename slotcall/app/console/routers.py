@@ -2,16 +2,33 @@
 
 from slotcall.app.console.accounts import sign_in_pages, staff_pages
 from slotcall.app.console.audit import log_pages
-from slotcall.app.console.booking import appointment_pages, calendar_pages, slot_pages
+from slotcall.app.console.booking import (
+    appointment_pages,
+    calendar_pages,
+    conflict_pages,
+    series_pages,
+    slot_pages,
+)
 from slotcall.app.console.calls import answer_pages, call_pages, preview_pages, rule_pages
 from slotcall.app.console.clinic_day import clinic_pages, day_pages, search_pages
 from slotcall.app.console.combinations import request_pages, study_pages
-from slotcall.app.console.departments import department_pages, group_pages
+from slotcall.app.console.departments import (
+    department_pages,
+    group_pages,
+    resource_pages,
+    visit_type_pages,
+)
 from slotcall.app.console.exchange import sheet_pages, system_pages
 from slotcall.app.console.hours import hour_pages
 from slotcall.app.console.messages import message_pages
 from slotcall.app.console.overview import overview_pages
-from slotcall.app.console.patients import availability_pages, patient_pages, referral_pages
+from slotcall.app.console.patients import (
+    availability_pages,
+    patient_pages,
+    record_pages,
+    referral_pages,
+    referring_pages,
+)
 from slotcall.app.console.privacy import privacy_pages
 from slotcall.app.console.reports import report_pages
 from slotcall.app.console.theatre import board_pages, surgeon_pages, surgery_pages, theatre_pages
@@ -22,6 +39,8 @@ ROUTERS = (
     log_pages.router,
     appointment_pages.router,
     calendar_pages.router,
+    conflict_pages.router,
+    series_pages.router,
     slot_pages.router,
     answer_pages.router,
     call_pages.router,
@@ -34,6 +53,8 @@ ROUTERS = (
     study_pages.router,
     department_pages.router,
     group_pages.router,
+    resource_pages.router,
+    visit_type_pages.router,
     sheet_pages.router,
     system_pages.router,
     hour_pages.router,
@@ -41,7 +62,9 @@ ROUTERS = (
     overview_pages.router,
     availability_pages.router,
     patient_pages.router,
+    record_pages.router,
     referral_pages.router,
+    referring_pages.router,
     privacy_pages.router,
     report_pages.router,
     board_pages.router,

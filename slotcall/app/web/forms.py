@@ -5,7 +5,7 @@ import hmac
 import re
 from collections.abc import AsyncIterator
 from dataclasses import dataclass, field
-from typing import Annotated, get_origin
+from typing import Annotated, Any, get_origin
 
 from fastapi import Depends, Request
 from pydantic.fields import FieldInfo
@@ -57,13 +57,18 @@ class Form:
     def edited(self, name: str) -> bool:
         return set(self.texts(name)) - {""} != set(self.texts(f"was.{name}")) - {""}
 
-    def rows(self, name: str) -> list[dict[str, str]]:
-        """A grid's filled cells, without the rows that are blank or ticked for removal."""
-        found: dict[str, dict[str, str]] = {}
+    def rows(self, name: str) -> list[dict[str, Any]]:
+        """A grid's filled cells, without the rows that are blank or ticked for removal.
+
+        A cell whose name ends in `_ids` is a list.
+        """
+        found: dict[str, dict[str, Any]] = {}
         for key in self.values:
             cell = re.fullmatch(rf"{name}\[([0-9]+)\]\.(\w+)", key)
             if cell and (typed := self.text(key)).strip():
-                found.setdefault(cell[1], {})[cell[2]] = typed
+                found.setdefault(cell[1], {})[cell[2]] = (
+                    self.texts(key) if key.endswith("_ids") else typed
+                )
         return [row for row in found.values() if "remove" not in row]
 
     def fault(self, name: str) -> str | None:

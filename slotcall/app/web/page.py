@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from http import HTTPStatus
 from typing import Annotated, Any, ParamSpec, cast
@@ -22,6 +22,7 @@ from slotcall.core.accounts.roles import Permission
 from slotcall.core.departments import records
 from slotcall.core.messages.routes import route_to
 from slotcall.core.patients.models import Patient
+from slotcall.core.referrals.models import Appointment
 from slotcall.features.privacy import confinement
 
 SESSION_COOKIE = "slotcall_session"
@@ -69,12 +70,19 @@ class StaffPage(Page):
 
     def untold(self, patients: Iterable[Patient]) -> str:
         """For a notice, after writing to these patients."""
-        count = sum(not route_to(each, self.service.settings) for each in patients)
+        count = sum(not route_to(each, self.service.settings) for each in set(patients))
         return (
             f" Messages cannot reach {templating.counted(count, 'patient')}, so tell them."
             if count
             else ""
         )
+
+    def saved(self, url: str, notice: str, conflicts: Sequence[Appointment]) -> Response:
+        """After an edit that can leave booked visits against a rule. If it did, show them."""
+        if not conflicts:
+            return self.redirect(url, notice)
+        notice += f" Check {templating.counted(len(conflicts), 'booked visit')} below."
+        return self.redirect(f"/conflicts?department={conflicts[0].referral.department_id}", notice)
 
     def may(self, permission: str) -> bool:
         return _refusal(self.user, Permission(permission)) is None
@@ -123,4 +131,6 @@ ReaderPage = Annotated[StaffPage, Depends(_signed_in_with(Permission.READ))]
 OperatorPage = Annotated[StaffPage, Depends(_signed_in_with(Permission.OPERATE))]
 SchedulerPage = Annotated[StaffPage, Depends(_signed_in_with(Permission.SCHEDULE))]
 ImporterPage = Annotated[StaffPage, Depends(_signed_in_with(Permission.IMPORT))]
+MergerPage = ImporterPage
+"""A merge, like a file, can concern any department."""
 AdminPage = Annotated[StaffPage, Depends(_signed_in_with(Permission.ADMINISTER))]

@@ -16,7 +16,7 @@ from slotcall.app.web.templating import render
 from slotcall.common import errors
 from slotcall.common.errors import Fault, InvalidInput, Refusal
 from slotcall.common.language import Language, speaking
-from slotcall.core.store.db import UNAVAILABLE, why_unavailable
+from slotcall.core.store.db import UNAVAILABLE, Json, why_unavailable
 from slotcall.features.exchange.fhir.bundles import outcome
 from slotcall.features.portal.entry import BirthDateNeeded
 
@@ -81,7 +81,7 @@ def _refused(request: Request, refusal: Refusal) -> Response:
         return RedirectResponse(asking, HTTPStatus.SEE_OTHER)
     code = to_snake(type(refusal).__name__)
     wait = {"Retry-After": str(refusal.seconds)} if isinstance(refusal, errors.TooManyTries) else {}
-    return _reply(request, status, str(refusal), code, refusal.faults, wait)
+    return _reply(request, status, str(refusal), code, refusal.faults, wait, refusal.members)
 
 
 def _malformed(request: Request, error: RequestValidationError) -> Response:
@@ -140,6 +140,7 @@ def _reply(
     code: str,
     faults: Sequence[Fault] = (),
     headers: Mapping[str, str] | None = None,
+    members: Json | None = None,
 ) -> Response:
     audience = _audience(request)
     if audience == "patient":
@@ -160,4 +161,4 @@ def _reply(
         return JSONResponse(
             issue, HTTPStatus.BAD_REQUEST if bad_search else status, headers, FHIR_TYPE
         )
-    return JSONResponse(problem.model_dump(), status, headers, MEDIA_TYPE)
+    return JSONResponse(problem.model_dump() | (members or {}), status, headers, MEDIA_TYPE)

@@ -97,6 +97,7 @@ environment.filters.update(
     weekday_name=clock.weekday_name,
     bold=lambda text: Markup("<b>{}</b>").format(text),
     sentence=lambda text: text[:1].upper() + text[1:],
+    named=lambda rows: [(row.id, row.name) for row in rows],
     paired=lambda names: [(name, name) for name in names],
     as_typed=lambda instant, zone: f"{instant.astimezone(zone):%H:%M}" if instant else "",
     exact=exact,

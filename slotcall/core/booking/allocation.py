@@ -1,18 +1,16 @@
 """Which group owns each slot, and which slots that keeps from a patient."""
 
-from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from functools import cache, lru_cache
-from operator import attrgetter
 from typing import NamedTuple
 
 from sqlalchemy import select
 
 from slotcall.common.clock import start_of_day
 from slotcall.core.booking import open_days, slots
+from slotcall.core.booking.eligibility import Barred, admits, barrier
 from slotcall.core.booking.models import Slot
 from slotcall.core.departments import groups
 from slotcall.core.departments.group_schemas import BookingRulesOut
@@ -29,18 +27,23 @@ def calendar(
     department: Department,
     own_rules: BookingRulesOut,
     last: date | None = None,
-    patient_id: int | None = None,
+    referral: Referral | None = None,
 ) -> list[engine.Slot]:
-    """Every slot from the start of today, by start. What is held for the patient counts as free."""
+    """Every slot from the start of today, by start. With a referral, `free` means free for it."""
     zone = department.zone
     since = start_of_day(department.today(tx.now), zone)
     until = start_of_day(last + timedelta(days=1), zone) if last else None
-    found = select(Slot.start, Slot.resource_id, slots.is_free(tx.now, patient_id))
+    is_free = slots.is_free(tx.now, referral.patient_id if referral else None)
+    if referral and referral.allowed_ids is not None:
+        is_free &= Slot.resource_id.in_(referral.allowed_ids)
+    found = select(Slot.start, Slot.resource_id, is_free, Slot.visit_type_ids)
     by_day: dict[date, list[tuple[datetime, int, bool]]] = defaultdict(list)
-    for start, resource_id, free in tx.db.connection().execute(
+    visit_type_id = referral.visit_type_id if referral else None
+    for start, resource_id, free, kept_for in tx.db.connection().execute(
         found.where(slots.of_department(department.id, since, until))
     ):
-        by_day[start.astimezone(zone).date()].append((start, resource_id, free))
+        usable = free and admits(kept_for, visit_type_id)
+        by_day[start.astimezone(zone).date()].append((start, resource_id, usable))
     groups, length = own_rules.in_effect, department.slot
     sizes = tuple(group.slots for group in groups)
     return [
@@ -52,18 +55,8 @@ def calendar(
     ]
 
 
-@dataclass(frozen=True)
-class Barred:
-    slots: Sequence[Block] = ()
-    """By start."""
-
-    def within(self, start: datetime, end: datetime) -> Sequence[Block]:
-        first = bisect_left(self.slots, start, key=attrgetter("end"))
-        return self.slots[first : bisect_left(self.slots, end, key=attrgetter("start"))]
-
-
 class Limits(NamedTuple):
-    """What a department's groups mean for one referral in a call."""
+    """What a department's groups and kept times mean for one referral in a call."""
 
     barred: Barred = Barred()
     window_ends: datetime | None = None
@@ -79,25 +72,29 @@ def limits(tx: Transaction, referrals: Sequence[Referral]) -> dict[int, Limits]:
 
 
 def limiter(tx: Transaction, department: Department, since: date) -> Callable[[Referral], Limits]:
-    """For referrals made since then. A department with no groups sets no limits."""
+    """For outpatients' referrals made since then."""
+    kept_from = barrier(tx, department.id)
     if not (own_rules := groups.rules_of(tx, department.id)).groups:
-        return lambda _referral: Limits()
+        return lambda referral: Limits(kept_from(referral.visit_type_id, False))
     today, coming = department.today(tx.now), calendar(tx, department, own_rules)
     days, zone = open_days.load(tx, department, since), department.zone
 
     @cache
-    def barred_for(group: str, waited: int) -> Barred:
+    def barred_for(group: str, waited: int, visit_type_id: int | None) -> Barred:
         @cache
         def allows(owner: str, day: date) -> bool:
             away = days.between(today, day)
             return engine.may_use(own_rules.for_engine, group, owner, away, waited=waited)
 
-        return Barred([Block(*slot[:3]) for slot in coming if not allows(slot.owner, slot.day)])
+        others = (Block(*slot[:3]) for slot in coming if not allows(slot.owner, slot.day))
+        return kept_from(visit_type_id, False).also(others)
 
     def limits_of(referral: Referral) -> Limits:
         group = own_rules.group_for(referral.group, referral.priority)
         waited = min(days.between(referral.referred_on, today), group.from_day)
-        closed = days.after(referral.referred_on, group.till_day) + timedelta(days=1)
-        return Limits(barred_for(group.name, waited), start_of_day(closed, zone))
+        closed = days.after(referral.waits_from, group.till_day) + timedelta(days=1)
+        return Limits(
+            barred_for(group.name, waited, referral.visit_type_id), start_of_day(closed, zone)
+        )
 
     return limits_of

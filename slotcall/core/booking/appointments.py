@@ -1,15 +1,21 @@
 """Book, move and cancel appointments."""
 
+from collections.abc import Sequence
+from datetime import datetime
+
 from sqlalchemy import select
 
 from slotcall.common.errors import Conflict, Invalid
 from slotcall.common.language import later
-from slotcall.core.booking import holds, letters, vacancies
-from slotcall.core.booking.models import Cause
+from slotcall.core.audit import log
+from slotcall.core.booking import claims, conflicts, holds, letters, vacancies
+from slotcall.core.booking.models import Cause, Slot
 from slotcall.core.booking.placing import Placing, place_all, record, release
 from slotcall.core.booking.schemas import AppointmentIn, CancellationIn, PlaceIn
 from slotcall.core.departments.models import Department, Resource
 from slotcall.core.messages import outbox
+from slotcall.core.patients.models import Patient
+from slotcall.core.patients.records import require_living
 from slotcall.core.referrals import referrals as referrals
 from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral, ReferralStatus
 from slotcall.core.store.service import Transaction
@@ -21,8 +27,19 @@ class CannotChange(Conflict):
 
 def book(tx: Transaction, details: AppointmentIn) -> Appointment:
     referral = referrals.locked(tx, details.referral_id)
-    referrals.require_waiting(referral)
+    require_bookable(tx, referral)
     return _place_one(tx, referral, details)
+
+
+def require_bookable(tx: Transaction, referral: Referral) -> None:
+    """It must be waiting. After a no-show it is made to, and the no-show stays on record."""
+    require_living(referral.patient)
+    missed = referral.appointment
+    if missed and missed.status is AppointmentStatus.NO_SHOW:
+        claims.release(tx, (Slot.appointment_id == missed.id) & (Slot.start >= tx.now))
+        missed.set_aside, referral.status = True, ReferralStatus.WAITING
+        log.record(tx, "appointment.set_aside", missed.id, referral_id=referral.id)
+    referrals.require_waiting(referral)
 
 
 def move(tx: Transaction, appointment_id: int, place: PlaceIn) -> Appointment:
@@ -32,22 +49,46 @@ def move(tx: Transaction, appointment_id: int, place: PlaceIn) -> Appointment:
     department = appointment.referral.department
     if department.today(place.start) != department.today(appointment.start):
         appointment.combination_id = None
+    give_up(appointment, place.start)
     return _place_one(tx, appointment.referral, place)
 
 
 def cancel(tx: Transaction, appointment_id: int, details: CancellationIn) -> Appointment:
     appointment = changeable(tx, appointment_id)
     rest = rest_of_combination(tx, appointment) if details.rest == "cancel" else []
-    _cancel_one(tx, appointment, withdraw=details.withdraw_referral)
-    for other in rest:
-        _cancel_one(tx, changeable(tx, other.id), withdraw=False)
+    for each in (appointment, *(changeable(tx, other.id) for other in rest)):
+        give_up(each)
+        call_off(tx, each, withdraw=details.withdraw_referral and each is appointment)
+        letters.send_cancelled(tx, [each])
     return appointment
 
 
-def displace(tx: Transaction, appointment: Appointment) -> None:
-    """The hospital takes the time back, so the patient goes first in line. Hold the locks."""
-    appointment.referral.displaced_at = tx.now
-    _cancel_one(tx, appointment, withdraw=False)
+def displace(tx: Transaction, appointments: Sequence[Appointment]) -> None:
+    """The hospital takes the time back, so the patients go first in line. Lock the department."""
+    tx.lock(Patient, [each.referral.patient_id for each in appointments])
+    for appointment in appointments:
+        appointment.referral.displaced_at = tx.now
+        call_off(tx, appointment, withdraw=False)
+        letters.send_cancelled(tx, [appointment])
+
+
+def call_off(tx: Transaction, appointment: Appointment, *, withdraw: bool) -> None:
+    """The caller holds the locks, and tells the patient."""
+    release(tx, [appointment])
+    appointment.status, appointment.conflicts = AppointmentStatus.CANCELLED, []
+    appointment.sequence += 1
+    appointment.referral.status = ReferralStatus.WAITING
+    vacancies.record(tx, appointment.referral.department_id, appointment.block, Cause.CANCELLED)
+    record(tx, "appointment.cancelled", appointment)
+    if withdraw:
+        referrals.withdraw(tx, appointment.referral_id)
+
+
+def give_up(appointment: Appointment, moving_to: datetime | None = None) -> None:
+    """Note a time that the patient leaves, so that no call hands it back to them unasked."""
+    if moving_to != appointment.start:
+        left = {"start": appointment.start.isoformat(), "end": appointment.end.isoformat()}
+        appointment.referral.given_up = [*appointment.referral.given_up, left]
 
 
 def mark(tx: Transaction, appointment_id: int, status: AppointmentStatus) -> Appointment:
@@ -55,10 +96,12 @@ def mark(tx: Transaction, appointment_id: int, status: AppointmentStatus) -> App
     referrals.locked(tx, tx.get(Appointment, appointment_id).referral_id)
     appointment = tx.get(Appointment, appointment_id, fresh=True)
     department = appointment.referral.department
-    if not appointment.stands:
+    if appointment.status is AppointmentStatus.CANCELLED:
         raise CannotChange("This appointment has been cancelled.")
     if status is appointment.status:
         return appointment
+    if appointment.set_aside:
+        raise CannotChange("This no-show stays on record, as its referral has moved on.")
     if department.today(appointment.start) > department.today(tx.now):
         raise CannotChange("Attendance can be recorded only from the day of the appointment.")
     if status is AppointmentStatus.NO_SHOW and appointment.start > tx.now:
@@ -66,6 +109,7 @@ def mark(tx: Transaction, appointment_id: int, status: AppointmentStatus) -> App
     appointment.status = status
     outbox.drop(tx, "reminder", [appointment.referral_id])
     record(tx, "appointment.attendance_marked", appointment)
+    conflicts.review(tx, Appointment.id == appointment.id)  # Edits pass over one that is marked.
     return appointment
 
 
@@ -89,7 +133,7 @@ def changeable(tx: Transaction, appointment_id: int) -> Appointment:
     tx.lock(Department, [each.referral.department_id for each in together])
     referrals.locked(tx, appointment.referral_id)
     appointment = tx.get(Appointment, appointment_id, fresh=True)
-    if not appointment.stands:
+    if appointment.status is AppointmentStatus.CANCELLED:
         raise CannotChange("This appointment has already been cancelled.")
     if appointment.status is not AppointmentStatus.BOOKED:
         raise CannotChange(later("This appointment's attendance is recorded. Clear that first."))
@@ -112,20 +156,9 @@ def require_word_on_rest(tx: Transaction, appointment_id: int, details: Cancella
 
 
 def _place_one(tx: Transaction, referral: Referral, place: PlaceIn) -> Appointment:
-    placing = Placing(referral, tx.get(Resource, place.resource_id), place.start)
+    resource = tx.get(Resource, place.resource_id, fresh=True)
+    placing = Placing(referral, resource, place.start, place.override_reason)
     holds.release(tx, referral.patient_id, [referral.department_id])
     [(appointment, vacated)] = place_all(tx, [placing])
     letters.send_placed(tx, appointment, vacated)
     return appointment
-
-
-def _cancel_one(tx: Transaction, appointment: Appointment, *, withdraw: bool) -> None:
-    release(tx, [appointment])
-    appointment.status = AppointmentStatus.CANCELLED
-    appointment.sequence += 1
-    appointment.referral.status = ReferralStatus.WAITING
-    vacancies.record(tx, appointment.referral.department_id, appointment.block, Cause.CANCELLED)
-    record(tx, "appointment.cancelled", appointment)
-    if withdraw:
-        referrals.withdraw(tx, appointment.referral_id)
-    letters.send_cancelled(tx, appointment)

@@ -1,15 +1,22 @@
 """Blocks: the maximal runs of adjacent free slots."""
 
 from bisect import bisect_left, insort
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from datetime import datetime, timedelta
 
 from sqlalchemy import select
 
 from slotcall.core.booking.models import Slot
-from slotcall.core.booking.slots import LONGEST_SLOT, between, is_free, of_department
-from slotcall.core.departments.models import Block, Department
-from slotcall.core.referrals.models import Appointment, Referral
+from slotcall.core.booking.slots import (
+    LONGEST_SLOT,
+    OutOfLine,
+    between,
+    is_free,
+    of_department,
+    overlapping,
+)
+from slotcall.core.departments.models import Block, Department, Resource
+from slotcall.core.referrals.models import Referral
 from slotcall.core.store.service import Transaction
 
 
@@ -56,17 +63,18 @@ def slots_in(blocks: Iterable[Block], department: Department) -> int:
     return sum((block.end - block.start) // department.slot for block in blocks)
 
 
-def starts_in(
-    block: Block, slot: timedelta, length: timedelta, busy: Sequence[Appointment | Block]
-) -> Iterator[datetime]:
-    """Each start at which the visit fits the block, and the patient is not elsewhere."""
-    start = block.start
-    while start + length <= block.end:
-        if not busy or not any(
-            other.start < start + length and start < other.end for other in busy
-        ):
-            yield start
-        start += slot
+def missing_slots(
+    tx: Transaction, resource: Resource, start: datetime, end: datetime
+) -> list[Block]:
+    """Those of the span's slots that the resource lacks. Any that it has must line up."""
+    found = select(Slot.resource_id, Slot.start, Slot.end).where(
+        overlapping(resource.id, start, end)
+    )
+    there = set(map(Block._make, tx.db.execute(found)))
+    wanted = set(cut(Block(resource.id, start, end), resource.department.slot))
+    if askew := there - wanted:
+        raise OutOfLine(resource, min(askew).start)
+    return sorted(wanted - there)
 
 
 class Taken:

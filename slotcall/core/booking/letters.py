@@ -1,6 +1,8 @@
 """What a patient is sent about one appointment."""
 
-from slotcall.common.clock import in_words, length_in_words
+from collections.abc import Sequence
+
+from slotcall.common.clock import in_words, length_in_words, long_date, spoken_time
 from slotcall.common.language import gettext as _
 from slotcall.common.language import speaking
 from slotcall.core.booking.ics import calendar_file
@@ -20,9 +22,13 @@ def send_placed(tx: Transaction, appointment: Appointment, vacated: Block | None
                 [_("Your appointment is on %(when)s.", when=when)],
             )
         elif vacated.start == appointment.start:
-            subject = _("Your appointment is in a different room")
+            subject = _("A change to your appointment")
             news = [
-                _("Your appointment is still on %(when)s, but the room has changed.", when=when)
+                _(
+                    "Your appointment is still on %(when)s, "
+                    "but in another room or with someone else.",
+                    when=when,
+                )
             ]
         else:
             subject = _("Your appointment has moved")
@@ -30,13 +36,46 @@ def send_placed(tx: Transaction, appointment: Appointment, vacated: Block | None
                 _("Your appointment is now on %(when)s.", when=when),
                 _("It replaces the one on %(when)s.", when=in_words(vacated.start, zone)),
             ]
-        _send(
-            tx, appointment, "moved" if vacated else "booked", subject, news + practical(referral)
+        kind = "moved" if vacated else "booked"
+        _send(tx, [appointment], kind, subject, news + practical(referral))
+
+
+def send_itinerary(tx: Transaction, booked: Sequence[Appointment], *, same_day: bool) -> None:
+    first, count = booked[0], len(booked)
+    with speaking(first.referral.patient.language):
+        day = long_date(first.referral.department.today(first.start))
+        paragraphs = [
+            _("You have %(count)d appointments on %(day)s.", count=count, day=day)
+            if same_day
+            else _("You have %(count)d appointments.", count=count)
+        ]
+        for number, each in enumerate(booked, 1):
+            when = (spoken_time if same_day else in_words)(
+                each.start, each.referral.department.zone
+            )
+            paragraphs.append(" ".join([f"{number}. {when}.", *practical(each.referral)]))
+        _send(tx, booked, "itinerary", _("Your appointments are booked"), paragraphs)
+
+
+def send_series(tx: Transaction, booked: Sequence[Appointment], *, moved: bool) -> None:
+    """A text gives only the first time, as a long series would not fit."""
+    referral = booked[0].referral
+    with speaking(referral.patient.language):
+        subject = _("Your appointments have moved") if moved else _("Your appointments are booked")
+        news = _("You have %(count)d appointments.", count=len(booked))
+        if moved:
+            news = _("%(count)d of your appointments have new times.", count=len(booked))
+        times = _times(booked)
+        first = _(
+            "The first is on %(when)s.", when=in_words(booked[0].start, referral.department.zone)
         )
+        brief = " ".join([news, first, *practical(referral)])
+        _send(tx, booked, "itinerary", subject, [news, *times, *practical(referral)], brief)
 
 
-def send_cancelled(tx: Transaction, appointment: Appointment) -> None:
-    referral = appointment.referral
+def send_cancelled(tx: Transaction, cancelled: Sequence[Appointment]) -> None:
+    """One appointment, or the rest of a series."""
+    referral, count = cancelled[0].referral, len(cancelled)
     with speaking(referral.patient.language):
         if referral.status is not ReferralStatus.WAITING:
             what_next = _(
@@ -44,15 +83,46 @@ def send_cancelled(tx: Transaction, appointment: Appointment) -> None:
             )
         elif referral.displaced_at:
             what_next = _(
-                "We are sorry: we have to close then. You are first in line for a new time."
+                "We are sorry: we cannot see you then. You are first in line for a new time."
             )
         else:
             what_next = _(
                 "You are back on the waiting list, and we will write to you about a new time."
             )
+        when = in_words(cancelled[0].start, referral.department.zone)
+        subject, times = _("Your appointment is cancelled"), []
+        news = _("Your appointment on %(when)s has been cancelled.", when=when)
+        if count > 1:
+            subject, times = _("Your appointments are cancelled"), _times(cancelled)
+            news = _(
+                "%(count)d of your appointments have been cancelled, from the one on %(when)s.",
+                count=count,
+                when=when,
+            )
+        _send(tx, cancelled, "cancelled", subject, [news, *times, what_next], f"{news} {what_next}")
+
+
+def send_preparation(tx: Transaction, appointment: Appointment) -> None:
+    """When what a booked patient should do beforehand has changed."""
+    referral = appointment.referral
+    with speaking(referral.patient.language):
         when = in_words(appointment.start, referral.department.zone)
-        paragraphs = [_("Your appointment on %(when)s has been cancelled.", when=when), what_next]
-        _send(tx, appointment, "cancelled", _("Your appointment is cancelled"), paragraphs)
+        paragraphs = [_("Your appointment is still on %(when)s.", when=when)]
+        paragraphs.append(
+            _("How to prepare for it has changed. Please open your link and read what to do.")
+            if referral.instructions
+            else _("You no longer need to do anything to prepare for it.")
+        )
+        subject = _("How to prepare for your appointment")
+        letter = outbox.Letter("preparation", subject, paragraphs, None, appointment.end)
+        outbox.send(tx, referral, letter)
+
+
+def send_reinstated(tx: Transaction, referral: Referral) -> None:
+    with speaking(referral.patient.language):
+        news = _("You are back on the waiting list, and we will write to you about a new time.")
+        subject = _("You are on the waiting list")
+        outbox.send(tx, referral, outbox.Letter("reinstated", subject, [news]))
 
 
 def send_reminder(tx: Transaction, appointment: Appointment) -> None:
@@ -73,20 +143,33 @@ def send_reminder(tx: Transaction, appointment: Appointment) -> None:
 
 
 def practical(referral: Referral) -> list[str]:
-    length = _("It takes about %(length)s.", length=length_in_words(referral.minutes))
-    return [length, *where_to_come(referral.department.location)]
+    """What to do to prepare is clinical, so it is only behind the link."""
+    lines = [_("It takes about %(length)s.", length=length_in_words(referral.minutes))]
+    if referral.instructions:
+        lines.append(_("You need to prepare for this visit. Please open your link and read how."))
+    return lines + where_to_come(referral.department.location)
 
 
 def where_to_come(location: str | None) -> list[str]:
     return [_("Where to come: %(place)s.", place=location.rstrip("."))] if location else []
 
 
+def _times(appointments: Sequence[Appointment]) -> list[str]:
+    return [
+        f"{number}. {in_words(each.start, each.referral.department.zone)}."
+        for number, each in enumerate(appointments, 1)
+    ]
+
+
 def _send(
-    tx: Transaction, appointment: Appointment, kind: str, subject: str, paragraphs: list[str]
+    tx: Transaction,
+    about: Sequence[Appointment],
+    kind: str,
+    subject: str,
+    paragraphs: list[str],
+    brief: str | None = None,
 ) -> None:
-    calendar = calendar_file(appointment, tx.settings, tx.now)
-    outbox.send(
-        tx,
-        appointment.referral,
-        outbox.Letter(kind, subject, paragraphs, None, appointment.end, calendar),
-    )
+    calendars = "".join(calendar_file(each, tx.settings, tx.now) for each in about)
+    until = max(each.end for each in about)
+    letter = outbox.Letter(kind, subject, paragraphs, None, until, calendars, brief)
+    outbox.send(tx, about[0].referral, letter)

@@ -1,11 +1,11 @@
-from datetime import datetime
+from datetime import date, datetime
 from enum import StrEnum
 
 from sqlalchemy import CheckConstraint, ForeignKey, Index, UniqueConstraint, false
 from sqlalchemy.orm import Mapped, mapped_column
 
 from slotcall.core.departments.models import Block
-from slotcall.core.store.db import NEVER_REUSE_IDS, Table
+from slotcall.core.store.db import NEVER_REUSE_IDS, Json, Table, rare_list
 
 
 class Slot(Table):
@@ -34,10 +34,28 @@ class Slot(Table):
     release_at: Mapped[datetime | None] = mapped_column(index=True)
     generated: Mapped[bool] = mapped_column(default=False, server_default=false())
     """From weekly hours, so that it goes when they change."""
+    extra: Mapped[bool] = mapped_column(default=False, server_default=false())
+    """Outside the resource's hours. It is there for its appointment alone, and goes with it."""
+    visit_type_ids: Mapped[list[int]] = rare_list()
+    """The only types that it is for. With none, it is for any visit."""
 
     @property
     def block(self) -> Block:
         return Block(self.resource_id, self.start, self.end)
+
+
+class WeeklyHours(Table):
+    __tablename__ = "weekly_hours"
+
+    resource_id: Mapped[int] = mapped_column(
+        ForeignKey("resources.id", ondelete="CASCADE"), unique=True
+    )
+    periods: Mapped[list[Json]]
+    weeks_ahead: Mapped[int]
+    release_days: Mapped[int | None]
+    filled_until: Mapped[date]
+    """The last day that has had its slots, so that one removed by hand stays removed."""
+    due_at: Mapped[datetime] = mapped_column(index=True)
 
 
 class Cause(StrEnum):

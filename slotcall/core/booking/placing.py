@@ -1,39 +1,42 @@
 """Put referrals on slots: the one place where the calendar is written."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from datetime import datetime
 from typing import NamedTuple
 from uuid import uuid4
 
-from sqlalchemy import bindparam, select, update
+from sqlalchemy import bindparam, select
 from sqlalchemy.orm import lazyload
 
-from slotcall.common.clock import in_brief, long_date
+from slotcall.common.clock import in_brief
 from slotcall.common.errors import Conflict, Invalid
+from slotcall.common.fields import slots_needed
 from slotcall.core.audit import log
-from slotcall.core.booking import vacancies
+from slotcall.core.booking import claims, conflicts, eligibility, vacancies
 from slotcall.core.booking.models import Cause, Slot
 from slotcall.core.booking.slots import (
-    NoSlotsThere,
-    SlotTaken,
-    is_free,
-    overlapping,
     require_future,
 )
 from slotcall.core.changes.announcing import announce
-from slotcall.core.departments.closed import require_open
 from slotcall.core.departments.models import Block, Resource
 from slotcall.core.messages import outbox
+from slotcall.core.patients.records import require_living
 from slotcall.core.referrals import availability
-from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral, ReferralStatus
+from slotcall.core.referrals.models import (
+    Appointment,
+    Referral,
+    ReferralStatus,
+    Rule,
+)
+from slotcall.core.store.db import in_parts
 from slotcall.core.store.service import Transaction
 
 _COMING = (
     select(Referral.patient_id, Appointment)
     .join(Referral.appointments)
     .where(Referral.patient_id.in_(bindparam("patient_ids", expanding=True)))
-    .where(Appointment.status != AppointmentStatus.CANCELLED, Appointment.end > bindparam("now"))
+    .where(Appointment.stands, Appointment.end > bindparam("now"))
     .order_by(Appointment.id)
     .options(lazyload(Appointment.referral), lazyload(Appointment.resource))
 )
@@ -47,18 +50,19 @@ class WrongDepartment(Invalid):
     pass
 
 
-class PastDue(Invalid):
-    pass
-
-
 class Placing(NamedTuple):
     referral: Referral
     resource: Resource
     start: datetime
+    override_reason: str | None = None
+    overridable: Collection[Rule] = eligibility.OVERRIDABLE
 
     @property
     def end(self) -> datetime:
         return self.start + self.referral.length
+
+    def overrides(self, rule: Rule) -> bool:
+        return self.override_reason is not None and rule in self.overridable
 
 
 class Placed(NamedTuple):
@@ -73,15 +77,17 @@ def place_all(
 
     All the old slots are freed before any new one is claimed, so chains and swaps need no order.
     """
-    for placing in placings:
-        _require_sound(tx, placing)
+    broken = [_require_allowed(tx, placing) for placing in placings]
     release(tx, filter(None, (placing.referral.appointment for placing in placings)))
     placed = [_write(tx, placing) for placing in placings]
     tx.db.flush()
     elsewhere = other_appointments(tx, [placing.referral for placing in placings])
-    for appointment, _ in placed:
-        _claim_slots(tx, appointment)
-        _require_patient_free(tx, appointment, elsewhere[appointment.referral_id])
+    for placing, own, (appointment, _) in zip(placings, broken, placed, strict=True):
+        if tx.mirroring:
+            _copy(tx, appointment)
+        else:
+            _take(tx, appointment, placing, own)
+        require_patient_free(tx, appointment, elsewhere[appointment.referral_id])
     for appointment, vacated in placed:
         if vacated:
             vacancies.record(tx, appointment.referral.department_id, vacated, cause)
@@ -96,8 +102,8 @@ def other_appointments(tx: Transaction, of: Sequence[Referral]) -> dict[int, lis
     """For each referral, what else its patient has coming up, in any department."""
     patient_ids = sorted({referral.patient_id for referral in of})
     by_patient: dict[int, list[Appointment]] = defaultdict(list)
-    for first in range(0, len(patient_ids), 10_000):  # Databases limit a query's parameters.
-        asked = {"patient_ids": patient_ids[first : first + 10_000], "now": tx.now}
+    for part in in_parts(patient_ids):
+        asked = {"patient_ids": part, "now": tx.now}
         for patient_id, appointment in tx.db.execute(_COMING, asked):
             by_patient[patient_id].append(appointment)
     return {
@@ -106,81 +112,78 @@ def other_appointments(tx: Transaction, of: Sequence[Referral]) -> dict[int, lis
     }
 
 
-def _require_sound(tx: Transaction, placing: Placing) -> None:
-    department = placing.referral.department
-    if placing.resource.department_id != department.id:
-        raise WrongDepartment(
-            f"{placing.resource.name} is not in {department.name}, where the referral is.",
-            field="resource_id",
-        )
-    require_future(tx, placing.start, department)
-    due_on, latest = placing.referral.due_on, placing.referral.latest_end(tx.now)
-    if due_on and latest and placing.end > latest:
-        raise PastDue(
-            f"The visit is due by {long_date(due_on)}. Choose a sooner time, or change the date.",
-            field="start",
-        )
-
-
 def release(tx: Transaction, appointments: Iterable[Appointment]) -> None:
     """Free their slots, and stop any reminder of their old times that has not gone yet."""
     if leaving := list(appointments):
-        held = update(Slot).where(Slot.appointment_id.in_([each.id for each in leaving]))
-        tx.db.execute(held.values(appointment_id=None))
+        claims.release(tx, Slot.appointment_id.in_([each.id for each in leaving]))
         outbox.drop(tx, "reminder", [each.referral_id for each in leaving])
 
 
+def _require_allowed(tx: Transaction, placing: Placing) -> list[Rule]:
+    """Return the referral's limits that are overridden. What the master reports may break any."""
+    referral, resource, start = placing[:3]
+    if resource.department_id != referral.department.id:
+        raise WrongDepartment(
+            f"{resource.name} is not in {referral.department.name}, where the referral is.",
+            field="resource_id",
+        )
+    require_living(referral.patient)
+    require_future(tx, start, referral.department)
+    refusals = eligibility.refusals(referral, resource, start, tx.now)
+    for rule, refusal in refusals.items():
+        if not (tx.mirroring or placing.overrides(rule)):
+            raise refusal
+    return list(refusals)
+
+
 def _write(tx: Transaction, placing: Placing) -> Placed:
-    appointment, vacated = placing.referral.appointment, None
+    referral = placing.referral
+    appointment, vacated = referral.appointment, None
     if appointment is None:
-        appointment = Appointment(referral=placing.referral, uid=str(uuid4()))
+        appointment = Appointment(referral=referral, uid=str(uuid4()))
         tx.db.add(appointment)
-        placing.referral.status = ReferralStatus.BOOKED
+        referral.status = ReferralStatus.BOOKED
     else:
         vacated = appointment.block
         appointment.sequence += 1
     appointment.resource = placing.resource
-    appointment.start, appointment.end = placing.start, placing.end
-    appointment.reminded = not tx.silent and placing.referral.department.is_reminding(
-        placing.start, tx.now
-    )
-    placing.referral.displaced_at = None
+    claims.set_times(appointment, placing.start, placing.start + referral.footprint)
+    appointment.conflicts, appointment.overridden, appointment.override_reason = [], [], None
+    appointment.reminded = not tx.silent and referral.department.is_reminding(placing.start, tx.now)
+    referral.displaced_at = None
     return Placed(appointment, vacated)
 
 
-def _claim_slots(tx: Transaction, appointment: Appointment) -> None:
-    """Take the slots by a conditional update, which holds even if a lock was forgotten."""
-    referral = appointment.referral
-    touched = overlapping(appointment.resource_id, appointment.start, appointment.end)
-    inside = touched & (Slot.start >= appointment.start) & (Slot.end <= appointment.end)
-    claim = update(Slot).where(
-        inside, is_free(tx.now, referral.patient_id, inpatient=referral.inpatient)
-    )
-    taken = {"appointment_id": appointment.id, "held_for": None, "held_until": None}
-    claimed = tx.db.connection().execute(claim.values(**taken)).rowcount
-    # Slots are equally long and never overlap, so this many of them leave no gap.
-    if claimed == appointment.referral.size:
-        return
-    department = appointment.referral.department
-    where = f"{appointment.resource.name} at {in_brief(appointment.start, department.zone)}"
-    if tx.db.scalar(select(Slot.id).where(touched, Slot.appointment_id != appointment.id)):
-        raise SlotTaken(f"That time on {where} is already booked. Choose another.", field="start")
-    require_open(tx, department, appointment.start, appointment.end, appointment.resource_id)
-    if not referral.inpatient and tx.db.scalar(select(Slot.id).where(touched, Slot.reserved)):
-        raise SlotTaken(f"That time on {where} is reserved for inpatients.", field="start")
-    if tx.db.scalar(select(Slot.id).where(touched, Slot.held_until > tx.now)):
-        raise SlotTaken(
-            f"That time on {where} is held for a few minutes, while another patient chooses.",
+def _take(tx: Transaction, appointment: Appointment, placing: Placing, own: list[Rule]) -> None:
+    if placing.overrides(Rule.OUT_OF_HOURS):
+        claims.make_time(tx, appointment)
+    broken = {*own, *conflicts.broken_by(appointment, claims.claim(tx, appointment), tx.now)}
+    if not all(map(placing.overrides, broken)):
+        when = in_brief(appointment.start, appointment.referral.department.zone)
+        raise eligibility.KeptForOthers(
+            f"That time on {appointment.resource.name} at {when} is kept for other types of "
+            "visit. Choose another, or give a reason to override that.",
             field="start",
         )
-    minutes = appointment.referral.calendar_minutes
-    raise NoSlotsThere(
-        f"The visit needs {minutes} minutes of adjacent slots, and none begin on {where}.",
-        field="start",
-    )
+    if broken and placing.override_reason:
+        conflicts.override(tx, appointment, sorted(broken), placing.override_reason)
 
 
-def _require_patient_free(
+def _copy(tx: Transaction, appointment: Appointment) -> None:
+    """The master knows nothing of time that is kept free, so that is had only where it is spare."""
+    referral, start = appointment.referral, appointment.start
+    size = slots_needed(referral.minutes, referral.department.slot_minutes)
+    claims.set_times(appointment, start, start + size * referral.department.slot)
+    touched = [appointment, *claims.give_way(tx, [appointment.block])]
+    if not appointment.resource.active:
+        claims.make_time(tx, appointment)
+    claims.claim(tx, appointment)
+    if referral.after_minutes:
+        claims.resize(tx, appointment)
+    conflicts.review(tx, Appointment.id.in_([each.id for each in touched]))
+
+
+def require_patient_free(
     tx: Transaction, appointment: Appointment, others: list[Appointment]
 ) -> None:
     for other in others:
@@ -197,6 +200,6 @@ def _require_patient_free(
 def record(
     tx: Transaction, action: str, appointment: Appointment, left: Block | None = None
 ) -> None:
-    details = appointment.block._asdict() | ({"moved_from": left._asdict()} if left else {})
+    details = appointment.visit._asdict() | ({"moved_from": left._asdict()} if left else {})
     log.record(tx, action, appointment.id, referral_id=appointment.referral_id, **details)
     announce(tx, action, appointment, left)

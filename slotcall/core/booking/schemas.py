@@ -1,10 +1,15 @@
 from datetime import datetime
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
-from slotcall.common.fields import Id, Input, Instant, Period
-from slotcall.core.departments.schemas import BlockOut
+from slotcall.common.fields import WHOLE, Id, Ids, Input, Instant, Line, Output, Period, WallTime
+from slotcall.core.departments.schemas import BlockOut, VisitTypeOut
+from slotcall.core.referrals.schemas import AppointmentOut, ReferralOut
+
+MOST_SESSIONS = 60
+
+SessionNumber = Annotated[int, Field(ge=1, le=MOST_SESSIONS), WHOLE]
 
 
 class SpanIn(Period):
@@ -17,11 +22,33 @@ class SlotOut(BlockOut):
     held_until: datetime | None = Field(description="Until then, it is kept for one patient.")
     reserved: bool = Field(description="For inpatients.")
     release_at: datetime | None
+    visit_type_ids: list[int] = Field(description="The only types that it is for, if any.")
+    extra: bool = Field(description="Out of hours: it goes when its appointment does.")
 
 
-class PlaceIn(Input):
+class OpenPeriod(Input):
+    weekday: Annotated[int, Field(ge=0, le=6, description="Monday is 0."), WHOLE]
+    start: WallTime
+    end: WallTime = Field(description="00:00 is the end of the day.")
+    inpatients: bool = False
+    visit_type_ids: Ids = Field([], description="Keep it for these types. Default: any visit.")
+
+
+class Spot(Input):
     resource_id: Id
     start: Instant
+
+
+class Overriding(Input):
+    override_reason: Line | None = Field(
+        None,
+        description="Allows a time that is out of hours, kept for other types, too early or past "
+        "due. It goes in the audit log, so leave out names and clinical detail.",
+    )
+
+
+class PlaceIn(Overriding, Spot):
+    pass
 
 
 class AppointmentIn(PlaceIn):
@@ -39,3 +66,56 @@ class CancellationIn(Input):
 
 class AttendanceIn(Input):
     status: Literal["booked", "arrived", "completed", "no_show"]
+
+
+class KeepingIn(Input):
+    override_reason: Line = Field(description="It goes in the audit log.")
+
+
+class Conflicts(Output):
+    conflicts: list[AppointmentOut] = Field(description="Booked visits that now break a rule.")
+
+
+class VisitTypeChanged(Conflicts, VisitTypeOut):
+    pass
+
+
+class ReferralChanged(Conflicts, ReferralOut):
+    pass
+
+
+class SessionSpot(Spot):
+    session: SessionNumber
+
+
+class SeriesPlace(PlaceIn):
+    """The first session's place. The others follow at the same local time."""
+
+    instead: list[SessionSpot] = Field(
+        [], max_length=MOST_SESSIONS, description="Other places for some of the sessions."
+    )
+
+
+class SeriesIn(SeriesPlace):
+    referral_id: Id = Field(description="It becomes the first session, and the others copy it.")
+    count: Annotated[int, Field(ge=2, le=MOST_SESSIONS), WHOLE]
+    every_days: Annotated[int, Field(ge=1, le=366), WHOLE]
+
+
+class SeriesMove(SeriesPlace):
+    from_session: SessionNumber = Field(description="It moves, with all those after it.")
+
+
+class SeriesCancellation(Input):
+    from_session: SessionNumber = Field(1, description="It is cancelled, with all those after it.")
+    withdraw_referral: bool = Field(False, description="Otherwise they wait to be booked again.")
+
+
+class SessionOut(ReferralOut):
+    appointment: AppointmentOut | None
+
+
+class SeriesOut(Output):
+    id: int
+    every_days: int
+    sessions: list[SessionOut]

@@ -14,7 +14,7 @@ from slotcall.core.booking.models import Cause, Slot
 from slotcall.core.booking.schemas import SpanIn
 from slotcall.core.departments.closed import require_open
 from slotcall.core.departments.models import Block, Department, Resource
-from slotcall.core.departments.records import locked_resource
+from slotcall.core.departments.records import locked_resource, require_active
 from slotcall.core.store.service import Transaction
 
 MOST_SLOTS_AT_ONCE = 10_000
@@ -56,6 +56,7 @@ def add(tx: Transaction, span: SpanIn) -> list[Slot]:
     """Cut a span into free slots."""
     resource = locked_resource(tx, span.resource_id)
     department = resource.department
+    require_active(resource, "resource_id")
     require_future(tx, span.start, department)
     require_open(tx, department, span.start, span.end, resource.id)
     count, left_over = divmod(span.end - span.start, department.slot)

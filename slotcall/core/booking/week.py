@@ -19,7 +19,7 @@ from slotcall.core.store.service import Transaction
 
 WORKING_DAYS = 5
 
-Lane = dict[Block, tuple[Appointment | None, str]]
+Lane = dict[Block, tuple[Appointment | None, str, tuple[int, ...]]]
 
 
 class Entry(NamedTuple):
@@ -32,6 +32,8 @@ class Entry(NamedTuple):
     minutes: int
     kept: str
     """Why free time cannot be booked: "held", "reserved" or nothing."""
+    visit_type_ids: tuple[int, ...]
+    """The only types that free time is for."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,13 @@ def lay_out(
     zone = department.zone
     days = [monday + timedelta(days=number) for number in range(7)]
     slots = select(
-        Slot.resource_id, Slot.start, Slot.end, Slot.appointment_id, Slot.held_until, Slot.reserved
+        Slot.resource_id,
+        Slot.start,
+        Slot.end,
+        Slot.appointment_id,
+        Slot.held_until,
+        Slot.reserved,
+        Slot.visit_type_ids,
     ).where(
         Slot.resource_id.in_([resource.id for resource in resources]),
         Slot.start >= start_of_day(monday, zone),
@@ -66,20 +74,21 @@ def lay_out(
     )
     appointments: dict[int | None, Appointment] = {each.id: each for each in tx.db.scalars(booked)}
 
-    alike: dict[tuple[date, int | None, bool, str], list[Block]] = defaultdict(list)
-    for resource_id, start, end, appointment_id, held_until, reserved in tx.db.execute(slots):
+    alike: dict[tuple[date, int | None, bool, str, tuple[int, ...]], list[Block]] = defaultdict(
+        list
+    )
+    for resource_id, start, end, holder, held_until, reserved, types in tx.db.execute(slots):
         # Free time that has passed is kept apart from what can still be booked.
-        gone = appointment_id is None and start < tx.now
+        gone = holder is None and start < tx.now
         kept = "held" if held_until and held_until > tx.now else "reserved" if reserved else ""
-        alike[
-            start.astimezone(zone).date(), appointment_id, gone, "" if appointment_id else kept
-        ].append(Block(resource_id, start, end))
-
+        terms = ("", ()) if holder or gone else (kept, tuple(types))
+        alike[start.astimezone(zone).date(), holder, gone, *terms].append(
+            Block(resource_id, start, end)
+        )
     runs: dict[tuple[date, int], Lane] = defaultdict(dict)
-    for (day, appointment_id, _, kept), spans in alike.items():
+    for (day, holder, _, kept, kept_for), spans in alike.items():
         for block in merge(spans):
-            runs[day, block.resource_id][block] = appointments.get(appointment_id), kept
-
+            runs[day, block.resource_id][block] = appointments.get(holder), kept, kept_for
     extents = [_extent(block, zone) for lane in runs.values() for block in lane] or [(0, 0)]
     hours = range(min(top for top, _ in extents) // 60, -(-max(end for _, end in extents) // 60))
     lanes = {key: list(_stack(lane, hours.start * 60, zone)) for key, lane in runs.items()}
@@ -91,8 +100,8 @@ def _stack(lane: Lane, top: int, zone: ZoneInfo) -> Iterator[Entry]:
     for block in sorted(lane):
         first, last = _extent(block, zone)
         # When the clocks go back, an entry is pushed down rather than drawn over another.
-        appointment, kept = lane[block]
-        yield Entry(block, appointment, max(0, first - top), last - first, kept)
+        appointment, kept, kept_for = lane[block]
+        yield Entry(block, appointment, max(0, first - top), last - first, kept, kept_for)
         top = max(top, first) + last - first
 
 

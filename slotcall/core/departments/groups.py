@@ -22,16 +22,6 @@ def names(tx: Transaction, department_id: int) -> list[str]:
     return [group.name for group in rules_of(tx, department_id).groups]
 
 
-def departments_by_name(tx: Transaction) -> dict[str, list[str]]:
-    """Each name that a group has, with the departments that use it."""
-    found = select(Department.name, BookingRules.groups).join(BookingRules).order_by(Department.id)
-    using: dict[str, list[str]] = {}
-    for department, groups in tx.db.execute(found):
-        for group in groups:
-            using.setdefault(group["name"], []).append(department)
-    return using
-
-
 def require_known(tx: Transaction, department: Department, name: str | None) -> None:
     if name is not None and name not in (own := names(tx, department.id)):
         known = f"Its groups are {', '.join(own)}." if own else "It has no groups."

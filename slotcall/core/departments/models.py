@@ -3,10 +3,12 @@ from enum import StrEnum
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from sqlalchemy import CheckConstraint, ForeignKey, UniqueConstraint, false
+from sqlalchemy import CheckConstraint, ForeignKey, UniqueConstraint, false, true
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
-from slotcall.core.store.db import NEVER_REUSE_IDS, Json, Table
+from slotcall.core.store.db import NEVER_REUSE_IDS, Json, Table, rare_list
+
+USUAL_PRIORITY_NAMES = {"1": "Routine", "2": "Soon", "3": "Urgent"}
 
 
 class Department(Table):
@@ -22,6 +24,8 @@ class Department(Table):
     reminder_hours: Mapped[int | None]
     asks_birth_date: Mapped[bool] = mapped_column(default=False, server_default=false())
     keeps_worklist: Mapped[bool] = mapped_column(default=False, server_default=false())
+    priority_names: Mapped[Json] = mapped_column(default=USUAL_PRIORITY_NAMES, server_default="{}")
+    """By the priority, written as text."""
 
     @property
     def zone(self) -> ZoneInfo:
@@ -37,6 +41,9 @@ class Department(Table):
     def today(self, now: datetime) -> date:
         return now.astimezone(self.zone).date()
 
+    def priority_name(self, priority: int) -> str:
+        return str(self.priority_names.get(str(priority), priority))
+
 
 class Resource(Table):
     __tablename__ = "resources"
@@ -44,8 +51,26 @@ class Resource(Table):
 
     department_id: Mapped[int] = mapped_column(ForeignKey("departments.id"))
     name: Mapped[str]
+    active: Mapped[bool] = mapped_column(default=True, server_default=true())
 
     department: Mapped[Department] = relationship(lazy="joined")
+
+
+class VisitType(Table):
+    """`VisitTypeIn` describes the fields."""
+
+    __tablename__ = "visit_types"
+    __table_args__ = (UniqueConstraint("department_id", "name"), NEVER_REUSE_IDS)
+
+    department_id: Mapped[int] = mapped_column(ForeignKey("departments.id", ondelete="CASCADE"))
+    name: Mapped[str]
+    code: Mapped[str | None]
+    minutes: Mapped[int]
+    resource_ids: Mapped[list[int]] = rare_list()
+    after_minutes: Mapped[int]
+    instructions: Mapped[str | None]
+    movable: Mapped[bool]
+    active: Mapped[bool]
 
 
 class Block(NamedTuple):
@@ -89,6 +114,7 @@ class Surgeon(Table):
     email: Mapped[str | None]
     specialty: Mapped[str]
     surgeon_class: Mapped[SurgeonClass]
+    active: Mapped[bool] = mapped_column(default=True, server_default=true())
 
 
 class BookingRules(Table):

@@ -1,12 +1,17 @@
 """Departments and resources. Changes that touch the calendar are in `booking`."""
 
+from collections.abc import Collection, Iterable
+from typing import TypeVar
+
 from sqlalchemy import select
 
-from slotcall.common.errors import Conflict
+from slotcall.common.errors import Conflict, Invalid
 from slotcall.core.audit import log
-from slotcall.core.departments.models import Department, Resource
-from slotcall.core.departments.schemas import DepartmentIn, ResourceChange, ResourceIn
-from slotcall.core.store.service import Transaction, apply_change
+from slotcall.core.departments.models import Department, Resource, Surgeon, VisitType
+from slotcall.core.departments.schemas import DepartmentIn, ResourceIn
+from slotcall.core.store.service import Transaction
+
+Retirable = TypeVar("Retirable", Resource, Surgeon, VisitType)
 
 
 class NameTaken(Conflict):
@@ -15,6 +20,10 @@ class NameTaken(Conflict):
 
 
 class InUse(Conflict):
+    pass
+
+
+class Retired(Conflict):
     pass
 
 
@@ -31,6 +40,13 @@ def chosen_or_first(tx: Transaction, department_id: int | None) -> Department | 
 def resources_of(tx: Transaction, department: Department) -> list[Resource]:
     owned = select(Resource).where(Resource.department_id == department.id)
     return list(tx.db.scalars(owned.order_by(Resource.name)))
+
+
+def to_choose_from(
+    rows: Iterable[Retirable], chosen: Collection[int | None] = ()
+) -> list[Retirable]:
+    """For a form: those in use, and any that is chosen already, so that saving keeps it."""
+    return [each for each in rows if each.active or each.id in chosen]
 
 
 def resource_names(tx: Transaction, department: Department) -> dict[int, str]:
@@ -60,12 +76,18 @@ def add_resource(tx: Transaction, details: ResourceIn) -> Resource:
     return resource
 
 
-def rename_resource(tx: Transaction, resource_id: int, details: ResourceChange) -> Resource:
-    resource = locked_resource(tx, resource_id)
-    if changed := apply_change(resource, details):
-        tx.flush(on_clash=NameTaken("resource", details.name))
-        log.record(tx, "resource.changed", resource.id, **changed)
-    return resource
+def require_own(
+    tx: Transaction, department: Department, resource_ids: Iterable[int], field: str
+) -> None:
+    for resource_id in resource_ids:
+        resource = tx.db.get(Resource, resource_id)
+        if resource is None or resource.department_id != department.id:
+            raise Invalid(f"{department.name} has no resource with id {resource_id}.", field=field)
+
+
+def require_active(retirable: Resource | Surgeon, field: str) -> None:
+    if not retirable.active:
+        raise Retired(f"{retirable.name} is retired.", field=field)
 
 
 def locked_resource(tx: Transaction, resource_id: int) -> Resource:

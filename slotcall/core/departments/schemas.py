@@ -3,11 +3,23 @@ from functools import cache
 from typing import Annotated
 from zoneinfo import available_timezones
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, PlainSerializer
 
 from slotcall.common.addresses import Email
-from slotcall.common.fields import UNCHANGED, WHOLE, Id, Input, Line, Minutes, Output
-from slotcall.core.departments.models import SurgeonClass
+from slotcall.common.fields import (
+    UNCHANGED,
+    WHOLE,
+    Id,
+    Ids,
+    Input,
+    Line,
+    Minutes,
+    MinutesAfter,
+    Output,
+    Paragraphs,
+    Priority,
+)
+from slotcall.core.departments.models import USUAL_PRIORITY_NAMES, SurgeonClass
 
 
 @cache
@@ -26,6 +38,19 @@ def _known_zone(name: str) -> str:
     return found[0]
 
 
+def _told_apart(names: dict[int, str]) -> dict[int, str]:
+    if len({name.casefold() for name in names.values()}) < len(names):
+        raise ValueError("Two priorities have the same name")
+    if any(name.isdigit() for name in names.values()):
+        raise ValueError("A name cannot be a bare number, which a file would take for the priority")
+    return dict(sorted(names.items()))
+
+
+PriorityNames = Annotated[
+    dict[Priority, Line],
+    AfterValidator(_told_apart),
+    PlainSerializer(lambda names: {str(each): name for each, name in names.items()}),
+]
 ZoneName = Annotated[Line, AfterValidator(_known_zone)]
 ReminderHours = Annotated[int, Field(ge=1, le=24 * 31), WHOLE]
 
@@ -39,6 +64,7 @@ class DepartmentIn(Input):
     reminder_hours: ReminderHours | None = Field(None, description="Null sends no reminders.")
     keeps_worklist: bool = Field(False, description="List changes for staff to copy elsewhere.")
     asks_birth_date: bool = Field(False, description="Before a link opens, if it is on record.")
+    priority_names: PriorityNames = Field(USUAL_PRIORITY_NAMES, validate_default=True)
 
 
 class DepartmentChange(Input):
@@ -50,6 +76,7 @@ class DepartmentChange(Input):
     reminder_hours: ReminderHours | None = UNCHANGED
     keeps_worklist: bool = UNCHANGED
     asks_birth_date: bool = UNCHANGED
+    priority_names: PriorityNames = UNCHANGED
 
 
 class DepartmentOut(Output):
@@ -63,13 +90,23 @@ class DepartmentOut(Output):
     reminder_hours: int | None
     keeps_worklist: bool
     asks_birth_date: bool
+    priority_names: dict[int, str]
 
 
-class ResourceChange(Input):
+class Retirement(Input):
+    """With patients to come, retiring is refused unless each is handed over or displaced."""
+
+    active: bool = UNCHANGED
+    successor_id: Id | None = Field(None, description="Takes over its patients, at the same times.")
+    displace: bool = Field(False, description="Cancel for whoever is not handed over.")
+
+
+class ResourceChange(Retirement):
+    name: Line = UNCHANGED
+
+
+class ResourceIn(Input):
     name: Line
-
-
-class ResourceIn(ResourceChange):
     department_id: Id
 
 
@@ -77,6 +114,44 @@ class ResourceOut(Output):
     id: int
     department_id: int
     name: str
+    active: bool
+
+
+class VisitTypeIn(Input):
+    department_id: Id
+    name: Line
+    minutes: Minutes = Field(description="The length of a referral that gives none of its own.")
+    code: Line | None = Field(None, description="What the hospital's other systems call it.")
+    resource_ids: Ids = Field([], description="Those that can do it. With none, all can.")
+    after_minutes: MinutesAfter = Field(0, description="The resource is kept free afterwards.")
+    instructions: Paragraphs | None = Field(None, description="How the patient should prepare.")
+    movable: bool = Field(True, description="Whether calls may move it once it is booked.")
+    active: bool = Field(True, description="Whether the console offers it for new referrals.")
+
+
+class VisitTypeChange(Input):
+    name: Line = UNCHANGED
+    minutes: Minutes = UNCHANGED
+    code: Line | None = UNCHANGED
+    resource_ids: Ids = UNCHANGED
+    after_minutes: MinutesAfter = UNCHANGED
+    instructions: Paragraphs | None = UNCHANGED
+    movable: bool = UNCHANGED
+    active: bool = UNCHANGED
+    tell_patients: bool = Field(True, description="Write to the booked if `instructions` change.")
+
+
+class VisitTypeOut(Output):
+    id: int
+    department_id: int
+    name: str
+    minutes: int
+    code: str | None
+    resource_ids: list[int]
+    after_minutes: int
+    instructions: str | None
+    movable: bool
+    active: bool
 
 
 class BlockOut(Output):
@@ -92,7 +167,7 @@ class SurgeonIn(Input):
     email: Email | None = None
 
 
-class SurgeonChange(Input):
+class SurgeonChange(Retirement):
     name: Line = UNCHANGED
     specialty: Line = UNCHANGED
     surgeon_class: SurgeonClass = UNCHANGED
@@ -105,3 +180,4 @@ class SurgeonOut(Output):
     specialty: str
     surgeon_class: SurgeonClass
     email: str | None
+    active: bool

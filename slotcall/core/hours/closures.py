@@ -2,39 +2,48 @@
 
 from collections.abc import Sequence
 from datetime import timedelta
+from typing import NamedTuple
 
-from sqlalchemy import delete, or_, select
+from sqlalchemy import ColumnElement, or_, select
 
 from slotcall.common.clock import in_brief
 from slotcall.common.errors import Conflict, Invalid
 from slotcall.core.audit import log
-from slotcall.core.booking import appointments
+from slotcall.core.booking import appointments, conflicts, timetable
 from slotcall.core.booking.models import Slot
-from slotcall.core.booking.slots import of_department
+from slotcall.core.booking.slots import LONGEST_SLOT, of_department
 from slotcall.core.departments import closed
 from slotcall.core.departments.closed import Closed
 from slotcall.core.departments.models import Closure, Department, Resource
 from slotcall.core.hours import weekly
 from slotcall.core.hours.schemas import ClosureIn, HolidaysIn
-from slotcall.core.patients.models import Patient
-from slotcall.core.referrals.models import Appointment, AppointmentStatus
+from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral
 from slotcall.core.store.service import Transaction
 
 NAMED = 10
 
 
 class TimeIsBooked(Conflict):
-    def __init__(self, affected: Sequence[Appointment]) -> None:
+    def __init__(self, affected: Sequence[Appointment], advice: str = "") -> None:
         named = "; ".join(
             f"{each.referral.patient.name}, {in_brief(each.start, each.referral.department.zone)}"
+            + ", who has arrived" * (each.status is AppointmentStatus.ARRIVED)
             for each in affected[:NAMED]
         )
         more = f"; and {len(affected) - NAMED} more" if len(affected) > NAMED else ""
-        super().__init__(f"That time is booked: {named}{more}. Set `displace` to cancel these.")
+        advice = advice or "Set `displace` to cancel these."
+        super().__init__(f"That time is booked: {named}{more}. {advice}")
         self.affected_ids = [each.id for each in affected]
+        self.members = {"appointment_ids": self.affected_ids}
 
 
-def add(tx: Transaction, details: ClosureIn) -> tuple[Closure, list[Appointment]]:
+class Cleared(NamedTuple):
+    displaced: list[Appointment]
+    conflicts: list[Appointment]
+    """Such as a visit that is under way, which goes on."""
+
+
+def add(tx: Transaction, details: ClosureIn) -> tuple[Closure, Cleared]:
     department = tx.locked(Department, details.department_id)
     if details.resource_id and tx.get(Resource, details.resource_id).department is not department:
         raise Invalid(f"That resource is not in {department.name}.", field="resource_id")
@@ -43,9 +52,9 @@ def add(tx: Transaction, details: ClosureIn) -> tuple[Closure, list[Appointment]
     closure = Closure(**details.model_dump(exclude={"displace"}))
     tx.db.add(closure)
     span = Closed(closure.resource_id, closure.start, closure.end, closure.reason)
-    displaced = _clear(tx, department, [span], displace=details.displace)
+    cleared = clear(tx, department, [span], displace=details.displace)
     log.record(tx, "closure.added", closure.id, **details.model_dump(exclude={"reason"}))
-    return closure, displaced
+    return closure, cleared
 
 
 def remove(tx: Transaction, closure_id: int) -> Department:
@@ -54,49 +63,64 @@ def remove(tx: Transaction, closure_id: int) -> Department:
     closure = tx.get(Closure, closure_id, fresh=True)
     tx.db.delete(closure)
     weekly.reopen(tx, department, [Closed(closure.resource_id, closure.start, closure.end, "")])
+    conflicts.review(tx, Referral.department_id == department.id, conflicts.is_listed(tx.now))
     log.record(tx, "closure.removed", closure_id)
     return department
 
 
-def set_holidays(tx: Transaction, department_id: int, details: HolidaysIn) -> list[Appointment]:
+def set_holidays(tx: Transaction, department_id: int, details: HolidaysIn) -> Cleared:
     department = tx.locked(Department, department_id)
-    coming = select(Slot.end).where(of_department(department.id, tx.now, None))
-    until = tx.db.scalar(coming.order_by(Slot.start.desc()).limit(1)) or tx.now
-    before = closed.holidays(department, tx.now, until + timedelta(weeks=104))
+    before = coming_holidays(tx, department)
     if details.calendar != department.holidays:
         department.holidays = details.calendar
         log.record(tx, "department.holidays_changed", department.id, calendar=details.calendar)
-    displaced = _clear(
-        tx, department, closed.holidays(department, tx.now, until), displace=details.displace
-    )
     weekly.reopen(tx, department, before)
-    return displaced
+    conflicts.review(tx, Referral.department_id == department.id, conflicts.is_listed(tx.now))
+    known = {each.start for each in before}  # Staff may have booked on those on purpose.
+    new = [each for each in coming_holidays(tx, department) if each.start not in known]
+    return clear(tx, department, new, displace=details.displace)
 
 
-def _clear(
+def coming_holidays(tx: Transaction, department: Department) -> list[Closed]:
+    """As far as its slots, or any weekly hours, can reach."""
+    coming = select(Slot.end).where(of_department(department.id, tx.now, None))
+    last = tx.db.scalar(coming.order_by(Slot.start.desc()).limit(1)) or tx.now
+    return closed.holidays(department, tx.now, max(last, tx.now + timedelta(weeks=105)))
+
+
+def clear(
     tx: Transaction, department: Department, spans: Sequence[Closed], *, displace: bool
-) -> list[Appointment]:
-    """A visit that has begun goes on."""
+) -> Cleared:
+    """A visit that has begun goes on, and so does one that only its time afterwards concerns."""
     if not spans:
-        return []
-    touched = of_department(department.id, tx.now, None) & or_(
-        *(
-            (Slot.start < span.end)
-            & (Slot.end > span.start)
-            & (Slot.resource_id == (span.resource_id or Slot.resource_id))
-            for span in spans
-        )
-    )
-    booked = select(Appointment).where(
-        Appointment.id.in_(select(Slot.appointment_id).where(touched)),
-        Appointment.start >= tx.now,
-        Appointment.status == AppointmentStatus.BOOKED,
-    )
-    affected = list(tx.db.scalars(booked.order_by(Appointment.start)))
+        return Cleared([], [])
+    touched = slots_in(tx, department, spans)
+    holders = Appointment.id.in_(select(Slot.appointment_id).where(touched))
+    booked = select(Appointment).where(holders, Appointment.is_expected(tx.now))
+    found = tx.db.scalars(booked.order_by(Appointment.start)).all()
+    affected = [
+        each for each in found if each.start >= tx.now and closed.first_on(spans, each.visit)
+    ]
     if affected and not displace:
         raise TimeIsBooked(affected)
-    tx.lock(Patient, [each.referral.patient_id for each in affected])
-    for appointment in affected:
-        appointments.displace(tx, appointment)
-    tx.db.execute(delete(Slot).where(touched, Slot.appointment_id.is_(None)))
-    return affected
+    appointments.displace(tx, affected)
+    timetable.take_out(tx, touched)
+    return Cleared(affected, conflicts.review(tx, holders))
+
+
+def slots_in(
+    tx: Transaction, department: Department, spans: Sequence[Closed]
+) -> ColumnElement[bool]:
+    """Its slots that these spans touch, and that are not over."""
+    return (
+        of_department(department.id, tx.now - LONGEST_SLOT, None)
+        & (Slot.end > tx.now)
+        & or_(
+            *(
+                (Slot.start < span.end)
+                & (Slot.end > span.start)
+                & (Slot.resource_id == (span.resource_id or Slot.resource_id))
+                for span in spans
+            )
+        )
+    )

@@ -1,51 +1,30 @@
 """Keep slots for inpatients, and release those that they do not use."""
 
 from collections.abc import Sequence
-from datetime import datetime, timedelta
-from typing import NamedTuple
 
 from sqlalchemy import ColumnElement, or_, select
 
-from slotcall.common.clock import start_of_day
 from slotcall.core.audit import log
-from slotcall.core.booking import vacancies
+from slotcall.core.booking import timetable, vacancies
 from slotcall.core.booking.blocks import merge
 from slotcall.core.booking.models import Cause, Slot
 from slotcall.core.booking.schemas import SpanIn
 from slotcall.core.booking.slots import NoSlotsThere, is_free, overlapping
-from slotcall.core.departments.models import Block, Resource
+from slotcall.core.departments.models import Resource
 from slotcall.core.departments.records import locked_resource
 from slotcall.core.store import due
 from slotcall.core.store.service import Transaction
 
-
-class Reservation(NamedTuple):
-    reserved: bool
-    release_at: datetime | None
-
-
-NONE = Reservation(False, None)
 DUE = select(Slot.resource_id).where(Slot.release_at <= due.BY).distinct()
-
-
-def until(slot: Block, release_days: int | None, resource: Resource, now: datetime) -> Reservation:
-    """A day's slots are released together, at a midnight, so that one call can offer them all."""
-    if release_days is None:
-        return Reservation(True, None)
-    department = resource.department
-    release_at = start_of_day(
-        department.today(slot.start) - timedelta(days=release_days), department.zone
-    )
-    return Reservation(True, release_at) if release_at > now else NONE
 
 
 def reserve(tx: Transaction, spans: Sequence[SpanIn], release_days: int | None) -> int:
     """Count the free slots that are now reserved. Those already due for release are not."""
     resource, count = locked_resource(tx, spans[0].resource_id), 0
     for slot in _coming(tx, spans, is_free(tx.now, inpatient=True)):
-        reservation = until(slot.block, release_days, resource, tx.now)
-        if reservation.reserved:
-            slot.reserved, slot.release_at = reservation
+        terms = timetable.reservation(slot.block, release_days, resource.department, tx.now)
+        if terms.reserved:
+            slot.reserved, slot.release_at = True, terms.release_at
             count += 1
     if not count:
         raise NoSlotsThere(
@@ -79,7 +58,7 @@ def _coming(tx: Transaction, spans: Sequence[SpanIn], which: ColumnElement[bool]
 
 def _release(tx: Transaction, resource: Resource, slots: list[Slot]) -> None:
     for slot in slots:
-        slot.reserved, slot.release_at = NONE
+        slot.reserved, slot.release_at = False, None
     for block in merge(slot.block for slot in slots if slot.appointment_id is None):
         vacancies.record(tx, resource.department_id, block, Cause.RELEASED)
     log.record(tx, "resource.slots_released", resource.id, start=slots[0].start, end=slots[-1].end)

@@ -4,8 +4,9 @@ from typing import Annotated
 from pydantic import AfterValidator, Field
 
 from slotcall.common.fields import WHOLE, Day, Id, Input, Line, Output, Period, WallTime
-from slotcall.core.booking.schemas import SpanIn
+from slotcall.core.booking.schemas import Conflicts, OpenPeriod, SpanIn
 from slotcall.core.departments.closed import known_calendar
+from slotcall.core.departments.schemas import ResourceOut
 from slotcall.core.referrals.schemas import AppointmentOut
 
 DaysAhead = Annotated[int, Field(ge=0, le=366), WHOLE]
@@ -26,16 +27,13 @@ class SlotCount(Output):
     slots: int
 
 
-class OpenPeriod(Input):
-    weekday: Annotated[int, Field(ge=0, le=6, description="Monday is 0."), WHOLE]
-    start: WallTime
-    end: WallTime = Field(description="00:00 is the end of the day.")
-    inpatients: bool = False
-
-
 class WeeklyHoursIn(ReleaseIn):
     periods: list[OpenPeriod] = Field(max_length=100)
     weeks_ahead: Annotated[int, Field(ge=1, le=104), WHOLE] = 12
+
+
+class WeeklyHoursSet(Conflicts, WeeklyHoursIn):
+    pass
 
 
 class ClosureIn(Period):
@@ -61,7 +59,7 @@ class HolidaysIn(Input):
     displace: bool = _DISPLACE
 
 
-class Displaced(Output):
+class Displaced(Conflicts):
     displaced: list[AppointmentOut] = Field(description="Their referrals are now first in line.")
 
 
@@ -74,3 +72,8 @@ class TypedClosure(Input):
     last_day: Day | None = None
     start: WallTime | None = None
     end: WallTime | None = None
+
+
+class ResourceChanged(ResourceOut):
+    handed_over: list[AppointmentOut]
+    displaced: list[AppointmentOut]

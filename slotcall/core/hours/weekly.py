@@ -1,33 +1,31 @@
 """Weekly opening hours, which keep a resource's slots filled some weeks ahead."""
 
-from collections.abc import Iterator, Sequence
-from datetime import UTC, date, datetime, time, timedelta
+from collections.abc import Sequence
+from datetime import time, timedelta
 from itertools import pairwise
 
-from sqlalchemy import delete, insert, select
+from sqlalchemy import select
 
 from slotcall.common.clock import start_of_day
 from slotcall.common.errors import Invalid
 from slotcall.core.audit import log
-from slotcall.core.booking import vacancies
-from slotcall.core.booking.blocks import Taken, cut, merge
-from slotcall.core.booking.models import Cause, Slot
-from slotcall.core.departments import closed
-from slotcall.core.departments.models import Block, Department, Resource
-from slotcall.core.departments.records import locked_resource
-from slotcall.core.hours import reserving
-from slotcall.core.hours.models import WeeklyHours
-from slotcall.core.hours.schemas import OpenPeriod, WeeklyHoursIn
+from slotcall.core.booking import conflicts, timetable
+from slotcall.core.booking.models import WeeklyHours
+from slotcall.core.booking.timetable import DAY, length_of
+from slotcall.core.departments import closed, visit_types
+from slotcall.core.departments.models import Department, Resource
+from slotcall.core.departments.records import locked_resource, resources_of
+from slotcall.core.hours.schemas import WeeklyHoursIn
+from slotcall.core.referrals.models import Appointment
 from slotcall.core.store import due
 from slotcall.core.store.service import Transaction, apply_change
 
 MOST_SLOTS = 100_000
-DAY = timedelta(days=1)
 DUE = select(WeeklyHours.resource_id).where(WeeklyHours.due_at <= due.BY)
 
 
 def of(tx: Transaction, resource_id: int) -> WeeklyHoursIn:
-    stored = _stored(tx, tx.get(Resource, resource_id).id)
+    stored = timetable.hours_of(tx, tx.get(Resource, resource_id).id)
     return (
         WeeklyHoursIn.model_validate(stored, from_attributes=True)
         if stored
@@ -35,48 +33,43 @@ def of(tx: Transaction, resource_id: int) -> WeeklyHoursIn:
     )
 
 
-def put(tx: Transaction, resource_id: int, details: WeeklyHoursIn) -> None:
-    """Free slots of the old hours go. Booked ones stay, and so do those added by hand."""
+def put(tx: Transaction, resource_id: int, details: WeeklyHoursIn) -> list[Appointment]:
+    """Nobody's visit is cancelled. Return those that are now in conflict."""
     resource = locked_resource(tx, resource_id)
-    _require_sound(resource.department, details)
-    hours = _stored(tx, resource.id) or WeeklyHours(resource_id=resource.id)
-    old = set(_wanted(tx, resource, hours, date.min)) if hours.id else set()
-    if not apply_change(hours, details.model_dump(mode="json")):
-        return
-    tx.db.add(_moved_on(tx, resource, hours))
-    wanted = list(_wanted(tx, resource, hours, date.min))
-    kept = {block for block, _ in old.intersection(wanted)}
-    free = select(Slot).where(
-        Slot.resource_id == resource.id,
-        Slot.start >= tx.now,
-        Slot.generated,
-        Slot.appointment_id.is_(None),
-    )
-    gone = [slot.id for slot in tx.db.scalars(free) if slot.block not in kept]
-    for first in range(0, len(gone), 10_000):
-        tx.db.execute(delete(Slot).where(Slot.id.in_(gone[first : first + 10_000])))
-    _add(tx, resource, [each for each in wanted if each[0] not in kept])
-    log.record(tx, "resource.hours_changed", resource.id, **details.model_dump())
+    _require_sound(tx, resource.department, details)
+    hours, before = timetable.hours_of(tx, resource.id), timetable.wanted(tx, resource)
+    if hours is None or of(tx, resource.id).model_dump() != details.model_dump():
+        hours = hours or WeeklyHours(resource_id=resource.id)
+        apply_change(hours, details.model_dump(mode="json"))
+        tx.db.add(_moved_on(tx, resource, hours))
+        timetable.recut(tx, resource, before)
+        log.record(tx, "resource.hours_changed", resource.id, **details.model_dump())
+    return conflicts.review(tx, Appointment.resource_id == resource.id)
+
+
+def restart(tx: Transaction, resource: Resource, before: timetable.Wanted) -> None:
+    """When the same hours come to mean other slots, as in another time zone."""
+    if hours := timetable.hours_of(tx, resource.id):
+        _moved_on(tx, resource, hours)
+        timetable.recut(tx, resource, before)
 
 
 def roll(tx: Transaction, resource_id: int) -> None:
     resource = locked_resource(tx, resource_id)
-    if hours := _stored(tx, resource.id):
+    if hours := timetable.hours_of(tx, resource.id):
         first = hours.filled_until + DAY
-        _add(tx, resource, list(_wanted(tx, resource, _moved_on(tx, resource, hours), first)))
+        _moved_on(tx, resource, hours)
+        timetable.fill(tx, resource, timetable.wanted(tx, resource, first))
+        new_days = Appointment.start >= start_of_day(first, resource.department.zone)
+        conflicts.review(tx, Appointment.resource_id == resource.id, new_days)
 
 
 def reopen(tx: Transaction, department: Department, spans: Sequence[closed.Closed]) -> None:
-    own = (
-        select(WeeklyHours, Resource).join(Resource).where(Resource.department_id == department.id)
-    )
-    for hours, resource in tx.db.execute(own).all():
-        wanted = _wanted(tx, resource, hours, date.min)
-        _add(tx, resource, [each for each in wanted if closed.first_on(spans, each[0])])
-
-
-def _stored(tx: Transaction, resource_id: int) -> WeeklyHours | None:
-    return tx.db.scalar(select(WeeklyHours).where(WeeklyHours.resource_id == resource_id))
+    for resource in resources_of(tx, department):
+        wanted = timetable.wanted(tx, resource).items()
+        timetable.fill(
+            tx, resource, {at: terms for at, terms in wanted if closed.first_on(spans, at)}
+        )
 
 
 def _moved_on(tx: Transaction, resource: Resource, hours: WeeklyHours) -> WeeklyHours:
@@ -86,54 +79,13 @@ def _moved_on(tx: Transaction, resource: Resource, hours: WeeklyHours) -> Weekly
     return hours
 
 
-def _wanted(
-    tx: Transaction, resource: Resource, hours: WeeklyHours, first: date
-) -> Iterator[tuple[Block, reserving.Reservation]]:
-    """Each day's times are read on its own wall clock, so they stay put when the clocks change."""
-    department, periods = resource.department, list(map(OpenPeriod.model_validate, hours.periods))
-    first = max(first, department.today(tx.now))
-    for day in (first + number * DAY for number in range((hours.filled_until - first).days + 1)):
-        for period in (each for each in periods if each.weekday == day.weekday()):
-            start = datetime.combine(day, period.start, department.zone)
-            edges = (at.astimezone(UTC) for at in (start, start + _length(period)))
-            for slot in cut(Block(resource.id, *edges), department.slot):
-                if slot.start >= tx.now:
-                    reservation = reserving.until(slot, hours.release_days, resource, tx.now)
-                    yield slot, reservation if period.inpatients else reserving.NONE
-
-
-def _add(
-    tx: Transaction, resource: Resource, wanted: list[tuple[Block, reserving.Reservation]]
-) -> None:
-    if not wanted:
-        return
-    since, until = min(slot.start for slot, _ in wanted), max(slot.end for slot, _ in wanted)
-    shut, taken = (
-        closed.during(tx, resource.department, since, until),
-        Taken(tx, [resource.id], since, until),
-    )
-    new = [
-        (slot, how) for slot, how in wanted if not closed.first_on(shut, slot) and taken.claim(slot)
-    ]
-    if new:
-        tx.db.execute(
-            insert(Slot),
-            [slot._asdict() | how._asdict() | {"generated": True} for slot, how in new],
-        )
-    for block in merge(slot for slot, how in new if not how.reserved):
-        vacancies.record(tx, resource.department_id, block, Cause.RELEASED)
-
-
-def _length(period: OpenPeriod) -> timedelta:
-    start, end = (datetime.combine(date.min, at) for at in (period.start, period.end))
-    return end - start + (DAY if period.end == time.min else timedelta())
-
-
-def _require_sound(department: Department, details: WeeklyHoursIn) -> None:
+def _require_sound(tx: Transaction, department: Department, details: WeeklyHoursIn) -> None:
     for number, period in enumerate(details.periods):
-        if _length(period) <= timedelta():
+        for each in period.visit_type_ids:
+            visit_types.own(tx, department, each, f"periods[{number}].visit_type_ids")
+        if length_of(period) <= timedelta():
             raise Invalid("The end must be after the start.", field=f"periods[{number}].end")
-        if _length(period) % department.slot:
+        if length_of(period) % department.slot:
             raise Invalid(
                 f"That is not a whole number of {department.slot_minutes}-minute slots.",
                 field=f"periods[{number}].end",
@@ -147,7 +99,7 @@ def _require_sound(department: Department, details: WeeklyHoursIn) -> None:
                 field="periods",
             )
     if (
-        sum(_length(each) // department.slot for each in details.periods) * details.weeks_ahead
+        sum(length_of(each) // department.slot for each in details.periods) * details.weeks_ahead
         > MOST_SLOTS
     ):
         raise Invalid(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from uuid import uuid4
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, select_autoescape
-from sqlalchemy import update
+from sqlalchemy import ColumnElement, update
 
 from slotcall.common.errors import Conflict
 from slotcall.common.language import gettext, spoken
@@ -104,11 +104,12 @@ def send_to(tx: Transaction, to: Addressee, letter: Letter) -> None:
 
 def drop(tx: Transaction, kind: str, referral_ids: Sequence[int]) -> None:
     """Stop what has not gone yet, as it is no longer true."""
+    drop_where(tx, Message.referral_id.in_(referral_ids), Message.kind == kind)
+
+
+def drop_where(tx: Transaction, *which: ColumnElement[bool]) -> None:
     unsent = Message.status.in_([MessageStatus.PENDING, MessageStatus.FAILED])
-    outdated = update(Message).where(
-        Message.referral_id.in_(referral_ids), Message.kind == kind, unsent
-    )
-    tx.db.execute(outdated.values(status=MessageStatus.DROPPED))
+    tx.db.execute(update(Message).where(unsent, *which).values(status=MessageStatus.DROPPED))
 
 
 def resend(tx: Transaction, message_id: int) -> Message:
@@ -127,7 +128,7 @@ def resend(tx: Transaction, message_id: int) -> Message:
 def reroute(tx: Transaction, message: Message) -> bool:
     """Queue it afresh by whatever reaches its person now, if anything does."""
     route = by_email(message.person.email if message.person else None)
-    if message.patient and message.sms:
+    if message.patient and (message.sms or message.patient.deceased):
         route = route_to(message.patient, tx.settings)
     if route:
         message.channel, message.recipient = route

@@ -13,7 +13,7 @@ class Route(NamedTuple):
 
 def route_to(patient: Patient, settings: Settings) -> Route | None:
     """Their own channel if it can be used, and otherwise the other."""
-    if patient.channel is Channel.NONE:
+    if patient.channel is Channel.NONE or patient.deceased:
         return None
     if patient.channel is Channel.EMAIL and patient.email:
         return by_email(patient.email)

@@ -1,20 +1,15 @@
-import unicodedata
 from datetime import date
 from enum import StrEnum
 
-from sqlalchemy import false
-from sqlalchemy.orm import Mapped, mapped_column, validates
+from sqlalchemy import ForeignKey, false
+from sqlalchemy.orm import Mapped, mapped_column, relationship, validates
 
 from slotcall.common.language import Language
+from slotcall.common.spelling import folded
 from slotcall.core.store.db import NEVER_REUSE_IDS, Table
 
-
-def folded(text: str) -> str:
-    """Text without case or accents, to compare and sort in the same way on every database."""
-    if text.isascii():
-        return text.lower()
-    letters = unicodedata.normalize("NFKD", text).casefold()
-    return "".join(letter for letter in letters if not unicodedata.combining(letter))
+ERASED = "erased-"
+"""How the record number of an erased patient begins."""
 
 
 class Channel(StrEnum):
@@ -31,14 +26,36 @@ class Patient(Table):
     name: Mapped[str]
     email: Mapped[str | None]
     phone: Mapped[str | None]
-    born_on: Mapped[date | None]
+    born_on: Mapped[date | None] = mapped_column(index=True)
+    deceased: Mapped[bool] = mapped_column(default=False, server_default=false())
     language: Mapped[Language] = mapped_column(default=Language.ENGLISH, server_default="en")
     channel: Mapped[Channel] = mapped_column(default=Channel.EMAIL, server_default="email")
     sms_opted_out: Mapped[bool] = mapped_column(default=False, server_default=false())
     mrn_key: Mapped[str] = mapped_column(unique=True)
     name_key: Mapped[str] = mapped_column(index=True)
 
+    old_numbers: Mapped[list["OldNumber"]] = relationship(
+        lazy="select", order_by="OldNumber.id", cascade="all, delete-orphan"
+    )
+
+    @property
+    def is_erased(self) -> bool:
+        return self.mrn.startswith(ERASED)
+
     @validates("mrn", "name")
     def _keep_key(self, field: str, text: str) -> str:
         setattr(self, f"{field}_key", folded(text))
         return text
+
+
+class OldNumber(Table):
+    """What is left of a duplicate record once it is merged. It still finds the patient."""
+
+    __tablename__ = "old_numbers"
+
+    patient_id: Mapped[int] = mapped_column(ForeignKey("patients.id"), index=True)
+    former_id: Mapped[int] = mapped_column(unique=True)
+    mrn: Mapped[str]
+    name: Mapped[str]
+    mrn_key: Mapped[str] = mapped_column(unique=True)
+    name_key: Mapped[str]

@@ -3,10 +3,12 @@
 from datetime import date, timedelta
 
 from sqlalchemy import ColumnElement, and_, or_, select, true
+from sqlalchemy.orm import aliased
 
-from slotcall.common.errors import Conflict, Invalid
+from slotcall.common.errors import Conflict, Invalid, NotFound
+from slotcall.common.spelling import folded
 from slotcall.core.audit import log
-from slotcall.core.patients.models import Patient, folded
+from slotcall.core.patients.models import OldNumber, Patient
 from slotcall.core.patients.schemas import PatientIn, Preferences
 from slotcall.core.store.service import Transaction, apply_change
 
@@ -23,9 +25,42 @@ class HasReferrals(Conflict):
     pass
 
 
+class Deceased(Conflict):
+    def __init__(self, patient: Patient) -> None:
+        super().__init__(f"{patient.name} ({patient.mrn}) is recorded as having died.")
+
+
+class Merged(NotFound):
+    def __init__(self, old: OldNumber) -> None:
+        super().__init__(f"Patient {old.former_id} was merged into patient {old.patient_id}.")
+        self.into_id = old.patient_id
+
+
+def get(tx: Transaction, patient_id: int) -> Patient:
+    """Whoever still has the id of a merged record is told where it went."""
+    if tx.db.get(Patient, patient_id) is None and (
+        old := tx.db.scalar(select(OldNumber).where(OldNumber.former_id == patient_id))
+    ):
+        raise Merged(old)
+    return tx.get(Patient, patient_id)
+
+
+def living(tx: Transaction, patient_id: int) -> Patient:
+    """Lock a patient who is about to be given a visit."""
+    patient = tx.locked(Patient, get(tx, patient_id).id)
+    require_living(patient)
+    return patient
+
+
+def require_living(patient: Patient) -> None:
+    if patient.deceased:
+        raise Deceased(patient)
+
+
 def add(tx: Transaction, details: PatientIn) -> Patient:
     patient = Patient(**details.model_dump())
     require_born(tx, patient.born_on)
+    _require_unused(tx, patient)
     tx.db.add(patient)
     tx.flush(on_clash=RecordNumberTaken(details.mrn))
     log.record(tx, "patient.added", patient.id)
@@ -33,9 +68,13 @@ def add(tx: Transaction, details: PatientIn) -> Patient:
 
 
 def change(tx: Transaction, patient_id: int, details: Preferences) -> Patient:
-    patient = tx.locked(Patient, patient_id)
+    patient = tx.locked(Patient, get(tx, patient_id).id)
+    number = patient.mrn, patient.mrn_key
     if changed := apply_change(patient, details):
         require_born(tx, patient.born_on)
+        # Staff may decide that a merged record's number was the right one after all.
+        if "mrn" in changed and (old := _require_unused(tx, patient)):
+            old.mrn, old.mrn_key = number
         tx.flush(on_clash=RecordNumberTaken(patient.mrn))
         log.record(tx, "patient.changed", patient.id, fields=sorted(changed))
     return patient
@@ -56,7 +95,7 @@ def named(tx: Transaction, text: str, field: str = "patient") -> Patient:
     """The one patient with this record number, or else with these words in their name."""
     if not (text := text.strip()):
         raise Invalid("Give the patient's record number or name.", field=field)
-    if exact := tx.db.scalar(select(Patient).where(Patient.mrn_key == folded(text))):
+    if exact := tx.db.scalar(select(Patient).where(numbered(text))):
         return exact
     alike = select(Patient).where(matching(text)).order_by(Patient.name_key).limit(SHOWN + 1)
     found = tx.db.scalars(alike).all()
@@ -71,11 +110,31 @@ def named(tx: Transaction, text: str, field: str = "patient") -> Patient:
     )
 
 
+def numbered(mrn: str) -> ColumnElement[bool]:
+    """The patient who has this record number, or had it before a merge."""
+    present, old = aliased(Patient), select(OldNumber.patient_id).filter_by(mrn_key=folded(mrn))
+    return Patient.id.in_(old.union_all(select(present.id).filter_by(mrn_key=folded(mrn))))
+
+
 def matching(search: str) -> ColumnElement[bool]:
-    """Patients whose name or record number holds every word of the search."""
-    columns = (Patient.name_key, Patient.mrn_key)
-    words = (
-        or_(*(column.contains(word, autoescape=True) for column in columns))
-        for word in folded(search).replace(",", " ").split()
-    )
-    return and_(true(), *words)
+    """Patients whose name or record number, present or merged, holds every word of the search."""
+    if not (words := folded(search).replace(",", " ").split()):
+        return true()
+
+    def holds_all(table: type[Patient | OldNumber]) -> ColumnElement[bool]:
+        keys = table.name_key, table.mrn_key
+        return and_(
+            *(or_(*(key.contains(word, autoescape=True) for key in keys)) for word in words)
+        )
+
+    merged = select(OldNumber.patient_id).where(holds_all(OldNumber))
+    return holds_all(Patient) | Patient.id.in_(merged)
+
+
+def _require_unused(tx: Transaction, patient: Patient) -> OldNumber | None:
+    """The number may be an old one of their own, which is returned."""
+    with tx.db.no_autoflush:
+        old = tx.db.scalar(select(OldNumber).where(OldNumber.mrn_key == patient.mrn_key))
+    if old and old.patient_id != patient.id:
+        raise RecordNumberTaken(patient.mrn)
+    return old

@@ -42,3 +42,8 @@ class PatientOut(Output):
     language: Language
     channel: Channel
     sms_opted_out: bool
+    deceased: bool
+
+
+class NewPatient(PatientOut):
+    possible_duplicates: list[int] = Field(description="Patients who may be the same person.")

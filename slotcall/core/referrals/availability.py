@@ -67,10 +67,10 @@ def of(tx: Transaction, referral: Referral) -> Availability | None:
 def suggested(tx: Transaction, referral: Referral) -> Availability:
     """What a form starts from. It ticks no days or times, as ticking them is consent."""
     department, present = referral.department, referral.appointment
-    last = department.today(present.start if present else tx.now + SUGGESTED_RANGE)
-    today = department.today(tx.now)
+    first = max(department.today(tx.now), referral.waits_from)
+    last = department.today(present.start) if present else first + SUGGESTED_RANGE
     return Availability(
-        weekdays=[], times_of_day=[], first_day=today, last_day=last, notice_hours=48
+        weekdays=[], times_of_day=[], first_day=first, last_day=last, notice_hours=48
     )
 
 
@@ -92,6 +92,8 @@ def require_usable(tx: Transaction, referral: Referral, details: AvailabilityIn)
     present = referral.appointment
     if referral.status is ReferralStatus.WITHDRAWN or (present and present.start <= tx.now):
         raise NoVisitToPlace(later("There is no visit left to find a time for."))
+    if referral.is_left_alone:
+        raise NoVisitToPlace(later("The time of this visit can be changed only by our staff."))
     availability = Availability(**details.model_dump())
     department, first, last = referral.department, availability.first_day, availability.last_day
     if last < first:
@@ -101,7 +103,9 @@ def require_usable(tx: Transaction, referral: Referral, details: AvailabilityIn)
         raise Invalid(
             later("The last day is too soon for the notice that is needed."), field="last_day"
         )
-    first = max(first, department.today(soonest))
+    if referral.not_before and last < referral.not_before:
+        raise Invalid(later("The last day is too soon for this visit."), field="last_day")
+    first = max(first, department.today(soonest), referral.waits_from)
     week = (first + timedelta(days=number) for number in range(8))
     starts = [start for start, end in windows(availability, week, department.zone) if end > soonest]
     if not starts:

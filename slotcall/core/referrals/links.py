@@ -6,6 +6,7 @@ from sqlalchemy import update
 
 from slotcall.common.tokens import digest, new_token
 from slotcall.core.audit import log
+from slotcall.core.patients.records import require_living
 from slotcall.core.referrals.models import Link, Referral
 from slotcall.core.referrals.schemas import LinkOut
 from slotcall.core.store.service import Transaction
@@ -22,7 +23,9 @@ def issue(tx: Transaction, referral_id: int, needed_until: datetime) -> LinkOut:
 
 def issue_to_staff(tx: Transaction, referral_id: int) -> LinkOut:
     """Make a link for staff to pass on. It lets them act as the patient, so it is logged."""
-    appointment = tx.get(Referral, referral_id).appointment
+    referral = tx.get(Referral, referral_id)
+    require_living(referral.patient)
+    appointment = referral.appointment
     log.record(tx, "referral.link_issued", referral_id)
     return issue(tx, referral_id, appointment.end if appointment else tx.now)
 

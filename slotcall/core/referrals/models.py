@@ -1,20 +1,32 @@
 from datetime import date, datetime, timedelta
 from enum import StrEnum
 
-from sqlalchemy import CheckConstraint, ForeignKey, Index, false, text
+from sqlalchemy import CheckConstraint, ColumnElement, ForeignKey, Index, case, false, text, true
+from sqlalchemy.ext.hybrid import hybrid_property
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from slotcall.common.clock import start_of_day
-from slotcall.common.fields import slots_needed
-from slotcall.core.departments.models import Block, Department, Resource
+from slotcall.common.fields import patients_minutes, slots_needed
+from slotcall.core.departments.models import Block, Department, Resource, VisitType
 from slotcall.core.patients.models import Patient
-from slotcall.core.store.db import Table
+from slotcall.core.store.db import Json, Table, rare_list
 
 
 class ReferralStatus(StrEnum):
     WAITING = "waiting"
     BOOKED = "booked"
     WITHDRAWN = "withdrawn"
+
+
+class Series(Table):
+    """One patient's sessions at intervals. Each session is a referral of its own."""
+
+    __tablename__ = "series"
+
+    department_id: Mapped[int] = mapped_column(ForeignKey("departments.id"))
+    every_days: Mapped[int]
+
+    sessions: Mapped[list["Referral"]] = relationship(lazy="select", order_by="Referral.session")
 
 
 class Referral(Table):
@@ -33,34 +45,94 @@ class Referral(Table):
     group: Mapped[str | None]
     due_on: Mapped[date | None]
     inpatient: Mapped[bool] = mapped_column(default=False, server_default=false())
+    visit_type_id: Mapped[int | None] = mapped_column(ForeignKey("visit_types.id"), index=True)
+    resource_ids: Mapped[list[int]] = rare_list()
+    not_before: Mapped[date | None]
+    on_hold: Mapped[bool] = mapped_column(default=False, server_default=false())
+    hold_reason: Mapped[str | None]
+    movable: Mapped[bool] = mapped_column(default=True, server_default=true())
+    series_id: Mapped[int | None] = mapped_column(ForeignKey("series.id"), index=True)
+    session: Mapped[int | None]
+    """Its number in the series, from 1."""
+    given_up: Mapped[list[Json]] = rare_list()
+    """The `start` and `end` of each time that was cancelled, or left by hand. It only grows."""
     displaced_at: Mapped[datetime | None]
-    """When a closure took its appointment. It is first in line until it has another."""
+    """When the hospital took its appointment back. It is first in line until it has another."""
     status: Mapped[ReferralStatus] = mapped_column(default=ReferralStatus.WAITING)
     """Stored, not derived, so that the waiting list is an index look-up."""
 
     patient: Mapped[Patient] = relationship(lazy="joined")
     department: Mapped[Department] = relationship(lazy="joined")
+    visit_type: Mapped[VisitType | None] = relationship(lazy="joined")
     appointments: Mapped[list["Appointment"]] = relationship(
         back_populates="referral", lazy="selectin", order_by="Appointment.id"
     )
 
     @property
     def appointment(self) -> "Appointment | None":
-        """The appointment that stands. Any others were cancelled."""
+        """The appointment that stands. Any others were cancelled, or missed."""
         return next((each for each in self.appointments if each.stands), None)
 
     @property
+    def priority_name(self) -> str:
+        return self.department.priority_name(self.priority)
+
+    @property
+    def instructions(self) -> str | None:
+        return self.visit_type.instructions if self.visit_type else None
+
+    @property
+    def after_minutes(self) -> int:
+        return self.visit_type.after_minutes if self.visit_type else 0
+
+    @property
     def size(self) -> int:
-        return slots_needed(self.minutes, self.department.slot_minutes)
+        """Its slots, with the time that is kept free afterwards."""
+        return slots_needed(self.minutes + self.after_minutes, self.department.slot_minutes)
+
+    @property
+    def footprint(self) -> timedelta:
+        """The resource's time."""
+        return self.size * self.department.slot
 
     @property
     def calendar_minutes(self) -> int:
-        """The time that the visit takes in the calendar."""
-        return self.size * self.department.slot_minutes
+        """The patient's time."""
+        return patients_minutes(self.minutes, self.after_minutes, self.department.slot_minutes)
 
     @property
     def length(self) -> timedelta:
         return timedelta(minutes=self.calendar_minutes)
+
+    @property
+    def allowed_ids(self) -> frozenset[int] | None:
+        """The resources that both its type and it allow. None if neither sets a limit."""
+        lists = self.resource_ids, self.visit_type.resource_ids if self.visit_type else []
+        limits = [frozenset(each) for each in lists if each]
+        return frozenset.intersection(*limits) if limits else None
+
+    def suits(self, resource_id: int) -> bool:
+        return (allowed := self.allowed_ids) is None or resource_id in allowed
+
+    @property
+    def is_left_alone(self) -> bool:
+        """By calls. One that must stay where it is can still be given its first time."""
+        fixed = not self.movable or (self.visit_type is not None and not self.visit_type.movable)
+        return self.series_id is not None or (fixed and self.appointment is not None)
+
+    @property
+    def opens_at(self) -> datetime | None:
+        return start_of_day(self.not_before, self.department.zone) if self.not_before else None
+
+    @hybrid_property
+    def waits_from(self) -> date:
+        """Nobody is kept waiting before the first day on which they may come."""
+        return max(self.referred_on, self.not_before or date.min)
+
+    @waits_from.inplace.expression
+    @classmethod
+    def _waits_from(cls) -> ColumnElement[date]:
+        return case((cls.not_before > cls.referred_on, cls.not_before), else_=cls.referred_on)
 
     def due_by(self, now: datetime) -> datetime | None:
         """The end of the due date. Once that has passed, it must not keep the patient waiting."""
@@ -74,7 +146,7 @@ class Referral(Table):
         return max(due, present.end) if due and present else due
 
     def days_waited(self, until: datetime) -> int:
-        return max(0, (self.department.today(until) - self.referred_on).days)
+        return max(0, (self.department.today(until) - self.waits_from).days)
 
 
 class Availability(Table):
@@ -105,7 +177,20 @@ class Link(Table):
     """For the cookie which shows that the date of birth was given."""
 
 
-_STANDS = text("status <> 'cancelled'")
+_STANDS = text("status <> 'cancelled' AND NOT set_aside")
+_IN_CONFLICT = text("conflicts IS NOT NULL")
+
+
+class Rule(StrEnum):
+    """What an appointment can be at odds with."""
+
+    ON_HOLD = "on_hold"
+    RESOURCE_NOT_SUITABLE = "resource_not_suitable"
+    TOO_EARLY = "too_early"
+    PAST_DUE = "past_due"
+    OUT_OF_HOURS = "out_of_hours"
+    KEPT_FOR_OTHERS = "kept_for_others"
+    NO_TIME_AFTER = "no_time_after"
 
 
 class AppointmentStatus(StrEnum):
@@ -128,13 +213,27 @@ class Appointment(Table):
             postgresql_where=_STANDS,
             sqlite_where=_STANDS,
         ),
+        Index(
+            "ix_appointments_in_conflict",
+            "end",
+            postgresql_where=_IN_CONFLICT,
+            sqlite_where=_IN_CONFLICT,
+        ),
     )
 
     referral_id: Mapped[int] = mapped_column(ForeignKey("referrals.id"), index=True)
     resource_id: Mapped[int] = mapped_column(ForeignKey("resources.id"))
     start: Mapped[datetime]
     end: Mapped[datetime]
+    kept_until: Mapped[datetime | None]
+    """The end of its slots, where time is kept free after the patient's `end`."""
     status: Mapped[AppointmentStatus] = mapped_column(default=AppointmentStatus.BOOKED)
+    set_aside: Mapped[bool] = mapped_column(default=False, server_default=false())
+    """A no-show that stays on record, while its referral goes on without it."""
+    conflicts: Mapped[list[str]] = rare_list()
+    """The rules that it breaks, and that staff have yet to look at."""
+    overridden: Mapped[list[str]] = rare_list()
+    override_reason: Mapped[str | None]
     uid: Mapped[str] = mapped_column(unique=True)
     sequence: Mapped[int] = mapped_column(default=0)
     """With `uid`, lets a patient's calendar replace the entry when it changes."""
@@ -151,12 +250,30 @@ class Appointment(Table):
     referral: Mapped[Referral] = relationship(back_populates="appointments", lazy="joined")
     resource: Mapped[Resource] = relationship(lazy="joined")
 
-    @property
+    @hybrid_property
     def stands(self) -> bool:
-        return self.status is not AppointmentStatus.CANCELLED
+        return self.status is not AppointmentStatus.CANCELLED and not self.set_aside
+
+    @stands.inplace.expression
+    @classmethod
+    def _stands(cls) -> ColumnElement[bool]:
+        return (cls.status != AppointmentStatus.CANCELLED) & ~cls.set_aside
+
+    @classmethod
+    def is_expected(cls, now: datetime) -> ColumnElement[bool]:
+        """It is still to come, or under way."""
+        return cls.status.in_([AppointmentStatus.BOOKED, AppointmentStatus.ARRIVED]) & (
+            cls.end > now
+        )
 
     @property
     def block(self) -> Block:
+        """The resource's time."""
+        return Block(self.resource_id, self.start, self.kept_until or self.end)
+
+    @property
+    def visit(self) -> Block:
+        """The patient's time."""
         return Block(self.resource_id, self.start, self.end)
 
     def overlaps(self, start: datetime, end: datetime) -> bool:

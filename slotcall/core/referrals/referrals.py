@@ -1,19 +1,34 @@
 """Referrals, and the waiting list that they form."""
 
-from sqlalchemy import Select, select
+from collections.abc import Sequence
+from datetime import date
+from typing import Any
 
-from slotcall.common.errors import Conflict, Invalid
+from sqlalchemy import ColumnElement, Select, case, literal, select, tuple_
+
+from slotcall.common.errors import Conflict, Invalid, InvalidInput
 from slotcall.core.audit import log
-from slotcall.core.departments import groups
-from slotcall.core.departments.models import Department
+from slotcall.core.departments import groups, visit_types
+from slotcall.core.departments.models import Department, VisitType
+from slotcall.core.departments.records import require_own
 from slotcall.core.patients.models import Patient
-from slotcall.core.patients.records import matching
+from slotcall.core.patients.records import living, matching
 from slotcall.core.referrals.models import Referral, ReferralStatus
 from slotcall.core.referrals.schemas import ReferralChange, ReferralIn
 from slotcall.core.store.service import Row, Transaction, apply_change
 
 # Free text can be clinical, and the audit log can never be erased.
-CLINICAL = {"note", "group"}
+CLINICAL = {"note", "group", "hold_reason"}
+
+
+MOST_URGENT = 100
+QUEUE = (
+    case((Referral.displaced_at.is_(None), 1), else_=0),
+    MOST_URGENT - Referral.priority,
+    Referral.referred_on,
+    Referral.id,
+)
+"""The displaced; then the most urgent; then whoever was referred first."""
 
 
 class NotWaiting(Conflict):
@@ -22,41 +37,22 @@ class NotWaiting(Conflict):
 
 def add(tx: Transaction, details: ReferralIn) -> Referral:
     department = tx.locked(Department, details.department_id)
-    referral = Referral(
-        department=department,
-        patient=tx.locked(Patient, details.patient_id),
-        priority=details.priority,
-        minutes=details.minutes,
-        note=details.note,
-        referred_on=details.referred_on or department.today(tx.now),
-        group=details.group,
-        due_on=details.due_on,
-        inpatient=details.inpatient,
-        appointments=[],
-    )
-    _require_sound_dates(tx, referral)
-    groups.require_known(tx, referral.department, referral.group)
+    referral = Referral(department=department, patient=living(tx, details.patient_id))
+    given = details.model_dump(exclude_none=True, exclude={"department_id", "patient_id"})
+    _fill_in(tx, referral, {"referred_on": department.today(tx.now)} | given)
+    referral.appointments = []
     tx.db.add(referral)
     tx.db.flush()
     log.record(tx, "referral.added", referral.id, **details.model_dump(exclude=CLINICAL))
     return referral
 
 
-def change(tx: Transaction, referral_id: int, details: ReferralChange) -> Referral:
-    referral = locked(tx, referral_id)
-    size = referral.size
-    if changed := apply_change(referral, details):
-        _require_sound_dates(tx, referral)
-        if "group" in changed:
-            groups.require_known(tx, referral.department, referral.group)
-        if referral.appointment and referral.size != size:
-            raise NotWaiting(
-                "The new length needs a different number of slots. Cancel the appointment first.",
-                field="minutes",
-            )
+def edit(tx: Transaction, referral: Referral, details: ReferralChange) -> dict[str, Any]:
+    """Return what changed. The caller holds the locks, and sees to any appointment."""
+    if changed := _fill_in(tx, referral, details.model_dump(exclude_unset=True)):
         values = {name: value for name, value in changed.items() if name not in CLINICAL}
         log.record(tx, "referral.changed", referral.id, fields=sorted(changed), **values)
-    return referral
+    return changed
 
 
 def withdraw(tx: Transaction, referral_id: int) -> Referral:
@@ -74,6 +70,8 @@ def require_no_twin(tx: Transaction, referral: Referral) -> None:
         Referral.patient_id == referral.patient_id,
         Referral.minutes == referral.minutes,
         Referral.note == referral.note,
+        Referral.visit_type_id == referral.visit_type_id,
+        Referral.not_before == referral.not_before,
     )
     if tx.count(twins) > 1:
         raise Conflict(
@@ -87,7 +85,7 @@ def require_waiting(referral: Referral) -> None:
     if referral.status is ReferralStatus.BOOKED:
         raise NotWaiting("This referral already has an appointment. Move or cancel that instead.")
     if referral.status is ReferralStatus.WITHDRAWN:
-        raise NotWaiting("This referral has been withdrawn. Add a new one if a visit is needed.")
+        raise NotWaiting("This referral has been withdrawn. Reinstate it if a visit is needed.")
 
 
 def locked(tx: Transaction, referral_id: int) -> Referral:
@@ -99,20 +97,62 @@ def locked(tx: Transaction, referral_id: int) -> Referral:
 
 
 def waiting_list(department_id: int) -> Select[Referral]:
-    """Those whom a closure displaced; then the most urgent; then whoever has waited longest."""
-    return (
-        select(Referral)
-        .where(Referral.department_id == department_id, Referral.status == ReferralStatus.WAITING)
-        .order_by(Referral.displaced_at.is_(None))
-        .order_by(Referral.priority.desc(), Referral.referred_on, Referral.id)
-    )
+    waiting = select(Referral).filter_by(department_id=department_id, status=ReferralStatus.WAITING)
+    return waiting.order_by(*QUEUE)
 
 
-def _require_sound_dates(tx: Transaction, referral: Referral) -> None:
-    if referral.referred_on > referral.department.today(tx.now):
-        raise Invalid("The date of the referral cannot be in the future.", field="referred_on")
-    if referral.due_on and referral.due_on < referral.referred_on:
+def place_in_queue(referral: Referral) -> tuple[int, ...]:
+    """Its values of `QUEUE`, as whole numbers for a cursor."""
+    rank = int(referral.displaced_at is None), MOST_URGENT - referral.priority
+    return *rank, referral.referred_on.toordinal(), referral.id
+
+
+def behind(place: Sequence[int]) -> ColumnElement[bool]:
+    *rank, day, referral_id = place
+    referred_on = date.fromordinal(min(max(day, 1), date.max.toordinal()))
+    values = (*rank, referred_on, referral_id)
+    return tuple_(*QUEUE) > tuple_(*map(literal, values))
+
+
+def _fill_in(tx: Transaction, referral: Referral, given: dict[str, Any]) -> dict[str, Any]:
+    department = referral.department
+    if (type_id := given.get("visit_type_id", referral.visit_type_id)) != referral.visit_type_id:
+        referral.visit_type = type_id and visit_types.own(tx, department, type_id, "visit_type_id")
+        if referral.visit_type:
+            given = {"minutes": referral.visit_type.minutes} | given
+    if not given.get("on_hold", referral.on_hold):
+        if given.get("hold_reason"):
+            raise Invalid("There is a reason for a hold, but no hold.", field="on_hold")
+        given = given | {"hold_reason": None}
+    changed = apply_change(referral, given)
+    if referral.minutes is None:
+        raise InvalidInput([{"loc": ["minutes"], "type": "missing", "input": None}])
+    if changed:
+        today = department.today(tx.now)
+        require_sound_dates(today, referral.referred_on, referral.not_before, referral.due_on)
+    if "group" in changed:
+        groups.require_known(tx, department, referral.group)
+    if changed.keys() & {"resource_ids", "visit_type_id"}:
+        require_own(tx, department, referral.resource_ids, "resource_ids")
+        require_a_resource(referral.visit_type, referral.resource_ids)
+    return changed
+
+
+def require_sound_dates(
+    today: date, referred_on: date, not_before: date | None, due_on: date | None
+) -> None:
+    if referred_on > today:
+        raise Invalid("The date of the referral is in the future.", field="referred_on")
+    if due_on and due_on < referred_on:
         raise Invalid("The due date is before the date of the referral.", field="due_on")
+    if due_on and not_before and due_on < not_before:
+        raise Invalid("The due date is before the first day.", field="due_on")
+
+
+def require_a_resource(visit_type: VisitType | None, resource_ids: list[int]) -> None:
+    able = set(visit_type.resource_ids) if visit_type else set()
+    if visit_type and able and resource_ids and able.isdisjoint(resource_ids):
+        raise Invalid(f"None of these resources can do {visit_type.name}.", field="resource_ids")
 
 
 def narrowed(query: Select[Row], search: str) -> Select[Row]:

@@ -9,6 +9,7 @@ from slotcall.common.fields import (
     WHOLE,
     Day,
     Id,
+    Ids,
     Input,
     Line,
     Minutes,
@@ -17,19 +18,27 @@ from slotcall.common.fields import (
     Weekdays,
 )
 from slotcall.core.departments.schemas import BlockOut
-from slotcall.core.referrals.models import AppointmentStatus, ReferralStatus
+from slotcall.core.referrals.models import AppointmentStatus, ReferralStatus, Rule
 
 
 class ReferralIn(Input):
     patient_id: Id
     department_id: Id
     priority: Priority
-    minutes: Minutes = Field(description="Rounded up to whole slots in the calendar.")
+    minutes: Minutes | None = Field(
+        None, description="Rounded up to whole slots in the calendar. Default: the type's."
+    )
     note: Line | None = Field(None, description="For staff only.")
     referred_on: Day | None = Field(None, description="When the wait began. Default: today.")
     group: Line | None = Field(None, description="One of the department's. Default: by priority.")
-    due_on: Day | None = Field(None, description="No later day is offered or booked.")
+    due_on: Day | None = Field(None, description="A later day needs an override.")
     inpatient: bool = Field(False, description="It may use reserved slots, and no call moves it.")
+    visit_type_id: Id | None = None
+    resource_ids: Ids = Field([], description="Only these, of those that can do its type.")
+    not_before: Day | None = Field(None, description="An earlier day needs an override.")
+    on_hold: bool = Field(False, description="It is not booked, moved or invited until this ends.")
+    hold_reason: Line | None = Field(None, description="For staff only. It ends with the hold.")
+    movable: bool = Field(True, description="False: once it is booked, calls leave it where it is.")
 
 
 class ReferralChange(Input):
@@ -40,6 +49,12 @@ class ReferralChange(Input):
     group: Line | None = UNCHANGED
     due_on: Day | None = UNCHANGED
     inpatient: bool = UNCHANGED
+    visit_type_id: Id | None = UNCHANGED
+    resource_ids: Ids = UNCHANGED
+    not_before: Day | None = UNCHANGED
+    on_hold: bool = UNCHANGED
+    hold_reason: Line | None = UNCHANGED
+    movable: bool = UNCHANGED
 
 
 class ReferralOut(Output):
@@ -53,7 +68,16 @@ class ReferralOut(Output):
     group: str | None
     due_on: date | None
     inpatient: bool
-    displaced_at: datetime | None = Field(description="Set while a closure has left it waiting.")
+    priority_name: str
+    visit_type_id: int | None
+    resource_ids: list[int]
+    not_before: date | None
+    on_hold: bool
+    hold_reason: str | None
+    movable: bool
+    series_id: int | None
+    session: int | None = Field(description="Its number in the series, from 1.")
+    displaced_at: datetime | None = Field(description="Set while it waits after being displaced.")
     status: ReferralStatus
 
 
@@ -87,3 +111,7 @@ class AppointmentOut(BlockOut):
     referral_id: int
     status: AppointmentStatus
     combination_id: int | None = Field(description="Shared by visits booked together for one day.")
+    kept_until: datetime | None = Field(description="Set if the resource is kept free after `end`.")
+    conflicts: list[Rule] = Field(description="The rules that it breaks, for staff to look at.")
+    overridden: list[Rule] = Field(description="Those that staff have chosen to break.")
+    override_reason: str | None

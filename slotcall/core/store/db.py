@@ -3,9 +3,10 @@
 import enum
 import sqlite3
 import time
+from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 from sqlalchemy import (
     JSON,
@@ -27,17 +28,19 @@ from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.engine import ExceptionContext
 from sqlalchemy.exc import InvalidatePoolError, OperationalError
 from sqlalchemy.exc import TimeoutError as PoolTimeout
-from sqlalchemy.orm import DeclarativeBase, Mapped, Session, mapped_column
+from sqlalchemy.orm import DeclarativeBase, Mapped, MappedColumn, Session, mapped_column
 
 from slotcall.core.store.settings import Settings
 
 SQLITE_WAIT_SECONDS = 30
+AT_ONCE = 5000
 _SPARE_SECONDS, _TRUSTED_SECONDS = 10, 0.25
 
 UNAVAILABLE = (OperationalError, PoolTimeout)
 """The database is busy or out of reach, so trying again may help."""
 
 Json = dict[str, Any]
+Item = TypeVar("Item")
 
 
 class UtcDateTime(TypeDecorator[datetime]):
@@ -53,6 +56,23 @@ class UtcDateTime(TypeDecorator[datetime]):
 
     def process_result_value(self, value: datetime | None, dialect: Dialect) -> datetime | None:
         return value and (value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC))
+
+
+class RareList(TypeDecorator[list[Any]]):
+    """A list that is mostly empty. Empty is stored as NULL, so that a query can find the others."""
+
+    impl = JSON(none_as_null=True)
+    cache_ok = True
+
+    def process_bind_param(self, value: list[Any] | None, dialect: Dialect) -> list[Any] | None:
+        return value or None
+
+    def process_result_value(self, value: list[Any] | None, dialect: Dialect) -> list[Any]:
+        return value or []
+
+
+def rare_list() -> MappedColumn[Any]:
+    return mapped_column(RareList, nullable=True, insert_default=list)
 
 
 class Table(DeclarativeBase):
@@ -128,6 +148,12 @@ def allow_idling(session: Session, seconds: float) -> None:
     """For a transaction that computes for long between its statements."""
     if session.get_bind().dialect.name == "postgresql":
         session.execute(text(f"SET LOCAL {_idle_limit(seconds)}"))
+
+
+def in_parts(items: Iterable[Item]) -> Iterator[list[Item]]:
+    """Databases limit a query's parameters."""
+    listed = list(items)
+    return (listed[first : first + AT_ONCE] for first in range(0, len(listed), AT_ONCE))
 
 
 def upsert(session: Session, table: type[Table]) -> postgresql.Insert | sqlite.Insert:

@@ -149,14 +149,14 @@ def build_market(problem: CallProblem, *, chains: bool) -> Market:
     options: list[Option] = []
     placements = 0
     for number, bid in enumerate(problem.bids):
-        size = problem.size(bid)
+        size, length = problem.size(bid), problem.length(bid)
         bidders.append(Bidder(size, bid.priority, len(bid.choices), bid.waiting_days))
         listed: dict[int, set[int]] = defaultdict(set)
         if home := homes.get(number):
             listed[home.block].add(home.start)  # Staying put is no placement.
         for rank, window in enumerate(bid.choices):
             for block in finder.touching(window):
-                allowed = _starts(bid, size, window, blocks[block], slot)
+                allowed = _starts(bid, size, length, window, blocks[block], slot)
                 if starts := tuple(start for start in allowed if start not in listed[block]):
                     options.append(Option(number, rank, block, starts))
                     listed[block].update(starts)
@@ -170,12 +170,18 @@ def build_market(problem: CallProblem, *, chains: bool) -> Market:
     return Market(slot, blocks, sizes, bidders, options, homes)
 
 
-def _starts(bid: Bid, size: int, window: Window, block: Span, slot: timedelta) -> Iterable[int]:
+def _starts(
+    bid: Bid, size: int, length: timedelta, window: Window, block: Span, slot: timedelta
+) -> Iterable[int]:
     def first_from(time: datetime) -> int:
         return -((block.start - time) // slot)
 
+    def first_ending_after(time: datetime, lasting: timedelta) -> int:
+        return (time - lasting - block.start) // slot + 1
+
+    whole = size * slot
     first = max(0, first_from(max(window.start, bid.starts_from or window.start)))
-    stop = (min(window.end, block.end) - block.start) // slot - size + 1
+    stop = min(first_ending_after(window.end, length), first_ending_after(block.end, whole))
     if bid.starts_before:
         stop = min(stop, first_from(bid.starts_before))
     barred = {
@@ -183,7 +189,7 @@ def _starts(bid: Bid, size: int, window: Window, block: Span, slot: timedelta) -
         for time in bid.busy
         if time.resource in (None, block.resource) and time.overlaps(block.start, block.end)
         for start in range(
-            max(first, (time.start - block.start) // slot - size + 1),
+            max(first, first_ending_after(time.start, whole if time.resource else length)),
             min(stop, first_from(time.end)),
         )
     }

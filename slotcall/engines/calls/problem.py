@@ -9,7 +9,17 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from slotcall.common.fields import Input, Instant, Line, Minutes, Period, Priority, slots_needed
+from slotcall.common.fields import (
+    Input,
+    Instant,
+    Line,
+    Minutes,
+    MinutesAfter,
+    Period,
+    Priority,
+    patients_minutes,
+    slots_needed,
+)
 
 MOST_CHOICES = 50
 MOST_WAITING_DAYS = 100_000
@@ -52,6 +62,9 @@ class Bid(Input):
     starts_before: Instant | None = Field(None, description="No placement starts this late.")
     busy: tuple[Window, ...] = Field((), description="No placement overlaps these.")
     waiting_days: int = Field(0, ge=0, le=MOST_WAITING_DAYS, description="Breaks the last ties.")
+    after_minutes: MinutesAfter = Field(
+        0, description="The resource stays taken. Only a `busy` window on it concerns this time."
+    )
 
 
 class Method(StrEnum):
@@ -84,7 +97,13 @@ class CallProblem(Input):
         return timedelta(minutes=self.slot_minutes)
 
     def size(self, bid: Bid) -> int:
-        return slots_needed(bid.minutes, self.slot_minutes)
+        return slots_needed(bid.minutes + bid.after_minutes, self.slot_minutes)
+
+    def length(self, bid: Bid) -> timedelta:
+        """The part of its slots for which the patient is there."""
+        return timedelta(
+            minutes=patients_minutes(bid.minutes, bid.after_minutes, self.slot_minutes)
+        )
 
     def held_by(self, bid: Bid) -> Span | None:
         if bid.current is None:

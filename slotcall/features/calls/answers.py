@@ -90,15 +90,16 @@ def _require_fit(
 ) -> None:
     referral, offer = invitee.referral, invitees.offer_of(tx, call)
     own = invitees.reach_of(tx, invitee, offer)
+    half_days = offers.suited(tx, offer.half_days, own)
     free_now = cache(lambda: offers.free_now(tx, call))
     resource_ids = cache(lambda: {each.id for each in resources_of(tx, call.department)})
 
     def fits(choice: Choice) -> bool:
-        known = choice.resource_id is None or choice.resource_id in resource_ids()
-        return known and (
+        named = choice.resource_id
+        return (named is None or (named in resource_ids() and referral.suits(named))) and (
             # A time taken since the call opened is still accepted: it may come free again.
             own.could_use(offer.as_opened, choice)
-            or offers.could_come_free(offer.half_days, own, choice)
+            or offers.could_come_free(half_days, own, choice)
             or own.could_use(free_now(), choice)
         )
 
@@ -119,7 +120,8 @@ def _write(
     invitation.answered_at = tx.now
     present = invitation.referral.appointment
     invitation.booked_for = present.start if present else None
-    for name in ("answer", "choices", "answered_at", "booked_for"):
+    invitation.given_up_before = len(invitation.referral.given_up)
+    for name in ("answer", "choices", "answered_at", "booked_for", "given_up_before"):
         flag_modified(invitation, name)  # Two taps at once must leave one whole answer.
     log.record(
         tx,

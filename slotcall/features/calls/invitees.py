@@ -10,7 +10,7 @@ from sqlalchemy.orm import aliased, contains_eager, joinedload, lazyload
 from slotcall.core.booking import allocation
 from slotcall.core.booking.placing import other_appointments
 from slotcall.core.departments.models import Block, Resource
-from slotcall.core.referrals.models import Appointment, AppointmentStatus, Availability, Referral
+from slotcall.core.referrals.models import Appointment, Availability, Referral
 from slotcall.core.store.service import Transaction
 from slotcall.features.calls import offers, reach, rules
 from slotcall.features.calls.models import Call, Invitation
@@ -74,9 +74,7 @@ def _query() -> Select[Referral, Invitation, bool, bool, bool]:
         select(Appointment.id)
         .join(other, other.id == Appointment.referral_id)
         .where(other.patient_id == Referral.patient_id, other.id != Referral.id)
-        .where(
-            Appointment.status != AppointmentStatus.CANCELLED, Appointment.end > bindparam("now")
-        )
+        .where(Appointment.stands, Appointment.end > bindparam("now"))
     )
     return (
         select(

@@ -16,6 +16,7 @@ WHY_NOT_PLACED = {
     ),
     Verdict.NO_FIT: later("We are sorry: none of the times you chose was free, or came free."),
     Verdict.UNMOVABLE: later("We are sorry: we could no longer move your appointment."),
+    Verdict.ON_HOLD: later("We are sorry: we are not ready to give you a new time yet."),
     Verdict.WITHDRAWN: later("We have not booked any of the times you chose."),
 }
 

@@ -108,6 +108,8 @@ class Invitation(Table):
     unreached: Mapped[bool] = mapped_column(default=False, server_default=false())
     booked_for: Mapped[datetime | None]
     """The appointment that the patient had when they answered."""
+    given_up_before: Mapped[int | None]
+    """How many times the patient had given up by then. The answer does not cover later ones."""
 
     call: Mapped[Call] = relationship(lazy="selectin")
     referral: Mapped[Referral] = relationship(lazy="joined")
@@ -149,7 +151,8 @@ class Verdict(StrEnum):
     WITHDRAWN = "withdrawn"
     """The referral was withdrawn after the patient answered."""
     UNMOVABLE = "unmovable"
-    """After they answered, the department's rules came to forbid a move."""
+    """After they answered, a rule came to forbid a move."""
+    ON_HOLD = "on_hold"
 
 
 class Outcome(Table):
@@ -165,6 +168,8 @@ class Outcome(Table):
     standing: Mapped[bool] = mapped_column(server_default=false())
     """It rests on standing availability, not on an answer."""
     lost_to: Mapped[Rivals | None]
+    given_up_before: Mapped[int | None]
+    """As on an invitation, but at the round."""
     from_resource_id: Mapped[int | None] = mapped_column(ForeignKey("resources.id"))
     from_start: Mapped[datetime | None]
     from_end: Mapped[datetime | None]

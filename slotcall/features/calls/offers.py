@@ -5,12 +5,15 @@ from collections.abc import Sequence
 from datetime import date, datetime, timedelta
 from functools import lru_cache
 from itertools import groupby
+from zoneinfo import ZoneInfo
 
 from sqlalchemy import select
 
 from slotcall.common.clock import PartOfDay, part_of_day
 from slotcall.core.booking.blocks import free_blocks
+from slotcall.core.booking.eligibility import admits
 from slotcall.core.booking.models import Slot
+from slotcall.core.booking.slots import of_department
 from slotcall.core.departments.models import Block, Resource
 from slotcall.core.store.service import Transaction
 from slotcall.features.calls.models import Call, OfferedBlock
@@ -39,16 +42,37 @@ def find_half_days(tx: Transaction, call: Call) -> list[Choice]:
         select(Slot.start, Slot.end)
         .join(Resource)
         .where(Resource.department_id == call.department_id)
-        .where(Slot.start >= call.offer_from, Slot.start < until)
+        .where(Slot.start >= call.offer_from, Slot.start < until, ~Slot.extra)
     )
     edges: dict[tuple[date, PartOfDay], list[datetime]] = defaultdict(list)
     for start, end in tx.db.execute(slots.distinct().order_by(Slot.start)):
-        edges[start.astimezone(zone).date(), part_of_day(start, zone)] += [start, end]
+        edges[_half_day(start, zone)] += [start, end]
     return [Choice(start=min(times), end=max(times)) for times in edges.values()]
 
 
 def half_days_of(call: Call) -> list[Choice]:
     return [Choice.model_validate(each) for each in call.half_days or []]
+
+
+def suited(tx: Transaction, half_days: list[Choice], reach: Reach) -> list[Choice]:
+    """The half-days in which some slot could do this visit, whoever holds it."""
+    referral = reach.referral
+    allowed, department = referral.allowed_ids, referral.department
+    if not half_days or (allowed is None and not reach.limits.barred.slots):
+        return half_days
+
+    def read() -> list[Choice]:
+        during = of_department(department.id, half_days[0].start, half_days[-1].end)
+        slots = select(Slot.start, Slot.resource_id, Slot.visit_type_ids).where(during, ~Slot.extra)
+        usable = {
+            _half_day(start, department.zone)
+            for start, resource_id, kept_for in tx.db.execute(slots)
+            if referral.suits(resource_id) and admits(kept_for, referral.visit_type_id)
+        }
+        return [each for each in half_days if _half_day(each.start, department.zone) in usable]
+
+    key = department.id, half_days[0], half_days[-1], allowed, referral.visit_type_id
+    return tx.recent(("half days", *key), read)
 
 
 def times_for(free: Sequence[Block], reach: Reach) -> list[Choice]:
@@ -61,9 +85,8 @@ def times_for(free: Sequence[Block], reach: Reach) -> list[Choice]:
 
     def same_run(numbered: tuple[int, datetime]) -> object:
         position, start = numbered
-        half_day = start.astimezone(zone).date(), part_of_day(start, zone)
         # The last item stays the same for as long as the starts are one slot apart.
-        return half_day, start - position * reach.slot
+        return _half_day(start, zone), start - position * reach.slot
 
     windows: set[tuple[datetime, datetime]] = set()
     for block in free:
@@ -90,6 +113,10 @@ def could_come_free(half_days: Sequence[Choice], reach: Reach, choice: Choice) -
         for each in half_days
         if each.overlaps(choice.start, until)
     )
+
+
+def _half_day(instant: datetime, zone: ZoneInfo) -> tuple[date, PartOfDay]:
+    return instant.astimezone(zone).date(), part_of_day(instant, zone)
 
 
 @lru_cache(maxsize=4096)

@@ -3,14 +3,22 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-from sqlalchemy import Select, func, select
+from sqlalchemy import Select, exists, func, select
 from sqlalchemy.orm import aliased
 
 from slotcall.core.booking.blocks import free_blocks
 from slotcall.core.departments.models import Block
-from slotcall.core.referrals.models import Appointment, Referral
+from slotcall.core.referrals.models import Appointment, Referral, ReferralStatus
 from slotcall.core.store.service import Transaction
 from slotcall.features.calls.models import UNDER_WAY, Answer, Call, Invitation, Outcome, Round
+
+_STILL_WANTED = aliased(Referral)
+IS_UNREACHED = Invitation.unreached & exists().where(
+    _STILL_WANTED.id == Invitation.referral_id,
+    _STILL_WANTED.status != ReferralStatus.WITHDRAWN,
+    ~_STILL_WANTED.on_hold,
+)
+"""No message could carry the invitation. Nobody is phoned for a visit that has ended or is held."""
 
 
 def under_way(tx: Transaction, department_id: int) -> Call | None:
@@ -43,8 +51,7 @@ def declined_ids(tx: Transaction, call: Call) -> set[int]:
 
 
 def unreached(call_id: int) -> Select[Invitation]:
-    """The invitations that no message could carry."""
-    return invitations(call_id).where(Invitation.unreached)
+    return invitations(call_id).where(IS_UNREACHED)
 
 
 def latest_invitation(tx: Transaction, referral_id: int) -> Invitation | None:

@@ -4,11 +4,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import cached_property
-from itertools import takewhile
 from typing import Self
 
+from slotcall.common.fields import Period
 from slotcall.core.booking import allocation
-from slotcall.core.booking.blocks import starts_in
+from slotcall.core.booking.eligibility import Eligibility
 from slotcall.core.booking.placing import other_appointments
 from slotcall.core.departments.models import Block
 from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral, ReferralStatus
@@ -27,6 +27,7 @@ class Reach:
     earliest: datetime
     latest_end: datetime | None
     limits: allocation.Limits
+    given_up: Sequence[Block] = ()
 
     @cached_property
     def length(self) -> timedelta:
@@ -42,17 +43,25 @@ class Reach:
 
     @cached_property
     def taken(self) -> list[Block]:
-        return [each.block for each in self.busy]
+        return [*(each.visit for each in self.busy), *self.given_up]
+
+    @cached_property
+    def eligibility(self) -> Eligibility:
+        return Eligibility(self.referral, self.limits.barred, self.taken)
 
     @cached_property
     def movable(self) -> bool:
-        if self.referral.status is ReferralStatus.WITHDRAWN or self.referral.inpatient:
+        referral, present, most = self.referral, self.present, self.rules.most_moves
+        if referral.status is ReferralStatus.WITHDRAWN or referral.inpatient:
             return False
-        present, most = self.present, self.rules.most_moves
+        if referral.on_hold or referral.is_left_alone:
+            return False
         if present is None:
             return True
         if present.status is not AppointmentStatus.BOOKED or any(map(present.goes_with, self.busy)):
             return False
+        if present.block.end != present.start + referral.footprint:
+            return False  # It is short of its time afterwards, which staff have been told of.
         return present.start >= self.earliest and (most is None or present.moves_by_calls < most)
 
     @cached_property
@@ -62,21 +71,23 @@ class Reach:
         gain = max(timedelta(hours=self.rules.least_gain_hours), MINUTE)
         return present.start - gain if present else None
 
-    def unasked(self) -> Self:
-        """Unless they ask for it, nobody is put back into a time of theirs that was cancelled."""
-        cancelled = [each for each in self.referral.appointments if not each.stands]
-        return replace(self, busy=[*self.busy, *cancelled])
+    def unasked(self, since: int = 0) -> Self:
+        """Unless they ask for it, nobody is put back into a time that they gave up.
+
+        An answer does ask for those before it, and `since` counts them.
+        """
+        left = map(Period.model_validate, self.referral.given_up[since:])
+        return replace(self, given_up=[Block(0, each.start, each.end) for each in left])
 
     def starts_in(self, block: Block) -> Iterator[datetime]:
         """The starts in a free block that would bring the visit sooner."""
         if not self.movable:
             return iter(())
         last = self.last_gain
-        block = block._replace(end=min(block.end, self.latest_end or block.end))
-        barred = filter(block.overlaps, self.limits.barred.within(block.start, block.end))
-        starts = starts_in(block, self.slot, self.length, [*self.taken, *barred])
-        starts = (at for at in starts if at >= self.earliest)
-        return takewhile(lambda start: last is None or start <= last, starts)
+        if self.latest_end:
+            last = min(filter(None, (last, self.latest_end - self.length)))
+        starts = self.eligibility.starts_in(block, last)
+        return (start for start in starts if start >= self.earliest)
 
     def could_use(self, blocks: Iterable[Block], within: Choice | None = None) -> bool:
         if within is None:
@@ -106,8 +117,10 @@ class Reach:
 
     def has_room(self, start: datetime, end: datetime) -> bool:
         """Whether the visit would fit in this time, if the calendar were empty."""
-        empty = Block(0, max(start, self.earliest), end)
-        return self.movable and any(starts_in(empty, self.slot, self.length, self.taken))
+        first = max(start, self.earliest)
+        count = (end - self.length - first) // self.slot + 1
+        starts = (first + number * self.slot for number in range(count))
+        return self.movable and any(map(self.eligibility.could_come_at, starts))
 
 
 def of_all(tx: Transaction, rules: CallRules, referrals: Sequence[Referral]) -> dict[int, Reach]:

@@ -52,7 +52,9 @@ def outcomes_of(snapshot: Snapshot, solved: Solved) -> list[Outcome]:
         outcomes[left.patient] = Outcome(
             verdict=Verdict(left.reason), lost_to=left.lost_to, standing=standing
         )
-    for key, verdict in snapshot.left_out.items():
+    # An earlier version's proposal does not say who was left out.
+    unexplained = {key: Verdict.UNMOVABLE for key in snapshot.answered if key not in outcomes}
+    for key, verdict in (unexplained | solved.left_out | snapshot.left_out).items():
         outcomes[key] = Outcome(verdict=verdict, standing=False)
     for key, outcome in outcomes.items():
         outcome.referral_id = int(key)
@@ -79,6 +81,8 @@ def apply(
     outcomes = outcomes_of(snapshot, solved)
     for outcome in outcomes:
         outcome.round_id = applied.id
+        if outcome.placed_at:
+            outcome.given_up_before = len(referrals[str(outcome.referral_id)].given_up)
         # Standing availability takes part in every round, and would get a letter from each.
         if not outcome.placed_at and not outcome.standing:
             referral = referrals[str(outcome.referral_id)]

@@ -34,6 +34,11 @@ def change(tx: Transaction, department_id: int, details: RulesChange) -> CallRul
     return rules
 
 
+def follow_time_zone(tx: Transaction, department: Department) -> None:
+    rules = of(tx, department.id)
+    rules.next_timetabled_at = next_timetabled(rules, department, tx.now)
+
+
 def next_timetabled(rules: CallRules, department: Department, after: datetime) -> datetime | None:
     days = (department.today(after) + timedelta(days=number) for number in range(8))
     times = (

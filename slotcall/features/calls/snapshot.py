@@ -6,6 +6,7 @@ from datetime import timedelta
 from itertools import islice
 
 from slotcall.core.booking.blocks import merge
+from slotcall.core.departments.models import Block
 from slotcall.core.referrals.availability import in_force
 from slotcall.core.referrals.models import Referral, ReferralStatus
 from slotcall.core.store.service import Transaction
@@ -54,10 +55,13 @@ def take(tx: Transaction, call: Call) -> tuple[Snapshot, dict[str, Referral]]:
     present = (each.referral.appointment for each in movable.values() if options.chains)
     in_play = standing.by_day(merge([*free, *(each.block for each in present if each)]), department)
 
+    resource_ids = {block.resource_id for blocks in in_play.values() for block in blocks}
     engine_bids = []
     for number, each in movable.items():
         unasked = standing.choices(tx, stated[number], each, in_play) if number in stated else ()
-        bid = _as_bid(call, each, bids.get(number), list(islice(unasked, MOST_CHOICES)))
+        bid = _as_bid(
+            call, each, bids.get(number), list(islice(unasked, MOST_CHOICES)), resource_ids
+        )
         if bid.choices:
             engine_bids.append(bid)
     spans = (engine.Span(resource=str(b.resource_id), start=b.start, end=b.end) for b in free)
@@ -89,12 +93,17 @@ def _displaced_first(
 
 
 def _why_left_out(referral: Referral) -> Verdict:
-    withdrawn = referral.status is ReferralStatus.WITHDRAWN
-    return Verdict.WITHDRAWN if withdrawn else Verdict.UNMOVABLE
+    if referral.status is ReferralStatus.WITHDRAWN:
+        return Verdict.WITHDRAWN
+    return Verdict.ON_HOLD if referral.on_hold else Verdict.UNMOVABLE
 
 
 def _as_bid(
-    call: Call, own: reach.Reach, invitation: Invitation | None, stated: list[Choice]
+    call: Call,
+    own: reach.Reach,
+    invitation: Invitation | None,
+    stated: list[Choice],
+    resource_ids: set[int],
 ) -> engine.Bid:
     referral, present = own.referral, own.referral.appointment
     answer = answers.choices_of(invitation) if invitation else []
@@ -102,19 +111,21 @@ def _as_bid(
     as_answered = bool(invitation and present and invitation.booked_for == present.start)
     windows = [_as_window(own, choice, may_go_later=as_answered) for choice in answer]
     windows += [_as_window(own, choice, may_go_later=False) for choice in stated]
-    busy = (own.unasked() if stated else own).busy
+    asked_for = invitation.given_up_before if invitation and not stated else None
+    busy = own.unasked(asked_for or 0).taken
     return engine.Bid(
         patient=str(referral.id),
         priority=referral.priority,
         minutes=referral.minutes,
+        after_minutes=referral.after_minutes,
         choices=tuple(windows[:MOST_CHOICES]),
         current=engine.Place(resource=str(present.resource_id), start=present.start)
         if present
         else None,
-        starts_from=max(own.earliest, call.offer_from),
+        starts_from=max(own.earliest, call.offer_from, referral.opens_at or call.offer_from),
         busy=(
             *(engine.Window(start=other.start, end=other.end) for other in busy),
-            *_other_groups_time(own, windows[:MOST_CHOICES]),
+            *_barred_time(own, windows[:MOST_CHOICES], resource_ids),
         ),
         waiting_days=referral.days_waited(call.closes_at),
     )
@@ -130,7 +141,16 @@ def _as_window(own: reach.Reach, choice: Choice, *, may_go_later: bool) -> engin
     )
 
 
-def _other_groups_time(own: reach.Reach, windows: list[engine.Window]) -> Iterator[engine.Window]:
-    barred = {slot for each in windows for slot in own.limits.barred.within(each.start, each.end)}
-    for block in merge(barred):
+def _barred_time(
+    own: reach.Reach, windows: list[engine.Window], resource_ids: set[int]
+) -> Iterator[engine.Window]:
+    """What is kept for others, and all the time of the resources that cannot do the visit."""
+    after = own.referral.footprint - own.length
+    spans = [(each.start, each.end + after) for each in windows]
+    barred = merge({slot for span in spans for slot in own.limits.barred.within(*span)})
+    if spans:
+        starts, ends = zip(*spans, strict=True)
+        unsuitable = sorted(each for each in resource_ids if not own.referral.suits(each))
+        barred += (Block(each, min(starts), max(ends)) for each in unsuitable)
+    for block in barred:
         yield engine.Window(start=block.start, end=block.end, resource=str(block.resource_id))

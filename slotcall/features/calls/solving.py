@@ -1,11 +1,12 @@
 """Run the engine on a snapshot."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import combinations, groupby
 
 from slotcall.engines import calls as engine
 from slotcall.engines.calls.market import CallTooLarge
+from slotcall.features.calls.models import Verdict
 from slotcall.features.calls.snapshot import Snapshot
 
 
@@ -14,6 +15,8 @@ class Solved:
     problem: engine.CallProblem
     """As it was last solved, so that solving it again gives the same result."""
     result: engine.CallResult
+    left_out: dict[str, Verdict] = field(default_factory=dict)
+    """As in the snapshot. By the time of an approval, they might no longer be."""
 
 
 def solve(snapshot: Snapshot, method: engine.Method | None = None) -> Solved:
@@ -30,29 +33,34 @@ def solve(snapshot: Snapshot, method: engine.Method | None = None) -> Solved:
             for bid in solved.problem.bids
         )
         solved = _solve_any_size(_with_bids(solved.problem, bids))
-    return solved
+    return replace(solved, left_out=snapshot.left_out)
 
 
 def still_holds(earlier: Solved, snapshot: Snapshot) -> bool:
     """Whether a result can be applied as it is. Changes that do not touch it are no obstacle."""
     problem = snapshot.problem
     given = {each.patient: each for each in earlier.result.assignments}
-    facts = {bid.patient: (bid.priority, bid.minutes, bid.current) for bid in earlier.problem.bids}
+    facts = {bid.patient: _facts(bid) for bid in earlier.problem.bids}
     bids = [bid for bid in problem.bids if bid.patient in facts]
-    if any((bid.priority, bid.minutes, bid.current) != facts[bid.patient] for bid in bids):
+    if any(_facts(bid) != facts[bid.patient] for bid in bids):
         return False
     # The engine knows every rule of a placement, so ask it for exactly these.
-    pinned = (_pinned(bid, given[bid.patient]) for bid in bids if bid.patient in given)
+    pinned = (_pinned(problem, bid, given[bid.patient]) for bid in bids if bid.patient in given)
     again = engine.solve(_with_bids(problem, pinned), engine.Options())
     return len(again.assignments) == len(given)
 
 
-def _pinned(bid: engine.Bid, placed: engine.Assignment) -> engine.Bid:
-    exact = engine.Window(resource=placed.resource, start=placed.start, end=placed.end)
+def _facts(bid: engine.Bid) -> object:
+    return bid.priority, bid.minutes, bid.after_minutes, bid.current
+
+
+def _pinned(problem: engine.CallProblem, bid: engine.Bid, placed: engine.Assignment) -> engine.Bid:
+    end = placed.start + problem.length(bid)
+    exact = engine.Window(resource=placed.resource, start=placed.start, end=end)
     agreed = any(
         choice.resource in (None, placed.resource)
         and choice.start <= placed.start
-        and placed.end <= choice.end
+        and end <= choice.end
         for choice in bid.choices
     )
     return bid.model_copy(update={"choices": (exact,) if agreed else ()})
@@ -80,12 +88,16 @@ def _with_options(problem: engine.CallProblem, **changes: object) -> engine.Call
 
 def _clashes(solved: Solved, patient_ids: dict[str, int]) -> dict[str, engine.Window]:
     """For the less urgent visit of each overlapping pair, the time of the other."""
-    priority = {bid.patient: bid.priority for bid in solved.problem.bids}
+    bids = {bid.patient: bid for bid in solved.problem.bids}
 
     def order(placed: engine.Assignment) -> tuple[int, int, str]:
-        return patient_ids[placed.patient], -priority[placed.patient], placed.patient
+        return patient_ids[placed.patient], -bids[placed.patient].priority, placed.patient
 
-    ordered = sorted(solved.result.assignments, key=order)
+    as_attended = (
+        replace(each, end=each.start + solved.problem.length(bids[each.patient]))
+        for each in solved.result.assignments
+    )
+    ordered = sorted(as_attended, key=order)
     return {
         second.patient: engine.Window(start=first.start, end=first.end)
         for _, visits in groupby(ordered, key=lambda each: order(each)[0])

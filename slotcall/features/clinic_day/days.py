@@ -9,7 +9,7 @@ from slotcall.common.errors import Conflict, Invalid
 from slotcall.core.audit import log
 from slotcall.core.departments.closed import require_open_for
 from slotcall.core.jobs import leases
-from slotcall.core.patients.models import Patient
+from slotcall.core.patients.records import living
 from slotcall.core.store.service import Transaction, apply_change
 from slotcall.features.clinic_day import letters, problems
 from slotcall.features.clinic_day.models import Clinic, ClinicDay, Search, Visit
@@ -41,7 +41,7 @@ def remove(tx: Transaction, day_id: int) -> None:
 
 
 def add_visit(tx: Transaction, day_id: int, details: VisitIn) -> Visit:
-    day, patient = locked(tx, day_id), tx.get(Patient, details.patient_id)
+    patient, day = living(tx, details.patient_id), locked(tx, day_id)
     if any(visit.patient is patient for visit in day.visits):
         raise Conflict("The patient is already on this day's list.", field="patient_id")
     visit = Visit(**details.model_dump(), patient=patient, uid=str(uuid4()))

@@ -1,7 +1,9 @@
 """The patient's agent: it asks each department for offers, and builds options from them alone."""
 
 import random
+from collections.abc import Callable, Mapping
 from datetime import timedelta
+from functools import partial
 from typing import NamedTuple
 
 from slotcall.common.clock import long_date, short_date
@@ -26,16 +28,23 @@ def search(tx: Transaction, request: BookingRequest) -> Found:
     elsewhere = other_appointments(tx, referrals)[referrals[0].id]
     busy = [(each.start - margin, each.end + margin) for each in elsewhere]
     agents = {each.id: DepartmentAgent(tx, each, terms.when) for each in referrals}
-    offers = [agent.offers(busy, combination=len(agents) > 1) for agent in agents.values()]
+    # Only staff can override a due date, so a patient is not shown what lies after it.
+    ask = partial(DepartmentAgent.offers, past_due=not request.for_patient)
+    offers = [ask(agent, busy, combination=len(agents) > 1) for agent in agents.values()]
     proposal = _combine(offers, terms, seed=request.id)
-    if proposal.options:
-        numbered = enumerate(proposal.options, 1)
-        return Found([_option(n, referrals, each.offers, same_day=True) for n, each in numbered])
     if proposal.without_time:
         causes = (_no_time(tx, referrals[visit], terms) for visit in proposal.without_time)
         return Found([], " ".join(causes))
-    obstacle = _no_combination(proposal.obstacle, referrals, offers, terms.gaps)
-    return Found(_separately(tx, agents, referrals, terms, busy), obstacle)
+    numbered = enumerate(proposal.options, 1)
+    options = [_option(tx, n, referrals, each.offers, same_day=True) for n, each in numbered]
+    obstacles = []
+    if not options:
+        obstacles.append(_no_combination(proposal.obstacle, referrals, offers, terms.gaps))
+        alone = {number: partial(ask, agent, combination=False) for number, agent in agents.items()}
+        options = _separately(tx, alone, referrals, terms, busy)
+    late = {visit.referral_id for each in options for visit in each.visits if visit.past_due}
+    obstacles += (_no_time(tx, each, terms) for each in referrals if each.id in late)
+    return Found(options, " ".join(obstacles) or None)
 
 
 def _combine(offers: list[list[engine.Offer]], terms: RequestIn, seed: int) -> engine.Proposal:
@@ -54,7 +63,7 @@ def _combine(offers: list[list[engine.Offer]], terms: RequestIn, seed: int) -> e
 
 def _separately(
     tx: Transaction,
-    agents: dict[int, DepartmentAgent],
+    offers_for: Mapping[int, Callable[[Times], list[engine.Offer]]],
     referrals: list[Referral],
     terms: RequestIn,
     busy: Times,
@@ -67,23 +76,33 @@ def _separately(
             (tx.now if (earlier, number) in terms.order else each.start - margin, each.end + margin)
             for earlier, each in taken.items()
         ]
-        offers = agents[number].offers([*busy, *barred], combination=False)
+        offers = offers_for[number]([*busy, *barred])
         if not offers:
             return []
         taken[number] = min(offers, key=lambda offer: (offer.cost, offer.start))
-    return [_option(1, referrals, tuple(taken[each.id] for each in referrals), same_day=False)]
+    return [_option(tx, 1, referrals, tuple(taken[each.id] for each in referrals), same_day=False)]
 
 
 def _option(
-    number: int, referrals: list[Referral], offers: tuple[engine.Offer, ...], *, same_day: bool
+    tx: Transaction,
+    number: int,
+    referrals: list[Referral],
+    offers: tuple[engine.Offer, ...],
+    *,
+    same_day: bool,
 ) -> Option:
+    def is_past_due(referral: Referral, offer: engine.Offer) -> bool:
+        return offer.end > (referral.due_by(tx.now) or offer.end)
+
     visits = [
         OfferedVisit(
             referral_id=referral.id,
             resource_id=offer.resource,
             start=offer.start,
             end=offer.end,
-            late=offer.late,
+            kept_until=offer.start + referral.footprint if referral.after_minutes else None,
+            late=offer.late or is_past_due(referral, offer),
+            past_due=is_past_due(referral, offer),
         )
         for referral, offer in zip(referrals, offers, strict=True)
     ]
@@ -93,7 +112,11 @@ def _option(
 
 
 def _no_time(tx: Transaction, referral: Referral, terms: RequestIn) -> str:
-    limits = ""
+    if referral.on_hold:
+        return f"The referral to {referral.department.name} is on hold."
+    limits = "" if referral.allowed_ids is None else " on a resource that can do it"
+    if referral.not_before and referral.not_before > referral.department.today(tx.now):
+        limits += f" from {long_date(referral.not_before)}"
     if terms.when or availability.of(tx, referral):
         limits += " when the patient can come"
     if referral.due_on and referral.due_by(tx.now):

@@ -7,6 +7,7 @@ from sqlalchemy import ColumnElement, Select, select
 from slotcall.common.errors import Conflict, Invalid
 from slotcall.core.audit import log
 from slotcall.core.booking import holds
+from slotcall.core.booking.eligibility import OnHold
 from slotcall.core.departments.models import Department
 from slotcall.core.jobs import leases
 from slotcall.core.jobs.queues import Queue
@@ -97,9 +98,11 @@ def require_open(request: BookingRequest) -> None:
 def open_for(tx: Transaction, referral_id: int) -> BookingRequest | None:
     """The request that could still place this referral."""
     request = tx.db.scalar(_unfinished([referral_id]))
-    if request and all(each.status is ReferralStatus.WAITING for each in request.referrals):
-        return request
-    return None
+    return request if request and could_book(request) else None
+
+
+def could_book(request: BookingRequest) -> bool:
+    return all(r.status is ReferralStatus.WAITING and not r.on_hold for r in request.referrals)
 
 
 def booked_with(tx: Transaction, referral_id: int) -> list[Referral]:
@@ -117,6 +120,8 @@ def _add(
     wanted = _locked_referrals(tx, terms.referral_ids)
     for referral in wanted:
         referrals.require_waiting(referral)
+        if referral.on_hold:
+            raise OnHold
     replaced = tx.db.scalars(_unfinished(terms.referral_ids)).all()
     request = BookingRequest(
         patient_id=wanted[0].patient_id,

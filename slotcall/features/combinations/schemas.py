@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from slotcall.common.clock import PartOfDay
-from slotcall.common.fields import WHOLE, Day, Id, Input, Output, Weekdays
+from slotcall.common.fields import WHOLE, Day, Id, Input, Line, Output, Weekdays
 from slotcall.core.departments.models import Block
 from slotcall.engines import combinations as engine
 from slotcall.engines.combinations.patient_agent import MOST_VISITS
@@ -66,11 +66,13 @@ class OfferedVisit(Output):
     resource_id: int
     start: datetime
     end: datetime
-    late: bool = Field(description="It lies after the window of the patient's group.")
+    kept_until: datetime | None = Field(None, description="If time is kept free after `end`.")
+    late: bool = Field(description="It lies after the due date, or the window of the group.")
+    past_due: bool = Field(False, description="Booking it needs an `override_reason`.")
 
     @property
     def block(self) -> Block:
-        return Block(self.resource_id, self.start, self.end)
+        return Block(self.resource_id, self.start, self.kept_until or self.end)
 
 
 class Option(Output):
@@ -97,3 +99,7 @@ class RequestOut(Output):
 
 class OptionIn(Input):
     option: Annotated[int, Field(ge=1, le=5), WHOLE] = Field(description="Its `number`.")
+
+
+class StaffOptionIn(OptionIn):
+    override_reason: Line | None = Field(None, description="Allows a visit that is `past_due`.")

@@ -6,7 +6,7 @@ from statistics import mean, median_low
 from typing import Annotated, Literal
 
 from pydantic import Field
-from sqlalchemy import Select, select
+from sqlalchemy import Select, func, select
 
 from slotcall.common.errors import Conflict, Invalid, NotFound, validated
 from slotcall.common.fields import WHOLE, Id, Input, slots_needed
@@ -14,7 +14,7 @@ from slotcall.core.audit import log
 from slotcall.core.booking import group_changes
 from slotcall.core.departments.group_schemas import BookingRulesChange, BookingRulesOut
 from slotcall.core.departments.groups import rules_of
-from slotcall.core.departments.models import Department
+from slotcall.core.departments.models import Department, VisitType
 from slotcall.core.departments.records import resources_of
 from slotcall.core.jobs import leases
 from slotcall.core.jobs.models import Job, JobStatus
@@ -102,8 +102,10 @@ def _simulated(tx: Transaction, department: Department) -> Json:
         raise Invalid(
             f"{department.name} has no slots in the coming weeks.", field="department_ids"
         )
+    after_minutes = func.coalesce(VisitType.after_minutes, 0)
     recent = tx.db.execute(
-        select(Referral.group, Referral.priority, Referral.minutes)
+        select(Referral.group, Referral.priority, Referral.minutes + after_minutes)
+        .outerjoin(VisitType)
         .where(Referral.department_id == department.id)
         .where(Referral.referred_on > department.today(tx.now) - HISTORY)
     ).all()
@@ -116,7 +118,7 @@ def _simulated(tx: Transaction, department: Department) -> Json:
         "name": department.name,
         "slots_per_day": visits,
         "slot_minutes": size * department.slot_minutes,
-        "resources": len(resources_of(tx, department)),
+        "resources": sum(each.active for each in resources_of(tx, department)),
         "groups": [
             group.model_dump(exclude={"from_priority"})
             | {"slots": owned[number]}

@@ -1,25 +1,30 @@
 """Copy in what the hospital's master system has done. It has told the patient itself."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from datetime import datetime, timedelta
 
 from sqlalchemy import select
 
 from slotcall.common.errors import Invalid, validated
-from slotcall.common.fields import MINUTES_PER_DAY
-from slotcall.core.booking import appointments, slots
-from slotcall.core.booking.blocks import cut, merge
+from slotcall.common.fields import MINUTES_PER_DAY, slots_needed
+from slotcall.common.spelling import folded
+from slotcall.core.booking import appointments, claims, conflicts, slots
+from slotcall.core.booking.blocks import merge, missing_slots
 from slotcall.core.booking.models import Slot
 from slotcall.core.booking.placing import Placing, place_all
 from slotcall.core.booking.schemas import CancellationIn, SpanIn
-from slotcall.core.departments.models import Block, Department, Resource
+from slotcall.core.departments import visit_types
+from slotcall.core.departments.models import Department, Resource
 from slotcall.core.patients import records
-from slotcall.core.patients.models import Patient, folded
+from slotcall.core.patients.models import Patient
 from slotcall.core.patients.schemas import PatientChange, PatientIn
 from slotcall.core.referrals import referrals as referrals
 from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral
-from slotcall.core.referrals.schemas import ReferralIn
+from slotcall.core.referrals.schemas import ReferralChange, ReferralIn
+from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
+from slotcall.features.lifecycle import deaths
 
 
 def begin(tx: Transaction) -> Transaction:
@@ -29,17 +34,26 @@ def begin(tx: Transaction) -> Transaction:
 
 
 def known_patient(tx: Transaction, mrn: str) -> Patient | None:
-    return tx.db.scalar(select(Patient).where(Patient.mrn_key == folded(mrn.strip())))
+    return tx.db.scalar(select(Patient).where(records.numbered(mrn.strip())))
 
 
-def patient(tx: Transaction, mrn: str, **details: str | None) -> Patient:
-    """Add or update them. What the other system leaves out is kept."""
+def patient(tx: Transaction, mrn: str, *, died: bool = False, **details: str | None) -> Patient:
+    """Add or update them. What the other system leaves out is kept, and only staff undo a death."""
     given = {name: value for name, value in details.items() if value}
-    if found := known_patient(tx, mrn):
-        return records.change(tx, found.id, validated(PatientChange, **given))
-    if "name" not in given:
-        raise Invalid("The patient is not known here, and has no name.")
-    return records.add(tx, validated(PatientIn, mrn=mrn, **given))
+    if (found := known_patient(tx, mrn)) is None:
+        if "name" not in given:
+            raise Invalid("The patient is not known here, and has no name.")
+        found = records.add(tx, validated(PatientIn, mrn=mrn, **given))
+    elif found.mrn_key == folded(mrn.strip()):  # An old number brings the duplicate's details.
+        records.change(tx, found.id, validated(PatientChange, **given))
+    return deaths.record(tx, found.id) if died else found
+
+
+def typed(tx: Transaction, department: Department, spellings: Iterable[str | None]) -> Json:
+    """A referral's `visit_type_id`, from the first of these that is a type's code or name."""
+    known = visit_types.by_spelling(visit_types.of(tx, department.id))
+    found = (known.get(folded(each or "")) for each in spellings)
+    return next(({"visit_type_id": each.id} for each in found if each), {})
 
 
 def resource_named(tx: Transaction, names: list[str], department_id: int | None) -> Resource:
@@ -54,8 +68,9 @@ def resource_named(tx: Transaction, names: list[str], department_id: int | None)
             raise Invalid(f"Several departments have a {name}. Send `department_id` too.")
         if found:
             return found[0]
-    if department_id and len(resources) == 1 and not names:
-        return resources[0]
+    in_use = [each for each in resources if each.active]
+    if department_id and len(in_use) == 1 and not names:
+        return in_use[0]
     raise Invalid(
         f"No resource is named {' or '.join(names)}." if names else "It names no resource."
     )
@@ -70,16 +85,8 @@ def add_slots(tx: Transaction, resource: Resource, start: datetime, end: datetim
         )
     if (end - start) / slot > slots.MOST_SLOTS_AT_ONCE:
         raise slots.TooManySlots
-    wanted = set(cut(Block(resource.id, start, end), slot))
-    there = {
-        each.block
-        for each in tx.db.scalars(select(Slot).where(slots.overlapping(resource.id, start, end)))
-    }
-    if askew := there - wanted:
-        raise slots.OutOfLine(resource, min(askew).start)
-    return [
-        each for block in merge(wanted - there) for each in slots.add(tx, SpanIn(**block._asdict()))
-    ]
+    missing = merge(missing_slots(tx, resource, start, end))
+    return [each for block in missing for each in slots.add(tx, SpanIn(**block._asdict()))]
 
 
 def find(
@@ -92,7 +99,7 @@ def find(
             raise Invalid("That appointment belongs to another patient here.")
         return found
     own = select(Referral.id).where(Referral.patient_id == person.id)
-    unnamed = Appointment.reference.is_(None), Appointment.status != AppointmentStatus.CANCELLED
+    unnamed = Appointment.reference.is_(None), Appointment.stands
     at_that_time = Appointment.referral_id.in_(own), Appointment.start == start
     if found := tx.db.scalar(newest.where(*at_that_time, *unnamed)):
         found.reference = reference
@@ -100,16 +107,21 @@ def find(
 
 
 def referral(
-    tx: Transaction, person: Patient, department: Department, minutes: int, note: str | None
+    tx: Transaction, person: Patient, department: Department, note: str | None, terms: Json
 ) -> Referral:
-    """The one that the patient is waiting on, or a new one."""
-    waiting = tx.db.scalars(
-        referrals.waiting_list(department.id).where(Referral.patient_id == person.id)
-    ).all()
+    """The one that the patient is waiting on, or a new one. `terms` are fields that it is given."""
+    own = referrals.waiting_list(department.id).where(Referral.patient_id == person.id)
+    if type_id := terms.get("visit_type_id"):
+        own = own.where(Referral.visit_type_id.is_(None) | (Referral.visit_type_id == type_id))
+    waiting = tx.db.scalars(own).all()
+    same_type = [each for each in waiting if type_id and each.visit_type_id == type_id]
     alike = [each for each in waiting if folded(each.note or "") == folded(note or "")]
-    if found := alike or (waiting if len(waiting) == 1 else []):
+    both = [each for each in alike if each in same_type]
+    if found := both or same_type or alike or (waiting if len(waiting) == 1 else []):
+        referrals.edit(tx, found[0], validated(ReferralChange, **terms))
         return found[0]
-    need = {"priority": 1, "minutes": minutes, "note": note and note[:200]}
+    usual = {"priority": 1, "minutes": None if type_id else department.slot_minutes}
+    need = usual | {"note": note and note[:200]} | terms
     return referrals.add(
         tx, validated(ReferralIn, patient_id=person.id, department_id=department.id, **need)
     )
@@ -122,30 +134,43 @@ def place(
     resource: Resource,
     span: tuple[datetime, datetime | None],
     note: str | None,
+    terms: Json,
 ) -> Appointment:
-    """Book it, or move `present`. With no end, it keeps its length or takes one slot."""
+    """Book it, or move `present`. With no end, it keeps its length, or has its type's or one slot.
+
+    It may break the referral's limits, and is then listed for staff.
+    """
     (start, end), department = span, resource.department
-    minutes = -((start - end) // timedelta(minutes=1)) if end else None
-    if minutes is not None and not 1 <= minutes <= MINUTES_PER_DAY:
-        raise Invalid("It must end after it starts, and within a day.")
+    if end:
+        terms = terms | {"minutes": -((start - end) // timedelta(minutes=1))}
+        if not 1 <= terms["minutes"] <= MINUTES_PER_DAY:
+            raise Invalid("It must end after it starts, and within a day.")
+    if present and present.status is AppointmentStatus.NO_SHOW and present.start == start:
+        return present
     present = present if present and present.stands else None
     if present and present.referral.department_id != department.id:
-        cancel(tx, present)
+        if present.status is not AppointmentStatus.NO_SHOW:
+            cancel(tx, present)
         present = None
-    own = (
-        present.referral
-        if present
-        else referral(tx, person, department, minutes or department.slot_minutes, note)
-    )
-    own.minutes = minutes or own.minutes
-    if present and present.block == (resource.id, start, start + own.length):
-        return present
-    if present and present.status is not AppointmentStatus.BOOKED:
-        raise appointments.CannotChange("Its attendance is already recorded here.")
-    if present and department.today(start) != department.today(present.start):
-        present.combination_id = None
+    if present is None:
+        own = referral(tx, person, department, note, terms)
+    else:
+        own, slots_before = present.referral, _visit_slots(present.referral)
+        referrals.edit(tx, own, validated(ReferralChange, **terms))
+        if (present.resource, present.start, slots_before) == (resource, start, _visit_slots(own)):
+            claims.resize(tx, present)
+            conflicts.review(tx, Appointment.id == present.id)
+            return present
+        if present.status is AppointmentStatus.NO_SHOW:
+            appointments.require_bookable(tx, own)
+        elif present.status is not AppointmentStatus.BOOKED:
+            raise appointments.CannotChange("Its attendance is already recorded here.")
+        elif department.today(start) != department.today(present.start):
+            present.combination_id = None
+        appointments.give_up(present, start)
     slots.require_future(tx, start, department)
-    add_slots(tx, resource, start, start + own.length)
+    if resource.active:
+        add_slots(tx, resource, start, start + _visit_slots(own) * department.slot)
     return place_all(tx, [Placing(own, resource, start)])[0].appointment
 
 
@@ -153,3 +178,7 @@ def cancel(tx: Transaction, appointment: Appointment) -> None:
     """The other system decides whether there is another visit, so the referral goes too."""
     if appointment.stands:
         appointments.cancel(tx, appointment.id, CancellationIn(withdraw_referral=True))
+
+
+def _visit_slots(own: Referral) -> int:
+    return slots_needed(own.minutes, own.department.slot_minutes)

@@ -13,11 +13,11 @@ from slotcall.core.messages.models import Message, MessageStatus
 from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral, ReferralStatus
 from slotcall.core.store.service import Transaction
 from slotcall.features.calls.models import Answer, Call, CallStatus, Invitation, Outcome, Round
+from slotcall.features.operations import agreement
 
 PATIENCE = timedelta(minutes=5)
 STUCK_AFTER = timedelta(hours=1)
 
-_STANDS = Appointment.status != AppointmentStatus.CANCELLED
 
 Rules = dict[str, Select[int]]
 
@@ -29,28 +29,31 @@ class Finding(NamedTuple):
 
 
 def check(tx: Transaction) -> list[Finding]:
-    rules = _calendar() | _calls() | _work(tx.now)
-    return [Finding(rule, sorted(set(tx.db.scalars(query)))) for rule, query in rules.items()]
+    rules = _calendar(tx.now) | _calls() | _work(tx.now)
+    found = {rule: tx.db.scalars(query) for rule, query in rules.items()}
+    return [Finding(rule, sorted(set(ids))) for rule, ids in (found | agreement.check(tx)).items()]
 
 
-def _calendar() -> Rules:
-    standing = select(Appointment.id).where(_STANDS)
+def _calendar(now: datetime) -> Rules:
+    standing = select(Appointment.id).where(Appointment.stands)
+    until = func.coalesce(Appointment.kept_until, Appointment.end)
     held = select(Slot.id).where(Slot.appointment_id == Appointment.id)
     under = select(Slot.id).where(
         Slot.resource_id == Appointment.resource_id,
         Slot.start >= Appointment.start,
-        Slot.start < Appointment.end,
+        Slot.start < until,
     )
     whole = (
         held.where(Slot.start == Appointment.start).exists()
-        & held.where(Slot.end == Appointment.end).exists()
+        & held.where(Slot.end == until).exists()
         & ~under.where(Slot.appointment_id.is_distinct_from(Appointment.id)).exists()
     )
-    covering = standing.where(
+    covering = select(Appointment.id).where(
+        Appointment.status != AppointmentStatus.CANCELLED,
         Appointment.id == Slot.appointment_id,
         Appointment.resource_id == Slot.resource_id,
         Appointment.start <= Slot.start,
-        Appointment.end >= Slot.end,
+        until >= Slot.end,
     )
     has_one = standing.where(Appointment.referral_id == Referral.id).exists()
     stored = select(Appointment.id).where(Appointment.id == AuditEntry.subject_id)
@@ -60,8 +63,9 @@ def _calendar() -> Rules:
             Slot.appointment_id.is_not(None), ~covering.exists()
         ),
         "An appointment holds all of its slots": standing.where(~whole),
+        # Two records that were merged may each have had a visit at one time in the past.
         "An appointment overlaps no other of its patient": _overlapping(
-            standing.join(Referral), Appointment, Referral.patient_id
+            standing.join(Referral).where(Appointment.end > now), Appointment, Referral.patient_id
         ),
         "An appointment that was acknowledged is stored": _logged("appointment.booked").where(
             ~stored.exists()

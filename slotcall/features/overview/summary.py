@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Select, func, select
 
+from slotcall.core.booking import conflicts
 from slotcall.core.booking.models import Slot
 from slotcall.core.booking.slots import is_free
 from slotcall.core.changes import webhooks, worklist
@@ -13,12 +14,13 @@ from slotcall.core.departments.models import Department, Resource
 from slotcall.core.departments.records import departments
 from slotcall.core.jobs.models import Job, JobStatus
 from slotcall.core.messages.models import Message, MessageStatus
-from slotcall.core.referrals.models import Referral, ReferralStatus
+from slotcall.core.referrals.models import Appointment, Referral, ReferralStatus
 from slotcall.core.store.service import Transaction
-from slotcall.features.calls import opening
+from slotcall.features.calls import opening, queries
 from slotcall.features.calls.models import UNDER_WAY, Answer, Call, Invitation
 from slotcall.features.calls.rule_models import CallRules
 from slotcall.features.exchange.models import Inbound, InboundStatus
+from slotcall.features.theatre import surgeries
 from slotcall.features.theatre.models import TheatreDay
 
 WORKER_SILENCE = timedelta(minutes=2)
@@ -34,6 +36,8 @@ class DepartmentSummary(NamedTuple):
     bids: int
     unreached: int
     is_automatic: bool
+    conflicts: int
+    """Booked visits that break a rule, and waiting ones that no resource can do."""
 
 
 class Trouble(NamedTuple):
@@ -43,6 +47,7 @@ class Trouble(NamedTuple):
     failed_hl7: int
     stuck_webhooks: int
     tasks: int
+    displaced_surgeries: int
 
 
 def of_departments(tx: Transaction) -> list[DepartmentSummary]:
@@ -66,7 +71,12 @@ def of_departments(tx: Transaction) -> list[DepartmentSummary]:
     invitations = select(Call.department_id).join(Invitation).where(under_way)
     invited = counted(invitations)
     bids = counted(invitations.where(Invitation.answer == Answer.BID))
-    unreached = counted(invitations.where(Invitation.unreached, Invitation.answer == Answer.NONE))
+    unreached = counted(invitations.where(queries.IS_UNREACHED, Invitation.answer == Answer.NONE))
+    booked = select(Resource.department_id).join(Appointment)
+    in_conflict, stranded = (
+        counted(booked.where(conflicts.is_listed(tx.now))),
+        conflicts.stranded(tx),
+    )
     automatic = {
         each.department_id for each in tx.db.scalars(select(CallRules)) if each.is_automatic
     }
@@ -81,6 +91,7 @@ def of_departments(tx: Transaction) -> list[DepartmentSummary]:
             bids=bids[each.id],
             unreached=unreached[each.id],
             is_automatic=each.id in automatic,
+            conflicts=in_conflict[each.id] + len(stranded[each.id]),
         )
         for each in departments(tx)
     ]
@@ -98,6 +109,7 @@ def trouble(tx: Transaction) -> Trouble:
         failed_hl7=tx.count(select(Inbound).where(Inbound.status == InboundStatus.FAILED)),
         stuck_webhooks=tx.count(webhooks.stuck()),
         tasks=tx.count(worklist.tasks()),
+        displaced_surgeries=tx.count(surgeries.displaced()),
     )
 
 

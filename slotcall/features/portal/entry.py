@@ -21,7 +21,7 @@ _BLOCKED_UNTIL = select(Tally.expires_at).where(
 )
 _LOOK_UP = (
     select(Link.id, Link.referral_id, Link.salt, Link.expires_at)
-    .add_columns(Patient.language, Patient.born_on, Department.asks_birth_date)
+    .add_columns(Patient.language, Patient.born_on, Patient.deceased, Department.asks_birth_date)
     .add_columns(_BLOCKED_UNTIL.scalar_subquery().label("blocked_until"))
     .join_from(Link, Referral)
     .join(Patient)
@@ -69,7 +69,7 @@ def look_up(service: Service, token: str, address: str) -> Entry:
         raise UnknownLink("This link is not recognised.")
     if link.blocked_until and link.blocked_until > now:
         raise throttle.LINKS.refusal(link.blocked_until - now)
-    if link.expires_at <= now:
+    if link.expires_at <= now or link.deceased:
         raise ExpiredLink("This link has expired.")
     born_on = link.born_on if link.asks_birth_date else None
     return Entry(link.id, link.referral_id, link.language, born_on, link.salt)

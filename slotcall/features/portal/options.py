@@ -4,7 +4,7 @@ from slotcall.common.errors import Conflict, NotFound
 from slotcall.common.language import later
 from slotcall.core.jobs.models import UNFINISHED
 from slotcall.core.jobs.waiting import wait_briefly
-from slotcall.core.referrals.models import Referral
+from slotcall.core.referrals.models import Referral, Series
 from slotcall.core.store.service import Actor, Service, Transaction
 from slotcall.features.combinations import choosing, requests
 from slotcall.features.combinations.models import BookingRequest
@@ -66,8 +66,10 @@ def other_visits(tx: Transaction, referral: Referral) -> list[MyOtherVisit]:
             start=other.start,
             end=other.end,
             in_combination=own is not None and own.goes_with(other),
+            in_series=each.series_id is not None and each.series_id == referral.series_id,
+            instructions=each.instructions,
         )
-        for each in requests.booked_with(tx, referral.id)
+        for each in _booked_with(tx, referral)
         if (other := each.appointment) and other.start > tx.now
     ]
     return sorted(visits, key=lambda visit: visit.start)
@@ -77,7 +79,7 @@ def own_or_other(tx: Transaction, referral_id: int, wanted: int | None) -> int:
     """One link stands for a whole itinerary."""
     if wanted in (None, referral_id):
         return referral_id
-    if wanted not in [each.id for each in requests.booked_with(tx, referral_id)]:
+    if wanted not in [each.id for each in _booked_with(tx, tx.get(Referral, referral_id))]:
         raise NotFound("That visit was not booked with this one.")
     return wanted
 
@@ -96,7 +98,16 @@ def book(service: Service, actor: Actor, referral_id: int, chosen: MyOptionIn) -
     with service.reading() as tx:
         request = tx.db.get(BookingRequest, chosen.request_id)
         if not (
-            request and request.for_patient and referral_id in [r.id for r in request.referrals]
+            request
+            and request.for_patient
+            and referral_id in [r.id for r in request.referrals]
+            and not any(each.on_hold for each in request.referrals)
         ):
             raise NothingToChoose
     choosing.choose(service, actor, chosen.request_id, chosen.option)
+
+
+def _booked_with(tx: Transaction, referral: Referral) -> list[Referral]:
+    sessions = tx.get(Series, referral.series_id).sessions if referral.series_id else []
+    together = dict.fromkeys([*sessions, *requests.booked_with(tx, referral.id)])
+    return [each for each in together if each is not referral]

@@ -54,6 +54,8 @@ class MyVisit(Output):
 
 class MyOtherVisit(MyVisit):
     in_combination: bool = Field(description="It is on the same day, and `rest` concerns it.")
+    in_series: bool
+    instructions: str | None
 
 
 class MyOption(Output):
@@ -92,7 +94,9 @@ class Me(Output):
     channels: list[Channel] = Field(description="Those that could reach the patient.")
     department: MyDepartment
     minutes: int
-    calendar_minutes: int = Field(description="The visit, rounded up to whole slots.")
+    calendar_minutes: int = Field(description="From an appointment's start to its end.")
+    instructions: str | None = Field(description="How to prepare.")
+    movable: bool = Field(description="Whether a call could give this visit a time, or a new one.")
     status: ReferralStatus
     appointment: MyAppointment | None
     availability: AvailabilityOut | None

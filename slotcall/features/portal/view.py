@@ -11,6 +11,7 @@ from slotcall.core.store.service import Actor, Transaction
 from slotcall.features.calls import answers, invitees, offers, queries
 from slotcall.features.calls.invitees import Invitee
 from slotcall.features.calls.models import CallStatus, Invitation
+from slotcall.features.calls.reach import Reach
 from slotcall.features.calls.schemas import Choice
 from slotcall.features.portal import options
 from slotcall.features.portal.schemas import Me, MyAppointment, MyCall, MyDepartment, MyOutcome
@@ -42,6 +43,7 @@ def _me(tx: Transaction, invitee: Invitee, times: _Times) -> Me:
     referral, invitation = invitee.referral, invitee.invitation
     stated = availability.of(tx, referral) if invitee.has_availability else None
     may_choose = invitee.has_booking_requests and referral.appointment is None
+    has_company = invitee.has_booking_requests or referral.series_id is not None
     return Me(
         name=referral.patient.name,
         language=referral.patient.language,
@@ -50,12 +52,14 @@ def _me(tx: Transaction, invitee: Invitee, times: _Times) -> Me:
         department=MyDepartment.model_validate(referral.department),
         minutes=referral.minutes,
         calendar_minutes=referral.calendar_minutes,
+        instructions=referral.instructions,
+        movable=not (referral.on_hold or referral.is_left_alone),
         status=referral.status,
         appointment=_appointment(tx, referral.appointment) if referral.appointment else None,
         availability=AvailabilityOut.model_validate(stated) if stated else None,
         call=_call(tx, invitation, times) if invitation else None,
         offer=options.offer_to(tx, referral.id) if may_choose else None,
-        other_visits=options.other_visits(tx, referral) if invitee.has_booking_requests else [],
+        other_visits=options.other_visits(tx, referral) if has_company else [],
     )
 
 
@@ -91,7 +95,7 @@ def _all_times(tx: Transaction, invitee: Invitee) -> _Times:
     if not (offer := _open_offer(tx, invitee)):
         return _Times([], [])
     own = invitees.reach_of(tx, invitee, offer)
-    return _Times(offers.times_for(offer.free, own), offers.other_times_for(offer.half_days, own))
+    return _Times(offers.times_for(offer.free, own), _other_times(tx, offer, own))
 
 
 def _first_times(tx: Transaction, invitee: Invitee) -> _Times:
@@ -101,9 +105,13 @@ def _first_times(tx: Transaction, invitee: Invitee) -> _Times:
     own = invitees.reach_of(tx, invitee, offer)
     usable = (block for block in offer.free if own.could_use([block]))
     free = offers.times_for(list(islice(usable, 1)), own)
-    return _Times(free, [] if free else offers.other_times_for(offer.half_days, own))
+    return _Times(free, [] if free else _other_times(tx, offer, own))
 
 
 def _open_offer(tx: Transaction, invitee: Invitee) -> invitees.Offer | None:
     call = invitee.invitation.call if invitee.invitation else None
     return invitees.offer_of(tx, call) if call and call.takes_answers(tx.now) else None
+
+
+def _other_times(tx: Transaction, offer: invitees.Offer, own: Reach) -> list[Choice]:
+    return offers.other_times_for(offers.suited(tx, offer.half_days, own), own)

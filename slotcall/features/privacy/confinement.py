@@ -14,9 +14,9 @@ from slotcall.common.errors import Invalid
 from slotcall.core.accounts.models import User
 from slotcall.core.booking.models import Slot
 from slotcall.core.changes.models import Task
-from slotcall.core.departments.models import Closure, Department, Resource
+from slotcall.core.departments.models import Closure, Department, Resource, VisitType
 from slotcall.core.messages.models import Message
-from slotcall.core.referrals.models import Appointment, Referral
+from slotcall.core.referrals.models import Appointment, Referral, Series
 from slotcall.core.store.db import Table
 from slotcall.core.store.service import Actor, Transaction
 from slotcall.features.calls.models import Call, Invitation
@@ -27,7 +27,7 @@ from slotcall.features.theatre.models import Recommendation, Room, Surgery, Thea
 
 Conditions = dict[type[Table], ColumnElement[bool]]
 
-_BY_DEPARTMENT = (Resource, Referral, Call, Closure, Task, TheatreDay, Clinic)
+_BY_DEPARTMENT = (Resource, VisitType, Referral, Series, Call, Closure, Task, TheatreDay, Clinic)
 _BY_PARENT: dict[type[Table], tuple[QueryableAttribute[int | None], type[Table]]] = {
     Slot: (Slot.resource_id, Resource),
     Appointment: (Appointment.resource_id, Resource),

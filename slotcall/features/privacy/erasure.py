@@ -9,7 +9,7 @@ from slotcall.core.audit import log
 from slotcall.core.changes.models import Delivery
 from slotcall.core.departments.models import Department
 from slotcall.core.messages.models import Message
-from slotcall.core.patients.models import Channel, Patient
+from slotcall.core.patients.models import ERASED, Channel, OldNumber, Patient
 from slotcall.core.referrals import referrals as referrals
 from slotcall.core.referrals.models import (
     Appointment,
@@ -39,12 +39,15 @@ def erase(tx: Transaction, patient_id: int) -> None:
     for referral in tx.db.scalars(select(Referral).where(theirs[Referral])).all():
         if referral.status is ReferralStatus.WAITING:
             referrals.withdraw(tx, referral.id)
-        referral.note = None
-    for table in (Message, Link, Availability, Delivery, Inbound):
+        referral.note = referral.hold_reason = None
+    for table in (Message, Link, Availability, Delivery, Inbound, OldNumber):
         tx.db.execute(delete(table).where(theirs[table]))
-    tx.db.execute(update(Appointment).where(theirs[Appointment]).values(reference=None))
+    tx.db.execute(
+        update(Appointment).where(theirs[Appointment]).values(reference=None, override_reason=None)
+    )
+    tx.db.execute(update(Surgery).where(theirs[Surgery]).values(displaced=False))
     _forget_imports(tx)
-    nameless = {"name": "Erased patient", "mrn": f"erased-{uuid4().hex}", "channel": Channel.NONE}
+    nameless = {"name": "Erased patient", "mrn": ERASED + uuid4().hex, "channel": Channel.NONE}
     apply_change(patient, nameless | dict.fromkeys(("email", "phone", "born_on")))
     log.record(tx, "patient.erased", patient.id)
 

@@ -6,16 +6,13 @@ from sqlalchemy import ColumnElement, select
 from slotcall.core.audit import log
 from slotcall.core.audit.models import AuditEntry
 from slotcall.core.changes.models import Delivery, Task
-from slotcall.core.messages.models import Message
-from slotcall.core.patients.models import Patient
+from slotcall.core.patients.models import OldNumber, Patient
 from slotcall.core.referrals.models import Appointment, Availability, Link, Referral
 from slotcall.core.store.db import Json, Table
 from slotcall.core.store.service import Transaction
 from slotcall.features.calls.models import Invitation, Outcome
-from slotcall.features.clinic_day.models import Visit
-from slotcall.features.combinations.models import BookingRequest
 from slotcall.features.exchange.models import Inbound
-from slotcall.features.theatre.models import Surgery
+from slotcall.features.lifecycle.merging import FOLLOWING
 
 _NOT_THEIRS_TO_SEE = {"token_hash", "salt", "mrn_key", "name_key", "lost_to"}
 
@@ -23,15 +20,21 @@ _NOT_THEIRS_TO_SEE = {"token_hash", "salt", "mrn_key", "name_key", "lost_to"}
 def rows_about(patient: Patient) -> dict[type[Table], ColumnElement[bool]]:
     referrals = select(Referral.id).where(Referral.patient_id == patient.id)
     appointments = select(Appointment.id).where(Appointment.referral_id.in_(referrals))
-    by_patient = Referral, Message, BookingRequest, Surgery, Visit
+    merged = select(OldNumber).where(OldNumber.patient_id == patient.id).with_only_columns
     by_referral = Appointment, Availability, Link, Invitation, Outcome
     return {
         Patient: Patient.id == patient.id,
-        **{table: table.patient_id == patient.id for table in by_patient},
+        **{table: table.patient_id == patient.id for table in FOLLOWING},
         **{table: table.referral_id.in_(referrals) for table in by_referral},
         **{table: table.appointment_id.in_(appointments) for table in (Delivery, Task)},
-        Inbound: Inbound.appointment_id.in_(appointments) | (Inbound.mrn_key == patient.mrn_key),
-        AuditEntry: (AuditEntry.subject == "patient") & (AuditEntry.subject_id == patient.id),
+        Inbound: Inbound.appointment_id.in_(appointments)
+        | (Inbound.mrn_key == patient.mrn_key)
+        | Inbound.mrn_key.in_(merged(OldNumber.mrn_key)),
+        AuditEntry: (AuditEntry.subject == "patient")
+        & (
+            (AuditEntry.subject_id == patient.id)
+            | AuditEntry.subject_id.in_(merged(OldNumber.former_id))
+        ),
     }
 
 

@@ -22,6 +22,8 @@ _WHOSE: dict[str, Select[int | None]] = {
     "patient_id": select(Patient.id).where(Patient.id == _ID),
     "referral_id": select(Referral.patient_id).where(Referral.id == _ID),
     "appointment_id": select(Referral.patient_id).join(Appointment).where(Appointment.id == _ID),
+    "servicerequest_id": select(Referral.patient_id).where(Referral.id == _ID),
+    "series_id": select(Referral.patient_id).where(Referral.series_id == _ID).limit(1),
     "message_id": select(Message.patient_id).where(Message.id == _ID),
     "request_id": select(BookingRequest.patient_id).where(BookingRequest.id == _ID),
     "surgery_id": select(Surgery.patient_id).where(Surgery.id == _ID),

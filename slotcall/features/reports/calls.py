@@ -81,18 +81,18 @@ def _freed(tx: Transaction, days: Days) -> list[Freed]:
 
 def _waits(tx: Transaction, days: Days) -> list[Waits]:
     department = days.department
-    own = select(Referral.priority, Referral.referred_on)
+    own = select(Referral.priority, Referral.waits_from)
     seen = (
         own.add_columns(Appointment.start).join(Referral.appointments).where(days.appointments(tx))
     )
     waited: dict[int, list[int]] = defaultdict(list)
-    for priority, referred_on, start in tx.db.execute(seen):
-        waited[priority].append((department.today(start) - referred_on).days)
+    for priority, since, start in tx.db.execute(seen):
+        waited[priority].append(max(0, (department.today(start) - since).days))
     waiting: dict[int, list[int]] = defaultdict(list)
-    for priority, referred_on in tx.db.execute(
+    for priority, since in tx.db.execute(
         own.filter_by(department_id=department.id, status=ReferralStatus.WAITING)
     ):
-        waiting[priority].append((department.today(tx.now) - referred_on).days)
+        waiting[priority].append(max(0, (department.today(tx.now) - since).days))
     return [
         Waits(
             priority=priority,

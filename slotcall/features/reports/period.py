@@ -3,14 +3,14 @@
 from datetime import date, timedelta
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement
+from sqlalchemy import ColumnElement, func
 from sqlalchemy.orm import QueryableAttribute
 
 from slotcall.common.clock import start_of_day
 from slotcall.common.errors import Invalid
 from slotcall.core.departments.models import Department
 from slotcall.core.departments.records import resources_of
-from slotcall.core.referrals.models import Appointment, AppointmentStatus
+from slotcall.core.referrals.models import Appointment, Referral
 from slotcall.core.store.service import Transaction
 
 USUAL_DAYS, MOST_DAYS = 28, 731
@@ -27,9 +27,12 @@ class Days(NamedTuple):
         return (instant >= start_of_day(self.first, zone)) & (instant < until)
 
     def appointments(self, tx: Transaction) -> ColumnElement[bool]:
-        """Those that stand in these days. By resource, so that years of others are not read."""
+        """Those that ended a wait in these days, which a series' later sessions do not.
+
+        They are found by resource, so that years of others are not read.
+        """
         own = [each.id for each in resources_of(tx, self.department)]
-        stands = Appointment.status != AppointmentStatus.CANCELLED
+        stands = Appointment.stands & (func.coalesce(Referral.session, 1) == 1)
         return Appointment.resource_id.in_(own) & self.cover(Appointment.start) & stands
 
 

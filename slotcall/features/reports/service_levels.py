@@ -18,7 +18,7 @@ from slotcall.features.reports.schemas import GroupLevel, ServiceReport
 
 
 class Wait(NamedTuple):
-    referred_on: date
+    since: date
     due_on: date | None
     until: date
 
@@ -26,7 +26,7 @@ class Wait(NamedTuple):
 def report(tx: Transaction, days: Days) -> ServiceReport:
     department, own_rules = days.department, rules_of(tx, days.department.id)
     today = department.today(tx.now)
-    own = select(Referral.group, Referral.priority, Referral.referred_on, Referral.due_on)
+    own = select(Referral.group, Referral.priority, Referral.waits_from, Referral.due_on)
     booked = own.add_columns(Appointment.start).join(Referral.appointments)
     seen: dict[str, list[Wait]] = defaultdict(list)
     for name, priority, since, due_on, start in tx.db.execute(booked.where(days.appointments(tx))):
@@ -39,8 +39,8 @@ def report(tx: Transaction, days: Days) -> ServiceReport:
     ):
         waiting[own_rules.group_for(name, priority).name].append(Wait(since, due_on, today))
 
-    referred = (wait.referred_on for waits in (*seen.values(), *waiting.values()) for wait in waits)
-    opened = open_days.load(tx, department, min(referred, default=today), max(today, days.last))
+    referred = (wait.since for waits in (*seen.values(), *waiting.values()) for wait in waits)
+    opened = open_days.load(tx, department, min([today, *referred]), max(today, days.last))
     groups = [
         _level(each, seen[each.name], waiting[each.name], opened) for each in own_rules.in_effect
     ]
@@ -61,7 +61,7 @@ def _level(
     group: PatientGroup, seen: list[Wait], waiting: list[Wait], opened: open_days.OpenDays
 ) -> GroupLevel:
     def lateness(waits: list[Wait]) -> list[int]:
-        over = (opened.between(wait.referred_on, wait.until) - group.till_day for wait in waits)
+        over = (opened.between(wait.since, wait.until) - group.till_day for wait in waits)
         return [days for days in over if days > 0]
 
     late = lateness(seen)

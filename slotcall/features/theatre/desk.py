@@ -7,6 +7,8 @@ from sqlalchemy import select
 from slotcall.common.clock import wall_time
 from slotcall.common.errors import Conflict, Invalid
 from slotcall.core.audit import log
+from slotcall.core.departments.records import require_active
+from slotcall.core.patients.records import require_living
 from slotcall.core.store.service import Transaction, apply_change
 from slotcall.features.theatre import advice, days, durations, letters, surgeries
 from slotcall.features.theatre.models import Recommendation, Surgery, SurgeryStatus, TheatreDay
@@ -91,7 +93,9 @@ def undo(tx: Transaction, surgery_id: int, status: SurgeryStatus) -> Surgery:
         elif status is SurgeryStatus.RUNNING:
             surgery.started_at = None
         else:
-            surgery.room_id, surgery.cancelled = None, False
+            require_living(surgery.patient)
+            require_active(surgery.surgeon, "surgeon_id")
+            surgery.room_id, surgery.cancelled, surgery.displaced = None, False, False
     _record(tx, day, surgery, "surgery.undone")
     return surgery
 

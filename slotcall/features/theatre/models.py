@@ -1,7 +1,7 @@
 from datetime import datetime
 from enum import StrEnum
 
-from sqlalchemy import CheckConstraint, ForeignKey, Index, UniqueConstraint, text
+from sqlalchemy import CheckConstraint, ForeignKey, Index, UniqueConstraint, false, text
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from slotcall.core.departments.models import Surgeon
@@ -120,6 +120,8 @@ class Surgery(Table):
     """The only rooms that can take it. With none, any can."""
     emergency: Mapped[bool]
     cancelled: Mapped[bool] = mapped_column(default=False)
+    displaced: Mapped[bool] = mapped_column(default=False, server_default=false())
+    """It was cancelled as its surgeon retired, and staff have not said that it is dealt with."""
     added_at: Mapped[datetime]
     promised_at: Mapped[datetime | None]
     planned_room_id: Mapped[int | None] = mapped_column(ForeignKey("theatre_rooms.id"))

@@ -16,7 +16,7 @@ from slotcall.common.fields import (
     WallTime,
 )
 from slotcall.common.name_lists import FROM_ONE_BOX
-from slotcall.core.departments.schemas import ZoneName
+from slotcall.core.departments.schemas import SurgeonOut, ZoneName
 from slotcall.engines import theatre as engine
 from slotcall.engines.theatre.problem import MOST_ROOMS
 from slotcall.features.theatre.models import SurgeryStatus
@@ -114,6 +114,7 @@ class SurgeryOut(Output):
     room_ids: list[int]
     emergency: bool
     status: SurgeryStatus
+    displaced: bool = Field(description="It was cancelled because its surgeon retired.")
     promised_at: datetime | None
     surgeon_ready_at: datetime | None
     room_id: int | None
@@ -182,3 +183,8 @@ class TypedRooms(Input):
 
 class TypedZone(Input):
     timezone: ZoneName
+
+
+class SurgeonChanged(SurgeonOut):
+    handed_over: list[SurgeryOut]
+    displaced: list[SurgeryOut]

@@ -24,9 +24,10 @@ from slotcall.core.store.service import Service, Transaction
 from slotcall.core.store.settings import GivenSettings, Settings
 from slotcall.features.calls import opening
 from slotcall.features.calls.schemas import CallIn
-from slotcall.testing.demo import clinic, same_day, theatre
+from slotcall.testing.demo import clinic, physiotherapy, same_day, theatre
 from slotcall.testing.demo.answers import answer_some
 from slotcall.testing.demo.people import Cast
+from slotcall.testing.demo.scans import Scans
 
 IMAGING = DepartmentIn(
     name="Imaging",
@@ -34,6 +35,7 @@ IMAGING = DepartmentIn(
     slot_minutes=30,
     location="Riverside General, East Wing, ground floor",
     phone="020 7946 0000",
+    priority_names={1: "Routine", 2: "Soon", 3: "Urgent", 5: "Very urgent", 10: "Most urgent"},
 )
 SESSIONS = ((time(8, 30), time(12, 30)), (time(13, 30), time(16, 30)))
 WEEKS, WAITING, CANCELLATIONS = 6, 24, 9
@@ -68,8 +70,11 @@ def seed(service: Service) -> Tour:
         earlier = replace(tx, now=start_of_day(monday, department.zone))
         cast = Cast(monday, draw)
         _add_scanners(earlier, department, monday, today + timedelta(weeks=WEEKS))
-        booked = _fill_calendar(earlier, department, cast)
-        tx.db.add_all(cast.scan(department, cast.scan_minutes()) for _ in range(WAITING))
+        scans = Scans(tx, department, draw)
+        booked = _fill_calendar(earlier, department, cast, scans)
+        waiting = [cast.referral(department, scans.any()) for _ in range(WAITING)]
+        scans.set_limits(tx, waiting)
+        tx.db.add_all(waiting)
         _cancel_some(tx, booked, draw)
         guest = _guest(booked)
         closes_at = (tx.now + TIME_TO_ANSWER).replace(minute=0, second=0, microsecond=0)
@@ -79,7 +84,8 @@ def seed(service: Service) -> Tour:
         three_visits = same_day.seed(tx, earlier, cast)
         theatre.seed(tx, cast)
         clinic.seed(tx, cast)
-    return Tour(account.username, password, guest.patient.name, link.url, three_visits.id)
+        physiotherapy.seed(tx, cast)
+        return Tour(account.username, password, guest.patient.name, link.url, three_visits.id)
 
 
 def _add_scanners(tx: Transaction, department: Department, first: date, last: date) -> None:
@@ -92,14 +98,16 @@ def _add_scanners(tx: Transaction, department: Department, first: date, last: da
             spans.add(tx, scanner, session)
 
 
-def _fill_calendar(tx: Transaction, department: Department, cast: Cast) -> list[Appointment]:
+def _fill_calendar(
+    tx: Transaction, department: Department, cast: Cast, scans: Scans
+) -> list[Appointment]:
     scanners = {scanner.id: scanner for scanner in records.resources_of(tx, department)}
     placings = []
     for scanner_id, start, end in free_blocks(tx, department.id):
         while start < end:
-            referral = cast.scan(department, min(cast.scan_minutes(), (end - start).seconds // 60))
+            referral = cast.referral(department, scans.fitting(scanner_id, end - start))
             placings.append(Placing(referral, scanners[scanner_id], start))
-            start += referral.length
+            start += referral.footprint
     tx.db.add_all(placing.referral for placing in placings)
     tx.db.flush()
     return [placed.appointment for placed in place_all(tx, placings)]

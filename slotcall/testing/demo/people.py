@@ -4,7 +4,7 @@ import random
 from datetime import date, timedelta
 from itertools import product
 
-from slotcall.core.departments.models import Department
+from slotcall.core.departments.models import Department, VisitType
 from slotcall.core.patients.models import Patient
 from slotcall.core.referrals.models import Referral
 
@@ -18,11 +18,6 @@ LAST_NAMES = (
     "Adeyemi Brennan Costa Dhillon Eriksen Fraser Gill Hussain Iqbal Jones Kaya Lindqvist Mensah "
     "Nair Owens Petrov Rahman Silva Thomas Ueda Varga Whitlock Yilmaz Zhou"
 )
-SCANS_BY_MINUTES = {
-    30: ["Knee", "Shoulder", "Lumbar spine", "Head"],
-    60: ["Head with contrast", "Pelvis", "Whole spine"],
-    90: ["Cardiac", "Liver with contrast"],
-}
 
 
 class Cast:
@@ -33,12 +28,6 @@ class Cast:
         self._names = list(product(FIRST_NAMES.split(), LAST_NAMES.split()))
         draw.shuffle(self._names)
 
-    def scan_minutes(self) -> int:
-        return self.draw.choices(list(SCANS_BY_MINUTES), [4, 5, 1])[0]
-
-    def scan(self, department: Department, minutes: int) -> Referral:
-        return self.referral(department, minutes, self.draw.choice(SCANS_BY_MINUTES[minutes]))
-
     def patient(self) -> Patient:
         first, last = self._names.pop()
         number = len(self._names)
@@ -47,15 +36,16 @@ class Cast:
             name=f"{first} {last}",
             email=f"{first}.{last}@example.org".lower() if number % 25 else None,
             phone=f"07700 900{number % 1000:03}",  # A range that is reserved for fiction.
+            born_on=date(1938, 1, 1) + timedelta(days=number * 7919 % 23_000),
         )
 
-    def referral(self, department: Department, minutes: int, note: str) -> Referral:
+    def referral(self, department: Department, visit_type: VisitType) -> Referral:
         return Referral(
             patient=self.patient(),
             department=department,
             priority=self.draw.choices([1, 2, 3], [6, 3, 1])[0],
-            minutes=minutes,
-            note=note,
+            visit_type=visit_type,
+            minutes=visit_type.minutes,
             referred_on=self.today - timedelta(days=self.draw.randint(3, 70)),
             appointments=[],
         )

@@ -6,10 +6,10 @@ from datetime import time, timedelta
 from slotcall.core.booking import group_changes, spans
 from slotcall.core.booking.blocks import free_blocks
 from slotcall.core.booking.placing import Placing, place_all
-from slotcall.core.departments import records
+from slotcall.core.departments import records, visit_types
 from slotcall.core.departments.group_schemas import BookingRulesChange, GroupChange
-from slotcall.core.departments.models import Department, Resource
-from slotcall.core.departments.schemas import DepartmentIn, ResourceIn
+from slotcall.core.departments.models import Department, Resource, VisitType
+from slotcall.core.departments.schemas import DepartmentIn, ResourceIn, VisitTypeIn
 from slotcall.core.patients.models import Patient
 from slotcall.core.referrals import referrals as referrals
 from slotcall.core.referrals.schemas import ReferralIn
@@ -42,11 +42,14 @@ def seed(tx: Transaction, earlier: Transaction, cast: Cast) -> Patient:
         resource = records.add_resource(tx, ResourceIn(department_id=department.id, name=room))
         _open(earlier, resource, opens)
         group_changes.change(earlier, department.id, BookingRulesChange(groups=GROUPS))
-        placings = list(_others(earlier, department, resource, visit, cast))
+        visit_type = visit_types.add(
+            tx, VisitTypeIn(department_id=department.id, name=visit, minutes=minutes)
+        )
+        placings = list(_others(earlier, department, resource, visit_type, cast))
         tx.db.add_all(placing.referral for placing in placings)
         tx.db.flush()
         place_all(earlier, placings)
-        need = {"priority": 1, "minutes": minutes, "note": visit}
+        need = {"priority": 1, "visit_type_id": visit_type.id}
         referrals.add(tx, ReferralIn(patient_id=patient.id, department_id=department.id, **need))
     return patient
 
@@ -62,14 +65,14 @@ def _open(tx: Transaction, resource: Resource, opens: time) -> None:
 
 
 def _others(
-    tx: Transaction, department: Department, resource: Resource, visit: str, cast: Cast
+    tx: Transaction, department: Department, resource: Resource, visit_type: VisitType, cast: Cast
 ) -> Iterator[Placing]:
     """The first week is nearly full, and the fourth nearly empty. A few patients are late."""
     for block in free_blocks(tx, department.id):
         day = department.today(block.start)
         for number in range(SLOTS_A_DAY):
             if cast.draw.random() < 1 - (day - cast.today).days / 25:
-                referral = cast.referral(department, department.slot_minutes, visit)
+                referral = cast.referral(department, visit_type)
                 waited = cast.draw.randint(0, 1 + GROUPS[3 - referral.priority].till_day * 7 // 5)
                 referral.referred_on = min(cast.today, day - timedelta(days=waited))
                 yield Placing(referral, resource, block.start + number * department.slot)

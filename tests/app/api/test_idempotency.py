@@ -22,6 +22,8 @@ def test_every_creating_route_is_done_once_and_answered_alike(service, everythin
     other = clinic.add_patient("Ada")
     waiting, zone = clinic.refer(other), {"timezone": "UTC"}
     surgery = {"patient_id": other, "surgeon_id": 1, "procedure": "Knee", "mean_minutes": 50}
+    sessions = {"start": at(3, 20).isoformat(), "count": 2, "every_days": 7}
+    sessions |= {"override_reason": "Evenings"}
     requests = {
         "/departments": {"name": "New", "slot_minutes": 30, **zone},
         "/resources": {"department_id": 1, "name": "New"},
@@ -30,6 +32,8 @@ def test_every_creating_route_is_done_once_and_answered_alike(service, everythin
         "/referrals": REFERRAL,
         "/referrals/1/links": {},
         "/appointments": {"referral_id": waiting, "resource_id": 1, "start": at(4, 9).isoformat()},
+        "/visit-types": {"department_id": 1, "name": "New", "minutes": 30},
+        "/series": {"referral_id": clinic.refer(other), "resource_id": 1, **sessions},
         "/calls/1/next": {},
         "/closures": {"department_id": 1, "reason": "New", **window(30, 9, 10)},
         "/calls/2/preview": {},

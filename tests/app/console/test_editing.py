@@ -77,11 +77,15 @@ def test_a_compatible_room_can_have_a_comma_in_its_name(clinic, console):
     assert step["alternatives"] == ["Room 3", "Room 2, east"]
 
 
-def test_a_new_referrals_groups_say_whose_they_are(hospital, console):
-    set_groups(hospital.lab, group("Soon", 0, 2), group("Routine", 2, 10))
-    set_groups(hospital.ultrasound, group("Soon", 0, 2))
-    form = console.get(f"/patients/{hospital.lab.add_patient('Ada')}/refer")
-    assert "By priority Soon (in Laboratory, Ultrasound) Routine (in Laboratory)" in words(form)
+def test_a_new_referral_offers_its_own_departments_groups_and_types(hospital, console):
+    set_groups(hospital.lab, group("Fasting", 0, 2), group("Later", 2, 10))
+    set_groups(hospital.ultrasound, group("Pregnant", 0, 2))
+    hospital.lab.add_type("Blood test"), hospital.ultrasound.add_type("Abdomen")
+    url = f"/patients/{hospital.lab.add_patient('Ada')}/refer"
+    assert "To which department? Imaging Laboratory Ultrasound" in words(console.get(url))
+    form = words(console.get(f"{url}?department={hospital.lab.department}"))
+    assert "By priority Fasting Later" in form
+    assert ("Blood test" in form, "Abdomen" in form, "Pregnant" in form) == (True, False, False)
 
 
 def test_a_new_theatre_day_keeps_the_last_ones_rooms_whole(theatre, console):

@@ -3,7 +3,7 @@ from itertools import pairwise
 
 import pytest
 
-from tests.support.clinic import at, ok, refusal, span_of, start_of
+from tests.support.clinic import at, date_of, ok, refusal, span_of, start_of
 from tests.support.hospital import group, set_groups
 
 
@@ -90,13 +90,52 @@ def test_whoever_cannot_be_seen_in_time_is_offered_the_next_day_and_marked_late(
     assert [(start_of(each), each["late"]) for each in option["visits"]] == [(at(2, 9), True)]
 
 
-def test_nothing_is_offered_or_booked_after_a_due_date(hospital):
-    hospital.open_days(3)
-    [scan] = hospital.refer("Ada", hospital.imaging, due_on=str(at(2, 12).date()))
+def test_the_first_day_after_a_due_date_is_shown_as_late_and_needs_a_reason(hospital):
+    hospital.open_days(3, 4)
+    [scan] = hospital.refer("Ada", hospital.imaging, due_on=date_of(2))
     request = hospital.ask([scan])
-    assert request["options"] == []
+    visits = [option["visits"][0] for option in request["options"]]
+    assert {(start_of(v).date(), v["late"], v["past_due"]) for v in visits} == {
+        (at(3, 9).date(), True, True)
+    }
     assert "by the due date, Wednesday 5 March 2053" in request["obstacle"]
-    assert refusal(hospital.imaging.try_booking(scan, 3, 9)) == (422, "past_due")
+    assert refusal(hospital.try_choosing(request)) == (422, "past_due")
+    url = f"/booking-requests/{request['id']}/book"
+    ok(hospital.imaging.post(url, option=1, override_reason="Nothing sooner"))
+    assert hospital.imaging.appointment_of(scan)["overridden"] == ["past_due"]
+
+
+def test_a_patient_who_chooses_is_not_shown_times_after_their_due_date(hospital):
+    hospital.open_days(3)
+    [scan] = hospital.refer("Ada", hospital.imaging, due_on=date_of(2))
+    ok(hospital.imaging.post(f"/booking-requests/{hospital.ask([scan])['id']}/share"))
+    assert ok(hospital.imaging.as_patient(scan, "POST", "/options"))["offer"]["options"] == []
+
+
+def test_suggestions_keep_to_a_referrals_limits_and_hold_its_time_afterwards(hospital):
+    clinic, other = hospital.imaging, hospital.imaging.add_resource("MRI 2")
+    set_groups(clinic, group("All", 1, 3))
+    for day in (1, 2, 3, 4, 8, 30):
+        clinic.open_hours(day, 9, 10), clinic.open_hours(day, 10, 11, other)
+    contrast = clinic.add_type("Contrast", after_minutes=30, resource_ids=[other])
+    scan = clinic.refer("Ada", visit_type_id=contrast, not_before=date_of(20))
+    [option] = hospital.ask([scan], when={"times_of_day": ["morning"]})["options"]
+    [visit] = option["visits"]
+    assert (visit["resource_id"], visit["late"]) == (other, False)
+    assert span_of(visit) == (at(30, 10), at(30, 10.5))
+    assert refusal(clinic.try_booking(clinic.refer("Ben"), 30, 10.5, other)) == (409, "slot_taken")
+    clinic.change(scan, on_hold=True)
+    assert refusal(hospital.try_asking([scan])) == (409, "on_hold")
+
+
+def test_an_option_is_not_booked_once_a_new_limit_forbids_it(hospital):
+    hospital.open_days(1, 8)
+    [scan] = hospital.refer("Ada", hospital.imaging)
+    request = hospital.ask([scan])
+    hospital.imaging.change(scan, not_before=date_of(8))
+    url = f"/booking-requests/{request['id']}/book"
+    refused = hospital.imaging.post(url, option=1, override_reason="Only for lateness")
+    assert (refusal(refused), hospital.booked()) == ((409, "option_gone"), [])
 
 
 def test_a_due_date_that_has_passed_keeps_nobody_waiting(hospital, box):

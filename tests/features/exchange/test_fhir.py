@@ -47,7 +47,7 @@ def test_a_real_client_reads_searches_and_pages(installation):
     server.session.headers["Authorization"] = installation.client.headers["Authorization"]
 
     served = [each.type for each in server.capabilityStatement.rest[0].resource]
-    assert sorted(served) == ["Appointment", "Patient", "Schedule", "Slot"]
+    assert sorted(served) == ["Appointment", "Patient", "Schedule", "ServiceRequest", "Slot"]
     [ada] = Patient.where({"identifier": "mrn-ada"}).perform_resources_iter(server)
     assert Patient.read(ada.id, server).name[0].text == "Ada"
     [visit] = Appointment.where({"patient": f"Patient/{ada.id}"}).perform_resources_iter(server)

@@ -81,7 +81,7 @@ def test_a_file_that_cannot_be_read_is_refused_with_the_cause(content, cause):
         ("1,Ada Lovelace\0,1,30", "control character"),
         (",Ada,1,30", "Record number is empty"),
         ("1,Byron, Ada,1,30", "more cells than the header"),
-        ("1,Ada,whenever,30", "Priority: whenever is not"),
+        ("1,Ada,0,30", "Priority: 0 is not"),
         ("1,Ada,1,1.200", "decimal mark or a thousands mark"),
         ("1,Ada,1,-5", "Minutes: -5 is not a whole number"),
     ],

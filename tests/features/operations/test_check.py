@@ -4,9 +4,11 @@ import pytest
 from sqlalchemy import delete, insert, text, update
 
 from slotcall.core.audit import log
-from slotcall.core.booking.models import Slot
+from slotcall.core.booking.models import Slot, WeeklyHours
+from slotcall.core.departments.models import Closure, Resource, Surgeon
 from slotcall.core.jobs.models import Job
 from slotcall.core.messages.models import Message
+from slotcall.core.patients.models import Patient
 from slotcall.core.referrals.models import Referral
 from slotcall.features.calls.models import Call, Invitation, Outcome
 from slotcall.features.operations import invariants
@@ -56,6 +58,38 @@ def test_each_kind_of_damage_is_found(service):
         log.record(tx, "appointment.booked", 99)
         assert "applied only once" in broken(tx)
         assert "acknowledged is stored" in broken(tx)
+
+
+FREE = Slot.appointment_id.is_(None)
+LEFT = [window(1, 9, 9.5)]
+DISAGREEMENTS = {
+    "closed time": [
+        insert(Closure).values(department_id=1, start=at(1, 0), end=at(2, 0), reason="")
+    ],
+    "retired resource": [update(Resource).values(active=False)],
+    "as those hours say": [update(WeeklyHours).values(periods=[])],
+    "out of hours is not free": [update(Slot).values(extra=True).where(FREE)],
+    "listed for staff": [update(Referral).values(on_hold=True)],
+    "gave up after answering": [
+        update(Referral).values(given_up=LEFT),
+        update(Outcome).values(given_up_before=1),
+    ],
+    "has died": [update(Patient).values(deceased=True)],
+    "not retired": [update(Surgeon).values(active=False)],
+}
+
+
+def test_each_disagreement_with_a_rule_is_found(service, clinic, theatre):
+    clinic.set_hours([{"weekday": 2, "start": "09:00", "end": "10:00"}], weeks_ahead=1)
+    theatre.list("Hip")
+    with service.writing() as tx:
+        assert broken(tx) == ""
+        for rule, damage in DISAGREEMENTS.items():
+            with tx.db.begin_nested() as undone:
+                for statement in damage:
+                    tx.db.execute(statement)
+                assert rule in broken(tx)
+                undone.rollback()
 
 
 def test_the_command_finds_a_double_booking_even_without_the_schemas_guard(request, box, service):

@@ -1,19 +1,13 @@
 from slotcall.core.messages.delivery import keep
 from slotcall.core.patients.models import Channel, Patient
-from slotcall.features.operations import invariants
 from slotcall.features.privacy import export, retention
 from slotcall.migrations import tables
-from tests.support.clinic import at, ok, refusal
-from tests.support.everything import NOTE, ZELDA, contents
+from tests.support.clinic import at, broken_rules, ok, refusal
+from tests.support.everything import HOLD, NOTE, ZELDA, contents
 from tests.support.pages import submit, words
 from tests.support.routes import CONSOLE
 
-HERS = (*ZELDA.values(), "Quill", "zq-90417", NOTE)
-
-
-def faults(service):
-    with service.reading() as tx:
-        return [rule for rule, ids in invariants.check(tx) if ids and "message" not in rule]
+HERS = (*ZELDA.values(), "Quill", "zq-90417", "zq-1", NOTE, HOLD)
 
 
 def test_reading_a_record_is_logged_with_who_read_it(clinic, console_as):
@@ -66,10 +60,10 @@ def test_erasing_leaves_no_trace_of_who_it_was_and_breaks_no_page(
     stored = contents(service)
     assert not [(name, each) for name in stored for each in HERS if each in str(stored[name])]
     assert visitor.get(link).status_code == 404
-    assert (len(clinic.items("/appointments")), len(clinic.messages_to(other))) == (2, 1)
+    assert (len(clinic.items("/appointments")), len(clinic.messages_to(other))) == (4, 1)
     assert clinic.items("/referrals", status="waiting") == []
     assert {path for path in pages if not admin.get(path).is_success} == {"/messages/1", "/hl7/1"}
-    assert faults(service) == []
+    assert broken_rules(service) == []
 
 
 def test_old_messages_and_job_inputs_go_only_once_an_admin_says_so(
@@ -99,4 +93,4 @@ def test_old_messages_and_job_inputs_go_only_once_an_admin_says_so(
         before["outcomes"],
     )
     assert max(admin.get(path).status_code for method, path in CONSOLE if method == "GET") < 500
-    assert faults(service) == []
+    assert broken_rules(service) == []

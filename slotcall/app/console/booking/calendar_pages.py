@@ -7,9 +7,15 @@ from fastapi import APIRouter, Response
 from slotcall.app.web.page import ReaderPage
 from slotcall.common.clock import start_of_day
 from slotcall.common.fields import Day, Id
+from slotcall.core.booking import conflicts
 from slotcall.core.booking.week import lay_out
-from slotcall.core.departments import closed
-from slotcall.core.departments.records import chosen_or_first, departments, resources_of
+from slotcall.core.departments import closed, visit_types
+from slotcall.core.departments.records import (
+    chosen_or_first,
+    departments,
+    resources_of,
+    to_choose_from,
+)
 from slotcall.features.calls import queries
 
 router = APIRouter()
@@ -30,8 +36,10 @@ def calendar(
         monday = (day or today) - timedelta(days=(day or today).weekday())
         following = monday + timedelta(weeks=1)
         resources = resources_of(tx, shown)
-        lanes = [each for each in resources if each.id == resource] or resources
-        week = lay_out(tx, shown, lanes, monday)
+        chosen = [each for each in resources if each.id == resource]
+        week = lay_out(tx, shown, chosen or resources, monday)
+        in_this_week = {resource_id for _, resource_id in week.lanes}
+        lanes = chosen or to_choose_from(resources, in_this_week)
         appointments = [entry.appointment for entry in week.entries if entry.appointment]
         return page.render(
             "booking/calendar.html",
@@ -39,6 +47,9 @@ def calendar(
             departments=departments(tx),
             resources=resources,
             lanes=lanes,
+            is_whole=not chosen,
+            visit_types=visit_types.of(tx, shown.id),
+            conflicts=tx.count(conflicts.listed(tx, shown.id)),
             week=week,
             closures=closed.during(
                 tx, shown, *(start_of_day(day, shown.zone) for day in (monday, following))

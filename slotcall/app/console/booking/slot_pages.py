@@ -7,12 +7,13 @@ from fastapi import APIRouter, Response
 from slotcall.app.console.booking.appointment_pages import changed_notice
 from slotcall.app.web.callers import PathId
 from slotcall.app.web.page import SchedulerPage, on_refusal_show
-from slotcall.app.web.paging import PageNumber, sheet
+from slotcall.app.web.paging import PageNumber, sheet_of
 from slotcall.app.web.templating import calendar_url, counted
 from slotcall.common.errors import validated
 from slotcall.common.fields import Instant, Search
 from slotcall.core.booking import appointments, slots, spans
 from slotcall.core.booking.blocks import free_blocks
+from slotcall.core.booking.eligibility import Eligibility, barrier
 from slotcall.core.booking.schemas import AppointmentIn, SpanIn
 from slotcall.core.departments.models import Resource
 from slotcall.core.hours import reserving
@@ -70,14 +71,22 @@ def free_block(
         if block is None:
             return page.render("booking/taken.html", resource=resource, start=start)
         size = (block.end - block.start) // department.slot
-        fitting = Referral.minutes <= size * department.slot_minutes
-        waiting = waiting_list(department.id).join(Patient).where(fitting, matching(q))
+        fitting = Referral.minutes <= size * department.slot_minutes, ~Referral.on_hold
+        waiting = tx.db.scalars(
+            waiting_list(department.id).join(Patient).where(*fitting, matching(q))
+        )
+        barred_for = barrier(tx, department.id)
+        suited = [
+            each
+            for each in waiting
+            if any(Eligibility(each, barred_for(each.visit_type_id, False), []).starts_in(block))
+        ]
         return page.render(
             "booking/free.html",
             resource=resource,
             block=block,
             starts=[block.start + slot * department.slot for slot in range(size)],
-            referrals=sheet(tx, waiting, number),
+            referrals=sheet_of(suited, number),
         )
 
 

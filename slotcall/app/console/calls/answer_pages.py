@@ -31,7 +31,7 @@ def answer_form(page: SchedulerPage, referral_id: PathId) -> Response:
             ranks = dict(zip(page.form.texts("time"), page.form.texts("rank"), strict=False))
         free, others = picks.to_show(
             offers.times_for(offers.free_now(tx, call), own),
-            offers.other_times_for(offers.half_days_of(call), own),
+            offers.other_times_for(offers.suited(tx, offers.half_days_of(call), own), own),
             saved,
         )
         return page.render(

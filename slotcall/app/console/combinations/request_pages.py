@@ -16,7 +16,12 @@ from slotcall.core.referrals.models import Referral, ReferralStatus
 from slotcall.engines.combinations import Gaps
 from slotcall.features.combinations import choosing, requests
 from slotcall.features.combinations.models import BookingRequest
-from slotcall.features.combinations.schemas import OptionIn, RequestIn, RequestOut, When
+from slotcall.features.combinations.schemas import (
+    RequestIn,
+    RequestOut,
+    StaffOptionIn,
+    When,
+)
 
 router = APIRouter()
 
@@ -24,7 +29,9 @@ router = APIRouter()
 @router.get("/patients/{patient_id}/combine")
 def asking_form(page: SchedulerPage, patient_id: PathId) -> Response:
     waiting = select(Referral).where(
-        Referral.patient_id == patient_id, Referral.status == ReferralStatus.WAITING
+        Referral.patient_id == patient_id,
+        Referral.status == ReferralStatus.WAITING,
+        ~Referral.on_hold,
     )
     with page.reading() as tx:
         return page.render(
@@ -71,9 +78,11 @@ def options(page: ReaderPage, request_id: PathId, gone: bool = False) -> Respons
 @router.post("/booking-requests/{request_id}/book")
 @on_refusal_show(options)
 def book(page: SchedulerPage, request_id: PathId) -> Response:
-    number = page.form.parse(OptionIn).option
+    chosen = page.form.parse(StaffOptionIn)
     try:
-        request = choosing.choose(page.service, page.actor, request_id, number)
+        request = choosing.choose(
+            page.service, page.actor, request_id, chosen.option, chosen.override_reason
+        )
     except choosing.OptionGone as gone:
         return page.redirect(f"/booking-requests/{gone.fresh_id}?gone=yes")
     several, patient = len(request.referrals) > 1, request.referrals[0].patient

@@ -2,19 +2,29 @@ from fastapi import APIRouter, Response
 
 from slotcall.app.web.callers import PathId
 from slotcall.app.web.page import AdminPage, ReaderPage, on_refusal_show
-from slotcall.core.booking import department_changes
-from slotcall.core.departments import groups, records
-from slotcall.core.departments.models import Department, Resource
+from slotcall.common.errors import Invalid, validated
+from slotcall.common.fields import Input, Line, Priority
+from slotcall.core.departments import groups, records, visit_types
+from slotcall.core.departments.models import Department
 from slotcall.core.departments.schemas import (
     DepartmentChange,
     DepartmentIn,
-    ResourceChange,
     ResourceIn,
     zone_names,
 )
 from slotcall.features.calls import rules
+from slotcall.features.lifecycle import department_changes
 
 router = APIRouter()
+
+
+class _NamedPriority(Input):
+    priority: Priority
+    name: Line
+
+
+class _Priorities(Input):
+    names: list[_NamedPriority]
 
 
 @router.get("/departments")
@@ -45,6 +55,7 @@ def one_department(page: ReaderPage, department_id: PathId) -> Response:
             "departments/department.html",
             department=department,
             resources=resources,
+            visit_types=visit_types.of(tx, department.id),
             rules=rules.of(tx, department.id),
             booking_rules=groups.rules_of(tx, department.id),
         )
@@ -83,24 +94,21 @@ def add_resource(page: AdminPage, department_id: PathId) -> Response:
     )
 
 
-@router.get("/resources/{resource_id}")
-def edit_resource(page: AdminPage, resource_id: PathId) -> Response:
+@router.get("/departments/{department_id}/priorities")
+def edit_priorities(page: AdminPage, department_id: PathId) -> Response:
     with page.reading() as tx:
-        return page.render("departments/resource.html", resource=tx.get(Resource, resource_id))
+        department = tx.get(Department, department_id)
+    rows = [{"priority": each, "name": name} for each, name in department.priority_names.items()]
+    return page.render("departments/priorities.html", department=department, rows=rows)
 
 
-@router.post("/resources/{resource_id}")
-@on_refusal_show(edit_resource)
-def rename_resource(page: AdminPage, resource_id: PathId) -> Response:
+@router.post("/departments/{department_id}/priorities")
+@on_refusal_show(edit_priorities)
+def change_priorities(page: AdminPage, department_id: PathId) -> Response:
+    rows = page.form.parse(_Priorities, names=page.form.rows("names")).names
+    if len(names := {each.priority: each.name for each in rows}) < len(rows):
+        raise Invalid("A priority is listed twice.", field="names")
     with page.writing() as tx:
-        resource = records.rename_resource(tx, resource_id, page.form.parse(ResourceChange))
-    return page.redirect(f"/departments/{resource.department_id}", "The resource is saved.")
-
-
-@router.post("/resources/{resource_id}/remove")
-@on_refusal_show(edit_resource)
-def remove_resource(page: AdminPage, resource_id: PathId) -> Response:
-    with page.writing() as tx:
-        department_id = tx.get(Resource, resource_id).department_id
-        department_changes.remove_resource(tx, resource_id)
-    return page.redirect(f"/departments/{department_id}", "The resource is removed.")
+        details = validated(DepartmentChange, priority_names=names)
+        department_changes.change_department(tx, department_id, details)
+    return page.redirect(f"/departments/{department_id}", "The priorities are saved.")

@@ -9,9 +9,14 @@ from slotcall.app.web.page import AdminPage, ReaderPage, SchedulerPage, StaffPag
 from slotcall.app.web.templating import calendar_url
 from slotcall.common.clock import from_local
 from slotcall.common.fields import Id
-from slotcall.core.departments import closed
+from slotcall.core.departments import closed, visit_types
 from slotcall.core.departments.models import Block, Department, Resource
-from slotcall.core.departments.records import chosen_or_first, departments, resource_names
+from slotcall.core.departments.records import (
+    chosen_or_first,
+    departments,
+    resource_names,
+    to_choose_from,
+)
 from slotcall.core.hours import closures, weekly
 from slotcall.core.hours.schemas import ClosureIn, HolidaysIn, TypedClosure, WeeklyHoursIn
 from slotcall.core.referrals.models import Appointment, Referral
@@ -31,18 +36,24 @@ def edit_weekly_hours(page: SchedulerPage, resource_id: PathId) -> Response:
         rows = [dict(each) for each in hours.periods]
         usual = [{"weekday": day, "start": "09:00", "end": "17:00"} for day in range(5)]
         resource = tx.get(Resource, resource_id)
-        return page.render("hours/weekly.html", resource=resource, hours=hours, rows=rows or usual)
+        kept_for = [each for period in hours.periods for each in period.visit_type_ids]
+        return page.render(
+            "hours/weekly.html",
+            resource=resource,
+            hours=hours,
+            rows=rows or usual,
+            visit_types=to_choose_from(visit_types.of(tx, resource.department_id), kept_for),
+        )
 
 
 @router.post("/resources/{resource_id}/hours/edit")
 @on_refusal_show(edit_weekly_hours)
 def put_weekly_hours(page: SchedulerPage, resource_id: PathId) -> Response:
     with page.writing() as tx:
-        weekly.put(
-            tx, resource_id, page.form.parse(WeeklyHoursIn, periods=page.form.rows("periods"))
-        )
-        department = tx.get(Resource, resource_id).department
-    return page.redirect(calendar_url(department), "The weekly hours are saved.")
+        details = page.form.parse(WeeklyHoursIn, periods=page.form.rows("periods"))
+        conflicts = weekly.put(tx, resource_id, details)
+        url = calendar_url(tx.get(Resource, resource_id).department)
+        return page.saved(url, "The weekly hours are saved.", conflicts)
 
 
 @router.get("/closures")
@@ -92,12 +103,14 @@ def add_closure(page: SchedulerPage, department: Id) -> Response:
             zone = tx.get(Department, department).zone
             start = from_local(typed.first_day, typed.start or time.min, zone, field="start")
             end = from_local(last, typed.end or time.min, zone, field="end")
-            closures.add(
+            _, cleared = closures.add(
                 tx, page.form.parse(ClosureIn, department_id=department, start=start, end=end)
             )
     except closures.TimeIsBooked as booked:
         return _ask_first(page, booked)
-    return page.redirect(f"/closures?department={department}", "The time is closed.")
+    return page.saved(
+        f"/closures?department={department}", "The time is closed.", cleared.conflicts
+    )
 
 
 @router.post("/closures/{closure_id}/remove")
@@ -112,10 +125,12 @@ def remove_closure(page: SchedulerPage, closure_id: PathId) -> Response:
 def set_holidays(page: AdminPage, department: PathId) -> Response:
     try:
         with page.writing() as tx:
-            closures.set_holidays(tx, department, page.form.parse(HolidaysIn))
+            cleared = closures.set_holidays(tx, department, page.form.parse(HolidaysIn))
     except closures.TimeIsBooked as booked:
         return _ask_first(page, booked)
-    return page.redirect(f"/closures?department={department}", "The holidays are saved.")
+    return page.saved(
+        f"/closures?department={department}", "The holidays are saved.", cleared.conflicts
+    )
 
 
 def _ask_first(page: StaffPage, booked: closures.TimeIsBooked) -> Response:

@@ -4,10 +4,12 @@ from sqlalchemy import select
 from slotcall.app.web.callers import PathId
 from slotcall.app.web.page import ReaderPage, SchedulerPage, on_refusal_show
 from slotcall.app.web.paging import PageNumber, sheet
+from slotcall.common.errors import validated
 from slotcall.common.fields import Id, Search
+from slotcall.core.booking import referral_changes
 from slotcall.core.booking.appointments import rest_of_combination
 from slotcall.core.departments import groups
-from slotcall.core.departments.records import chosen_or_first, departments
+from slotcall.core.departments.records import chosen_or_first, departments, resource_names
 from slotcall.core.messages.models import Message
 from slotcall.core.referrals import availability, links
 from slotcall.core.referrals import referrals as referrals
@@ -35,6 +37,7 @@ def waiting_list(
             "patients/waiting_list.html",
             department=shown,
             departments=departments(tx),
+            names=resource_names(tx, shown),
             referrals=sheet(tx, found, number),
         )
 
@@ -48,6 +51,7 @@ def one_referral(page: ReaderPage, referral_id: PathId) -> Response:
         return page.render(
             "patients/referral.html",
             referral=referral,
+            names=resource_names(tx, referral.department),
             call=queries.under_way(tx, referral.department_id),
             stated=availability.of(tx, referral),
             booking_rules=groups.rules_of(tx, referral.department_id),
@@ -59,24 +63,24 @@ def one_referral(page: ReaderPage, referral_id: PathId) -> Response:
         )
 
 
-@router.get("/referrals/{referral_id}/edit")
-def edit_referral(page: SchedulerPage, referral_id: PathId) -> Response:
-    with page.reading() as tx:
-        referral = tx.get(Referral, referral_id)
-        return page.render(
-            "patients/edit_referral.html",
-            patient=referral.patient,
-            referral=referral,
-            groups=[(name, name) for name in groups.names(tx, referral.department_id)],
-        )
-
-
-@router.post("/referrals/{referral_id}/edit")
-@on_refusal_show(edit_referral)
-def change_referral(page: SchedulerPage, referral_id: PathId) -> Response:
+@router.post("/referrals/{referral_id}/hold")
+@on_refusal_show(one_referral)
+def hold_referral(page: SchedulerPage, referral_id: PathId) -> Response:
+    on_hold, reason = "end" not in page.form.values, page.form.text("hold_reason") or None
+    details = validated(ReferralChange, on_hold=on_hold, hold_reason=reason)
     with page.writing() as tx:
-        referrals.change(tx, referral_id, page.form.changes(ReferralChange))
-    return page.redirect(f"/referrals/{referral_id}", "The referral is saved.")
+        referral_changes.change(tx, referral_id, details)
+    notice = "The referral is on hold." if on_hold else "The hold has ended."
+    return page.redirect(f"/referrals/{referral_id}", notice)
+
+
+@router.post("/referrals/{referral_id}/reinstate")
+@on_refusal_show(one_referral)
+def reinstate_referral(page: SchedulerPage, referral_id: PathId) -> Response:
+    with page.writing() as tx:
+        patient = referral_changes.reinstate(tx, referral_id).patient
+    notice = f"The patient is back on the waiting list.{page.untold([patient])}"
+    return page.redirect(f"/referrals/{referral_id}", notice)
 
 
 @router.post("/referrals/{referral_id}/withdraw")

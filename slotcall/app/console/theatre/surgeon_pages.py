@@ -5,11 +5,13 @@ from fastapi import APIRouter, Response
 from slotcall.app.web.callers import PathId
 from slotcall.app.web.page import OperatorPage, ReaderPage, on_refusal_show
 from slotcall.app.web.paging import PageNumber, sheet_of
+from slotcall.app.web.templating import counted
+from slotcall.common.errors import Invalid, validated
 from slotcall.common.fields import Search
 from slotcall.core.departments import surgeons
 from slotcall.core.departments.models import Surgeon
 from slotcall.core.departments.schemas import SurgeonChange, SurgeonIn
-from slotcall.features.theatre import durations
+from slotcall.features.theatre import durations, surgeon_changes, surgeries
 from slotcall.features.theatre.schemas import CaseIn
 
 router = APIRouter(prefix="/theatre")
@@ -39,8 +41,44 @@ def edit_surgeon(page: OperatorPage, surgeon_id: PathId) -> Response:
 @on_refusal_show(edit_surgeon)
 def change_surgeon(page: OperatorPage, surgeon_id: PathId) -> Response:
     with page.writing() as tx:
-        surgeons.change(tx, surgeon_id, page.form.changes(SurgeonChange))
+        surgeon_changes.change(tx, surgeon_id, page.form.changes(SurgeonChange))
     return page.redirect("/theatre/surgeons", "The surgeon is saved.")
+
+
+@router.get("/surgeons/{surgeon_id}/retire")
+def retiring_form(page: OperatorPage, surgeon_id: PathId) -> Response:
+    with page.reading() as tx:
+        surgeon = tx.get(Surgeon, surgeon_id)
+        return page.render(
+            "theatre/retire.html",
+            surgeon=surgeon,
+            others=[each for each in surgeons.every(tx) if each.active and each is not surgeon],
+            coming=surgeries.with_days(tx, surgeon_changes.to_come(tx, surgeon)),
+        )
+
+
+@router.post("/surgeons/{surgeon_id}/retire")
+@on_refusal_show(retiring_form)
+def retire_surgeon(page: OperatorPage, surgeon_id: PathId) -> Response:
+    choice = page.form.text("successor_id")
+    fate = {"displace": True} if choice == "nobody" else {"successor_id": choice or None}
+    try:
+        with page.writing() as tx:
+            details = validated(SurgeonChange, active=False, **fate)
+            _, handed_over, displaced = surgeon_changes.change(tx, surgeon_id, details)
+    except surgeon_changes.HasSurgeries:
+        raise Invalid("Choose what happens to these patients.", field="successor_id") from None
+    notice = "The surgeon is retired."
+    if handed_over or displaced:
+        notice += f" Tell {counted(len(handed_over or displaced), 'patient')} of the change."
+    return page.redirect("/theatre" if displaced else "/theatre/surgeons", notice)
+
+
+@router.post("/surgeons/{surgeon_id}/restore")
+def restore_surgeon(page: OperatorPage, surgeon_id: PathId) -> Response:
+    with page.writing() as tx:
+        surgeon_changes.change(tx, surgeon_id, SurgeonChange(active=True))
+    return page.redirect("/theatre/surgeons", "The surgeon can be given surgeries again.")
 
 
 @router.get("/history")

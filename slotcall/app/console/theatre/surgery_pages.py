@@ -8,6 +8,7 @@ from slotcall.app.web.forms import Form
 from slotcall.app.web.page import OperatorPage, on_refusal_show
 from slotcall.common.errors import validated
 from slotcall.core.departments import surgeons
+from slotcall.core.departments.records import to_choose_from
 from slotcall.core.patients import records
 from slotcall.core.patients.models import Patient
 from slotcall.core.patients.schemas import PatientIn
@@ -73,7 +74,10 @@ def change_surgery(page: OperatorPage, surgery_id: PathId) -> Response:
 @on_refusal_show(edit_surgery)
 def cancel_surgery(page: OperatorPage, surgery_id: PathId) -> Response:
     with page.writing() as tx:
+        was_displaced = tx.get(Surgery, surgery_id).displaced
         day = tx.get(TheatreDay, surgeries.cancel(tx, surgery_id).day_id)
+    if was_displaced:
+        return page.redirect("/theatre", "The surgery is off the list of those to find a date for.")
     return page.redirect(home_of(day), "The surgery is cancelled.")
 
 
@@ -108,6 +112,9 @@ def _form(
         day=day,
         surgery=surgery,
         emergency=emergency,
-        surgeons=[(each.id, f"{each.name}, {each.specialty}") for each in surgeons.every(tx)],
+        surgeons=[
+            (each.id, f"{each.name}, {each.specialty}")
+            for each in to_choose_from(surgeons.every(tx), [surgery.surgeon_id] if surgery else [])
+        ],
         procedures=list(known)[:SUGGESTED_PROCEDURES],
     )

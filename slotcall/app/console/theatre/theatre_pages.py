@@ -14,7 +14,7 @@ from slotcall.core.departments.records import chosen_or_first
 from slotcall.core.departments.schemas import zone_names
 from slotcall.core.hours.shifts import TypedShift
 from slotcall.core.jobs.waiting import wait_briefly
-from slotcall.features.theatre import days, planning
+from slotcall.features.theatre import days, planning, surgeries
 from slotcall.features.theatre.models import Room, TheatreDay
 from slotcall.features.theatre.schemas import (
     DayChange,
@@ -36,7 +36,9 @@ _LATEST_FIRST = select(TheatreDay).order_by(TheatreDay.start.desc(), TheatreDay.
 @router.get("")
 def theatre_days(page: ReaderPage, number: PageNumber = 1) -> Response:
     with page.reading() as tx:
-        return page.render("theatre/list.html", days=sheet(tx, _LATEST_FIRST, number))
+        listed = sheet(tx, _LATEST_FIRST, number)
+        displaced = surgeries.with_days(tx, tx.db.scalars(surgeries.displaced()).all())
+        return page.render("theatre/list.html", days=listed, displaced=displaced)
 
 
 @router.get("/days/new")

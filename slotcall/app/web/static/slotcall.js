@@ -28,6 +28,13 @@ for (const button of document.querySelectorAll("[data-print]")) {
   button.addEventListener("click", () => print());
 }
 
+for (const button of document.querySelectorAll("[data-tick-all]")) {
+  button.hidden = false;
+  button.addEventListener("click", () => {
+    for (const box of document.getElementsByName(button.dataset.tickAll)) box.checked = true;
+  });
+}
+
 // On a phone, a wide table becomes a list, with each heading beside its value.
 for (const table of document.querySelectorAll(".scroll:not(.grid, [data-live] *) > table")) {
   const headings = [...(table.tHead?.rows[0].cells ?? [])].map((cell) => cell.textContent);

@@ -3,19 +3,21 @@
 from datetime import timedelta
 
 from slotcall.common.errors import Invalid, Refusal, validated
+from slotcall.common.spelling import folded
 from slotcall.core.booking import appointments
-from slotcall.core.departments import records
+from slotcall.core.departments import records, visit_types
 from slotcall.core.departments.models import Department, Resource
 from slotcall.core.departments.schemas import ResourceIn
-from slotcall.core.patients.models import Patient, folded
-from slotcall.core.referrals.models import AppointmentStatus
+from slotcall.core.patients.models import Patient
+from slotcall.core.referrals.models import AppointmentStatus, Referral
 from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
 from slotcall.features.exchange import mirror
-from slotcall.features.exchange.fhir import shapes
+from slotcall.features.exchange.fhir import limits, shapes
 
 # What is referred to goes first.
 ORDER = ("Patient", "Schedule", "Slot", "Appointment")
+_WAITING = ("proposed", "pending", "waitlist")
 _ATTENDANCE = {
     "arrived": AppointmentStatus.ARRIVED,
     "checked-in": AppointmentStatus.ARRIVED,
@@ -93,7 +95,7 @@ class _Importer:
     def _patient(self, given: shapes.Patient) -> Patient:
         if given.mrn is None:
             raise Invalid("The patient has no identifier to serve as a record number.")
-        return mirror.patient(self._tx, given.mrn, **given.details)
+        return mirror.patient(self._tx, given.mrn, died=given.has_died, **given.details)
 
     def _resource(self, given: shapes.Schedule) -> Resource:
         named = {folded(each.text) for each in given.service_category}
@@ -124,12 +126,15 @@ class _Importer:
     def _appointment(self, given: shapes.Appointment) -> Json:
         tx, person = self._tx, self._patient_of(given)
         note = " ".join((given.description or "").split())[:200] or None
-        if given.status in ("proposed", "pending", "waitlist"):
+        if person.deceased and given.status in (*_WAITING, "booked"):
+            return _said("The patient has died, so nothing is booked or waited for.", "warning")
+        if given.status in _WAITING:
             department = self._department or self._calendar_of(given).department
-            referral = mirror.referral(
-                tx, person, department, given.minutes_duration or department.slot_minutes, note
-            )
-            return _said(f"The patient is on the waiting list, as referral {referral.id}.")
+            terms = limits.read(tx, given, department)
+            terms |= {"minutes": given.minutes_duration} if given.minutes_duration else {}
+            referral = mirror.referral(tx, person, department, note, terms)
+            news = f"The patient is on the waiting list, as referral {referral.id}."
+            return self._untyped(given, referral, news) or _said(news)
         present = mirror.find(tx, person, given.reference, given.start)
         if given.status in ("cancelled", "entered-in-error"):
             if present is None:
@@ -140,13 +145,22 @@ class _Importer:
         else:
             minutes = given.minutes_duration
             end = given.start + timedelta(minutes=minutes) if minutes else given.end
-            present = mirror.place(
-                tx, person, present, self._calendar_of(given), (given.start, end), note
-            )
+            resource = self._calendar_of(given)
+            terms = limits.read(tx, given, resource.department)
+            present = mirror.place(tx, person, present, resource, (given.start, end), note, terms)
             present.reference = given.reference
         if given.status in _ATTENDANCE:
             appointments.mark(tx, present.id, _ATTENDANCE[given.status])
-        return {"location": f"Appointment/{present.id}"}
+        return {"location": f"Appointment/{present.id}"} | self._untyped(given, present.referral)
+
+    def _untyped(self, given: shapes.Appointment, referral: Referral, news: str = "") -> Json:
+        """In a department that has types, a visit without one could be put anywhere."""
+        names = given.visit_type_names
+        if referral.visit_type or not (names and visit_types.of(self._tx, referral.department_id)):
+            return {}
+        return _said(
+            f"{news} No visit type is {names[0][:200]}, so it has none.".strip(), "warning"
+        )
 
     def _patient_of(self, given: shapes.Appointment) -> Patient:
         for actor in (each.actor for each in given.participant):
@@ -174,5 +188,5 @@ class _Importer:
         )
 
 
-def _said(text: str) -> Json:
-    return {"outcome": outcome("information", "informational", text)}
+def _said(text: str, severity: str = "information") -> Json:
+    return {"outcome": outcome(severity, "informational", text)}

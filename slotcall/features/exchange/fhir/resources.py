@@ -1,12 +1,14 @@
 """Our rows as FHIR resources. A Schedule is one resource's calendar."""
 
-from datetime import datetime
+from collections.abc import Mapping
 
 from slotcall.core.booking.models import Slot
-from slotcall.core.departments.models import Resource
-from slotcall.core.patients.models import Patient
-from slotcall.core.referrals.models import Appointment, AppointmentStatus
+from slotcall.core.departments.models import Resource, VisitType
+from slotcall.core.patients.models import OldNumber, Patient
+from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral, ReferralStatus
 from slotcall.core.store.db import Json
+from slotcall.core.store.service import Transaction
+from slotcall.features.exchange.fhir import limits
 
 APPOINTMENT_STATUS = {
     AppointmentStatus.BOOKED: "booked",
@@ -20,39 +22,45 @@ _RECORD_NUMBER = {
 }
 
 
-def of_patient(patient: Patient, _now: datetime) -> Json:
+def of_patient(patient: Patient, _tx: Transaction) -> Json:
     """Names are stored whole, and are not split by guesswork."""
     contacts = {"email": patient.email, "phone": patient.phone}
     telecom = [{"system": system, "value": value} for system, value in contacts.items() if value]
     language = {"coding": [{"system": "urn:ietf:bcp:47", "code": patient.language}]}
-    optional = {"telecom": telecom, "birthDate": patient.born_on}
+    optional = {
+        "telecom": telecom,
+        "birthDate": patient.born_on,
+        "deceasedBoolean": patient.deceased,
+    }
+    old = ({"use": "old"} | _identifier(each) for each in patient.old_numbers)
     return {
         "resourceType": "Patient",
         "id": str(patient.id),
-        "identifier": [_identifier(patient)],
+        "identifier": [_identifier(patient), *old],
         "name": [{"text": patient.name}],
         "communication": [{"language": language, "preferred": True}],
-    } | {name: value for name, value in optional.items() if value}
+    } | _given(optional)
 
 
-def of_schedule(resource: Resource, _now: datetime) -> Json:
+def of_schedule(resource: Resource, _tx: Transaction) -> Json:
     return {
         "resourceType": "Schedule",
         "id": str(resource.id),
-        "active": True,
+        "active": resource.active,
         "serviceCategory": [{"text": resource.department.name}],
         "actor": [{"display": resource.name}],
     }
 
 
-def of_slot(slot: Slot, now: datetime) -> Json:
+def of_slot(slot: Slot, tx: Transaction) -> Json:
     status = "free"
     if slot.appointment_id:
         status = "busy"
     elif slot.reserved:
         status = "busy-unavailable"
-    elif slot.held_until and slot.held_until > now:
+    elif slot.held_until and slot.held_until > tx.now:
         status = "busy-tentative"
+    kept_for = [limits.concept_of(tx.get(VisitType, each)) for each in slot.visit_type_ids]
     return {
         "resourceType": "Slot",
         "id": str(slot.id),
@@ -60,30 +68,68 @@ def of_slot(slot: Slot, now: datetime) -> Json:
         "status": status,
         "start": slot.start.isoformat(),
         "end": slot.end.isoformat(),
-    }
+    } | _given({"serviceType": kept_for})
 
 
-def of_appointment(appointment: Appointment, _now: datetime) -> Json:
-    referral, patient = appointment.referral, appointment.referral.patient
-    person = {
-        "reference": f"Patient/{patient.id}",
-        "identifier": _identifier(patient),
-        "display": patient.name,
+def of_appointment(appointment: Appointment, tx: Transaction) -> Json:
+    referral, period = appointment.referral, limits.period_of(appointment.referral)
+    optional = {
+        "description": referral.note,
+        "serviceType": referral.visit_type and [limits.concept_of(referral.visit_type)],
+        "requestedPeriod": period and [period],
+        "patientInstruction": referral.instructions,
     }
     return {
         "resourceType": "Appointment",
         "id": str(appointment.id),
+        "extension": limits.extensions_of(tx, referral),
         "status": APPOINTMENT_STATUS[appointment.status],
         "serviceCategory": [{"text": referral.department.name}],
         "start": appointment.start.isoformat(),
         "end": appointment.end.isoformat(),
         "minutesDuration": referral.minutes,
+        "basedOn": [{"reference": f"ServiceRequest/{referral.id}"}],
         "participant": [
             {"actor": actor, "status": "accepted"}
-            for actor in (person, {"display": appointment.resource.name})
+            for actor in (_reference(referral.patient), {"display": appointment.resource.name})
         ],
-    } | ({"description": referral.note} if referral.note else {})
+    } | _given(optional)
 
 
-def _identifier(patient: Patient) -> Json:
-    return {"type": _RECORD_NUMBER, "value": patient.mrn}
+def of_service_request(referral: Referral, tx: Transaction) -> Json:
+    optional = {
+        "code": referral.visit_type and limits.concept_of(referral.visit_type),
+        "occurrencePeriod": limits.period_of(referral),
+        "patientInstruction": referral.instructions,
+        "note": referral.note and [{"text": referral.note}],
+    }
+    present, status = referral.appointment, "on-hold" if referral.on_hold else "active"
+    if present and present.status is AppointmentStatus.COMPLETED:
+        status = "completed"
+    return {
+        "resourceType": "ServiceRequest",
+        "id": str(referral.id),
+        "extension": limits.extensions_of(tx, referral),
+        "status": "revoked" if referral.status is ReferralStatus.WITHDRAWN else status,
+        "intent": "order",
+        "category": [{"text": referral.department.name}],
+        "subject": _reference(referral.patient),
+        "authoredOn": referral.referred_on.isoformat(),
+    } | _given(optional)
+
+
+def _reference(patient: Patient) -> Json:
+    return {
+        "reference": f"Patient/{patient.id}",
+        "identifier": _identifier(patient),
+        "display": patient.name,
+    }
+
+
+def _identifier(record: Patient | OldNumber) -> Json:
+    return {"type": _RECORD_NUMBER, "value": record.mrn}
+
+
+def _given(optional: Mapping[str, object]) -> Json:
+    """FHIR allows no empty element."""
+    return {name: value for name, value in optional.items() if value}

@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 from urllib.parse import urlencode
 
 from sqlalchemy import ColumnElement, false, or_, select
-from sqlalchemy.orm import QueryableAttribute
+from sqlalchemy.orm import QueryableAttribute, selectinload
 
 from slotcall.common.errors import Invalid, NotFound
 from slotcall.core.booking.models import Slot
 from slotcall.core.booking.slots import is_free
 from slotcall.core.departments.models import Resource
-from slotcall.core.patients.models import Patient, folded
-from slotcall.core.patients.records import matching
+from slotcall.core.patients.models import Patient
+from slotcall.core.patients.records import matching, numbered
 from slotcall.core.referrals.models import Appointment, Referral
 from slotcall.core.store.db import Json, Table
 from slotcall.core.store.service import Transaction
@@ -34,7 +34,7 @@ class Parameter(NamedTuple):
 
 class Served(NamedTuple):
     table: type[Table]
-    render: Callable[[Any, datetime], Json]
+    render: Callable[[Any, Transaction], Json]
     parameters: Mapping[str, Parameter]
 
 
@@ -98,9 +98,7 @@ SERVED = {
         Patient,
         resources.of_patient,
         {
-            "identifier": Parameter(
-                "token", lambda value, _: Patient.mrn_key == folded(value.rpartition("|")[2])
-            ),
+            "identifier": Parameter("token", lambda value, _: numbered(value.rpartition("|")[2])),
             "name": Parameter("string", lambda value, _: matching(value)),
         },
     ),
@@ -113,6 +111,11 @@ SERVED = {
             "start": Parameter("date", partial(_in_period, Slot.start)),
             "status": Parameter("token", _slot_status),
         },
+    ),
+    "ServiceRequest": Served(
+        Referral,
+        resources.of_service_request,
+        {"patient": Parameter("reference", partial(_has_id, Referral.patient_id))},
     ),
     "Appointment": Served(
         Appointment,
@@ -131,7 +134,7 @@ def read(tx: Transaction, kind: str, resource_id: str) -> Json:
     row = tx.db.scalar(select(served.table).where(_has_id(served.table.id, resource_id, tx.now)))
     if row is None:
         raise NotFound(f"There is no {kind} with that id.")
-    return served.render(row, tx.now)
+    return served.render(row, tx)
 
 
 def search(tx: Transaction, kind: str, asked: Iterable[tuple[str, str]]) -> Json:
@@ -147,6 +150,8 @@ def search(tx: Transaction, kind: str, asked: Iterable[tuple[str, str]]) -> Json
                 f"{kind} cannot be searched by that {name}. It takes: {', '.join(known)}."
             )
     count = min(_number(given, "_count", USUAL_COUNT), MOST_COUNT)
+    if served.table is Patient:
+        query = query.options(selectinload(Patient.old_numbers))
     part = query.where(served.table.id > _number(given, "_after", 0)).order_by(served.table.id)
     rows, url = tx.db.scalars(part.limit(count + 1)).all(), f"{_base(tx)}/{kind}"
     links = [{"relation": "self", "url": f"{url}?{urlencode(given)}"}]
@@ -156,7 +161,7 @@ def search(tx: Transaction, kind: str, asked: Iterable[tuple[str, str]]) -> Json
     entries = [
         {
             "fullUrl": f"{url}/{row.id}",
-            "resource": served.render(row, tx.now),
+            "resource": served.render(row, tx),
             "search": {"mode": "match"},
         }
         for row in rows[:count]

@@ -27,6 +27,7 @@ class Concept(Shape):
 
 class Identifier(Shape):
     type: Concept = Concept()
+    use: str = ""
     system: str = ""
     value: Line | None = None
 
@@ -60,10 +61,19 @@ class Patient(Shape):
     telecom: list[Contact] = []
     communication: list[Communication] = []
     birth_date: str = ""
+    deceased_boolean: bool = False
+    deceased_date_time: str = ""
+
+    @property
+    def has_died(self) -> bool:
+        return self.deceased_boolean or bool(self.deceased_date_time)
 
     @property
     def mrn(self) -> str | None:
-        ranked = sorted(self.identifier, key=lambda each: Coding(code="MR") not in each.type.coding)
+        ranked = sorted(
+            self.identifier,
+            key=lambda each: (each.use == "old", Coding(code="MR") not in each.type.coding),
+        )
         return next(filter(None, (each.value for each in ranked)), None)
 
     @property
@@ -105,6 +115,17 @@ class Participant(Shape):
     actor: Reference = Reference()
 
 
+class Period(Shape):
+    start: str = ""
+    end: str = ""
+
+
+class Extension(Shape):
+    url: str = ""
+    value_boolean: bool | None = None
+    value_string: str = ""
+
+
 class Appointment(Shape):
     id: Line | None = None
     identifier: list[Identifier] = []
@@ -126,6 +147,14 @@ class Appointment(Shape):
     minutes_duration: Minutes | None = None
     slot: list[Reference] = []
     participant: list[Participant] = []
+    service_type: list[Concept] = []
+    requested_period: list[Period] = []
+    extension: list[Extension] = []
+
+    @property
+    def visit_type_names(self) -> list[str]:
+        codes = [coding.code for each in self.service_type for coding in each.coding]
+        return list(filter(None, [*codes, *(each.text for each in self.service_type)]))
 
     @property
     def reference(self) -> str | None:

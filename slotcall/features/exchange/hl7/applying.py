@@ -6,15 +6,17 @@ from hashlib import sha256
 from sqlalchemy import select
 
 from slotcall.common.errors import Conflict, Invalid, Refusal
+from slotcall.common.spelling import folded
 from slotcall.core.audit import log
 from slotcall.core.booking import appointments
 from slotcall.core.departments.models import Department
-from slotcall.core.patients.models import Patient, folded
+from slotcall.core.patients.models import Patient
 from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral
 from slotcall.core.store.service import Transaction
 from slotcall.features.exchange import mirror
 from slotcall.features.exchange.hl7.reading import Rejected, Siu, decoded
 from slotcall.features.exchange.models import Inbound, InboundStatus
+from slotcall.features.lifecycle import deaths
 
 PLACING, CANCELLING, NO_SHOW = ("S12", "S13", "S14"), ("S15", "S17"), "S26"
 _ATTENDANCE = {
@@ -79,9 +81,11 @@ def _unapplied(tx: Transaction, inbound_id: int) -> Inbound:
 def _attempt(tx: Transaction, inbound: Inbound) -> str:
     tx.db.flush()
     try:
+        message = Siu(inbound.body)
+        _require_acceptable(tx, message)
+        if message.has_died and (person := mirror.known_patient(tx, message.mrn)):
+            deaths.record(tx, person.id)  # This holds even if the rest cannot be applied.
         with tx.db.begin_nested():
-            message = Siu(inbound.body)
-            _require_acceptable(tx, message)
             appointment = _apply(tx, message, inbound.department_id)
             _require_latest(tx, inbound, appointment)
     except Refusal as refusal:
@@ -137,7 +141,7 @@ def _apply(tx: Transaction, message: Siu, department_id: int | None) -> Appointm
 
 
 def _place(tx: Transaction, message: Siu, department_id: int | None) -> Appointment:
-    person = mirror.patient(tx, message.mrn, **message.details)
+    person = mirror.patient(tx, message.mrn, died=message.has_died, **message.details)
     present = mirror.find(tx, person, message.reference, None)
     if present and not message.resource_names:
         resource = present.resource
@@ -147,7 +151,8 @@ def _place(tx: Transaction, message: Siu, department_id: int | None) -> Appointm
         present = present or mirror.find(tx, person, message.reference, span[0])
         if present is None and message.event != "S12":
             _require_no_rival(tx, person, resource.department)
-        present = mirror.place(tx, person, present, resource, span, message.note)
+        terms = mirror.typed(tx, resource.department, message.visit_type_names)
+        present = mirror.place(tx, person, present, resource, span, message.note, terms)
         present.reference = message.reference
     elif present is None or message.event != "S14":
         raise Invalid("It has no start in TQ1-7, SCH-11 or AIS-4.")

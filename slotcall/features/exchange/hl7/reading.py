@@ -105,6 +105,15 @@ class Siu:
     def note(self) -> str | None:
         return self.get("AIS", 3, 2) or self.get("SCH", 7, 2) or None
 
+    @property
+    def visit_type_names(self) -> list[str]:
+        fields = ("AIS", 3), ("SCH", 7), ("SCH", 8)
+        return [self.get(*field, part) for field in fields for part in (1, 2)]
+
+    @property
+    def has_died(self) -> bool:
+        return self.get("PID", 30).upper() == "Y" or self.get("PID", 29)[:4].isdigit()
+
     def span(self, zone: ZoneInfo) -> tuple[datetime, datetime | None] | None:
         """From the first of TQ1, SCH-11 and AIS that has a start. An end outranks a duration."""
         sources = {

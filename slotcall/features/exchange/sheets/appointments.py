@@ -12,29 +12,28 @@ from sqlalchemy import select
 from slotcall.common.clock import as_exported, in_brief
 from slotcall.common.errors import Invalid
 from slotcall.common.fields import MINUTES_PER_DAY, slots_needed
-from slotcall.core.booking import letters
+from slotcall.core.booking import claims, letters
 from slotcall.core.booking.models import Slot
 from slotcall.core.departments.models import Block, Department, Resource
 from slotcall.core.patients.models import Patient
 from slotcall.core.referrals import availability
 from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral, ReferralStatus
-from slotcall.core.store.db import Json
+from slotcall.core.store.db import Json, in_parts
 from slotcall.core.store.service import Transaction
-from slotcall.features.exchange.sheets import cells, columns
+from slotcall.features.exchange.sheets import cells, columns, referral_rows
 from slotcall.features.exchange.sheets.columns import Column
 from slotcall.features.exchange.sheets.importer import (
     UNCHANGED,
     Importer,
     Outcome,
-    in_parts,
     insert_all,
     span_of,
     update_all,
 )
-from slotcall.features.exchange.sheets.people import EXAMPLE, STORED, People, Person, exported
+from slotcall.features.exchange.sheets.people import EXAMPLE, STORED, People, Person
+from slotcall.features.exchange.sheets.referral_rows import ReferralRows, could_be, note_key
 from slotcall.features.exchange.sheets.slots import Calendar, Place
 from slotcall.features.exchange.sheets.table import Row
-from slotcall.features.exchange.sheets.waiting_list import new_referral, note_key
 
 _STANDS = cells.one_of({True: "booked,scheduled,confirmed,planned", False: "cancelled,canceled"})
 
@@ -45,6 +44,11 @@ class _Booking(NamedTuple):
     """With an `id` if it is on the waiting list."""
     block: Block
     places: list[Place]
+
+    @property
+    def is_limited(self) -> bool:
+        own = (self.referral[name] != usual for name, usual in referral_rows.LIMITS.items())
+        return any(own) or any(place.is_special for place in self.places)
 
 
 class Appointments(Importer):
@@ -61,35 +65,41 @@ class Appointments(Importer):
         columns.PRIORITY,
         columns.NOTE,
         Column("stands", "Status", "appointment status", _STANDS).unexported(),
+        *columns.LIMITS,
+        columns.DECEASED.unexported(),
     )
-    example = (*EXAMPLE, "Imaging", "MRI 1", "2031-03-04 09:00", "30", "routine", "Knee")
+    example = (
+        *EXAMPLE,
+        "Imaging",
+        "MRI 1",
+        "2031-03-04 09:00",
+        "30",
+        "routine",
+        "Knee",
+        "",
+        "",
+        "",
+        "no",
+        "",
+        "yes",
+    )
 
     def load(self) -> None:
-        tx, self._people = self.tx, People(self.tx, self.rows)
+        tx, self._people, self._rows = self.tx, People(self), ReferralRows(self)
         self._calendar, self._new = Calendar(tx), list[_Booking]()
-        self._busy: dict[Person, list[Block]] = defaultdict(list)
+        self._busy: dict[Person, dict[Block, Json]] = defaultdict(dict)
         self._waiting: dict[tuple[Person, int], list[Json]] = defaultdict(list)
-        booked = select(
-            Referral.patient_id, Appointment.resource_id, Appointment.start, Appointment.end
-        ).join(Referral.appointments)
-        booked = booked.where(
+        ids = Referral.id, Referral.patient_id, Referral.department_id
+        own = select(*ids, Referral.status, *referral_rows.STORED).order_by(Referral.id)
+        booked = own.add_columns(Appointment.resource_id, Appointment.start, Appointment.end)
+        booked = booked.join(Referral.appointments).where(
             Appointment.status != AppointmentStatus.CANCELLED,
             Appointment.end > tx.now - timedelta(days=366),
         )
-        waiting = select(
-            Referral.id,
-            Referral.patient_id,
-            Referral.department_id,
-            Referral.minutes,
-            Referral.note,
-        )
-        waiting = waiting.where(Referral.status == ReferralStatus.WAITING).order_by(Referral.id)
-        stored = self._people.stored
-        for part in in_parts(sorted(stored)):
-            if not self.options.preview:
-                tx.lock(Patient, part)
+        waiting, stored = own.where(Referral.status == ReferralStatus.WAITING), self._people.stored
+        for part in in_parts(stored):
             for visit in tx.db.execute(booked.where(Referral.patient_id.in_(part))):
-                self._busy[stored[visit.patient_id]].append(Block._make(visit[1:]))
+                self._busy[stored[visit.patient_id]][Block._make(visit[-3:])] = visit._asdict()
             for each in tx.db.execute(waiting.where(Referral.patient_id.in_(part))):
                 self._waiting[stored[each.patient_id], each.department_id].append(each._asdict())
 
@@ -99,25 +109,25 @@ class Appointments(Importer):
         person, resource = self._people.find(row), self._calendar.resource_of(row, self)
         department = resource.department
         start, end = span_of(row, department.zone)
-        if any(
-            (each.resource_id, each.start) == (resource.id, start)
-            for each in self._busy.get(person, [])
-        ):
-            told = self._people.keep(person, row)
-            return Outcome("updated", f"Change {person}: {', '.join(told)}") if told else UNCHANGED
+        if passed_over := self._people.passed_over(person, row):
+            return passed_over
+        given = self._rows.given(row, department)
+        for there, stored in self._busy.get(person, {}).items():
+            if (there.resource_id, there.start) == (resource.id, start):
+                return self._take_again(person, row, stored, given, department)
         waiting = self._waiting.get((person, department.id), [])
         match = next(
             (
                 each
                 for each in waiting
-                if "note" not in row or note_key(each["note"]) in ("", note_key(row["note"]))
+                if could_be(each, given)
+                and ("note" not in row or note_key(each["note"]) in ("", note_key(row["note"])))
             ),
             None,
         )
-        given = {name: row[name] for name in ("priority", "minutes", "note") if name in row}
         if end and "minutes" not in row:
             given["minutes"] = -((start - end) // timedelta(minutes=1))
-        referral = (match or new_referral(department, department.today(self.tx.now), {})) | given
+        referral = self._rows.merged(match, given, department)
         if referral["minutes"] > MINUTES_PER_DAY:
             raise Invalid("It lasts over a day.")
         size = slots_needed(referral["minutes"], department.slot_minutes)
@@ -134,9 +144,12 @@ class Appointments(Importer):
         self._calendar.keep(resource, places)
         for place in places:
             place.free = False
-        self._busy[person].append(block)
+        self._busy[person][block] = {}
         if match:
             waiting.remove(match)
+            self._rows.change(
+                match, match | {name: referral[name] for name in referral_rows.LIMITS}
+            )
         self._new.append(_Booking(person, referral, block, places))
         return Outcome(
             "added",
@@ -145,14 +158,21 @@ class Appointments(Importer):
 
     def write(self) -> None:
         self._people.write()
+        self._rows.write()
+        needed = (each.block for each in self._new if any(place.gives_way for place in each.places))
+        to_settle = [each.referral_id for each in claims.give_way(self.tx, needed)]
+        self.tx.db.flush()
         for part in in_parts(self._new):
-            ids = self._write_appointments(part, self._write_referrals(part))
+            referral_ids = self._write_referrals(part)
+            ids = self._write_appointments(part, referral_ids)
+            to_settle += (n for n, each in zip(referral_ids, part, strict=True) if each.is_limited)
             if self.options.send_messages:
                 for each in self.tx.db.scalars(
                     select(Appointment).where(Appointment.id.in_(ids))
                 ).all():
                     letters.send_placed(self.tx, each, None)
                 self.tx.db.flush()
+        self._rows.settle(to_settle)
 
     @staticmethod
     def export(tx: Transaction, department_id: int | None) -> Iterable[Json]:
@@ -163,9 +183,7 @@ class Appointments(Importer):
                 *names,
                 Department.timezone,
                 Appointment.start,
-                Referral.minutes,
-                Referral.priority,
-                Referral.note,
+                *referral_rows.STORED,
             )
             .select_from(Appointment)
             .join(Referral)
@@ -175,8 +193,19 @@ class Appointments(Importer):
             .where(Appointment.status == AppointmentStatus.BOOKED, Appointment.start >= tx.now)
             .where(Department.id == (department_id or Department.id))
         )
-        for each in tx.db.execute(coming.order_by(Appointment.start, Appointment.id)):
-            yield exported(each) | {"start": as_exported(each.start, ZoneInfo(each.timezone))}
+        found = tx.db.execute(coming.order_by(Appointment.start, Appointment.id))
+        for each in referral_rows.export(tx, found):
+            yield each | {"start": as_exported(each["start"], ZoneInfo(each["timezone"]))}
+
+    def _take_again(
+        self, person: Person, row: Row, stored: Json, given: Json, department: Department
+    ) -> Outcome:
+        """`stored` is empty if an earlier row of this file booked it."""
+        referral = stored and self._rows.merged(stored, given, department)
+        told = self._people.keep(person, row) + (
+            self._rows.change(stored, referral) if stored else []
+        )
+        return Outcome("updated", f"Change {person}: {', '.join(told)}") if told else UNCHANGED
 
     def _write_referrals(self, part: list[_Booking]) -> list[int]:
         booked: Json = {"status": ReferralStatus.BOOKED, "displaced_at": None}

@@ -3,14 +3,15 @@
 import re
 import unicodedata
 from collections.abc import Callable, Mapping
-from datetime import datetime, time, timedelta
+from datetime import date, datetime, time, timedelta
 from functools import lru_cache
 from typing import TypeVar
 
 from slotcall.common.addresses import mailable
 from slotcall.common.fields import MINUTES_PER_DAY
 from slotcall.common.language import Language
-from slotcall.core.patients.models import Channel, folded
+from slotcall.common.spelling import folded
+from slotcall.core.patients.models import Channel
 from slotcall.features.exchange.sheets.reading import Cell
 
 Value = TypeVar("Value")
@@ -96,13 +97,18 @@ def minutes(cell: Cell) -> int:
     return _whole(length(cell), 1, MINUTES_PER_DAY)
 
 
-def priority(cell: Cell) -> int:
-    named = _PRIORITIES.get(folded(str(cell)))
-    if named is None and not str(cell)[0].isdigit():
-        raise ValueError(
-            f"{cell} is not routine, soon, urgent or a number, where higher is more urgent"
-        )
-    return named or _whole(number(cell), 1, 100)
+def priority(cell: Cell) -> int | str:
+    """A number, or else a name that the row's department must know."""
+    if isinstance(cell, str) and not re.fullmatch(r"[-+]?[\d.,]+", cell):
+        return text(cell)
+    return _whole(number(cell), 1, 100)
+
+
+def has_died(cell: Cell) -> bool:
+    """Yes or no, or any date of death."""
+    if isinstance(cell, date) or sum(map(str.isdigit, text(cell))) >= 4:
+        return True
+    return yes_or_no(cell)
 
 
 def one_of(meanings: Mapping[Value, str]) -> Callable[[Cell], Value]:
@@ -129,7 +135,7 @@ language = one_of(
         Language.SPANISH: "es,spanish,espanol,espagnol",
     }
 )
-_PRIORITIES = {
+PRIORITY_WORDS = {
     word: rank
     for rank, words in enumerate(
         (

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from functools import cache
 from typing import NamedTuple
 
-from slotcall.core.patients.models import folded
+from slotcall.common.spelling import folded
 from slotcall.features.exchange.sheets import cells
 from slotcall.features.exchange.sheets.reading import Cell
 
@@ -68,6 +68,24 @@ PATIENT = (
     ),
     Column("language", "Language", "preferred language,langue,idioma", cells.language),
     Column("channel", "Messages by", "channel,contact method,preferred contact", cells.channel),
+)
+DECEASED = Column(
+    "deceased",
+    "Deceased",
+    "dead,died,date of death,died on,death date,date de deces,fecha de defuncion",
+    cells.has_died,
+)
+LIMITS = (
+    Column(
+        "visit_type",
+        "Visit type",
+        "appointment type,appt type,exam type,exam code,type de visite,tipo de visita",
+    ),
+    Column("only_on", "Only on", "only with,named clinician,named resource,allowed resources"),
+    Column("not_before", "Not before", "first day,earliest date,earliest day,pas avant", None),
+    Column("on_hold", "On hold", "hold,held", cells.yes_or_no),
+    Column("hold_reason", "Reason for hold", "hold reason"),
+    Column("movable", "Movable", "may be moved,moveable", cells.yes_or_no),
 )
 DEPARTMENT = Column("department", "Department", "dept,service,servicio")
 RESOURCE = Column(

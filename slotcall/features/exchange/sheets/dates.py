@@ -13,7 +13,7 @@ from slotcall.common.clock import from_local
 from slotcall.common.errors import Invalid
 from slotcall.common.fields import FIRST_BIRTH_YEAR, in_known_years
 from slotcall.common.language import Language
-from slotcall.core.patients.models import folded
+from slotcall.common.spelling import folded
 from slotcall.features.exchange.sheets.options import DateOrder
 from slotcall.features.exchange.sheets.reading import Cell
 

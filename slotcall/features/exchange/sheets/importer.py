@@ -1,26 +1,23 @@
 """What every kind of import has in common."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date, datetime, time, timedelta
-from typing import Any, ClassVar, Literal, NamedTuple, TypeVar
+from typing import Any, ClassVar, Literal, NamedTuple
 from zoneinfo import ZoneInfo
 
 from sqlalchemy import ARRAY, bindparam, func, insert, select, update
 
 from slotcall.common.errors import Invalid
+from slotcall.common.spelling import folded
 from slotcall.core.departments.models import Department
 from slotcall.core.departments.records import departments
-from slotcall.core.patients.models import folded
-from slotcall.core.store.db import Json, Table
+from slotcall.core.store.db import Json, Table, in_parts
 from slotcall.core.store.service import Transaction
 from slotcall.features.exchange.sheets.columns import Column
 from slotcall.features.exchange.sheets.options import Options
 from slotcall.features.exchange.sheets.table import Row
 
-Item = TypeVar("Item")
-
-AT_ONCE = 5000
 LONGEST_OVERNIGHT = timedelta(hours=16)
 
 
@@ -46,6 +43,8 @@ class Importer(ABC):
         self._departments = {folded(each.name): each for each in departments(tx)}
         only = next(iter(self._departments.values())) if len(self._departments) == 1 else None
         self._default = tx.get(Department, options.department_id) if options.department_id else only
+        self.notes: list[str] = []
+        """For the report, about the whole file."""
         self.load()
 
     @abstractmethod
@@ -94,12 +93,6 @@ def span_of(row: Row, zone: ZoneInfo) -> tuple[datetime, datetime | None]:
     if end <= start:
         raise Invalid("The end is not after the start.")
     return start, end
-
-
-def in_parts(items: Iterable[Item]) -> Iterator[list[Item]]:
-    """Databases limit a query's parameters."""
-    listed = list(items)
-    return (listed[first : first + AT_ONCE] for first in range(0, len(listed), AT_ONCE))
 
 
 def insert_all(tx: Transaction, table: type[Table], rows: Iterable[Json]) -> list[int]:

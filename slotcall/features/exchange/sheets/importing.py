@@ -73,6 +73,8 @@ def finish(tx: Transaction, file: Read, upload_id: int = 0) -> Report:
     importer = IMPORTERS[file.kind](tx, rows, options)
     for number, row in file.rows:
         _take(importer, report, number, row)
+    report.notes += importer.notes
+    importer.notes.clear()
     if options.preview:
         return report
     if report.bad and not options.skip_bad_rows:
@@ -87,6 +89,7 @@ def finish(tx: Transaction, file: Read, upload_id: int = 0) -> Report:
             "Someone changed the same records meanwhile. Import the file again."
         ) from None
     report.applied = True
+    report.notes += importer.notes
     if report.added or report.updated:
         counts = report.model_dump(include={"added", "updated", "bad"})
         log.record(tx, "upload.imported", upload_id, kind=file.kind, **counts)

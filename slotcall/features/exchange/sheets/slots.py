@@ -4,17 +4,19 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
-from sqlalchemy import select
+from sqlalchemy import func, select
 
 from slotcall.common.clock import as_exported, in_brief
 from slotcall.common.errors import Invalid
+from slotcall.common.spelling import folded
 from slotcall.core.booking import vacancies
 from slotcall.core.booking.blocks import cut, merge
 from slotcall.core.booking.models import Cause, Slot
 from slotcall.core.booking.slots import LONGEST_SLOT, MOST_SLOTS_AT_ONCE, OutOfLine, is_free
 from slotcall.core.departments import closed
 from slotcall.core.departments.models import Block, Resource
-from slotcall.core.patients.models import folded
+from slotcall.core.departments.records import require_active
+from slotcall.core.referrals.models import Appointment
 from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
 from slotcall.features.exchange.sheets import columns
@@ -36,6 +38,10 @@ class Place:
     block: Block
     id: int | None = None
     free: bool = True
+    gives_way: bool = False
+    """It is only being kept free after another visit."""
+    is_special: bool = False
+    """It is kept for some types, or is out of hours."""
 
 
 class Calendar:
@@ -59,7 +65,9 @@ class Calendar:
         key = name, _ = folded(row.get("resource", "")), chosen
         if key not in self._named:
             own = (each for each in self._resources if chosen in (None, each.department_id))
-            self._named[key] = [each for each in own if name in ("", folded(each.name))]
+            self._named[key] = [
+                each for each in own if (folded(each.name) == name if name else each.active)
+            ]
         if len(found := self._named[key]) == 1:
             return found[0]
         if not name:
@@ -71,6 +79,7 @@ class Calendar:
     def places(self, resource: Resource, start: datetime, end: datetime) -> list[Place]:
         """The slots that a span would have. A new one has no id, and counts only after `keep`."""
         department, now = resource.department, self._tx.now
+        require_active(resource, "resource")
         if not now <= start <= now + _FURTHEST:
             trouble = "in the past" if start < now else "over five years away"
             raise Invalid(f"{in_brief(start, department.zone)} is {trouble}.")
@@ -97,13 +106,16 @@ class Calendar:
 
     def _place(self, resource: Resource, block: Block) -> Place:
         if resource.id not in self._places:
-            stored = select(Slot.start, Slot.end, Slot.id, is_free(self._tx.now, inpatient=True))
-            stored = stored.where(
+            gives_way = func.coalesce(Slot.start >= Appointment.end, False)
+            free = is_free(self._tx.now, inpatient=True) | gives_way
+            special = Slot.extra | Slot.visit_type_ids.is_not(None)
+            stored = select(Slot.start, Slot.end, Slot.id, free, gives_way, special)
+            stored = stored.outerjoin(Appointment).where(
                 Slot.resource_id == resource.id, Slot.start > self._tx.now - LONGEST_SLOT
             )
             places = (
-                Place(Block(resource.id, start, end), slot_id, free)
-                for start, end, slot_id, free in self._tx.db.execute(stored)
+                Place(Block(resource.id, start, end), slot_id, *map(bool, flags))
+                for start, end, slot_id, *flags in self._tx.db.execute(stored)
             )
             self._places[resource.id] = {_period(each.block): each for each in places}
         own, period = self._places[resource.id], _period(block)
@@ -162,7 +174,9 @@ class Slots(Importer):
         )
         for resource in tx.db.scalars(own.order_by(Resource.id)).all():
             coming = select(Slot.resource_id, Slot.start, Slot.end)
-            coming = coming.where(Slot.resource_id == resource.id, Slot.start >= tx.now)
+            coming = coming.where(
+                Slot.resource_id == resource.id, Slot.start >= tx.now, ~Slot.extra
+            )
             for _, start, end in merge(map(Block._make, tx.db.execute(coming))):
                 zone = resource.department.zone
                 names = {"department": resource.department.name, "resource": resource.name}

@@ -10,11 +10,12 @@ from sqlalchemy import Select, select
 from slotcall.common.clock import long_date
 from slotcall.common.errors import Invalid, validated
 from slotcall.common.fields import MINUTES_PER_DAY
+from slotcall.common.spelling import folded
 from slotcall.core.departments import surgeons
 from slotcall.core.departments.closed import require_open_for
 from slotcall.core.departments.models import Surgeon, SurgeonClass
+from slotcall.core.departments.records import require_active
 from slotcall.core.hours.shifts import TypedShift
-from slotcall.core.patients.models import folded
 from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
 from slotcall.engines.theatre import History
@@ -62,6 +63,7 @@ class TheatreLists(Importer):
         Column(
             "room", "Room", "theatre,theater,or,or suite,operating room,salle,quirofano"
         ).unexported(),
+        columns.DECEASED.unexported(),
     )
     example = (
         "2031-03-04",
@@ -75,7 +77,7 @@ class TheatreLists(Importer):
     )
 
     def load(self) -> None:
-        self._people = People(self.tx, self.rows)
+        self._people = People(self)
         self._surgeons = {folded(each.name): each for each in surgeons.every(self.tx)}
         self._latest = self.tx.db.scalar(
             select(TheatreDay).order_by(TheatreDay.start.desc()).limit(1)
@@ -96,6 +98,8 @@ class TheatreLists(Importer):
 
     def take(self, row: Row) -> Outcome:
         person, when = self._people.find(row), day_of(row, "date") or date.min
+        if passed_over := self._people.passed_over(person, row):
+            return passed_over
         suite = row.get("suite") or (self._latest or DaySettings()).name
         own = self._lists.get((when, folded(suite))) or _List(self._new_day(when, suite))
         surgery = folded(person.mrn), folded(row["procedure"])
@@ -108,7 +112,9 @@ class TheatreLists(Importer):
             name=row["surgeon"],
             specialty=row.get("specialty", "General"),
             surgeon_class=SurgeonClass.MIDDLE,
+            active=True,
         )
+        require_active(surgeon, "surgeon")
         details = self._duration(row, surgeon) | {"procedure": row["procedure"]}
         self._people.keep(person, row)
         self._surgeons[folded(surgeon.name)], self._lists[when, folded(suite)], own.rooms = (

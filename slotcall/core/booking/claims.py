@@ -1,0 +1,126 @@
+"""Which slots an appointment holds. The caller has locked the department."""
+
+from collections.abc import Iterable
+from datetime import datetime
+
+from sqlalchemy import ColumnElement, delete, insert, select, update
+
+from slotcall.common.clock import in_brief
+from slotcall.core.booking import timetable, vacancies
+from slotcall.core.booking.blocks import merge, missing_slots
+from slotcall.core.booking.models import Cause, Slot
+from slotcall.core.booking.slots import NoSlotsThere, SlotTaken, is_free, overlapping
+from slotcall.core.departments import closed
+from slotcall.core.departments.models import Block
+from slotcall.core.referrals.models import Appointment
+from slotcall.core.store.service import Transaction
+
+_PLACE = Slot.resource_id, Slot.start, Slot.end
+
+
+def set_times(appointment: Appointment, start: datetime, kept_until: datetime) -> None:
+    appointment.start, appointment.end = start, start + appointment.referral.length
+    appointment.kept_until = kept_until if kept_until > appointment.end else None
+
+
+def claim(tx: Transaction, appointment: Appointment) -> list[tuple[bool, list[int]]]:
+    """Take its slots by a conditional update, which holds even if a lock was forgotten.
+
+    Return each one's `extra` and `visit_type_ids`.
+    """
+    block = appointment.block
+    taking = update(Slot).where(_usable_by(tx, appointment, block))
+    taking = taking.values(appointment_id=appointment.id, held_for=None, held_until=None)
+    claimed = tx.db.connection().execute(taking.returning(Slot.extra, Slot.visit_type_ids)).all()
+    # Slots are equally long and never overlap, so this many of them leave no gap.
+    if len(claimed) * appointment.referral.department.slot != block.end - block.start:
+        _refuse(tx, appointment)
+    return [(extra, kept_for) for extra, kept_for in claimed]
+
+
+def release(tx: Transaction, which: ColumnElement[bool]) -> None:
+    """Free these slots. Extra ones go, so that only the resource's own hours are on offer."""
+    going = delete(Slot).where(which, Slot.extra).returning(*_PLACE, Slot.generated)
+    gone = tx.db.execute(going).all()
+    tx.db.execute(update(Slot).where(which).values(appointment_id=None))
+    timetable.refill(tx, (Block._make(slot[:3]) for slot in gone if slot.generated))
+
+
+def make_time(tx: Transaction, appointment: Appointment) -> None:
+    """Add extra slots where it has none. A holiday is no obstacle, but a closure is."""
+    block, department = appointment.block, appointment.referral.department
+    closures = (each for each in closed.during(tx, department, block.start, block.end) if each.id)
+    if shut := closed.first_on(closures, block):
+        raise closed.ClosedThen(department, shut, block.start)
+    if missing := missing_slots(tx, appointment.resource, block.start, block.end):
+        tx.db.execute(insert(Slot).values(extra=True), [each._asdict() for each in missing])
+
+
+def resize(tx: Transaction, appointment: Appointment) -> bool:
+    """Give it its referral's length, and as much of the time afterwards as is free.
+
+    If the visit itself does not fit, nothing changes and this returns False.
+    """
+    referral, before = appointment.referral, appointment.block
+    whole = before._replace(end=before.start + referral.footprint)
+    usable = tx.db.execute(select(*_PLACE).where(_usable_by(tx, appointment, whole)))
+    runs = merge(map(Block._make, usable))
+    if not (runs and runs[0].covers(whole._replace(end=whole.start + referral.length))):
+        return False
+    set_times(appointment, whole.start, runs[0].end)
+    if runs[0].end > before.end:
+        claim(tx, appointment)
+    elif runs[0].end < before.end:
+        release(tx, (Slot.appointment_id == appointment.id) & (Slot.start >= runs[0].end))
+        freed = before._replace(start=runs[0].end)
+        vacancies.record(tx, referral.department_id, freed, Cause.RELEASED)
+    return True
+
+
+def give_way(tx: Transaction, blocks: Iterable[Block]) -> list[Appointment]:
+    """Cut short the time that is kept free after other visits, where these need it."""
+    cut_short = []
+    for block in blocks:
+        kept = select(Appointment, Slot.start).join(Slot, Slot.appointment_id == Appointment.id)
+        kept = kept.where(overlapping(*block), Slot.start >= Appointment.end).order_by(Slot.start)
+        if found := tx.db.execute(kept.limit(1)).first():
+            appointment, start = found
+            own = update(Slot).where(Slot.appointment_id == appointment.id, Slot.start >= start)
+            tx.db.execute(own.where(overlapping(*block)).values(appointment_id=None))
+            release(tx, (Slot.appointment_id == appointment.id) & (Slot.start >= start))
+            appointment.kept_until = start if start > appointment.end else None
+            cut_short.append(appointment)
+    return cut_short
+
+
+def _usable_by(tx: Transaction, appointment: Appointment, block: Block) -> ColumnElement[bool]:
+    referral = appointment.referral
+    inside = overlapping(*block) & (Slot.start >= block.start) & (Slot.end <= block.end)
+    free = is_free(tx.now, referral.patient_id, inpatient=referral.inpatient)
+    return inside & (free | (Slot.appointment_id == appointment.id))
+
+
+def _refuse(tx: Transaction, appointment: Appointment) -> None:
+    referral, block = appointment.referral, appointment.block
+    department, touched = referral.department, select(Slot.id).where(overlapping(*block))
+    where = f"{appointment.resource.name} at {in_brief(block.start, department.zone)}"
+    after = f", with {referral.after_minutes} minutes kept free after it," * bool(
+        referral.after_minutes
+    )
+    if tx.db.scalar(touched.where(Slot.appointment_id != appointment.id)):
+        raise SlotTaken(
+            f"That time on {where}{after} is already booked. Choose another.", field="start"
+        )
+    closed.require_open(tx, department, block.start, block.end, block.resource_id)
+    if not referral.inpatient and tx.db.scalar(touched.where(Slot.reserved)):
+        raise SlotTaken(f"That time on {where} is reserved for inpatients.", field="start")
+    if tx.db.scalar(touched.where(Slot.held_until > tx.now)):
+        raise SlotTaken(
+            f"That time on {where} is held for a few minutes, while another patient chooses.",
+            field="start",
+        )
+    minutes = referral.size * department.slot_minutes
+    raise NoSlotsThere(
+        f"The visit{after} needs {minutes} minutes of adjacent slots, and none begin on {where}.",
+        field="start",
+    )

@@ -1,0 +1,110 @@
+"""Booked visits that break a rule, because of a later edit or because the master booked them.
+
+None is cancelled for that. Each is listed until staff move it, cancel it or choose to keep it.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+
+from sqlalchemy import ColumnElement, Select, or_, select
+
+from slotcall.common.errors import Conflict
+from slotcall.core.audit import log
+from slotcall.core.booking import eligibility
+from slotcall.core.booking.models import Slot
+from slotcall.core.departments.models import Resource, VisitType
+from slotcall.core.referrals import referrals
+from slotcall.core.referrals.models import Appointment, Referral, ReferralStatus, Rule
+from slotcall.core.store.db import in_parts
+from slotcall.core.store.service import Transaction
+
+Held = Sequence[tuple[bool, list[int]]]
+"""The `extra` and `visit_type_ids` of an appointment's slots."""
+
+
+class NothingToKeep(Conflict):
+    pass
+
+
+def is_listed(now: datetime) -> ColumnElement[bool]:
+    return Appointment.conflicts.is_not(None) & Appointment.is_expected(now)
+
+
+def listed(tx: Transaction, department_id: int) -> Select[Appointment]:
+    own = select(Appointment).join(Resource).where(Resource.department_id == department_id)
+    return own.where(is_listed(tx.now)).order_by(Appointment.start, Appointment.id)
+
+
+def broken_by(appointment: Appointment, held: Held, now: datetime) -> list[Rule]:
+    referral, block = appointment.referral, appointment.block
+    on_slots = {
+        Rule.OUT_OF_HOURS: any(extra for extra, _ in held),
+        Rule.KEPT_FOR_OTHERS: not all(
+            eligibility.admits(kept_for, referral.visit_type_id) for _, kept_for in held
+        ),
+        Rule.NO_TIME_AFTER: block.end - block.start < referral.footprint,
+    }
+    own = eligibility.refusals(referral, appointment.resource, appointment.start, now)
+    return [*own, *(rule for rule, is_broken in on_slots.items() if is_broken)]
+
+
+def found(tx: Transaction, *which: ColumnElement[bool]) -> dict[Appointment, list[Rule]]:
+    """What each of these appointments breaks, as things stand. Those that are over are left out."""
+    chosen = select(Appointment).join(Referral).where(Appointment.is_expected(tx.now), *which)
+    appointments = tx.db.scalars(chosen.order_by(Appointment.start, Appointment.id)).all()
+    special = select(Slot.appointment_id, Slot.extra, Slot.visit_type_ids)
+    special = special.where(Slot.extra | Slot.visit_type_ids.is_not(None))
+    held: dict[int | None, list[tuple[bool, list[int]]]] = defaultdict(list)
+    for part in in_parts(each.id for each in appointments):
+        for holder, extra, kept_for in tx.db.execute(special.where(Slot.appointment_id.in_(part))):
+            held[holder].append((extra, kept_for))
+    return {each: broken_by(each, held[each.id], tx.now) for each in appointments}
+
+
+def review(tx: Transaction, *which: ColumnElement[bool]) -> list[Appointment]:
+    """Call this after any edit that bears on these appointments. Return those in conflict."""
+    reviewed = found(tx, *which)
+    for appointment, broken in reviewed.items():
+        take_back(appointment, set(Rule) - {*broken, Rule.PAST_DUE})
+        appointment.conflicts = [rule for rule in broken if rule not in appointment.overridden]
+    return [each for each in reviewed if each.conflicts]
+
+
+def take_back(appointment: Appointment, rules: Iterable[Rule]) -> None:
+    """An override is for the limit as it was then."""
+    ended = set(rules)
+    appointment.overridden = [rule for rule in appointment.overridden if rule not in ended]
+    if not appointment.overridden:
+        appointment.override_reason = None
+
+
+def keep(tx: Transaction, appointment_id: int, reason: str) -> Appointment:
+    """Staff have looked, and the visit goes ahead as it is."""
+    referrals.locked(tx, tx.get(Appointment, appointment_id).referral_id)
+    appointment = tx.get(Appointment, appointment_id, fresh=True)
+    if not (appointment.stands and appointment.conflicts):
+        raise NothingToKeep("This appointment breaks no rule, or has been dealt with.")
+    override(tx, appointment, appointment.conflicts, reason)
+    return appointment
+
+
+def override(tx: Transaction, appointment: Appointment, rules: Sequence[str], reason: str) -> None:
+    log.record(tx, "appointment.overridden", appointment.id, rules=rules, reason=reason)
+    appointment.overridden = [*appointment.overridden, *rules]
+    appointment.conflicts, appointment.override_reason = [], reason
+
+
+def stranded(tx: Transaction) -> dict[int, list[int]]:
+    """By department, the ids of waiting referrals that no resource in use can take."""
+    active = set(tx.db.scalars(select(Resource.id).where(Resource.active)))
+    limits = Referral.resource_ids, VisitType.resource_ids
+    limited = select(Referral.id, Referral.department_id, *limits).outerjoin(VisitType)
+    limited = limited.where(Referral.status == ReferralStatus.WAITING)
+    by_department: dict[int, list[int]] = defaultdict(list)
+    for referral_id, department_id, *lists in tx.db.execute(
+        limited.where(or_(*(each.is_not(None) for each in limits)))
+    ):
+        if not active.intersection(*filter(None, lists)):
+            by_department[department_id].append(referral_id)
+    return by_department

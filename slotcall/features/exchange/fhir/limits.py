@@ -1,0 +1,64 @@
+"""A referral's type and limits in FHIR, both ways. What R4 has no element for is an extension."""
+
+from datetime import date, datetime
+
+from slotcall.common.errors import Invalid
+from slotcall.core.departments.models import Department, Resource, VisitType
+from slotcall.core.referrals.models import Referral
+from slotcall.core.store.db import Json
+from slotcall.core.store.service import Transaction
+from slotcall.features.exchange import mirror
+from slotcall.features.exchange.fhir import shapes
+
+_EXTENSIONS = "/StructureDefinition/slotcall-"
+_SWITCHES = {"on-hold": "on_hold", "movable": "movable"}
+_ONLY_ON = "only-on"
+
+
+def concept_of(visit_type: VisitType) -> Json:
+    coding = {"coding": [{"code": visit_type.code}]} if visit_type.code else {}
+    return {"text": visit_type.name} | coding
+
+
+def period_of(referral: Referral) -> Json:
+    days = {"start": referral.not_before, "end": referral.due_on}
+    return {edge: day.isoformat() for edge, day in days.items() if day}
+
+
+def extensions_of(tx: Transaction, referral: Referral) -> list[Json]:
+    """The address begins with this server's own. A reader should go by how it ends."""
+    prefix = f"{tx.settings.public_url}/api/v1/fhir{_EXTENSIONS}"
+    switches: list[Json] = [
+        {"url": prefix + name, "valueBoolean": getattr(referral, field)}
+        for name, field in _SWITCHES.items()
+    ]
+    named = (tx.get(Resource, each).name for each in referral.resource_ids)
+    return switches + [{"url": prefix + _ONLY_ON, "valueString": name} for name in named]
+
+
+def read(tx: Transaction, given: shapes.Appointment, department: Department) -> Json:
+    """The fields of a referral that it gives."""
+    terms = mirror.typed(tx, department, [*given.visit_type_names, given.description])
+    for period in given.requested_period[:1]:
+        if period.start:
+            terms["not_before"] = _day(period.start, department)
+        # One that has passed sets no limit, and could be before the referral that is made today.
+        if period.end and (due_on := _day(period.end, department)) >= department.today(tx.now):
+            terms["due_on"] = due_on
+    for each in given.extension:
+        _, ours, name = each.url.rpartition(_EXTENSIONS)
+        if ours and name in _SWITCHES:
+            terms[_SWITCHES[name]] = each.value_boolean
+        elif ours and name == _ONLY_ON:
+            resource = mirror.resource_named(tx, [each.value_string], department.id)
+            terms.setdefault("resource_ids", []).append(resource.id)
+    return terms
+
+
+def _day(written: str, department: Department) -> date:
+    """A year or a month stands for its first day."""
+    try:
+        when = datetime.fromisoformat(written + "-01-01"[len(written) - 4 :])
+        return department.today(when) if when.tzinfo else when.date()
+    except (ValueError, OverflowError):
+        raise Invalid(f"requestedPeriod: {written[:40]} is not a date.") from None

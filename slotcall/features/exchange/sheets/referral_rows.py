@@ -1,0 +1,202 @@
+"""What a row says about a referral: the same in a waiting list and in a file of appointments."""
+
+from collections.abc import Callable, Iterable, Iterator
+from datetime import date
+from functools import cache
+from typing import Any
+
+from sqlalchemy import select
+
+from slotcall.common.errors import Invalid
+from slotcall.common.name_lists import from_one_box, in_one_box
+from slotcall.common.spelling import folded
+from slotcall.core.booking import claims, conflicts
+from slotcall.core.departments import visit_types
+from slotcall.core.departments.models import Department, Resource, VisitType
+from slotcall.core.referrals import referrals
+from slotcall.core.referrals.models import Appointment, Referral, ReferralStatus
+from slotcall.core.store.db import Json, in_parts
+from slotcall.core.store.service import Transaction
+from slotcall.features.exchange.sheets import cells
+from slotcall.features.exchange.sheets.importer import Importer, day_of, update_all
+from slotcall.features.exchange.sheets.people import exported
+from slotcall.features.exchange.sheets.table import Row
+
+LIMITS: Json = {
+    "visit_type_id": None,
+    "resource_ids": [],
+    "not_before": None,
+    "on_hold": False,
+    "hold_reason": None,
+    "movable": True,
+}
+"""With their defaults. A file can change these even once the referral is booked."""
+_WHILE_WAITING = ("priority", "minutes", "due_on", "group", "inpatient")
+STORED = tuple(
+    getattr(Referral, name) for name in ("note", "referred_on", *_WHILE_WAITING, *LIMITS)
+)
+
+
+def note_key(note: str | None) -> str:
+    return " ".join(folded(note or "").split())
+
+
+def could_be(stored: Json, given: Json) -> bool:
+    """A referral of another type is another visit."""
+    return stored["visit_type_id"] in (None, given.get("visit_type_id", stored["visit_type_id"]))
+
+
+def export(tx: Transaction, rows: Iterable[Any]) -> Iterator[Json]:
+    """For rows that have `STORED`, and a patient's details."""
+    types = dict(tx.db.execute(select(VisitType.id, VisitType.name)).all())
+    resources = dict(tx.db.execute(select(Resource.id, Resource.name)).all())
+    for row in rows:
+        only_on = in_one_box(resources[each] for each in row.resource_ids)
+        yield exported(row) | {"visit_type": types.get(row.visit_type_id), "only_on": only_on}
+
+
+class ReferralRows:
+    def __init__(self, importer: Importer) -> None:
+        tx = self._tx = importer.tx
+        self._notes, self._changed = importer.notes, dict[int, Json]()
+        self._booked: list[int] = []
+        self.types = {each.id: each for each in tx.db.scalars(select(VisitType))}
+        self._resources = {
+            (each.department_id, folded(each.name)): each.id
+            for each in tx.db.scalars(select(Resource))
+        }
+        self._types_of: Callable[[int], dict[str, VisitType]] = cache(
+            lambda number: visit_types.by_spelling(visit_types.of(tx, number))
+        )
+
+    def given(self, row: Row, department: Department) -> Json:
+        plain = ("minutes", "note", "inpatient", "on_hold", "hold_reason", "movable")
+        given: Json = {name: row[name] for name in plain if name in row}
+        days = ("referred_on", "not_before", "due_on")
+        given |= {name: day_of(row, name) for name in days if name in row}
+        if "priority" in row:
+            given["priority"] = _priority(row["priority"], department)
+        if visit_type := self._visit_type(row, department):
+            given["visit_type_id"] = visit_type.id
+        if "only_on" in row:
+            given["resource_ids"] = self._resource_ids(row["only_on"], department)
+        if "hold_reason" in given:
+            given.setdefault("on_hold", True)
+        if given.get("on_hold") is False:
+            given["hold_reason"] = None
+        return given
+
+    def merged(self, stored: Json | None, given: Json, department: Department) -> Json:
+        """The referral as the row leaves it. A new type brings its length."""
+        today = department.today(self._tx.now)
+        before = stored or _new(department, today)
+        referral = before | given
+        visit_type = self.types.get(referral["visit_type_id"])
+        if visit_type and visit_type.id != before["visit_type_id"] and "minutes" not in given:
+            referral["minutes"] = visit_type.minutes
+        dates = (referral[name] for name in ("referred_on", "not_before", "due_on"))
+        referrals.require_sound_dates(today, *dates)
+        if given.keys() & {"visit_type_id", "resource_ids"}:
+            referrals.require_a_resource(visit_type, referral["resource_ids"])
+        return referral
+
+    def change(self, stored: Json, referral: Json) -> list[str]:
+        """Count a stored referral's differences in, and say what they are."""
+        names = {
+            ReferralStatus.WAITING: (*_WHILE_WAITING, *LIMITS),
+            ReferralStatus.BOOKED: tuple(LIMITS),
+        }.get(stored["status"], ())
+        new = {name: referral[name] for name in names if referral[name] != stored[name]}
+        if new:
+            whole = {name: stored[name] for name in (*_WHILE_WAITING, *LIMITS)}
+            self._changed[stored["id"]] = whole | new
+            self._booked += [stored["id"]] * (stored["status"] is ReferralStatus.BOOKED)
+        return [
+            f"{_label(name)} {self._shown(name, stored[name])} to {self._shown(name, value)}"
+            for name, value in new.items()
+        ]
+
+    def in_brief(self, referral: Json) -> str:
+        limits = (
+            f"{_label(name)} {self._shown(name, referral[name])}"
+            for name, usual in LIMITS.items()
+            if referral[name] != usual
+        )
+        return ", ".join(
+            [f"{referral['minutes']} minutes", f"priority {referral['priority']}", *limits]
+        )
+
+    def write(self) -> None:
+        update_all(self._tx, Referral, self._changed)
+        self.settle(self._booked)
+
+    def settle(self, referral_ids: Iterable[int]) -> None:
+        """Keep the time after their appointments where it is spare, and list those in conflict."""
+        tx, listed = self._tx, 0
+        for part in in_parts(referral_ids):
+            tx.db.expire_all()
+            own = Appointment.referral_id.in_(part)
+            for each in tx.db.scalars(
+                select(Appointment).where(own, Appointment.is_expected(tx.now))
+            ).all():
+                if each.referral.after_minutes or each.kept_until:
+                    claims.resize(tx, each)
+            listed += len(conflicts.review(tx, own))
+            tx.db.flush()
+        if listed:
+            self._notes.append(
+                f"Booked visits that break a rule: {listed:,}. They are under Visits to check."
+            )
+
+    def _visit_type(self, row: Row, department: Department) -> VisitType | None:
+        """Without a column for it, a note that is just a type's name or code gives it."""
+        known = self._types_of(department.id)
+        if "visit_type" not in row:
+            return known.get(note_key(row.get("note")))
+        if not known:
+            note = f"{department.name} has no visit types, so that column is not read for it."
+            self._notes += [note] * (note not in self._notes)
+        elif folded(row["visit_type"]) not in known:
+            raise Invalid(f"{department.name} has no visit type {row['visit_type']}.")
+        return known.get(folded(row["visit_type"]))
+
+    def _resource_ids(self, written: str, department: Department) -> list[int]:
+        whole = (department.id, folded(written)) in self._resources
+        names = (
+            [written]
+            if whole
+            else from_one_box(written if '"' in written else written.replace(";", ","))
+        )
+        for name in names:
+            if (department.id, folded(name.strip())) not in self._resources:
+                raise Invalid(f"{department.name} has no resource {name}.")
+        return sorted({self._resources[department.id, folded(name.strip())] for name in names})
+
+    def _shown(self, name: str, value: Any) -> str:
+        if name == "visit_type_id" and value:
+            return self.types[value].name
+        if name == "resource_ids":
+            value = in_one_box(self._tx.get(Resource, each).name for each in value)
+        return ("yes" if value else "no") if isinstance(value, bool) else str(value or "none")
+
+
+def _label(name: str) -> str:
+    return "only on" if name == "resource_ids" else name.removesuffix("_id").replace("_", " ")
+
+
+def _new(department: Department, today: date) -> Json:
+    usual = {"priority": 1, "minutes": department.slot_minutes, "inpatient": False}
+    own = {"department_id": department.id, "referred_on": today}
+    return dict.fromkeys(("note", "due_on", "group")) | LIMITS | usual | own
+
+
+def _priority(cell: int | str, department: Department) -> int:
+    """A department's own names come first. The usual words hold where it has the usual scale."""
+    if isinstance(cell, int):
+        return cell
+    own = {folded(name): int(number) for number, name in department.priority_names.items()}
+    usual = cells.PRIORITY_WORDS if max(own.values(), default=0) <= 3 else {}
+    if found := own.get(folded(cell)) or usual.get(folded(cell)):
+        return found
+    names = ", ".join(own or ("routine", "soon", "urgent"))
+    raise Invalid(f"Priority: {cell} is not {names} or a number, where higher is more urgent.")

@@ -1,0 +1,1 @@
+"""Changes that reach across features: a death, a merge, a department's time zone."""

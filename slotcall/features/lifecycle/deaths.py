@@ -1,0 +1,74 @@
+"""A death ends all that the patient has to come, and nothing is sent to them."""
+
+from dataclasses import replace
+
+from sqlalchemy import select, update
+
+from slotcall.core.audit import log
+from slotcall.core.booking import appointments, holds
+from slotcall.core.messages import outbox
+from slotcall.core.messages.models import Message
+from slotcall.core.patients import records
+from slotcall.core.patients.models import Patient
+from slotcall.core.patients.schemas import PatientChange
+from slotcall.core.referrals import availability, links, referrals
+from slotcall.core.referrals.models import Referral
+from slotcall.core.store.service import Transaction
+from slotcall.features.clinic_day import days as clinic_days
+from slotcall.features.lifecycle import diary
+from slotcall.features.lifecycle.schemas import RecordChange
+from slotcall.features.theatre import surgeries
+from slotcall.features.theatre.models import Surgery, TheatreDay
+
+
+def change_record(tx: Transaction, patient_id: int, details: RecordChange) -> Patient:
+    """Any change to a patient. A death goes first, as it needs the wider locks."""
+    if details.deceased:
+        record(tx, patient_id)
+    elif details.deceased is False:
+        take_back(tx, patient_id)
+    given = details.model_dump(exclude_unset=True, exclude={"deceased"})
+    return records.change(tx, patient_id, PatientChange.model_construct(**given))
+
+
+def record(tx: Transaction, patient_id: int) -> Patient:
+    """The cancellations are ours even if the master reported the death, so it hears of them."""
+    tx = replace(tx, mirroring=False, silent=False)
+    diary.lock(tx, [patient_id])
+    patient = records.get(tx, patient_id)
+    if patient.deceased:
+        return patient
+    patient.deceased = True
+    log.record(tx, "patient.death_recorded", patient.id)
+    _end_diary(tx, diary.of(tx, patient.id))
+    own = tx.db.scalars(select(Referral).where(Referral.patient_id == patient.id)).all()
+    for referral in own:
+        links.revoke(tx, referral.id)
+    availability.end(tx, (each.id for each in own))
+    holds.release(tx, patient.id, {each.department_id for each in own})
+    outbox.drop_where(tx, Message.patient_id == patient.id)
+    displaced = update(Surgery).where(Surgery.patient_id == patient.id, Surgery.displaced)
+    tx.db.execute(displaced.values(displaced=False))
+    return patient
+
+
+def take_back(tx: Transaction, patient_id: int) -> Patient:
+    """For one that was recorded by mistake. Staff then reinstate the referrals that they need."""
+    patient = tx.locked(Patient, records.get(tx, patient_id).id)
+    if patient.deceased:
+        patient.deceased = False
+        log.record(tx, "patient.death_taken_back", patient.id)
+    return patient
+
+
+def _end_diary(tx: Transaction, coming: diary.Diary) -> None:
+    for referral in coming.waiting:
+        referrals.withdraw(tx, referral.id)
+    for appointment in coming.appointments:
+        appointments.call_off(tx, appointment, withdraw=True)
+    tx.lock(TheatreDay, [each.day_id for each in coming.surgeries])
+    for surgery in coming.surgeries:
+        if tx.get(Surgery, surgery.id, fresh=True).started_at is None:
+            surgeries.cancel(tx, surgery.id)
+    for visit in coming.clinic_visits:
+        clinic_days.remove_visit(tx, visit.id)

@@ -1,0 +1,38 @@
+"""Changes to a department that its calendar and its calls must follow."""
+
+from sqlalchemy import select
+
+from slotcall.core.audit import log
+from slotcall.core.booking import timetable
+from slotcall.core.booking.models import Slot
+from slotcall.core.departments.models import Department, Resource
+from slotcall.core.departments.records import InUse, NameTaken, resources_of
+from slotcall.core.departments.schemas import DepartmentChange
+from slotcall.core.hours import closures, weekly
+from slotcall.core.store.service import Transaction, apply_change
+from slotcall.features.calls import rules
+
+
+def change_department(tx: Transaction, department_id: int, details: DepartmentChange) -> Department:
+    department = tx.locked(Department, department_id)
+    rezoned = resources_of(tx, department) if details.timezone else []
+    before = {resource: timetable.wanted(tx, resource) for resource in rezoned}
+    if not (changed := apply_change(department, details)):
+        return department
+    tx.flush(on_clash=NameTaken("department", department.name))
+    slots = select(Slot.id).join(Resource).where(Resource.department_id == department.id)
+    if "slot_minutes" in changed and tx.db.scalar(slots.limit(1)):
+        raise InUse("The slot length cannot change once there are slots.", field="slot_minutes")
+    if "timezone" in changed:
+        if tx.db.scalar(slots.where(Slot.appointment_id.is_not(None), Slot.end > tx.now).limit(1)):
+            raise InUse(
+                "The time zone cannot change while appointments are coming up: "
+                "those patients have been told a local time.",
+                field="timezone",
+            )
+        for resource, wanted in before.items():
+            weekly.restart(tx, resource, wanted)
+        closures.clear(tx, department, closures.coming_holidays(tx, department), displace=False)
+        rules.follow_time_zone(tx, department)
+    log.record(tx, "department.changed", department.id, **changed)
+    return department

@@ -1,0 +1,101 @@
+"""Make one record of two that are the same person's."""
+
+from itertools import product
+
+from sqlalchemy import delete, select, update
+
+from slotcall.common.clock import in_brief, long_date
+from slotcall.common.errors import Conflict, Invalid
+from slotcall.core.audit import log
+from slotcall.core.booking.models import Slot
+from slotcall.core.messages.models import Message
+from slotcall.core.patients import records
+from slotcall.core.patients.models import OldNumber, Patient
+from slotcall.core.referrals.models import Appointment, Referral
+from slotcall.core.store.db import Json
+from slotcall.core.store.service import Transaction, apply_change
+from slotcall.features.clinic_day.models import ClinicDay, Visit
+from slotcall.features.combinations.models import BookingRequest
+from slotcall.features.lifecycle import diary
+from slotcall.features.theatre.models import Surgery, TheatreDay
+
+FOLLOWING = (Referral, Message, BookingRequest, Surgery, Visit, OldNumber)
+"""Every table that points at a patient."""
+
+
+class CannotMerge(Conflict):
+    pass
+
+
+def merge(tx: Transaction, duplicate_id: int, kept_id: int) -> Patient:
+    """The duplicate's record goes. Its number and its name still find the one that is kept."""
+    diary.lock(tx, [duplicate_id, kept_id])
+    duplicate, kept = records.get(tx, duplicate_id), records.get(tx, kept_id)
+    require_mergeable(tx, duplicate, kept)
+    taken = apply_change(kept, filled_in(duplicate, kept))
+    # A patient is on a clinic day's list once. Any such day is over, or the merge was refused.
+    listed = select(Visit.day_id).where(Visit.patient_id == kept.id)
+    twice = Visit.patient_id == duplicate.id, Visit.day_id.in_(tx.db.scalars(listed).all())
+    tx.db.execute(delete(Visit).where(*twice))
+    moved = {
+        table.__tablename__: tx.db.scalars(
+            update(table)
+            .where(table.patient_id == duplicate.id)
+            .values(patient_id=kept.id)
+            .returning(table.id)
+        ).all()
+        for table in FOLLOWING
+    }
+    tx.db.execute(update(Slot).where(Slot.held_for == duplicate.id).values(held_for=kept.id))
+    keys = {name: getattr(duplicate, name) for name in ("mrn", "name", "mrn_key", "name_key")}
+    tx.db.add(OldNumber(patient_id=kept.id, former_id=duplicate.id, **keys))
+    tx.db.execute(delete(Patient).where(Patient.id == duplicate.id))
+    log.record(tx, "patient.merged", kept.id, former_id=duplicate_id, fields=sorted(taken), **moved)
+    tx.db.flush()
+    tx.db.expire_all()
+    return kept
+
+
+def filled_in(duplicate: Patient, kept: Patient) -> Json:
+    """What the kept record lacks. A wish to get no messages goes with the address it was for."""
+    lacking = (name for name in ("email", "phone", "born_on") if not getattr(kept, name))
+    taken = {name: value for name in lacking if (value := getattr(duplicate, name))}
+    if duplicate.sms_opted_out and kept.phone in (None, duplicate.phone):
+        taken["sms_opted_out"] = True
+    if taken.keys() & {"email", "phone"} and not (kept.email or kept.phone):
+        taken |= {"channel": duplicate.channel, "language": duplicate.language}
+    return taken
+
+
+def require_mergeable(tx: Transaction, duplicate: Patient, kept: Patient) -> None:
+    if duplicate is kept:
+        raise Invalid("A record cannot be merged into itself.", field="into_id")
+    if duplicate.is_erased or kept.is_erased:
+        raise CannotMerge("An erased record cannot be merged.")
+    if duplicate.deceased != kept.deceased:
+        raise CannotMerge(
+            f"Only {(kept if kept.deceased else duplicate).mrn} is recorded as having died. "
+            "If they are one person, correct that on one of the records first."
+        )
+    if clash := _clash(tx, duplicate, kept):
+        raise CannotMerge(f"Both records have {clash}. Cancel one of the two first.")
+
+
+def _clash(tx: Transaction, one: Patient, other: Patient) -> str | None:
+    standing = (
+        select(Appointment).join(Referral).where(Appointment.stands, Appointment.end > tx.now)
+    )
+    booked = (
+        tx.db.scalars(standing.where(Referral.patient == each)).all() for each in (one, other)
+    )
+    for first, second in product(*booked):
+        if first.overlaps(second.start, second.end):
+            return f"an appointment on {in_brief(first.start, first.referral.department.zone)}"
+    ones, others = diary.of(tx, one.id), diary.of(tx, other.id)
+    for surgery, twin in product(ones.surgeries, others.surgeries):
+        if (surgery.day_id, surgery.procedure) == (twin.day_id, twin.procedure):
+            return f"the same surgery on {long_date(tx.get(TheatreDay, twin.day_id).date)}"
+    for visit, again in product(ones.clinic_visits, others.clinic_visits):
+        if visit.day_id == again.day_id:
+            return f"a clinic visit on {long_date(tx.get(ClinicDay, visit.day_id).date)}"
+    return None

@@ -1,0 +1,86 @@
+"""Change a surgeon, or retire one and see to their patients."""
+
+from collections.abc import Sequence
+from itertools import groupby
+from operator import attrgetter
+from typing import NamedTuple
+
+from slotcall.common.clock import short_date
+from slotcall.common.errors import Conflict, Invalid
+from slotcall.core.audit import log
+from slotcall.core.departments.models import Surgeon
+from slotcall.core.departments.records import NameTaken, require_active
+from slotcall.core.departments.schemas import SurgeonChange
+from slotcall.core.store.service import Transaction, apply_change
+from slotcall.features.theatre import days, durations, letters, surgeries
+from slotcall.features.theatre.models import Surgery, TheatreDay
+
+NAMED = 10
+
+
+class HasSurgeries(Conflict):
+    def __init__(self, tx: Transaction, surgeon: Surgeon, coming: Sequence[Surgery]) -> None:
+        named = "; ".join(
+            f"{each.patient.name}, {short_date(tx.get(TheatreDay, each.day_id).date)}"
+            for each in coming[:NAMED]
+        )
+        more = f"; and {len(coming) - NAMED} more" if len(coming) > NAMED else ""
+        super().__init__(
+            f"{surgeon.name} has surgeries to come: {named}{more}. "
+            "Give a `successor_id`, or set `displace` to cancel these."
+        )
+        self.members = {"surgery_ids": [each.id for each in coming]}
+
+
+class Changed(NamedTuple):
+    surgeon: Surgeon
+    handed_over: Sequence[Surgery] = ()
+    displaced: Sequence[Surgery] = ()
+
+
+def change(tx: Transaction, surgeon_id: int, details: SurgeonChange) -> Changed:
+    tx.lock(Surgeon, filter(None, [surgeon_id, details.successor_id]))
+    surgeon = tx.get(Surgeon, surgeon_id, fresh=True)
+    given = details.model_dump(exclude_unset=True, exclude={"successor_id", "displace"})
+    if changed := apply_change(surgeon, given):
+        tx.flush(on_clash=NameTaken("surgeon", surgeon.name))
+        log.record(tx, "surgeon.changed", surgeon.id, fields=sorted(changed))
+    if details.active is False:
+        return _retire(tx, surgeon, details)
+    if details.successor_id:
+        raise Invalid("Only a surgeon who is being retired has a successor.", field="active")
+    return Changed(surgeon)
+
+
+def to_come(tx: Transaction, surgeon: Surgeon) -> list[Surgery]:
+    own = surgeries.to_come(tx).where(Surgery.surgeon_id == surgeon.id)
+    return list(tx.db.scalars(own.execution_options(populate_existing=True)))
+
+
+def _retire(tx: Transaction, surgeon: Surgeon, details: SurgeonChange) -> Changed:
+    tx.lock(TheatreDay, [each.day_id for each in to_come(tx, surgeon)])
+    coming = to_come(tx, surgeon)
+    if not all(map(tx.sees, coming)):
+        raise Conflict(f"{surgeon.name} has surgeries in a department that your account is not in.")
+    successor = tx.get(Surgeon, details.successor_id, fresh=True) if details.successor_id else None
+    if successor:
+        require_active(successor, "successor_id")
+    elif coming and not details.displace:
+        raise HasSurgeries(tx, surgeon, coming)
+    by_day = attrgetter("day_id")
+    for day_id, group in groupby(sorted(coming, key=by_day), by_day):
+        day = tx.get(TheatreDay, day_id, fresh=True)
+        with letters.telling_surgeons(tx, day):
+            for surgery in group:
+                if successor:
+                    _hand_over(tx, surgery, successor)
+                else:
+                    surgeries.call_off(tx, surgery, displaced=True)
+        days.changed(tx, day)
+    return Changed(surgeon, coming, []) if successor else Changed(surgeon, [], coming)
+
+
+def _hand_over(tx: Transaction, surgery: Surgery, successor: Surgeon) -> None:
+    surgery.surgeon, surgery.surgeon_ready_at = successor, None
+    durations.learn_again(tx, [surgery])
+    log.record(tx, "surgery.changed", surgery.id, fields=["surgeon_id"])

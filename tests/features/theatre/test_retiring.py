@@ -1,0 +1,35 @@
+from tests.support.clinic import ok, refusal
+from tests.support.pages import submit, words
+
+
+def test_a_surgeons_patients_are_named_and_then_handed_to_another(clinic, theatre):
+    done, coming = theatre.list("Hip", "Ames"), theatre.list("Knee", "Ames")
+    ames, bose = theatre.surgeon("Ames"), theatre.surgeon("Bose")
+    theatre.publish()
+    theatre.begin(done, theatre.ash)
+    refused = clinic.patch(f"/surgeons/{ames}", active=False)
+    assert (refusal(refused), refused.json()["surgery_ids"]) == ((409, "has_surgeries"), [coming])
+    assert "P1, Mon 3 Mar 2053" in refused.json()["detail"]
+
+    ok(clinic.patch(f"/surgeons/{ames}", active=False, successor_id=bose))
+    assert [theatre.surgery(each)["surgeon_id"] for each in (done, coming)] == [ames, bose]
+    assert "Knee" in clinic.items("/messages")[-1]["text"]
+    assert clinic.items("/messages")[-1]["recipient"] == "bose@example.org"
+    assert refusal(theatre.try_listing("Hand", "Ames")) == (409, "retired")
+    assert refusal(clinic.patch(f"/surgeries/{coming}", surgeon_id=ames)) == (409, "retired")
+
+
+def test_a_displaced_surgery_stays_listed_until_it_has_a_new_date_or_needs_none(
+    clinic, theatre, console_as
+):
+    hip, knee = theatre.list("Hip", "Ames"), theatre.list("Knee", "Ames")
+    retired = ok(clinic.patch(f"/surgeons/{theatre.surgeon('Ames')}", active=False, displace=True))
+    assert [each["status"] for each in retired["displaced"]] == ["cancelled"] * 2
+    assert refusal(theatre.tap(hip, "undo", status="cancelled")) == (409, "retired")
+    console = console_as("theatre")
+    assert "Find a new date for 2 patients" in words(console.get("/"))
+    again = {"patient_id": 1, "surgeon_id": theatre.surgeon("Bose"), "mean_minutes": 60}
+    clinic.add(f"{theatre.path}/surgeries", procedure="hip", **again)
+    assert "Find a new date for 1 patient" in words(console.get("/"))
+    submit(console, f"/theatre/surgeries/{knee}/cancel")
+    assert "Find a new date" not in words(console.get("/"))
