@@ -126,7 +126,8 @@ def _note_cancelled_times() -> None:
     connection, given_up = op.get_bind(), defaultdict(list)
     for row in connection.execute(sa.select(appointments).where(*coming)):
         start, end = (
-            at.replace(tzinfo=at.tzinfo or UTC).isoformat() for at in (row.start, row.end)
+            at.replace(tzinfo=at.tzinfo or UTC).astimezone(UTC).isoformat()
+            for at in (row.start, row.end)
         )
         given_up[row.referral_id].append({"start": start, "end": end})
     for referral_id, left in given_up.items():

@@ -29,7 +29,7 @@ CLOTHES = "Wear loose clothes and flat shoes. Bring a list of your medicines."
 
 def seed(tx: Transaction, cast: Cast) -> None:
     """Days are counted from this week's Monday."""
-    earlier = replace(tx, now=tx.now - timedelta(weeks=2))
+    earlier = replace(tx, now=tx.now - timedelta(weeks=2), silent=True)
     department = records.add_department(tx, PHYSIOTHERAPY)
     assessment, treatment = (
         visit_types.add(tx, VisitTypeIn(department_id=department.id, **details))

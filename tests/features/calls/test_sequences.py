@@ -1,4 +1,4 @@
-"""Random days at a desk: whatever is edited, booked and called, in whatever order, the rules hold."""
+"""Random days at a desk: whatever is edited, booked and called, the rules hold."""
 
 from contextlib import suppress
 from datetime import time
@@ -109,6 +109,7 @@ class Desk:
                 self.gave_up.add((referral, left))
         else:
             appointments.book(tx, AppointmentIn(referral_id=referral, **place))
+        self.stated.pop(referral, None)
 
     def book_series(self, tx, referral, resource, hour):
         place = {"resource_id": resource, "start": at(1, hour)}
@@ -229,7 +230,7 @@ class Desk:
             referral, visit_type = each.referral, each.referral.visit_type
             for allowed in (referral.resource_ids, visit_type and visit_type.resource_ids):
                 assert each.resource_id in (allowed or SCANNERS)
-            assert not (referral.on_hold or referral.patient.deceased)
+            assert (referral.on_hold, referral.patient.deceased) == (False, False)
             assert each.start.date() >= (referral.not_before or each.start.date())
             kept = self.slots_of(each.block)
             assert 30 * len(kept) == referral.minutes + (
@@ -247,7 +248,8 @@ class Desk:
             sooner = number not in before or each.start < before[number].start
             stated = self.stated.pop(number, [])
             assert weekday in self.answered.get(number, []) or (sooner and weekday in stated)
-            assert (each.referral.movable or number not in before) and not each.referral.series_id
+            assert each.referral.movable or number not in before
+            assert each.referral.series_id is None
             assert (number, each.start) not in self.gave_up
             event("a round placed someone")
         assert broken_rules(self.service) == []
@@ -271,6 +273,18 @@ class Desk:
     bookings=[("book", person, 1, person + 1, 9, None) for person in (1, 2, 3)],
     rounds=[([("bid", 1, [1]), ("bid", 2, [2]), ("state", 3, [3]), ("bid", 4, [4])], [])],
 ).via("a chain")
+@example(
+    own_rules=RulesChange(needs_approval=True),
+    visits=((1, 30),) * PEOPLE,
+    bookings=[("rezone",), ("book_series", 1, 1, 10), ("book", 2, 2, 3, 10, None), ("die", 3)],
+    rounds=[
+        (
+            [("bid", 2, [1]), ("bid", 4, [3]), ("bid", 5, [2]), ("limit", 5, {"on_hold": True})],
+            [("limit", 5, {"on_hold": False}), ("reinstate", 3)],
+        ),
+        ([("set_hours", 1, [2], []), ("cancel", 1), ("retire", 2, True), ("state", 3, [2])], []),
+    ],
+).via("the edits that chance seldom gets through")
 def test_nobody_is_placed_against_a_rule_or_their_answer_and_no_closed_time_is_offered(
     box, own_rules, visits, bookings, rounds
 ):
