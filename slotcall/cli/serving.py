@@ -102,5 +102,8 @@ Slotcall is running a fictional hospital.
   6. Find better arrival times for a day clinic:
        {address}/clinics/days/1
 
+  7. Move the rest of a course of physiotherapy, and check a visit that is on hold:
+       {address}/series/1
+
 Press Ctrl+C to stop. Nothing is mailed, and nothing is kept.
 """

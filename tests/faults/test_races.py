@@ -3,6 +3,7 @@ from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from datetime import timedelta
+from functools import partial
 from itertools import permutations
 
 import pytest
@@ -15,7 +16,7 @@ from slotcall.features.calls import answers
 from slotcall.features.calls.models import Call
 from slotcall.features.combinations import requests
 from slotcall.features.combinations.models import BookingRequest
-from tests.support.clinic import Clinic, at, window
+from tests.support.clinic import Clinic, at, broken_rules, window
 
 
 def together(*actions):
@@ -54,14 +55,14 @@ def test_the_patient_lock_stops_two_departments_booking_one_hour(
     clinic.open_hours(1, 9, 10)
     lab.open_hours(1, 9, 10)
     scan, test = clinic.refer(ada), lab.refer(ada)
-    both_have_checked, check = threading.Barrier(2), placing._require_patient_free
+    both_have_checked, check = threading.Barrier(2), placing.require_patient_free
 
     def check_then_meet(*arguments):
         check(*arguments)
         with suppress(threading.BrokenBarrierError):  # Under the lock, the other never comes.
             both_have_checked.wait(timeout=0.5 if locks else 30)
 
-    monkeypatch.setattr(placing, "_require_patient_free", check_then_meet)
+    monkeypatch.setattr(placing, "require_patient_free", check_then_meet)
     if not locks:
         monkeypatch.setattr(Transaction, "lock", lambda *_, **__: None)
     assert (
@@ -200,3 +201,36 @@ def test_a_request_sees_what_changed_while_it_waited_for_its_locks(hospital, ser
         hospital.imaging.book(scan, 1, 8)
         assert requests.locked(tx, request_id).referrals == seen_before
         assert (seen_before[1].status, seen_before[1].appointment.start) == ("booked", at(1, 8))
+
+
+@pytest.mark.parametrize("box", ["postgresql"], indirect=True)
+def test_nothing_that_races_a_death_outlives_it(service, hospital, theatre):
+    clinic, surgeon = hospital.imaging, theatre.surgeon("Ames")
+    clinic.open_hours(1, 8, 16)
+    for number in range(8):
+        patient = clinic.add_patient(f"P{number}")
+        waiting, surgery = clinic.refer(patient), {"procedure": "Hip", "mean_minutes": 30}
+        need = {"department_id": hospital.lab.department, "priority": 1, "minutes": 30}
+        died, *others = together(
+            partial(clinic.patch, f"/patients/{patient}", deceased=True),
+            partial(clinic.try_booking, waiting, 1, 8 + number),
+            partial(clinic.post, "/referrals", patient_id=patient, **need),
+            partial(
+                clinic.post,
+                f"{theatre.path}/surgeries",
+                patient_id=patient,
+                surgeon_id=surgeon,
+                **surgery,
+            ),
+        )
+        assert died.status_code == 200
+        assert {each.status_code for each in others} <= {201, 409}
+    assert broken_rules(service) == []
+
+
+def test_two_series_that_want_one_time_are_each_booked_whole_or_not_at_all(clinic):
+    for day in (1, 8, 15, 22):
+        clinic.open_hours(day, 9, 9.5)
+    ada, ben = clinic.refer("Ada"), clinic.refer("Ben")
+    raced = statuses(lambda: clinic.try_series(ada, 1, 9), lambda: clinic.try_series(ben, 8, 9))
+    assert (raced, len(clinic.items("/appointments"))) == ({201: 1, 409: 1}, 3)

@@ -4,7 +4,11 @@ from contextlib import ExitStack
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.support.browser import DESKTOP, give_axe
+from slotcall.core.accounts import users
+from slotcall.core.accounts.schemas import UserIn
+from tests.support.browser import DESKTOP, give_axe, sign_in
+from tests.support.pages import PASSWORD
+from tests.support.web import listening
 
 expect.set_options(timeout=20_000)
 
@@ -44,3 +48,15 @@ def new_page(browser, request):
     with ExitStack() as stack:
         yield opened
     assert complaints == []
+
+
+@pytest.fixture
+def desk(box, new_page):
+    """An admin's browser. No background work runs, so only the forms can change anything."""
+    with box.service.writing() as tx:
+        users.add(tx, UserIn(username="admin", role="admin", password=PASSWORD))
+    with listening(box.service) as url:
+        page = new_page()
+        sign_in(page, url, "admin", PASSWORD)
+        page.home = page.url
+        yield page

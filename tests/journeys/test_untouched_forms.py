@@ -7,14 +7,9 @@ from urllib.parse import urlsplit
 import pytest
 
 from slotcall.app.console.routers import ROUTERS
-from slotcall.core.accounts import users
-from slotcall.core.accounts.schemas import UserIn
 from tests.journeys.awkward import make_awkward
-from tests.support.browser import sign_in
 from tests.support.clinic import ok, window
 from tests.support.everything import contents
-from tests.support.pages import PASSWORD
-from tests.support.web import listening
 
 # A form with fields counts as an edit form unless its button says that it does something new.
 DOES_SOMETHING_NEW = re.compile(
@@ -79,17 +74,6 @@ def save(page, service, url, number):
         form.evaluate("form => form.querySelector('button').click()")
     assert shown.value.request.redirected_from, f"{url}: {page.inner_text('main')}"
     return [name for name, rows in stored(service).items() if rows != before[name]]
-
-
-@pytest.fixture
-def desk(box, everything, new_page):
-    """An admin's browser. No background work runs, so only the forms can change anything."""
-    with box.service.writing() as tx:
-        users.add(tx, UserIn(username="admin", role="admin", password=PASSWORD))
-    with listening(box.service) as url:
-        page = new_page()
-        sign_in(page, url, "admin", PASSWORD)
-        yield page
 
 
 @pytest.mark.parametrize("box", ["sqlite"], indirect=True)

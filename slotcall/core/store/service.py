@@ -87,8 +87,8 @@ class Transaction:
     def lock(self, table: type[Table], ids: Iterable[int], *, shared: bool = False) -> None:
         """Lock rows until the end of the transaction.
 
-        To rule out deadlock, lock in this order: department, call, patients. On SQLite a
-        writer already holds the whole database.
+        To rule out deadlock, lock in this order: departments, call, patients, surgeons, theatre
+        days, clinics. On SQLite a writer already holds the whole database.
         """
         if table.__tablename__ == "departments":
             self.db.info.pop(_RECENT, None)
