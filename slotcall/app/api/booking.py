@@ -6,7 +6,7 @@ from sqlalchemy import select
 from slotcall.app.web.callers import PathId, Reader, Scheduler
 from slotcall.app.web.paging import Listing, Part, where_given
 from slotcall.common.fields import Id, Instant
-from slotcall.core.booking import appointments, conflicts, slots
+from slotcall.core.booking import appointments, conflicts, slots, spans
 from slotcall.core.booking.blocks import free_blocks
 from slotcall.core.booking.models import Slot
 from slotcall.core.booking.schemas import (
@@ -30,7 +30,9 @@ router = APIRouter(tags=["Calendar"])
 def add_slots(caller: Scheduler, body: SpanIn) -> Listing[SlotOut]:
     """Cut a span into free slots, and return them all."""
     return caller.create(
-        lambda tx: Listing(items=[SlotOut.model_validate(slot) for slot in slots.add(tx, body)])
+        lambda tx: Listing(
+            items=[SlotOut.model_validate(slot) for slot in spans.add_span(tx, body)]
+        )
     )
 
 

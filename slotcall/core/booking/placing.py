@@ -94,7 +94,8 @@ def place_all(
             record(tx, "appointment.moved", appointment, vacated)
         else:
             record(tx, "appointment.booked", appointment)
-    availability.end(tx, (placing.referral.id for placing in placings))
+    given_a_time = (a for a, vacated in placed if vacated is None or vacated.start != a.start)
+    availability.end(tx, (each.referral_id for each in given_a_time))
     return placed
 
 

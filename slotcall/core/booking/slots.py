@@ -53,7 +53,7 @@ class NoSlotsThere(Invalid):
 
 
 def add(tx: Transaction, span: SpanIn) -> list[Slot]:
-    """Cut a span into free slots."""
+    """Cut a span into free slots. An extra one that lines up with them becomes ordinary."""
     resource = locked_resource(tx, span.resource_id)
     department = resource.department
     require_active(resource, "resource_id")
@@ -67,16 +67,20 @@ def add(tx: Transaction, span: SpanIn) -> list[Slot]:
         )
     if count > MOST_SLOTS_AT_ONCE:
         raise TooManySlots
-    if clash := tx.db.scalar(select(Slot).where(overlapping(resource.id, span.start, span.end))):
-        when = in_brief(clash.start, department.zone)
-        raise SlotsOverlap(f"That time overlaps the slot that {resource.name} has at {when}.")
-    starts = (span.start + number * department.slot for number in range(count))
-    slots = [Slot(resource_id=resource.id, start=at, end=at + department.slot) for at in starts]
-    tx.db.add_all(slots)
+    slots = {
+        at: Slot(resource_id=resource.id, start=at, end=at + department.slot)
+        for at in (span.start + number * department.slot for number in range(count))
+    }
+    for there in tx.db.scalars(select(Slot).where(overlapping(resource.id, span.start, span.end))):
+        if not (there.extra and there.start in slots):
+            when = in_brief(there.start, department.zone)
+            raise SlotsOverlap(f"That time overlaps the slot that {resource.name} has at {when}.")
+        there.extra, there.generated, slots[there.start] = False, False, there
+    tx.db.add_all(slots.values())
     tx.db.flush()
     vacancies.record(tx, department.id, Block(resource.id, span.start, span.end), Cause.RELEASED)
     log.record(tx, "resource.slots_added", resource.id, start=span.start, end=span.end)
-    return slots
+    return list(slots.values())
 
 
 def remove(tx: Transaction, span: SpanIn) -> int:

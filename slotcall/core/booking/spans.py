@@ -6,11 +6,13 @@ from datetime import time, timedelta
 from slotcall.common.clock import from_local
 from slotcall.common.errors import Invalid, validated
 from slotcall.common.fields import Day, Input, WallTime, Weekdays
-from slotcall.core.booking import slots
+from slotcall.core.booking import conflicts, slots
 from slotcall.core.booking.blocks import cut, merge
+from slotcall.core.booking.models import Slot
 from slotcall.core.booking.schemas import SpanIn
 from slotcall.core.departments import closed
 from slotcall.core.departments.models import Block, Resource
+from slotcall.core.referrals.models import Appointment
 from slotcall.core.store.service import Transaction
 
 MOST_DAYS = 366
@@ -34,7 +36,15 @@ def add(tx: Transaction, resource: Resource, hours: Hours) -> int:
     total = sum((span.end - span.start for span in spans), timedelta())
     if total / resource.department.slot > slots.MOST_SLOTS_AT_ONCE:
         raise slots.TooManySlots
-    return sum(len(slots.add(tx, span)) for span in spans)
+    return sum(len(add_span(tx, span)) for span in spans)
+
+
+def add_span(tx: Transaction, span: SpanIn) -> list[Slot]:
+    """A visit that was out of hours there no longer is."""
+    added = slots.add(tx, span)
+    if holders := {slot.appointment_id for slot in added} - {None}:
+        conflicts.review(tx, Appointment.id.in_(holders))
+    return added
 
 
 def remove(tx: Transaction, resource: Resource, hours: Hours) -> int:

@@ -8,6 +8,7 @@ from sqlalchemy import delete, select
 from slotcall.common.errors import Conflict, Invalid
 from slotcall.core.audit import log
 from slotcall.core.booking import appointments, conflicts, letters, timetable
+from slotcall.core.booking.eligibility import OVERRIDABLE
 from slotcall.core.booking.models import Slot
 from slotcall.core.booking.placing import Placing, place_all
 from slotcall.core.departments import records, visit_types
@@ -122,10 +123,14 @@ def _rename_in_referrals(tx: Transaction, resource: Resource, successor: Resourc
 
 
 def _hand_over(tx: Transaction, appointment: Appointment, successor: Resource) -> str | None:
-    """Return what stands in the way, if anything does."""
+    """Return what stands in the way, if anything does. An override goes with the visit."""
+    overridden = OVERRIDABLE.intersection(appointment.overridden)
+    placing = Placing(
+        appointment.referral, successor, appointment.start, appointment.override_reason, overridden
+    )
     try:
         with tx.db.begin_nested():
-            [placed] = place_all(tx, [Placing(appointment.referral, successor, appointment.start)])
+            [placed] = place_all(tx, [placing])
     except (Conflict, Invalid) as refusal:
         return str(refusal)
     letters.send_placed(tx, *placed)

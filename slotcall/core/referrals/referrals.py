@@ -92,8 +92,10 @@ def locked(tx: Transaction, referral_id: int) -> Referral:
     """Load a referral under the locks on its department's calendar and its patient's time."""
     referral = tx.get(Referral, referral_id)
     tx.lock(Department, [referral.department_id])
-    tx.lock(Patient, [referral.patient_id])
-    return tx.get(Referral, referral_id, fresh=True)
+    tx.lock(Patient, [patient_id := referral.patient_id])
+    referral = tx.get(Referral, referral_id, fresh=True)
+    # A merge may have given it another patient while this waited.
+    return referral if referral.patient_id == patient_id else locked(tx, referral_id)
 
 
 def waiting_list(department_id: int) -> Select[Referral]:

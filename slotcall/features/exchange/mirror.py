@@ -107,7 +107,13 @@ def find(
 
 
 def referral(
-    tx: Transaction, person: Patient, department: Department, note: str | None, terms: Json
+    tx: Transaction,
+    person: Patient,
+    department: Department,
+    note: str | None,
+    terms: Json,
+    *,
+    to_book: bool = False,
 ) -> Referral:
     """The one that the patient is waiting on, or a new one. `terms` are fields that it is given."""
     own = referrals.waiting_list(department.id).where(Referral.patient_id == person.id)
@@ -117,7 +123,11 @@ def referral(
     same_type = [each for each in waiting if type_id and each.visit_type_id == type_id]
     alike = [each for each in waiting if folded(each.note or "") == folded(note or "")]
     both = [each for each in alike if each in same_type]
-    if found := both or same_type or alike or (waiting if len(waiting) == 1 else []):
+    # A request for a type is for another visit than one with some other note. A booking may not be.
+    only = [
+        each for each in waiting if len(waiting) == 1 and (to_book or not (type_id and each.note))
+    ]
+    if found := both or same_type or alike or only:
         referrals.edit(tx, found[0], validated(ReferralChange, **terms))
         return found[0]
     usual = {"priority": 1, "minutes": None if type_id else department.slot_minutes}
@@ -153,7 +163,7 @@ def place(
             cancel(tx, present)
         present = None
     if present is None:
-        own = referral(tx, person, department, note, terms)
+        own = referral(tx, person, department, note, terms, to_book=True)
     else:
         own, slots_before = present.referral, _visit_slots(present.referral)
         referrals.edit(tx, own, validated(ReferralChange, **terms))

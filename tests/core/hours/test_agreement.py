@@ -39,6 +39,14 @@ def test_a_day_that_comes_back_takes_its_visits_back(clinic, ada):
     assert clinic.blocks() == [(at(1, 9), at(1, 10))]
 
 
+def test_slots_can_be_added_by_hand_around_a_visit_that_is_out_of_hours(clinic, ada):
+    clinic.set_hours([], weeks_ahead=1)
+    clinic.open_hours(1, 8, 10)
+    assert clinic.conflicts() == {}
+    clinic.cancel(ada)
+    assert clinic.blocks() == [(at(1, 8), at(1, 10))]
+
+
 def test_hours_that_shift_get_the_time_of_a_visit_that_was_in_their_way(clinic, ada):
     clinic.set_hours([hours(1, "09:15", "10:15")], weeks_ahead=1)
     assert clinic.blocks() == [(at(1, 9.75), at(1, 10.25))]
@@ -143,6 +151,15 @@ def test_a_successor_takes_over_those_whom_it_can_at_the_same_times(clinic, ada,
     assert clinic.get(f"/referrals/{waiting}")["resource_ids"] == [successor]
     stranded = console_as("scheduler").get("/conflicts").text
     assert ("MRN-Ben" in stranded, "MRN-Cy" in stranded) == (True, False)
+
+
+def test_a_handover_keeps_an_override_and_the_wish_to_come_sooner(clinic):
+    clinic.book(ada := clinic.refer("Ada"), 9, 19, override_reason="Works days")
+    clinic.state(ada)
+    successor = clinic.add_resource("MRI 2")
+    [handed] = ok(clinic.patch("/resources/1", active=False, successor_id=successor))["handed_over"]
+    assert (handed["resource_id"], handed["overridden"]) == (successor, ["out_of_hours"])
+    assert clinic.me(ada)["availability"]
 
 
 def test_removing_a_resource_never_widens_a_limit(clinic):

@@ -41,20 +41,22 @@ def problems(draw):
             return Place(resource=resource, start=time(first))
         return draw(st.none() | st.just(Place(resource="A", start=time(20 + 3 * number))))
 
-    lengths = draw(st.lists(st.sampled_from([30, 20, 45, 60, 90]), min_size=2, max_size=4))
+    visits = [(30, 0), (20, 0), (45, 0), (60, 0), (90, 0), (15, 15), (30, 30), (45, 20)]
+    lengths = draw(st.lists(st.sampled_from(visits), min_size=2, max_size=4))
     bids = [
         Bid(
             patient=f"P{number}",
             priority=draw(st.integers(1, 3)),
             minutes=minutes,
+            after_minutes=after,
             waiting_days=draw(st.integers(0, 3)),
             choices=draw(st.lists(windows() | st.just(whole_day), min_size=1, max_size=3)),
-            current=current(number, minutes),
+            current=current(number, minutes + after),
             busy=draw(st.just([]) | st.lists(windows(), max_size=1)),
             starts_from=draw(st.none() | st.integers(0, SLOTS).map(lambda half: time(half / 2))),
             starts_before=draw(st.none() | st.integers(1, SLOTS).map(time)),
         )
-        for number, minutes in enumerate(lengths)
+        for number, (minutes, after) in enumerate(lengths)
     ]
     free = [
         Span(resource=resource, start=time(slot), end=time(slot + 1))
@@ -72,7 +74,7 @@ def slots_of(span):
 
 
 def length(bid):
-    return -(-bid.minutes // 30) * SLOT
+    return -(-(bid.minutes + bid.after_minutes) // 30) * SLOT
 
 
 @cache
@@ -96,9 +98,15 @@ def allowed(problem, bid):
     for (rank, choice), (resource, start) in product(enumerate(bid.choices), free):
         end = start + length(bid)
         slots = slots_of(Span(resource=resource, start=start, end=end))
-        chosen = choice.resource in (None, resource) and choice.start <= start and end <= choice.end
+        leaves = start + timedelta(minutes=bid.minutes) if bid.after_minutes else end
+        chosen = (
+            choice.resource in (None, resource) and choice.start <= start and leaves <= choice.end
+        )
         clash = any(
-            b.resource in (None, resource) and b.start < end and start < b.end for b in bid.busy
+            b.resource in (None, resource)
+            and b.start < (end if b.resource else leaves)
+            and start < b.end
+            for b in bid.busy
         )
         late = bid.starts_before is not None and start >= bid.starts_before
         early = bid.starts_from is not None and start < bid.starts_from

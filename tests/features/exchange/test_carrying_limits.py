@@ -123,6 +123,20 @@ def test_fhir_carries_every_limit_out_and_in(clinic, limits):
     assert list(map(limits_of, clinic.items("/referrals"))) == [limits] * 2
 
 
+def test_a_request_for_one_type_does_not_overwrite_a_wait_for_something_else(clinic, limits):
+    clinic.refer(clinic.add("/patients", mrn="00417", name="Ada Byron"), note="Head")
+    wanted = APPOINTMENT | {"status": "waitlist", "serviceType": [{"text": "Knee"}]}
+    for _ in range(2):
+        ok(
+            clinic.post(
+                "/fhir?department_id=1",
+                resourceType="Bundle",
+                entry=[{"resource": PATIENT}, {"resource": wanted}],
+            )
+        )
+    assert [each["visit_type_id"] for each in clinic.items("/referrals")] == [None, 1]
+
+
 def test_fhir_warns_of_a_type_that_it_does_not_know(clinic, limits):
     unknown = {"serviceType": [{"text": "Hip"}], "slot": []}
     unknown["participant"] = [*APPOINTMENT["participant"], {"actor": {"display": "MRI 1"}}]
