@@ -39,7 +39,8 @@ def test_staff_go_from_an_empty_install_to_a_finished_call(new_page, installatio
         see("no referrals")
         press(page, "Add a referral")
         see("Length of visit")
-        fill(page, {"Priority": priority, "Length of visit": 30})
+        page.get_by_label("Priority").select_option(str(priority))
+        fill(page, {"Length of visit": 30})
         press(page, "Add to the waiting list")
         see("On the waiting list")
 

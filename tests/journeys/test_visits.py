@@ -75,7 +75,7 @@ def test_a_series_is_booked_around_a_closure_moved_and_handed_over(service, clin
     press(desk, "Move from here, session 5")
     tick(desk, "10:30")
     press(desk, "Move to these times")
-    see(desk, "Tue 11 Mar 2053, 10:30")
+    see(desk, "Session 2 Tue 4 Mar 2053, 10:30")
 
     clinic.open_hours(1, 9, 11, clinic.add_resource("MRI 2"))
     visit(desk, "resources/1/retire")
@@ -84,7 +84,9 @@ def test_a_series_is_booked_around_a_closure_moved_and_handed_over(service, clin
     see(desk, "4 of 6 visits cannot be handed over")
     tick(desk, "Cancel any visit")
     press(desk, "Retire MRI 1")
-    see(desk, "2 visits handed over and 4 cancelled")
+    see(desk, "Tue 4 Mar 2053, 09:30–10:00 Handed to MRI 2")
+    see(desk, "Cancelled, and first in line")
+    check_access(desk)
     assert broken_rules(service) == []
 
 

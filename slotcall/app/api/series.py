@@ -3,7 +3,7 @@ from typing import Annotated
 from fastapi import APIRouter, Body
 
 from slotcall.app.web.callers import PathId, Reader, Scheduler
-from slotcall.core.booking import series
+from slotcall.core.booking import referral_changes, series
 from slotcall.core.booking.schemas import SeriesCancellation, SeriesIn, SeriesMove, SeriesOut
 from slotcall.core.referrals.models import Series
 
@@ -39,3 +39,10 @@ def cancel_series(
 ) -> SeriesOut:
     with caller.writing() as tx:
         return SeriesOut.model_validate(series.cancel(tx, series_id, body or SeriesCancellation()))
+
+
+@router.post("/{series_id}/reinstate")
+def reinstate_series(caller: Scheduler, series_id: PathId) -> SeriesOut:
+    """The withdrawn sessions at its end go back on the waiting list. `move` then books them."""
+    with caller.writing() as tx:
+        return SeriesOut.model_validate(referral_changes.reinstate_sessions(tx, series_id))

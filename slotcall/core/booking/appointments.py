@@ -1,5 +1,6 @@
 """Book, move and cancel appointments."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from datetime import datetime
 
@@ -66,10 +67,13 @@ def cancel(tx: Transaction, appointment_id: int, details: CancellationIn) -> App
 def displace(tx: Transaction, appointments: Sequence[Appointment]) -> None:
     """The hospital takes the time back, so the patients go first in line. Lock the department."""
     tx.lock(Patient, [each.referral.patient_id for each in appointments])
+    by_letter: dict[object, list[Appointment]] = defaultdict(list)
     for appointment in appointments:
         appointment.referral.displaced_at = tx.now
         call_off(tx, appointment, withdraw=False)
-        letters.send_cancelled(tx, [appointment])
+        by_letter[appointment.referral.series_id or appointment].append(appointment)
+    for cancelled in by_letter.values():
+        letters.send_cancelled(tx, cancelled)
 
 
 def call_off(tx: Transaction, appointment: Appointment, *, withdraw: bool) -> None:
@@ -80,6 +84,7 @@ def call_off(tx: Transaction, appointment: Appointment, *, withdraw: bool) -> No
     appointment.referral.status = ReferralStatus.WAITING
     vacancies.record(tx, appointment.referral.department_id, appointment.block, Cause.CANCELLED)
     record(tx, "appointment.cancelled", appointment)
+    conflicts.give_time_after(tx, appointment.block)
     if withdraw:
         referrals.withdraw(tx, appointment.referral_id)
 
@@ -160,5 +165,8 @@ def _place_one(tx: Transaction, referral: Referral, place: PlaceIn) -> Appointme
     placing = Placing(referral, resource, place.start, place.override_reason)
     holds.release(tx, referral.patient_id, [referral.department_id])
     [(appointment, vacated)] = place_all(tx, [placing])
+    if vacated:
+        conflicts.give_time_after(tx, vacated)
+    referrals.renumber_sessions(tx, referral.series_id)
     letters.send_placed(tx, appointment, vacated)
     return appointment

@@ -5,7 +5,7 @@ from datetime import datetime
 
 from sqlalchemy import ColumnElement, delete, insert, select, update
 
-from slotcall.common.clock import in_brief
+from slotcall.common.clock import in_brief, short_date
 from slotcall.core.booking import timetable, vacancies
 from slotcall.core.booking.blocks import merge, missing_slots
 from slotcall.core.booking.models import Cause, Slot
@@ -120,7 +120,17 @@ def _refuse(tx: Transaction, appointment: Appointment) -> None:
             field="start",
         )
     minutes = referral.size * department.slot_minutes
+    hours, advice = (
+        timetable.hours_of(tx, block.resource_id),
+        "To book out of hours, give a reason.",
+    )
+    if hours and department.today(block.start) > hours.filled_until:
+        advice = (
+            f"Its weekly hours have slots only until {short_date(hours.filled_until)}. "
+            "Keep more weeks ahead, or give a reason to override that."
+        )
     raise NoSlotsThere(
-        f"The visit{after} needs {minutes} minutes of adjacent slots, and none begin on {where}.",
+        f"The visit{after} needs {minutes} minutes of adjacent slots, and none begin on {where}. "
+        + advice,
         field="start",
     )

@@ -7,13 +7,13 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 
-from sqlalchemy import ColumnElement, Select, or_, select
+from sqlalchemy import ColumnElement, Select, func, or_, select
 
 from slotcall.common.errors import Conflict
 from slotcall.core.audit import log
-from slotcall.core.booking import eligibility
+from slotcall.core.booking import claims, eligibility
 from slotcall.core.booking.models import Slot
-from slotcall.core.departments.models import Resource, VisitType
+from slotcall.core.departments.models import Block, Resource, VisitType
 from slotcall.core.referrals import referrals
 from slotcall.core.referrals.models import Appointment, Referral, ReferralStatus, Rule
 from slotcall.core.store.db import in_parts
@@ -38,7 +38,9 @@ def listed(tx: Transaction, department_id: int) -> Select[Appointment]:
 
 def broken_by(appointment: Appointment, held: Held, now: datetime) -> list[Rule]:
     referral, block = appointment.referral, appointment.block
-    on_slots = {
+    due = referral.due_by(now)
+    others = {
+        Rule.PAST_DUE: due is not None and appointment.end > due,
         Rule.OUT_OF_HOURS: any(extra for extra, _ in held),
         Rule.KEPT_FOR_OTHERS: not all(
             eligibility.admits(kept_for, referral.visit_type_id) for _, kept_for in held
@@ -46,7 +48,7 @@ def broken_by(appointment: Appointment, held: Held, now: datetime) -> list[Rule]
         Rule.NO_TIME_AFTER: block.end - block.start < referral.footprint,
     }
     own = eligibility.refusals(referral, appointment.resource, appointment.start, now)
-    return [*own, *(rule for rule, is_broken in on_slots.items() if is_broken)]
+    return [*own, *(rule for rule, is_broken in others.items() if is_broken)]
 
 
 def found(tx: Transaction, *which: ColumnElement[bool]) -> dict[Appointment, list[Rule]]:
@@ -71,6 +73,18 @@ def review(tx: Transaction, *which: ColumnElement[bool]) -> list[Appointment]:
     return [each for each in reviewed if each.conflicts]
 
 
+def give_time_after(tx: Transaction, freed: Block) -> None:
+    """Time that comes free goes first to a visit just before it that is short of it."""
+    before = select(Appointment).where(
+        is_listed(tx.now), Appointment.resource_id == freed.resource_id
+    )
+    ends = func.coalesce(Appointment.kept_until, Appointment.end)
+    short = tx.db.scalar(before.where(ends == freed.start))
+    if short and Rule.NO_TIME_AFTER in short.conflicts:
+        claims.resize(tx, short)
+        review(tx, Appointment.id == short.id)
+
+
 def take_back(appointment: Appointment, rules: Iterable[Rule]) -> None:
     """An override is for the limit as it was then."""
     ended = set(rules)
@@ -90,7 +104,7 @@ def keep(tx: Transaction, appointment_id: int, reason: str) -> Appointment:
 
 
 def override(tx: Transaction, appointment: Appointment, rules: Sequence[str], reason: str) -> None:
-    log.record(tx, "appointment.overridden", appointment.id, rules=rules, reason=reason)
+    log.record(tx, "appointment.override_given", appointment.id, rules=rules, reason=reason)
     appointment.overridden = [*appointment.overridden, *rules]
     appointment.conflicts, appointment.override_reason = [], reason
 

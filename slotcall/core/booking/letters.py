@@ -57,30 +57,36 @@ def send_itinerary(tx: Transaction, booked: Sequence[Appointment], *, same_day: 
         _send(tx, booked, "itinerary", _("Your appointments are booked"), paragraphs)
 
 
-def send_series(tx: Transaction, booked: Sequence[Appointment], *, moved: bool) -> None:
-    """A text gives only the first time, as a long series would not fit."""
-    referral = booked[0].referral
+def send_series(tx: Transaction, placed: Sequence[tuple[Appointment, Block | None]]) -> None:
+    """Each with any time that it left. A text gives only the first, as they might not all fit."""
+    booked, count = [appointment for appointment, _left in placed], len(placed)
+    referral, zone = booked[0].referral, booked[0].referral.department.zone
     with speaking(referral.patient.language):
-        subject = _("Your appointments have moved") if moved else _("Your appointments are booked")
-        news = _("You have %(count)d appointments.", count=len(booked))
-        if moved:
-            news = _("%(count)d of your appointments have new times.", count=len(booked))
+        subject = _("Your appointments are booked")
+        news = _("We have booked %(count)d appointments for you.", count=count)
         times = _times(booked)
-        first = _(
-            "The first is on %(when)s.", when=in_words(booked[0].start, referral.department.zone)
-        )
-        brief = " ".join([news, first, *practical(referral)])
+        for at, (appointment, left) in enumerate(placed):
+            if left and left.start != appointment.start:
+                subject = _("Your appointments have moved")
+                news = _("These are now the times of %(count)d of your appointments.", count=count)
+                times[at] += " " + _(
+                    "It replaces the one on %(when)s.", when=in_words(left.start, zone)
+                )
+        first = _("The first is on %(when)s.", when=in_words(booked[0].start, zone))
+        brief = " ".join([f"{subject}.", first, *practical(referral)])
         _send(tx, booked, "itinerary", subject, [news, *times, *practical(referral)], brief)
 
 
 def send_cancelled(tx: Transaction, cancelled: Sequence[Appointment]) -> None:
-    """One appointment, or the rest of a series."""
+    """One appointment, or several of a series."""
     referral, count = cancelled[0].referral, len(cancelled)
     with speaking(referral.patient.language):
         if referral.status is not ReferralStatus.WAITING:
             what_next = _(
                 "We will not book another one. If that is not what you expected, please contact us."
             )
+        elif referral.on_hold:
+            what_next = _("We will write to you when we are ready to give you a new time.")
         elif referral.displaced_at:
             what_next = _(
                 "We are sorry: we cannot see you then. You are first in line for a new time."
@@ -95,27 +101,33 @@ def send_cancelled(tx: Transaction, cancelled: Sequence[Appointment]) -> None:
         if count > 1:
             subject, times = _("Your appointments are cancelled"), _times(cancelled)
             news = _(
-                "%(count)d of your appointments have been cancelled, from the one on %(when)s.",
+                "%(count)d of your appointments have been cancelled. The first was on %(when)s.",
                 count=count,
                 when=when,
             )
         _send(tx, cancelled, "cancelled", subject, [news, *times, what_next], f"{news} {what_next}")
 
 
-def send_preparation(tx: Transaction, appointment: Appointment) -> None:
-    """When what a booked patient should do beforehand has changed."""
+def send_changed(tx: Transaction, appointment: Appointment, *, preparation: bool) -> None:
+    """When a booked visit's length has changed, or how to prepare for it."""
     referral = appointment.referral
     with speaking(referral.patient.language):
-        when = in_words(appointment.start, referral.department.zone)
-        paragraphs = [_("Your appointment is still on %(when)s.", when=when)]
-        paragraphs.append(
-            _("How to prepare for it has changed. Please open your link and read what to do.")
-            if referral.instructions
-            else _("You no longer need to do anything to prepare for it.")
+        subject, when = (
+            _("A change to your appointment"),
+            in_words(appointment.start, referral.department.zone),
         )
-        subject = _("How to prepare for your appointment")
-        letter = outbox.Letter("preparation", subject, paragraphs, None, appointment.end)
-        outbox.send(tx, referral, letter)
+        paragraphs = [
+            _("Your appointment is still on %(when)s.", when=when),
+            practical(referral)[0],
+        ]
+        if preparation:
+            subject = _("How to prepare for your appointment")
+            paragraphs.append(
+                _("How to prepare for it has changed. Please open your link and read what to do.")
+                if referral.instructions
+                else _("You no longer need to do anything to prepare for it.")
+            )
+        _send(tx, [appointment], "changed", subject, paragraphs)
 
 
 def send_reinstated(tx: Transaction, referral: Referral) -> None:
@@ -154,10 +166,10 @@ def where_to_come(location: str | None) -> list[str]:
     return [_("Where to come: %(place)s.", place=location.rstrip("."))] if location else []
 
 
-def _times(appointments: Sequence[Appointment]) -> list[str]:
+def _times(sessions: Sequence[Appointment]) -> list[str]:
     return [
-        f"{number}. {in_words(each.start, each.referral.department.zone)}."
-        for number, each in enumerate(appointments, 1)
+        f"{each.referral.session}. {in_words(each.start, each.referral.department.zone)}."
+        for each in sessions
     ]
 
 

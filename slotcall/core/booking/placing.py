@@ -56,6 +56,8 @@ class Placing(NamedTuple):
     start: datetime
     override_reason: str | None = None
     overridable: Collection[Rule] = eligibility.OVERRIDABLE
+    carries: Collection[str] = ()
+    """Rules that its appointment breaks already, and may go on breaking."""
 
     @property
     def end(self) -> datetime:
@@ -63,6 +65,9 @@ class Placing(NamedTuple):
 
     def overrides(self, rule: Rule) -> bool:
         return self.override_reason is not None and rule in self.overridable
+
+    def may_break(self, rule: Rule) -> bool:
+        return self.overrides(rule) or rule in self.carries
 
 
 class Placed(NamedTuple):
@@ -77,16 +82,17 @@ def place_all(
 
     All the old slots are freed before any new one is claimed, so chains and swaps need no order.
     """
-    broken = [_require_allowed(tx, placing) for placing in placings]
+    for placing in placings:
+        _require_allowed(tx, placing)
     release(tx, filter(None, (placing.referral.appointment for placing in placings)))
     placed = [_write(tx, placing) for placing in placings]
     tx.db.flush()
     elsewhere = other_appointments(tx, [placing.referral for placing in placings])
-    for placing, own, (appointment, _) in zip(placings, broken, placed, strict=True):
+    for placing, (appointment, _) in zip(placings, placed, strict=True):
         if tx.mirroring:
             _copy(tx, appointment)
         else:
-            _take(tx, appointment, placing, own)
+            _take(tx, appointment, placing)
         require_patient_free(tx, appointment, elsewhere[appointment.referral_id])
     for appointment, vacated in placed:
         if vacated:
@@ -120,8 +126,8 @@ def release(tx: Transaction, appointments: Iterable[Appointment]) -> None:
         outbox.drop(tx, "reminder", [each.referral_id for each in leaving])
 
 
-def _require_allowed(tx: Transaction, placing: Placing) -> list[Rule]:
-    """Return the referral's limits that are overridden. What the master reports may break any."""
+def _require_allowed(tx: Transaction, placing: Placing) -> None:
+    """What the master reports may break any of the referral's limits."""
     referral, resource, start = placing[:3]
     if resource.department_id != referral.department.id:
         raise WrongDepartment(
@@ -130,18 +136,16 @@ def _require_allowed(tx: Transaction, placing: Placing) -> list[Rule]:
         )
     require_living(referral.patient)
     require_future(tx, start, referral.department)
-    refusals = eligibility.refusals(referral, resource, start, tx.now)
-    for rule, refusal in refusals.items():
-        if not (tx.mirroring or placing.overrides(rule)):
+    for rule, refusal in eligibility.refusals(referral, resource, start, tx.now).items():
+        if not (tx.mirroring or placing.may_break(rule)):
             raise refusal
-    return list(refusals)
 
 
 def _write(tx: Transaction, placing: Placing) -> Placed:
     referral = placing.referral
     appointment, vacated = referral.appointment, None
     if appointment is None:
-        appointment = Appointment(referral=referral, uid=str(uuid4()))
+        appointment = Appointment(referral=referral, uid=str(uuid4()), overridden=[])
         tx.db.add(appointment)
         referral.status = ReferralStatus.BOOKED
     else:
@@ -149,25 +153,27 @@ def _write(tx: Transaction, placing: Placing) -> Placed:
         appointment.sequence += 1
     appointment.resource = placing.resource
     claims.set_times(appointment, placing.start, placing.start + referral.footprint)
-    appointment.conflicts, appointment.overridden, appointment.override_reason = [], [], None
     appointment.reminded = not tx.silent and referral.department.is_reminding(placing.start, tx.now)
     referral.displaced_at = None
     return Placed(appointment, vacated)
 
 
-def _take(tx: Transaction, appointment: Appointment, placing: Placing, own: list[Rule]) -> None:
-    if placing.overrides(Rule.OUT_OF_HOURS):
+def _take(tx: Transaction, appointment: Appointment, placing: Placing) -> None:
+    if placing.may_break(Rule.OUT_OF_HOURS):
         claims.make_time(tx, appointment)
-    broken = {*own, *conflicts.broken_by(appointment, claims.claim(tx, appointment), tx.now)}
-    if not all(map(placing.overrides, broken)):
+    broken = conflicts.broken_by(appointment, claims.claim(tx, appointment), tx.now)
+    if Rule.KEPT_FOR_OTHERS in broken and not placing.may_break(Rule.KEPT_FOR_OTHERS):
         when = in_brief(appointment.start, appointment.referral.department.zone)
         raise eligibility.KeptForOthers(
             f"That time on {appointment.resource.name} at {when} is kept for other types of "
             "visit. Choose another, or give a reason to override that.",
             field="start",
         )
-    if broken and placing.override_reason:
-        conflicts.override(tx, appointment, sorted(broken), placing.override_reason)
+    overridden = list(filter(placing.overrides, broken))
+    conflicts.take_back(appointment, {*Rule} - {*broken} | {*overridden})
+    if overridden and placing.override_reason:
+        conflicts.override(tx, appointment, overridden, placing.override_reason)
+    appointment.conflicts = [rule for rule in broken if rule not in appointment.overridden]
 
 
 def _copy(tx: Transaction, appointment: Appointment) -> None:
@@ -175,9 +181,9 @@ def _copy(tx: Transaction, appointment: Appointment) -> None:
     referral, start = appointment.referral, appointment.start
     size = slots_needed(referral.minutes, referral.department.slot_minutes)
     claims.set_times(appointment, start, start + size * referral.department.slot)
+    conflicts.take_back(appointment, Rule)
     touched = [appointment, *claims.give_way(tx, [appointment.block])]
-    if not appointment.resource.active:
-        claims.make_time(tx, appointment)
+    claims.make_time(tx, appointment)
     claims.claim(tx, appointment)
     if referral.after_minutes:
         claims.resize(tx, appointment)

@@ -2,7 +2,7 @@
 
 from slotcall.common.errors import Conflict
 from slotcall.core.audit import log
-from slotcall.core.booking import appointments, claims, conflicts, letters, placing
+from slotcall.core.booking import appointments, claims, conflicts, letters, placing, series
 from slotcall.core.messages import outbox
 from slotcall.core.patients.records import require_living
 from slotcall.core.referrals import availability, referrals
@@ -12,12 +12,15 @@ from slotcall.core.referrals.models import (
     Referral,
     ReferralStatus,
     Rule,
+    Series,
 )
 from slotcall.core.referrals.schemas import ReferralChange
 from slotcall.core.store.service import Transaction
 
+_HOLD = {"on_hold", "hold_reason"}
 _SETS_ANEW = {
     "not_before": Rule.TOO_EARLY,
+    "due_on": Rule.PAST_DUE,
     "resource_ids": Rule.RESOURCE_NOT_SUITABLE,
     "visit_type_id": Rule.RESOURCE_NOT_SUITABLE,
 }
@@ -28,31 +31,39 @@ class NothingToReinstate(Conflict):
 
 
 def change(tx: Transaction, referral_id: int, details: ReferralChange) -> Referral:
-    """A limit that its appointment breaks is stored all the same, and listed as a conflict."""
+    """A limit that its appointment breaks is stored all the same, and listed as a conflict.
+
+    A hold on one session is a hold on the whole series.
+    """
     referral = referrals.locked(tx, referral_id)
-    size, instructions = referral.size, referral.instructions
-    changed = referrals.edit(tx, referral, details)
-    if changed and (referral.on_hold or referral.is_left_alone):
-        outbox.drop(tx, "invitation", [referral.id])
-    if not changed or (appointment := referral.appointment) is None:
-        return referral
-    if "visit_type_id" not in changed and referral.size != size:
-        raise referrals.NotWaiting(
-            "The new length needs a different number of slots. Cancel the appointment first.",
-            field="minutes",
-        )
-    if appointment.end > tx.now and changed.keys() & {"visit_type_id", "minutes"}:
-        _fit(tx, appointment)
-    if appointment.start > tx.now and referral.instructions != instructions:
-        letters.send_preparation(tx, appointment)
-    conflicts.take_back(appointment, (_SETS_ANEW[name] for name in changed.keys() & _SETS_ANEW))
-    conflicts.review(tx, Appointment.id == appointment.id)
+    changed = _change(tx, referral, details)
+    if referral.series_id and changed & _HOLD:
+        hold = ReferralChange(on_hold=referral.on_hold, hold_reason=referral.hold_reason)
+        for session in series.rest_from(tx, tx.get(Series, referral.series_id), 1):
+            _change(tx, session, hold)
     return referral
 
 
 def reinstate(tx: Transaction, referral_id: int) -> Referral:
     """Put it back on the list, with its original date, after a withdrawal or a no-show."""
     referral = referrals.locked(tx, referral_id)
+    _reinstate(tx, referral)
+    letters.send_reinstated(tx, referral)
+    return referral
+
+
+def reinstate_sessions(tx: Transaction, series_id: int) -> Series:
+    """The withdrawn sessions at the end of a series, as after it was cancelled by mistake."""
+    found = series.locked(tx, series_id)
+    if not (withdrawn := series.withdrawn_end(found)):
+        raise NothingToReinstate("The last session of this series is not withdrawn.")
+    for referral in withdrawn:
+        _reinstate(tx, referral)
+    letters.send_reinstated(tx, withdrawn[0])
+    return found
+
+
+def _reinstate(tx: Transaction, referral: Referral) -> None:
     require_living(referral.patient)
     present = referral.appointment
     if referral.status is ReferralStatus.WITHDRAWN:
@@ -65,8 +76,30 @@ def reinstate(tx: Transaction, referral_id: int) -> Referral:
         )
     availability.end(tx, [referral.id])  # That consent was given before they left.
     log.record(tx, "referral.reinstated", referral.id)
-    letters.send_reinstated(tx, referral)
-    return referral
+
+
+def _change(tx: Transaction, referral: Referral, details: ReferralChange) -> set[str]:
+    size, length, instructions = referral.size, referral.length, referral.instructions
+    changed = set(referrals.edit(tx, referral, details))
+    if changed and (referral.on_hold or referral.is_left_alone):
+        outbox.drop(tx, "invitation", [referral.id])
+    if not changed or (appointment := referral.appointment) is None:
+        return changed
+    if "visit_type_id" not in changed and referral.size != size:
+        raise referrals.NotWaiting(
+            "The new length needs a different number of slots. Cancel the appointment first.",
+            field="minutes",
+        )
+    if appointment.end > tx.now and changed & {"visit_type_id", "minutes"}:
+        _fit(tx, appointment)
+    if appointment.start > tx.now and (referral.length, referral.instructions) != (
+        length,
+        instructions,
+    ):
+        letters.send_changed(tx, appointment, preparation=referral.instructions != instructions)
+    conflicts.take_back(appointment, (_SETS_ANEW[name] for name in changed & _SETS_ANEW.keys()))
+    conflicts.review(tx, Appointment.id == appointment.id)
+    return changed
 
 
 def _fit(tx: Transaction, appointment: Appointment) -> None:

@@ -4,7 +4,7 @@ from sqlalchemy import and_, select
 
 from slotcall.core.booking import letters
 from slotcall.core.departments.models import Department, Resource
-from slotcall.core.referrals.models import Appointment, AppointmentStatus
+from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral
 from slotcall.core.store import due
 from slotcall.core.store.service import Transaction
 
@@ -16,6 +16,9 @@ _UNREMINDED = and_(
     Appointment.start <= due.Shifted(due.BY, 60 * Department.reminder_hours),
     Appointment.status == AppointmentStatus.BOOKED,
     ~Appointment.reminded,
+    # Nobody is told to come and prepare until staff have decided about a hold.
+    Appointment.conflicts.is_(None)
+    | ~due.any_row(Referral, Referral.id == Appointment.referral_id, Referral.on_hold.is_(True)),
 )
 DUE = (
     select(Department.id)

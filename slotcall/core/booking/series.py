@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
-from itertools import count
+from itertools import count, takewhile
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -111,17 +111,27 @@ def rest_from(tx: Transaction, series: Series, session: int) -> list[Referral]:
     return list(filter(is_open, series.sessions[session - 1 :]))
 
 
-def _locked_rest(tx: Transaction, series_id: int, session: int) -> tuple[Series, list[Referral]]:
+def withdrawn_end(series: Series) -> list[Referral]:
+    last_first = reversed(series.sessions)
+    return list(takewhile(lambda each: each.status is ReferralStatus.WITHDRAWN, last_first))[::-1]
+
+
+def locked(tx: Transaction, series_id: int) -> Series:
     series = tx.get(Series, series_id)
     referrals.locked(tx, series.sessions[0].id)
     tx.db.expire_all()  # Any session may have changed while this waited for the locks.
+    return series
+
+
+def _locked_rest(tx: Transaction, series_id: int, session: int) -> tuple[Series, list[Referral]]:
+    series = locked(tx, series_id)
     if not (sessions := rest_from(tx, series, session)):
         raise appointments.CannotChange(f"No session is left from number {session} on.")
     return series, sessions
 
 
 def _place(tx: Transaction, series: Series, sessions: list[Referral], place: SeriesPlace) -> None:
-    first, moved = sessions[0], any(each.appointments for each in sessions[1:])
+    first = sessions[0]
     spots = _spots(series, sessions, place)
     placings = [
         Placing(each, tx.get(Resource, resource_id, fresh=True), start, place.override_reason)
@@ -134,10 +144,11 @@ def _place(tx: Transaction, series: Series, sessions: list[Referral], place: Ser
     placed = place_all(
         tx, [each._replace(referral=own) for each, own in zip(in_order, sessions, strict=True)]
     )
+    referrals.renumber_sessions(tx, series.id)
     if len(placed) == 1:
         letters.send_placed(tx, *placed[0])
     else:
-        letters.send_series(tx, [each.appointment for each in placed], moved=moved)
+        letters.send_series(tx, placed)
 
 
 def _spots(series: Series, sessions: list[Referral], place: SeriesPlace) -> list[Spot]:

@@ -6,7 +6,7 @@ from datetime import time, timedelta
 from slotcall.common.clock import from_local
 from slotcall.common.errors import Invalid, validated
 from slotcall.common.fields import Day, Input, WallTime, Weekdays
-from slotcall.core.booking import conflicts, slots
+from slotcall.core.booking import conflicts, slots, timetable
 from slotcall.core.booking.blocks import cut, merge
 from slotcall.core.booking.models import Slot
 from slotcall.core.booking.schemas import SpanIn
@@ -40,8 +40,13 @@ def add(tx: Transaction, resource: Resource, hours: Hours) -> int:
 
 
 def add_span(tx: Transaction, span: SpanIn) -> list[Slot]:
-    """A visit that was out of hours there no longer is."""
-    added = slots.add(tx, span)
+    """They are kept for any types that their period is. A visit there is no longer out of hours."""
+    added, types_of = (
+        slots.add(tx, span),
+        timetable.kept_for(tx, tx.get(Resource, span.resource_id)),
+    )
+    for slot in added:
+        slot.visit_type_ids = types_of(slot.block) or []
     if holders := {slot.appointment_id for slot in added} - {None}:
         conflicts.review(tx, Appointment.id.in_(holders))
     return added

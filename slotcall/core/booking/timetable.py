@@ -1,7 +1,8 @@
 """Keep a resource's slots in line with its weekly hours and its closures."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from datetime import UTC, date, datetime, time, timedelta
+from functools import cache
 from typing import NamedTuple
 
 from sqlalchemy import ColumnElement, delete, insert, select, update
@@ -72,6 +73,23 @@ def wanted_on(
     return found
 
 
+def kept_for(tx: Transaction, resource: Resource) -> Callable[[Block], list[int] | None]:
+    """For any of its slots, however far ahead: the types that its weekly hours keep it for.
+
+    That is None for a slot outside the hours. A resource with no hours has nothing outside them.
+    """
+    hours = hours_of(tx, resource.id)
+    if hours is None or not hours.periods:
+        return lambda _slot: []
+    periods_on = cache(lambda day: list(_periods_on(resource, hours, [day])))
+
+    def types_of(slot: Block) -> list[int] | None:
+        periods = periods_on(resource.department.today(slot.start))
+        return next((each.visit_type_ids for whole, each in periods if whole.overlaps(slot)), None)
+
+    return types_of
+
+
 def recut(tx: Transaction, resource: Resource, before: Wanted) -> None:
     """After a change to what is `wanted`. A slot that is wanted as `before` stays as staff left it.
 
@@ -84,13 +102,10 @@ def recut(tx: Transaction, resource: Resource, before: Wanted) -> None:
     days = sorted({resource.department.today(slot.start) for slot in slots})
     by_the_hours, after = wanted_on(tx, resource, hours, days), wanted(tx, resource)
     changed = {slot: terms for slot, terms in after.items() if before.get(slot) != terms}
-    periods = _periods_on(resource, hours, days)
-    kept = [(whole, period.visit_type_ids) for whole, period in periods if period.visit_type_ids]
-    gone = []
+    types_of, gone = kept_for(tx, resource), []
     for slot in slots:
         if not slot.generated:
-            types = (ids for whole, ids in kept if whole.overlaps(slot.block))
-            slot.visit_type_ids = [] if slot.extra else next(types, [])
+            slot.visit_type_ids = [] if slot.extra else types_of(slot.block) or []
         elif slot.appointment_id is None:
             if slot.block in changed or slot.block not in after:
                 gone.append(slot.id)

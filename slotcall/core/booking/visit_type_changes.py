@@ -33,7 +33,7 @@ def change(
         if "after_minutes" in changed:
             claims.resize(tx, appointment)
         if "instructions" in changed and details.tell_patients and appointment.start > tx.now:
-            letters.send_preparation(tx, appointment)
+            letters.send_changed(tx, appointment, preparation=True)
     return visit_type, conflicts.review(tx, own)
 
 

@@ -8,7 +8,6 @@ from sqlalchemy import delete, select
 from slotcall.common.errors import Conflict, Invalid
 from slotcall.core.audit import log
 from slotcall.core.booking import appointments, conflicts, letters, timetable
-from slotcall.core.booking.eligibility import OVERRIDABLE
 from slotcall.core.booking.models import Slot
 from slotcall.core.booking.placing import Placing, place_all
 from slotcall.core.departments import records, visit_types
@@ -19,7 +18,7 @@ from slotcall.core.hours import weekly
 from slotcall.core.hours.closures import TimeIsBooked
 from slotcall.core.patients.models import Patient
 from slotcall.core.referrals import referrals
-from slotcall.core.referrals.models import Appointment, Referral, ReferralStatus
+from slotcall.core.referrals.models import Appointment, Referral, ReferralStatus, Rule
 from slotcall.core.referrals.schemas import ReferralChange
 from slotcall.core.store.service import Transaction, apply_change
 
@@ -123,11 +122,10 @@ def _rename_in_referrals(tx: Transaction, resource: Resource, successor: Resourc
 
 
 def _hand_over(tx: Transaction, appointment: Appointment, successor: Resource) -> str | None:
-    """Return what stands in the way, if anything does. An override goes with the visit."""
-    overridden = OVERRIDABLE.intersection(appointment.overridden)
-    placing = Placing(
-        appointment.referral, successor, appointment.start, appointment.override_reason, overridden
-    )
+    """Return what stands in the way, if anything does. An override or a hold goes with it."""
+    own = {Rule.ON_HOLD, Rule.TOO_EARLY} & {*appointment.conflicts}
+    carries = own | {*appointment.overridden} - {Rule.RESOURCE_NOT_SUITABLE}
+    placing = Placing(appointment.referral, successor, appointment.start, carries=carries)
     try:
         with tx.db.begin_nested():
             [placed] = place_all(tx, [placing])

@@ -13,7 +13,7 @@ from slotcall.core.departments.models import Department, VisitType
 from slotcall.core.departments.records import require_own
 from slotcall.core.patients.models import Patient
 from slotcall.core.patients.records import living, matching
-from slotcall.core.referrals.models import Referral, ReferralStatus
+from slotcall.core.referrals.models import Referral, ReferralStatus, Series
 from slotcall.core.referrals.schemas import ReferralChange, ReferralIn
 from slotcall.core.store.service import Row, Transaction, apply_change
 
@@ -62,6 +62,17 @@ def withdraw(tx: Transaction, referral_id: int) -> Referral:
     referral.status = ReferralStatus.WITHDRAWN
     log.record(tx, "referral.withdrawn", referral.id)
     return referral
+
+
+def renumber_sessions(tx: Transaction, series_id: int | None) -> None:
+    """Number a series' booked sessions in order of time, so that the rest are the later ones."""
+    if series_id is not None:
+        series = tx.get(Series, series_id)
+        starts = {each: each.appointment.start for each in series.sessions if each.appointment}
+        numbers = [each.session for each in starts]
+        for referral, number in zip(sorted(starts, key=starts.__getitem__), numbers, strict=True):
+            referral.session = number
+        series.sessions.sort(key=lambda each: each.session or 0)
 
 
 def require_no_twin(tx: Transaction, referral: Referral) -> None:

@@ -14,7 +14,9 @@ WHY_NOT_PLACED = {
         "We are sorry: we could not give you any of the times you chose. "
         "More people asked for them than we had room for."
     ),
-    Verdict.NO_FIT: later("We are sorry: none of the times you chose was free, or came free."),
+    Verdict.NO_FIT: later(
+        "We are sorry: none of the times you chose was both free and right for your visit."
+    ),
     Verdict.UNMOVABLE: later("We are sorry: we could no longer move your appointment."),
     Verdict.ON_HOLD: later("We are sorry: we are not ready to give you a new time yet."),
     Verdict.WITHDRAWN: later("We have not booked any of the times you chose."),

@@ -9,13 +9,13 @@ from sqlalchemy import select
 from slotcall.common.errors import Invalid, validated
 from slotcall.common.fields import MINUTES_PER_DAY, slots_needed
 from slotcall.common.spelling import folded
-from slotcall.core.booking import appointments, claims, conflicts, slots
-from slotcall.core.booking.blocks import merge, missing_slots
+from slotcall.core.booking import appointments, claims, conflicts, slots, spans, timetable
+from slotcall.core.booking.blocks import cut, merge, missing_slots
 from slotcall.core.booking.models import Slot
 from slotcall.core.booking.placing import Placing, place_all
 from slotcall.core.booking.schemas import CancellationIn, SpanIn
 from slotcall.core.departments import visit_types
-from slotcall.core.departments.models import Department, Resource
+from slotcall.core.departments.models import Block, Department, Resource, VisitType
 from slotcall.core.patients import records
 from slotcall.core.patients.models import Patient
 from slotcall.core.patients.schemas import PatientChange, PatientIn
@@ -86,7 +86,7 @@ def add_slots(tx: Transaction, resource: Resource, start: datetime, end: datetim
     if (end - start) / slot > slots.MOST_SLOTS_AT_ONCE:
         raise slots.TooManySlots
     missing = merge(missing_slots(tx, resource, start, end))
-    return [each for block in missing for each in slots.add(tx, SpanIn(**block._asdict()))]
+    return [each for block in missing for each in spans.add_span(tx, SpanIn(**block._asdict()))]
 
 
 def find(
@@ -106,6 +106,24 @@ def find(
     return found
 
 
+def could_be(
+    own_type: VisitType | None,
+    own_note: str | None,
+    type_id: int | None,
+    note: str | None,
+    resource_id: int | None = None,
+) -> bool:
+    """Whether a referral could be the visit that another system names by a type or a note.
+
+    Taking one for another would end the wrong wait, so one that has a type needs some sign.
+    """
+    if own_type is None or own_type.id == type_id:
+        return True
+    if note or type_id:
+        return bool(note) and folded(note or "") == folded(own_note or "")
+    return resource_id is None or resource_id in (own_type.resource_ids or [resource_id])
+
+
 def referral(
     tx: Transaction,
     person: Patient,
@@ -113,21 +131,26 @@ def referral(
     note: str | None,
     terms: Json,
     *,
-    to_book: bool = False,
+    booked_on: Resource | None = None,
 ) -> Referral:
     """The one that the patient is waiting on, or a new one. `terms` are fields that it is given."""
     own = referrals.waiting_list(department.id).where(Referral.patient_id == person.id)
-    if type_id := terms.get("visit_type_id"):
-        own = own.where(Referral.visit_type_id.is_(None) | (Referral.visit_type_id == type_id))
-    waiting = tx.db.scalars(own).all()
+    type_id, resource_id = terms.get("visit_type_id"), booked_on.id if booked_on else None
+    waiting = [
+        each
+        for each in tx.db.scalars(own)
+        if could_be(each.visit_type, each.note, type_id, note, resource_id)
+    ]
     same_type = [each for each in waiting if type_id and each.visit_type_id == type_id]
     alike = [each for each in waiting if folded(each.note or "") == folded(note or "")]
     both = [each for each in alike if each in same_type]
     # A request for a type is for another visit than one with some other note. A booking may not be.
     only = [
-        each for each in waiting if len(waiting) == 1 and (to_book or not (type_id and each.note))
+        each for each in waiting if len(waiting) == 1 and (booked_on or not (type_id and each.note))
     ]
     if found := both or same_type or alike or only:
+        if found[0].visit_type:  # Staff may have made it more exact than the other system's.
+            terms = terms | {"visit_type_id": found[0].visit_type_id}
         referrals.edit(tx, found[0], validated(ReferralChange, **terms))
         return found[0]
     usual = {"priority": 1, "minutes": None if type_id else department.slot_minutes}
@@ -163,7 +186,7 @@ def place(
             cancel(tx, present)
         present = None
     if present is None:
-        own = referral(tx, person, department, note, terms, to_book=True)
+        own = referral(tx, person, department, note, terms, booked_on=resource)
     else:
         own, slots_before = present.referral, _visit_slots(present.referral)
         referrals.edit(tx, own, validated(ReferralChange, **terms))
@@ -179,8 +202,11 @@ def place(
             present.combination_id = None
         appointments.give_up(present, start)
     slots.require_future(tx, start, department)
-    if resource.active:
-        add_slots(tx, resource, start, start + _visit_slots(own) * department.slot)
+    # Outside any weekly hours the slots are extra, so that they are never offered to others.
+    needed = Block(resource.id, start, start + _visit_slots(own) * department.slot)
+    by_the_hours = map(timetable.kept_for(tx, resource), cut(needed, department.slot))
+    if resource.active and None not in by_the_hours:
+        add_slots(tx, resource, start, needed.end)
     return place_all(tx, [Placing(own, resource, start)])[0].appointment
 
 

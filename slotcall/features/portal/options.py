@@ -107,7 +107,11 @@ def book(service: Service, actor: Actor, referral_id: int, chosen: MyOptionIn) -
     choosing.choose(service, actor, chosen.request_id, chosen.option)
 
 
-def _booked_with(tx: Transaction, referral: Referral) -> list[Referral]:
+def other_sessions(tx: Transaction, referral: Referral) -> list[Referral]:
     sessions = tx.get(Series, referral.series_id).sessions if referral.series_id else []
-    together = dict.fromkeys([*sessions, *requests.booked_with(tx, referral.id)])
-    return [each for each in together if each is not referral]
+    return [each for each in sessions if each is not referral]
+
+
+def _booked_with(tx: Transaction, referral: Referral) -> list[Referral]:
+    together = *other_sessions(tx, referral), *requests.booked_with(tx, referral.id)
+    return list(dict.fromkeys(together))

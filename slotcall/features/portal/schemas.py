@@ -102,6 +102,7 @@ class Me(Output):
     availability: AvailabilityOut | None
     call: MyCall | None = Field(description="The latest call that invited this referral.")
     offer: MyOffer | None = Field(description="Set while staff let the patient choose a time.")
+    sessions_waiting: int = Field(description="Other sessions of its series that have no time.")
     other_visits: list[MyOtherVisit] = Field(description="Booked with this one, and still to come.")
 
     def is_free(self, choice: Choice) -> bool:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from slotcall.core.messages import routes
 from slotcall.core.referrals import availability
-from slotcall.core.referrals.models import Appointment
+from slotcall.core.referrals.models import Appointment, ReferralStatus
 from slotcall.core.referrals.schemas import AvailabilityOut
 from slotcall.core.store.service import Actor, Transaction
 from slotcall.features.calls import answers, invitees, offers, queries
@@ -59,6 +59,9 @@ def _me(tx: Transaction, invitee: Invitee, times: _Times) -> Me:
         availability=AvailabilityOut.model_validate(stated) if stated else None,
         call=_call(tx, invitation, times) if invitation else None,
         offer=options.offer_to(tx, referral.id) if may_choose else None,
+        sessions_waiting=sum(
+            each.status is ReferralStatus.WAITING for each in options.other_sessions(tx, referral)
+        ),
         other_visits=options.other_visits(tx, referral) if has_company else [],
     )
 

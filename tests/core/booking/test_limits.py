@@ -84,7 +84,7 @@ def test_an_override_needs_a_reason_which_is_logged(
     assert refusal(clinic.try_booking(ada, 1, hour)) == (422, code)
     booked = ok(clinic.try_booking(ada, 1, hour, **REASON))
     assert (booked["overridden"], booked["conflicts"]) == ([rule], [])
-    [entry] = clinic.items("/audit", search="overridden")
+    [entry] = clinic.items("/audit", search="override")
     assert entry["details"] == {"rules": [rule], "reason": REASON["override_reason"]}
     assert broken_rules(service) == []
 
@@ -123,7 +123,8 @@ def test_a_period_that_is_kept_for_a_type_takes_no_other(clinic):
     clinic.open_hours(8, 9, 9.5)  # Added by hand, in what becomes the kept period.
     kept = {"weekday": 1, "start": "09:00", "end": "10:00", "visit_type_ids": [cardiac]}
     clinic.set_hours([kept], weeks_ahead=2)
-    for name, visit_type, day in [("Ada", knee, 1), ("Ben", None, 8)]:
+    clinic.open_hours(50, 9, 9.5)  # And later, beyond the weeks that have slots.
+    for name, visit_type, day in [("Ada", knee, 1), ("Al", knee, 50), ("Ben", None, 8)]:
         other = clinic.refer(name, visit_type_id=visit_type)
         assert refusal(clinic.try_booking(other, day, 9)) == (409, "kept_for_others")
     clinic.book(clinic.refer("Cy", visit_type_id=cardiac), 1, 9)
@@ -158,8 +159,10 @@ def test_a_type_that_needs_more_time_afterwards_takes_it_where_it_is_free(servic
         (ada, ["no_time_after"])
     ]
     assert (clinic.blocks(), broken_rules(service)) == ([(at(1, 10.5), at(1, 11))], [])
-    ok(clinic.patch(f"/visit-types/{knee}", after_minutes=0))
+    clinic.cancel(ben)
     assert (clinic.blocks(), clinic.conflicts()) == ([(at(1, 10), at(1, 11))], {})
+    ok(clinic.patch(f"/visit-types/{knee}", after_minutes=0))
+    assert clinic.blocks() == [(at(1, 9.5), at(1, 11))]
 
 
 def test_a_types_new_length_reaches_those_who_wait_and_have_no_length_of_their_own(clinic):
@@ -182,7 +185,7 @@ def test_a_booked_visit_takes_a_new_type_if_it_fits_and_is_told_to_prepare(clini
     assert span_of(clinic.appointment_of(ben)) == (at(1, 9.5), at(1, 10.5))
     ok(clinic.patch(f"/visit-types/{contrast}", instructions="Eat nothing.", tell_patients=False))
     ok(clinic.patch(f"/visit-types/{contrast}", instructions="Drink water."))
-    assert [each["kind"] for each in clinic.messages_to(ben)] == ["booked", *["preparation"] * 2]
+    assert [each["kind"] for each in clinic.messages_to(ben)] == ["booked", *["changed"] * 2]
 
 
 def test_messages_say_that_there_is_preparation_and_only_the_page_says_what(box, clinic, visitor):
@@ -223,6 +226,27 @@ def test_a_new_limit_cancels_no_visit_but_lists_it_until_staff_decide(service, c
     assert clinic.conflicts() == {}
     clinic.change(ada, not_before=date_of(50))
     assert clinic.conflicts() == {ada: ["too_early"]}
+
+
+def test_a_visit_that_a_new_due_date_makes_late_is_listed_until_it_is_in_time(service, clinic):
+    for day in (1, 5, 9):
+        clinic.open_hours(day, 9, 10)
+    booked = clinic.book(ada := clinic.refer("Ada"), 9, 9)
+    clinic.change(ada, due_on=date_of(2))
+    assert clinic.conflicts() == {ada: ["past_due"]}
+    assert ok(clinic.try_moving(booked, 5, 9))["conflicts"] == ["past_due"]
+    assert broken_rules(service) == []
+    assert ok(clinic.try_moving(booked, 1, 9))["conflicts"] == []
+
+
+def test_a_held_patient_is_reminded_only_once_staff_keep_the_visit(box, clinic):
+    ok(clinic.patch(f"/departments/{clinic.department}", reminder_hours=24))
+    clinic.change(ada := clinic.booked_patient("Ada", 3, 9), on_hold=True)
+    box.advance_to(at(2, 12))
+    assert [each["kind"] for each in clinic.messages_to(ada)] == ["booked"]
+    ok(clinic.post("/appointments/1/keep", **REASON))
+    box.advance_to(at(2, 13))
+    assert [each["kind"] for each in clinic.messages_to(ada)] == ["booked", "reminder"]
 
 
 def test_the_queue_is_paged_in_its_order(clinic):

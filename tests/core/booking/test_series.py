@@ -76,7 +76,8 @@ def test_the_rest_moves_into_its_own_times_or_not_at_all(service, clinic, ada):
     assert [each["appointment"]["id"] for each in moved["sessions"]] == [
         each["appointment"]["id"] for each in series["sessions"]
     ]
-    assert "3 of your appointments have new times" in clinic.items("/messages")[-1]["text"]
+    told = "2. Tuesday 18 March 2053 at 9:00 am. It replaces the one on Tuesday 11 March"
+    assert told in clinic.items("/messages")[-1]["text"]
     assert broken_rules(service) == []
 
 
@@ -91,9 +92,37 @@ def test_one_session_or_the_rest_is_cancelled_and_can_be_booked_again(clinic, ad
     assert "2 of your appointments have been cancelled" in clinic.items("/messages")[-1]["text"]
     again = ok(clinic.post(f"{path}/move", **place(29, 10, from_session=3)))
     assert times(again) == [at(1, 9), None, at(29, 10), at(36, 10)]
+    assert clinic.items("/messages")[-1]["subject"] == "Your appointments are booked"
     ended = ok(clinic.post(f"{path}/cancel", withdraw_referral=True))
     assert {each["status"] for each in ended["sessions"]} == {"withdrawn"}
     assert refusal(clinic.post(f"{path}/cancel")) == (409, "cannot_change")
+    assert {each["status"] for each in ok(clinic.post(f"{path}/reinstate"))["sessions"]} == {
+        "waiting"
+    }
+    assert [each["kind"] for each in clinic.items("/messages")[-2:]] == ["cancelled", "reinstated"]
+
+
+def test_sessions_stay_numbered_in_order_of_time(clinic, ada):
+    series = ok(clinic.try_series(ada, 1, 9))
+    ok(clinic.try_moving(series["sessions"][1]["appointment"]["id"], 22, 9))
+    assert times(clinic.get("/series/1")) == [at(1, 9), at(15, 9), at(22, 9)]
+    moved = ok(clinic.post("/series/1/move", **place(8, 9, from_session=3)))
+    assert times(moved) == [at(1, 9), at(8, 9), at(15, 9)]
+
+
+def test_a_hold_is_for_the_whole_series_and_a_closure_is_one_letter(clinic, ada, visitor):
+    second = ok(clinic.try_series(ada, 1, 9))["sessions"][1]["id"]
+    clinic.change(second, on_hold=True, hold_reason="Not ready")
+    assert list(clinic.conflicts().values()) == [["on_hold"]] * 3
+    clinic.add("/closures", department_id=1, reason="Leave", displace=True, **window(7, 0, 240))
+    [_, letter] = clinic.items("/messages")
+    assert ("2 of your appointments" in letter["text"], "first in line" in letter["text"]) == (
+        True,
+        False,
+    )
+    assert "still needs a time" in words(visitor.get(clinic.link(ada)))
+    clinic.change(ada, on_hold=False)
+    assert not [each for each in clinic.items("/referrals") if each["on_hold"]]
 
 
 def test_calls_leave_every_session_alone_even_one_that_waits(clinic, ada):

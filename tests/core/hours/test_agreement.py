@@ -153,12 +153,14 @@ def test_a_successor_takes_over_those_whom_it_can_at_the_same_times(clinic, ada,
     assert ("MRN-Ben" in stranded, "MRN-Cy" in stranded) == (True, False)
 
 
-def test_a_handover_keeps_an_override_and_the_wish_to_come_sooner(clinic):
+def test_a_handover_keeps_an_override_a_hold_and_the_wish_to_come_sooner(clinic):
     clinic.book(ada := clinic.refer("Ada"), 9, 19, override_reason="Works days")
     clinic.state(ada)
+    clinic.change(ada, on_hold=True)
     successor = clinic.add_resource("MRI 2")
     [handed] = ok(clinic.patch("/resources/1", active=False, successor_id=successor))["handed_over"]
     assert (handed["resource_id"], handed["overridden"]) == (successor, ["out_of_hours"])
+    assert (handed["override_reason"], handed["conflicts"]) == ("Works days", ["on_hold"])
     assert clinic.me(ada)["availability"]
 
 

@@ -69,6 +69,16 @@ def test_a_limit_binds_when_the_round_is_applied_whenever_consent_was_given(clin
     assert (clinic.time_of(ada), clinic.get(f"/calls/{call}")["status"]) == (at(9, 9), "applied")
 
 
+def test_a_bidder_who_is_put_on_hold_is_no_longer_promised_a_share(clinic, visitor):
+    clinic.open_hours(1, 9, 10)
+    ada = clinic.refer("Ada")
+    clinic.open_call()
+    clinic.bid(ada, window(1, 9, 10))
+    clinic.change(ada, on_hold=True)
+    page = visitor.get(clinic.link(ada)).text
+    assert ("cannot offer you a new time" in page, "We share out" in page) == (True, False)
+
+
 def test_a_swap_that_would_put_one_of_two_on_the_wrong_scanner_is_not_made(clinic):
     other = clinic.add_resource("MRI 2")
     ada = clinic.booked_patient("Ada", 3, 9)

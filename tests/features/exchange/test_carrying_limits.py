@@ -99,6 +99,54 @@ def test_the_masters_bookings_are_recorded_whatever_they_break_and_then_listed(c
     assert span_of(clinic.items("/appointments")[1]) == (at(1, 11), at(1, 12))
 
 
+def book_from(by, clinic, resource="MRI 1", exam=""):
+    """Ada Byron, on Tuesday from 9 to 10."""
+    if by == "HL7":
+        message = [each.replace("Knee", exam) for each in siu("S12", 1, TQ1, room=resource)]
+        assert send(clinic, message) == ("AA", "")
+    else:
+        header = ["mrn", "name", "resource", "start", "minutes", "exam"]
+        row = ["00417", "Ada Byron", resource, "2053-03-04 09:00", 60, exam]
+        assert imported(clinic, "appointments", [header, row])["applied"]
+    return clinic.items("/appointments")[0]["referral_id"]
+
+
+@pytest.mark.parametrize("by", ["file", "HL7"])
+@pytest.mark.parametrize(
+    ("resource", "exam", "taken"), [("CT", "", 2), ("MRI 1", "", 1), ("MRI 1", "Hip", 3)]
+)
+def test_a_booking_does_not_end_the_wait_for_another_type_of_visit(
+    clinic, by, resource, exam, taken
+):
+    ada = clinic.add("/patients", mrn="00417", name="Ada Byron")
+    for name, scanner in (("Brain", clinic.scanner), ("Chest", clinic.add_resource("CT"))):
+        clinic.refer(ada, visit_type_id=clinic.add_type(name, resource_ids=[scanner]))
+    assert book_from(by, clinic, resource, exam) == taken
+
+
+@pytest.mark.parametrize("by", ["file", "HL7"])
+def test_time_that_the_master_books_outside_the_weekly_hours_is_never_offered(clinic, by):
+    clinic.set_hours([{"weekday": 2, "start": "09:00", "end": "10:00"}], weeks_ahead=1)
+    ada = book_from(by, clinic)
+    assert clinic.conflicts() == {ada: ["out_of_hours"]}
+    clinic.cancel(ada)
+    assert clinic.blocks() == [(at(2, 9), at(2, 10))]
+
+
+def test_tomorrows_file_keeps_a_type_that_staff_have_made_more_exact(clinic, limits):
+    rows = [["mrn", "name", "Exam"], [1, "Ada", "Knee"]]
+    imported(clinic, "waiting-list", rows)
+    clinic.change(1, visit_type_id=clinic.add_type("Knee with contrast"))
+    assert counts(imported(clinic, "waiting-list", rows)) == (0, 0, 1, 0)
+
+
+def test_an_old_export_does_not_end_a_newer_hold(clinic):
+    ada = clinic.refer("Ada")
+    sheet = exported(clinic, "waiting-list")
+    clinic.change(ada, on_hold=True, movable=False)
+    assert counts(imported(clinic, "waiting-list", sheet)) == (0, 0, 1, 0)
+
+
 def test_fhir_carries_every_limit_out_and_in(clinic, limits):
     clinic.open_hours(1, 9, 12)
     clinic.book(ada := clinic.refer("Ada", **limits | {"on_hold": False}), 1, 9)

@@ -21,7 +21,7 @@ def test_a_death_ends_all_that_is_to_come_frees_the_time_and_sends_nothing(
     assert {each["status"] for each in clinic.get("/theatre-days/1")["surgeries"]} == {"cancelled"}
     assert (clinic.get("/clinic-days/1")["visits"], contents(service)["availabilities"]) == ([], [])
     assert not [s for s in clinic.items("/slots") if s["appointment_id"] or s["held_until"]]
-    assert visitor.get(link).status_code == 410
+    assert (visitor.get(link).status_code, "Do not worry" in visitor.get(link).text) == (410, False)
     assert len(clinic.items("/worklist")) == tasks + 3
     assert "no longer have a promised time" in clinic.items("/messages")[-1]["text"]  # The surgeon.
     assert broken_rules(service) == []

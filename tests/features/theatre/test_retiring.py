@@ -2,7 +2,7 @@ from tests.support.clinic import ok, refusal
 from tests.support.pages import submit, words
 
 
-def test_a_surgeons_patients_are_named_and_then_handed_to_another(clinic, theatre):
+def test_a_surgeons_patients_are_named_and_then_handed_to_another(clinic, theatre, console_as):
     done, coming = theatre.list("Hip", "Ames"), theatre.list("Knee", "Ames")
     ames, bose = theatre.surgeon("Ames"), theatre.surgeon("Bose")
     theatre.publish()
@@ -11,7 +11,11 @@ def test_a_surgeons_patients_are_named_and_then_handed_to_another(clinic, theatr
     assert (refusal(refused), refused.json()["surgery_ids"]) == ((409, "has_surgeries"), [coming])
     assert "P1, Mon 3 Mar 2053" in refused.json()["detail"]
 
-    ok(clinic.patch(f"/surgeons/{ames}", active=False, successor_id=bose))
+    done_page = submit(console_as("theatre"), f"/theatre/surgeons/{ames}/retire", successor_id=bose)
+    assert ("Bose now has these surgeries" in done_page.text, "MRN-P1" in done_page.text) == (
+        True,
+        True,
+    )
     assert [theatre.surgery(each)["surgeon_id"] for each in (done, coming)] == [ames, bose]
     assert "Knee" in clinic.items("/messages")[-1]["text"]
     assert clinic.items("/messages")[-1]["recipient"] == "bose@example.org"
@@ -28,6 +32,7 @@ def test_a_displaced_surgery_stays_listed_until_it_has_a_new_date_or_needs_none(
     assert refusal(theatre.tap(hip, "undo", status="cancelled")) == (409, "retired")
     console = console_as("theatre")
     assert "Find a new date for 2 patients" in words(console.get("/"))
+    assert "needs a new date" in console.get("/patients/1").text
     again = {"patient_id": 1, "surgeon_id": theatre.surgeon("Bose"), "mean_minutes": 60}
     clinic.add(f"{theatre.path}/surgeries", procedure="hip", **again)
     assert "Find a new date for 1 patient" in words(console.get("/"))

@@ -9,7 +9,7 @@ from slotcall.app.console.booking import picker
 from slotcall.app.web.callers import PathId
 from slotcall.app.web.page import ReaderPage, SchedulerPage, StaffPage, on_refusal_show
 from slotcall.common.fields import Day
-from slotcall.core.booking import series
+from slotcall.core.booking import referral_changes, series
 from slotcall.core.booking.schemas import MOST_SESSIONS, SeriesCancellation, SeriesIn, SeriesMove
 from slotcall.core.departments.records import resource_names
 from slotcall.core.referrals.models import Referral, Series
@@ -40,7 +40,12 @@ def book_series(page: SchedulerPage, referral_id: PathId, day: Day | None = None
 def one_series(page: ReaderPage, series_id: PathId) -> Response:
     with page.reading() as tx:
         found = tx.get(Series, series_id)
-        return page.render("booking/series.html", series=found, rest=series.rest_from(tx, found, 1))
+        return page.render(
+            "booking/series.html",
+            series=found,
+            rest=series.rest_from(tx, found, 1),
+            withdrawn=series.withdrawn_end(found),
+        )
 
 
 @router.get("/series/{series_id}/move")
@@ -64,7 +69,7 @@ def move_rest(
 
     with page.reading() as tx:
         first = tx.get(Series, series_id).sessions[0]
-    return _place(page, first.id, move, "The sessions are moved.")
+    return _place(page, first.id, move, "The sessions have their new times.")
 
 
 @router.get("/series/{series_id}/cancel")
@@ -82,6 +87,14 @@ def cancel_rest(page: SchedulerPage, series_id: PathId, session: Session = 1) ->
     with page.writing() as tx:
         cancelled = series.cancel(tx, series_id, page.form.parse(SeriesCancellation))
         return _done(page, cancelled, "The sessions are cancelled.")
+
+
+@router.post("/series/{series_id}/reinstate")
+@on_refusal_show(one_series)
+def reinstate_rest(page: SchedulerPage, series_id: PathId) -> Response:
+    with page.writing() as tx:
+        reinstated = referral_changes.reinstate_sessions(tx, series_id)
+        return _done(page, reinstated, "The sessions are on the waiting list. Book them next.")
 
 
 def _place(

@@ -1,17 +1,17 @@
 """Renaming, retiring and removing a resource."""
 
 from fastapi import APIRouter, Response
+from sqlalchemy import select
 
 from slotcall.app.web.callers import PathId
 from slotcall.app.web.page import AdminPage, StaffPage, on_refusal_show
-from slotcall.app.web.templating import counted
 from slotcall.common.errors import Invalid, validated
 from slotcall.core.departments import records, visit_types
 from slotcall.core.departments.models import Resource
 from slotcall.core.departments.schemas import ResourceChange
 from slotcall.core.hours import resource_changes
 from slotcall.core.hours.closures import TimeIsBooked
-from slotcall.core.referrals.models import ReferralStatus
+from slotcall.core.referrals.models import Appointment, ReferralStatus
 
 router = APIRouter(prefix="/resources/{resource_id}")
 
@@ -51,8 +51,7 @@ def retire(page: AdminPage, resource_id: PathId) -> Response:
     details = page.form.parse(ResourceChange, active=False)
     try:
         with page.writing() as tx:
-            resource, handed_over, displaced = resource_changes.change(tx, resource_id, details)
-            told = page.untold(each.referral.patient for each in (*handed_over, *displaced))
+            _, handed_over, displaced = resource_changes.change(tx, resource_id, details)
     except resource_changes.NotAllHandedOver as refusal:
         return _retiring(page, resource_id, refusal.obstacles)
     except TimeIsBooked:
@@ -60,11 +59,12 @@ def retire(page: AdminPage, resource_id: PathId) -> Response:
             "Choose who takes the patients over, or tick the box to cancel their visits.",
             field="successor_id",
         ) from None
-    notice = (
-        f"The resource is retired, with {counted(len(handed_over), 'visit')} handed over "
-        f"and {len(displaced)} cancelled.{told}"
-    )
-    return page.redirect(f"/departments/{resource.department_id}", notice)
+    with page.reading() as tx:
+        changed = Appointment.id.in_([each.id for each in (*handed_over, *displaced)])
+        found = tx.db.scalars(select(Appointment).where(changed).order_by(Appointment.start)).all()
+        return page.render(
+            "departments/retired.html", resource=tx.get(Resource, resource_id), changed=found
+        )
 
 
 @router.post("/restore")

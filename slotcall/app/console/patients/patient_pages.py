@@ -10,7 +10,10 @@ from slotcall.core.patients.models import Patient
 from slotcall.core.patients.schemas import PatientChange, PatientIn
 from slotcall.core.referrals import referrals as referrals
 from slotcall.core.referrals.models import Referral
+from slotcall.features.clinic_day.models import ClinicDay
+from slotcall.features.lifecycle import diary
 from slotcall.features.privacy import erasure
+from slotcall.features.theatre import surgeries
 
 router = APIRouter(prefix="/patients")
 
@@ -51,11 +54,15 @@ def one_patient(page: ReaderPage, patient_id: PathId) -> Response:
             patient = records.get(tx, patient_id)
         except records.Merged as merged:
             return page.redirect(f"/patients/{merged.into_id}", "That record was merged into this.")
+        coming = diary.of(tx, patient.id)
+        displaced = tx.db.scalars(surgeries.displaced().filter_by(patient_id=patient.id))
         return page.render(
             "patients/patient.html",
             patient=patient,
             referrals=tx.db.scalars(own).all(),
             alike=duplicates.of(tx, patient),
+            surgeries=surgeries.with_days(tx, [*coming.surgeries, *displaced]),
+            clinic_days=[tx.get(ClinicDay, each.day_id) for each in coming.clinic_visits],
         )
 
 

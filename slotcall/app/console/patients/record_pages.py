@@ -48,7 +48,8 @@ def take_back_death(page: SchedulerPage, patient_id: PathId) -> Response:
     with page.writing() as tx:
         deaths.take_back(tx, patient_id)
     notice = (
-        "The death is taken back. Reinstate each referral, and list each surgery, that is needed."
+        "The death is taken back. The patient does not know that their visits were cancelled: "
+        "tell them, and reinstate what they need."
     )
     return page.redirect(f"/patients/{patient_id}", notice)
 

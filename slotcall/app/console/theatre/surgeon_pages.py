@@ -5,7 +5,6 @@ from fastapi import APIRouter, Response
 from slotcall.app.web.callers import PathId
 from slotcall.app.web.page import OperatorPage, ReaderPage, on_refusal_show
 from slotcall.app.web.paging import PageNumber, sheet_of
-from slotcall.app.web.templating import counted
 from slotcall.common.errors import Invalid, validated
 from slotcall.common.fields import Search
 from slotcall.core.departments import surgeons
@@ -49,10 +48,11 @@ def change_surgeon(page: OperatorPage, surgeon_id: PathId) -> Response:
 def retiring_form(page: OperatorPage, surgeon_id: PathId) -> Response:
     with page.reading() as tx:
         surgeon = tx.get(Surgeon, surgeon_id)
+        others = (each for each in surgeons.every(tx) if each.active and each is not surgeon)
         return page.render(
             "theatre/retire.html",
             surgeon=surgeon,
-            others=[each for each in surgeons.every(tx) if each.active and each is not surgeon],
+            others=sorted(others, key=lambda each: each.specialty != surgeon.specialty),
             coming=surgeries.with_days(tx, surgeon_changes.to_come(tx, surgeon)),
         )
 
@@ -65,13 +65,16 @@ def retire_surgeon(page: OperatorPage, surgeon_id: PathId) -> Response:
     try:
         with page.writing() as tx:
             details = validated(SurgeonChange, active=False, **fate)
-            _, handed_over, displaced = surgeon_changes.change(tx, surgeon_id, details)
+            surgeon, handed_over, displaced = surgeon_changes.change(tx, surgeon_id, details)
     except surgeon_changes.HasSurgeries:
         raise Invalid("Choose what happens to these patients.", field="successor_id") from None
-    notice = "The surgeon is retired."
-    if handed_over or displaced:
-        notice += f" Tell {counted(len(handed_over or displaced), 'patient')} of the change."
-    return page.redirect("/theatre" if displaced else "/theatre/surgeons", notice)
+    if not handed_over:
+        return page.redirect(
+            "/theatre" if displaced else "/theatre/surgeons", "The surgeon is retired."
+        )
+    with page.reading() as tx:
+        handed = surgeries.with_days(tx, handed_over)
+        return page.render("theatre/retire.html", surgeon=surgeon, others=None, coming=handed)
 
 
 @router.post("/surgeons/{surgeon_id}/restore")

@@ -31,7 +31,7 @@ from slotcall.features.exchange.sheets.importer import (
     update_all,
 )
 from slotcall.features.exchange.sheets.people import EXAMPLE, STORED, People, Person
-from slotcall.features.exchange.sheets.referral_rows import ReferralRows, could_be, note_key
+from slotcall.features.exchange.sheets.referral_rows import ReferralRows, note_key
 from slotcall.features.exchange.sheets.slots import Calendar, Place
 from slotcall.features.exchange.sheets.table import Row
 
@@ -48,7 +48,11 @@ class _Booking(NamedTuple):
     @property
     def is_limited(self) -> bool:
         own = (self.referral[name] != usual for name, usual in referral_rows.LIMITS.items())
-        return any(own) or any(place.is_special for place in self.places)
+        return (
+            any(own)
+            or bool(self.referral["due_on"])
+            or any(place.is_special for place in self.places)
+        )
 
 
 class Appointments(Importer):
@@ -120,7 +124,7 @@ class Appointments(Importer):
             (
                 each
                 for each in waiting
-                if could_be(each, given)
+                if self._rows.could_be(each, given, resource.id)
                 and ("note" not in row or note_key(each["note"]) in ("", note_key(row["note"])))
             ),
             None,
@@ -236,7 +240,13 @@ class Appointments(Importer):
             for place in each.places
         ]
         insert_all(
-            self.tx, Slot, (place.block._asdict() | claim for place, claim in held if not place.id)
+            self.tx,
+            Slot,
+            (
+                place.as_row() | {"extra": place.kept_for is None} | claim
+                for place, claim in held
+                if not place.id
+            ),
         )
         update_all(self.tx, Slot, {place.id: claim for place, claim in held if place.id})
         return ids

@@ -17,6 +17,7 @@ from slotcall.core.referrals import referrals
 from slotcall.core.referrals.models import Appointment, Referral, ReferralStatus
 from slotcall.core.store.db import Json, in_parts
 from slotcall.core.store.service import Transaction
+from slotcall.features.exchange import mirror
 from slotcall.features.exchange.sheets import cells
 from slotcall.features.exchange.sheets.importer import Importer, day_of, update_all
 from slotcall.features.exchange.sheets.people import exported
@@ -41,18 +42,18 @@ def note_key(note: str | None) -> str:
     return " ".join(folded(note or "").split())
 
 
-def could_be(stored: Json, given: Json) -> bool:
-    """A referral of another type is another visit."""
-    return stored["visit_type_id"] in (None, given.get("visit_type_id", stored["visit_type_id"]))
-
-
 def export(tx: Transaction, rows: Iterable[Any]) -> Iterator[Json]:
     """For rows that have `STORED`, and a patient's details."""
     types = dict(tx.db.execute(select(VisitType.id, VisitType.name)).all())
     resources = dict(tx.db.execute(select(Resource.id, Resource.name)).all())
     for row in rows:
         only_on = in_one_box(resources[each] for each in row.resource_ids)
-        yield exported(row) | {"visit_type": types.get(row.visit_type_id), "only_on": only_on}
+        named = {"visit_type": types.get(row.visit_type_id), "only_on": only_on}
+        # An empty cell changes nothing, so an old export cannot end a newer hold.
+        usual = {
+            name: None for name in ("on_hold", "movable") if getattr(row, name) == LIMITS[name]
+        }
+        yield exported(row) | named | usual
 
 
 class ReferralRows:
@@ -86,11 +87,19 @@ class ReferralRows:
             given["hold_reason"] = None
         return given
 
+    def could_be(self, stored: Json, given: Json, resource_id: int | None = None) -> bool:
+        own = self.types.get(stored["visit_type_id"]), stored["note"] and note_key(stored["note"])
+        named = given.get("visit_type_id"), note_key(given.get("note"))
+        return mirror.could_be(*own, *named, resource_id)
+
     def merged(self, stored: Json | None, given: Json, department: Department) -> Json:
         """The referral as the row leaves it. A new type brings its length."""
         today = department.today(self._tx.now)
         before = stored or _new(department, today)
         referral = before | given
+        by_note = self._types_of(department.id).get(note_key(before["note"]))
+        if before["visit_type_id"] and by_note and by_note.id == referral["visit_type_id"]:
+            referral["visit_type_id"] = before["visit_type_id"]  # Staff have made it more exact.
         visit_type = self.types.get(referral["visit_type_id"])
         if visit_type and visit_type.id != before["visit_type_id"] and "minutes" not in given:
             referral["minutes"] = visit_type.minutes

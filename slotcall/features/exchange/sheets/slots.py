@@ -3,13 +3,14 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import cache, partial
 
 from sqlalchemy import func, select
 
 from slotcall.common.clock import as_exported, in_brief
 from slotcall.common.errors import Invalid
 from slotcall.common.spelling import folded
-from slotcall.core.booking import vacancies
+from slotcall.core.booking import timetable, vacancies
 from slotcall.core.booking.blocks import cut, merge
 from slotcall.core.booking.models import Cause, Slot
 from slotcall.core.booking.slots import LONGEST_SLOT, MOST_SLOTS_AT_ONCE, OutOfLine, is_free
@@ -42,6 +43,11 @@ class Place:
     """It is only being kept free after another visit."""
     is_special: bool = False
     """It is kept for some types, or is out of hours."""
+    kept_for: list[int] | None = None
+    """For a new one, as `timetable.kept_for` gives it."""
+
+    def as_row(self) -> Json:
+        return self.block._asdict() | {"visit_type_ids": self.kept_for or []}
 
 
 class Calendar:
@@ -55,6 +61,7 @@ class Calendar:
         # Slots of one resource are equally long, so each period of that length holds one start.
         self._places: dict[int, dict[int, Place]] = {}
         self.added: list[Place] = []
+        self._kept_for = cache(partial(timetable.kept_for, tx))
 
     def resource_of(self, row: Row, importer: Importer) -> Resource:
         chosen = (
@@ -114,8 +121,10 @@ class Calendar:
                 Slot.resource_id == resource.id, Slot.start > self._tx.now - LONGEST_SLOT
             )
             places = (
-                Place(Block(resource.id, start, end), slot_id, *map(bool, flags))
-                for start, end, slot_id, *flags in self._tx.db.execute(stored)
+                Place(Block(resource.id, start, end), slot_id, is_usable, yields, is_special)
+                for start, end, slot_id, is_usable, yields, is_special in self._tx.db.execute(
+                    stored
+                )
             )
             self._places[resource.id] = {_period(each.block): each for each in places}
         own, period = self._places[resource.id], _period(block)
@@ -124,7 +133,8 @@ class Calendar:
                 return near
             if near.block.overlaps(block):
                 raise OutOfLine(resource, near.block.start)
-        return Place(block)
+        kept_for = self._kept_for(resource)(block)
+        return Place(block, is_special=kept_for != [], kept_for=kept_for)
 
 
 def _period(block: Block) -> int:
@@ -160,7 +170,7 @@ class Slots(Importer):
 
     def write(self) -> None:
         blocks = [place.block for place in self._calendar.added]
-        insert_all(self.tx, Slot, (block._asdict() for block in blocks))
+        insert_all(self.tx, Slot, (place.as_row() for place in self._calendar.added))
         # Released time can start a call, which would write to patients.
         for block in merge(blocks) if self.options.send_messages else []:
             vacancies.record(

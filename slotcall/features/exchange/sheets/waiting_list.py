@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from datetime import date
 
 from sqlalchemy import select
 
@@ -23,7 +22,7 @@ from slotcall.features.exchange.sheets.importer import (
     insert_all,
 )
 from slotcall.features.exchange.sheets.people import EXAMPLE, STORED, People, Person
-from slotcall.features.exchange.sheets.referral_rows import ReferralRows, could_be, note_key
+from slotcall.features.exchange.sheets.referral_rows import ReferralRows, note_key
 from slotcall.features.exchange.sheets.table import Row
 
 Key = tuple[Person, int, str]
@@ -72,7 +71,7 @@ class WaitingList(Importer):
     def load(self) -> None:
         self._people, self._rows = People(self), ReferralRows(self)
         self._unmatched: dict[Key, list[Json]] = defaultdict(list)
-        self._seen: set[tuple[Key, date | None, int | None]] = set()
+        self._seen: set[tuple[object, ...]] = set()
         self._groups: dict[int, dict[str, str]] = {}
         self._new: list[tuple[Person, Json]] = []
         to_come = select(Appointment.id).where(
@@ -103,7 +102,7 @@ class WaitingList(Importer):
             return passed_over
         given = self._rows.given(row, department) | self._group(row, department)
         key = person, department.id, note_key(row.get("note"))
-        same = key, given.get("referred_on"), given.get("visit_type_id")
+        same = key, *map(given.get, ("referred_on", "not_before", "visit_type_id"))
         match = self._match(key, given)
         if match is None and same in self._seen:
             raise Invalid("It repeats an earlier row. For a second visit, give it another note.")
@@ -148,7 +147,7 @@ class WaitingList(Importer):
         alike = (
             each
             for each in self._unmatched.get(key, [])
-            if could_be(each, given)
+            if self._rows.could_be(each, given)
             and (
                 each["referred_on"] == since
                 if since
