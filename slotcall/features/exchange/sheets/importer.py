@@ -103,7 +103,10 @@ def insert_all(tx: Transaction, table: type[Table], rows: Iterable[Json]) -> lis
 def _insert(tx: Transaction, table: type[Table], rows: list[Json]) -> Iterable[int]:
     connection, adding = tx.db.connection(), insert(table)
     if connection.dialect.name == "sqlite":
-        return connection.scalars(adding.returning(table.id, sort_by_parameter_order=True), rows)
+        # It has one writer at a time, so the ids are the last ones. RETURNING would go row by row.
+        connection.execute(adding, rows)
+        last = connection.scalar(select(func.max(table.id))) or 0
+        return range(last - len(rows) + 1, last + 1)
     # An array for each column is much quicker to send than a parameter for each cell.
     types = {name: ARRAY(adding.table.c[name].type, dimensions=1) for name in rows[0]}
     arrays = (bindparam(None, [row[name] for row in rows], kind) for name, kind in types.items())

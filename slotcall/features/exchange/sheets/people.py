@@ -109,7 +109,8 @@ class People:
         """Say what changed. An empty cell erases nothing."""
         if folded(person.mrn) not in self._known:
             self._remember(person)
-            self._warn_of_namesake(person, row)
+            if self._namesakes:
+                self._warn_of_namesake(person, row)
         differences = differences_of(person, row, may_rename=may_rename)
         told = [
             f"{field} {getattr(person, field) or 'none'} to {new}"
