@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from datetime import datetime
 
 from sqlalchemy import ColumnElement, Select, func, or_, select
+from sqlalchemy.orm import joinedload
 
 from slotcall.common.errors import Conflict
 from slotcall.core.audit import log
@@ -16,7 +17,6 @@ from slotcall.core.booking.models import Slot
 from slotcall.core.departments.models import Block, Resource, VisitType
 from slotcall.core.referrals import referrals
 from slotcall.core.referrals.models import Appointment, Referral, ReferralStatus, Rule
-from slotcall.core.store.db import in_parts
 from slotcall.core.store.service import Transaction
 
 Held = Sequence[tuple[bool, list[int]]]
@@ -54,13 +54,16 @@ def broken_by(appointment: Appointment, held: Held, now: datetime) -> list[Rule]
 def found(tx: Transaction, *which: ColumnElement[bool]) -> dict[Appointment, list[Rule]]:
     """What each of these appointments breaks, as things stand. Those that are over are left out."""
     chosen = select(Appointment).join(Referral).where(Appointment.is_expected(tx.now), *which)
-    appointments = tx.db.scalars(chosen.order_by(Appointment.start, Appointment.id)).all()
-    special = select(Slot.appointment_id, Slot.extra, Slot.visit_type_ids)
-    special = special.where(Slot.extra | Slot.visit_type_ids.is_not(None))
+    # SQLAlchemy does not follow a relationship back eagerly by itself: it would ask row by row.
+    whole = chosen.options(joinedload(Appointment.referral).selectinload(Referral.appointments))
+    appointments = tx.db.scalars(whole.order_by(Appointment.start, Appointment.id)).all()
+    special = select(Slot.appointment_id, Slot.extra, Slot.visit_type_ids).where(
+        Slot.extra | Slot.visit_type_ids.is_not(None),
+        Slot.appointment_id.in_(chosen.with_only_columns(Appointment.id)),
+    )
     held: dict[int | None, list[tuple[bool, list[int]]]] = defaultdict(list)
-    for part in in_parts(each.id for each in appointments):
-        for holder, extra, kept_for in tx.db.execute(special.where(Slot.appointment_id.in_(part))):
-            held[holder].append((extra, kept_for))
+    for holder, extra, kept_for in tx.db.execute(special):
+        held[holder].append((extra, kept_for))
     return {each: broken_by(each, held[each.id], tx.now) for each in appointments}
 
 

@@ -1,11 +1,13 @@
 from datetime import date, datetime
 from enum import StrEnum
 
-from sqlalchemy import CheckConstraint, ForeignKey, Index, UniqueConstraint, false
+from sqlalchemy import CheckConstraint, ForeignKey, Index, UniqueConstraint, false, text
 from sqlalchemy.orm import Mapped, mapped_column
 
 from slotcall.core.departments.models import Block
 from slotcall.core.store.db import NEVER_REUSE_IDS, Json, Table, rare_list
+
+_SPECIAL = text("extra OR reserved OR visit_type_ids IS NOT NULL")
 
 
 class Slot(Table):
@@ -19,6 +21,13 @@ class Slot(Table):
     __table_args__ = (
         CheckConstraint('start < "end"', name="runs_forward"),
         UniqueConstraint("resource_id", "start"),
+        Index(
+            "ix_slots_special",
+            "resource_id",
+            "start",
+            postgresql_where=_SPECIAL,
+            sqlite_where=_SPECIAL,
+        ),
         NEVER_REUSE_IDS,
     )
 

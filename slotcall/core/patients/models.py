@@ -33,6 +33,8 @@ class Patient(Table):
     sms_opted_out: Mapped[bool] = mapped_column(default=False, server_default=false())
     mrn_key: Mapped[str] = mapped_column(unique=True)
     name_key: Mapped[str] = mapped_column(index=True)
+    old_keys: Mapped[str | None]
+    """Those of `old_numbers` again, since a search that joined them would be far slower."""
 
     old_numbers: Mapped[list["OldNumber"]] = relationship(
         lazy="select", order_by="OldNumber.id", cascade="all, delete-orphan"
@@ -41,6 +43,11 @@ class Patient(Table):
     @property
     def is_erased(self) -> bool:
         return self.mrn.startswith(ERASED)
+
+    def gather_old_keys(self) -> None:
+        self.old_keys = (
+            " ".join(f"{old.mrn_key} {old.name_key}" for old in self.old_numbers) or None
+        )
 
     @validates("mrn", "name")
     def _keep_key(self, field: str, text: str) -> str:

@@ -75,6 +75,8 @@ def change(tx: Transaction, patient_id: int, details: Preferences) -> Patient:
         # Staff may decide that a merged record's number was the right one after all.
         if "mrn" in changed and (old := _require_unused(tx, patient)):
             old.mrn, old.mrn_key = number
+            with tx.db.no_autoflush:
+                patient.gather_old_keys()
         tx.flush(on_clash=RecordNumberTaken(patient.mrn))
         log.record(tx, "patient.changed", patient.id, fields=sorted(changed))
     return patient
@@ -118,17 +120,12 @@ def numbered(mrn: str) -> ColumnElement[bool]:
 
 def matching(search: str) -> ColumnElement[bool]:
     """Patients whose name or record number, present or merged, holds every word of the search."""
-    if not (words := folded(search).replace(",", " ").split()):
-        return true()
-
-    def holds_all(table: type[Patient | OldNumber]) -> ColumnElement[bool]:
-        keys = table.name_key, table.mrn_key
-        return and_(
-            *(or_(*(key.contains(word, autoescape=True) for key in keys)) for word in words)
-        )
-
-    merged = select(OldNumber.patient_id).where(holds_all(OldNumber))
-    return holds_all(Patient) | Patient.id.in_(merged)
+    columns = (Patient.name_key, Patient.mrn_key, Patient.old_keys)
+    words = (
+        or_(*(column.contains(word, autoescape=True) for column in columns))
+        for word in folded(search).replace(",", " ").split()
+    )
+    return and_(true(), *words)
 
 
 def _require_unused(tx: Transaction, patient: Patient) -> OldNumber | None:

@@ -53,6 +53,7 @@ def merge(tx: Transaction, duplicate_id: int, kept_id: int) -> Patient:
     log.record(tx, "patient.merged", kept.id, former_id=duplicate_id, fields=sorted(taken), **moved)
     tx.db.flush()
     tx.db.expire_all()
+    kept.gather_old_keys()
     return kept
 
 

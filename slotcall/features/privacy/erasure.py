@@ -48,7 +48,7 @@ def erase(tx: Transaction, patient_id: int) -> None:
     tx.db.execute(update(Surgery).where(theirs[Surgery]).values(displaced=False))
     _forget_imports(tx)
     nameless = {"name": "Erased patient", "mrn": ERASED + uuid4().hex, "channel": Channel.NONE}
-    apply_change(patient, nameless | dict.fromkeys(("email", "phone", "born_on")))
+    apply_change(patient, nameless | dict.fromkeys(("email", "phone", "born_on", "old_keys")))
     log.record(tx, "patient.erased", patient.id)
 
 

@@ -3,7 +3,7 @@
 from datetime import date, timedelta
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, func
+from sqlalchemy import ColumnElement
 from sqlalchemy.orm import QueryableAttribute
 
 from slotcall.common.clock import start_of_day
@@ -32,7 +32,7 @@ class Days(NamedTuple):
         They are found by resource, so that years of others are not read.
         """
         own = [each.id for each in resources_of(tx, self.department)]
-        stands = Appointment.stands & (func.coalesce(Referral.session, 1) == 1)
+        stands = Appointment.stands & (Referral.session.is_(None) | (Referral.session == 1))
         return Appointment.resource_id.in_(own) & self.cover(Appointment.start) & stands
 
 

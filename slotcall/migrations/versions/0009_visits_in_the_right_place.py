@@ -36,9 +36,15 @@ def upgrade() -> None:
     index("referrals", "series_id")
     index("patients", "born_on")
     op.drop_index("uq_appointments_one_standing")
-    stands = "status <> 'cancelled' AND NOT set_aside"
-    _partial_index("uq_appointments_one_standing", "referral_id", stands, unique=True)
-    _partial_index("ix_appointments_in_conflict", "end", "conflicts IS NOT NULL", unique=False)
+    stands = _only("status <> 'cancelled' AND NOT set_aside")
+    op.create_index(
+        "uq_appointments_one_standing", "appointments", ["referral_id"], unique=True, **stands
+    )
+    op.create_index(
+        "ix_appointments_in_conflict", "appointments", ["end"], **_only("conflicts IS NOT NULL")
+    )
+    special = _only("extra OR reserved OR visit_type_ids IS NOT NULL")
+    op.create_index("ix_slots_special", "slots", ["resource_id", "start"], **special)
     _name_priorities()
     _note_cancelled_times()
 
@@ -49,7 +55,10 @@ def _new_columns() -> dict[str, list[sa.Column[Any]]]:
         "resources": [required("active", BOOLEAN, server_default=sa.true())],
         "surgeons": [required("active", BOOLEAN, server_default=sa.true())],
         "surgeries": [required("displaced", BOOLEAN, server_default=sa.false())],
-        "patients": [required("deceased", BOOLEAN, server_default=sa.false())],
+        "patients": [
+            required("deceased", BOOLEAN, server_default=sa.false()),
+            sa.Column("old_keys", TEXT),
+        ],
         "invitations": [sa.Column("given_up_before", INTEGER)],
         "outcomes": [sa.Column("given_up_before", INTEGER)],
         "slots": [
@@ -103,11 +112,8 @@ def _add_tables() -> None:
     index("old_numbers", "patient_id")
 
 
-def _partial_index(name: str, column: str, where: str, *, unique: bool) -> None:
-    only = sa.text(where)
-    op.create_index(
-        name, "appointments", [column], unique=unique, postgresql_where=only, sqlite_where=only
-    )
+def _only(where: str) -> dict[str, Any]:
+    return {"postgresql_where": sa.text(where), "sqlite_where": sa.text(where)}
 
 
 def _name_priorities() -> None:

@@ -14,6 +14,7 @@ from tests.support.clinic import (
     window,
 )
 from tests.support.pages import words
+from tests.support.statements import statements
 
 FASTING = "Do not eat for four hours."
 REASON = {"override_reason": "Asked for by the consultant"}
@@ -237,6 +238,18 @@ def test_a_visit_that_a_new_due_date_makes_late_is_listed_until_it_is_in_time(se
     assert ok(clinic.try_moving(booked, 5, 9))["conflicts"] == ["past_due"]
     assert broken_rules(service) == []
     assert ok(clinic.try_moving(booked, 1, 9))["conflicts"] == []
+
+
+def test_reviewing_more_visits_takes_no_more_queries(clinic, second):
+    def queries_after_booking(*hours):
+        for hour in hours:
+            clinic.book(clinic.refer(f"P{hour}", visit_type_id=head, due_on=date_of(9)), 1, hour)
+        with statements() as sent:
+            ok(clinic.patch(f"/visit-types/{head}", instructions=f"Come at {hours[0]}."))
+        return sum(each.startswith("SELECT") for each in sent)
+
+    head = clinic.add_type("Head", instructions="Come early.")
+    assert queries_after_booking(9) == queries_after_booking(10, 10.5, 11, 11.5)
 
 
 def test_a_held_patient_is_reminded_only_once_staff_keep_the_visit(box, clinic):
