@@ -3,7 +3,7 @@
 import pytest
 
 from tests.support.browser import check_access, fill, press, see
-from tests.support.clinic import at, broken_rules, date_of, window
+from tests.support.clinic import at, broken_rules, date_of, ok, window
 
 pytestmark = pytest.mark.parametrize("box", ["sqlite"], indirect=True)
 TUESDAYS = [{"weekday": 1, "start": "09:00", "end": "11:00"}]
@@ -90,7 +90,7 @@ def test_a_series_is_booked_around_a_closure_moved_and_handed_over(service, clin
     assert broken_rules(service) == []
 
 
-def test_a_duplicate_is_warned_of_and_merged_and_a_death_is_recorded(service, clinic, desk):
+def test_a_duplicate_is_warned_of_and_merged_and_a_death_is_taken_back(service, clinic, desk):
     clinic.booked_patient(clinic.add_patient("Ada", born_on="1954-03-27"), 1, 9)
     visit(desk, "patients/new")
     fill(desk, {"Name": "Ada Byron", "Record number": "T-1", "Date of birth": "1954-03-27"})
@@ -107,3 +107,58 @@ def test_a_duplicate_is_warned_of_and_merged_and_a_death_is_recorded(service, cl
     press(desk, "Record the death")
     see(desk, "This patient has died")
     assert (clinic.blocks(), broken_rules(service)) == ([(at(1, 9), at(1, 9.5))], [])
+
+    press(desk, "The death is a mistake")
+    press(desk, "Yes, take it back")
+    see(desk, "Record a death")
+    visit(desk, "referrals/1")
+    press(desk, "Reinstate referral")
+    press(desk, "Yes, reinstate it")
+    see(desk, "On the waiting list")
+    assert broken_rules(service) == []
+
+
+def test_a_hold_is_set_and_ended_and_a_no_show_gets_another_chance(service, box, clinic, desk):
+    clinic.open_hours(0, 9, 11)
+    page = f"referrals/{(ada := clinic.refer('Ada'))}"
+    visit(desk, page)
+    press(desk, "Put on hold")
+    desk.locator("[name=hold_reason]").fill("Awaiting screening")
+    press(desk, "Hold the referral")
+    see(desk, "This referral is on hold: Awaiting screening")
+    visit(desk, f"{page}/book")
+    see(desk, "so it cannot be given a time")
+    press(desk, "End the hold first")
+    press(desk, "End the hold")
+    press(desk, "Book a time")
+    tick(desk, "09:00")
+    press(desk, "Book this time")
+    see(desk, "09:00–09:30")
+
+    box.now = at(0, 9.25)
+    visit(desk, page)
+    press(desk, "Did not come")
+    press(desk, "Book again")
+    tick(desk, "09:30")
+    press(desk, "Book this time")
+    see(desk, "Did not come: Mon 3 Mar 2053, 09:00")
+    box.now = at(0, 9.55)
+    visit(desk, page)
+    press(desk, "Did not come")
+    press(desk, "Return to the waiting list")
+    see(desk, "On the waiting list")
+    assert [each["status"] for each in clinic.items("/appointments")] == ["no_show"] * 2
+    assert (clinic.me(ada)["status"], broken_rules(service)) == ("waiting", [])
+
+
+def test_the_rest_of_a_series_is_cancelled_and_reinstated(service, clinic, desk):
+    clinic.set_hours(TUESDAYS, weeks_ahead=4)
+    ok(clinic.try_series(clinic.refer("Ada"), 1, 9))
+    visit(desk, "series/1")
+    press(desk, "Cancel from here, session 2")
+    press(desk, "Cancel the sessions")
+    press(desk, "Reinstate from session 2 on")
+    press(desk, "Yes, reinstate them")
+    see(desk, "Book from here, session 2")
+    statuses = [clinic.get(f"/referrals/{session}")["status"] for session in (1, 2, 3)]
+    assert (statuses, broken_rules(service)) == (["booked", "waiting", "waiting"], [])
