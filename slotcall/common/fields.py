@@ -17,6 +17,7 @@ from pydantic import (
 
 FIRST_YEAR, LAST_YEAR = 1971, 2199
 FIRST_BIRTH_YEAR = 1900
+MOST_URGENT = 100
 LARGEST_ID = 2**63 - 1
 MINUTES_PER_DAY = 24 * 60
 
@@ -75,7 +76,7 @@ Id = Annotated[int, Field(ge=1, le=LARGEST_ID), WHOLE]
 Ids = Annotated[list[Id], Field(max_length=1000), AfterValidator(lambda ids: sorted(set(ids)))]
 Minutes = Annotated[int, Field(ge=1, le=MINUTES_PER_DAY), WHOLE]
 MinutesAfter = Annotated[int, Field(ge=0, le=MINUTES_PER_DAY), WHOLE]
-Priority = Annotated[int, Field(ge=1, le=100, description="Higher is more urgent."), WHOLE]
+Priority = Annotated[int, Field(ge=1, le=MOST_URGENT, description="Higher is more urgent."), WHOLE]
 Weekdays = Annotated[
     list[Annotated[int, Field(ge=0, le=6), WHOLE]], AfterValidator(lambda days: sorted(set(days)))
 ]

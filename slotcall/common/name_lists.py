@@ -1,9 +1,18 @@
-"""Several names in one box of a form."""
+"""Several names in one box of a form, or in one sentence."""
 
 import csv
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
+from typing import TypeVar
 
 from pydantic import BeforeValidator
+
+Item = TypeVar("Item")
+MOST_NAMED = 10
+
+
+def first_few(items: Sequence[Item], name: Callable[[Item], str]) -> str:
+    more = f"; and {len(items) - MOST_NAMED} more" if len(items) > MOST_NAMED else ""
+    return "; ".join(map(name, items[:MOST_NAMED])) + more
 
 
 def in_one_box(names: Iterable[str]) -> str:

@@ -38,9 +38,8 @@ def listed(tx: Transaction, department_id: int) -> Select[Appointment]:
 
 def broken_by(appointment: Appointment, held: Held, now: datetime) -> list[Rule]:
     referral, block = appointment.referral, appointment.block
-    due = referral.due_by(now)
     others = {
-        Rule.PAST_DUE: due is not None and appointment.end > due,
+        Rule.PAST_DUE: referral.is_past_due(appointment.end, now),
         Rule.OUT_OF_HOURS: any(extra for extra, _ in held),
         Rule.KEPT_FOR_OTHERS: not all(
             eligibility.admits(kept_for, referral.visit_type_id) for _, kept_for in held

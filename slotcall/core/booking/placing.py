@@ -11,7 +11,6 @@ from sqlalchemy.orm import lazyload
 
 from slotcall.common.clock import in_brief
 from slotcall.common.errors import Conflict, Invalid
-from slotcall.common.fields import slots_needed
 from slotcall.core.audit import log
 from slotcall.core.booking import claims, conflicts, eligibility, vacancies
 from slotcall.core.booking.models import Cause, Slot
@@ -179,8 +178,7 @@ def _take(tx: Transaction, appointment: Appointment, placing: Placing) -> None:
 def _copy(tx: Transaction, appointment: Appointment) -> None:
     """The master knows nothing of time that is kept free, so that is had only where it is spare."""
     referral, start = appointment.referral, appointment.start
-    size = slots_needed(referral.minutes, referral.department.slot_minutes)
-    claims.set_times(appointment, start, start + size * referral.department.slot)
+    claims.set_times(appointment, start, start + referral.visit_slots * referral.department.slot)
     conflicts.take_back(appointment, Rule)
     touched = [appointment, *claims.give_way(tx, [appointment.block])]
     claims.make_time(tx, appointment)

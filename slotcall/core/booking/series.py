@@ -216,8 +216,9 @@ def _nearest(tx: Transaction, series: Series, placing: Placing) -> list[Spot]:
     since, until = (start_of_day(each, department.zone) for each in days)
     busy = [each.visit for each in other_appointments(tx, [referral])[referral.id]]
     found = map(Spot._make, eligibility.free_starts(tx, referral, busy, since, until))
-    due = referral.due_by(tx.now)
-    in_time = (each for each in found if due is None or each.start + referral.length <= due)
+    in_time = (
+        each for each in found if not referral.is_past_due(each.start + referral.length, tx.now)
+    )
 
     def distance(spot: Spot) -> tuple[int, timedelta, bool]:
         days_off = (department.today(spot.start) - day).days

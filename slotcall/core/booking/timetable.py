@@ -66,9 +66,10 @@ def wanted_on(
     department, found = resource.department, Wanted()
     for whole, period in _periods_on(resource, hours, days):
         for slot in cut(whole, department.slot):
-            terms = reservation(slot, hours.release_days, department, tx.now)
             if slot.start >= tx.now:
-                terms = terms if period.inpatients else Terms()
+                terms = Terms()
+                if period.inpatients:
+                    terms = reservation(slot, hours.release_days, department, tx.now)
                 found[slot] = terms._replace(visit_type_ids=period.visit_type_ids)
     return found
 

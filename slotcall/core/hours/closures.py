@@ -8,6 +8,7 @@ from sqlalchemy import ColumnElement, or_, select
 
 from slotcall.common.clock import in_brief
 from slotcall.common.errors import Conflict, Invalid
+from slotcall.common.name_lists import first_few
 from slotcall.core.audit import log
 from slotcall.core.booking import appointments, conflicts, timetable
 from slotcall.core.booking.models import Slot
@@ -17,22 +18,19 @@ from slotcall.core.departments.closed import Closed
 from slotcall.core.departments.models import Closure, Department, Resource
 from slotcall.core.hours import weekly
 from slotcall.core.hours.schemas import ClosureIn, HolidaysIn
-from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral
+from slotcall.core.referrals.models import Appointment, AppointmentStatus
 from slotcall.core.store.service import Transaction
-
-NAMED = 10
 
 
 class TimeIsBooked(Conflict):
     def __init__(self, affected: Sequence[Appointment], advice: str = "") -> None:
-        named = "; ".join(
-            f"{each.referral.patient.name}, {in_brief(each.start, each.referral.department.zone)}"
-            + ", who has arrived" * (each.status is AppointmentStatus.ARRIVED)
-            for each in affected[:NAMED]
-        )
-        more = f"; and {len(affected) - NAMED} more" if len(affected) > NAMED else ""
+        def named(each: Appointment) -> str:
+            when = in_brief(each.start, each.referral.department.zone)
+            arrived = ", who has arrived" if each.status is AppointmentStatus.ARRIVED else ""
+            return f"{each.referral.patient.name}, {when}{arrived}"
+
         advice = advice or "Set `displace` to cancel these."
-        super().__init__(f"That time is booked: {named}{more}. {advice}")
+        super().__init__(f"That time is booked: {first_few(affected, named)}. {advice}")
         self.affected_ids = [each.id for each in affected]
         self.members = {"appointment_ids": self.affected_ids}
 
@@ -63,7 +61,6 @@ def remove(tx: Transaction, closure_id: int) -> Department:
     closure = tx.get(Closure, closure_id, fresh=True)
     tx.db.delete(closure)
     weekly.reopen(tx, department, [Closed(closure.resource_id, closure.start, closure.end, "")])
-    conflicts.review(tx, Referral.department_id == department.id, conflicts.is_listed(tx.now))
     log.record(tx, "closure.removed", closure_id)
     return department
 
@@ -75,7 +72,6 @@ def set_holidays(tx: Transaction, department_id: int, details: HolidaysIn) -> Cl
         department.holidays = details.calendar
         log.record(tx, "department.holidays_changed", department.id, calendar=details.calendar)
     weekly.reopen(tx, department, before)
-    conflicts.review(tx, Referral.department_id == department.id, conflicts.is_listed(tx.now))
     known = {each.start for each in before}  # Staff may have booked on those on purpose.
     new = [each for each in coming_holidays(tx, department) if each.start not in known]
     return clear(tx, department, new, displace=details.displace)

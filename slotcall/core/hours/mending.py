@@ -20,10 +20,9 @@ def mend(tx: Transaction, department_id: int) -> None:
     """No visit is cancelled: one that is outside the hours is listed as a conflict."""
     department = tx.locked(Department, department_id)
     for resource in resources_of(tx, department):
-        days = {department.today(slot.start) for slot in strays(tx, resource)}
-        wanted = timetable.wanted(tx, resource).items()
-        sound = {slot: terms for slot, terms in wanted if department.today(slot.start) not in days}
-        if days:
+        if days := {department.today(slot.start) for slot in strays(tx, resource)}:
+            wanted = timetable.wanted(tx, resource).items()
+            sound = {at: terms for at, terms in wanted if department.today(at.start) not in days}
             timetable.recut(tx, resource, sound)
     if shut := closed.during(tx, department, tx.now, tx.now + FURTHEST):
         timetable.take_out(tx, closures.slots_in(tx, department, shut))

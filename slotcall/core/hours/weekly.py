@@ -16,7 +16,7 @@ from slotcall.core.departments import closed, visit_types
 from slotcall.core.departments.models import Department, Resource
 from slotcall.core.departments.records import locked_resource, resources_of
 from slotcall.core.hours.schemas import WeeklyHoursIn
-from slotcall.core.referrals.models import Appointment
+from slotcall.core.referrals.models import Appointment, Referral
 from slotcall.core.store import due
 from slotcall.core.store.service import Transaction, apply_change
 
@@ -70,6 +70,7 @@ def reopen(tx: Transaction, department: Department, spans: Sequence[closed.Close
         timetable.fill(
             tx, resource, {at: terms for at, terms in wanted if closed.first_on(spans, at)}
         )
+    conflicts.review(tx, Referral.department_id == department.id, conflicts.is_listed(tx.now))
 
 
 def _moved_on(tx: Transaction, resource: Resource, hours: WeeklyHours) -> WeeklyHours:

@@ -38,7 +38,7 @@ def of(tx: Transaction, person: Described) -> list[Patient]:
 
 def name_keys(name: str) -> set[str]:
     """As the name might be stored: with the family name first or last."""
-    words = folded(name).replace(",", " ").split()
+    words = _words(name)
     keys = {folded(name)}
     for turned in (words, words[-1:] + words[:-1], words[1:] + words[:1]):
         keys |= {" ".join(turned), " ".join(turned).replace(" ", ", ", 1)}
@@ -47,13 +47,17 @@ def name_keys(name: str) -> set[str]:
 
 def are_alike(one: Described, other: Described) -> bool:
     """With one date of birth, a similar name is enough. With two, a contact must agree as well."""
-    first, second = (sorted(folded(each.name).replace(",", " ").split()) for each in (one, other))
+    first, second = (sorted(_words(each.name)) for each in (one, other))
     if one.born_on and one.born_on == other.born_on:
         likeness = SequenceMatcher(None, " ".join(first), " ".join(second)).ratio()
         return likeness >= LEAST_LIKENESS or not set(first).isdisjoint(second)
     if first != second:
         return False
     return not (one.born_on and other.born_on) or not _contacts(one).isdisjoint(_contacts(other))
+
+
+def _words(name: str) -> list[str]:
+    return folded(name).replace(",", " ").split()
 
 
 def _contacts(person: Described) -> set[str]:

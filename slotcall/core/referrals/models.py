@@ -91,6 +91,11 @@ class Referral(Table):
         return slots_needed(self.minutes + self.after_minutes, self.department.slot_minutes)
 
     @property
+    def visit_slots(self) -> int:
+        """Its slots without that time, as another system would book it."""
+        return slots_needed(self.minutes, self.department.slot_minutes)
+
+    @property
     def footprint(self) -> timedelta:
         """The resource's time."""
         return self.size * self.department.slot
@@ -139,6 +144,9 @@ class Referral(Table):
         if self.due_on is None or self.due_on < self.department.today(now):
             return None
         return start_of_day(self.due_on + timedelta(days=1), self.department.zone)
+
+    def is_past_due(self, end: datetime, now: datetime) -> bool:
+        return (due := self.due_by(now)) is not None and end > due
 
     def latest_end(self, now: datetime) -> datetime | None:
         """An appointment that is already past the due date may still come sooner."""

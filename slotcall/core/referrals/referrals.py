@@ -7,6 +7,7 @@ from typing import Any
 from sqlalchemy import ColumnElement, Select, case, literal, select, tuple_
 
 from slotcall.common.errors import Conflict, Invalid, InvalidInput
+from slotcall.common.fields import MOST_URGENT
 from slotcall.core.audit import log
 from slotcall.core.departments import groups, visit_types
 from slotcall.core.departments.models import Department, VisitType
@@ -21,7 +22,6 @@ from slotcall.core.store.service import Row, Transaction, apply_change
 CLINICAL = {"note", "group", "hold_reason"}
 
 
-MOST_URGENT = 100
 QUEUE = (
     case((Referral.displaced_at.is_(None), 1), else_=0),
     MOST_URGENT - Referral.priority,

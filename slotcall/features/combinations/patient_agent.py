@@ -91,9 +91,6 @@ def _option(
     *,
     same_day: bool,
 ) -> Option:
-    def is_past_due(referral: Referral, offer: engine.Offer) -> bool:
-        return offer.end > (referral.due_by(tx.now) or offer.end)
-
     visits = [
         OfferedVisit(
             referral_id=referral.id,
@@ -101,8 +98,8 @@ def _option(
             start=offer.start,
             end=offer.end,
             kept_until=offer.start + referral.footprint if referral.after_minutes else None,
-            late=offer.late or is_past_due(referral, offer),
-            past_due=is_past_due(referral, offer),
+            late=offer.late or referral.is_past_due(offer.end, tx.now),
+            past_due=referral.is_past_due(offer.end, tx.now),
         )
         for referral, offer in zip(referrals, offers, strict=True)
     ]

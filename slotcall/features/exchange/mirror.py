@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 from sqlalchemy import select
 
 from slotcall.common.errors import Invalid, validated
-from slotcall.common.fields import MINUTES_PER_DAY, slots_needed
+from slotcall.common.fields import MINUTES_PER_DAY
 from slotcall.common.spelling import folded
 from slotcall.core.booking import appointments, claims, conflicts, slots, spans, timetable
 from slotcall.core.booking.blocks import cut, merge, missing_slots
@@ -19,7 +19,7 @@ from slotcall.core.departments.models import Block, Department, Resource, VisitT
 from slotcall.core.patients import records
 from slotcall.core.patients.models import Patient
 from slotcall.core.patients.schemas import PatientChange, PatientIn
-from slotcall.core.referrals import referrals as referrals
+from slotcall.core.referrals import referrals
 from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral
 from slotcall.core.referrals.schemas import ReferralChange, ReferralIn
 from slotcall.core.store.db import Json
@@ -188,9 +188,9 @@ def place(
     if present is None:
         own = referral(tx, person, department, note, terms, booked_on=resource)
     else:
-        own, slots_before = present.referral, _visit_slots(present.referral)
+        own, slots_before = present.referral, present.referral.visit_slots
         referrals.edit(tx, own, validated(ReferralChange, **terms))
-        if (present.resource, present.start, slots_before) == (resource, start, _visit_slots(own)):
+        if (present.resource, present.start, slots_before) == (resource, start, own.visit_slots):
             claims.resize(tx, present)
             conflicts.review(tx, Appointment.id == present.id)
             return present
@@ -203,7 +203,7 @@ def place(
         appointments.give_up(present, start)
     slots.require_future(tx, start, department)
     # Outside any weekly hours the slots are extra, so that they are never offered to others.
-    needed = Block(resource.id, start, start + _visit_slots(own) * department.slot)
+    needed = Block(resource.id, start, start + own.visit_slots * department.slot)
     by_the_hours = map(timetable.kept_for(tx, resource), cut(needed, department.slot))
     if resource.active and None not in by_the_hours:
         add_slots(tx, resource, start, needed.end)
@@ -214,7 +214,3 @@ def cancel(tx: Transaction, appointment: Appointment) -> None:
     """The other system decides whether there is another visit, so the referral goes too."""
     if appointment.stands:
         appointments.cancel(tx, appointment.id, CancellationIn(withdraw_referral=True))
-
-
-def _visit_slots(own: Referral) -> int:
-    return slots_needed(own.minutes, own.department.slot_minutes)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from slotcall.common.clock import short_date
 from slotcall.common.errors import Conflict, Invalid
+from slotcall.common.name_lists import first_few
 from slotcall.core.audit import log
 from slotcall.core.departments.models import Surgeon
 from slotcall.core.departments.records import NameTaken, require_active
@@ -15,18 +16,14 @@ from slotcall.core.store.service import Transaction, apply_change
 from slotcall.features.theatre import days, durations, letters, surgeries
 from slotcall.features.theatre.models import Surgery, TheatreDay
 
-NAMED = 10
-
 
 class HasSurgeries(Conflict):
     def __init__(self, tx: Transaction, surgeon: Surgeon, coming: Sequence[Surgery]) -> None:
-        named = "; ".join(
-            f"{each.patient.name}, {short_date(tx.get(TheatreDay, each.day_id).date)}"
-            for each in coming[:NAMED]
-        )
-        more = f"; and {len(coming) - NAMED} more" if len(coming) > NAMED else ""
+        def named(each: Surgery) -> str:
+            return f"{each.patient.name}, {short_date(tx.get(TheatreDay, each.day_id).date)}"
+
         super().__init__(
-            f"{surgeon.name} has surgeries to come: {named}{more}. "
+            f"{surgeon.name} has surgeries to come: {first_few(coming, named)}. "
             "Give a `successor_id`, or set `displace` to cancel these."
         )
         self.members = {"surgery_ids": [each.id for each in coming]}

@@ -80,12 +80,7 @@ class Appointments(Importer):
         "30",
         "routine",
         "Knee",
-        "",
-        "",
-        "",
-        "no",
-        "",
-        "yes",
+        *referral_rows.LIMITS_EXAMPLE,
     )
 
     def load(self) -> None:

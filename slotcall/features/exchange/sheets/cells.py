@@ -8,7 +8,7 @@ from functools import lru_cache
 from typing import TypeVar
 
 from slotcall.common.addresses import mailable
-from slotcall.common.fields import MINUTES_PER_DAY
+from slotcall.common.fields import MINUTES_PER_DAY, MOST_URGENT
 from slotcall.common.language import Language
 from slotcall.common.spelling import folded
 from slotcall.core.patients.models import Channel
@@ -101,7 +101,7 @@ def priority(cell: Cell) -> int | str:
     """A number, or else a name that the row's department must know."""
     if isinstance(cell, str) and not re.fullmatch(r"[-+]?[\d.,]+", cell):
         return text(cell)
-    return _whole(number(cell), 1, 100)
+    return _whole(number(cell), 1, MOST_URGENT)
 
 
 def has_died(cell: Cell) -> bool:

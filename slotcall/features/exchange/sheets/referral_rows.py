@@ -32,6 +32,7 @@ LIMITS: Json = {
     "movable": True,
 }
 """With their defaults. A file can change these even once the referral is booked."""
+LIMITS_EXAMPLE = ("", "", "", "no", "", "yes")
 _WHILE_WAITING = ("priority", "minutes", "due_on", "group", "inpatient")
 STORED = tuple(
     getattr(Referral, name) for name in ("note", "referred_on", *_WHILE_WAITING, *LIMITS)

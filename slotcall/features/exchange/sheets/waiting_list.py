@@ -60,12 +60,7 @@ class WaitingList(Importer):
         "",
         "",
         "no",
-        "",
-        "",
-        "",
-        "no",
-        "",
-        "yes",
+        *referral_rows.LIMITS_EXAMPLE,
     )
 
     def load(self) -> None:
