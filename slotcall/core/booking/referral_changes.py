@@ -1,5 +1,7 @@
 """Changes to a referral that must agree with its appointment."""
 
+from collections.abc import Mapping, Set
+
 from slotcall.common.errors import Conflict
 from slotcall.core.audit import log
 from slotcall.core.booking import appointments, claims, conflicts, letters, placing, series
@@ -44,6 +46,22 @@ def change(tx: Transaction, referral_id: int, details: ReferralChange) -> Referr
     return referral
 
 
+def edit(tx: Transaction, referral: Referral, details: ReferralChange) -> set[str]:
+    """Return what changed. The caller holds the locks, and fits and reviews any appointment."""
+    if changed := set(referrals.edit(tx, referral, details)):
+        end_outdated(tx, {referral: changed})
+    return changed
+
+
+def end_outdated(tx: Transaction, changed: Mapping[Referral, Set[str]]) -> None:
+    """The overrides and unsent invitations that rested on these fields as they were."""
+    if not_to_ask := [each.id for each in changed if each.on_hold or each.is_left_alone]:
+        outbox.drop(tx, "invitation", not_to_ask)
+    for referral, fields in changed.items():
+        if appointment := referral.appointment:
+            conflicts.take_back(appointment, (_SETS_ANEW[n] for n in _SETS_ANEW if n in fields))
+
+
 def reinstate(tx: Transaction, referral_id: int) -> Referral:
     """Put it back on the list, with its original date, after a withdrawal or a no-show."""
     referral = referrals.locked(tx, referral_id)
@@ -80,9 +98,7 @@ def _reinstate(tx: Transaction, referral: Referral) -> None:
 
 def _change(tx: Transaction, referral: Referral, details: ReferralChange) -> set[str]:
     size, length, instructions = referral.size, referral.length, referral.instructions
-    changed = set(referrals.edit(tx, referral, details))
-    if changed and (referral.on_hold or referral.is_left_alone):
-        outbox.drop(tx, "invitation", [referral.id])
+    changed = edit(tx, referral, details)
     if not changed or (appointment := referral.appointment) is None:
         return changed
     if "visit_type_id" not in changed and referral.size != size:
@@ -97,7 +113,6 @@ def _change(tx: Transaction, referral: Referral, details: ReferralChange) -> set
         instructions,
     ):
         letters.send_changed(tx, appointment, preparation=referral.instructions != instructions)
-    conflicts.take_back(appointment, (_SETS_ANEW[name] for name in changed & _SETS_ANEW.keys()))
     conflicts.review(tx, Appointment.id == appointment.id)
     return changed
 

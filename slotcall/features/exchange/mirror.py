@@ -9,7 +9,15 @@ from sqlalchemy import select
 from slotcall.common.errors import Invalid, validated
 from slotcall.common.fields import MINUTES_PER_DAY
 from slotcall.common.spelling import folded
-from slotcall.core.booking import appointments, claims, conflicts, slots, spans, timetable
+from slotcall.core.booking import (
+    appointments,
+    claims,
+    conflicts,
+    referral_changes,
+    slots,
+    spans,
+    timetable,
+)
 from slotcall.core.booking.blocks import cut, merge, missing_slots
 from slotcall.core.booking.models import Slot
 from slotcall.core.booking.placing import Placing, place_all
@@ -151,7 +159,7 @@ def referral(
     if found := both or same_type or alike or only:
         if found[0].visit_type:  # Staff may have made it more exact than the other system's.
             terms = terms | {"visit_type_id": found[0].visit_type_id}
-        referrals.edit(tx, found[0], validated(ReferralChange, **terms))
+        referral_changes.edit(tx, found[0], validated(ReferralChange, **terms))
         return found[0]
     usual = {"priority": 1, "minutes": None if type_id else department.slot_minutes}
     need = usual | {"note": note and note[:200]} | terms
@@ -189,7 +197,7 @@ def place(
         own = referral(tx, person, department, note, terms, booked_on=resource)
     else:
         own, slots_before = present.referral, present.referral.visit_slots
-        referrals.edit(tx, own, validated(ReferralChange, **terms))
+        referral_changes.edit(tx, own, validated(ReferralChange, **terms))
         if (present.resource, present.start, slots_before) == (resource, start, own.visit_slots):
             claims.resize(tx, present)
             conflicts.review(tx, Appointment.id == present.id)

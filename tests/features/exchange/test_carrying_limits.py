@@ -3,7 +3,9 @@
 import pytest
 from fhirclient.models.appointment import Appointment
 from fhirclient.models.servicerequest import ServiceRequest
+from sqlalchemy import update
 
+from slotcall.core.messages.models import Message, MessageStatus
 from tests.features.exchange.test_fhir import APPOINTMENT, PATIENT, post
 from tests.features.exchange.test_hl7 import TQ1, send, siu
 from tests.support.clinic import at, broken_rules, date_of, ok, span_of
@@ -228,3 +230,37 @@ def test_no_file_revives_a_patient_or_takes_a_death_from_another_name(clinic):
     assert counts(imported(clinic, "waiting-list", rows[:2])) == (0, 0, 1, 0)
     imported(clinic, "patients", exported(clinic, "patients").replace(b"Ada", b"Cy"))
     assert [each["deceased"] for each in clinic.items("/patients")] == [True, False, True]
+
+
+def send_limit(by, clinic, column, cell, **in_fhir):
+    """For Ada Byron, who waits or is booked on Tuesday at 9."""
+    if by == "FHIR":
+        entries = [{"resource": each} for each in (PATIENT, APPOINTMENT | in_fhir)]
+        bundle = {"resourceType": "Bundle", "type": "transaction", "entry": entries}
+        ok(clinic.post("/fhir?department_id=1", **bundle))
+    else:
+        rows = [["mrn", "start", column], ["00417", "2053-03-04 09:00", cell]]
+        assert imported(clinic, by, rows)["updated"] == 1
+
+
+@pytest.mark.parametrize("by", ["waiting-list", "appointments", "FHIR"])
+def test_an_override_does_not_cover_a_later_first_day_from_another_system(clinic, by):
+    clinic.open_hours(1, 9, 10)
+    ada = clinic.refer(clinic.add("/patients", mrn="00417", name="Ada Byron"))
+    clinic.change(ada, not_before=date_of(2))
+    clinic.book(ada, 1, 9, override_reason="A day early is fine")
+    period = [{"start": date_of(90)}]
+    send_limit(by, clinic, "Not before", date_of(90), slot=[], requestedPeriod=period)
+    assert clinic.conflicts() == {ada: ["too_early"]}
+
+
+@pytest.mark.parametrize("by", ["waiting-list", "FHIR"])
+def test_a_hold_from_another_system_stops_an_invitation_that_has_not_gone(service, clinic, by):
+    clinic.open_hours(1, 9, 10)
+    ada = clinic.refer(clinic.add("/patients", mrn="00417", name="Ada Byron", email="a@b.org"))
+    clinic.open_call()
+    with service.writing() as tx:
+        tx.db.execute(update(Message).values(status=MessageStatus.FAILED))
+    hold = [{"url": "/StructureDefinition/slotcall-on-hold", "valueBoolean": True}]
+    send_limit(by, clinic, "On hold", "yes", status="waitlist", extension=hold)
+    assert [each["status"] for each in clinic.messages_to(ada)] == ["dropped"]

@@ -10,7 +10,7 @@ from sqlalchemy import select
 from slotcall.common.errors import Invalid
 from slotcall.common.name_lists import from_one_box, in_one_box
 from slotcall.common.spelling import folded
-from slotcall.core.booking import claims, conflicts
+from slotcall.core.booking import claims, conflicts, referral_changes
 from slotcall.core.departments import visit_types
 from slotcall.core.departments.models import Department, Resource, VisitType
 from slotcall.core.referrals import referrals
@@ -62,6 +62,7 @@ class ReferralRows:
         tx = self._tx = importer.tx
         self._notes, self._changed = importer.notes, dict[int, Json]()
         self._booked: list[int] = []
+        self._new_limits: dict[int, set[str]] = {}
         self.types = {each.id: each for each in tx.db.scalars(select(VisitType))}
         self._resources = {
             (each.department_id, folded(each.name)): each.id
@@ -121,6 +122,8 @@ class ReferralRows:
             whole = {name: stored[name] for name in (*_WHILE_WAITING, *LIMITS)}
             self._changed[stored["id"]] = whole | new
             self._booked += [stored["id"]] * (stored["status"] is ReferralStatus.BOOKED)
+        if limits := new.keys() & LIMITS:
+            self._new_limits[stored["id"]] = limits
         return [
             f"{_label(name)} {self._shown(name, stored[name])} to {self._shown(name, value)}"
             for name, value in new.items()
@@ -137,7 +140,13 @@ class ReferralRows:
         )
 
     def write(self) -> None:
-        update_all(self._tx, Referral, self._changed)
+        tx = self._tx
+        update_all(tx, Referral, self._changed)
+        for part in in_parts(self._new_limits):
+            tx.db.expire_all()
+            found = tx.db.scalars(select(Referral).where(Referral.id.in_(part)))
+            referral_changes.end_outdated(tx, {each: self._new_limits[each.id] for each in found})
+            tx.db.flush()
         self.settle(self._booked)
 
     def settle(self, referral_ids: Iterable[int]) -> None:
