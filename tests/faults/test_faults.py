@@ -3,6 +3,7 @@
 import signal
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from datetime import UTC, datetime, timedelta
 
 import httpx
 
@@ -39,10 +40,13 @@ def test_a_worker_is_killed_as_each_kind_of_job_is_about_to_commit(production):
     clinic.add(f"/calls/{answered_call(lab, 'Ben')}/preview")
     clinic.add("/booking-requests", referral_ids=[scans.refer("Cy")])
     clinic.add("/simulations", department_ids=[scans.department], pairs=0, triples=0, runs=2)
-    tomorrow, today = (Theatre(clinic, window(day, 8, 16)) for day in (TODAY + 1, TODAY))
-    tomorrow.list("Hip"), today.list("Knee")
-    clinic.add(f"{tomorrow.path}/plan", time_limit=0.1)
-    clinic.add(f"{today.path}/advice")
+    # Whatever the hour, one day is too far off for advice, and the other's is not yet renewed.
+    # Two jobs of one day would wait for each other.
+    hour = (datetime.now(UTC) - at(0, 0)) // timedelta(hours=1)
+    later, soon = (Theatre(clinic, window(0, hour + ahead, hour + ahead + 8)) for ahead in (48, 6))
+    later.list("Hip"), soon.list("Knee")
+    clinic.add(f"{later.path}/plan", time_limit=0.1)
+    clinic.add(f"{soon.path}/advice")
     clinic.add(f"/clinic-days/{add_clinic_day(clinic, 1)}/searches", time_limit=0.1)
 
     def kill_and_recover(held):
@@ -54,7 +58,8 @@ def test_a_worker_is_killed_as_each_kind_of_job_is_about_to_commit(production):
         production.wait_for("SELECT count(*) FROM jobs WHERE status <> 'succeeded'", 0)
         production.kill("worker")
 
-    kill_and_recover(production.value("SELECT count(*) FROM jobs"))
+    assert production.value("SELECT count(*) FROM jobs") == len(HANDLERS) - 1
+    kill_and_recover(len(HANDLERS) - 1)
     # An import locks every department, so it cannot reach its end beside the others.
     ok(clinic.client.post("/api/v1/imports/waiting-list?department_id=1", content="mrn,name\n7,Di"))
     kill_and_recover(1)
