@@ -22,6 +22,10 @@ _REASONS = {
 def solve(
     file: File,
     method: Annotated[calls.Method | None, typer.Option(show_default="optimal")] = None,
+    aim: Annotated[
+        calls.Aim | None,
+        typer.Option(help="`days` is what a rolling round aims for.", show_default="score"),
+    ] = None,
     chains: Annotated[
         bool | None,
         typer.Option(help="Let `optimal` give out the time that it vacates.", show_default="on"),
@@ -39,6 +43,7 @@ def solve(
     problem = read_problem(file, calls.CallProblem, "call.json")
     flags = {
         "method": method,
+        "aim": aim,
         "chains": chains,
         "strict_priority": strict_priority,
         "time_limit": time_limit,

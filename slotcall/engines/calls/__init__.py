@@ -3,11 +3,21 @@
 After Zhu, Hou, Wang and Zhou, "An Efficient Outpatient Scheduling Approach".
 """
 
-from slotcall.engines.calls.problem import Bid, CallProblem, Method, Options, Place, Span, Window
+from slotcall.engines.calls.problem import (
+    Aim,
+    Bid,
+    CallProblem,
+    Method,
+    Options,
+    Place,
+    Span,
+    Window,
+)
 from slotcall.engines.calls.result import Assignment, CallResult, Reason, Rivals, Unassigned
 from slotcall.engines.calls.solver import solve
 
 __all__ = [
+    "Aim",
     "Assignment",
     "Bid",
     "CallProblem",

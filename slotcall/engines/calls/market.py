@@ -13,7 +13,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from slotcall.common.errors import Invalid
-from slotcall.engines.calls.problem import Bid, CallProblem, Span, Window
+from slotcall.engines.calls.problem import LEAST_GAIN, Aim, Bid, CallProblem, Span, Window
 
 MOST_PLACEMENTS = 2_000_000
 STAY = -1
@@ -29,6 +29,7 @@ class Bidder(NamedTuple):
     priority: int
     choices: int
     waiting_days: int
+    seen_otherwise: datetime | None
 
     @property
     def score(self) -> int:
@@ -133,7 +134,7 @@ def merge(spans: Iterable[Span]) -> list[Span]:
     return sorted(blocks, key=lambda block: (block.start, block.resource))
 
 
-def build_market(problem: CallProblem, *, chains: bool) -> Market:
+def build_market(problem: CallProblem, *, chains: bool, aim: Aim = Aim.SCORE) -> Market:
     held = {
         number: span
         for number, bid in enumerate(problem.bids)
@@ -150,7 +151,10 @@ def build_market(problem: CallProblem, *, chains: bool) -> Market:
     placements = 0
     for number, bid in enumerate(problem.bids):
         size, length = problem.size(bid), problem.length(bid)
-        bidders.append(Bidder(size, bid.priority, len(bid.choices), bid.waiting_days))
+        otherwise = bid.current.start if bid.current else bid.seen_otherwise
+        bidders.append(Bidder(size, bid.priority, len(bid.choices), bid.waiting_days, otherwise))
+        if aim is Aim.DAYS:
+            bid = _only_sooner(bid)
         listed: dict[int, set[int]] = defaultdict(set)
         if home := homes.get(number):
             listed[home.block].add(home.start)  # Staying put is no placement.
@@ -168,6 +172,13 @@ def build_market(problem: CallProblem, *, chains: bool) -> Market:
             )
     sizes = [(block.end - block.start) // slot for block in blocks]
     return Market(slot, blocks, sizes, bidders, options, homes)
+
+
+def _only_sooner(bid: Bid) -> Bid:
+    if bid.current is None:
+        return bid
+    too_late = bid.current.start - LEAST_GAIN + timedelta.resolution
+    return bid.model_copy(update={"starts_before": min(too_late, bid.starts_before or too_late)})
 
 
 def _starts(

@@ -11,22 +11,26 @@ of their columns. So time is given away only if its holder moves.
 import math
 from collections import defaultdict
 from collections.abc import Iterator
+from datetime import timedelta
 
 from slotcall.engines.calls.market import STAY, Bidder, Market, Option, Placement
 from slotcall.engines.calls.program import Program, Terms
 
 # Divisible by 1 to 10, so eq. 6 is exact in whole numbers for up to ten choices.
 PREFERENCE_SCALE = 2520
+PRICE_OF_A_MOVE = 1
+"""In priority times days. A chain is not made longer unless that gains something."""
+_DAY = timedelta(days=1)
 
 
 class Model:
-    def __init__(self, market: Market) -> None:
+    def __init__(self, market: Market, *, pooling: bool = True) -> None:
         self.market = market
         options = _without_dead_ends(market)
         self.split = {home.block for home in market.homes.values()} | {
             block
             for bidder, _, block, starts in options
-            if len(starts) <= market.block_sizes[block] - market.bidders[bidder].size
+            if not pooling or len(starts) <= market.block_sizes[block] - market.bidders[bidder].size
         }
         self.columns = [
             Placement(bidder, rank, block, start)
@@ -72,6 +76,39 @@ class Model:
 
     def score(self, priority: int | None = None) -> Terms:
         return {number: bidder.score for number, _, bidder in self._moves(priority)}
+
+    def free_time_filled(self, priority: int | None = None) -> Terms:
+        """The last free slot counts 1, and each sooner one 1 more.
+
+        Vacated time counts nothing, or a waiting patient would always beat a booked one.
+        """
+        market = self.market
+        held = market.taken_by(market.homes.values())
+        starts = {
+            (block, slot): market.blocks[block].start + slot * market.slot
+            for block, size in enumerate(market.block_sizes)
+            for slot in range(size)
+            if not held[block] >> slot & 1
+        }
+        worth = {start: n for n, start in enumerate(sorted(set(starts.values()), reverse=True), 1)}
+        return {
+            number: sum(
+                worth[starts[column.block, slot]]
+                for slot in range(column.start, column.start + bidder.size)
+                if (column.block, slot) in starts
+            )
+            for number, column, bidder in self._moves(priority)
+        }
+
+    def days_gained(self, priority: int | None = None) -> Terms:
+        """Priority times whole days, less the price of each move."""
+        after_all = max((block.end + _DAY for block in self.market.blocks), default=None)
+        terms = {}
+        for number, column, bidder in self._moves(priority):
+            start = self.market.start_of(column)
+            days = ((bidder.seen_otherwise or after_all or start) - start) // _DAY
+            terms[number] = bidder.priority * max(1, days) - PRICE_OF_A_MOVE
+        return terms
 
     def preference(self, priority: int | None = None) -> Terms:
         return {

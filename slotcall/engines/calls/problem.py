@@ -25,6 +25,8 @@ MOST_CHOICES = 50
 MOST_WAITING_DAYS = 100_000
 MOST_BIDS = 50_000
 MOST_FREE_SLOTS = 100_000
+LEAST_GAIN = timedelta(days=1)
+"""Under `Aim.DAYS`, nobody is moved for less."""
 
 
 def _as_it_reads(name: str) -> str:
@@ -65,6 +67,11 @@ class Bid(Input):
     after_minutes: MinutesAfter = Field(
         0, description="The resource stays taken. Only a `busy` window on it concerns this time."
     )
+    seen_otherwise: Instant | None = Field(
+        None,
+        description="For the `days` aim: when a bidder with no `current` would be seen, if they "
+        "are not placed. Default: a day after the last time in the call.",
+    )
 
 
 class Method(StrEnum):
@@ -72,15 +79,25 @@ class Method(StrEnum):
     GRA = "gra"
 
 
+class Aim(StrEnum):
+    SCORE = "score"
+    """The paper's: priority times slots."""
+    DAYS = "days"
+    """Fill the soonest free time, and then gain the most priority times days."""
+
+
 class Options(Input):
     method: Method = Method.OPTIMAL
+    aim: Aim = Aim.SCORE
     chains: bool = Field(True, description="`optimal` also gives out the time that it vacates.")
     strict_priority: bool = Field(False, description="Serve each priority before the next.")
     time_limit: float = Field(10, gt=0, allow_inf_nan=False, description="Seconds.")
     seed: int = Field(0, ge=0, lt=2**31)
 
     @model_validator(mode="after")
-    def _only_optimal_is_strict(self) -> Self:
+    def _only_optimal_has_options(self) -> Self:
+        if self.aim is Aim.DAYS and self.method is not Method.OPTIMAL:
+            raise ValueError("The days aim needs the optimal method")
         if self.strict_priority and self.method is not Method.OPTIMAL:
             raise ValueError("Strict priority needs the optimal method")
         return self

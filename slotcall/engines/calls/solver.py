@@ -21,7 +21,8 @@ def solve(problem: CallProblem, options: Options | None = None) -> CallResult:
 
 def solve_by(place: Placer, problem: CallProblem, options: Options) -> CallResult:
     began = time.perf_counter()
-    market = build_market(problem, chains=options.chains and options.method is Method.OPTIMAL)
+    chains = options.chains and options.method is Method.OPTIMAL
+    market = build_market(problem, chains=chains, aim=options.aim)
     # Stating the result takes about as long as reading the problem did.
     deadline = began + options.time_limit - (time.perf_counter() - began)
     placements, bound, ties_settled = place(market, options, deadline)

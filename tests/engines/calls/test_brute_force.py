@@ -8,10 +8,20 @@ from itertools import product
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from slotcall.engines.calls import Bid, CallProblem, Method, Options, Place, Span, Window, solve
+from slotcall.engines.calls import (
+    Aim,
+    Bid,
+    CallProblem,
+    Method,
+    Options,
+    Place,
+    Span,
+    Window,
+    solve,
+)
 from tests.support.clinic import at
 
-RESOURCES, SLOTS, SLOT = ("A", "B"), 6, timedelta(minutes=30)
+RESOURCES, SLOTS, SLOT, DAY = ("A", "B"), 6, timedelta(minutes=30), timedelta(days=1)
 
 
 def time(slot):
@@ -110,6 +120,8 @@ def allowed(problem, bid):
         )
         late = bid.starts_before is not None and start >= bid.starts_before
         early = bid.starts_from is not None and start < bid.starts_from
+        if problem.options.aim == "days" and bid.current:
+            late |= bid.current.start - start < DAY
         if slots <= free and chosen and not (clash or late or early) and slots != held_by(bid):
             ranks.setdefault(slots, rank)
     return ranks
@@ -222,3 +234,64 @@ def test_an_inexact_result_is_valid_and_its_bound_is_true(problem, options):
     score = merit(problem, checked(problem, result))[0]
     assert score == result.score <= best(problem, merit)[0] <= result.bound
     assert result.proven_optimal == (result.score == result.bound)
+
+
+@st.composite
+def weeks(draw):
+    """Three slots on each of four days, for the aim that counts days."""
+    days = (0, 1, 2, 6)
+    spare = {48 * day + slot for day in days for slot in range(3)}
+    whole_days = [Window(start=time(48 * day), end=time(48 * day + 3)) for day in days]
+    bids = []
+    for number in range(draw(st.integers(2, 4))):
+        size, first = draw(st.integers(1, 2)), draw(st.sampled_from([-1, *sorted(spare)]))
+        is_booked = (wanted := set(range(first, first + size))) <= spare
+        spare -= wanted if is_booked else set()
+        bids.append(
+            Bid(
+                patient=f"P{number}",
+                priority=draw(st.integers(1, 3)),
+                minutes=30 * size,
+                waiting_days=draw(st.integers(0, 3)),
+                choices=draw(st.lists(st.sampled_from(whole_days), min_size=1, max_size=3)),
+                current=Place(resource="A", start=time(first)) if is_booked else None,
+                seen_otherwise=time(48 * 9),
+            )
+        )
+    spans = (Span(resource="A", start=time(slot), end=time(slot + 1)) for slot in sorted(spare))
+    options = Options(aim=Aim.DAYS, chains=draw(st.booleans()))
+    free = [span for span in spans if draw(st.booleans())]
+    return CallProblem(slot_minutes=30, free=free, bids=bids, options=options)
+
+
+def by_days(problem, placed):
+    """Free time filled, the sooner the better; priority times days, less 1 a move; days waited."""
+    free = sorted(frozenset().union(*map(slots_of, problem.free)), reverse=True)
+    return (
+        sum(free.index(slot) + 1 for slots, _ in placed.values() for slot in slots if slot in free),
+        sum(
+            bid.priority
+            * ((bid.current.start if bid.current else time(48 * 9)) - min(slots)[1]).days
+            - 1
+            for bid, (slots, _) in placed.items()
+        ),
+        sum(bid.waiting_days for bid in placed),
+    )
+
+
+def by_days_in_tiers(problem, placed):
+    tiers = ({bid: place for bid, place in placed.items() if bid.priority == n} for n in (3, 2, 1))
+    return [(*by_days(problem, tier), gains(tier)[1]) for tier in tiers]
+
+
+@settings(max_examples=150)
+@given(weeks(), st.booleans())
+def test_the_days_aim_fills_the_soonest_time_and_then_gains_the_most(problem, strict):
+    problem, measure = under(problem, strict_priority=strict), [by_days, by_days_in_tiers][strict]
+    assert measure(problem, checked(problem, solve(problem))) == best(problem, measure)
+
+
+@given(weeks())
+def test_the_days_aim_cut_short_still_moves_nobody_later_or_for_a_trifle(problem):
+    problem = under(problem, time_limit=1e-9)
+    assert by_days(problem, checked(problem, solve(problem))) <= best(problem, by_days)
