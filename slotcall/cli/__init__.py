@@ -30,6 +30,7 @@ solve.command("clinic-day")(clinic_day.solve)
 app.add_typer(solve, name="solve")
 
 simulate = typer.Typer(help="Compare policies by simulation.", no_args_is_help=True)
+simulate.command("calls")(calls.simulate)
 simulate.command("booking")(combinations.simulate)
 simulate.command("theatre")(theatre.simulate)
 app.add_typer(simulate, name="simulate")

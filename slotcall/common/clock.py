@@ -68,6 +68,13 @@ def long_date(day: date) -> str:
     return f"{day:%A} {day.day} {day:%B %Y}"
 
 
+def day_and_month(day: date) -> str:
+    """4 March"""
+    if spoken() is not Language.ENGLISH:
+        return dates.format_skeleton("MMMMd", day, locale=spoken())
+    return f"{day.day} {day:%B}"
+
+
 def weekday_name(weekday: int) -> str:
     return str(dates.get_day_names(locale=spoken())[weekday])
 

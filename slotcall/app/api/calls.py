@@ -18,6 +18,7 @@ from slotcall.features.calls import (
     previews,
     queries,
     rounds,
+    rule_changes,
     rules,
 )
 from slotcall.features.calls.models import Answer, Call, CallStatus, Invitation
@@ -156,7 +157,7 @@ def get_call_rules(caller: Reader, department_id: PathId) -> RulesOut:
 @router.patch("/departments/{department_id}/call-rules")
 def change_call_rules(caller: Admin, department_id: PathId, body: RulesChange) -> RulesOut:
     with caller.writing() as tx:
-        return RulesOut.model_validate(rules.change(tx, department_id, body))
+        return RulesOut.model_validate(rule_changes.change(tx, department_id, body))
 
 
 def _in_full(tx: Transaction, call: Call) -> CallOut:

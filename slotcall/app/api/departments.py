@@ -52,7 +52,7 @@ def change_department(
 def remove_department(caller: Admin, department_id: PathId) -> None:
     """Only a department that has no resources, referrals or calls can be removed."""
     with caller.writing() as tx:
-        records.remove_department(tx, department_id)
+        department_changes.remove_department(tx, department_id)
 
 
 @router.post("/resources", status_code=201)

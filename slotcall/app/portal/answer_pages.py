@@ -1,19 +1,18 @@
 """Answering a call: choose, rank, review, confirm. Only confirming changes anything."""
 
-from datetime import date
-from itertools import groupby
 from typing import Any
 
 from fastapi import APIRouter, Response
 
 from slotcall.app.portal.pages import PatientPage, home
 from slotcall.app.web.page import on_refusal_show
+from slotcall.app.web.problems import status_of
 from slotcall.app.web.turns import IN_TURN
-from slotcall.common.errors import Fault, validated
+from slotcall.common.errors import Fault
 from slotcall.common.language import later
 from slotcall.features.calls import answers, picks
 from slotcall.features.calls.models import CallStatus
-from slotcall.features.calls.schemas import BidIn, Choice
+from slotcall.features.calls.schemas import Choice
 from slotcall.features.portal.schemas import Me
 
 router = APIRouter(prefix="/p/{token}", dependencies=[IN_TURN])
@@ -22,31 +21,28 @@ router = APIRouter(prefix="/p/{token}", dependencies=[IN_TURN])
 @router.get("/choose")
 def choose(page: PatientPage) -> Response:
     me = page.me()
-    saved = me.call.choices if me.call else []
+    saved = (me.call.choices if me.call else []) or (me.kept.choices if me.kept else [])
     came_back = "time" in page.form.values or page.form.faults
     chosen = page.form.texts("time") if came_back else [picks.encode(choice) for choice in saved]
     free, others = picks.to_show(me.call.times, me.call.other_times, saved) if me.call else ([], [])
-
-    def by_day(times: list[Choice]) -> list[tuple[date, list[Choice]]]:
-        days = groupby(times, key=lambda time: time.start.astimezone(me.department.zone).date())
-        return [(day, list(windows)) for day, windows in days]
-
-    context = {"days": by_day(free), "other_days": by_day(others), "chosen": chosen}
-    hopes = any(picks.encode(time) in chosen for time in others)
-    return _step(page, "choose.html", me, **context, hopes=hopes)
+    zone = me.department.zone
+    days, weeks = picks.by_day(free, zone), picks.by_week(others, zone)
+    return _step(page, "choose.html", me, days=days, weeks=weeks, chosen=chosen)
 
 
 @router.get("/order")
 @on_refusal_show(choose)
 def order(page: PatientPage) -> Response:
-    choices = _picked(page)
+    choices, me = _picked(page), page.me()
+    if me.call and me.call.rolling:  # Its rounds give the soonest time, whatever the order.
+        return _step(page, "review.html", me, choices=picks.in_time_order(choices))
     if len(choices) == 1:
-        return _step(page, "review.html", page.me(), choices=choices)
+        return _step(page, "review.html", me, choices=choices)
     just_moved = None
     for direction, step in (("up", -1), ("down", 1)):
         for just_moved in picks.decode(page.form.texts(direction)):
             choices = picks.moved(choices, just_moved, step)
-    return _step(page, "order.html", page.me(), choices=choices, just_moved=just_moved)
+    return _step(page, "order.html", me, choices=choices, just_moved=just_moved)
 
 
 @router.get("/review")
@@ -59,9 +55,12 @@ def review(page: PatientPage) -> Response:
 @on_refusal_show(choose)
 def confirm(page: PatientPage) -> Response:
     try:
+        details = picks.as_bid(_picked(page), page.form.texts("keep"))
         with page.writing() as tx:
-            details = validated(BidIn, choices=_picked(page))
             answers.bid(tx, page.referral_id, details, page.form.text("call"))
+    except picks.KeepingUnanswered as refusal:
+        page.form.faults, page.status = refusal.faults, status_of(refusal)
+        return review(page=page)
     except answers.ChoiceDoesNotFit:
         message = later("One of the times you chose can no longer be used. Please choose again.")
         raise answers.ChoiceDoesNotFit(message, field="time") from None

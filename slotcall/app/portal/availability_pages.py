@@ -1,4 +1,4 @@
-"""A patient says once when they could come: state, review, confirm."""
+"""A patient has the same times kept for them each week, or stops having any kept."""
 
 from fastapi import APIRouter, Response
 
@@ -8,6 +8,7 @@ from slotcall.common.language import later
 from slotcall.core.referrals import availability
 from slotcall.core.referrals.models import Referral
 from slotcall.core.referrals.schemas import AvailabilityIn
+from slotcall.features.calls import answers
 
 router = APIRouter(prefix="/p/{token}/when")
 
@@ -45,5 +46,5 @@ def ask_to_stop(page: PatientPage) -> Response:
 @router.post("/stop")
 def stop(page: PatientPage) -> Response:
     with page.writing() as tx:
-        availability.withdraw(tx, page.referral_id)
+        answers.withdraw_all(tx, page.referral_id)
     return page.redirect(page.home, later("We will not book a time without asking you."))

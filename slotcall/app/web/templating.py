@@ -112,6 +112,7 @@ environment.filters.update(
     in_words=lambda instant, zone: _unbroken(clock.in_words(instant, zone)),
     length_in_words=clock.length_in_words,
     long_date=clock.long_date,
+    day_and_month=clock.day_and_month,
     span_in_words=lambda span: clock.length_in_words(span // timedelta(minutes=1)),
     short_date=clock.short_date,
     spoken_time=lambda instant, zone: _unbroken(clock.spoken_time(instant, zone)),

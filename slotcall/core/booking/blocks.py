@@ -4,7 +4,7 @@ from bisect import bisect_left, insort
 from collections.abc import Iterable, Iterator
 from datetime import datetime, timedelta
 
-from sqlalchemy import select
+from sqlalchemy import ColumnElement, select
 
 from slotcall.core.booking.models import Slot
 from slotcall.core.booking.slots import (
@@ -26,6 +26,8 @@ def free_blocks(
     since: datetime | None = None,
     until: datetime | None = None,
     referral: Referral | None = None,
+    *,
+    only: Iterable[ColumnElement[bool]] = (),
 ) -> list[Block]:
     """The department's free time that is still to come, earliest first.
 
@@ -35,7 +37,7 @@ def free_blocks(
     usable = is_free(tx.now)
     if referral:
         usable = is_free(tx.now, referral.patient_id, inpatient=referral.inpatient)
-    free = select(Slot.resource_id, Slot.start, Slot.end).where(coming, usable)
+    free = select(Slot.resource_id, Slot.start, Slot.end).where(coming, usable, *only)
     if until is not None:
         free = free.where(Slot.end <= until)
     return merge(Block(*slot) for slot in tx.db.execute(free))

@@ -86,7 +86,7 @@ def send_to(tx: Transaction, to: Addressee, letter: Letter) -> None:
         calendar=letter.calendar,
         link_needed_until=letter.link_needed_until or tx.now,
         created_at=tx.now,
-        due_at=tx.now,
+        due_at=tx.send_from or tx.now,
     )
     context = {
         "letter": letter,

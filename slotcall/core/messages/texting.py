@@ -102,7 +102,7 @@ def _held_back(tx: Transaction, message: Message) -> bool:
 
 def _end_of_quiet(tx: Transaction, message: Message) -> datetime | None:
     local = tx.now.astimezone(message.zone)
-    first, last, now = tx.settings.sms_quiet_from, tx.settings.sms_quiet_until, local.time()
-    if not (first <= now < last if first <= last else now >= first or now < last):
+    last, now = tx.settings.sms_quiet_until, local.time()
+    if not tx.settings.texts_wait_at(now):
         return None
     return datetime.combine(local.date() + timedelta(days=now >= last), last, message.zone)

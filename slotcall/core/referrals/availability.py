@@ -1,18 +1,24 @@
-"""Standing availability: when a patient could come, and their consent to be booked then."""
+"""When a patient could come, and their consent to be booked then without being asked again.
 
-from collections.abc import Iterable, Iterator
+They give it for the same times each week (standing availability), or for times that they chose
+(a kept bid). Whatever ends one ends the other.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 from sqlalchemy import Select, delete, select
 
-from slotcall.common.clock import PartOfDay, hours_of
+from slotcall.common.clock import PartOfDay, hours_of, start_of_day
 from slotcall.common.errors import Conflict, Invalid
+from slotcall.common.fields import Period
 from slotcall.common.language import later
 from slotcall.core.audit import log
 from slotcall.core.departments.models import Department
+from slotcall.core.referrals import links
 from slotcall.core.referrals import referrals as referrals
-from slotcall.core.referrals.models import Availability, Referral, ReferralStatus
+from slotcall.core.referrals.models import Availability, KeptBid, Referral, ReferralStatus
 from slotcall.core.referrals.schemas import AvailabilityIn
 from slotcall.core.store.service import Transaction
 
@@ -33,12 +39,35 @@ def state(tx: Transaction, referral_id: int, details: AvailabilityIn) -> Availab
     availability.stated_at = tx.now
     tx.db.add(availability)
     tx.db.flush()
+    links.extend(tx, referral.id, start_of_day(details.last_day, referral.department.zone))
     log.record(tx, "referral.availability_stated", referral.id, **details.model_dump())
     return availability
 
 
+def keep_bid(
+    tx: Transaction, referral: Referral, choices: Sequence[Period], notice_hours: int
+) -> None:
+    """Replace any bid that was kept before. The caller has locked the patient."""
+    forget_bid(tx, referral.id)
+    last = max(each.end for each in choices)
+    kept = KeptBid(referral_id=referral.id, notice_hours=notice_hours, kept_at=tx.now)
+    kept.choices = [each.model_dump(mode="json") for each in choices]
+    kept.until = last - referral.length - kept.notice
+    tx.db.add(kept)
+    links.extend(tx, referral.id, last)
+    log.record(tx, "referral.bid_kept", referral.id, notice_hours=notice_hours)
+
+
+def forget_bid(tx: Transaction, referral_id: int) -> None:
+    """The caller has locked the patient."""
+    kept = delete(KeptBid).where(KeptBid.referral_id == referral_id)
+    if tx.db.scalar(kept.returning(KeptBid.id)):
+        log.record(tx, "referral.kept_bid_ended", referral_id)
+
+
 def withdraw(tx: Transaction, referral_id: int) -> None:
     referral = referrals.locked(tx, referral_id)
+    forget_bid(tx, referral.id)
     if _stored(tx, referral.id):
         end(tx, [referral.id])
         log.record(tx, "referral.availability_withdrawn", referral.id)
@@ -46,7 +75,23 @@ def withdraw(tx: Transaction, referral_id: int) -> None:
 
 def end(tx: Transaction, referral_ids: Iterable[int]) -> None:
     """Consent is for one placement."""
-    tx.db.execute(delete(Availability).where(Availability.referral_id.in_(list(referral_ids))))
+    ended = list(referral_ids)
+    for table in (Availability, KeptBid):
+        tx.db.execute(delete(table).where(table.referral_id.in_(ended)))
+
+
+def kept_bids(tx: Transaction, department: Department) -> Select[KeptBid]:
+    return (
+        select(KeptBid)
+        .join(Referral)
+        .where(Referral.department_id == department.id)
+        .where(Referral.status != ReferralStatus.WITHDRAWN, KeptBid.until >= tx.now)
+        .order_by(KeptBid.id)
+    )
+
+
+def kept_bid_of(tx: Transaction, referral: Referral) -> KeptBid | None:
+    return tx.db.scalar(kept_bids(tx, referral.department).where(Referral.id == referral.id))
 
 
 def in_force(tx: Transaction, department: Department) -> Select[Availability]:

@@ -30,6 +30,13 @@ def issue_to_staff(tx: Transaction, referral_id: int) -> LinkOut:
     return issue(tx, referral_id, appointment.end if appointment else tx.now)
 
 
+def extend(tx: Transaction, referral_id: int, needed_until: datetime) -> None:
+    """Keep the working links alive, so that a patient can always take back their consent."""
+    lasts_until = needed_until + GRACE
+    short = Link.referral_id == referral_id, Link.expires_at > tx.now, Link.expires_at < lasts_until
+    tx.db.execute(update(Link).where(*short).values(expires_at=lasts_until))
+
+
 def revoke(tx: Transaction, referral_id: int) -> None:
     """End every link made so far. Later messages bring new ones."""
     working = update(Link).where(

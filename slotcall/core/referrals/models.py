@@ -175,6 +175,25 @@ class Availability(Table):
         return timedelta(hours=self.notice_hours)
 
 
+class KeptBid(Table):
+    """An answer that stands for later rounds. Like availability, it is consent to one booking."""
+
+    __tablename__ = "kept_bids"
+
+    referral_id: Mapped[int] = mapped_column(ForeignKey("referrals.id"), unique=True)
+    choices: Mapped[list[Json]]
+    notice_hours: Mapped[int]
+    kept_at: Mapped[datetime]
+    until: Mapped[datetime]
+    """From then on, none of its times leaves enough notice."""
+
+    referral: Mapped[Referral] = relationship(lazy="joined")
+
+    @property
+    def notice(self) -> timedelta:
+        return timedelta(hours=self.notice_hours)
+
+
 class Link(Table):
     __tablename__ = "links"
 

@@ -20,6 +20,8 @@ from slotcall.common.fields import (
 from slotcall.core.departments.schemas import BlockOut
 from slotcall.core.referrals.models import AppointmentStatus, ReferralStatus, Rule
 
+NoticeHours = Annotated[int, Field(ge=0, le=24 * 31), WHOLE]
+
 
 class ReferralIn(Input):
     patient_id: Id
@@ -90,7 +92,7 @@ class AvailabilityIn(Input):
     )
     first_day: Day
     last_day: Day
-    notice_hours: Annotated[int, Field(ge=0, le=24 * 31), WHOLE]
+    notice_hours: NoticeHours
 
 
 class AvailabilityOut(Output):

@@ -54,6 +54,8 @@ class Transaction:
     wakeups: list[Wakeup] = field(default_factory=list)
     silent: bool = False
     """Patients are not written to."""
+    send_from: datetime | None = None
+    """Messages wait until then."""
     mirroring: bool = False
     """It copies what another system has done, so nothing flows back."""
     sees: Callable[[Table], bool] = lambda _row: True

@@ -65,6 +65,10 @@ class Settings(BaseSettings):
     def sends_texts(self) -> bool:
         return self.twilio_account is not None
 
+    def texts_wait_at(self, local: time) -> bool:
+        first, last = self.sms_quiet_from, self.sms_quiet_until
+        return first <= local < last if first <= last else local >= first or local < last
+
     @model_validator(mode="after")
     def _groups_are_whole(self) -> Self:
         for purpose, names in _TOGETHER.items():

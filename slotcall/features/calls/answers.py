@@ -1,5 +1,6 @@
-"""A patient's answer to a call. The last one before the close counts."""
+"""A patient's answer to a call. Their last one counts."""
 
+from contextlib import nullcontext
 from functools import cache
 
 from sqlalchemy import bindparam, select
@@ -11,13 +12,17 @@ from slotcall.core.audit import log
 from slotcall.core.departments.models import Department
 from slotcall.core.departments.records import resources_of
 from slotcall.core.messages.routes import route_to
+from slotcall.core.patients.models import Patient
+from slotcall.core.referrals import availability, referrals
 from slotcall.core.referrals.models import Referral, ReferralStatus
 from slotcall.core.store.service import Transaction
 from slotcall.features.calls import invitees, offers, queries
+from slotcall.features.calls.invitees import Invitee
 from slotcall.features.calls.models import Answer, Call, CallStatus, Invitation
 from slotcall.features.calls.schemas import BidIn, Choice
 
 TOO_LATE = later("The time to answer has ended, so we could not save any change.")
+NO_TIMES = later("There are no times for you to choose from at the moment.")
 
 _STATUS_UNDER_LOCK = (
     select(Call.status).where(Call.id == bindparam("id")).with_for_update(read=True)
@@ -34,62 +39,109 @@ class ChoiceDoesNotFit(Invalid):
 
 def bid(tx: Transaction, referral_id: int, details: BidIn, seen: str | None = None) -> Invitation:
     """`seen` is the id of the call that a page showed, which may have been left open for long."""
-    invitee, invitation = _lock_out_closing(tx, referral_id, seen)
+    invitee, invitation = _join(tx, invitees.load(tx, referral_id), seen)
     _require_fit(tx, invitee, invitation.call, details.choices)
-    return _write(tx, invitation, Answer.BID, details.choices)
+    if details.keep or _may_have_other_bids(invitee):
+        _end_bids(tx, invitee.referral, but=invitation)
+    if details.keep:
+        availability.keep_bid(tx, invitee.referral, details.choices, details.notice_once_kept)
+    return _write(tx, invitation, Answer.BID, details.choices, details.notice_hours)
 
 
 def decline(tx: Transaction, referral_id: int, seen: str | None = None) -> Invitation:
-    return _write(tx, _lock_out_closing(tx, referral_id, seen)[1], Answer.DECLINED, [])
+    invitee, invitation = _join(tx, invitees.load(tx, referral_id), seen)
+    if _may_have_other_bids(invitee):
+        _end_bids(tx, invitee.referral, but=invitation)
+    return _write(tx, invitation, Answer.DECLINED, [])
 
 
 def withdraw(tx: Transaction, referral_id: int, seen: str | None = None) -> None:
-    _, invitation = _lock_out_closing(tx, referral_id, seen)
+    """A bid that is kept, or is to a rolling call, can be taken back at any time."""
+    invitee = invitees.load(tx, referral_id)
+    if _may_have_other_bids(invitee):
+        return _end_bids(tx, referrals.locked(tx, referral_id))
+    _, invitation = _join(tx, invitee, seen)
     if invitation.answer is Answer.BID:
         _write(tx, invitation, Answer.WITHDRAWN, [])
+    return None
+
+
+def withdraw_all(tx: Transaction, referral_id: int) -> None:
+    """End every consent to be booked that the patient has given."""
+    _end_bids(tx, referrals.locked(tx, referral_id))
+    availability.withdraw(tx, referral_id)
 
 
 def admit(tx: Transaction, referral_id: int) -> Call:
     """Let a patient who phones answer the open call, even if it did not invite them."""
     referral = tx.get(Referral, referral_id)
     department = tx.locked(Department, referral.department_id)
-    call = queries.under_way(tx, department.id)
-    if call is None or not call.takes_answers(tx.now):
+    call = queries.taking_answers(tx, department.id)
+    if call is None:
         raise NoOpenCall(f"{department.name} has no call that is taking answers.")
-    invitation = queries.latest_invitation(tx, referral_id)
-    if invitation is None or invitation.call_id != call.id:
-        unreached = route_to(referral.patient, tx.settings) is None
-        tx.db.add(Invitation(call_id=call.id, referral_id=referral_id, unreached=unreached))
+    _place_in(tx, call, referral)
     return call
 
 
-def choices_of(invitation: Invitation) -> list[Choice]:
-    return [Choice.model_validate(choice) for choice in invitation.choices]
+def _may_have_other_bids(invitee: Invitee) -> bool:
+    return invitee.has_kept_bid or invitee.rolling_call_id is not None
 
 
-def _lock_out_closing(
-    tx: Transaction, referral_id: int, seen: str | None
-) -> tuple[invitees.Invitee, Invitation]:
-    """Closing waits for this shared lock, so an answer that is accepted is in the round."""
-    invitee = invitees.load(tx, referral_id)
-    invitation = invitee.invitation
-    if invitation is None or invitee.referral.status is ReferralStatus.WITHDRAWN:
-        raise NoOpenCall(later("There are no times for you to choose from at the moment."))
-    if seen not in (None, str(invitation.call_id)):
+def _end_bids(tx: Transaction, referral: Referral, but: Invitation | None = None) -> None:
+    """A round locks its bidders, so it either sees this or is over first."""
+    tx.lock(Patient, [referral.patient_id])
+    for each in queries.undecided_bids(tx, referral.id):
+        if each is not but:
+            _write(tx, each, Answer.WITHDRAWN, [])
+    availability.forget_bid(tx, referral.id)
+
+
+def _join(tx: Transaction, invitee: Invitee, seen: str | None) -> tuple[Invitee, Invitation]:
+    """Their place in an open call. It cannot close until this answer is in its round."""
+    invitation, rolls = invitee.invitation, invitee.rolling_call_id is not None
+    if invitee.referral.status is ReferralStatus.WITHDRAWN:
+        raise NoOpenCall(NO_TIMES)
+    if invitation and not rolls and seen not in (None, str(invitation.call_id)):
         raise NoOpenCall(later("That page was out of date. Please start again."))
     # It is asked first without the lock, so that a late answer does not wait for a round.
-    if not invitation.call.takes_answers(tx.now) or (
-        tx.db.connection().scalar(_STATUS_UNDER_LOCK, {"id": invitation.call_id}) != CallStatus.OPEN
-    ):
-        raise NoOpenCall(TOO_LATE)
-    return invitee, invitation
+    if invitation and invitee.asked_by(tx.now) and _hold_open(tx, invitation.call, rolls):
+        return invitee, invitation
+    if rolls or invitee.has_availability or invitee.has_kept_bid:
+        referral = referrals.locked(tx, invitee.referral.id)
+        tx.db.expire_all()  # A round or another answer may have come first.
+        find = queries.rolling if rolls else queries.taking_answers
+        if call := find(tx, referral.department_id):
+            return invitee, _place_in(tx, call, referral)
+    raise NoOpenCall(TOO_LATE if invitation else NO_TIMES)
 
 
-def _require_fit(
-    tx: Transaction, invitee: invitees.Invitee, call: Call, choices: list[Choice]
-) -> None:
+def _hold_open(tx: Transaction, call: Call, may_go_on: bool) -> bool:
+    """If it has just closed, let go of it: the department is locked next, and comes first."""
+    with tx.db.begin_nested() if may_go_on else nullcontext() as attempt:
+        status = tx.db.connection().scalar(_STATUS_UNDER_LOCK, {"id": call.id})
+        if attempt and status != CallStatus.OPEN:
+            attempt.rollback()
+    return status == CallStatus.OPEN
+
+
+def _place_in(tx: Transaction, call: Call, referral: Referral) -> Invitation:
+    """The caller has locked the department."""
+    own = queries.invitations(call.id).where(Invitation.referral_id == referral.id)
+    if found := tx.db.scalar(own):
+        return found
+    latest = queries.latest_invitation(tx, referral.id)
+    if latest and latest.answer is Answer.NONE and latest.call.is_rolling and call.is_rolling:
+        latest.call = call
+    else:
+        unreached = route_to(referral.patient, tx.settings) is None
+        tx.db.add(latest := Invitation(call=call, referral=referral, unreached=unreached))
+    tx.db.flush()
+    return latest
+
+
+def _require_fit(tx: Transaction, invitee: Invitee, call: Call, choices: list[Choice]) -> None:
     referral, offer = invitee.referral, invitees.offer_of(tx, call)
-    own = invitees.reach_of(tx, invitee, offer)
+    own = invitees.reach_of(tx, invitee, call)
     half_days = offers.suited(tx, offer.half_days, own)
     free_now = cache(lambda: offers.free_now(tx, call))
     resource_ids = cache(lambda: {each.id for each in resources_of(tx, call.department)})
@@ -103,25 +155,37 @@ def _require_fit(
             or own.could_use(free_now(), choice)
         )
 
-    for position, choice in enumerate(choices):
-        if not fits(choice):
-            raise ChoiceDoesNotFit(
-                f"Choice {position + 1} does not hold a time that we could give you for your "
-                f"{referral.minutes}-minute visit.",
-                field=f"choices[{position}]",
-            )
+    unfit = [choice for choice in choices if not fits(choice)]
+    if call.is_rolling and len(unfit) < len(choices):
+        # A page can be hours old. A time that has drawn too near must not lose them the others.
+        unfit = [choice for choice in unfit if choice.start >= own.earliest]
+    if unfit:
+        position = choices.index(unfit[0])
+        raise ChoiceDoesNotFit(
+            f"Choice {position + 1} does not hold a time that we could give you for your "
+            f"{referral.minutes}-minute visit.",
+            field=f"choices[{position}]",
+        )
 
 
 def _write(
-    tx: Transaction, invitation: Invitation, answer: Answer, choices: list[Choice]
+    tx: Transaction,
+    invitation: Invitation,
+    answer: Answer,
+    choices: list[Choice],
+    notice_hours: int | None = None,
 ) -> Invitation:
-    invitation.answer = answer
-    invitation.choices = [choice.model_dump(mode="json") for choice in choices]
-    invitation.answered_at = tx.now
     present = invitation.referral.appointment
-    invitation.booked_for = present.start if present else None
-    invitation.given_up_before = len(invitation.referral.given_up)
-    for name in ("answer", "choices", "answered_at", "booked_for", "given_up_before"):
+    written = {
+        "answer": answer,
+        "choices": [choice.model_dump(mode="json") for choice in choices],
+        "notice_hours": notice_hours,
+        "answered_at": tx.now,
+        "booked_for": present.start if present else None,
+        "given_up_before": len(invitation.referral.given_up),
+    }
+    for name, value in written.items():
+        setattr(invitation, name, value)
         flag_modified(invitation, name)  # Two taps at once must leave one whole answer.
     log.record(
         tx,

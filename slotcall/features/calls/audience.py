@@ -7,8 +7,7 @@ from typing import NamedTuple
 from sqlalchemy import Select, func, select
 
 from slotcall.core.departments.models import Block, Department, Resource
-from slotcall.core.referrals.availability import in_force
-from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral
+from slotcall.core.referrals.models import Appointment, AppointmentStatus, Availability, Referral
 from slotcall.core.referrals.referrals import waiting_list
 from slotcall.core.store.service import Transaction
 from slotcall.features.calls import reach, standing
@@ -39,17 +38,18 @@ def of(
     """`most` limits how many of the waiting, and of the booked, are tried: for a quick look."""
     if not blocks:
         return Audience([], [], [])
-    lists = [tx.db.scalars(each.limit(most)).all() for each in _candidates(department, blocks[0])]
+    lists = [tx.db.scalars(each.limit(most)).all() for each in candidates(department, blocks[0])]
     found = Audience([], [], [], whole=all(len(each) != most for each in lists))
-    stated = {each.referral_id: each for each in tx.db.scalars(in_force(tx, department))}
+    consents = standing.consents(tx, department)
     days = standing.by_day(blocks, department)
     allowed = rules.most_invitations_per_week
     invitations = _invitations_this_week(tx, department) if allowed else Counter()
     for number, each in reach.of_all(tx, rules, [*lists[0], *lists[1]]).items():
-        referral = each.referral
-        if number in stated:
-            if any(standing.choices(tx, stated[number], each, days)):
-                found.standing.append(referral)
+        referral, given = each.referral, consents.get(number, [])
+        if any(standing.choices(given, each, days)):
+            found.standing.append(referral)
+        elif any(isinstance(consent, Availability) for consent in given):
+            continue  # They were promised no invitations.
         elif (each.unasked() if automatic else each).could_use(blocks):
             invitations[referral.patient_id] += 1
             within_limit = allowed is None or invitations[referral.patient_id] <= allowed
@@ -57,7 +57,8 @@ def of(
     return found
 
 
-def _candidates(department: Department, first: Block) -> list[Select[Referral]]:
+def candidates(department: Department, first: Block) -> list[Select[Referral]]:
+    """The waiting, and those who are booked after the first block."""
     booked_later = (
         select(Referral)
         .join(Referral.appointments)
@@ -71,11 +72,12 @@ def _candidates(department: Department, first: Block) -> list[Select[Referral]]:
 
 def _invitations_this_week(tx: Transaction, department: Department) -> Counter[int]:
     """By patient, over the last seven days."""
+    since = tx.now - timedelta(weeks=1)
     counts = (
         select(Referral.patient_id, func.count())
         .join(Invitation)
         .join(Call)
-        .where(Call.department_id == department.id, Call.opened_at > tx.now - timedelta(weeks=1))
+        .where(Call.department_id == department.id, Invitation.asked_at > since)
         .group_by(Referral.patient_id)
     )
     return Counter(dict(tx.db.execute(counts).all()))

@@ -33,6 +33,7 @@ _HELD = exists().where(
 _PENDING = and_(
     Vacancy.department_id == CallRules.department_id,
     Vacancy.pending,
+    ~CallRules.rolling,
     Vacancy.cause.in_([case((CallRules.calls_on(each), each.value)) for each in Cause]),
     or_(
         Vacancy.cause != Cause.RELEASED,
@@ -45,7 +46,9 @@ _HAS_WAITED = or_(
 )
 DUE = select(CallRules.department_id).where(
     CallRules.is_automatic,
-    CallRules.department_id.not_in(select(Call.department_id).where(Call.status.in_(UNDER_WAY))),
+    CallRules.department_id.not_in(
+        select(Call.department_id).where(Call.status.in_(UNDER_WAY), ~Call.is_rolling)
+    ),
     or_(CallRules.next_timetabled_at <= due.BY, due.any_row(Vacancy, _PENDING, _HAS_WAITED)),
 )
 """The departments that should try a call."""
@@ -60,18 +63,18 @@ def open_if_due(tx: Transaction, department_id: int) -> Call | None:
     if own_rules.next_timetabled_at and own_rules.next_timetabled_at <= tx.now:
         own_rules.next_timetabled_at = rules.next_timetabled(own_rules, department, tx.now)
         return _try_call(tx, department, own_rules, Trigger.TIMETABLE, None)
-    batch = _next_batch(tx, own_rules)
+    batch = _next_batch(tx, department, own_rules)
     for vacancy in batch:
         vacancy.pending = False
     trigger = _TRIGGERS[min(batch, key=lambda vacancy: vacancy.id).cause]
     return _try_call(tx, department, own_rules, trigger, [vacancy.block for vacancy in batch])
 
 
-def _next_batch(tx: Transaction, own_rules: CallRules) -> list[Vacancy]:
+def _next_batch(tx: Transaction, department: Department, own_rules: CallRules) -> list[Vacancy]:
     """Time that is too near to ask anyone about goes first, to standing availability alone."""
     own = select(Vacancy).join(CallRules, _PENDING).where(CallRules.id == own_rules.id)
     pending = tx.db.scalars(own.order_by(Vacancy.start), due.at(tx.now)).all()
-    too_near = opening.first_callable(tx.now, own_rules)
+    too_near = opening.first_callable(tx, department, own_rules)
     return [each for each in pending if each.start < too_near and each.end <= too_near] or [
         each for each in pending if each.start < pending[0].start + opening.LONGEST_OFFER
     ]
@@ -92,10 +95,10 @@ def _try_call(
         fresh = [each for each in blocks if not freed or any(map(each.overlaps, freed))]
         return _within_limits(fresh, department)
 
-    blocks = blocks_from(opening.first_callable(tx.now, own_rules) - tx.now)
+    blocks = blocks_from(opening.first_callable(tx, department, own_rules) - tx.now)
     invited = audience.of(tx, department, own_rules, blocks, automatic=True).invited
     longest = timedelta(hours=own_rules.answer_hours)
-    closes_at = opening.suggested_close(tx.now, blocks, own_rules, longest)
+    closes_at = opening.suggested_close(tx, department, blocks, own_rules, longest)
     if not invited:
         blocks, closes_at = blocks_from(own_rules.lead), tx.now
         if not audience.of(tx, department, own_rules, blocks).standing:

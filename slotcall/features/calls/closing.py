@@ -4,16 +4,19 @@ from sqlalchemy import select
 
 from slotcall.common.errors import Conflict
 from slotcall.core.audit import log
+from slotcall.core.departments.models import Department
 from slotcall.core.jobs import leases
 from slotcall.core.jobs.models import Job
 from slotcall.core.jobs.queues import Queue
 from slotcall.core.store import due
 from slotcall.core.store.service import Transaction
-from slotcall.features.calls import letters, queries
+from slotcall.features.calls import letters, offers, opening, queries, rules
 from slotcall.features.calls.models import UNDER_WAY, Call, CallStatus
 
 ROUND_JOB = "call.round"
-DUE = select(Call.id).where(Call.status == CallStatus.OPEN, Call.closes_at <= due.BY)
+DUE = select(Call.id).where(
+    Call.status == CallStatus.OPEN, Call.closes_at <= due.BY, ~Call.is_rolling
+)
 
 
 class AlreadyEnded(Conflict):
@@ -22,13 +25,20 @@ class AlreadyEnded(Conflict):
         super().__init__(f"Call {call.id} has already been {ended}.")
 
 
+class RoundUnfinished(Conflict):
+    pass
+
+
 def close(tx: Transaction, call_id: int) -> Job:
     """Stop taking answers and queue the round. A round that was not applied is run again."""
-    call = tx.locked(Call, call_id)
+    call = _locked(tx, call_id)
     if call.status is not CallStatus.OPEN and not (call.round_failed or call.awaits_approval):
         raise AlreadyEnded(call)
-    call.status = CallStatus.CLOSED
-    call.closed_at = call.closed_at or tx.now
+    if call.is_rolling and call.status is CallStatus.OPEN:
+        if earlier := queries.rolling(tx, call.department_id, CallStatus.CLOSED):
+            raise RoundUnfinished(f"The round of call {earlier.id} must be applied first.")
+        offers.store(tx, call)
+    _end(tx, call, CallStatus.CLOSED)
     call.job = job = leases.enqueue(tx, ROUND_JOB, Queue.BATCH, call_id=call.id)
     log.record(tx, "call.closed", call.id, job_id=job.id)
     return job
@@ -41,14 +51,28 @@ def close_if_open(tx: Transaction, call_id: int) -> None:
 
 def cancel(tx: Transaction, call_id: int) -> Call:
     """End a call without moving anyone, and tell its bidders."""
-    call = tx.locked(Call, call_id)
+    call = _locked(tx, call_id)
     if call.status not in UNDER_WAY:
         raise AlreadyEnded(call)
-    call.status = CallStatus.CANCELLED
-    call.closed_at = call.closed_at or tx.now
+    _end(tx, call, CallStatus.CANCELLED)
     if call.job_id is not None:
         leases.cancel(tx, call.job_id)
-    for invitation in queries.bids(tx, call):
-        letters.send_unchanged(tx, invitation.referral, letters.CALL_CANCELLED)
+    bidders = [invitation.referral for invitation in queries.bids(tx, call)]
+    letters.send_unchanged(tx, call, dict.fromkeys(bidders, letters.CALL_CANCELLED))
     log.record(tx, "call.cancelled", call.id)
     return call
+
+
+def _locked(tx: Transaction, call_id: int) -> Call:
+    """Answers to a rolling call take the department's lock, as they have no one call to hold."""
+    if (call := tx.get(Call, call_id)).is_rolling:
+        tx.lock(Department, [call.department_id])
+    return tx.locked(Call, call_id)
+
+
+def _end(tx: Transaction, call: Call, status: CallStatus) -> None:
+    """The next rolling call opens in the same transaction, so that no answer finds none open."""
+    was_rolling = call.is_rolling and call.status is CallStatus.OPEN
+    call.status, call.closed_at = status, call.closed_at or tx.now
+    if was_rolling and rules.of(tx, call.department_id).rolling:
+        opening.open_rolling(tx, call.department)

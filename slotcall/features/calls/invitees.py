@@ -1,6 +1,6 @@
 """One patient and their latest call, read quickly: thousands open their link within a minute."""
 
-from datetime import date
+from datetime import date, datetime
 from functools import cache
 from typing import NamedTuple
 
@@ -10,12 +10,11 @@ from sqlalchemy.orm import aliased, contains_eager, joinedload, lazyload
 from slotcall.core.booking import allocation
 from slotcall.core.booking.placing import other_appointments
 from slotcall.core.departments.models import Block, Resource
-from slotcall.core.referrals.models import Appointment, Availability, Referral
+from slotcall.core.referrals.models import Appointment, Availability, KeptBid, Referral
 from slotcall.core.store.service import Transaction
-from slotcall.features.calls import offers, reach, rules
-from slotcall.features.calls.models import Call, Invitation
+from slotcall.features.calls import daytime, offers, reach, rules
+from slotcall.features.calls.models import Call, CallStatus, Invitation
 from slotcall.features.calls.rule_models import CallRules
-from slotcall.features.calls.rule_schemas import RulesOut
 from slotcall.features.calls.schemas import Choice
 from slotcall.features.combinations.models import RequestedVisit
 
@@ -25,9 +24,17 @@ class Invitee(NamedTuple):
 
     referral: Referral
     invitation: Invitation | None
+    """The latest."""
+    rolling_call_id: int | None
     has_availability: bool
+    has_kept_bid: bool
     has_booking_requests: bool
     is_booked_elsewhere: bool
+
+    def asked_by(self, now: datetime) -> Call | None:
+        """An open call that invited them comes before the rolling one."""
+        call = self.invitation.call if self.invitation else None
+        return call if call and not call.is_rolling and call.takes_answers(now) else None
 
 
 class Offer(NamedTuple):
@@ -45,30 +52,50 @@ def load(tx: Transaction, referral_id: int) -> Invitee:
     return Invitee._make(found[0])
 
 
+def open_call(tx: Transaction, invitee: Invitee) -> Call | None:
+    """The call that an answer of theirs would join."""
+    if (call := invitee.asked_by(tx.now)) or invitee.rolling_call_id is None:
+        return call
+    return tx.get(Call, invitee.rolling_call_id)
+
+
 def offer_of(tx: Transaction, call: Call) -> Offer:
     def read() -> Offer:
-        own_rules = RulesOut.model_validate(rules.of(tx, call.department_id))
-        blocks = offers.as_opened(tx, call), offers.free_now(tx, call)
-        return Offer(CallRules(**dict(own_rules)), *blocks, offers.half_days_of(call))
+        free = offers.free_now(tx, call)
+        as_opened = free if call.is_rolling else offers.as_opened(tx, call)
+        return Offer(rules.of_call(tx, call), as_opened, free, offers.half_days_of(tx, call))
 
     return tx.recent(("offer", call.id), read)
 
 
-def reach_of(tx: Transaction, invitee: Invitee, offer: Offer) -> reach.Reach:
+def reach_of(tx: Transaction, invitee: Invitee, call: Call) -> reach.Reach:
+    own_rules = offer_of(tx, call).rules
     referral = invitee.referral
     department, since = referral.department, date(referral.referred_on.year, 1, 1)
     limits_of = tx.recent(
         ("limits", department.id, since), lambda: allocation.limiter(tx, department, since)
     )
     busy = other_appointments(tx, [referral])[referral.id] if invitee.is_booked_elsewhere else []
-    earliest, latest = reach.earliest(tx, offer.rules.least_notice), referral.latest_end(tx.now)
-    return reach.Reach(referral, offer.rules, busy, earliest, latest, limits_of(referral))
+    heard_at = tx.now
+    if call.is_rolling:
+        heard_at = daytime.hearing(tx, call, applied_by(tx, call, own_rules))(referral)
+    latest = referral.latest_end(tx.now)
+    return reach.Reach(referral, own_rules, busy, heard_at, latest, limits_of(referral))
+
+
+def applied_by(tx: Transaction, call: Call, own_rules: CallRules) -> datetime:
+    return max(call.closes_at, tx.now) + own_rules.time_to_apply
 
 
 @cache
-def _query() -> Select[Referral, Invitation, bool, bool, bool]:
+def _query() -> Select[Referral, Invitation, int, bool, bool, bool, bool]:
     """Built once, as building it takes longer than running it."""
-    any_invitation, other = aliased(Invitation), aliased(Referral)
+    any_invitation, any_call, other = aliased(Invitation), aliased(Call), aliased(Referral)
+    rolling = select(any_call.id).where(
+        any_call.department_id == Referral.department_id,
+        any_call.status == CallStatus.OPEN,
+        any_call.is_rolling,
+    )
     latest = select(func.max(any_invitation.id)).where(any_invitation.referral_id == Referral.id)
     elsewhere = (
         select(Appointment.id)
@@ -80,7 +107,9 @@ def _query() -> Select[Referral, Invitation, bool, bool, bool]:
         select(
             Referral,
             Invitation,
+            rolling.scalar_subquery(),
             select(Availability.id).where(Availability.referral_id == Referral.id).exists(),
+            select(KeptBid.id).where(KeptBid.referral_id == Referral.id).exists(),
             select(RequestedVisit.id).where(RequestedVisit.referral_id == Referral.id).exists(),
             elsewhere.exists(),
         )

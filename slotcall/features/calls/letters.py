@@ -1,13 +1,24 @@
 """What a patient is told about a call. Whoever is placed gets the calendar's own letter."""
 
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import timedelta
+
+from sqlalchemy import select
+
 from slotcall.common.clock import in_words
 from slotcall.common.language import gettext as _
 from slotcall.common.language import later, speaking
 from slotcall.core.messages import outbox
+from slotcall.core.messages.models import Message
+from slotcall.core.messages.routes import route_to
+from slotcall.core.referrals.availability import kept_bids
 from slotcall.core.referrals.models import Referral, ReferralStatus
 from slotcall.core.store.service import Transaction
+from slotcall.features.calls import daytime
 from slotcall.features.calls.models import Call, Verdict
 
+BETWEEN_BAD_NEWS = timedelta(weeks=1)
 CALL_CANCELLED = later("We are sorry: we had to take back the times that we offered you.")
 WHY_NOT_PLACED = {
     Verdict.OUTBID: later(
@@ -34,11 +45,18 @@ def send_invitation(tx: Transaction, call: Call, referral: Referral) -> None:
             subject = _("Appointment times have come free")
             news = _("You are on our waiting list, and some times have come free.")
             keeps = _("you keep your place on the waiting list")
-        deadline = _("Please answer by %(when)s.", when=in_words(call.closes_at, zone))
+        closes, needed_until = in_words(call.closes_at, zone), call.closes_at
+        deadline = _("Please answer by %(when)s.", when=closes)
         fairness = _(
             "Answering first makes no difference: "
             "we share out the times by need, and then tell you the result."
         )
+        if call.is_rolling:
+            deadline = _(
+                "We next share them out on %(when)s, but you can answer later.", when=closes
+            )
+            fairness = _("We can also keep your answer for times that come free later.")
+            needed_until = present.start if present else call.offer_until
         paragraphs = [
             f"{news} " + _("If you would like one, tell us which ones you could come to."),
             f"{deadline} {fairness}",
@@ -52,13 +70,38 @@ def send_invitation(tx: Transaction, call: Call, referral: Referral) -> None:
             subject,
             paragraphs,
             _("See the times"),
-            call.closes_at,
+            needed_until,
             brief=f"{news} {deadline}",
         )
         outbox.send(tx, referral, letter)
 
 
-def send_unchanged(tx: Transaction, referral: Referral, why: str) -> None:
+def by_day(tx: Transaction, call: Call) -> Transaction:
+    """A rolling round can be applied at night, after an outage or an approval. Its news waits."""
+    if not call.is_rolling:
+        return tx
+    return replace(tx, send_from=daytime.of(tx, call.department).at_or_after(tx.now))
+
+
+def send_unchanged(tx: Transaction, call: Call, why: Mapping[Referral, str]) -> set[int]:
+    """Return the referrals that were written to. A bid that is kept has not lost yet."""
+    spared = set(tx.db.scalars(kept_bids(tx, call.department).with_only_columns(Referral.id)))
+    if call.is_rolling:
+        told = select(Message.referral_id).where(
+            Message.referral_id.in_([each.id for each in why]),
+            Message.kind == "not_placed",
+            Message.created_at > tx.now - BETWEEN_BAD_NEWS,
+        )
+        spared.update(filter(None, tx.db.scalars(told)))
+    written = [
+        each for each in why if each.id not in spared and route_to(each.patient, tx.settings)
+    ]
+    for referral in written:
+        _send_unchanged(by_day(tx, call), referral, why[referral])
+    return {each.id for each in written}
+
+
+def _send_unchanged(tx: Transaction, referral: Referral, why: str) -> None:
     with speaking(referral.patient.language):
         if present := referral.appointment:
             subject = _("Your appointment has not changed")

@@ -2,6 +2,7 @@ from datetime import datetime
 from enum import StrEnum
 
 from sqlalchemy import ForeignKey, Index, UniqueConstraint, false, text
+from sqlalchemy.ext.hybrid import hybrid_property
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from slotcall.core.departments.models import Block, Department
@@ -10,7 +11,8 @@ from slotcall.core.referrals.models import Referral
 from slotcall.core.store.db import NEVER_REUSE_IDS, Json, Table
 from slotcall.engines.calls import Method, Rivals
 
-_UNDER_WAY = text("status IN ('open', 'closed')")
+_UNDER_WAY = text("""status IN ('open', 'closed') AND "trigger" <> 'rolling'""")
+_ROLLING = text("""status IN ('open', 'closed') AND "trigger" = 'rolling'""")
 
 
 class CallStatus(StrEnum):
@@ -33,6 +35,8 @@ class Trigger(StrEnum):
     TIMETABLE = "timetable"
     ROUND = "round"
     """An earlier round vacated time."""
+    ROLLING = "rolling"
+    """It opened as the rolling call before it closed."""
 
 
 class Call(Table):
@@ -46,6 +50,15 @@ class Call(Table):
             unique=True,
             postgresql_where=_UNDER_WAY,
             sqlite_where=_UNDER_WAY,
+        ),
+        # Beside it, one rolling call takes answers while the one before has its round.
+        Index(
+            "uq_calls_rolling",
+            "department_id",
+            "status",
+            unique=True,
+            postgresql_where=_ROLLING,
+            sqlite_where=_ROLLING,
         ),
     )
 
@@ -61,12 +74,18 @@ class Call(Table):
     trigger: Mapped[Trigger] = mapped_column(default=Trigger.STAFF, server_default=Trigger.STAFF)
     half_days: Mapped[list[Json] | None] = mapped_column(deferred=True)
     """With chains, the times that patients may name although they are not free."""
+    wave_due: Mapped[bool] = mapped_column(default=False, server_default=false())
+    """A rolling call asks its patients once the round before it is over."""
 
     department: Mapped[Department] = relationship(lazy="joined")
     job: Mapped[Job | None] = relationship(lazy="joined")
 
+    @hybrid_property
+    def is_rolling(self) -> bool:
+        return self.trigger == Trigger.ROLLING
+
     def takes_answers(self, now: datetime) -> bool:
-        return self.status is CallStatus.OPEN and now < self.closes_at
+        return self.status is CallStatus.OPEN and (self.is_rolling or now < self.closes_at)
 
     @property
     def round_failed(self) -> bool:
@@ -97,6 +116,8 @@ class Answer(StrEnum):
 
 
 class Invitation(Table):
+    """A patient's part in a call. If a rolling one is answered late, it moves to the open call."""
+
     __tablename__ = "invitations"
     __table_args__ = (UniqueConstraint("call_id", "referral_id"),)
 
@@ -104,10 +125,15 @@ class Invitation(Table):
     referral_id: Mapped[int] = mapped_column(ForeignKey("referrals.id"), index=True)
     answer: Mapped[Answer] = mapped_column(default=Answer.NONE)
     choices: Mapped[list[Json]] = mapped_column(default=list)
+    notice_hours: Mapped[int | None]
+    asked_at: Mapped[datetime | None] = mapped_column(index=True)
+    """None if they answered without being asked."""
+    phoned_at: Mapped[datetime | None]
+    """When staff tried in vain to reach them."""
     answered_at: Mapped[datetime | None]
     unreached: Mapped[bool] = mapped_column(default=False, server_default=false())
     booked_for: Mapped[datetime | None]
-    """The appointment that the patient had when they answered."""
+    """The appointment that the patient had when they answered or, until then, were asked."""
     given_up_before: Mapped[int | None]
     """How many times the patient had given up by then. The answer does not cover later ones."""
 
@@ -124,7 +150,7 @@ class Round(Table):
     bound: Mapped[int]
     proven_optimal: Mapped[bool]
     seconds: Mapped[float]
-    applied_at: Mapped[datetime]
+    applied_at: Mapped[datetime] = mapped_column(index=True)
     input: Mapped[Json | None] = mapped_column(deferred=True)
 
 
@@ -166,7 +192,9 @@ class Outcome(Table):
     verdict: Mapped[Verdict]
     choice: Mapped[int | None]
     standing: Mapped[bool] = mapped_column(server_default=false())
-    """It rests on standing availability, not on an answer."""
+    """It rests on standing availability or a kept bid, not on an answer to this call."""
+    told: Mapped[bool] = mapped_column(server_default=false())
+    """A message went, or staff have phoned."""
     lost_to: Mapped[Rivals | None]
     given_up_before: Mapped[int | None]
     """As on an invitation, but at the round."""

@@ -1,29 +1,44 @@
 """What a call offers, and which of it to show one patient."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date, datetime, timedelta
 from functools import lru_cache
 from itertools import groupby
 from zoneinfo import ZoneInfo
 
-from sqlalchemy import select
+from sqlalchemy import ColumnElement, select
 
-from slotcall.common.clock import PartOfDay, part_of_day
+from slotcall.common.clock import PartOfDay, part_of_day, start_of_day
+from slotcall.common.fields import MINUTES_PER_DAY
 from slotcall.core.booking.blocks import free_blocks
 from slotcall.core.booking.eligibility import admits
-from slotcall.core.booking.models import Slot
+from slotcall.core.booking.models import Cause, Slot, Vacancy
 from slotcall.core.booking.slots import of_department
 from slotcall.core.departments.models import Block, Resource
+from slotcall.core.store import due
 from slotcall.core.store.service import Transaction
-from slotcall.features.calls.models import Call, OfferedBlock
+from slotcall.features.calls import queries, rules
+from slotcall.features.calls.models import Call, CallStatus, OfferedBlock
 from slotcall.features.calls.reach import Reach
 from slotcall.features.calls.schemas import Choice
 
 CHAINS_REACH = timedelta(weeks=8)
 
+_WAS_BOOKED = due.any_row(
+    Vacancy,
+    Vacancy.resource_id == Slot.resource_id,
+    Vacancy.start > due.Shifted(Slot.start, -2 * MINUTES_PER_DAY),
+    Vacancy.start <= Slot.start,
+    Vacancy.end > Slot.start,
+    Vacancy.cause != Cause.RELEASED,
+)
+
 
 def as_opened(tx: Transaction, call: Call) -> list[Block]:
+    """A rolling call's offer keeps changing, so it is stored only at the close."""
+    if call.is_rolling and call.status is CallStatus.OPEN:
+        return free_now(tx, call)
     stored = select(OfferedBlock.resource_id, OfferedBlock.start, OfferedBlock.end)
     stored = stored.where(OfferedBlock.call_id == call.id).order_by(OfferedBlock.id)
     return [Block(*row) for row in tx.db.execute(stored)]
@@ -32,17 +47,37 @@ def as_opened(tx: Transaction, call: Call) -> list[Block]:
 def free_now(tx: Transaction, call: Call, earliest: datetime | None = None) -> list[Block]:
     """The call's period as the calendar stands: without what was taken, with what came free."""
     since = max(call.offer_from, earliest or call.offer_from)
-    return free_blocks(tx, call.department_id, since, call.offer_until)
+    only = _left_to_roll(tx, call) if call.is_rolling else ()
+    return free_blocks(tx, call.department_id, since, call.offer_until, only=only)
+
+
+def store(tx: Transaction, call: Call) -> list[Block]:
+    blocks = free_now(tx, call)
+    tx.db.add_all(OfferedBlock(call_id=call.id, **block._asdict()) for block in blocks)
+    return blocks
+
+
+def _left_to_roll(tx: Transaction, call: Call) -> Iterator[ColumnElement[bool]]:
+    """Added slots wait for the horizon, and another call's period is that call's to give."""
+    department, horizon = call.department, rules.of(tx, call.department_id).horizon
+    last_day = department.today(tx.now) + horizon
+    yield (Slot.start < start_of_day(last_day + timedelta(days=1), department.zone)) | _WAS_BOOKED
+    if other := queries.under_way(tx, department.id):
+        yield (Slot.start < other.offer_from) | (Slot.end > other.offer_until)
 
 
 def find_half_days(tx: Transaction, call: Call) -> list[Choice]:
     """Each morning, afternoon and evening that has slots, whoever holds them."""
-    zone, until = call.department.zone, max(call.offer_until, call.offer_from + CHAINS_REACH)
+    zone, since, until = call.department.zone, call.offer_from, call.offer_from + CHAINS_REACH
+    if call.is_rolling:  # Whole days, so that each call shows the same windows as the last.
+        since, until = (start_of_day(call.department.today(each), zone) for each in (since, until))
+    else:
+        until = max(until, call.offer_until)
     slots = (
         select(Slot.start, Slot.end)
         .join(Resource)
         .where(Resource.department_id == call.department_id)
-        .where(Slot.start >= call.offer_from, Slot.start < until, ~Slot.extra)
+        .where(Slot.start >= since, Slot.start < until, ~Slot.extra)
     )
     edges: dict[tuple[date, PartOfDay], list[datetime]] = defaultdict(list)
     for start, end in tx.db.execute(slots.distinct().order_by(Slot.start)):
@@ -50,7 +85,9 @@ def find_half_days(tx: Transaction, call: Call) -> list[Choice]:
     return [Choice(start=min(times), end=max(times)) for times in edges.values()]
 
 
-def half_days_of(call: Call) -> list[Choice]:
+def half_days_of(tx: Transaction, call: Call) -> list[Choice]:
+    if call.is_rolling:
+        return find_half_days(tx, call)
     return [Choice.model_validate(each) for each in call.half_days or []]
 
 

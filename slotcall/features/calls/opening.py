@@ -13,8 +13,8 @@ from slotcall.core.messages.routes import route_to
 from slotcall.core.referrals.models import Referral
 from slotcall.core.store.service import Transaction
 from slotcall.engines.calls import Method
-from slotcall.features.calls import audience, letters, offers, queries, rules
-from slotcall.features.calls.models import Call, Invitation, OfferedBlock
+from slotcall.features.calls import audience, daytime, letters, offers, queries, rules
+from slotcall.features.calls.models import Call, Invitation, Trigger
 from slotcall.features.calls.rule_models import CallRules
 from slotcall.features.calls.rule_schemas import MOST_OFFER_DAYS
 from slotcall.features.calls.schemas import CallIn
@@ -24,6 +24,7 @@ LONGEST_OFFER = timedelta(days=MOST_OFFER_DAYS)
 MOST_SLOTS, MOST_INVITED = 10_000, 20_000
 SHORTEST_SUGGESTED_CALL = timedelta(hours=1)
 LONGEST_SUGGESTED_CALL = timedelta(days=2)
+BETWEEN_ROUNDS = timedelta(hours=2)
 
 
 class CallUnderWay(Conflict):
@@ -67,19 +68,42 @@ def start(tx: Transaction, call: Call, own_rules: CallRules, invited: list[Refer
     """Store a drafted call and send its invitations. The caller holds the department's lock."""
     if own_rules.chains and call.method is Method.OPTIMAL:
         call.half_days = [each.model_dump(mode="json") for each in offers.find_half_days(tx, call)]
-    blocks = offers.free_now(tx, call)
     tx.db.add(call)
     tx.db.flush()
-    tx.db.add_all(OfferedBlock(call_id=call.id, **block._asdict()) for block in blocks)
-    for referral in invited:
-        unreached = route_to(referral.patient, tx.settings) is None
-        tx.db.add(Invitation(call_id=call.id, referral_id=referral.id, unreached=unreached))
-        letters.send_invitation(tx, call, referral)
+    blocks = offers.store(tx, call)
+    invite(tx, call, invited)
     offered = (Vacancy.start >= call.offer_from, Vacancy.end <= call.offer_until)
     vacancies.mark_handled(tx, call.department_id, *offered)
     facts = ("department_id", "trigger", "method", "closes_at", "offer_from", "offer_until")
     details = {name: getattr(call, name) for name in facts}
     log.record(tx, "call.opened", call.id, **details, blocks=len(blocks), invited=len(invited))
+
+
+def invite(tx: Transaction, call: Call, invited: list[Referral]) -> None:
+    for referral in invited:
+        present = referral.appointment
+        invitation = Invitation(call_id=call.id, referral_id=referral.id, asked_at=tx.now)
+        invitation.unreached = route_to(referral.patient, tx.settings) is None
+        invitation.booked_for = present.start if present else None
+        tx.db.add(invitation)
+        letters.send_invitation(tx, call, referral)
+
+
+def open_rolling(tx: Transaction, department: Department) -> None:
+    """It takes answers at once, and asks nobody yet. The caller holds the department's lock."""
+    tx.db.flush()  # Only one may be open.
+    call = Call(department=department, trigger=Trigger.ROLLING, method=Method.OPTIMAL, job=None)
+    call.wave_due = True
+    restart(tx, call)
+    tx.db.add(call)
+    tx.db.flush()
+    log.record(tx, "call.opened", call.id, department_id=department.id, trigger=call.trigger)
+
+
+def restart(tx: Transaction, rolling: Call) -> None:
+    rolling.opened_at = rolling.offer_from = tx.now
+    rolling.offer_until = tx.now + LONGEST_OFFER
+    rolling.closes_at = daytime.of(tx, rolling.department).next_round(tx.now, BETWEEN_ROUNDS)
 
 
 def open_next(tx: Transaction, call_id: int) -> Call:
@@ -88,32 +112,48 @@ def open_next(tx: Transaction, call_id: int) -> Call:
     blocks = queries.vacated_blocks(tx, earlier)
     if not blocks:
         raise NothingToOffer(f"Call {earlier.id} has vacated no time that is still free.")
+    own_rules = rules.of(tx, earlier.department_id)
+    closes_at = suggested_close(tx, earlier.department, blocks, own_rules)
+    since = max(blocks[0].start, closes_at + own_rules.humane_lead)
+    if since >= (until := max(block.end for block in blocks)):
+        raise NothingToOffer(f"The time that call {earlier.id} vacated is too near to ask about.")
     details = CallIn(
         department_id=earlier.department_id,
-        closes_at=suggested_close(tx.now, blocks, rules.of(tx, earlier.department_id)),
-        offer_from=blocks[0].start,
-        offer_until=min(max(block.end for block in blocks), blocks[0].start + LONGEST_OFFER),
+        closes_at=closes_at,
+        offer_from=since,
+        offer_until=min(until, since + LONGEST_OFFER),
         method=earlier.method,
     )
     return open_call(tx, details)
 
 
-def first_callable(now: datetime, own_rules: CallRules) -> datetime:
-    """The first time that leaves patients long enough to answer."""
-    return now + SHORTEST_SUGGESTED_CALL + max(SHORTEST_SUGGESTED_CALL, own_rules.lead)
+def first_callable(tx: Transaction, department: Department, own_rules: CallRules) -> datetime:
+    """The first time that leaves patients long enough to answer, and to travel."""
+    return _soonest_close(tx, department) + own_rules.humane_lead
 
 
 def suggested_close(
-    now: datetime,
+    tx: Transaction,
+    department: Department,
     blocks: list[Block],
     own_rules: CallRules,
     longest: timedelta = LONGEST_SUGGESTED_CALL,
 ) -> datetime:
-    """Share the time until the first block between answering and notice, to a quarter hour."""
-    soonest = first_callable(now, own_rules)
-    first = next((block.start for block in blocks if block.start >= soonest), soonest)
-    close = min(now + longest, now + (first - now) / 2, first - own_rules.lead)
-    return close.replace(minute=close.minute // 15 * 15, second=0, microsecond=0)
+    """Share the time until the first block between answering and notice, and close by day."""
+    now, soonest = tx.now, first_callable(tx, department, own_rules)
+    first = next((max(block.start, soonest) for block in blocks if block.end > soonest), soonest)
+    close = min(now + longest, now + (first - now) / 2, first - own_rules.humane_lead)
+    by_day = daytime.of(tx, department).at_or_before(_whole_quarter(close))
+    return max(by_day, _soonest_close(tx, department))
+
+
+def _soonest_close(tx: Transaction, department: Department) -> datetime:
+    day = daytime.of(tx, department)
+    return day.at_or_after(_whole_quarter(day.at_or_after(tx.now) + SHORTEST_SUGGESTED_CALL))
+
+
+def _whole_quarter(instant: datetime) -> datetime:
+    return instant.replace(minute=instant.minute // 15 * 15, second=0, microsecond=0)
 
 
 def usual_offer(tx: Transaction, department: Department) -> list[Block]:
@@ -162,6 +202,7 @@ def _draft(tx: Transaction, department: Department, own_rules: CallRules, detail
     return Call(
         department=department,
         department_id=department.id,
+        trigger=Trigger.STAFF,
         method=details.method,
         offer_from=max(since, usable),
         offer_until=until,

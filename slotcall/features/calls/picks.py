@@ -3,12 +3,21 @@
 They travel in the address, so that the browser's Back button works at every step.
 """
 
-from datetime import UTC, datetime
+from collections.abc import Iterable
+from datetime import UTC, date, datetime, timedelta
+from itertools import groupby
+from zoneinfo import ZoneInfo
 
-from slotcall.common.errors import Invalid
+from slotcall.common.errors import Invalid, validated
 from slotcall.common.language import later
 from slotcall.engines.calls.problem import MOST_CHOICES
-from slotcall.features.calls.schemas import Choice
+from slotcall.features.calls.schemas import BidForm, Choice
+
+Days = list[tuple[date, list[Choice]]]
+
+
+class KeepingUnanswered(Invalid):
+    pass
 
 
 def encode(choice: Choice) -> str:
@@ -36,9 +45,33 @@ def to_show(
     free: list[Choice], others: list[Choice], saved: list[Choice]
 ) -> tuple[list[Choice], list[Choice]]:
     """A saved choice stays in the lists, even if the calendar now cuts its time differently."""
-    others = [time for time in others if time not in free]
-    listed = {*free, *saved}.difference(others)
-    return sorted(listed, key=lambda time: (time.start, time.end)), others
+    gone = {each for each in saved if not any(each.overlaps(f.start, f.end) for f in free)}
+    not_free = {*others, *gone}.difference(free)
+    return in_time_order({*free, *saved} - not_free), in_time_order(not_free)
+
+
+def in_time_order(times: Iterable[Choice]) -> list[Choice]:
+    return sorted(times, key=lambda time: (time.start, time.end))
+
+
+def by_day(times: list[Choice], zone: ZoneInfo) -> Days:
+    days = groupby(times, key=lambda time: time.start.astimezone(zone).date())
+    return [(day, list(windows)) for day, windows in days]
+
+
+def by_week(times: list[Choice], zone: ZoneInfo) -> list[tuple[date, Days]]:
+    """Each with its Monday."""
+    weeks = groupby(by_day(times, zone), key=lambda day: day[0] - timedelta(day[0].weekday()))
+    return [(monday, list(days)) for monday, days in weeks]
+
+
+def as_bid(choices: list[Choice], answered: list[str]) -> BidForm:
+    """`answered` is a form's `keep`: an empty value if it asked, then "no" or hours of notice."""
+    keep = answered[-1] if answered else "no"
+    if not keep:
+        raise KeepingUnanswered(later("Say whether we may keep these times."), field="keep")
+    hours = None if keep == "no" else keep
+    return validated(BidForm, choices=choices, keep=hours is not None, kept_with=hours)
 
 
 def numbered(times: list[str], ranks: list[str]) -> list[Choice]:

@@ -2,15 +2,32 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from datetime import datetime, timedelta
 
-from sqlalchemy import Select, exists, func, select
+from sqlalchemy import Select, exists, func, select, union_all
 from sqlalchemy.orm import aliased
 
+from slotcall.common.clock import start_of_day
 from slotcall.core.booking.blocks import free_blocks
-from slotcall.core.departments.models import Block
-from slotcall.core.referrals.models import Appointment, Referral, ReferralStatus
+from slotcall.core.departments.models import Block, Department, Resource
+from slotcall.core.referrals.models import (
+    Appointment,
+    AppointmentStatus,
+    KeptBid,
+    Referral,
+    ReferralStatus,
+)
 from slotcall.core.store.service import Transaction
-from slotcall.features.calls.models import UNDER_WAY, Answer, Call, Invitation, Outcome, Round
+from slotcall.features.calls.models import (
+    UNDER_WAY,
+    Answer,
+    Call,
+    CallStatus,
+    Invitation,
+    Outcome,
+    Round,
+)
+from slotcall.features.calls.schemas import Choice
 
 _STILL_WANTED = aliased(Referral)
 IS_UNREACHED = Invitation.unreached & exists().where(
@@ -19,12 +36,30 @@ IS_UNREACHED = Invitation.unreached & exists().where(
     ~_STILL_WANTED.on_hold,
 )
 """No message could carry the invitation. Nobody is phoned for a visit that has ended or is held."""
+BEHIND_THE_BOOKED = timedelta(weeks=2)
+
+_UNDECIDED = (
+    select(Invitation).join(Call).where(Call.status.in_(UNDER_WAY), Invitation.answer == Answer.BID)
+)
 
 
 def under_way(tx: Transaction, department_id: int) -> Call | None:
-    return tx.db.scalar(
-        select(Call).where(Call.department_id == department_id, Call.status.in_(UNDER_WAY))
-    )
+    """Other than a rolling call."""
+    own = select(Call).where(Call.department_id == department_id, ~Call.is_rolling)
+    return tx.db.scalar(own.where(Call.status.in_(UNDER_WAY)))
+
+
+def rolling(
+    tx: Transaction, department_id: int, status: CallStatus = CallStatus.OPEN
+) -> Call | None:
+    own = select(Call).where(Call.department_id == department_id, Call.is_rolling)
+    return tx.db.scalar(own.where(Call.status == status))
+
+
+def taking_answers(tx: Transaction, department_id: int) -> Call | None:
+    """The call that staff enter an answer for."""
+    call = under_way(tx, department_id)
+    return call if call and call.takes_answers(tx.now) else rolling(tx, department_id)
 
 
 def invitations(call_id: int) -> Select[Invitation]:
@@ -45,9 +80,37 @@ def bidding_patient_ids(tx: Transaction, call: Call) -> list[int]:
     )
 
 
-def declined_ids(tx: Transaction, call: Call) -> set[int]:
+def choices_of(answer: Invitation | KeptBid) -> list[Choice]:
+    return [Choice.model_validate(choice) for choice in answer.choices]
+
+
+def undecided_bids(tx: Transaction, referral_id: int) -> list[Invitation]:
+    return list(tx.db.scalars(_UNDECIDED.where(Invitation.referral_id == referral_id)))
+
+
+def sitting_out(tx: Transaction, call: Call) -> set[int]:
+    """The referrals that declined it, or whose answer waits for another call's round."""
     declined = invitations(call.id).where(Invitation.answer == Answer.DECLINED)
-    return set(tx.db.scalars(declined.with_only_columns(Invitation.referral_id)))
+    elsewhere = _UNDECIDED.where(Call.department_id == call.department_id, Call.id != call.id)
+    both = (each.with_only_columns(Invitation.referral_id) for each in (declined, elsewhere))
+    return set(tx.db.scalars(union_all(*both)))
+
+
+def back_of_the_queue(tx: Transaction, department: Department, horizon: timedelta) -> datetime:
+    """When someone on the waiting list is taken to be seen, if no call helps them.
+
+    That is behind nine in ten of those who are booked, as the last few are often follow-ups.
+    """
+    booked = (
+        select(Appointment)
+        .join(Resource)
+        .where(Resource.department_id == department.id, Appointment.start > tx.now)
+        .where(Appointment.status == AppointmentStatus.BOOKED)
+    )
+    latest_first = booked.with_only_columns(Appointment.start).order_by(Appointment.start.desc())
+    tenth_last = latest_first.offset(tx.count(booked) // 10).limit(1)
+    last = max(tx.db.scalar(tenth_last) or tx.now, tx.now + horizon)
+    return start_of_day(department.today(last) + BEHIND_THE_BOOKED, department.zone)
 
 
 def unreached(call_id: int) -> Select[Invitation]:

@@ -13,6 +13,7 @@ from slotcall.core.booking.placing import other_appointments
 from slotcall.core.departments.models import Block
 from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral, ReferralStatus
 from slotcall.core.store.service import Transaction
+from slotcall.features.calls.daytime import Hearing
 from slotcall.features.calls.rule_models import CallRules
 from slotcall.features.calls.schemas import Choice
 
@@ -24,10 +25,15 @@ class Reach:
     referral: Referral
     rules: CallRules
     busy: Sequence[Appointment]
-    earliest: datetime
+    heard_at: datetime
     latest_end: datetime | None
     limits: allocation.Limits
     given_up: Sequence[Block] = ()
+    own_notice: timedelta = timedelta()
+
+    @cached_property
+    def earliest(self) -> datetime:
+        return earliest(self.heard_at, max(self.rules.least_notice, self.own_notice))
 
     @cached_property
     def length(self) -> timedelta:
@@ -62,7 +68,8 @@ class Reach:
             return False
         if present.block.end != present.start + referral.footprint:
             return False  # It is short of its time afterwards, which staff have been told of.
-        return present.start >= self.earliest and (most is None or present.moves_by_calls < most)
+        in_time = present.start >= earliest(self.heard_at, self.rules.least_notice)
+        return in_time and (most is None or present.moves_by_calls < most)
 
     @cached_property
     def last_gain(self) -> datetime | None:
@@ -78,6 +85,9 @@ class Reach:
         """
         left = map(Period.model_validate, self.referral.given_up[since:])
         return replace(self, given_up=[Block(0, each.start, each.end) for each in left])
+
+    def needing(self, notice: timedelta) -> Self:
+        return replace(self, own_notice=notice)
 
     def starts_in(self, block: Block) -> Iterator[datetime]:
         """The starts in a free block that would bring the visit sooner."""
@@ -123,22 +133,24 @@ class Reach:
         return self.movable and any(map(self.eligibility.could_come_at, starts))
 
 
-def of_all(tx: Transaction, rules: CallRules, referrals: Sequence[Referral]) -> dict[int, Reach]:
-    busy, soonest = other_appointments(tx, referrals), earliest(tx, rules.least_notice)
-    limits = allocation.limits(tx, referrals)
+def of_all(
+    tx: Transaction, rules: CallRules, referrals: Sequence[Referral], hearing: Hearing | None = None
+) -> dict[int, Reach]:
+    busy, limits = other_appointments(tx, referrals), allocation.limits(tx, referrals)
     return {
         each.id: Reach(
-            each, rules, busy[each.id], soonest, each.latest_end(tx.now), limits[each.id]
+            each,
+            rules,
+            busy[each.id],
+            hearing(each) if hearing else tx.now,
+            each.latest_end(tx.now),
+            limits[each.id],
         )
         for each in referrals
     }
 
 
-def of(tx: Transaction, rules: CallRules, referral: Referral) -> Reach:
-    return of_all(tx, rules, [referral])[referral.id]
-
-
-def earliest(tx: Transaction, notice: timedelta) -> datetime:
+def earliest(heard_at: datetime, notice: timedelta) -> datetime:
     """Rounded up to a minute, so that a round's input is mostly the same when read again."""
-    whole = tx.now.replace(second=0, microsecond=0)
-    return whole + notice + (MINUTE if whole < tx.now else timedelta())
+    whole = heard_at.replace(second=0, microsecond=0)
+    return whole + notice + (MINUTE if whole < heard_at else timedelta())

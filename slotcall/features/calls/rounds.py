@@ -4,17 +4,18 @@ from sqlalchemy import select
 
 from slotcall.common.errors import NotFound
 from slotcall.core.audit import log
+from slotcall.core.booking import conflicts
 from slotcall.core.booking import letters as booking_letters
 from slotcall.core.booking.models import Cause
 from slotcall.core.booking.placing import Placing, place_all
 from slotcall.core.departments.models import Department
 from slotcall.core.departments.records import resources_of
+from slotcall.core.messages.routes import route_to
 from slotcall.core.patients.models import Patient
-from slotcall.core.referrals.availability import in_force
 from slotcall.core.referrals.models import Referral
 from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
-from slotcall.features.calls import letters, queries
+from slotcall.features.calls import letters, queries, standing
 from slotcall.features.calls.models import Call, CallStatus, Outcome, Round, Verdict
 from slotcall.features.calls.snapshot import Snapshot
 from slotcall.features.calls.solving import Solved
@@ -24,7 +25,7 @@ def lock_everything(tx: Transaction, call_id: int) -> Call:
     """Stop the calendar, the call and its bidders' other bookings from changing."""
     tx.lock(Department, [tx.get(Call, call_id).department_id])
     call = tx.locked(Call, call_id)
-    stated = in_force(tx, call.department).with_only_columns(Referral.patient_id)
+    stated = standing.referrals(tx, call.department).with_only_columns(Referral.patient_id)
     tx.lock(Patient, [*queries.bidding_patient_ids(tx, call), *tx.db.scalars(stated)])
     return call
 
@@ -35,11 +36,11 @@ def outcomes_of(snapshot: Snapshot, solved: Solved) -> list[Outcome]:
     outcomes = {}
     for each in solved.result.assignments:
         held = solved.problem.held_by(bids[each.patient])
-        standing = each.choice > snapshot.answered.get(each.patient, 0)
+        unasked = each.choice > snapshot.answered.get(each.patient, 0)
         outcomes[each.patient] = Outcome(
             verdict=Verdict.MOVED if held else Verdict.BOOKED,
-            choice=None if standing else each.choice,
-            standing=standing,
+            choice=None if unasked else each.choice,
+            standing=unasked,
             from_resource_id=held and int(held.resource),
             from_start=held and held.start,
             from_end=held and held.end,
@@ -48,9 +49,9 @@ def outcomes_of(snapshot: Snapshot, solved: Solved) -> list[Outcome]:
             to_end=each.end,
         )
     for left in solved.result.unassigned:
-        standing = left.patient not in snapshot.answered
+        unasked = left.patient not in snapshot.answered
         outcomes[left.patient] = Outcome(
-            verdict=Verdict(left.reason), lost_to=left.lost_to, standing=standing
+            verdict=Verdict(left.reason), lost_to=left.lost_to, standing=unasked
         )
     # An earlier version's proposal does not say who was left out.
     unexplained = {key: Verdict.UNMOVABLE for key in snapshot.answered if key not in outcomes}
@@ -77,16 +78,21 @@ def apply(
     )
     tx.db.add(applied)
     tx.db.flush()
-    _place(tx, call, referrals, solved)
+    _place(letters.by_day(tx, call), call, referrals, solved)
     outcomes = outcomes_of(snapshot, solved)
+    # What stands takes part in every round, and would get a letter from each.
+    why = {
+        referrals[str(each.referral_id)]: letters.WHY_NOT_PLACED[each.verdict]
+        for each in outcomes
+        if not each.placed_at and not each.standing
+    }
+    written_to = letters.send_unchanged(tx, call, why)
     for outcome in outcomes:
-        outcome.round_id = applied.id
+        referral = referrals[str(outcome.referral_id)]
+        outcome.round_id, outcome.told = applied.id, referral.id in written_to
         if outcome.placed_at:
-            outcome.given_up_before = len(referrals[str(outcome.referral_id)].given_up)
-        # Standing availability takes part in every round, and would get a letter from each.
-        if not outcome.placed_at and not outcome.standing:
-            referral = referrals[str(outcome.referral_id)]
-            letters.send_unchanged(tx, referral, letters.WHY_NOT_PLACED[outcome.verdict])
+            outcome.given_up_before = len(referral.given_up)
+            outcome.told = route_to(referral.patient, tx.settings) is not None
     tx.db.add_all(outcomes)
     call.status = CallStatus.APPLIED
     counts = {"bidders": len(outcomes), "placed": len(result.assignments)}
@@ -109,5 +115,7 @@ def _place(tx: Transaction, call: Call, referrals: dict[str, Referral], solved: 
         for each in solved.result.assignments
     ]
     for appointment, vacated in place_all(tx, placings, Cause.ROUND):
-        appointment.moves_by_calls += vacated is not None
+        if vacated:
+            appointment.moves_by_calls += 1
+            conflicts.give_time_after(tx, vacated)
         booking_letters.send_placed(tx, appointment, vacated)

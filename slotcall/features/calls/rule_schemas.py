@@ -31,6 +31,11 @@ class RulesChange(Input):
     chains: bool = Field(True, description="Patients may name times that are not free yet.")
     strict_priority: bool = Field(False, description="Serve each priority before the next.")
     needs_approval: bool = Field(False, description="Staff approve a result before it applies.")
+    rolling: bool = Field(
+        False,
+        description="Fill free time by asking a few patients at a time. While it is on, it takes "
+        "the place of `on_cancellation` and `on_release`.",
+    )
     on_cancellation: bool = Field(False, description="Call when a visit is cancelled or moved.")
     on_release: bool = Field(False, description="Call when slots are added.")
     timetable_days: Weekdays = Field([], description="Call on these days; Monday is 0.")

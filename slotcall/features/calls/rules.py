@@ -4,13 +4,14 @@ from datetime import datetime, timedelta
 
 from sqlalchemy import select
 
-from slotcall.common.errors import Invalid
-from slotcall.core.audit import log
-from slotcall.core.booking import vacancies
 from slotcall.core.departments.models import Department
-from slotcall.core.store.service import Transaction, apply_change
-from slotcall.features.calls.rule_models import CallRules
-from slotcall.features.calls.rule_schemas import RulesChange, RulesOut
+from slotcall.core.store.service import Transaction
+from slotcall.engines.calls.problem import LEAST_GAIN
+from slotcall.features.calls.models import Call
+from slotcall.features.calls.rule_models import TIME_TO_TRAVEL, CallRules
+from slotcall.features.calls.rule_schemas import RulesOut
+
+_HOUR = timedelta(hours=1)
 
 
 def of(tx: Transaction, department_id: int) -> CallRules:
@@ -19,24 +20,14 @@ def of(tx: Transaction, department_id: int) -> CallRules:
     return stored or CallRules(department_id=department_id, **RulesOut().model_dump())
 
 
-def change(tx: Transaction, department_id: int, details: RulesChange) -> CallRules:
-    department = tx.locked(Department, department_id)
-    rules = of(tx, department.id)
-    causes = rules.causes
-    if changed := apply_change(rules, details):
-        _require_room_to_call(rules)
-        tx.db.add(rules)
-        # Switching a trigger on must not call on all that happened while it was off.
-        vacancies.pass_over(tx, department.id, rules.causes - causes)
-        if changed.keys() & {"timetable_days", "timetable_at"}:
-            rules.next_timetabled_at = next_timetabled(rules, department, tx.now)
-        log.record(tx, "department.call_rules_changed", department.id, **changed)
-    return rules
-
-
-def follow_time_zone(tx: Transaction, department: Department) -> None:
-    rules = of(tx, department.id)
-    rules.next_timetabled_at = next_timetabled(rules, department, tx.now)
+def of_call(tx: Transaction, call: Call) -> CallRules:
+    """A copy that is not stored. Nobody watches a rolling call, so it has floors of its own."""
+    own = CallRules(**dict(RulesOut.model_validate(of(tx, call.department_id))))
+    if call.is_rolling:
+        own.least_notice_hours = max(own.least_notice_hours, TIME_TO_TRAVEL // _HOUR)
+        own.least_gain_hours = max(own.least_gain_hours, LEAST_GAIN // _HOUR)
+        own.most_delay_days = 0
+    return own
 
 
 def next_timetabled(rules: CallRules, department: Department, after: datetime) -> datetime | None:
@@ -47,12 +38,3 @@ def next_timetabled(rules: CallRules, department: Department, after: datetime) -
         if day.weekday() in rules.timetable_days
     )
     return next((time for time in times if time > after), None)
-
-
-def _require_room_to_call(rules: CallRules) -> None:
-    if rules.is_automatic and rules.least_notice >= rules.horizon:
-        raise Invalid(
-            f"With {rules.least_notice_hours} hours of notice, nothing in the next "
-            f"{rules.horizon_days} days could be offered. Look further ahead.",
-            field="horizon_days",
-        )

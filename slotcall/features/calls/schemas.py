@@ -7,11 +7,13 @@ from slotcall.common.errors import validated
 from slotcall.common.fields import Day, Id, Input, Instant, Output, Period, WallTime
 from slotcall.core.departments.models import Department
 from slotcall.core.departments.schemas import BlockOut
+from slotcall.core.referrals.schemas import NoticeHours
 from slotcall.engines.calls import Method, Rivals
 from slotcall.engines.calls.problem import MOST_CHOICES
 from slotcall.features.calls.models import Answer, CallStatus, Trigger, Verdict
 
 LONGEST_WINDOW = timedelta(days=31)
+USUAL_NOTICE_HOURS = 24
 
 
 class CallIn(Input):
@@ -31,14 +33,18 @@ class CallForm(Input):
     offer_until: Day
     method: Method
 
-    def for_department(self, department: Department) -> CallIn:
+    def for_department(self, department: Department, lead: timedelta) -> CallIn:
+        """`lead` is the least time from the close to a visit."""
         zone = department.zone
+        closes_at = from_local(self.closes_on, self.closes_at, zone, field="closes_at")
+        since = start_of_day(self.offer_from, zone)
+        until = start_of_day(self.offer_until + timedelta(days=1), zone)
         return validated(
             CallIn,
             department_id=department.id,
-            closes_at=from_local(self.closes_on, self.closes_at, zone, field="closes_at"),
-            offer_from=start_of_day(self.offer_from, zone),
-            offer_until=start_of_day(self.offer_until + timedelta(days=1), zone),
+            closes_at=closes_at,
+            offer_from=max(since, closes_at + lead) if closes_at + lead < until else since,
+            offer_until=until,
             method=self.method,
         )
 
@@ -51,6 +57,10 @@ class Choice(Period):
 
 class BidIn(Input):
     choices: list[Choice] = Field(min_length=1, max_length=MOST_CHOICES, description="Best first.")
+    keep: bool = Field(False, description="It stands for later rounds, until it wins or is ended.")
+    notice_hours: NoticeHours | None = Field(
+        None, description="Nothing is given at less notice. For later rounds, the default is 24."
+    )
 
     @field_validator("choices")
     @classmethod
@@ -60,6 +70,20 @@ class BidIn(Input):
         if any(choice.end - choice.start > LONGEST_WINDOW for choice in choices):
             raise ValueError(f"A choice can be at most {LONGEST_WINDOW.days} days long")
         return choices
+
+    @property
+    def notice_once_kept(self) -> int:
+        return USUAL_NOTICE_HOURS if self.notice_hours is None else self.notice_hours
+
+
+class BidForm(BidIn):
+    """A page says when the first round is, so its notice is for the rounds after that."""
+
+    kept_with: NoticeHours | None
+
+    @property
+    def notice_once_kept(self) -> int:
+        return self.kept_with or 0
 
 
 class CallSummary(Output):
@@ -99,6 +123,7 @@ class InvitationOut(Output):
     referral_id: int
     answer: Answer
     choices: list[Choice]
+    asked_at: datetime | None = Field(description="Null if they answered without being asked.")
     answered_at: datetime | None
 
 
@@ -108,7 +133,7 @@ class ResultOut(Output):
     referral_id: int
     verdict: Verdict
     choice: int | None
-    standing: bool = Field(description="It rests on standing availability, not on an answer.")
+    standing: bool = Field(description="It rests on standing availability or a kept bid.")
     lost_to: Rivals | None = Field(description="If they were outbid, by whom.")
     moved_from: BlockOut | None
     placed_at: BlockOut | None

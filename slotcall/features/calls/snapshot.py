@@ -2,18 +2,18 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import datetime, timedelta
 from itertools import islice
 
 from slotcall.core.booking.blocks import merge
 from slotcall.core.departments.models import Block
-from slotcall.core.referrals.availability import in_force
 from slotcall.core.referrals.models import Referral, ReferralStatus
 from slotcall.core.store.service import Transaction
 from slotcall.engines import calls as engine
 from slotcall.engines.calls.problem import MOST_CHOICES, MOST_WAITING_DAYS
-from slotcall.features.calls import answers, offers, queries, reach, rules, standing
-from slotcall.features.calls.models import Call, Invitation, Verdict
+from slotcall.features.calls import bidders, offers, queries, reach, rules, standing
+from slotcall.features.calls.bidders import Bidder
+from slotcall.features.calls.models import Call, Verdict
 from slotcall.features.calls.schemas import Choice
 
 
@@ -24,46 +24,40 @@ class Snapshot:
     problem: engine.CallProblem
     patient_ids: dict[str, int]
     answered: dict[str, int]
-    """How many of a bidder's choices are their answer. The rest are standing availability."""
+    """How many of a bidder's choices are their answer. The rest stand from before."""
     left_out: dict[str, Verdict]
     """Those who answered, but whom the round may not place."""
 
 
 def take(tx: Transaction, call: Call) -> tuple[Snapshot, dict[str, Referral]]:
     """The snapshot, and the referrals that it names."""
-    department, own_rules = call.department, rules.of(tx, call.department_id)
-    bids = {each.referral_id: each for each in queries.bids(tx, call)}
-    declined = queries.declined_ids(tx, call)
-    stated = {
-        each.referral_id: each
-        for each in tx.db.scalars(in_force(tx, department))
-        if each.referral_id not in declined
-    }
-    referrals = {number: each.referral for number, each in bids.items()}
-    referrals |= {number: each.referral for number, each in stated.items()}
-    reaches = reach.of_all(tx, own_rules, list(referrals.values()))
-    movable = {number: each for number, each in reaches.items() if each.movable}
+    department, own_rules = call.department, rules.of_call(tx, call)
+    everyone = bidders.of(tx, call, own_rules, tx.now)
+    referrals = {number: each.reach.referral for number, each in everyone.items()}
+    answered = {number: len(each.answer) for number, each in everyone.items() if each.invitation}
+    movable = {number: each for number, each in everyone.items() if each.reach.movable}
 
     method = engine.Method.OPTIMAL if own_rules.strict_priority else call.method
     options = engine.Options(
         method=method,
+        aim=engine.Aim.DAYS if call.is_rolling else engine.Aim.SCORE,
         chains=own_rules.chains and method is engine.Method.OPTIMAL,
         strict_priority=own_rules.strict_priority,
         time_limit=tx.settings.round_seconds,
     )
-    free = offers.free_now(tx, call, reach.earliest(tx, own_rules.least_notice))
-    present = (each.referral.appointment for each in movable.values() if options.chains)
+    free = offers.free_now(tx, call, reach.earliest(tx.now, own_rules.least_notice))
+    seen_otherwise = None
+    if call.is_rolling:
+        # Kept bids pile up, and most have nothing to do with the little time that is free.
+        concerned = bidders.within_reach(call, movable.values(), free) | answered.keys()
+        movable = {number: each for number, each in movable.items() if number in concerned}
+        seen_otherwise = queries.back_of_the_queue(tx, department, own_rules.horizon)
+    present = (each.reach.present for each in movable.values() if options.chains)
     in_play = standing.by_day(merge([*free, *(each.block for each in present if each)]), department)
 
     resource_ids = {block.resource_id for blocks in in_play.values() for block in blocks}
-    engine_bids = []
-    for number, each in movable.items():
-        unasked = standing.choices(tx, stated[number], each, in_play) if number in stated else ()
-        bid = _as_bid(
-            call, each, bids.get(number), list(islice(unasked, MOST_CHOICES)), resource_ids
-        )
-        if bid.choices:
-            engine_bids.append(bid)
+    bids = (_as_bid(call, each, in_play, resource_ids, seen_otherwise) for each in movable.values())
+    engine_bids = [bid for bid in bids if bid.choices]
     spans = (engine.Span(resource=str(b.resource_id), start=b.start, end=b.end) for b in free)
     snapshot = Snapshot(
         engine.CallProblem(
@@ -73,8 +67,8 @@ def take(tx: Transaction, call: Call) -> tuple[Snapshot, dict[str, Referral]]:
             options=options,
         ),
         patient_ids={str(number): each.patient_id for number, each in referrals.items()},
-        answered={str(number): len(each.choices) for number, each in bids.items()},
-        left_out={str(n): _why_left_out(referrals[n]) for n in bids if n not in movable},
+        answered={str(number): count for number, count in answered.items()},
+        left_out={str(n): _why_left_out(referrals[n]) for n in answered if n not in movable},
     )
     return snapshot, {str(number): each for number, each in referrals.items()}
 
@@ -100,19 +94,19 @@ def _why_left_out(referral: Referral) -> Verdict:
 
 def _as_bid(
     call: Call,
-    own: reach.Reach,
-    invitation: Invitation | None,
-    stated: list[Choice],
+    bidder: Bidder,
+    in_play: standing.ByDay,
     resource_ids: set[int],
+    seen_otherwise: datetime | None,
 ) -> engine.Bid:
-    referral, present = own.referral, own.referral.appointment
-    answer = answers.choices_of(invitation) if invitation else []
+    own, invitation, answering = bidder.reach, bidder.invitation, bidder.reach_of_answer
+    referral, present = own.referral, own.present
+    stated = list(islice(standing.choices(bidder.consents, own, in_play), MOST_CHOICES))
     # Staff may have booked an earlier time since the answer, which makes its choices later ones.
     as_answered = bool(invitation and present and invitation.booked_for == present.start)
-    windows = [_as_window(own, choice, may_go_later=as_answered) for choice in answer]
+    windows = [_as_window(answering, each, may_go_later=as_answered) for each in bidder.answer]
     windows += [_as_window(own, choice, may_go_later=False) for choice in stated]
-    asked_for = invitation.given_up_before if invitation and not stated else None
-    busy = own.unasked(asked_for or 0).taken
+    busy = (own.unasked() if stated else answering).taken
     return engine.Bid(
         patient=str(referral.id),
         priority=referral.priority,
@@ -128,15 +122,17 @@ def _as_bid(
             *_barred_time(own, windows[:MOST_CHOICES], resource_ids),
         ),
         waiting_days=referral.days_waited(call.closes_at),
+        seen_otherwise=None if present else seen_otherwise,
     )
 
 
 def _as_window(own: reach.Reach, choice: Choice, *, may_go_later: bool) -> engine.Window:
     until = own.usable_until(choice, may_go_later=may_go_later)
+    start = max(choice.start, own.earliest) if own.own_notice else choice.start
     return engine.Window(
-        start=choice.start,
+        start=start,
         # A choice that is of no use stays, too short for any visit, so that the others keep rank.
-        end=max(until, choice.start + timedelta(seconds=1)),
+        end=max(until, start + timedelta(seconds=1)),
         resource=str(choice.resource_id) if choice.resource_id else None,
     )
 

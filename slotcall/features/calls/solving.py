@@ -23,7 +23,7 @@ def solve(snapshot: Snapshot, method: engine.Method | None = None) -> Solved:
     """Solve so that a patient with two referrals is never put in two places at once."""
     problem = snapshot.problem
     if method not in (None, problem.options.method):
-        problem = _with_options(problem, method=method, strict_priority=False)
+        problem = _with_options(problem, method=method, aim=engine.Aim.SCORE, strict_priority=False)
     solved = _solve_any_size(problem)
     while kept_clear := _clashes(solved, snapshot.patient_ids):
         bids = (

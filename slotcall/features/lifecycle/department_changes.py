@@ -5,12 +5,13 @@ from sqlalchemy import select
 from slotcall.core.audit import log
 from slotcall.core.booking import timetable
 from slotcall.core.booking.models import Slot
+from slotcall.core.departments import records
 from slotcall.core.departments.models import Department, Resource
 from slotcall.core.departments.records import InUse, NameTaken, resources_of
 from slotcall.core.departments.schemas import DepartmentChange
 from slotcall.core.hours import closures, weekly
 from slotcall.core.store.service import Transaction, apply_change
-from slotcall.features.calls import rules
+from slotcall.features.calls import rolling, rule_changes
 
 
 def change_department(tx: Transaction, department_id: int, details: DepartmentChange) -> Department:
@@ -33,6 +34,11 @@ def change_department(tx: Transaction, department_id: int, details: DepartmentCh
         for resource, wanted in before.items():
             weekly.restart(tx, resource, wanted)
         closures.clear(tx, department, closures.coming_holidays(tx, department), displace=False)
-        rules.follow_time_zone(tx, department)
+        rule_changes.follow_time_zone(tx, department)
     log.record(tx, "department.changed", department.id, **changed)
     return department
+
+
+def remove_department(tx: Transaction, department_id: int) -> None:
+    rolling.forget_unused(tx, tx.locked(Department, department_id).id)
+    records.remove_department(tx, department_id)

@@ -79,12 +79,19 @@ class MyOptionIn(OptionIn):
 class MyCall(Output):
     id: int
     status: CallStatus
+    rolling: bool = Field(description="Another call follows it, so no answer is too late.")
+    invited: bool = Field(description="False if they may answer, but nobody is waiting for that.")
     closes_at: datetime
     times: list[Choice] = Field(description="Free windows that fit, while the call is open.")
-    other_times: list[Choice] = Field(description="Half-days that may come free in the round.")
+    other_times: list[Choice] = Field(description="Half-days that may come free.")
     answer: Answer
     choices: list[Choice]
     outcome: MyOutcome | None = Field(description="Set for a bidder once the round is applied.")
+
+
+class MyKeptBid(Output):
+    choices: list[Choice] = Field(description="Those that still leave enough notice.")
+    notice_hours: int
 
 
 class Me(Output):
@@ -100,7 +107,10 @@ class Me(Output):
     status: ReferralStatus
     appointment: MyAppointment | None
     availability: AvailabilityOut | None
-    call: MyCall | None = Field(description="The latest call that invited this referral.")
+    kept: MyKeptBid | None = Field(description="An answer that stands for later rounds.")
+    call: MyCall | None = Field(
+        description="The call that an answer would join, or else the latest that invited them."
+    )
     offer: MyOffer | None = Field(description="Set while staff let the patient choose a time.")
     sessions_waiting: int = Field(description="Other sessions of its series that have no time.")
     other_visits: list[MyOtherVisit] = Field(description="Booked with this one, and still to come.")

@@ -1,25 +1,26 @@
 """How things stand for one referral, as its patient sees them."""
 
+from datetime import timedelta
 from itertools import islice
-from typing import NamedTuple
 
 from slotcall.core.messages import routes
 from slotcall.core.referrals import availability
-from slotcall.core.referrals.models import Appointment, ReferralStatus
+from slotcall.core.referrals.models import Appointment, Referral, ReferralStatus
 from slotcall.core.referrals.schemas import AvailabilityOut
 from slotcall.core.store.service import Actor, Transaction
-from slotcall.features.calls import answers, invitees, offers, queries
+from slotcall.features.calls import invitees, offers, queries
 from slotcall.features.calls.invitees import Invitee
-from slotcall.features.calls.models import CallStatus, Invitation
-from slotcall.features.calls.reach import Reach
+from slotcall.features.calls.models import UNDER_WAY, Answer, Call, CallStatus, Invitation
 from slotcall.features.calls.schemas import Choice
 from slotcall.features.portal import options
-from slotcall.features.portal.schemas import Me, MyAppointment, MyCall, MyDepartment, MyOutcome
-
-
-class _Times(NamedTuple):
-    free: list[Choice]
-    other: list[Choice]
+from slotcall.features.portal.schemas import (
+    Me,
+    MyAppointment,
+    MyCall,
+    MyDepartment,
+    MyKeptBid,
+    MyOutcome,
+)
 
 
 def as_actor(referral_id: int) -> Actor:
@@ -27,20 +28,17 @@ def as_actor(referral_id: int) -> Actor:
 
 
 def of(tx: Transaction, referral_id: int) -> Me:
-    invitee = invitees.load(tx, referral_id)
-    return _me(tx, invitee, _all_times(tx, invitee))
+    return _me(tx, invitees.load(tx, referral_id), all_times=True)
 
 
 def for_first_page(tx: Transaction, referral_id: int) -> Me:
     """Until the patient has answered, that page only asks whether a call has any time for them."""
     invitee = invitees.load(tx, referral_id)
-    if invitee.invitation and invitee.invitation.choices:
-        return _me(tx, invitee, _all_times(tx, invitee))
-    return _me(tx, invitee, _first_times(tx, invitee))
+    return _me(tx, invitee, all_times=bool(invitee.invitation and invitee.invitation.choices))
 
 
-def _me(tx: Transaction, invitee: Invitee, times: _Times) -> Me:
-    referral, invitation = invitee.referral, invitee.invitation
+def _me(tx: Transaction, invitee: Invitee, *, all_times: bool) -> Me:
+    referral = invitee.referral
     stated = availability.of(tx, referral) if invitee.has_availability else None
     may_choose = invitee.has_booking_requests and referral.appointment is None
     has_company = invitee.has_booking_requests or referral.series_id is not None
@@ -57,7 +55,8 @@ def _me(tx: Transaction, invitee: Invitee, times: _Times) -> Me:
         status=referral.status,
         appointment=_appointment(tx, referral.appointment) if referral.appointment else None,
         availability=AvailabilityOut.model_validate(stated) if stated else None,
-        call=_call(tx, invitation, times) if invitation else None,
+        kept=_kept(tx, referral) if invitee.has_kept_bid else None,
+        call=_call(tx, invitee, all_times=all_times),
         offer=options.offer_to(tx, referral.id) if may_choose else None,
         sessions_waiting=sum(
             each.status is ReferralStatus.WAITING for each in options.other_sessions(tx, referral)
@@ -77,44 +76,78 @@ def _appointment(tx: Transaction, appointment: Appointment) -> MyAppointment:
     )
 
 
-def _call(tx: Transaction, invitation: Invitation, times: _Times) -> MyCall:
+def _kept(tx: Transaction, referral: Referral) -> MyKeptBid | None:
+    if not (kept := availability.kept_bid_of(tx, referral)):
+        return None
+    soonest_end = tx.now + kept.notice + referral.length
+    choices = [each for each in queries.choices_of(kept) if each.end >= soonest_end]
+    return MyKeptBid(choices=choices, notice_hours=kept.notice_hours)
+
+
+def _call(tx: Transaction, invitee: Invitee, *, all_times: bool) -> MyCall | None:
+    invitation, call = invitee.invitation, invitees.open_call(tx, invitee)
+    free, other = _times(tx, invitee, call, all_times=all_times) if call else ([], [])
+    if call and call.is_rolling and (free or other):
+        return _rolling_call(tx, invitee, call).model_copy(
+            update={"times": free, "other_times": other}
+        )
+    if invitation is None:
+        return None
     call = invitation.call
     is_open = call.takes_answers(tx.now)
     overdue = call.status is CallStatus.OPEN and not is_open
-    outcome = None if is_open else queries.outcome_of(tx, invitation)
     return MyCall(
         id=call.id,
         status=CallStatus.CLOSED if overdue else call.status,
+        rolling=call.is_rolling,
+        invited=not call.is_rolling or _awaits_answer(invitee),
         closes_at=call.closes_at,
-        times=times.free,
-        other_times=times.other,
+        times=free,
+        other_times=other,
         answer=invitation.answer,
-        choices=answers.choices_of(invitation),
-        outcome=MyOutcome.model_validate(outcome) if outcome else None,
+        choices=queries.choices_of(invitation),
+        outcome=None if is_open else _outcome(tx, invitation),
     )
 
 
-def _all_times(tx: Transaction, invitee: Invitee) -> _Times:
-    if not (offer := _open_offer(tx, invitee)):
-        return _Times([], [])
-    own = invitees.reach_of(tx, invitee, offer)
-    return _Times(offers.times_for(offer.free, own), _other_times(tx, offer, own))
+def _rolling_call(tx: Transaction, invitee: Invitee, call: Call) -> MyCall:
+    """It shows an answer until that has had its round, whichever call took it."""
+    latest = next(iter(queries.undecided_bids(tx, invitee.referral.id)), invitee.invitation)
+    undecided = latest if latest and latest.call.status in UNDER_WAY else None
+    return MyCall(
+        id=call.id,
+        status=CallStatus.OPEN,
+        rolling=True,
+        invited=_awaits_answer(invitee),
+        closes_at=max(call.closes_at, tx.now + timedelta(minutes=1)),
+        times=[],
+        other_times=[],
+        answer=undecided.answer if undecided else Answer.NONE,
+        choices=queries.choices_of(undecided) if undecided else [],
+        outcome=_outcome(tx, latest) if latest and not undecided else None,
+    )
 
 
-def _first_times(tx: Transaction, invitee: Invitee) -> _Times:
-    """Enough to tell whether there are any."""
-    if not (offer := _open_offer(tx, invitee)):
-        return _Times([], [])
-    own = invitees.reach_of(tx, invitee, offer)
+def _awaits_answer(invitee: Invitee) -> bool:
+    """An invitation lapses when the patient's appointment changes."""
+    invitation, present = invitee.invitation, invitee.referral.appointment
+    if invitation is None or invitation.answer is not Answer.NONE:
+        return False
+    return invitation.booked_for == (present.start if present else None)
+
+
+def _outcome(tx: Transaction, invitation: Invitation) -> MyOutcome | None:
+    outcome = queries.outcome_of(tx, invitation)
+    return MyOutcome.model_validate(outcome) if outcome else None
+
+
+def _times(
+    tx: Transaction, invitee: Invitee, call: Call, *, all_times: bool
+) -> tuple[list[Choice], list[Choice]]:
+    """The free windows and the half-days: all of them, or enough to tell that there are some."""
+    offer, own = invitees.offer_of(tx, call), invitees.reach_of(tx, invitee, call)
     usable = (block for block in offer.free if own.could_use([block]))
-    free = offers.times_for(list(islice(usable, 1)), own)
-    return _Times(free, [] if free else _other_times(tx, offer, own))
-
-
-def _open_offer(tx: Transaction, invitee: Invitee) -> invitees.Offer | None:
-    call = invitee.invitation.call if invitee.invitation else None
-    return invitees.offer_of(tx, call) if call and call.takes_answers(tx.now) else None
-
-
-def _other_times(tx: Transaction, offer: invitees.Offer, own: Reach) -> list[Choice]:
-    return offers.other_times_for(offers.suited(tx, offer.half_days, own), own)
+    free = offers.times_for(offer.free if all_times else list(islice(usable, 1)), own)
+    if free and not all_times:
+        return free, []
+    return free, offers.other_times_for(offers.suited(tx, offer.half_days, own), own)

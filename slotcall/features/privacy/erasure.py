@@ -15,6 +15,7 @@ from slotcall.core.referrals.models import (
     Appointment,
     AppointmentStatus,
     Availability,
+    KeptBid,
     Link,
     Referral,
     ReferralStatus,
@@ -40,7 +41,7 @@ def erase(tx: Transaction, patient_id: int) -> None:
         if referral.status is ReferralStatus.WAITING:
             referrals.withdraw(tx, referral.id)
         referral.note = referral.hold_reason = None
-    for table in (Message, Link, Availability, Delivery, Inbound, OldNumber):
+    for table in (Message, Link, Availability, KeptBid, Delivery, Inbound, OldNumber):
         tx.db.execute(delete(table).where(theirs[table]))
     tx.db.execute(
         update(Appointment).where(theirs[Appointment]).values(reference=None, override_reason=None)

@@ -7,7 +7,7 @@ from slotcall.core.audit import log
 from slotcall.core.audit.models import AuditEntry
 from slotcall.core.changes.models import Delivery, Task
 from slotcall.core.patients.models import OldNumber, Patient
-from slotcall.core.referrals.models import Appointment, Availability, Link, Referral
+from slotcall.core.referrals.models import Appointment, Availability, KeptBid, Link, Referral
 from slotcall.core.store.db import Json, Table
 from slotcall.core.store.service import Transaction
 from slotcall.features.calls.models import Invitation, Outcome
@@ -21,7 +21,7 @@ def rows_about(patient: Patient) -> dict[type[Table], ColumnElement[bool]]:
     referrals = select(Referral.id).where(Referral.patient_id == patient.id)
     appointments = select(Appointment.id).where(Appointment.referral_id.in_(referrals))
     merged = select(OldNumber).where(OldNumber.patient_id == patient.id).with_only_columns
-    by_referral = Appointment, Availability, Link, Invitation, Outcome
+    by_referral = Appointment, Availability, KeptBid, Link, Invitation, Outcome
     return {
         Patient: Patient.id == patient.id,
         **{table: table.patient_id == patient.id for table in FOLLOWING},

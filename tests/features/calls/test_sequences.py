@@ -26,7 +26,7 @@ from slotcall.core.patients.models import Patient
 from slotcall.core.referrals import availability, referrals
 from slotcall.core.referrals.models import Referral
 from slotcall.core.referrals.schemas import AvailabilityIn, ReferralChange, ReferralIn
-from slotcall.features.calls import answers, closing, opening, previews, queries, rules
+from slotcall.features.calls import answers, closing, opening, previews, queries, rule_changes
 from slotcall.features.calls.models import Call
 from slotcall.features.calls.rule_schemas import RulesChange
 from slotcall.features.calls.schemas import BidIn, CallIn, Choice
@@ -87,7 +87,7 @@ class Desk:
             for each in SCANNERS:
                 records.add_resource(tx, ResourceIn(department_id=1, name=f"MRI {each}"))
             self.set_hours(tx, 1, DAYS, []), self.set_hours(tx, 2, DAYS[::2], [])
-            rules.change(tx, 1, own_rules)
+            rule_changes.change(tx, 1, own_rules)
             for number, (priority, minutes) in enumerate(visits, 1):
                 tx.db.add(Patient(mrn=str(number), name="P", email="p@example.org"))
                 need = {"priority": priority, "minutes": minutes}

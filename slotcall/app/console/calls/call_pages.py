@@ -54,7 +54,7 @@ def new_call(page: SchedulerPage, department: Id | None = None) -> Response:
             names=resource_names(tx, shown),
             rules=own_rules,
             audience=audience.of(tx, shown, own_rules, blocks, most=AUDIENCE_TRIED),
-            closes_at=opening.suggested_close(tx.now, blocks, own_rules).astimezone(shown.zone),
+            closes_at=opening.suggested_close(tx, shown, blocks, own_rules).astimezone(shown.zone),
             first_day=today,
             last_day=today + opening.USUAL_OFFER - timedelta(days=1),
         )
@@ -64,7 +64,8 @@ def new_call(page: SchedulerPage, department: Id | None = None) -> Response:
 @on_refusal_show(new_call)
 def open_call(page: SchedulerPage, department: Id) -> Response:
     with page.writing() as tx:
-        details = page.form.parse(CallForm).for_department(tx.get(Department, department))
+        shown, lead = tx.get(Department, department), rules.of(tx, department).humane_lead
+        details = page.form.parse(CallForm).for_department(shown, lead)
         call = opening.open_call(tx, details)
     return page.redirect(f"/calls/{call.id}", "The call is open.")
 

@@ -5,7 +5,7 @@ from fastapi import APIRouter, Response
 from slotcall.app.web.callers import PathId
 from slotcall.app.web.page import AdminPage, on_refusal_show
 from slotcall.core.departments.models import Department
-from slotcall.features.calls import rules
+from slotcall.features.calls import rule_changes, rules
 from slotcall.features.calls.rule_schemas import RulesChange
 
 router = APIRouter(prefix="/departments/{department_id}/call-rules")
@@ -23,5 +23,5 @@ def edit_rules(page: AdminPage, department_id: PathId) -> Response:
 @on_refusal_show(edit_rules)
 def change_rules(page: AdminPage, department_id: PathId) -> Response:
     with page.writing() as tx:
-        rules.change(tx, department_id, page.form.changes(RulesChange))
+        rule_changes.change(tx, department_id, page.form.changes(RulesChange))
     return page.redirect(f"/departments/{department_id}", "The rules for calls are saved.")

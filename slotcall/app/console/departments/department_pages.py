@@ -80,7 +80,7 @@ def change_department(page: AdminPage, department_id: PathId) -> Response:
 @on_refusal_show(edit_department)
 def remove_department(page: AdminPage, department_id: PathId) -> Response:
     with page.writing() as tx:
-        records.remove_department(tx, department_id)
+        department_changes.remove_department(tx, department_id)
     return page.redirect("/departments", "The department is removed.")
 
 

@@ -16,7 +16,7 @@ from slotcall.core.referrals import referrals as referrals
 from slotcall.core.referrals.models import Referral
 from slotcall.core.referrals.referrals import narrowed
 from slotcall.core.referrals.schemas import ReferralChange
-from slotcall.features.calls import answers, queries
+from slotcall.features.calls import queries
 from slotcall.features.combinations import requests
 
 router = APIRouter()
@@ -58,7 +58,7 @@ def one_referral(page: ReaderPage, referral_id: PathId) -> Response:
             search=requests.open_for(tx, referral_id),
             rest=rest_of_combination(tx, referral.appointment) if referral.appointment else [],
             invitation=invitation,
-            choices=answers.choices_of(invitation) if invitation else [],
+            choices=queries.choices_of(invitation) if invitation else [],
             messages=tx.db.scalars(sent.limit(RECENT_MESSAGES)).all(),
         )
 

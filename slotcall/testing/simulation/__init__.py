@@ -1,0 +1,1 @@
+"""Weeks of cancellations in a made-up department, for `slotcall simulate calls`."""
