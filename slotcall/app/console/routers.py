@@ -9,7 +9,13 @@ from slotcall.app.console.booking import (
     series_pages,
     slot_pages,
 )
-from slotcall.app.console.calls import answer_pages, call_pages, preview_pages, rule_pages
+from slotcall.app.console.calls import (
+    answer_pages,
+    call_pages,
+    live_pages,
+    preview_pages,
+    rule_pages,
+)
 from slotcall.app.console.clinic_day import clinic_pages, day_pages, search_pages
 from slotcall.app.console.combinations import request_pages, study_pages
 from slotcall.app.console.departments import (
@@ -43,6 +49,7 @@ ROUTERS = (
     series_pages.router,
     slot_pages.router,
     answer_pages.router,
+    live_pages.router,
     call_pages.router,
     preview_pages.router,
     rule_pages.router,

@@ -72,11 +72,19 @@ def withdraw_all(tx: Transaction, referral_id: int) -> None:
     availability.withdraw(tx, referral_id)
 
 
+def for_staff(tx: Transaction, invitee: Invitee) -> Call | None:
+    """The call that staff enter an answer for. It is the one that asked the patient last."""
+    invitation, department_id = invitee.invitation, invitee.referral.department_id
+    if invitation and invitation.call.is_rolling and invitee.rolling_call_id:
+        return tx.get(Call, invitee.rolling_call_id)
+    return queries.taking_answers(tx, department_id)
+
+
 def admit(tx: Transaction, referral_id: int) -> Call:
     """Let a patient who phones answer the open call, even if it did not invite them."""
     referral = tx.get(Referral, referral_id)
     department = tx.locked(Department, referral.department_id)
-    call = queries.taking_answers(tx, department.id)
+    call = for_staff(tx, invitees.load(tx, referral_id))
     if call is None:
         raise NoOpenCall(f"{department.name} has no call that is taking answers.")
     _place_in(tx, call, referral)

@@ -65,7 +65,9 @@ class Line:
             for each in _candidates(tx, call, first)
             if each.referral_id not in left_out
             and (history := histories[each.patient_id]).allows(tx.now, department.id, most)
-            and not (each.booked_for and each.booked_for == history.content_with.get(each.referral_id))
+            and not (
+                each.booked_for and each.booked_for == history.content_with.get(each.referral_id)
+            )
         ]
         back = queries.back_of_the_queue(tx, department, self._rules.horizon)
 

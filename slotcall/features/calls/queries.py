@@ -36,6 +36,13 @@ IS_UNREACHED = Invitation.unreached & exists().where(
     ~_STILL_WANTED.on_hold,
 )
 """No message could carry the invitation. Nobody is phoned for a visit that has ended or is held."""
+WAS_ASKED = Invitation.asked_at.is_not(None) & (
+    ~Invitation.unreached | Invitation.answered_at.is_not(None) | Invitation.phoned_at.is_not(None)
+)
+"""Someone who was to be phoned, and never was, has not been asked."""
+OPEN_ROLLING = (
+    select(Call).where(Call.status == CallStatus.OPEN, Call.is_rolling).order_by(Call.department_id)
+)
 BEHIND_THE_BOOKED = timedelta(weeks=2)
 
 _UNDECIDED = (
@@ -57,13 +64,19 @@ def rolling(
 
 
 def taking_answers(tx: Transaction, department_id: int) -> Call | None:
-    """The call that staff enter an answer for."""
     call = under_way(tx, department_id)
     return call if call and call.takes_answers(tx.now) else rolling(tx, department_id)
 
 
 def invitations(call_id: int) -> Select[Invitation]:
     return select(Invitation).where(Invitation.call_id == call_id)
+
+
+def asked_by_rolling_calls(department_id: int) -> Select[Invitation]:
+    """The latest first."""
+    own = select(Invitation).join(Call).where(Call.department_id == department_id, Call.is_rolling)
+    asked = own.where(Invitation.asked_at.is_not(None))
+    return asked.order_by(Invitation.asked_at.desc(), Invitation.id.desc())
 
 
 def bids(tx: Transaction, call: Call) -> list[Invitation]:

@@ -8,6 +8,7 @@ from datetime import datetime, timedelta
 from sqlalchemy import delete, or_, select
 from sqlalchemy.orm import aliased
 
+from slotcall.common.errors import Conflict
 from slotcall.core.booking import vacancies
 from slotcall.core.booking.models import Vacancy
 from slotcall.core.departments.models import Block, Department
@@ -71,6 +72,13 @@ def step(tx: Transaction, department_id: int) -> None:
     return opening.restart(tx, call) if call.closes_at <= tx.now else None
 
 
+def hold_round(tx: Transaction, department_id: int) -> None:
+    department = tx.locked(Department, department_id)
+    if not (call := queries.rolling(tx, department.id)):
+        raise Conflict(f"{department.name} has no rolling calls.")
+    closing.close(tx, call.id)
+
+
 def forget_unused(tx: Transaction, department_id: int) -> None:
     """So that a department which was added by mistake can be removed."""
     unused = (
@@ -93,7 +101,7 @@ def _round_or_wave(tx: Transaction, call: Call, *, follows_a_round: bool) -> Non
         free = offers.free_now(tx, call, tx.now + own_rules.lead)
         if (
             not follows_a_round
-            and _unclaimed(tx, call, free, tx.now + own_rules.time_to_apply) != free
+            and unclaimed(tx, call, free, tx.now + own_rules.time_to_apply) != free
         ):
             closing.close(tx, call.id)
             return
@@ -104,10 +112,10 @@ def _round_or_wave(tx: Transaction, call: Call, *, follows_a_round: bool) -> Non
             call.closes_at = min(call.closes_at, sooner)
     if call.closes_at - tx.now >= LEAST_TIME_TO_ANSWER:
         free = offers.free_now(tx, call, call.closes_at + own_rules.lead)
-        waves.send(tx, call, _unclaimed(tx, call, free, invitees.applied_by(tx, call, own_rules)))
+        waves.send(tx, call, unclaimed(tx, call, free, invitees.applied_by(tx, call, own_rules)))
 
 
-def _unclaimed(tx: Transaction, call: Call, free: list[Block], applied_at: datetime) -> list[Block]:
+def unclaimed(tx: Transaction, call: Call, free: list[Block], applied_at: datetime) -> list[Block]:
     """The blocks that no answer in hand could use."""
     if not free:
         return []

@@ -16,8 +16,8 @@ from slotcall.core.jobs.models import Job, JobStatus
 from slotcall.core.messages.models import Message, MessageStatus
 from slotcall.core.referrals.models import Appointment, Referral, ReferralStatus
 from slotcall.core.store.service import Transaction
-from slotcall.features.calls import opening, queries
-from slotcall.features.calls.models import UNDER_WAY, Answer, Call, Invitation
+from slotcall.features.calls import opening, phoning, queries
+from slotcall.features.calls.models import UNDER_WAY, Answer, Call, CallStatus, Invitation
 from slotcall.features.calls.rule_models import CallRules
 from slotcall.features.exchange.models import Inbound, InboundStatus
 from slotcall.features.theatre import surgeries
@@ -36,6 +36,9 @@ class DepartmentSummary(NamedTuple):
     bids: int
     unreached: int
     is_automatic: bool
+    rolling: Call | None
+    rolling_round: Call | None
+    to_phone: int
     conflicts: int
     """Booked visits that break a rule, and waiting ones that no resource can do."""
 
@@ -67,8 +70,14 @@ def of_departments(tx: Transaction) -> list[DepartmentSummary]:
         resources[owner] += 1
     waiting = counted(select(Referral.department_id).filter_by(status=ReferralStatus.WAITING))
     under_way = Call.status.in_(UNDER_WAY)
-    calls = {each.department_id: each for each in tx.db.scalars(select(Call).where(under_way))}
-    invitations = select(Call.department_id).join(Invitation).where(under_way)
+    found = tx.db.scalars(select(Call).where(under_way)).all()
+    calls = {each.department_id: each for each in found if not each.is_rolling}
+    rolling = {(each.department_id, each.status): each for each in found if each.is_rolling}
+    to_ask, to_tell = (
+        counted(each.with_only_columns(Call.department_id).order_by(None))
+        for each in (phoning.to_ask(tx), phoning.to_tell(tx))
+    )
+    invitations = select(Call.department_id).join(Invitation).where(under_way, ~Call.is_rolling)
     invited = counted(invitations)
     bids = counted(invitations.where(Invitation.answer == Answer.BID))
     unreached = counted(invitations.where(queries.IS_UNREACHED, Invitation.answer == Answer.NONE))
@@ -91,6 +100,9 @@ def of_departments(tx: Transaction) -> list[DepartmentSummary]:
             bids=bids[each.id],
             unreached=unreached[each.id],
             is_automatic=each.id in automatic,
+            rolling=rolling.get((each.id, CallStatus.OPEN)),
+            rolling_round=rolling.get((each.id, CallStatus.CLOSED)),
+            to_phone=to_tell[each.id] + to_ask[each.id] * ((each.id, CallStatus.OPEN) in rolling),
             conflicts=in_conflict[each.id] + len(stranded[each.id]),
         )
         for each in departments(tx)

@@ -12,7 +12,8 @@ from slotcall.core.booking.models import Cause, Slot, Vacancy
 from slotcall.core.booking.slots import of_department
 from slotcall.core.referrals.models import Appointment, Referral, ReferralStatus
 from slotcall.core.store.service import Transaction
-from slotcall.features.calls.models import Answer, Call, Invitation, Outcome, Round
+from slotcall.features.calls.models import Answer, Call, CallStatus, Invitation, Outcome, Round
+from slotcall.features.reports import fairness
 from slotcall.features.reports.period import Days
 from slotcall.features.reports.schemas import CallReport, Freed, Waits
 
@@ -32,13 +33,18 @@ def report(tx: Transaction, days: Days) -> CallReport:
     ).all()
     gains = [each.from_start - each.to_start for each in placed if each.from_start]
     filled = sum((each.to_end - each.to_start) // department.slot for each in placed)
-    invitations = sum(answers.values())
+    asked = Invitation.call_id.in_(call_ids), Invitation.asked_at.is_not(None)
+    invitations = tx.count(select(Invitation).where(*asked))
+    freed, tally = _freed(tx, days), fairness.Tally(tx, days, call_ids)
+    vacated = [each for each in freed if each.cause is not Cause.RELEASED]
+    slots, refilled = sum(each.slots for each in vacated), sum(each.refilled for each in vacated)
     return CallReport(
         department_id=department.id,
         first_day=days.first,
         last_day=days.last,
-        freed=_freed(tx, days),
-        calls=tx.count(calls),
+        freed=freed,
+        share_refilled=refilled / slots if slots else None,
+        calls=tx.count(calls.where(~Call.is_rolling | (Call.status != CallStatus.OPEN))),
         invitations=invitations,
         answers=answers,
         booked=len(placed) - len(gains),
@@ -47,6 +53,10 @@ def report(tx: Transaction, days: Days) -> CallReport:
         slots_filled=filled,
         invitations_per_filled_slot=invitations / filled if filled else None,
         days_gained=sum(gains, timedelta()) / timedelta(days=1),
+        in_all=tally.in_all(),
+        by_priority=tally.by_priority(),
+        by_age=tally.by_age(),
+        by_channel=tally.by_channel(),
         waits=_waits(tx, days),
     )
 

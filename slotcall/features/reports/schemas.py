@@ -24,11 +24,24 @@ class Waits(Output):
     longest_waiting_days: int | None
 
 
+class Helped(Output):
+    """A patient's priority and channel are as they stand now, and their age is on the last day."""
+
+    group: str
+    patients: int = Field(description="Those who were waiting or booked ahead in the period.")
+    asked: int
+    helped: int = Field(description="Booked or moved by a round.")
+    days_gained: float
+    messages: int = Field(description="Invitations and results, by phone too.")
+    messages_per_patient_helped: float | None
+
+
 class CallReport(Output):
     department_id: int
     first_day: date
     last_day: date
     freed: list[Freed] = Field(description="By how the time came free in the period.")
+    share_refilled: float | None = Field(description="Of freed slots, but not newly added ones.")
     calls: int = Field(description="Opened in the period. The next figures are of these calls.")
     invitations: int
     answers: dict[Answer, int]
@@ -38,6 +51,10 @@ class CallReport(Output):
     slots_filled: int
     invitations_per_filled_slot: float | None
     days_gained: float = Field(description="Summed over the moves. A later move counts against.")
+    in_all: Helped
+    by_priority: list[Helped]
+    by_age: list[Helped]
+    by_channel: list[Helped]
     waits: list[Waits] = Field(description="Most urgent first.")
 
 

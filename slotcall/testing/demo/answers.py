@@ -8,7 +8,7 @@ from slotcall.core.referrals import availability
 from slotcall.core.referrals.models import Referral
 from slotcall.core.referrals.schemas import AvailabilityIn
 from slotcall.core.store.service import Transaction
-from slotcall.features.calls import answers, offers, queries, reach, rules
+from slotcall.features.calls import answers, invitees, offers, queries
 from slotcall.features.calls.models import Call
 from slotcall.features.calls.schemas import BidIn, Choice
 
@@ -26,7 +26,7 @@ def answer_some(tx: Transaction, call: Call, guest: Referral, draw: random.Rando
     # Whoever has no appointment yet is the likeliest to answer.
     others.sort(key=lambda referral: draw.random() * (1 if referral.appointment else 0.1))
     for referral in others[:BIDS]:
-        times = _free_times(tx, call, referral)
+        times = free_times(tx, call, referral)
         choices = draw.sample(times, min(len(times), draw.randint(1, 3)))
         answers.bid(tx, referral.id, BidIn(choices=choices))
     for referral in others[BIDS : BIDS + DECLINES]:
@@ -41,12 +41,12 @@ def _answer_in_a_chain(tx: Transaction, call: Call, others: list[Referral]) -> l
     short = [referral for referral in others if referral.size == 1]
     chain = [next(each for each in short if _is_booked_after(call, each, n)) for n in (2, 4)]
     chain.append(next(each for each in short if each.appointment is None))
-    choices = _free_times(tx, call, chain[0])
+    choices = free_times(tx, call, chain[0])
     for referral in chain:
         referral.priority = CHAIN_PRIORITY
         answers.bid(tx, referral.id, BidIn(choices=choices))
         if held := referral.appointment:
-            half_days = offers.half_days_of(call)
+            half_days = offers.half_days_of(tx, call)
             choices = [each for each in half_days if each.overlaps(held.start, held.end)]
     return chain
 
@@ -60,10 +60,9 @@ def _is_booked_after(call: Call, referral: Referral, weeks: int) -> bool:
     return present is not None and present.start > call.opened_at + timedelta(weeks=weeks)
 
 
-def _free_times(tx: Transaction, call: Call, referral: Referral) -> list[Choice]:
-    return offers.times_for(
-        offers.free_now(tx, call), reach.of(tx, rules.of(tx, call.department_id), referral)
-    )
+def free_times(tx: Transaction, call: Call, referral: Referral) -> list[Choice]:
+    own = invitees.reach_of(tx, invitees.load(tx, referral.id), call)
+    return offers.times_for(offers.free_now(tx, call), own)
 
 
 def _some_mornings(call: Call, draw: random.Random) -> AvailabilityIn:

@@ -5,13 +5,14 @@ from contextlib import contextmanager
 
 from fastapi import APIRouter, Response
 
+from slotcall.app.console.calls import live_pages
 from slotcall.app.web.callers import PathId
 from slotcall.app.web.page import SchedulerPage, on_refusal_show
-from slotcall.common.errors import validated
+from slotcall.common.errors import Invalid
+from slotcall.core.referrals import availability
 from slotcall.core.referrals.models import Referral
 from slotcall.core.store.service import Transaction
-from slotcall.features.calls import answers, offers, picks, queries, reach, rules
-from slotcall.features.calls.schemas import BidIn
+from slotcall.features.calls import answers, invitees, offers, picks, queries
 
 router = APIRouter(prefix="/referrals/{referral_id}")
 
@@ -19,29 +20,31 @@ router = APIRouter(prefix="/referrals/{referral_id}")
 @router.get("/answer")
 def answer_form(page: SchedulerPage, referral_id: PathId) -> Response:
     with page.reading() as tx:
-        referral = tx.get(Referral, referral_id)
-        call = queries.under_way(tx, referral.department_id)
-        if call is None or not call.takes_answers(tx.now):
+        invitee = invitees.load(tx, referral_id)
+        referral, invitation = invitee.referral, invitee.invitation
+        if (call := answers.for_staff(tx, invitee)) is None:
             return page.render("calls/answer.html", referral=referral, call=None)
-        own = reach.of(tx, rules.of(tx, call.department_id), referral)
-        invitation = queries.latest_invitation(tx, referral_id)
-        saved = answers.choices_of(invitation) if invitation and invitation.call is call else []
+        own, kept = invitees.reach_of(tx, invitee, call), availability.kept_bid_of(tx, referral)
+        latest = (
+            invitation if invitation and invitation.call is call and invitation.choices else kept
+        )
+        saved = queries.choices_of(latest) if latest else []
         ranks = {picks.encode(choice): str(rank) for rank, choice in enumerate(saved, 1)}
         if page.form.faults:
-            ranks = dict(zip(page.form.texts("time"), page.form.texts("rank"), strict=False))
+            ranks = dict(zip(page.form.texts("time"), _ranks(page), strict=False))
         free, others = picks.to_show(
             offers.times_for(offers.free_now(tx, call), own),
-            offers.other_times_for(offers.suited(tx, offers.half_days_of(call), own), own),
+            offers.other_times_for(offers.suited(tx, offers.half_days_of(tx, call), own), own),
             saved,
         )
         return page.render(
             "calls/answer.html",
             referral=referral,
             call=call,
+            kept=kept,
             free=free,
-            others=others,
+            weeks=picks.by_week(others, referral.department.zone),
             ranks=ranks,
-            hopes=any(ranks.get(picks.encode(time)) for time in others),
             encode=picks.encode,
         )
 
@@ -49,10 +52,12 @@ def answer_form(page: SchedulerPage, referral_id: PathId) -> Response:
 @router.post("/answer")
 @on_refusal_show(answer_form)
 def enter_bid(page: SchedulerPage, referral_id: PathId) -> Response:
-    choices = picks.numbered(page.form.texts("time"), page.form.texts("rank"))
+    if "ticks" in page.form.values and "time" not in page.form.values:
+        raise Invalid("Tick the times that the patient could come.", field="rank")
+    choices = picks.numbered(page.form.texts("time"), _ranks(page))
     with _answering(page, referral_id) as tx:
-        answers.bid(tx, referral_id, validated(BidIn, choices=choices))
-    return page.redirect(f"/referrals/{referral_id}", "The answer is saved.")
+        answers.bid(tx, referral_id, picks.as_bid(choices, page.form.texts("keep")))
+        return _saved(page, tx, referral_id)
 
 
 @router.post("/decline")
@@ -60,12 +65,27 @@ def enter_bid(page: SchedulerPage, referral_id: PathId) -> Response:
 def enter_decline(page: SchedulerPage, referral_id: PathId) -> Response:
     with _answering(page, referral_id) as tx:
         answers.decline(tx, referral_id)
+        return _saved(page, tx, referral_id)
+
+
+def _ranks(page: SchedulerPage) -> list[str]:
+    """A rolling round gives the soonest time whatever the order, so its times are only ticked."""
+    if "ticks" in page.form.values:
+        return ["1"] * len(page.form.texts("time"))
+    return page.form.texts("rank")
+
+
+def _saved(page: SchedulerPage, tx: Transaction, referral_id: int) -> Response:
+    referral = tx.get(Referral, referral_id)
+    if "ticks" in page.form.values:
+        return page.redirect(live_pages.url(referral.department_id), "The answer is saved.")
     return page.redirect(f"/referrals/{referral_id}", "The answer is saved.")
 
 
 @contextmanager
 def _answering(page: SchedulerPage, referral_id: int) -> Iterator[Transaction]:
     with page.writing() as tx:
-        if str(answers.admit(tx, referral_id).id) != page.form.text("call"):
+        call = answers.admit(tx, referral_id)
+        if not call.is_rolling and str(call.id) != page.form.text("call"):
             raise answers.NoOpenCall("That call has ended, and another is open. Check its times.")
         yield tx

@@ -6,17 +6,26 @@ from fastapi.responses import JSONResponse
 from sqlalchemy import select
 from sqlalchemy.orm import selectinload
 
+from slotcall.app.console.calls import live_pages
 from slotcall.app.web.callers import PathId
 from slotcall.app.web.page import ReaderPage, SchedulerPage, on_refusal_show
 from slotcall.app.web.paging import PageNumber, sheet, where_given
 from slotcall.common.fields import Id, Search
 from slotcall.core.departments.models import Department
 from slotcall.core.departments.records import chosen_or_first, departments, resource_names
-from slotcall.core.referrals.availability import in_force
 from slotcall.core.referrals.models import Referral
 from slotcall.core.referrals.referrals import narrowed
-from slotcall.features.calls import audience, closing, offers, opening, queries, rounds, rules
-from slotcall.features.calls.models import Answer, Call, Invitation, Outcome
+from slotcall.features.calls import (
+    audience,
+    closing,
+    offers,
+    opening,
+    queries,
+    rounds,
+    rules,
+    standing,
+)
+from slotcall.features.calls.models import Answer, Call, CallStatus, Invitation, Outcome
 from slotcall.features.calls.schemas import CallForm
 
 router = APIRouter(prefix="/calls")
@@ -26,11 +35,14 @@ AUDIENCE_TRIED = 200
 
 @router.get("")
 def calls(page: ReaderPage, department: Id | None = None, number: PageNumber = 1) -> Response:
-    found = where_given(select(Call), (Call.department_id, department)).order_by(Call.id.desc())
+    found = where_given(select(Call).where(~Call.is_rolling), (Call.department_id, department))
     with page.reading() as tx:
         return page.render(
             "calls/list.html",
-            calls=sheet(tx, found, number),
+            calls=sheet(tx, found.order_by(Call.id.desc()), number),
+            rolling=tx.db.scalars(
+                where_given(queries.OPEN_ROLLING, (Call.department_id, department))
+            ).all(),
             departments=departments(tx),
             department=tx.get(Department, department) if department else None,
         )
@@ -80,6 +92,8 @@ def one_call(
 ) -> Response:
     with page.reading() as tx:
         call = tx.get(Call, call_id)
+        if call.is_rolling and call.status is CallStatus.OPEN:
+            return page.redirect(live_pages.url(call.department_id))
         applied = queries.round_of(tx, call)
         invited = queries.invitations(call.id).join(Referral)
         outcomes = queries.outcomes(call.id).join(Outcome.referral)
@@ -89,7 +103,8 @@ def one_call(
             "show": show,
             "replayable": tx.count(queries.replayable(call.id)),
             "needs_approval": rules.of(tx, call.department_id).needs_approval,
-            "standing": tx.count(in_force(tx, call.department)),
+            "rolls": rules.of(tx, call.department_id).rolling,
+            "standing": tx.count(standing.referrals(tx, call.department)),
             "counts": queries.answer_counts(tx, call),
             "without_email": tx.count(queries.unreached(call.id)),
             "placed": tx.count(outcomes.where(Outcome.to_start.is_not(None))),

@@ -12,7 +12,8 @@ from slotcall.core.departments.schemas import (
     ResourceIn,
     zone_names,
 )
-from slotcall.features.calls import rules
+from slotcall.features.calls import rule_changes, rules
+from slotcall.features.calls.rule_schemas import RulesChange
 from slotcall.features.lifecycle import department_changes
 
 router = APIRouter()
@@ -43,6 +44,8 @@ def new_department(page: AdminPage) -> Response:
 def add_department(page: AdminPage) -> Response:
     with page.writing() as tx:
         department = records.add_department(tx, page.form.parse(DepartmentIn))
+        if page.form.text("rolling"):
+            rule_changes.change(tx, department.id, RulesChange(rolling=True))
     return page.redirect(f"/departments/{department.id}", "The department is added.")
 
 

@@ -7,6 +7,7 @@ from slotcall.app.web.page import SchedulerPage, on_refusal_show
 from slotcall.core.referrals import availability
 from slotcall.core.referrals.models import Referral
 from slotcall.core.referrals.schemas import AvailabilityIn
+from slotcall.features.calls import answers
 
 router = APIRouter(prefix="/referrals/{referral_id}/availability")
 
@@ -30,5 +31,5 @@ def state_availability(page: SchedulerPage, referral_id: PathId) -> Response:
 @router.post("/withdraw")
 def withdraw_availability(page: SchedulerPage, referral_id: PathId) -> Response:
     with page.writing() as tx:
-        availability.withdraw(tx, referral_id)
-    return page.redirect(f"/referrals/{referral_id}", "The availability is withdrawn.")
+        answers.withdraw_all(tx, referral_id)
+    return page.redirect(f"/referrals/{referral_id}", "Their times are no longer kept.")

@@ -47,12 +47,15 @@ def one_referral(page: ReaderPage, referral_id: PathId) -> Response:
     sent = select(Message).where(Message.referral_id == referral_id).order_by(Message.id.desc())
     with page.reading() as tx:
         referral = tx.get(Referral, referral_id)
+        kept = availability.kept_bid_of(tx, referral)
         invitation = queries.latest_invitation(tx, referral_id)
         return page.render(
             "patients/referral.html",
             referral=referral,
             names=resource_names(tx, referral.department),
-            call=queries.under_way(tx, referral.department_id),
+            call=queries.taking_answers(tx, referral.department_id),
+            kept=kept,
+            kept_times=queries.choices_of(kept) if kept else [],
             stated=availability.of(tx, referral),
             booking_rules=groups.rules_of(tx, referral.department_id),
             search=requests.open_for(tx, referral_id),

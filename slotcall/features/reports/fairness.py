@@ -1,0 +1,108 @@
+"""Whom calls asked and helped, by priority, age and channel, so that unfairness shows."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable
+from datetime import date, timedelta
+
+from sqlalchemy import Select, or_, select
+
+from slotcall.common.clock import start_of_day
+from slotcall.core.messages.routes import route_to
+from slotcall.core.patients.models import Patient
+from slotcall.core.referrals.models import Appointment, Referral, ReferralStatus
+from slotcall.core.store.service import Transaction
+from slotcall.features.calls import queries
+from slotcall.features.calls.models import Invitation, Outcome, Round
+from slotcall.features.reports.period import Days
+from slotcall.features.reports.schemas import Helped
+
+AGE_BANDS = {"Under 18": 0, "18 to 39": 18, "40 to 64": 40, "65 to 79": 65, "80 and over": 80}
+AGE_UNKNOWN = "Not known"
+CHANNELS = {"email": "Email", "sms": "Text", None: "Phone"}
+
+
+class Tally:
+    """What these calls did, by referral."""
+
+    def __init__(self, tx: Transaction, days: Days, call_ids: Select[int]) -> None:
+        self._tx, self._days = tx, days
+        asked = select(Invitation.referral_id).where(
+            Invitation.call_id.in_(call_ids), queries.WAS_ASKED
+        )
+        outcomes = select(Outcome.referral_id).join(Round).where(Round.call_id.in_(call_ids))
+        self._asked = Counter(tx.db.scalars(asked))
+        self._told = Counter(tx.db.scalars(outcomes.where(Outcome.told)))
+        self._gained: dict[int, timedelta] = defaultdict(timedelta)
+        placed = outcomes.where(Outcome.to_start.is_not(None))
+        for number, left, taken in tx.db.execute(
+            placed.add_columns(Outcome.from_start, Outcome.to_start)
+        ):
+            self._gained[number] += left - taken if left else timedelta()
+        rows = select(Referral.id, Referral.priority, Patient).join(Referral.patient)
+        took_part = Referral.id.in_(asked) | Referral.id.in_(outcomes)
+        self._rows = tx.db.execute(
+            rows.where(Referral.department_id == days.department.id).where(
+                or_(took_part, Referral.id.in_(_waited(days)))
+            )
+        ).all()
+
+    def in_all(self) -> Helped:
+        return self._of("All", ((number, patient.id) for number, _, patient in self._rows))
+
+    def by_priority(self) -> list[Helped]:
+        name = self._days.department.priority_name
+        order = sorted({priority for _, priority, _ in self._rows}, reverse=True)
+        return self._split(lambda priority, _: name(priority), map(name, order))
+
+    def by_age(self) -> list[Helped]:
+        last = self._days.last
+        return self._split(lambda _, who: _age_band(who.born_on, last), [*AGE_BANDS, AGE_UNKNOWN])
+
+    def by_channel(self) -> list[Helped]:
+        def channel(_priority: int, patient: Patient) -> str:
+            route = route_to(patient, self._tx.settings)
+            return CHANNELS[route and route.channel.value]
+
+        return self._split(channel, CHANNELS.values())
+
+    def _split(self, group_of: Callable[[int, Patient], str], order: Iterable[str]) -> list[Helped]:
+        members = defaultdict(list)
+        for number, priority, patient in self._rows:
+            members[group_of(priority, patient)].append((number, patient.id))
+        return [self._of(name, members[name]) for name in dict.fromkeys(order) if name in members]
+
+    def _of(self, group: str, members: Iterable[tuple[int, int]]) -> Helped:
+        patient_of = dict(members)
+        helped = {patient_of[each] for each in self._gained if each in patient_of}
+        messages = sum(self._asked[each] + self._told[each] for each in patient_of)
+        gained = (gain for each, gain in self._gained.items() if each in patient_of)
+        return Helped(
+            group=group,
+            patients=len(set(patient_of.values())),
+            asked=len({patient_of[each] for each in self._asked if each in patient_of}),
+            helped=len(helped),
+            days_gained=sum(gained, timedelta()) / timedelta(days=1),
+            messages=messages,
+            messages_per_patient_helped=messages / len(helped) if helped else None,
+        )
+
+
+def _waited(days: Days) -> Select[int]:
+    """The referrals that were still to be seen at some time in these days."""
+    department = days.department
+    seen_later = Referral.appointments.any(
+        Appointment.stands & (Appointment.start >= start_of_day(days.first, department.zone))
+    )
+    return (
+        select(Referral.id)
+        .where(Referral.department_id == department.id, Referral.referred_on <= days.last)
+        .where((Referral.status == ReferralStatus.WAITING) | seen_later)
+        .correlate(None)
+    )
+
+
+def _age_band(born_on: date | None, day: date) -> str:
+    if born_on is None:
+        return AGE_UNKNOWN
+    age = day.year - born_on.year - ((day.month, day.day) < (born_on.month, born_on.day))
+    return [name for name, least in AGE_BANDS.items() if max(age, 0) >= least][-1]
