@@ -86,23 +86,26 @@ Slotcall is running a fictional hospital.
   1. Answer as the patient {tour.patient}:
        {tour.link}
 
-  2. Sign in as staff, open the call and close it:
+  2. Sign in as staff, see Imaging's rolling calls, and hold a round:
        {address}
        username  {tour.username}
        password  {tour.password}
 
-  3. See who moved, who followed them in a chain, and how the calendar changed.
+  3. See the patient move, and two others follow them in a chain.
 
-  4. Book a blood test, an ultrasound and an X-ray on one day:
+  4. Close a call that staff opened, which asked everyone at once:
+       {address}/calls/{tour.call}
+
+  5. Book a blood test, an ultrasound and an X-ray on one day:
        {address}/patients/{tour.three_visits}
 
-  5. Give a free operating room its next surgery, and plan another day:
+  6. Give a free operating room its next surgery, and plan another day:
        {address}/theatre
 
-  6. Find better arrival times for a day clinic:
+  7. Find better arrival times for a day clinic:
        {address}/clinics/days/1
 
-  7. Move the rest of a course of physiotherapy, and check a visit that is on hold:
+  8. Move the rest of a course of physiotherapy, and check a visit that is on hold:
        {address}/series/1
 
 Press Ctrl+C to stop. Nothing is mailed, and nothing is kept.

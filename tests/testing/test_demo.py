@@ -6,8 +6,9 @@ from sqlalchemy import func, select
 
 from slotcall import migrations
 from slotcall.core.booking.models import Slot
+from slotcall.core.departments.models import Department
 from slotcall.core.store.service import Service
-from slotcall.features.calls import answers, queries
+from slotcall.features.calls import answers, chains, live, queries, rolling
 from slotcall.features.calls import closing as call_closing
 from slotcall.features.calls.models import Call
 from slotcall.features.calls.schemas import BidIn
@@ -28,17 +29,26 @@ def test_on_any_day_the_visitor_gets_the_time_they_choose_and_sees_a_chain(tmp_p
         tour = hospital.seed(service)
         with service.writing() as tx:
             assert tx.db.scalar(select(func.max(Slot.end))) > now + timedelta(weeks=5, days=4)
-            assert queries.answer_counts(tx, tx.get(Call, 1))["bid"] > 10
+            assert queries.answer_counts(tx, tx.get(Call, tour.call))["bid"] > 10
             guest = entry.look_up(service, tour.link.rpartition("/")[2], "").referral_id
+            before = live.of(tx, tx.get(Department, 1))
+            assert before.chains
+            assert before.to_ask
+            assert before.call.closes_at > now
+            assert view.of(tx, guest).call.invited
             answers.bid(tx, guest, BidIn(choices=view.of(tx, guest).call.times[-1:]))
-            call_closing.close(tx, 1)
+            rolling.hold_round(tx, 1)
+        with service.writing() as tx:
+            chain = next(
+                c for c in chains.latest(tx, 1, 9) if c.links[0].outcome.referral_id == guest
+            )
+            assert [link.outcome.verdict for link in chain.links] == ["moved", "moved", "booked"]
+            call_closing.close(tx, tour.call)
         with service.reading() as tx:
-            assert view.of(tx, guest).call.outcome.verdict == "moved"
-            outcomes = tx.db.scalars(queries.outcomes(1)).all()
-            follows = queries.chains(tx, outcomes)
-            followers = {each.referral for each in outcomes if each.id in follows}
+            assert (
+                sum(bool(each.placed_at) for each in tx.db.scalars(queries.outcomes(tour.call))) > 5
+            )
             assert [rule for rule, ids in invariants.check(tx) if ids] == []
-            assert any(followers.intersection(ahead) for ahead in follows.values())
 
 
 def test_the_demo_ignores_a_real_installations_settings(tmp_path, monkeypatch):

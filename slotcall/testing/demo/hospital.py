@@ -1,4 +1,4 @@
-"""Make up a hospital, with an imaging department in the middle of a call."""
+"""Make up a hospital, with an imaging department that fills its own free time."""
 
 import random
 import secrets
@@ -11,21 +11,17 @@ from slotcall.common.clock import start_of_day
 from slotcall.core.accounts import users
 from slotcall.core.accounts.roles import Role
 from slotcall.core.accounts.schemas import UserIn
-from slotcall.core.booking import appointments, spans
+from slotcall.core.booking import spans
 from slotcall.core.booking.blocks import free_blocks
 from slotcall.core.booking.placing import Placing, place_all
-from slotcall.core.booking.schemas import CancellationIn
 from slotcall.core.departments import records
 from slotcall.core.departments.models import Department
 from slotcall.core.departments.schemas import DepartmentIn, ResourceIn
 from slotcall.core.referrals import links
-from slotcall.core.referrals.models import Appointment, Referral
+from slotcall.core.referrals.models import Referral
 from slotcall.core.store.service import Service, Transaction
 from slotcall.core.store.settings import GivenSettings, Settings
-from slotcall.features.calls import opening
-from slotcall.features.calls.schemas import CallIn
-from slotcall.testing.demo import clinic, physiotherapy, same_day, theatre
-from slotcall.testing.demo.answers import answer_some
+from slotcall.testing.demo import answers, clinic, physiotherapy, same_day, theatre, yesterday
 from slotcall.testing.demo.people import Cast
 from slotcall.testing.demo.scans import Scans
 
@@ -39,7 +35,6 @@ IMAGING = DepartmentIn(
 )
 SESSIONS = ((time(8, 30), time(12, 30)), (time(13, 30), time(16, 30)))
 WEEKS, WAITING, CANCELLATIONS = 6, 24, 9
-TIME_TO_ANSWER = timedelta(days=1)
 
 
 class Tour(NamedTuple):
@@ -47,6 +42,8 @@ class Tour(NamedTuple):
     password: str
     patient: str
     link: str
+    call: int
+    """The id of the call that staff opened."""
     three_visits: int
     """The id of a patient who needs three departments."""
 
@@ -67,25 +64,27 @@ def seed(service: Service) -> Tour:
         # The calendar was filled before this week began, so that none of the week is blank.
         today = department.today(tx.now)
         monday = today - timedelta(days=today.weekday())
-        earlier = replace(tx, now=start_of_day(monday, department.zone))
+        earlier = replace(tx, now=start_of_day(monday - timedelta(days=1), department.zone))
         cast = Cast(monday, draw)
         _add_scanners(earlier, department, monday, today + timedelta(weeks=WEEKS))
         scans = Scans(tx, department, draw)
-        booked = _fill_calendar(earlier, department, cast, scans)
+        _fill_calendar(earlier, department, cast, scans)
         waiting = [cast.referral(department, scans.any()) for _ in range(WAITING)]
         scans.set_limits(tx, waiting)
         tx.db.add_all(waiting)
-        _cancel_some(tx, booked, draw)
-        guest = _guest(booked)
-        closes_at = (tx.now + TIME_TO_ANSWER).replace(minute=0, second=0, microsecond=0)
-        call = opening.open_call(tx, CallIn(department_id=department.id, closes_at=closes_at))
-        answer_some(tx, call, guest, draw)
+    guest_id = yesterday.play(service, department, draw)
+    with service.writing() as tx:
+        earlier, guest = replace(tx, now=earlier.now), tx.get(Referral, guest_id)
+        yesterday.cancel_some(tx, CANCELLATIONS, answers.FROM, answers.UNTIL, draw)
+        call = answers.open_call(tx, guest.department, draw)
         link = links.issue(tx, guest.id, call.closes_at)
         three_visits = same_day.seed(tx, earlier, cast)
         theatre.seed(tx, cast)
         clinic.seed(tx, cast)
         physiotherapy.seed(tx, cast)
-        return Tour(account.username, password, guest.patient.name, link.url, three_visits.id)
+        return Tour(
+            account.username, password, guest.patient.name, link.url, call.id, three_visits.id
+        )
 
 
 def _add_scanners(tx: Transaction, department: Department, first: date, last: date) -> None:
@@ -98,9 +97,7 @@ def _add_scanners(tx: Transaction, department: Department, first: date, last: da
             spans.add(tx, scanner, session)
 
 
-def _fill_calendar(
-    tx: Transaction, department: Department, cast: Cast, scans: Scans
-) -> list[Appointment]:
+def _fill_calendar(tx: Transaction, department: Department, cast: Cast, scans: Scans) -> None:
     scanners = {scanner.id: scanner for scanner in records.resources_of(tx, department)}
     placings = []
     for scanner_id, start, end in free_blocks(tx, department.id):
@@ -110,19 +107,4 @@ def _fill_calendar(
             start += referral.footprint
     tx.db.add_all(placing.referral for placing in placings)
     tx.db.flush()
-    return [placed.appointment for placed in place_all(tx, placings)]
-
-
-def _cancel_some(tx: Transaction, booked: list[Appointment], draw: random.Random) -> None:
-    earliest, latest = tx.now + TIME_TO_ANSWER, tx.now + timedelta(days=9)
-    soon = [appointment for appointment in booked if earliest < appointment.start < latest]
-    for appointment in draw.sample(soon, CANCELLATIONS):
-        appointments.cancel(tx, appointment.id, CancellationIn(withdraw_referral=True))
-
-
-def _guest(booked: list[Appointment]) -> Referral:
-    """The patient whom the visitor plays: booked weeks away, and urgent enough to be moved."""
-    referrals = (appointment.referral for appointment in reversed(booked))
-    guest = next(each for each in referrals if each.size == 1 and each.patient.email)
-    guest.priority = 10
-    return guest
+    place_all(tx, placings)
