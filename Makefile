@@ -1,6 +1,6 @@
 PYTHON ?= python3
 PORT ?= 8000
-BENCHMARKS ?= calls service booking_policies booking_options theatre theatre_desk clinic_day \
+BENCHMARKS ?= rolling calls service booking_policies booking_options theatre theatre_desk clinic_day \
 	imports load
 KERNELS := $(addprefix .venv/.compiled-,combinations theatre clinic_day)
 BIN := .venv/bin

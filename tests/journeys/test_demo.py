@@ -22,7 +22,7 @@ CONSOLE = """
 /conflicts?department=5 /series/1 /series/1/move /series/1/cancel /departments/5 /visit-types/1/edit
 /departments/1/priorities /resources/1/retire /resources/6/hours/edit /theatre/surgeons/1/retire
 /patients/1/death /patients/1/merge?other=2 /patients/1/refer /calendar?department=5
-/calls/1?show=phone /account /nowhere /sign-in
+/calls/live /calls/live/asked /calls/1?show=phone /account /nowhere /sign-in
 """
 
 
@@ -50,14 +50,19 @@ def test_a_newcomer_follows_the_printed_tour(new_page, demo):
     press(phone, "See the times")
     phone.get_by_role("checkbox").first.check()
     press(phone, "Continue")
+    phone.get_by_label("No, only this once").check()
+    check_access(phone)
     press(phone, "Send my answer")
     see(phone, "We have your answer")
 
     sign_in(desk, *staff)
-    press(desk, "See call 1")
-    press(desk, "Close the call now")
-    press(desk, "Yes, close it")
-    press(desk, "See it in the calendar")
+    press(desk, "See the rolling calls of Imaging")
+    press(desk, "Hold a round now")
+    press(desk, "Yes, hold it")
+    chain = desk.locator(".chain", has_text=name)
+    expect(chain).to_contain_text("from the waiting list")
+    check_access(desk)
+    chain.get_by_role("link").first.click()
     expect(desk.get_by_role("link", name=re.compile(f"{name}.*given by a call"))).to_be_visible()
     check_access(desk)
     phone.reload()

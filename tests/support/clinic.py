@@ -162,11 +162,11 @@ class Clinic:
     def me(self, referral):
         return ok(self.as_patient(referral, "GET"))
 
-    def try_bidding(self, referral, *choices):
-        return self.as_patient(referral, "PUT", "/bid", choices=choices)
+    def try_bidding(self, referral, *choices, **more):
+        return self.as_patient(referral, "PUT", "/bid", choices=choices, **more)
 
-    def bid(self, referral, *choices):
-        return ok(self.try_bidding(referral, *choices))
+    def bid(self, referral, *choices, **more):
+        return ok(self.try_bidding(referral, *choices, **more))
 
     def finished(self, job):
         return ok(self.client.get(f"/api/v1/jobs/{job}", headers={"Prefer": "wait=40"}))
@@ -208,3 +208,15 @@ class Clinic:
 
     def messages_to(self, referral):
         return self.items("/messages", referral_id=referral)
+
+    def written(self, kind, referral=None):
+        """When messages of this kind were written, and for which referral."""
+        found = self.messages_to(referral) if referral else self.items("/messages")
+        return [
+            (datetime.fromisoformat(each["created_at"]), each["referral_id"])
+            for each in found
+            if each["kind"] == kind
+        ]
+
+    def asked(self):
+        return [referral for _, referral in self.written("invitation")]

@@ -69,7 +69,9 @@ def _short_visits(tx: Transaction, since: timedelta, until: timedelta) -> Iterat
 def _is_simple(referral: Referral) -> bool:
     is_short = referral.size == 1 and referral.allowed_ids is None
     return (
-        is_short and bool(referral.patient.email) and not (referral.not_before or referral.due_on or referral.on_hold)
+        is_short
+        and bool(referral.patient.email)
+        and not (referral.not_before or referral.due_on or referral.on_hold)
     )
 
 
