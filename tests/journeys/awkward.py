@@ -73,7 +73,7 @@ def _set_up_departments(hospital):
     )
     numbers = {"least_notice_hours": 2, "least_gain_hours": 5, "most_delay_days": 0}
     limits = {"most_moves": 3, "most_invitations_per_week": 4, "horizon_days": 20}
-    switches = {"chains": False, "strict_priority": True, "needs_approval": True}
+    switches = {"chains": False, "strict_priority": True, "needs_approval": True, "rolling": True}
     triggers = {"on_cancellation": True, "on_release": True, "batch_minutes": 0, "answer_hours": 6}
     timetable = {"timetable_days": [0, 6], "timetable_at": "07:45:30"}
     lab.set_rules(**numbers, **limits, **switches, **triggers, **timetable)

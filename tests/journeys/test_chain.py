@@ -25,8 +25,8 @@ def test_a_cancellation_becomes_a_three_patient_chain_with_no_staff_action(new_p
         press(phone, "Continue")
         see(phone, "without asking you again")
         check_access(phone)
-        press(phone, "Yes, book me")
-        see(phone, "We are looking for")
+        press(phone, "Yes, keep these times")
+        see(phone, "Times that we keep for you")
 
     phone.goto(links[leaving])
     press(phone, "Cancel my appointment")
@@ -63,7 +63,7 @@ def test_staff_take_an_answer_by_phone_preview_the_chain_and_approve_it(new_page
 
     phone.goto(clinic.link(ben))
     press(phone, "See the times")
-    press(phone, "Add times that are not free yet")
+    press(phone, "Week of 3 March")
     phone.get_by_label("Morning of Wednesday 5 March").check()
     check_access(phone)
     press(phone, "Continue")

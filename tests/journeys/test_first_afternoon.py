@@ -27,6 +27,7 @@ def test_a_messy_waiting_list_becomes_a_finished_call(new_page, installation, ma
     sign_in(page, installation.url, "grace", PASSWORD)
     press(page, "Add a department")
     fill(page, {"Name": "Imaging", "Time zone": "UTC"})
+    page.get_by_label("Fill free time with rolling calls").uncheck()
     press(page, "Add department")
     fill(page, {"New resource": "MRI 1"})
     press(page, "Add resource")

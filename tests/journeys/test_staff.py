@@ -51,6 +51,7 @@ def test_staff_go_from_an_empty_install_to_a_finished_call(new_page, installatio
     press(page, "Add department")
     see("Torronto is not a known time zone")
     fill(page, {"Time zone": "Toronto"})
+    page.get_by_label("Fill free time with rolling calls").uncheck()
     press(page, "Add department")
     fill(page, {"New resource": "MRI 1"})
     press(page, "Add resource")

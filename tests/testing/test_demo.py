@@ -12,10 +12,10 @@ from slotcall.features.calls import answers, chains, live, queries, rolling
 from slotcall.features.calls import closing as call_closing
 from slotcall.features.calls.models import Call
 from slotcall.features.calls.schemas import BidIn
-from slotcall.features.operations import invariants
 from slotcall.features.portal import entry, view
 from slotcall.testing.demo import hospital
 from slotcall.workers import tasks
+from tests.support.clinic import broken_rules
 
 
 @pytest.mark.parametrize(
@@ -48,7 +48,7 @@ def test_on_any_day_the_visitor_gets_the_time_they_choose_and_sees_a_chain(tmp_p
             assert (
                 sum(bool(each.placed_at) for each in tx.db.scalars(queries.outcomes(tour.call))) > 5
             )
-            assert [rule for rule, ids in invariants.check(tx) if ids] == []
+        assert broken_rules(service) == []
 
 
 def test_the_demo_ignores_a_real_installations_settings(tmp_path, monkeypatch):

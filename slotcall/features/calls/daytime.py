@@ -7,6 +7,7 @@ from functools import cache
 from zoneinfo import ZoneInfo
 
 from slotcall.core.booking import open_days
+from slotcall.core.departments import closed
 from slotcall.core.departments.models import Department
 from slotcall.core.messages.routes import route_to
 from slotcall.core.referrals.models import Referral
@@ -19,7 +20,7 @@ MINUTES_TO_FINISH = 10
 """The day's last round still counts as daytime for this long."""
 DESK_OPENS, DESK_CLOSES = time(9), time(17)
 TIME_TO_PHONE = timedelta(hours=2)
-_HOUR = timedelta(hours=1)
+_HOUR, _FORTNIGHT = timedelta(hours=1), timedelta(weeks=2)
 
 Hearing = Callable[[Referral], datetime]
 """When a patient would learn of a new time. Their notice counts from then."""
@@ -88,11 +89,14 @@ def hearing(tx: Transaction, call: Call, applied_at: datetime) -> Hearing:
 
 
 def _phoned_by(tx: Transaction, department: Department, listed_at: datetime) -> datetime:
-    """Staff get some hours at the desk, on a day when the department is open."""
-    today, zone = department.today(listed_at), department.zone
-    last = today + timedelta(weeks=2)
-    for day in open_days.load(tx, department, today, last).dates:
+    """Staff get some hours at the desk: on a weekday that is not closed, or a day with slots."""
+    today, zone, until = department.today(listed_at), department.zone, listed_at + _FORTNIGHT
+    with_slots = open_days.load(tx, department, today, department.today(until)).dates
+    closures = closed.during(tx, department, listed_at, until)
+    for day in (today + timedelta(days=number) for number in range(_FORTNIGHT.days)):
         done = max(listed_at, datetime.combine(day, DESK_OPENS, zone)) + TIME_TO_PHONE
-        if done <= datetime.combine(day, DESK_CLOSES, zone):
+        is_closed = any(not c.resource_id and c.start < done <= c.end for c in closures)
+        is_staffed = (day.weekday() < open_days.WORKING_DAYS or day in with_slots) and not is_closed
+        if is_staffed and done <= datetime.combine(day, DESK_CLOSES, zone):
             return done.astimezone(UTC)
-    return datetime.combine(last, DESK_OPENS, zone).astimezone(UTC)
+    return until

@@ -4,6 +4,7 @@ import random
 from collections.abc import Iterator
 from contextlib import closing
 from datetime import datetime, time, timedelta
+from itertools import pairwise
 
 from sqlalchemy import select
 
@@ -12,10 +13,10 @@ from slotcall.core.booking.schemas import CancellationIn
 from slotcall.core.departments.models import Department
 from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral, ReferralStatus
 from slotcall.core.store.service import Service, Transaction
-from slotcall.features.calls import answers, offers, opening, queries, rolling, rule_changes
+from slotcall.features.calls import answers, opening, queries, rolling, rule_changes
 from slotcall.features.calls.models import Answer, Call, CallStatus
 from slotcall.features.calls.rule_schemas import RulesChange
-from slotcall.features.calls.schemas import BidIn
+from slotcall.features.calls.schemas import BidIn, Choice
 from slotcall.testing.demo.answers import free_times
 from slotcall.workers import tasks
 
@@ -108,10 +109,8 @@ def _line_up(tx: Transaction, department_id: int) -> int:
     opening.invite(tx, call, [guest, by_phone])
     waiting = select(Referral).filter_by(status=ReferralStatus.WAITING).order_by(Referral.id)
     groups = _short_visits(tx, 35 * DAY, 42 * DAY), filter(_is_simple, tx.db.scalars(waiting))
-    held = guest.appointment
-    for follower in [next(each for each in group if each not in taken) for group in groups]:
-        half_days = offers.half_days_of(tx, call)
-        choices = [each for each in half_days if held and each.overlaps(held.start, held.end)]
-        answers.bid(tx, follower.id, BidIn(choices=choices, keep=True))
-        held = follower.appointment
+    followers = [next(each for each in group if each not in taken) for group in groups]
+    for ahead, follower in pairwise([guest, *followers]):
+        if held := ahead.appointment:
+            answers.bid(tx, follower.id, BidIn(choices=[Choice(**held.block._asdict())], keep=True))
     return guest.id

@@ -4,6 +4,7 @@ import pytest
 
 from tests.support.clinic import at, window
 from tests.support.pages import as_drawn, submit, words
+from tests.support.sheets import imported
 
 LIVE = "/calls/live?department=1"
 
@@ -51,13 +52,13 @@ def test_a_chain_is_drawn_from_the_cancellation_across_rounds(clinic, box, desk)
 
 def test_the_page_says_what_is_free_who_was_asked_and_when_the_round_is(clinic, box, desk):
     ada = clinic.refer("Ada")
-    clinic.open_hours(0, 10, 10.5)
+    clinic.open_hours(0, 9, 9.5)
     clinic.open_hours(9, 9, 9.5)
     box.advance_to(at(0, 8.1))
     clinic.bid(ada, window(9, 9, 9.5))
     page = words(desk.get(LIVE))
-    assert "Next round, today 09:00" in page
-    assert re.search("10:00–10:30 MRI 1 Too near.*09:00–09:30 MRI 1 Has an answer", page)
+    assert "Next round, today 10:00" in page
+    assert re.search("09:00–09:30 MRI 1 Too near.*09:00–09:30 MRI 1 Has an answer", page)
     assert re.search("Lately asked Ada .* Chose 1 time", page)
     assert "Ada" in words(desk.get("/calls/live/asked?q=Ada"))
 
@@ -90,6 +91,22 @@ def test_the_list_stays_short_when_nobody_phones(clinic, box, desk, console_as):
     clinic.open_hours(1, 12, 14)
     box.advance_to(at(0, 14))
     assert console_as("admin").get(LIVE).text.count("Enter it") == 8
+
+
+def test_nobody_is_given_a_time_that_comes_before_the_desk_could_phone_them(clinic, box, desk):
+    olive = clinic.refer(clinic.add_patient("Olive", email=None))
+    clinic.state(olive, times_of_day=["morning", "afternoon"])
+    box.advance_to(at(4, 16))
+    for hour in (9, 14):
+        clinic.open_hours(7, hour, hour + 0.5)
+    box.advance_to(at(4, 17))
+    assert clinic.time_of(olive) == at(7, 14)
+
+
+def test_an_import_warns_that_free_slots_are_offered_at_once(clinic, desk, console_as):
+    rows = [["mrn", "name"], ["7", "Di"]]
+    imported(clinic, "waiting-list", rows, preview=True, department_id=clinic.department)
+    assert "Rolling calls are on in Imaging" in words(console_as("admin").get("/imports/1"))
 
 
 def test_staff_can_end_what_a_patient_keeps(clinic, box, desk, olive):

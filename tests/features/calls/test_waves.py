@@ -79,7 +79,9 @@ def test_two_invitations_a_week_across_departments_and_then_a_rest(clinic, box):
     for each in (clinic, lab):
         each.refer(ada)
         each.open_hours(27, 9, 9.5)
-    box.advance_to(at(23, 12))
+    for day in range(24):
+        box.now = at(day, 9)
+        box.advance_to(box.now)
     first, second, third, fourth, *_ = (when for when, _ in clinic.written("invitation"))
     assert second - first >= timedelta(days=1)
     assert third - first >= timedelta(weeks=1)

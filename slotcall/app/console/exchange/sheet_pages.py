@@ -10,6 +10,7 @@ from slotcall.app.web.page import ImporterPage, ReaderPage, on_refusal_show
 from slotcall.common.errors import Invalid, validated
 from slotcall.common.fields import Id, Input
 from slotcall.core.jobs.waiting import wait_briefly
+from slotcall.features.calls import queries
 from slotcall.features.exchange.models import Upload
 from slotcall.features.exchange.sheets import exporting, uploads
 from slotcall.features.exchange.sheets.importing import IMPORTERS
@@ -51,9 +52,9 @@ def upload_sheet(page: ImporterPage) -> Response:
 def one_upload(page: ReaderPage, upload_id: PathId) -> Response:
     with page.reading() as tx:
         upload = tx.get(Upload, upload_id)
-    return page.render(
-        "exchange/upload.html", upload=upload, columns=IMPORTERS[Kind(upload.kind)].columns
-    )
+        rolling = [each.department.name for each in tx.db.scalars(queries.OPEN_ROLLING)]
+    columns = IMPORTERS[Kind(upload.kind)].columns
+    return page.render("exchange/upload.html", upload=upload, columns=columns, rolling=rolling)
 
 
 @router.post("/imports/{upload_id}/preview")
