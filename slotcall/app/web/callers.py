@@ -3,11 +3,12 @@
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
+from functools import cache
 from hashlib import sha256
 from ipaddress import IPv6Network
 from typing import Annotated, TypeVar
 
-from fastapi import Depends, Path, Request
+from fastapi import Depends, FastAPI, Path, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
 from slotcall.common.errors import Invalid, NotSignedIn
@@ -120,19 +121,24 @@ def _refuse_unknown_parameters(request: Request) -> None:
     """A mistyped filter would otherwise return every row."""
     if not request.query_params:
         return
-    known = [
-        parameter["name"]
-        for operations in request.app.openapi()["paths"].values()
-        for operation in operations.values()
-        if operation["operationId"] == request.scope["route"].name
-        for parameter in operation.get("parameters", [])
-        if parameter["in"] == "query"
-    ]
+    known = _query_parameters(request.app, request.scope["route"].name)
     for name in request.query_params:
         if name not in known:
             raise Invalid(
                 f"There is no parameter {name}. This route takes: {', '.join(known) or 'none'}."
             )
+
+
+@cache
+def _query_parameters(app: FastAPI, route: str) -> list[str]:
+    return [
+        parameter["name"]
+        for operations in app.openapi()["paths"].values()
+        for operation in operations.values()
+        if operation["operationId"] == route
+        for parameter in operation.get("parameters", [])
+        if parameter["in"] == "query"
+    ]
 
 
 Reader = Annotated[KeyHolder, Depends(_key_with(Permission.READ))]

@@ -5,9 +5,10 @@ import smtplib
 import ssl
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from email.headerregistry import Address
+from email.headerregistry import Address, HeaderRegistry
 from email.message import EmailMessage
 from email.policy import SMTP
+from functools import cache
 from html import escape
 from urllib.parse import unquote, urlsplit
 
@@ -17,8 +18,15 @@ from slotcall.core.store.settings import SMTP_PORTS, Settings
 
 TIMEOUT_SECONDS = 20
 
+
+class _Headers(HeaderRegistry):
+    """The library makes a new class for each header that it reads, which is slow."""
+
+    __getitem__ = cache(HeaderRegistry.__getitem__)
+
+
 # Not every relay takes 8-bit bodies.
-_POLICY = SMTP.clone(cte_type="7bit")
+_POLICY = SMTP.clone(cte_type="7bit", header_factory=_Headers())
 
 
 @contextmanager

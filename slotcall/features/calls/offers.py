@@ -152,6 +152,7 @@ def could_come_free(half_days: Sequence[Choice], reach: Reach, choice: Choice) -
     )
 
 
+@lru_cache(maxsize=4096)
 def _half_day(instant: datetime, zone: ZoneInfo) -> tuple[date, PartOfDay]:
     return instant.astimezone(zone).date(), part_of_day(instant, zone)
 
