@@ -15,7 +15,7 @@ COLUMNS = (
     "refilled",
     "at under a day's notice",
     "priority × days",
-    "messages a patient helped",
+    "messages per patient helped",
     "most asked in a week",
     "unsuitable times",
 )

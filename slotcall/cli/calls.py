@@ -101,13 +101,14 @@ def simulate(
 def _print_comparison(result: "Comparison") -> None:
     assumed = result.assumptions
     rows = table("Simulated, not measured", "", *(each.policy for each in result.policies))
+    rows.columns[0].no_wrap = True
     for label, name, form in (
         ("Slots cancelled", "slots_cancelled", ".0f"),
         ("Refilled", "refilled", ".0%"),
         ("  at under a day's notice", "refilled_at_short_notice", ".0%"),
         ("Patients helped", "patients_helped", ".0f"),
         ("Priority × days gained", "priority_days", ",.0f"),
-        ("Messages a patient helped", "messages_per_patient_helped", ".1f"),
+        ("Messages per patient helped", "messages_per_patient_helped", ".1f"),
         ("Most asked in a week", "most_asked_in_a_week", "d"),
         ("Unsuitable times given", "unsuitable_times", "d"),
     ):

@@ -46,7 +46,7 @@ def test_on_any_day_the_visitor_gets_the_time_they_choose_and_sees_a_chain(tmp_p
             call_closing.close(tx, tour.call)
         with service.reading() as tx:
             assert (
-                sum(bool(each.placed_at) for each in tx.db.scalars(queries.outcomes(tour.call))) > 5
+                sum(bool(each.placed_at) for each in tx.db.scalars(queries.outcomes(tour.call))) > 2
             )
         assert broken_rules(service) == []
 

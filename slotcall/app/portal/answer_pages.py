@@ -58,7 +58,7 @@ def confirm(page: PatientPage) -> Response:
         details = picks.as_bid(_picked(page), page.form.texts("keep"))
         with page.writing() as tx:
             answers.bid(tx, page.referral_id, details, page.form.text("call"))
-    except picks.KeepingUnanswered as refusal:
+    except picks.KeepingUnclear as refusal:
         page.form.faults, page.status = refusal.faults, status_of(refusal)
         return review(page=page)
     except answers.ChoiceDoesNotFit:
@@ -108,5 +108,7 @@ def _step(page: PatientPage, template: str, me: Me, **context: Any) -> Response:
     """Show a step of answering, unless the call closed on the way."""
     if me.call is not None and me.call.status is CallStatus.OPEN:
         return page.show(template, me, **context)
-    page.form.faults, page.status = [Fault(None, answers.TOO_LATE)], 409
+    has_closed = me.call is not None and not me.call.rolling
+    cause = answers.TOO_LATE if has_closed else answers.NO_TIMES
+    page.form.faults, page.status = [Fault(None, cause)], 409
     return home(page)

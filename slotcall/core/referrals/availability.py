@@ -90,6 +90,10 @@ def kept_bids(tx: Transaction, department: Department) -> Select[KeptBid]:
     )
 
 
+def kept_referral_ids(tx: Transaction, department: Department) -> set[int]:
+    return set(tx.db.scalars(kept_bids(tx, department).with_only_columns(Referral.id)))
+
+
 def kept_bid_of(tx: Transaction, referral: Referral) -> KeptBid | None:
     return tx.db.scalar(kept_bids(tx, referral.department).where(Referral.id == referral.id))
 
@@ -109,13 +113,18 @@ def of(tx: Transaction, referral: Referral) -> Availability | None:
     return tx.db.scalar(in_force(tx, referral.department).where(Referral.id == referral.id))
 
 
+def keeps_times(tx: Transaction, referral: Referral) -> bool:
+    return bool(of(tx, referral) or kept_bid_of(tx, referral))
+
+
 def suggested(tx: Transaction, referral: Referral) -> Availability:
     """What a form starts from. It ticks no days or times, as ticking them is consent."""
     department, present = referral.department, referral.appointment
     first = max(department.today(tx.now), referral.waits_from)
     last = department.today(present.start) if present else first + SUGGESTED_RANGE
+    hours = 3 if present and present.start < tx.now + timedelta(days=4) else 48
     return Availability(
-        weekdays=[], times_of_day=[], first_day=first, last_day=last, notice_hours=48
+        weekdays=[], times_of_day=[], first_day=first, last_day=last, notice_hours=hours
     )
 
 

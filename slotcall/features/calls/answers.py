@@ -1,6 +1,7 @@
 """A patient's answer to a call. Their last one counts."""
 
 from contextlib import nullcontext
+from datetime import timedelta
 from functools import cache
 
 from sqlalchemy import bindparam, select
@@ -16,14 +17,16 @@ from slotcall.core.patients.models import Patient
 from slotcall.core.referrals import availability, referrals
 from slotcall.core.referrals.models import Referral, ReferralStatus
 from slotcall.core.store.service import Transaction
-from slotcall.features.calls import invitees, offers, queries
+from slotcall.features.calls import daytime, invitees, offers, queries
 from slotcall.features.calls.invitees import Invitee
 from slotcall.features.calls.models import Answer, Call, CallStatus, Invitation
-from slotcall.features.calls.schemas import BidIn, Choice
+from slotcall.features.calls.picks import KeepingUnclear
+from slotcall.features.calls.schemas import BidForm, BidIn, Choice
 
 TOO_LATE = later("The time to answer has ended, so we could not save any change.")
 NO_TIMES = later("There are no times for you to choose from at the moment.")
 
+_HOUR = timedelta(hours=1)
 _STATUS_UNDER_LOCK = (
     select(Call.status).where(Call.id == bindparam("id")).with_for_update(read=True)
 )
@@ -41,11 +44,14 @@ def bid(tx: Transaction, referral_id: int, details: BidIn, seen: str | None = No
     """`seen` is the id of the call that a page showed, which may have been left open for long."""
     invitee, invitation = _join(tx, invitees.load(tx, referral_id), seen)
     _require_fit(tx, invitee, invitation.call, details.choices)
+    notice_hours = details.notice_hours
+    if isinstance(details, BidForm) and details.kept_with:
+        notice_hours = _first_notice(tx, invitee, invitation.call, details)
     if details.keep or _may_have_other_bids(invitee):
         _end_bids(tx, invitee.referral, but=invitation)
     if details.keep:
         availability.keep_bid(tx, invitee.referral, details.choices, details.notice_once_kept)
-    return _write(tx, invitation, Answer.BID, details.choices, details.notice_hours)
+    return _write(tx, invitation, Answer.BID, details.choices, notice_hours)
 
 
 def decline(tx: Transaction, referral_id: int, seen: str | None = None) -> Invitation:
@@ -174,6 +180,24 @@ def _require_fit(tx: Transaction, invitee: Invitee, call: Call, choices: list[Ch
             f"{referral.minutes}-minute visit.",
             field=f"choices[{position}]",
         )
+
+
+def _first_notice(tx: Transaction, invitee: Invitee, call: Call, details: BidForm) -> int:
+    """In hours. The page said when its round is, so a free time that was ticked needs no more."""
+    offer, own = invitees.offer_of(tx, call), invitees.reach_of(tx, invitee, call)
+    applied_at = invitees.applied_by(tx, call, offer.rules)
+    heard_at = daytime.hearing(tx, call, applied_at)(invitee.referral)
+    free = (each for each in details.choices if own.could_use(offer.free, each))
+    # An hour less, in case the round is late.
+    hours = min(
+        [details.notice_once_kept, *((each.start - heard_at) // _HOUR - 1 for each in free)]
+    )
+    soonest_end = heard_at + hours * _HOUR + own.length
+    if all(each.end < soonest_end for each in details.choices):
+        raise KeepingUnclear(
+            later("All of these times are too soon for that notice."), field="keep"
+        )
+    return max(0, hours)
 
 
 def _write(

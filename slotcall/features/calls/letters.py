@@ -12,7 +12,7 @@ from slotcall.common.language import later, speaking
 from slotcall.core.messages import outbox
 from slotcall.core.messages.models import Message
 from slotcall.core.messages.routes import route_to
-from slotcall.core.referrals.availability import kept_bids
+from slotcall.core.referrals.availability import kept_referral_ids
 from slotcall.core.referrals.models import Referral, ReferralStatus
 from slotcall.core.store.service import Transaction
 from slotcall.features.calls import daytime
@@ -26,7 +26,8 @@ WHY_NOT_PLACED = {
         "More people asked for them than we had room for."
     ),
     Verdict.NO_FIT: later(
-        "We are sorry: none of the times you chose was both free and right for your visit."
+        "We are sorry: we could not give you any of the times you chose. "
+        "They were not free, were too soon, or did not suit your visit."
     ),
     Verdict.UNMOVABLE: later("We are sorry: we could no longer move your appointment."),
     Verdict.ON_HOLD: later("We are sorry: we are not ready to give you a new time yet."),
@@ -85,7 +86,7 @@ def by_day(tx: Transaction, call: Call) -> Transaction:
 
 def send_unchanged(tx: Transaction, call: Call, why: Mapping[Referral, str]) -> set[int]:
     """Return the referrals that were written to. A bid that is kept has not lost yet."""
-    spared = set(tx.db.scalars(kept_bids(tx, call.department).with_only_columns(Referral.id)))
+    spared = kept_referral_ids(tx, call.department)
     if call.is_rolling:
         told = select(Message.referral_id).where(
             Message.referral_id.in_([each.id for each in why]),

@@ -140,6 +140,12 @@ class Invitation(Table):
     call: Mapped[Call] = relationship(lazy="selectin")
     referral: Mapped[Referral] = relationship(lazy="joined")
 
+    @property
+    def is_overtaken(self) -> bool:
+        """A new time ends an answer to a rolling call, as it ends kept times."""
+        present = self.referral.appointment if self.call.is_rolling else None
+        return present is not None and present.start != self.booked_for
+
 
 class Round(Table):
     __tablename__ = "rounds"

@@ -62,7 +62,11 @@ def _left_to_roll(tx: Transaction, call: Call) -> Iterator[ColumnElement[bool]]:
     department, horizon = call.department, rules.of(tx, call.department_id).horizon
     last_day = department.today(tx.now) + horizon
     yield (Slot.start < start_of_day(last_day + timedelta(days=1), department.zone)) | _WAS_BOOKED
-    if other := queries.under_way(tx, department.id):
+    other = queries.under_way(tx, department.id)
+    # Whoever answered before that call opened was promised a round on this time.
+    if other and not any(
+        (each.answered_at or tx.now) < other.opened_at for each in queries.bids(tx, call)
+    ):
         yield (Slot.start < other.offer_from) | (Slot.end > other.offer_until)
 
 

@@ -16,7 +16,7 @@ from slotcall.features.calls.schemas import BidForm, Choice
 Days = list[tuple[date, list[Choice]]]
 
 
-class KeepingUnanswered(Invalid):
+class KeepingUnclear(Invalid):
     pass
 
 
@@ -69,7 +69,7 @@ def as_bid(choices: list[Choice], answered: list[str]) -> BidForm:
     """`answered` is a form's `keep`: an empty value if it asked, then "no" or hours of notice."""
     keep = answered[-1] if answered else "no"
     if not keep:
-        raise KeepingUnanswered(later("Say whether we may keep these times."), field="keep")
+        raise KeepingUnclear(later("Say whether we may keep these times."), field="keep")
     hours = None if keep == "no" else keep
     return validated(BidForm, choices=choices, keep=hours is not None, kept_with=hours)
 

@@ -1,6 +1,6 @@
 """A round worked out but not applied: for staff to look at, or to approve."""
 
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 from pydantic import TypeAdapter
 from sqlalchemy import delete, select
@@ -64,6 +64,12 @@ def propose(tx: Transaction, call: Call, solved: solving.Solved, found: list[Tri
     _replace(tx, preview)
     log.record(tx, "call.proposed", call.id, preview_id=preview.id, placed=found[0].placed)
     return preview
+
+
+def first_start(tx: Transaction, call: Call) -> datetime:
+    """The soonest time that the result which awaits approval would give."""
+    stored = tx.db.scalar(select(Preview.proposal).where(Preview.call_id == call.id))
+    return min(each.start for each in _SOLVED.validate_python(stored).result.assignments)
 
 
 def approve(tx: Transaction, call_id: int, preview_id: int) -> Round:

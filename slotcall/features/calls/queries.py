@@ -81,7 +81,8 @@ def asked_by_rolling_calls(department_id: int) -> Select[Invitation]:
 
 def bids(tx: Transaction, call: Call) -> list[Invitation]:
     answered = invitations(call.id).where(Invitation.answer == Answer.BID)
-    return list(tx.db.scalars(answered.order_by(Invitation.id)))
+    found = tx.db.scalars(answered.order_by(Invitation.id))
+    return [each for each in found if not each.is_overtaken]
 
 
 def bidding_patient_ids(tx: Transaction, call: Call) -> list[int]:

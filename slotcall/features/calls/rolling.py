@@ -21,6 +21,7 @@ from slotcall.features.calls import (
     invitees,
     offers,
     opening,
+    previews,
     queries,
     rules,
     standing,
@@ -64,6 +65,8 @@ def step(tx: Transaction, department_id: int) -> None:
     if earlier := queries.rolling(tx, department.id, CallStatus.CLOSED):
         if earlier.round_failed and is_day:
             closing.close(tx, earlier.id)
+        elif earlier.awaits_approval and is_day and _is_outdated(tx, earlier, call):
+            return _fold_into(tx, earlier, call)
         return opening.restart(tx, call)
     follows_a_round, call.wave_due = call.wave_due, False
     vacancies.mark_handled(tx, department.id)
@@ -87,6 +90,22 @@ def forget_unused(tx: Transaction, department_id: int) -> None:
         ~due.any_row(Invitation, Invitation.call_id == Call.id),
     )
     tx.db.execute(delete(Call).where(Call.department_id == department_id, *unused))
+
+
+def _is_outdated(tx: Transaction, unapproved: Call, call: Call) -> bool:
+    """Otherwise it is left as it is, since staff may be reading it."""
+    return bool(queries.bids(tx, call)) or previews.first_start(tx, unapproved) < tx.now + NEAR
+
+
+def _fold_into(tx: Transaction, unapproved: Call, call: Call) -> None:
+    """One new result takes the place of the old, on the answers to both calls."""
+    unapproved = tx.locked(Call, unapproved.id)
+    answered_since = {each.referral_id for each in tx.db.scalars(queries.invitations(call.id))}
+    for each in queries.bids(tx, unapproved):
+        if each.referral_id not in answered_since:
+            each.call = call
+    closing.cancel(tx, unapproved.id)
+    closing.close(tx, call.id)
 
 
 def _round_or_wave(tx: Transaction, call: Call, *, follows_a_round: bool) -> None:

@@ -12,11 +12,12 @@ from slotcall.core.departments.models import Department
 from slotcall.core.departments.records import resources_of
 from slotcall.core.messages.routes import route_to
 from slotcall.core.patients.models import Patient
+from slotcall.core.referrals import availability
 from slotcall.core.referrals.models import Referral
 from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
 from slotcall.features.calls import letters, queries, standing
-from slotcall.features.calls.models import Call, CallStatus, Outcome, Round, Verdict
+from slotcall.features.calls.models import Answer, Call, CallStatus, Outcome, Round, Verdict
 from slotcall.features.calls.snapshot import Snapshot
 from slotcall.features.calls.solving import Solved
 
@@ -78,8 +79,14 @@ def apply(
     )
     tx.db.add(applied)
     tx.db.flush()
+    for each in tx.db.scalars(queries.invitations(call.id).filter_by(answer=Answer.BID)).all():
+        if each.is_overtaken:
+            each.answer = Answer.WITHDRAWN
     _place(letters.by_day(tx, call), call, referrals, solved)
     outcomes = outcomes_of(snapshot, solved)
+    kept = availability.kept_referral_ids(tx, call.department)
+    for outcome in outcomes:
+        outcome.standing |= outcome.referral_id in kept
     # What stands takes part in every round, and would get a letter from each.
     why = {
         referrals[str(each.referral_id)]: letters.WHY_NOT_PLACED[each.verdict]

@@ -77,7 +77,7 @@ class BidIn(Input):
 
 
 class BidForm(BidIn):
-    """A page says when the first round is, so its notice is for the rounds after that."""
+    """On a page, a free time can be ticked although it is inside the notice that is chosen."""
 
     kept_with: NoticeHours | None
 

@@ -32,7 +32,7 @@ PACES = (
     Pace(4 * DAY, 2, 2 * DAY),
     Pace(timedelta.max, 1, 2 * DAY),
 )
-IN_THE_LAST_ROUNDS, MOST_ABOUT_ONE_TIME = 60, 40
+IN_THE_LAST_ROUNDS, MOST_ABOUT_ONE_TIME = 60, 24
 """A time that is about to be lost has this many asked about it, over the rounds that are left."""
 FURTHER_TIME = 1 / 3
 """What each further visit's worth of time adds, as everyone who is asked sees all of it."""

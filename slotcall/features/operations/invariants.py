@@ -81,8 +81,13 @@ def _calls() -> Rules:
     has_round = select(Round.id).where(Round.call_id == Call.id).exists()
     repeated = _logged("call.applied").group_by(AuditEntry.subject_id).having(func.count() > 1)
     failed = select(Job.id).where(Job.id == Call.job_id, Job.status == JobStatus.FAILED)
+    # A rolling result that was never approved hands its answers on to the next call.
+    handed_on = AuditEntry.subject_id.in_(
+        select(Call.id).where(Call.is_rolling, Call.status == CallStatus.CANCELLED)
+    )
     answered = select(Invitation.id).where(
-        Invitation.call_id == AuditEntry.subject_id,
+        (Invitation.call_id == AuditEntry.subject_id)
+        | (handed_on & (Invitation.call_id > AuditEntry.subject_id)),
         Invitation.referral_id == AuditEntry.details["referral_id"].as_integer(),
         Invitation.answer != Answer.NONE,
     )

@@ -94,6 +94,8 @@ def _call(tx: Transaction, invitee: Invitee, *, all_times: bool) -> MyCall | Non
     if invitation is None:
         return None
     call = invitation.call
+    if invitation.is_overtaken and call.status in UNDER_WAY:
+        return None
     is_open = call.takes_answers(tx.now)
     overdue = call.status is CallStatus.OPEN and not is_open
     return MyCall(
@@ -113,7 +115,8 @@ def _call(tx: Transaction, invitee: Invitee, *, all_times: bool) -> MyCall | Non
 def _rolling_call(tx: Transaction, invitee: Invitee, call: Call) -> MyCall:
     """It shows an answer until that has had its round, whichever call took it."""
     latest = next(iter(queries.undecided_bids(tx, invitee.referral.id)), invitee.invitation)
-    undecided = latest if latest and latest.call.status in UNDER_WAY else None
+    stands = latest and latest.call.status in UNDER_WAY and not latest.is_overtaken
+    undecided = latest if stands else None
     return MyCall(
         id=call.id,
         status=CallStatus.OPEN,
@@ -137,7 +140,10 @@ def _awaits_answer(invitee: Invitee) -> bool:
 
 
 def _outcome(tx: Transaction, invitation: Invitation) -> MyOutcome | None:
+    """A loss is no news if their times were kept, or they have had a new time since."""
     outcome = queries.outcome_of(tx, invitation)
+    if outcome and not outcome.placed_at and (outcome.standing or invitation.is_overtaken):
+        return None
     return MyOutcome.model_validate(outcome) if outcome else None
 
 

@@ -3,7 +3,7 @@
 import random
 from datetime import timedelta
 
-from slotcall.common.clock import PartOfDay
+from slotcall.common.clock import PartOfDay, start_of_day
 from slotcall.core.departments.models import Department
 from slotcall.core.referrals import availability
 from slotcall.core.referrals.models import Referral
@@ -20,7 +20,10 @@ BIDS, DECLINES, STANDING = 22, 4, 3
 
 def open_call(tx: Transaction, department: Department, draw: random.Random) -> Call:
     closes_at = daytime.of(tx, department).end_on(tx.now + TIME_TO_ANSWER)
-    period = {"offer_from": tx.now + FROM, "offer_until": tx.now + UNTIL}
+    since, until = (
+        start_of_day(department.today(tx.now + n), department.zone) for n in (FROM, UNTIL)
+    )
+    period = {"offer_from": since, "offer_until": until}
     call = opening.open_call(tx, CallIn(department_id=department.id, closes_at=closes_at, **period))
     invited = [each.referral for each in tx.db.scalars(queries.invitations(call.id))]
     others = [

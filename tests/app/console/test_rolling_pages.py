@@ -111,6 +111,7 @@ def test_an_import_warns_that_free_slots_are_offered_at_once(clinic, desk, conso
 
 def test_staff_can_end_what_a_patient_keeps(clinic, box, desk, olive):
     clinic.bid(olive, window(9, 9, 9.5), keep=True)
+    assert "a new time ends that" in words(desk.get(f"/referrals/{olive}/book"))
     submit(desk, f"/referrals/{olive}/availability/withdraw")
     box.advance_to(at(0, 13))
     assert clinic.time_of(olive) is None

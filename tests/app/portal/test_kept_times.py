@@ -43,3 +43,25 @@ def test_a_page_left_open_for_days_is_accepted_and_its_times_can_be_ended(visito
     assert "sorry" not in home
     stopped = visitor.post(f"{link}/when/stop", data=as_drawn(visitor.get(f"{link}/when/stop")))
     assert "Times that we keep for you" not in words(stopped)
+    assert "sorry" not in words(stopped)
+
+
+def test_the_notice_holds_in_the_first_round_for_a_time_that_was_not_free(
+    visitor, clinic, box, link
+):
+    form = review(visitor, link) | {"keep": 168}
+    refused = visitor.post(f"{link}/confirm", data=form | {"time": form["time"][:1]})
+    assert "All of these times are too soon for that notice" in words(refused)
+    visitor.post(f"{link}/confirm", data=form)
+    clinic.cancel(1, withdraw_referral=True)
+    box.advance_to(at(0, 12))
+    assert "Times that we keep for you" in words(visitor.get(link))
+
+
+def test_a_free_time_that_is_ticked_is_given_although_later_ones_need_notice(
+    visitor, clinic, box, link
+):
+    clinic.open_hours(1, 9, 9.5)
+    visitor.post(f"{link}/confirm", data=review(visitor, link) | {"keep": 168})
+    box.advance_to(at(0, 12))
+    assert "Your appointment is booked" in words(visitor.get(link))

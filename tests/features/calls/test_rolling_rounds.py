@@ -143,6 +143,47 @@ def test_with_approval_nothing_moves_and_news_approved_at_night_waits(clinic, bo
     assert clinic.messages_to(ada)[-1]["status"] != "pending"
 
 
+def test_a_result_that_nobody_approves_takes_in_new_answers_and_lapses(clinic, box):
+    clinic.set_rules(needs_approval=True)
+    ada, ben = clinic.refer("Ada"), clinic.refer("Ben")
+    for referral, day in ((ada, 2), (ben, 9)):
+        clinic.open_hours(day, 9, 9.5)
+        clinic.bid(referral, window(day, 9, 9.5))
+        box.advance_to(box.now + timedelta(hours=4.5))
+
+    def proposed():
+        [call] = clinic.items("/calls", status="closed")
+        results = clinic.get(f"/calls/{call['id']}/preview")["trials"][0]["outcomes"]
+        return {each["referral_id"] for each in results if each["placed_at"]}
+
+    assert proposed() == {ada, ben}
+    box.advance_to(at(2, 9))
+    assert (proposed(), clinic.written("not_placed")) == ({ben}, [])
+
+
+def test_a_call_opened_by_hand_does_not_take_the_time_that_an_answer_waits_for(clinic, box):
+    ada = clinic.refer("Ada")
+    clinic.open_hours(9, 9, 9.5)
+    box.advance_to(at(0, 8.5))
+    clinic.bid(ada, window(9, 9, 9.5))
+    box.advance_to(at(0, 9))
+    clinic.open_call()
+    box.advance_to(at(0, 10.1))
+    assert (clinic.time_of(ada), clinic.written("not_placed")) == (at(9, 9), [])
+
+
+def test_a_time_from_staff_ends_an_answer_that_awaits_its_round(clinic, box):
+    ada = clinic.refer("Ada")
+    for day in (9, 15):
+        clinic.open_hours(day, 9, 9.5)
+    box.advance_to(at(0, 8.5))
+    clinic.bid(ada, window(9, 9, 9.5))
+    clinic.book(ada, 15, 9)
+    assert clinic.me(ada)["call"]["answer"] == "none"
+    box.advance_to(at(0, 13))
+    assert (clinic.time_of(ada), clinic.written("not_placed")) == (at(15, 9), [])
+
+
 def test_a_bid_to_a_call_opened_by_hand_can_be_kept_too(clinic, box, leaving):
     clinic.set_rules(rolling=False)
     ada, ben = clinic.refer("Ada"), clinic.refer("Ben", priority=3)

@@ -8,6 +8,7 @@ from slotcall.app.web.page import SchedulerPage, on_refusal_show
 from slotcall.common.fields import Day
 from slotcall.core.booking import appointments
 from slotcall.core.booking.schemas import AppointmentIn, AttendanceIn, CancellationIn
+from slotcall.core.referrals import availability
 from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral
 
 router = APIRouter()
@@ -50,7 +51,12 @@ def cancelling_form(page: SchedulerPage, appointment_id: PathId) -> Response:
     with page.reading() as tx:
         appointment = tx.get(Appointment, appointment_id)
         rest = appointments.rest_of_combination(tx, appointment)
-        return page.render("booking/cancel.html", appointment=appointment, rest=rest)
+        return page.render(
+            "booking/cancel.html",
+            appointment=appointment,
+            rest=rest,
+            keeps_times=availability.keeps_times(tx, appointment.referral),
+        )
 
 
 @router.post("/appointments/{appointment_id}/cancel")

@@ -13,6 +13,7 @@ from slotcall.core.booking.placing import other_appointments
 from slotcall.core.booking.schemas import PlaceIn
 from slotcall.core.departments.models import Department
 from slotcall.core.departments.records import resources_of
+from slotcall.core.referrals import availability
 from slotcall.core.referrals.models import Appointment, Referral
 from slotcall.core.store.service import Transaction
 
@@ -51,6 +52,7 @@ def show(
         referral=referral,
         moving=moving,
         along=along,
+        keeps_times=availability.keeps_times(tx, referral),
         rest=appointments.rest_of_combination(tx, moving) if moving else [],
         resources=[
             each for each in resources_of(tx, department) if each.active and referral.suits(each.id)
