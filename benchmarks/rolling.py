@@ -1,7 +1,5 @@
 """Rolling calls beside first-to-accept rules, over simulated weeks."""
 
-from time import process_time
-
 from benchmarks.tables import heading, row
 from slotcall.testing.simulation import playing
 from slotcall.testing.simulation.world import Assumptions
@@ -23,10 +21,8 @@ COLUMNS = (
 
 def main() -> None:
     for name, assumed in HABITS.items():
-        began = process_time()
         result = playing.compare(assumed, RUNS)
-        seconds = (process_time() - began) / RUNS.runs
-        heading(f"{name}, at {seconds:.0f} s of CPU a run", "policy", *COLUMNS)
+        heading(name, "policy", *COLUMNS)
         for each in result.policies:
             row(
                 each.policy,

@@ -74,9 +74,9 @@ class Sandbox:
         instant = _in_utc(instant)
         if instant < self._now:
             raise ValueError(f"The clock cannot go back from {self._now} to {instant}.")
-        while self._now < instant and (stop := self._next_stop(instant)) < instant:
+        while stop := self._next_stop(instant):
             self._settle_at(stop)
-        self._settle_at(instant)
+        self._now = instant
         for chore in self._upkeep:
             chore()
 
@@ -90,11 +90,11 @@ class Sandbox:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _next_stop(self, latest: datetime) -> datetime:
-        """The first whole second from now by which something is due, or else `latest`."""
+    def _next_stop(self, latest: datetime) -> datetime | None:
+        """The first whole second from now by which something is due, if any is by `latest`."""
         with self._service.reading() as tx:
             if not duties.any_by(tx, latest):
-                return latest
+                return None
             seconds = range(ceil((latest - tx.now) / _SECOND))
             first = bisect_left(
                 seconds, True, key=lambda n: duties.any_by(tx, tx.now + n * _SECOND)

@@ -26,8 +26,8 @@ class Listing(BaseModel, Generic[Item]):
 
 @dataclass
 class Cursor:
-    cursor: str | None = None
-    limit: Annotated[int, Query(ge=1, le=1000)] = 100
+    cursor: str | None
+    limit: int
 
     def position(self, length: int) -> tuple[int, ...]:
         """The sort key of the last item already seen."""
@@ -54,7 +54,14 @@ class Cursor:
         return Listing(items=items, next="-".join(map(str, keyed[self.limit - 1][0])))
 
 
-Part = Annotated[Cursor, Depends()]
+async def _cursor(
+    cursor: str | None = None, limit: Annotated[int, Query(ge=1, le=1000)] = 100
+) -> Cursor:
+    """FastAPI would spend a thread on the class itself."""
+    return Cursor(cursor, limit)
+
+
+Part = Annotated[Cursor, Depends(_cursor)]
 PageNumber = Annotated[int, Query(alias="page", ge=1, le=10**6)]
 
 

@@ -185,7 +185,7 @@ def _require_fit(tx: Transaction, invitee: Invitee, call: Call, choices: list[Ch
 def _first_notice(tx: Transaction, invitee: Invitee, call: Call, details: BidForm) -> int:
     """In hours. The page said when its round is, so a free time that was ticked needs no more."""
     offer, own = invitees.offer_of(tx, call), invitees.reach_of(tx, invitee, call)
-    applied_at = invitees.applied_by(tx, call, offer.rules)
+    applied_at = invitees.applied_by(tx, call, own.rules)
     heard_at = daytime.hearing(tx, call, applied_at)(invitee.referral)
     free = (each for each in details.choices if own.could_use(offer.free, each))
     # An hour less, in case the round is late.

@@ -40,7 +40,6 @@ class Invitee(NamedTuple):
 class Offer(NamedTuple):
     """What is the same for everyone who is invited to a call."""
 
-    rules: CallRules
     as_opened: list[Block]
     free: list[Block]
     half_days: list[Choice]
@@ -63,13 +62,17 @@ def offer_of(tx: Transaction, call: Call) -> Offer:
     def read() -> Offer:
         free = offers.free_now(tx, call)
         as_opened = free if call.is_rolling else offers.as_opened(tx, call)
-        return Offer(rules.of_call(tx, call), as_opened, free, offers.half_days_of(tx, call))
+        return Offer(as_opened, free, offers.half_days_of(tx, call))
 
     return tx.recent(("offer", call.id), read)
 
 
+def rules_of(tx: Transaction, call: Call) -> CallRules:
+    return tx.recent(("rules", call.id), lambda: rules.of_call(tx, call))
+
+
 def reach_of(tx: Transaction, invitee: Invitee, call: Call) -> reach.Reach:
-    own_rules = offer_of(tx, call).rules
+    own_rules = rules_of(tx, call)
     referral = invitee.referral
     department, since = referral.department, date(referral.referred_on.year, 1, 1)
     limits_of = tx.recent(
