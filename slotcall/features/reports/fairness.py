@@ -3,10 +3,13 @@
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from datetime import date, timedelta
+from typing import Any
 
-from sqlalchemy import Select, or_, select
+from sqlalchemy import Select, select, union
+from sqlalchemy.orm import Bundle
 
 from slotcall.common.clock import start_of_day
+from slotcall.core.departments.records import resources_of
 from slotcall.core.messages.routes import route_to
 from slotcall.core.patients.models import Patient
 from slotcall.core.referrals.models import Appointment, Referral, ReferralStatus
@@ -20,6 +23,13 @@ AGE_BANDS = {"Under 18": 0, "18 to 39": 18, "40 to 64": 40, "65 to 79": 65, "80 
 AGE_UNKNOWN = "Not known"
 CHANNELS = {"email": "Email", "sms": "Text", None: "Phone"}
 
+# What `route_to` and the age bands read. A department has too many patients to load whole.
+_PATIENT = Bundle[Any](
+    "patient",
+    *(Patient.id, Patient.born_on, Patient.deceased),
+    *(Patient.channel, Patient.email, Patient.phone, Patient.sms_opted_out),
+)
+
 
 class Tally:
     """What these calls did, by referral."""
@@ -31,20 +41,16 @@ class Tally:
         )
         outcomes = select(Outcome.referral_id).join(Round).where(Round.call_id.in_(call_ids))
         self._asked = Counter(tx.db.scalars(asked))
-        self._told = Counter(tx.db.scalars(outcomes.where(Outcome.told)))
+        self._messages = self._asked + Counter(tx.db.scalars(outcomes.where(Outcome.told)))
         self._gained: dict[int, timedelta] = defaultdict(timedelta)
         placed = outcomes.where(Outcome.to_start.is_not(None))
         for number, left, taken in tx.db.execute(
             placed.add_columns(Outcome.from_start, Outcome.to_start)
         ):
             self._gained[number] += left - taken if left else timedelta()
-        rows = select(Referral.id, Referral.priority, Patient).join(Referral.patient)
-        took_part = Referral.id.in_(asked) | Referral.id.in_(outcomes)
-        self._rows = tx.db.execute(
-            rows.where(Referral.department_id == days.department.id).where(
-                or_(took_part, Referral.id.in_(_waited(days)))
-            )
-        ).all()
+        rows = select(Referral.id, Referral.priority, _PATIENT).join(Referral.patient)
+        everyone = union(asked, outcomes, *_waited(tx, days)).subquery()
+        self._rows = tx.db.execute(rows.join(everyone, everyone.c[0] == Referral.id)).all()
 
     def in_all(self) -> Helped:
         return self._of("All", ((number, patient.id) for number, _, patient in self._rows))
@@ -74,7 +80,7 @@ class Tally:
     def _of(self, group: str, members: Iterable[tuple[int, int]]) -> Helped:
         patient_of = dict(members)
         helped = {patient_of[each] for each in self._gained if each in patient_of}
-        messages = sum(self._asked[each] + self._told[each] for each in patient_of)
+        messages = sum(count for each, count in self._messages.items() if each in patient_of)
         gained = (gain for each, gain in self._gained.items() if each in patient_of)
         return Helped(
             group=group,
@@ -87,18 +93,18 @@ class Tally:
         )
 
 
-def _waited(days: Days) -> Select[int]:
+def _waited(tx: Transaction, days: Days) -> tuple[Select[int], Select[int]]:
     """The referrals that were still to be seen at some time in these days."""
     department = days.department
-    seen_later = Referral.appointments.any(
-        Appointment.stands & (Appointment.start >= start_of_day(days.first, department.zone))
+    own = select(Referral.id).where(
+        Referral.department_id == department.id, Referral.referred_on <= days.last
     )
-    return (
-        select(Referral.id)
-        .where(Referral.department_id == department.id, Referral.referred_on <= days.last)
-        .where((Referral.status == ReferralStatus.WAITING) | seen_later)
-        .correlate(None)
+    seen_later = own.join(Referral.appointments).where(
+        Appointment.resource_id.in_([each.id for each in resources_of(tx, department)]),
+        Appointment.start >= start_of_day(days.first, department.zone),
+        Appointment.stands,
     )
+    return own.where(Referral.status == ReferralStatus.WAITING), seen_later
 
 
 def _age_band(born_on: date | None, day: date) -> str:
