@@ -85,8 +85,9 @@ def put_my_availability(caller: LinkHolder, body: AvailabilityIn) -> Me:
 
 @router.delete("/me/availability")
 def withdraw_my_availability(caller: LinkHolder) -> Me:
+    """End standing availability, and any kept bid."""
     with caller.writing() as tx:
-        availability.withdraw(tx, caller.referral_id)
+        answers.stop_keeping(tx, caller.referral_id)
     return caller.me()
 
 

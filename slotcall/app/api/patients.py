@@ -24,6 +24,7 @@ from slotcall.core.referrals.schemas import (
     ReferralOut,
 )
 from slotcall.core.store.service import Transaction
+from slotcall.features.calls import answers
 from slotcall.features.lifecycle import deaths, merging
 from slotcall.features.lifecycle.schemas import MergeIn, RecordChange
 
@@ -175,5 +176,6 @@ def put_availability(
 
 @router.delete("/referrals/{referral_id}/availability", status_code=204)
 def withdraw_availability(caller: Scheduler, referral_id: PathId) -> None:
+    """End standing availability, and any kept bid."""
     with caller.writing() as tx:
-        availability.withdraw(tx, referral_id)
+        answers.stop_keeping(tx, referral_id)

@@ -79,6 +79,7 @@ def displace(tx: Transaction, appointments: Sequence[Appointment]) -> None:
 def call_off(tx: Transaction, appointment: Appointment, *, withdraw: bool) -> None:
     """The caller holds the locks, and tells the patient."""
     release(tx, [appointment])
+    outbox.overtake(tx, [appointment.referral_id])
     appointment.status, appointment.conflicts = AppointmentStatus.CANCELLED, []
     appointment.sequence += 1
     appointment.referral.status = ReferralStatus.WAITING
@@ -164,9 +165,9 @@ def _place_one(tx: Transaction, referral: Referral, place: PlaceIn) -> Appointme
     resource = tx.get(Resource, place.resource_id, fresh=True)
     placing = Placing(referral, resource, place.start, place.override_reason)
     holds.release(tx, referral.patient_id, [referral.department_id])
-    [(appointment, vacated)] = place_all(tx, [placing])
-    if vacated:
-        conflicts.give_time_after(tx, vacated)
+    [placed] = place_all(tx, [placing])
+    if placed.vacated:
+        conflicts.give_time_after(tx, placed.vacated)
     referrals.renumber_sessions(tx, referral.series_id)
-    letters.send_placed(tx, appointment, vacated)
-    return appointment
+    letters.send_placed(tx, placed)
+    return placed.appointment

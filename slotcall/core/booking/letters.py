@@ -6,13 +6,14 @@ from slotcall.common.clock import in_words, length_in_words, long_date, spoken_t
 from slotcall.common.language import gettext as _
 from slotcall.common.language import speaking
 from slotcall.core.booking.ics import calendar_file
-from slotcall.core.departments.models import Block
+from slotcall.core.booking.placing import Placed
 from slotcall.core.messages import outbox
 from slotcall.core.referrals.models import Appointment, Referral, ReferralStatus
 from slotcall.core.store.service import Transaction
 
 
-def send_placed(tx: Transaction, appointment: Appointment, vacated: Block | None) -> None:
+def send_placed(tx: Transaction, placed: Placed) -> None:
+    appointment, vacated = placed.appointment, placed.vacated
     referral, zone = appointment.referral, appointment.referral.department.zone
     with speaking(referral.patient.language):
         when = in_words(appointment.start, zone)
@@ -37,10 +38,11 @@ def send_placed(tx: Transaction, appointment: Appointment, vacated: Block | None
                 _("It replaces the one on %(when)s.", when=in_words(vacated.start, zone)),
             ]
         kind = "moved" if vacated else "booked"
-        _send(tx, [appointment], kind, subject, news + practical(referral))
+        _send(tx, [appointment], kind, subject, news + practical(referral) + _kept([placed]))
 
 
-def send_itinerary(tx: Transaction, booked: Sequence[Appointment], *, same_day: bool) -> None:
+def send_itinerary(tx: Transaction, placed: Sequence[Placed], *, same_day: bool) -> None:
+    booked = [each.appointment for each in placed]
     first, count = booked[0], len(booked)
     with speaking(first.referral.patient.language):
         day = long_date(first.referral.department.today(first.start))
@@ -54,18 +56,20 @@ def send_itinerary(tx: Transaction, booked: Sequence[Appointment], *, same_day: 
                 each.start, each.referral.department.zone
             )
             paragraphs.append(" ".join([f"{number}. {when}.", *practical(each.referral)]))
-        _send(tx, booked, "itinerary", _("Your appointments are booked"), paragraphs)
+        _send(
+            tx, booked, "itinerary", _("Your appointments are booked"), paragraphs + _kept(placed)
+        )
 
 
-def send_series(tx: Transaction, placed: Sequence[tuple[Appointment, Block | None]]) -> None:
+def send_series(tx: Transaction, placed: Sequence[Placed]) -> None:
     """Each with any time that it left. A text gives only the first, as they might not all fit."""
-    booked, count = [appointment for appointment, _left in placed], len(placed)
+    booked, count = [each.appointment for each in placed], len(placed)
     referral, zone = booked[0].referral, booked[0].referral.department.zone
     with speaking(referral.patient.language):
         subject = _("Your appointments are booked")
         news = _("We have booked %(count)d appointments for you.", count=count)
         times = _times(booked)
-        for at, (appointment, left) in enumerate(placed):
+        for at, (appointment, left, _lost) in enumerate(placed):
             if left and left.start != appointment.start:
                 subject = _("Your appointments have moved")
                 news = _("These are now the times of %(count)d of your appointments.", count=count)
@@ -73,8 +77,9 @@ def send_series(tx: Transaction, placed: Sequence[tuple[Appointment, Block | Non
                     "It replaces the one on %(when)s.", when=in_words(left.start, zone)
                 )
         first = _("The first is on %(when)s.", when=in_words(booked[0].start, zone))
-        brief = " ".join([f"{subject}.", first, *practical(referral)])
-        _send(tx, booked, "itinerary", subject, [news, *times, *practical(referral)], brief)
+        rest = practical(referral) + _kept(placed)
+        brief = " ".join([f"{subject}.", first, *rest])
+        _send(tx, booked, "itinerary", subject, [news, *times, *rest], brief)
 
 
 def send_cancelled(tx: Transaction, cancelled: Sequence[Appointment]) -> None:
@@ -164,6 +169,15 @@ def practical(referral: Referral) -> list[str]:
 
 def where_to_come(location: str | None) -> list[str]:
     return [_("Where to come: %(place)s.", place=location.rstrip("."))] if location else []
+
+
+def _kept(placed: Sequence[Placed]) -> list[str]:
+    """Without this, they would go on waiting to be brought forward."""
+    lost = [each.appointment.referral for each in placed if each.lost_kept_times]
+    lines = [_("We no longer keep the times that you gave us.")] if lost else []
+    if not all(each.is_left_alone for each in lost):
+        lines.append(_("To come sooner, open your link and give them again."))
+    return lines
 
 
 def _times(sessions: Sequence[Appointment]) -> list[str]:

@@ -72,6 +72,8 @@ class Placing(NamedTuple):
 class Placed(NamedTuple):
     appointment: Appointment
     vacated: Block | None
+    lost_kept_times: bool = False
+    """Their kept times ended without winning, which the patient would not expect."""
 
 
 def place_all(
@@ -84,24 +86,28 @@ def place_all(
     for placing in placings:
         _require_allowed(tx, placing)
     release(tx, filter(None, (placing.referral.appointment for placing in placings)))
-    placed = [_write(tx, placing) for placing in placings]
+    written = [_write(tx, placing) for placing in placings]
     tx.db.flush()
     elsewhere = other_appointments(tx, [placing.referral for placing in placings])
-    for placing, (appointment, _) in zip(placings, placed, strict=True):
+    for placing, (appointment, _) in zip(placings, written, strict=True):
         if tx.mirroring:
             _copy(tx, appointment)
         else:
             _take(tx, appointment, placing)
         require_patient_free(tx, appointment, elsewhere[appointment.referral_id])
-    for appointment, vacated in placed:
+    for appointment, vacated in written:
         if vacated:
             vacancies.record(tx, appointment.referral.department_id, vacated, cause)
             record(tx, "appointment.moved", appointment, vacated)
         else:
             record(tx, "appointment.booked", appointment)
-    given_a_time = (a for a, vacated in placed if vacated is None or vacated.start != a.start)
-    availability.end(tx, (each.referral_id for each in given_a_time))
-    return placed
+    given_a_time = [a.referral_id for a, left in written if left is None or left.start != a.start]
+    outbox.overtake(tx, given_a_time)
+    ended = availability.end(tx, given_a_time)
+    return [
+        Placed(appointment, vacated, cause is not Cause.ROUND and appointment.referral_id in ended)
+        for appointment, vacated in written
+    ]
 
 
 def other_appointments(tx: Transaction, of: Sequence[Referral]) -> dict[int, list[Appointment]]:
@@ -140,7 +146,7 @@ def _require_allowed(tx: Transaction, placing: Placing) -> None:
             raise refusal
 
 
-def _write(tx: Transaction, placing: Placing) -> Placed:
+def _write(tx: Transaction, placing: Placing) -> tuple[Appointment, Block | None]:
     referral = placing.referral
     appointment, vacated = referral.appointment, None
     if appointment is None:
@@ -154,7 +160,7 @@ def _write(tx: Transaction, placing: Placing) -> Placed:
     claims.set_times(appointment, placing.start, placing.start + referral.footprint)
     appointment.reminded = not tx.silent and referral.department.is_reminding(placing.start, tx.now)
     referral.displaced_at = None
-    return Placed(appointment, vacated)
+    return appointment, vacated
 
 
 def _take(tx: Transaction, appointment: Appointment, placing: Placing) -> None:

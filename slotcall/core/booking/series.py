@@ -146,7 +146,7 @@ def _place(tx: Transaction, series: Series, sessions: list[Referral], place: Ser
     )
     referrals.renumber_sessions(tx, series.id)
     if len(placed) == 1:
-        letters.send_placed(tx, *placed[0])
+        letters.send_placed(tx, placed[0])
     else:
         letters.send_series(tx, placed)
 

@@ -131,5 +131,5 @@ def _hand_over(tx: Transaction, appointment: Appointment, successor: Resource) -
             [placed] = place_all(tx, [placing])
     except (Conflict, Invalid) as refusal:
         return str(refusal)
-    letters.send_placed(tx, *placed)
+    letters.send_placed(tx, placed)
     return None

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from uuid import uuid4
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, select_autoescape
-from sqlalchemy import ColumnElement, update
+from sqlalchemy import ColumnElement, Select, update
 
 from slotcall.common.errors import Conflict
 from slotcall.common.language import gettext, spoken
@@ -110,6 +110,25 @@ def drop(tx: Transaction, kind: str, referral_ids: Sequence[int]) -> None:
 def drop_where(tx: Transaction, *which: ColumnElement[bool]) -> None:
     unsent = Message.status.in_([MessageStatus.PENDING, MessageStatus.FAILED])
     tx.db.execute(update(Message).where(unsent, *which).values(status=MessageStatus.DROPPED))
+
+
+def overtake(tx: Transaction, referral_ids: Sequence[int]) -> None:
+    """Their appointment changes. What waits for the morning must not arrive after that news."""
+    drop_held_invitations(tx, referral_ids)
+    start = tx.send_from or tx.now
+    held = update(Message).where(Message.referral_id.in_(referral_ids), _is_held_past(start))
+    tx.db.execute(held.values(due_at=start))
+
+
+def drop_held_invitations(tx: Transaction, referral_ids: Sequence[int] | Select[int]) -> None:
+    held = Message.referral_id.in_(referral_ids), _is_held_past(tx.now)
+    drop_where(tx, *held, Message.kind == "invitation")
+
+
+def _is_held_past(instant: datetime) -> ColumnElement[bool]:
+    """One that has been tried is on its way, or waits for a server."""
+    untried = (Message.status == MessageStatus.PENDING) & (Message.attempts == 0)
+    return untried & (Message.due_at > instant)
 
 
 def resend(tx: Transaction, message_id: int) -> Message:

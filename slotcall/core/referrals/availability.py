@@ -73,11 +73,13 @@ def withdraw(tx: Transaction, referral_id: int) -> None:
         log.record(tx, "referral.availability_withdrawn", referral.id)
 
 
-def end(tx: Transaction, referral_ids: Iterable[int]) -> None:
-    """Consent is for one placement."""
-    ended = list(referral_ids)
+def end(tx: Transaction, referral_ids: Iterable[int]) -> set[int]:
+    """Consent is for one placement. Return the referrals that had given any."""
+    asked, ended = list(referral_ids), set[int]()
     for table in (Availability, KeptBid):
-        tx.db.execute(delete(table).where(table.referral_id.in_(ended)))
+        own = delete(table).where(table.referral_id.in_(asked))
+        ended.update(tx.db.scalars(own.returning(table.referral_id)))
+    return ended
 
 
 def kept_bids(tx: Transaction, department: Department) -> Select[KeptBid]:

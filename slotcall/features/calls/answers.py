@@ -78,6 +78,13 @@ def withdraw_all(tx: Transaction, referral_id: int) -> None:
     availability.withdraw(tx, referral_id)
 
 
+def stop_keeping(tx: Transaction, referral_id: int) -> None:
+    """A kept bid ends whole, even if its first round is still to come. Any other bid stands."""
+    if availability.kept_bid_of(tx, referral := referrals.locked(tx, referral_id)):
+        _end_bids(tx, referral)
+    availability.withdraw(tx, referral_id)
+
+
 def for_staff(tx: Transaction, invitee: Invitee) -> Call | None:
     """The call that staff enter an answer for. It is the one that asked the patient last."""
     invitation, department_id = invitee.invitation, invitee.referral.department_id

@@ -16,7 +16,7 @@ from slotcall.core.referrals.availability import kept_referral_ids
 from slotcall.core.referrals.models import Referral, ReferralStatus
 from slotcall.core.store.service import Transaction
 from slotcall.features.calls import daytime
-from slotcall.features.calls.models import Call, Verdict
+from slotcall.features.calls.models import Call, Trigger, Verdict
 
 BETWEEN_BAD_NEWS = timedelta(weeks=1)
 CALL_CANCELLED = later("We are sorry: we had to take back the times that we offered you.")
@@ -78,8 +78,8 @@ def send_invitation(tx: Transaction, call: Call, referral: Referral) -> None:
 
 
 def by_day(tx: Transaction, call: Call) -> Transaction:
-    """A rolling round can be applied at night, after an outage or an approval. Its news waits."""
-    if not call.is_rolling:
+    """What an automatic call has to say at night waits. Staff choose their own calls' hours."""
+    if call.trigger is Trigger.STAFF:
         return tx
     return replace(tx, send_from=daytime.of(tx, call.department).at_or_after(tx.now))
 
@@ -97,8 +97,9 @@ def send_unchanged(tx: Transaction, call: Call, why: Mapping[Referral, str]) -> 
     written = [
         each for each in why if each.id not in spared and route_to(each.patient, tx.settings)
     ]
+    sending = by_day(tx, call)
     for referral in written:
-        _send_unchanged(by_day(tx, call), referral, why[referral])
+        _send_unchanged(sending, referral, why[referral])
     return {each.id for each in written}
 
 

@@ -4,8 +4,6 @@ from collections.abc import Sequence
 from datetime import timedelta
 from typing import Literal, NamedTuple
 
-from sqlalchemy import func, select, union
-
 from slotcall.core.booking.blocks import slots_in
 from slotcall.core.departments.models import Block, Department
 from slotcall.core.referrals.models import Referral
@@ -20,7 +18,7 @@ from slotcall.features.calls import (
     rules,
     standing,
 )
-from slotcall.features.calls.models import Answer, Call, CallStatus, Invitation, Outcome, Round
+from slotcall.features.calls.models import Call, CallStatus, Invitation, Outcome, Round
 
 LATELY = timedelta(weeks=1)
 MOST_BLOCKS, MOST_ASKED, MOST_CHAINS = 12, 12, 8
@@ -87,9 +85,5 @@ def _with_states(tx: Transaction, call: Call, blocks: list[Block]) -> list[Free]
 
 
 def _answers_in_hand(tx: Transaction, call: Call) -> int:
-    bids = queries.invitations(call.id).where(Invitation.answer == Answer.BID)
-    both = union(
-        bids.with_only_columns(Invitation.referral_id),
-        standing.referrals(tx, call.department).with_only_columns(Referral.id),
-    )
-    return tx.db.scalar(select(func.count()).select_from(both.subquery())) or 0
+    kept = standing.referrals(tx, call.department).with_only_columns(Referral.id)
+    return len({each.referral_id for each in queries.bids(tx, call)}.union(tx.db.scalars(kept)))

@@ -80,13 +80,15 @@ def start(tx: Transaction, call: Call, own_rules: CallRules, invited: list[Refer
 
 
 def invite(tx: Transaction, call: Call, invited: list[Referral]) -> None:
+    # A timetable's hour is one that staff chose.
+    sending = tx if call.trigger is Trigger.TIMETABLE else letters.by_day(tx, call)
     for referral in invited:
         present = referral.appointment
         invitation = Invitation(call_id=call.id, referral_id=referral.id, asked_at=tx.now)
         invitation.unreached = route_to(referral.patient, tx.settings) is None
         invitation.booked_for = present.start if present else None
         tx.db.add(invitation)
-        letters.send_invitation(tx, call, referral)
+        letters.send_invitation(sending, call, referral)
 
 
 def open_rolling(tx: Transaction, department: Department) -> None:

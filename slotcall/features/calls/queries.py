@@ -36,10 +36,11 @@ IS_UNREACHED = Invitation.unreached & exists().where(
     ~_STILL_WANTED.on_hold,
 )
 """No message could carry the invitation. Nobody is phoned for a visit that has ended or is held."""
-WAS_ASKED = Invitation.asked_at.is_not(None) & (
+WAS_IN_TOUCH = (
     ~Invitation.unreached | Invitation.answered_at.is_not(None) | Invitation.phoned_at.is_not(None)
 )
 """Someone who was to be phoned, and never was, has not been asked."""
+WAS_ASKED = Invitation.asked_at.is_not(None) & WAS_IN_TOUCH
 OPEN_ROLLING = (
     select(Call).where(Call.status == CallStatus.OPEN, Call.is_rolling).order_by(Call.department_id)
 )

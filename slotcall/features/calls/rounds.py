@@ -121,8 +121,8 @@ def _place(tx: Transaction, call: Call, referrals: dict[str, Referral], solved: 
         Placing(referrals[each.patient], resources[each.resource], each.start)
         for each in solved.result.assignments
     ]
-    for appointment, vacated in place_all(tx, placings, Cause.ROUND):
-        if vacated:
-            appointment.moves_by_calls += 1
-            conflicts.give_time_after(tx, vacated)
-        booking_letters.send_placed(tx, appointment, vacated)
+    for placed in place_all(tx, placings, Cause.ROUND):
+        if placed.vacated:
+            placed.appointment.moves_by_calls += 1
+            conflicts.give_time_after(tx, placed.vacated)
+        booking_letters.send_placed(tx, placed)

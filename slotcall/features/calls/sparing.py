@@ -8,6 +8,7 @@ from sqlalchemy import ColumnElement, func, select
 
 from slotcall.core.referrals.models import Referral
 from slotcall.core.store.service import Transaction
+from slotcall.features.calls import queries
 from slotcall.features.calls.models import Answer, Invitation
 
 MOST_IN_A_WEEK = 2
@@ -51,15 +52,12 @@ class History:
 
 def histories(tx: Transaction, whose: ColumnElement[bool]) -> dict[int, History]:
     """By patient, for the referrals that `whose` picks. Calls opened by hand count too."""
-    tried = func.coalesce(Invitation.answered_at, Invitation.phoned_at)
-    latest = func.coalesce(tried, Invitation.asked_at)
+    latest = func.coalesce(Invitation.answered_at, Invitation.phoned_at, Invitation.asked_at)
     rows = (
         select(Referral.patient_id, Referral.department_id, Invitation.referral_id, latest)
         .add_columns(Invitation.asked_at, Invitation.answer, Invitation.booked_for)
         .join_from(Referral, Invitation)
-        .where(whose, latest > tx.now - REMEMBERED)
-        # Someone who was to be phoned, and never was, has not been asked.
-        .where(~Invitation.unreached | tried.is_not(None))
+        .where(whose, latest > tx.now - REMEMBERED, queries.WAS_IN_TOUCH)
         .order_by(latest, Invitation.id)
     )
     found: dict[int, History] = defaultdict(History)

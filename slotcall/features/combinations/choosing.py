@@ -65,12 +65,12 @@ def _book(
     booked = [each.appointment for each in placed]
     request.status, request.booked_option, request.booked_at = RequestStatus.BOOKED, number, tx.now
     if len(booked) == 1:
-        letters.send_placed(tx, booked[0], None)
+        letters.send_placed(tx, placed[0])
     else:
         request.same_day = option.same_day
         for appointment in booked:
             appointment.combination_id = request.id if option.same_day else None
-        letters.send_itinerary(tx, booked, same_day=option.same_day)
+        letters.send_itinerary(tx, placed, same_day=option.same_day)
     log.record(tx, "booking_request.booked", request.id, appointment_ids=[a.id for a in booked])
     return request
 

@@ -71,6 +71,36 @@ def test_a_kept_answer_can_be_ended_at_any_time(clinic, box, leaving, method, pa
     assert (clinic.time_of(ada), clinic.me(ada)["kept"]) == (None, None)
 
 
+@pytest.mark.parametrize("keep", [True, False])
+@pytest.mark.parametrize("by_staff", [True, False])
+def test_ending_kept_times_ends_a_kept_answer_before_its_first_round(clinic, box, keep, by_staff):
+    ada = clinic.refer("Ada")
+    clinic.open_hours(9, 9, 9.5)
+    box.advance_to(at(0, 8.5))
+    clinic.bid(ada, window(9, 9, 9.5), keep=keep)
+    if by_staff:
+        clinic.delete(f"/referrals/{ada}/availability")
+    else:
+        clinic.as_patient(ada, "DELETE", "/availability")
+    box.advance_to(at(0, 12))
+    assert clinic.time_of(ada) == (None if keep else at(9, 9))
+
+
+@pytest.mark.parametrize("by_staff", [True, False])
+def test_a_patient_hears_when_kept_times_end_without_winning(clinic, box, leaving, by_staff):
+    ada = clinic.refer("Ada")
+    clinic.bid(ada, window(9, 9, 9.5), keep=True)
+    if by_staff:
+        clinic.open_hours(15, 9, 9.5)
+        clinic.book(ada, 15, 9)
+    else:
+        clinic.cancel(leaving, withdraw_referral=True)
+    box.advance_to(at(0, 12))
+    [booked] = clinic.messages_to(ada)
+    assert (booked["kind"], "We no longer keep" in booked["text"]) == ("booked", by_staff)
+    assert "We no longer keep" not in clinic.messages_to(leaving)[0]["text"]
+
+
 def test_bad_news_comes_at_most_once_a_week(clinic, box, leaving):
     ada = clinic.refer("Ada")
     for day in range(3):
@@ -207,3 +237,48 @@ def test_a_triggered_call_closes_by_day_with_time_to_travel(clinic, box, hour):
     box.advance_to(box.now + timedelta(minutes=1))
     closes_at = datetime.fromisoformat(clinic.items("/calls")[-1]["closes_at"])
     assert at(0, hour) < closes_at <= at(0, 20) or at(1, 8) <= closes_at <= at(1, 12)
+
+
+def cancel_at_night(clinic, box):
+    clinic.set_rules(rolling=False, on_cancellation=True)
+    leaving = clinic.booked_patient("Leaving", 9, 9)
+    box.advance_to(at(0, 23))
+    clinic.cancel(leaving, withdraw_referral=True)
+    box.advance_to(at(1, 6))
+
+
+def sent(clinic, referral):
+    """The kinds of message that went, and when."""
+    gone = [each for each in clinic.messages_to(referral) if each["sent_at"]]
+    return [(each["kind"], datetime.fromisoformat(each["sent_at"])) for each in gone]
+
+
+@pytest.mark.parametrize("kind", ["invitation", "booked"])
+def test_what_a_triggered_call_says_at_night_waits_for_the_morning(clinic, box, kind):
+    ada = clinic.refer("Ada")
+    if kind == "booked":
+        clinic.state(ada)
+    cancel_at_night(clinic, box)
+    box.advance_to(at(1, 9))
+    assert sent(clinic, ada) == [(kind, at(1, 8))]
+
+
+@pytest.mark.parametrize("booked", [True, False])
+def test_an_invitation_that_is_out_of_date_by_the_morning_is_not_sent(clinic, box, booked):
+    ada = clinic.refer("Ada")
+    cancel_at_night(clinic, box)
+    if booked:
+        clinic.book(ada, 9, 9)
+    else:
+        ok(clinic.post(f"/calls/{clinic.items('/calls', status='open')[0]['id']}/cancel"))
+    box.advance_to(at(1, 9))
+    assert [kind for kind, _ in sent(clinic, ada)] == ["booked"] * booked
+
+
+def test_news_that_waits_for_the_morning_does_not_arrive_after_newer_news(clinic, box):
+    ada = clinic.refer("Ada")
+    clinic.state(ada)
+    cancel_at_night(clinic, box)
+    clinic.cancel(ada, withdraw_referral=True)
+    box.advance_to(at(1, 6.1))
+    assert sent(clinic, ada) == [("booked", at(1, 6)), ("cancelled", at(1, 6))]

@@ -94,7 +94,7 @@ def one_call(
         call = tx.get(Call, call_id)
         if call.is_rolling and call.status is CallStatus.OPEN:
             return page.redirect(live_pages.url(call.department_id))
-        applied = queries.round_of(tx, call)
+        applied, own_rules = queries.round_of(tx, call), rules.of(tx, call.department_id)
         invited = queries.invitations(call.id).join(Referral)
         outcomes = queries.outcomes(call.id).join(Outcome.referral)
         context = {
@@ -102,8 +102,8 @@ def one_call(
             "round": applied,
             "show": show,
             "replayable": tx.count(queries.replayable(call.id)),
-            "needs_approval": rules.of(tx, call.department_id).needs_approval,
-            "rolls": rules.of(tx, call.department_id).rolling,
+            "needs_approval": own_rules.needs_approval,
+            "rolls": own_rules.rolling,
             "standing": tx.count(standing.referrals(tx, call.department)),
             "counts": queries.answer_counts(tx, call),
             "without_email": tx.count(queries.unreached(call.id)),
