@@ -18,7 +18,7 @@ from slotcall.core.messages import delivery
 from slotcall.core.store import due
 from slotcall.core.store.db import UNAVAILABLE
 from slotcall.core.store.service import Service, Transaction
-from slotcall.features.calls import automatic, closing, rolling
+from slotcall.features.calls import automatic, closing, inviting, rolling
 from slotcall.features.exchange.sheets import uploads
 from slotcall.features.theatre import advice
 
@@ -42,6 +42,7 @@ CALENDAR = (
     Duty(reserving.DUE, reserving.release_due),
     Duty(reminders.DUE, reminders.send_due),
     Duty(automatic.DUE, automatic.open_if_due),
+    Duty(inviting.DUE, inviting.ask_if_due),
     Duty(rolling.DUE, rolling.step),
     Duty(uploads.EXPIRED, uploads.erase),
 )

@@ -173,9 +173,9 @@ def where_to_come(location: str | None) -> list[str]:
 
 def _kept(placed: Sequence[Placed]) -> list[str]:
     """Without this, they would go on waiting to be brought forward."""
-    lost = [each.appointment.referral for each in placed if each.lost_kept_times]
+    lost = [each.appointment for each in placed if each.lost_kept_times]
     lines = [_("We no longer keep the times that you gave us.")] if lost else []
-    if not all(each.is_left_alone for each in lost):
+    if not all(each.referral.is_left_alone or each.combination_id for each in lost):
         lines.append(_("To come sooner, open your link and give them again."))
     return lines
 

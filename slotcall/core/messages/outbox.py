@@ -7,7 +7,7 @@ from typing import NamedTuple
 from uuid import uuid4
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, select_autoescape
-from sqlalchemy import ColumnElement, Select, update
+from sqlalchemy import ColumnElement, update
 
 from slotcall.common.errors import Conflict
 from slotcall.common.language import gettext, spoken
@@ -28,6 +28,8 @@ _templates.globals.update(_=gettext, spoken=spoken)
 
 LONGEST_TEXT = 1200
 """Of a text message's news. With the name and the link, it stays under Twilio's 1,600."""
+_OVERTAKEN = "invitation", "not_placed"
+"""The kinds that only say how things stand, and so are of no use once that changes."""
 
 
 class CannotResend(Conflict):
@@ -114,21 +116,11 @@ def drop_where(tx: Transaction, *which: ColumnElement[bool]) -> None:
 
 def overtake(tx: Transaction, referral_ids: Sequence[int]) -> None:
     """Their appointment changes. What waits for the morning must not arrive after that news."""
-    drop_held_invitations(tx, referral_ids)
+    untried = Message.referral_id.in_(referral_ids), Message.attempts == 0
+    drop_where(tx, *untried, Message.due_at > tx.now, Message.kind.in_(_OVERTAKEN))
     start = tx.send_from or tx.now
-    held = update(Message).where(Message.referral_id.in_(referral_ids), _is_held_past(start))
-    tx.db.execute(held.values(due_at=start))
-
-
-def drop_held_invitations(tx: Transaction, referral_ids: Sequence[int] | Select[int]) -> None:
-    held = Message.referral_id.in_(referral_ids), _is_held_past(tx.now)
-    drop_where(tx, *held, Message.kind == "invitation")
-
-
-def _is_held_past(instant: datetime) -> ColumnElement[bool]:
-    """One that has been tried is on its way, or waits for a server."""
-    untried = (Message.status == MessageStatus.PENDING) & (Message.attempts == 0)
-    return untried & (Message.due_at > instant)
+    held = update(Message).where(*untried, Message.status == MessageStatus.PENDING)
+    tx.db.execute(held.where(Message.due_at > start).values(due_at=start))
 
 
 def resend(tx: Transaction, message_id: int) -> Message:

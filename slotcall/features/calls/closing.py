@@ -8,11 +8,10 @@ from slotcall.core.departments.models import Department
 from slotcall.core.jobs import leases
 from slotcall.core.jobs.models import Job
 from slotcall.core.jobs.queues import Queue
-from slotcall.core.messages import outbox
 from slotcall.core.store import due
 from slotcall.core.store.service import Transaction
 from slotcall.features.calls import letters, offers, opening, queries, rules
-from slotcall.features.calls.models import UNDER_WAY, Call, CallStatus, Invitation
+from slotcall.features.calls.models import UNDER_WAY, Call, CallStatus
 
 ROUND_JOB = "call.round"
 DUE = select(Call.id).where(
@@ -75,8 +74,5 @@ def _end(tx: Transaction, call: Call, status: CallStatus) -> None:
     """The next rolling call opens in the same transaction, so that no answer finds none open."""
     was_rolling = call.is_rolling and call.status is CallStatus.OPEN
     call.status, call.closed_at = status, call.closed_at or tx.now
-    if not call.is_rolling:
-        invited = queries.invitations(call.id).with_only_columns(Invitation.referral_id)
-        outbox.drop_held_invitations(tx, invited)
     if was_rolling and rules.of(tx, call.department_id).rolling:
         opening.open_rolling(tx, call.department)

@@ -78,7 +78,7 @@ def send_invitation(tx: Transaction, call: Call, referral: Referral) -> None:
 
 
 def by_day(tx: Transaction, call: Call) -> Transaction:
-    """What an automatic call has to say at night waits. Staff choose their own calls' hours."""
+    """An automatic round can be applied at night. Its news waits."""
     if call.trigger is Trigger.STAFF:
         return tx
     return replace(tx, send_from=daytime.of(tx, call.department).at_or_after(tx.now))
@@ -86,8 +86,9 @@ def by_day(tx: Transaction, call: Call) -> Transaction:
 
 def send_unchanged(tx: Transaction, call: Call, why: Mapping[Referral, str]) -> set[int]:
     """Return the referrals that were written to. A bid that is kept has not lost yet."""
-    spared = kept_referral_ids(tx, call.department)
+    spared, sending = kept_referral_ids(tx, call.department), tx
     if call.is_rolling:
+        sending = by_day(tx, call)
         told = select(Message.referral_id).where(
             Message.referral_id.in_([each.id for each in why]),
             Message.kind == "not_placed",
@@ -97,7 +98,6 @@ def send_unchanged(tx: Transaction, call: Call, why: Mapping[Referral, str]) -> 
     written = [
         each for each in why if each.id not in spared and route_to(each.patient, tx.settings)
     ]
-    sending = by_day(tx, call)
     for referral in written:
         _send_unchanged(sending, referral, why[referral])
     return {each.id for each in written}

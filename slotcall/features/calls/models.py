@@ -76,6 +76,8 @@ class Call(Table):
     """With chains, the times that patients may name although they are not free."""
     wave_due: Mapped[bool] = mapped_column(default=False, server_default=false())
     """A rolling call asks its patients once the round before it is over."""
+    asks_at: Mapped[datetime | None]
+    """Until its invitations are sent, the morning that they wait for."""
 
     department: Mapped[Department] = relationship(lazy="joined")
     job: Mapped[Job | None] = relationship(lazy="joined")
@@ -127,7 +129,7 @@ class Invitation(Table):
     choices: Mapped[list[Json]] = mapped_column(default=list)
     notice_hours: Mapped[int | None]
     asked_at: Mapped[datetime | None] = mapped_column(index=True)
-    """None if they answered without being asked."""
+    """None until they are, and if they answered without being asked."""
     phoned_at: Mapped[datetime | None]
     """When staff tried in vain to reach them."""
     answered_at: Mapped[datetime | None]

@@ -9,12 +9,11 @@ from slotcall.core.booking import vacancies
 from slotcall.core.booking.blocks import free_blocks, slots_in
 from slotcall.core.booking.models import Vacancy
 from slotcall.core.departments.models import Block, Department
-from slotcall.core.messages.routes import route_to
 from slotcall.core.referrals.models import Referral
 from slotcall.core.store.service import Transaction
 from slotcall.engines.calls import Method
-from slotcall.features.calls import audience, daytime, letters, offers, queries, rules
-from slotcall.features.calls.models import Call, Invitation, Trigger
+from slotcall.features.calls import audience, daytime, inviting, offers, queries, rules
+from slotcall.features.calls.models import Call, Trigger
 from slotcall.features.calls.rule_models import CallRules
 from slotcall.features.calls.rule_schemas import MOST_OFFER_DAYS
 from slotcall.features.calls.schemas import CallIn
@@ -71,24 +70,12 @@ def start(tx: Transaction, call: Call, own_rules: CallRules, invited: list[Refer
     tx.db.add(call)
     tx.db.flush()
     blocks = offers.store(tx, call)
-    invite(tx, call, invited)
+    inviting.invite(tx, call, invited)
     offered = (Vacancy.start >= call.offer_from, Vacancy.end <= call.offer_until)
     vacancies.mark_handled(tx, call.department_id, *offered)
     facts = ("department_id", "trigger", "method", "closes_at", "offer_from", "offer_until")
     details = {name: getattr(call, name) for name in facts}
     log.record(tx, "call.opened", call.id, **details, blocks=len(blocks), invited=len(invited))
-
-
-def invite(tx: Transaction, call: Call, invited: list[Referral]) -> None:
-    # A timetable's hour is one that staff chose.
-    sending = tx if call.trigger is Trigger.TIMETABLE else letters.by_day(tx, call)
-    for referral in invited:
-        present = referral.appointment
-        invitation = Invitation(call_id=call.id, referral_id=referral.id, asked_at=tx.now)
-        invitation.unreached = route_to(referral.patient, tx.settings) is None
-        invitation.booked_for = present.start if present else None
-        tx.db.add(invitation)
-        letters.send_invitation(sending, call, referral)
 
 
 def open_rolling(tx: Transaction, department: Department) -> None:

@@ -123,7 +123,7 @@ class InvitationOut(Output):
     referral_id: int
     answer: Answer
     choices: list[Choice]
-    asked_at: datetime | None = Field(description="Null if they answered without being asked.")
+    asked_at: datetime | None = Field(description="Null if they have not been asked.")
     answered_at: datetime | None
 
 

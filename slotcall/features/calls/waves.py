@@ -10,7 +10,7 @@ from slotcall.core.departments.models import Block
 from slotcall.core.patients.models import Patient
 from slotcall.core.referrals.models import Referral
 from slotcall.core.store.service import Transaction
-from slotcall.features.calls import daytime, opening, queries, rules, sparing
+from slotcall.features.calls import daytime, inviting, queries, rules, sparing
 from slotcall.features.calls.line import Line
 from slotcall.features.calls.models import Call, Invitation
 
@@ -56,7 +56,7 @@ def send(tx: Transaction, call: Call, blocks: Sequence[Block]) -> None:
         if histories[each.patient_id].allows(tx.now, call.department_id, None)
         and histories[each.patient_id].last_contact <= tx.now - PACES[0].apart
     ]
-    opening.invite(tx, call, asked)
+    inviting.invite(tx, call, asked)
     own_rules.asked_in_waves += len(asked)
     log.record(tx, "call.wave_sent", call.id, blocks=len(blocks), invited=len(asked))
 

@@ -22,7 +22,10 @@ def report(tx: Transaction, days: Days) -> CallReport:
     department = days.department
     calls = select(Call).where(Call.department_id == department.id, days.cover(Call.opened_at))
     call_ids = calls.with_only_columns(Call.id)
-    answered = select(Invitation.answer, func.count()).where(Invitation.call_id.in_(call_ids))
+    answered = select(Invitation.answer, func.count()).where(
+        Invitation.call_id.in_(call_ids),
+        Invitation.asked_at.is_not(None) | (Invitation.answer != Answer.NONE),
+    )
     answers = dict.fromkeys(Answer, 0) | dict(
         tx.db.execute(answered.group_by(Invitation.answer)).all()
     )

@@ -50,7 +50,10 @@ def _new_columns() -> dict[str, list[sa.Column[Any]]]:
             required("rolling", BOOLEAN, server_default=sa.false()),
             required("asked_in_waves", INTEGER, server_default="0"),
         ],
-        "calls": [required("wave_due", BOOLEAN, server_default=sa.false())],
+        "calls": [
+            required("wave_due", BOOLEAN, server_default=sa.false()),
+            sa.Column("asks_at", INSTANT),
+        ],
         "invitations": [
             sa.Column("notice_hours", INTEGER),
             sa.Column("asked_at", INSTANT),

@@ -13,7 +13,7 @@ from slotcall.core.booking.schemas import CancellationIn
 from slotcall.core.departments.models import Department
 from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral, ReferralStatus
 from slotcall.core.store.service import Service, Transaction
-from slotcall.features.calls import answers, opening, queries, rolling, rule_changes
+from slotcall.features.calls import answers, inviting, queries, rolling, rule_changes
 from slotcall.features.calls.models import Answer, Call, CallStatus
 from slotcall.features.calls.rule_schemas import RulesChange
 from slotcall.features.calls.schemas import BidIn, Choice
@@ -106,7 +106,7 @@ def _line_up(tx: Transaction, department_id: int) -> int:
     guest, by_phone, *_ = (r for r in _short_visits(tx, 10 * DAY, 14 * DAY) if r not in taken)
     guest.priority = by_phone.priority = 5
     by_phone.patient.email = None
-    opening.invite(tx, call, [guest, by_phone])
+    inviting.invite(tx, call, [guest, by_phone])
     waiting = select(Referral).filter_by(status=ReferralStatus.WAITING).order_by(Referral.id)
     groups = _short_visits(tx, 35 * DAY, 42 * DAY), filter(_is_simple, tx.db.scalars(waiting))
     followers = [next(each for each in group if each not in taken) for group in groups]

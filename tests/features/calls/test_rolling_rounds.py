@@ -98,6 +98,7 @@ def test_a_patient_hears_when_kept_times_end_without_winning(clinic, box, leavin
     box.advance_to(at(0, 12))
     [booked] = clinic.messages_to(ada)
     assert (booked["kind"], "We no longer keep" in booked["text"]) == ("booked", by_staff)
+    assert ("give them again" in booked["text"]) == by_staff
     assert "We no longer keep" not in clinic.messages_to(leaving)[0]["text"]
 
 
@@ -263,16 +264,37 @@ def test_what_a_triggered_call_says_at_night_waits_for_the_morning(clinic, box, 
     assert sent(clinic, ada) == [(kind, at(1, 8))]
 
 
-@pytest.mark.parametrize("booked", [True, False])
-def test_an_invitation_that_is_out_of_date_by_the_morning_is_not_sent(clinic, box, booked):
+OVERNIGHT = {
+    "booked": lambda clinic, ada: clinic.book(ada, 9, 9),
+    "taken": lambda clinic, ada: clinic.book(clinic.refer("Ben"), 9, 9),
+    "withdrawn": lambda clinic, ada: ok(clinic.post(f"/referrals/{ada}/withdraw")),
+    "answered": lambda clinic, ada: clinic.bid(ada, window(9, 9, 9.5)),
+    "weekly": lambda clinic, ada: clinic.state(ada),
+    "cancelled": lambda clinic, ada: ok(
+        clinic.post(f"/calls/{clinic.me(ada)['call']['id']}/cancel")
+    ),
+}
+
+
+@pytest.mark.parametrize("change", OVERNIGHT)
+def test_nobody_is_asked_in_the_morning_whom_the_night_has_overtaken(clinic, box, change):
     ada = clinic.refer("Ada")
     cancel_at_night(clinic, box)
-    if booked:
-        clinic.book(ada, 9, 9)
-    else:
-        ok(clinic.post(f"/calls/{clinic.items('/calls', status='open')[0]['id']}/cancel"))
+    OVERNIGHT[change](clinic, ada)
+    box.advance_to(at(1, 8.5))
+    assert clinic.asked() == []
+
+
+def test_bad_news_that_waits_for_the_morning_is_dropped_if_staff_give_a_time(clinic, box, leaving):
+    ada = clinic.refer("Ada")
+    box.advance_to(at(0, 23))
+    call = clinic.bid(ada, window(9, 9, 9.5))["call"]["id"]
+    clinic.close(call)
+    clinic.open_hours(15, 9, 9.5)
+    clinic.book(ada, 15, 9)
     box.advance_to(at(1, 9))
-    assert [kind for kind, _ in sent(clinic, ada)] == ["booked"] * booked
+    statuses = {each["kind"]: each["status"] for each in clinic.messages_to(ada)}
+    assert statuses == {"not_placed": "dropped", "booked": "sent"}
 
 
 def test_news_that_waits_for_the_morning_does_not_arrive_after_newer_news(clinic, box):

@@ -1,0 +1,61 @@
+"""Invite patients to a call. At night, a triggered call leaves the asking until the morning."""
+
+from collections.abc import Iterable
+
+from sqlalchemy import select
+
+from slotcall.core.departments.models import Department
+from slotcall.core.messages.routes import route_to
+from slotcall.core.referrals import availability
+from slotcall.core.referrals.models import Referral
+from slotcall.core.store import due
+from slotcall.core.store.service import Transaction
+from slotcall.features.calls import daytime, letters, offers, queries, reach, rules
+from slotcall.features.calls.models import Answer, Call, CallStatus, Invitation, Trigger
+
+DUE = select(Call.id).where(Call.status == CallStatus.OPEN, Call.asks_at <= due.BY)
+
+_AT_ANY_HOUR = Trigger.CANCELLATION, Trigger.RELEASE, Trigger.ROUND
+"""Staff choose the hour of other calls, and waves go only by day."""
+
+
+def invite(tx: Transaction, call: Call, invited: Iterable[Referral]) -> None:
+    """They can answer from now on, even if they are asked later."""
+    day = daytime.of(tx, call.department)
+    if call.trigger in _AT_ANY_HOUR and not day.holds(tx.now):
+        call.asks_at = day.next_morning(tx.now)
+    for referral in invited:
+        invitation = Invitation(call_id=call.id, referral_id=referral.id)
+        _note_how_they_stand(tx, invitation, referral)
+        if call.asks_at is None:
+            _ask(tx, call, invitation, referral)
+        tx.db.add(invitation)
+
+
+def ask_if_due(tx: Transaction, call_id: int) -> None:
+    """Only those who have still not answered, and could still use what is free."""
+    tx.lock(Department, [tx.get(Call, call_id).department_id])
+    call = tx.locked(Call, call_id)
+    if not tx.db.scalar(DUE.where(Call.id == call.id), due.at(tx.now)):
+        return
+    call.asks_at = None
+    weekly = availability.in_force(tx, call.department).with_only_columns(Referral.id)
+    silent = queries.invitations(call.id).filter_by(answer=Answer.NONE).order_by(Invitation.id)
+    waiting = tx.db.scalars(silent.where(Invitation.referral_id.not_in(weekly))).all()
+    reaches = reach.of_all(tx, rules.of_call(tx, call), [each.referral for each in waiting])
+    free = offers.free_now(tx, call)
+    for each in waiting:
+        if reaches[each.referral_id].unasked().could_use(free):
+            _note_how_they_stand(tx, each, each.referral)
+            _ask(tx, call, each, each.referral)
+
+
+def _note_how_they_stand(tx: Transaction, invitation: Invitation, referral: Referral) -> None:
+    present = referral.appointment
+    invitation.unreached = route_to(referral.patient, tx.settings) is None
+    invitation.booked_for = present.start if present else None
+
+
+def _ask(tx: Transaction, call: Call, invitation: Invitation, referral: Referral) -> None:
+    invitation.asked_at = tx.now
+    letters.send_invitation(tx, call, referral)
