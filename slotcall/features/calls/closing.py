@@ -8,6 +8,7 @@ from slotcall.core.departments.models import Department
 from slotcall.core.jobs import leases
 from slotcall.core.jobs.models import Job
 from slotcall.core.jobs.queues import Queue
+from slotcall.core.referrals.availability import kept_referral_ids
 from slotcall.core.store import due
 from slotcall.core.store.service import Transaction
 from slotcall.features.calls import letters, offers, opening, queries, rules
@@ -57,7 +58,8 @@ def cancel(tx: Transaction, call_id: int) -> Call:
     _end(tx, call, CallStatus.CANCELLED)
     if call.job_id is not None:
         leases.cancel(tx, call.job_id)
-    bidders = [invitation.referral for invitation in queries.bids(tx, call)]
+    kept = kept_referral_ids(tx, call.department)  # Those bids have not lost yet.
+    bidders = [each.referral for each in queries.bids(tx, call) if each.referral_id not in kept]
     letters.send_unchanged(tx, call, dict.fromkeys(bidders, letters.CALL_CANCELLED))
     log.record(tx, "call.cancelled", call.id)
     return call

@@ -12,7 +12,6 @@ from slotcall.common.language import later, speaking
 from slotcall.core.messages import outbox
 from slotcall.core.messages.models import Message
 from slotcall.core.messages.routes import route_to
-from slotcall.core.referrals.availability import kept_referral_ids
 from slotcall.core.referrals.models import Referral, ReferralStatus
 from slotcall.core.store.service import Transaction
 from slotcall.features.calls import daytime
@@ -85,8 +84,8 @@ def by_day(tx: Transaction, call: Call) -> Transaction:
 
 
 def send_unchanged(tx: Transaction, call: Call, why: Mapping[Referral, str]) -> set[int]:
-    """Return the referrals that were written to. A bid that is kept has not lost yet."""
-    spared, sending = kept_referral_ids(tx, call.department), tx
+    """Return the referrals that were written to."""
+    spared, sending = set[int | None](), tx
     if call.is_rolling:
         sending = by_day(tx, call)
         told = select(Message.referral_id).where(
@@ -94,7 +93,7 @@ def send_unchanged(tx: Transaction, call: Call, why: Mapping[Referral, str]) -> 
             Message.kind == "not_placed",
             Message.created_at > tx.now - BETWEEN_BAD_NEWS,
         )
-        spared.update(filter(None, tx.db.scalars(told)))
+        spared.update(tx.db.scalars(told))
     written = [
         each for each in why if each.id not in spared and route_to(each.patient, tx.settings)
     ]
