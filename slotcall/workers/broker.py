@@ -3,6 +3,7 @@
 import logging
 import os
 import socket
+import ssl
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -10,6 +11,7 @@ from pathlib import Path
 
 from celery import Celery, Task
 
+from slotcall.common import tls
 from slotcall.core.jobs.queues import Queue
 from slotcall.core.store.service import Service, Wakeup
 from slotcall.workers import tasks
@@ -34,6 +36,12 @@ def celery_app(service: Service) -> Celery:
         worker_hijack_root_logger=False,
         worker_redirect_stdouts=False,
     )
+    if (service.settings.broker_url or "").startswith("rediss:"):  # Or Kombu checks nothing.
+        app.conf.broker_use_ssl = {
+            "ssl_cert_reqs": ssl.CERT_REQUIRED,
+            "ssl_check_hostname": True,
+            "ssl_ca_certs": tls.PUBLIC_ROOTS,
+        }
     return app
 
 

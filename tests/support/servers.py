@@ -89,12 +89,18 @@ def postgres_server(*, durable=False):
 
 
 class Redis:
-    def __init__(self):
+    def __init__(self, certificate=None):
+        """With the file of a certificate and its key, it speaks TLS."""
         self._port = free_port()
-        self.url = f"redis://127.0.0.1:{self._port}/0"
+        self.url = f"redis{'s' * bool(certificate)}://127.0.0.1:{self._port}/0"
+        self._listening = ["--port", str(self._port)]
+        if certificate:
+            self._listening = ["--port", "0", "--tls-port", str(self._port)]
+            self._listening += ["--tls-cert-file", certificate, "--tls-key-file", certificate]
+            self._listening += ["--tls-auth-clients", "no"]
 
     def start(self):
-        command = ["redis-server", "--bind", "127.0.0.1", "--port", str(self._port), "--save", ""]
+        command = ["redis-server", "--bind", "127.0.0.1", *self._listening, "--save", ""]
         self._process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
         wait_until(lambda: is_listening(self._port), "Redis")
 

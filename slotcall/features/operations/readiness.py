@@ -5,6 +5,7 @@ from datetime import timedelta
 from sqlalchemy import select, text
 from sqlalchemy.exc import SQLAlchemyError
 
+from slotcall.common import tls
 from slotcall.core.store.db import upsert
 from slotcall.core.store.service import Service, Transaction
 from slotcall.features.operations.models import Heartbeat
@@ -46,8 +47,9 @@ def _answers(broker_url: str) -> bool:
     import redis
 
     patience = {"socket_timeout": BROKER_SECONDS, "socket_connect_timeout": BROKER_SECONDS}
+    trust = {"ssl_ca_certs": tls.PUBLIC_ROOTS} if broker_url.startswith("rediss:") else {}
     try:
-        with redis.Redis.from_url(broker_url, retry=None, **patience) as broker:
+        with redis.Redis.from_url(broker_url, retry=None, **patience, **trust) as broker:
             return bool(broker.ping())
     except redis.RedisError:
         return False

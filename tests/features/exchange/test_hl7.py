@@ -117,3 +117,11 @@ def test_what_cannot_be_applied_gets_its_cause(clinic, message, code, cause):
     answer = send(clinic, message)
     assert (answer[0], cause in answer[1]) == (code, True)
     assert [each["status"] for each in clinic.items("/hl7")] == ["failed"]
+
+
+@pytest.mark.parametrize("escape", ["Q", "XZZ", "C2842", "M2442", "X4"])
+def test_a_bad_escape_puts_no_name_in_the_log(clinic, caplog, escape):
+    caplog.set_level("DEBUG")
+    body = f"MSH|^~\\&|RIS||||||SIU^S12|1\rPID|1||77||Quill\\{escape}\\feather^Zelda\r{TQ1}"
+    assert clinic.client.post("/api/v1/hl7", content=body).is_success
+    assert "Quill" not in caplog.text

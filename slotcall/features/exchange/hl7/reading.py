@@ -1,5 +1,6 @@
 """Read what Slotcall needs from an SIU message, and write its acknowledgement."""
 
+import logging
 import re
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
@@ -15,6 +16,10 @@ from slotcall.common.fields import FIRST_YEAR, LAST_YEAR
 _TIME = re.compile(r"([0-9]{12})([0-9]{2})?(?:\.[0-9]+)?([-+][0-9]{4})?")
 _SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400}
 _RESOURCE_FIELDS = (("AIG", 3), ("AIL", 3), ("AIP", 3), ("PV1", 3))
+
+# On a bad escape the library logs the whole field. It names its loggers after its files.
+for _module in (hl7.util, hl7.containers):
+    logging.getLogger(_module.__file__).disabled = True
 
 
 class Rejected(Invalid):
