@@ -142,9 +142,10 @@ def visitor(box):
 
 @pytest.fixture
 def api_as(box):
-    def client_with(role):
+    def client_with(role, **more):
         with box.service.writing() as tx:
-            return client_for(box.service, keys.add(tx, ApiKeyIn(name=f"{role} key", role=role)))
+            key = keys.add(tx, ApiKeyIn(name=f"{role} key", role=role, **more))
+        return client_for(box.service, key)
 
     return client_with
 

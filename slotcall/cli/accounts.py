@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from slotcall.common.errors import validated
+from slotcall.common.errors import Invalid, validated
 from slotcall.core.accounts.roles import Role
 from slotcall.core.accounts.schemas import ApiKeyIn, NewPassword, UserIn
 
@@ -49,14 +49,24 @@ def set_password(username: str) -> None:
 
 
 @keys_app.command("add")
-def add_key(name: str, role: RoleOption) -> None:
+def add_key(
+    name: str,
+    role: RoleOption,
+    department: Annotated[
+        list[str] | None, typer.Option(help="Limit it to this department, by name. Repeatable.")
+    ] = None,
+) -> None:
     """Make an API key and print it. It cannot be shown again."""
     from slotcall.cli.opening import changing
     from slotcall.core.accounts import keys
+    from slotcall.core.departments.records import departments
 
-    details = validated(ApiKeyIn, name=name, role=role)
     with changing() as tx:
-        key = keys.add(tx, details)
+        known = {each.name: each.id for each in departments(tx)}
+        for unknown in set(department or ()) - known.keys():
+            raise Invalid(f"No department is named {unknown}. There are: {', '.join(known)}.")
+        own = [known[each] for each in department or ()]
+        key = keys.add(tx, validated(ApiKeyIn, name=name, role=role, department_ids=own))
     typer.echo(key)
 
 

@@ -7,8 +7,11 @@ from oidc_provider_mock import User, run_server_in_thread
 
 GRACE = "grace@example.org"
 PEOPLE = [
-    User(sub="grace", claims={"email": GRACE.title()}),
-    User(sub="successor", claims={"email": GRACE}),
+    User(sub="grace", claims={"email": GRACE.title(), "email_verified": True}),
+    User(sub="successor", claims={"email": GRACE, "email_verified": True}),
+    User(sub="entra", claims={"email": GRACE, "xms_edov": True}),
+    User(sub="entra-guest", claims={"email": GRACE, "xms_edov": False}),
+    User(sub="silent", claims={"email": GRACE}),
     User(sub="unverified", claims={"email": GRACE, "email_verified": False}),
     User(sub="stranger", claims={"email": "stranger@example.org"}),
 ]

@@ -22,7 +22,7 @@ class Receiver:
     """It keeps what it is sent."""
 
     def __init__(self):
-        self.requests, self.status = [], 204
+        self.requests, self.status, self.headers = [], 204, {}
         receiver = self
 
         class Handler(BaseHTTPRequestHandler):
@@ -31,6 +31,8 @@ class Receiver:
                 status, reply = receiver.answer(Received(self.path, self.headers, body))
                 self.send_response(status)
                 self.send_header("Content-Length", str(len(reply)))
+                for name, value in receiver.headers.items():
+                    self.send_header(name, value)
                 self.end_headers()
                 self.wfile.write(reply)
 

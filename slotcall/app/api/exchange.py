@@ -2,7 +2,7 @@ from fastapi import APIRouter, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from sqlalchemy import select
 
-from slotcall.app.web.callers import Admin, PathId, Reader, Scheduler
+from slotcall.app.web.callers import Admin, Importer, PathId, Reader, Scheduler
 from slotcall.app.web.files import raw_body
 from slotcall.app.web.paging import Listing, Part, where_given
 from slotcall.common.fields import Id
@@ -33,7 +33,7 @@ HL7_TYPE = "x-application/hl7-v2+er7"
     openapi_extra=raw_body(HL7_TYPE, "text/plain"),
 )
 async def receive_hl7(
-    caller: Scheduler, request: Request, department_id: Id | None = None
+    caller: Importer, request: Request, department_id: Id | None = None
 ) -> Response:
     """The body is one SIU message. The reply is its ACK, with status 200 even for AE or AR."""
     body = await request.body()
@@ -54,7 +54,7 @@ def list_hl7_messages(
 
 
 @router.post("/hl7/{inbound_id}/retry")
-def retry_hl7_message(caller: Scheduler, inbound_id: PathId) -> InboundOut:
+def retry_hl7_message(caller: Importer, inbound_id: PathId) -> InboundOut:
     with caller.writing() as tx:
         return InboundOut.model_validate(applying.retry(tx, inbound_id))
 

@@ -3,7 +3,7 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Body, Request
 from fastapi.responses import JSONResponse
 
-from slotcall.app.web.callers import FreeReader, Scheduler
+from slotcall.app.web.callers import FreeReader, Importer
 from slotcall.app.web.problems import FHIR_TYPE
 from slotcall.common.fields import Id
 from slotcall.core.accounts.roles import Role
@@ -42,7 +42,7 @@ def read_resource(caller: FreeReader, kind: str, resource_id: str) -> dict[str, 
 @router.post("/", include_in_schema=False)
 @router.post("")
 def import_bundle(
-    caller: Scheduler, body: Annotated[dict[str, Any], Body()], department_id: Id | None = None
+    caller: Importer, body: Annotated[dict[str, Any], Body()], department_id: Id | None = None
 ) -> dict[str, Any]:
     with caller.writing() as tx:
         return bundles.take(tx, body, department_id, may_add_resources=caller.role is Role.ADMIN)

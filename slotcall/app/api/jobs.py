@@ -11,6 +11,7 @@ from slotcall.core.jobs import waiting
 from slotcall.core.jobs.models import UNFINISHED, Job
 from slotcall.core.jobs.schemas import JobOut
 from slotcall.core.store.service import Transaction
+from slotcall.features.privacy import confinement
 
 router = APIRouter(tags=["Jobs"])
 
@@ -22,6 +23,8 @@ Prefer = Annotated[str, Header(description=_PREFER)]
 
 @router.get("/jobs/{job_id}")
 async def get_job(caller: Reader, job_id: PathId, prefer: Prefer = "") -> JobOut:
+    if caller.actor.confine:
+        await run_in_threadpool(confinement.require_own_job, caller.service, caller.actor, job_id)
     return await wait_for(caller, job_id, prefer)
 
 

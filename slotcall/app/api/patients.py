@@ -3,7 +3,7 @@ from typing import Literal
 from fastapi import APIRouter
 from sqlalchemy import select, true
 
-from slotcall.app.web.callers import PathId, Reader, Scheduler
+from slotcall.app.web.callers import Merger, PathId, Reader, Scheduler
 from slotcall.app.web.paging import Listing, Part, where_given
 from slotcall.common.errors import NotFound
 from slotcall.common.fields import Id, Line, Search
@@ -69,7 +69,7 @@ def change_patient(caller: Scheduler, patient_id: PathId, body: RecordChange) ->
 
 
 @router.post("/patients/{patient_id}/merge")
-def merge_patient(caller: Scheduler, patient_id: PathId, body: MergeIn) -> PatientOut:
+def merge_patient(caller: Merger, patient_id: PathId, body: MergeIn) -> PatientOut:
     """This record is the duplicate: all that it has goes to the other, which is returned."""
     with caller.writing() as tx:
         return PatientOut.model_validate(merging.merge(tx, patient_id, body.into_id))

@@ -3,7 +3,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 
 from slotcall.app.api.jobs import Prefer, accepted
-from slotcall.app.web.callers import Reader, Scheduler
+from slotcall.app.web.callers import Importer, Reader
 from slotcall.app.web.files import CSV, csv_file, raw_body
 from slotcall.common.fields import Id
 from slotcall.core.jobs.models import Job
@@ -17,7 +17,7 @@ router = APIRouter(tags=["Spreadsheets"])
 
 @router.post("/imports/{kind}", status_code=202, openapi_extra=raw_body("application/octet-stream"))
 async def import_sheet(
-    caller: Scheduler,
+    caller: Importer,
     kind: Kind,
     options: Annotated[Options, Query()],
     request: Request,

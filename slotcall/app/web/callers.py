@@ -17,7 +17,7 @@ from slotcall.core.accounts import keys, replies, roles
 from slotcall.core.accounts.replies import Repeatable
 from slotcall.core.accounts.roles import Permission, Role
 from slotcall.core.store.service import Actor, Service, Transaction
-from slotcall.features.privacy import readings
+from slotcall.features.privacy import confinement, readings
 
 LONGEST_KEY = 255
 SERVICE = "slotcall.service"
@@ -106,11 +106,11 @@ def _key_with(permission: Permission, *, checks_query: bool = True) -> Callable[
         service = service_of(request)
         with service.reading() as tx:
             key = keys.key_for(tx, token)
-        if refusal := roles.refusal(key.role, permission):
+        if refusal := roles.refusal(key.role, permission, limited=bool(key.department_ids)):
             raise refusal
         if checks_query:
             _refuse_unknown_parameters(request)
-        holder = KeyHolder(service, Actor("key", key.name), key.role, repeatable)
+        holder = KeyHolder(service, confinement.as_actor(key), key.role, repeatable)
         holder.log_reading(request)
         return holder
 
@@ -146,4 +146,7 @@ FreeReader = Annotated[KeyHolder, Depends(_key_with(Permission.READ, checks_quer
 """For a route that checks its own query parameters."""
 Operator = Annotated[KeyHolder, Depends(_key_with(Permission.OPERATE))]
 Scheduler = Annotated[KeyHolder, Depends(_key_with(Permission.SCHEDULE))]
+Importer = Annotated[KeyHolder, Depends(_key_with(Permission.IMPORT))]
+Merger = Importer
+"""A merge, like a file, can concern any department."""
 Admin = Annotated[KeyHolder, Depends(_key_with(Permission.ADMINISTER))]

@@ -6,6 +6,7 @@ from slotcall.common.errors import NotSignedIn
 from slotcall.common.tokens import digest, new_token
 from slotcall.core.accounts.models import ApiKey
 from slotcall.core.accounts.schemas import ApiKeyIn
+from slotcall.core.accounts.users import require_sound_limits
 from slotcall.core.audit import log
 from slotcall.core.store.service import Transaction
 
@@ -15,10 +16,11 @@ PREFIX = "slotcall_"
 
 def add(tx: Transaction, details: ApiKeyIn) -> str:
     token = PREFIX + new_token()
-    key = ApiKey(name=details.name, role=details.role, token_hash=digest(token), created_at=tx.now)
+    key = ApiKey(**details.model_dump(), token_hash=digest(token), created_at=tx.now)
+    require_sound_limits(tx, key)
     tx.db.add(key)
     tx.db.flush()
-    log.record(tx, "key.added", key.id, name=key.name, role=key.role)
+    log.record(tx, "key.added", key.id, **details.model_dump())
     return token
 
 

@@ -36,6 +36,7 @@ class ApiKey(Table):
 
     name: Mapped[str]
     role: Mapped[Role]
+    department_ids: Mapped[list[int]] = mapped_column(default=list, server_default="[]")
     token_hash: Mapped[str] = mapped_column(unique=True)
     created_at: Mapped[datetime]
     revoked_at: Mapped[datetime | None]

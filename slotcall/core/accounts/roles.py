@@ -37,5 +37,5 @@ def refusal(role: Role, permission: Permission, *, limited: bool = False) -> Not
         holders = " or ".join(_HOLDERS[permission])
         return NotAllowed(f"This needs the {holders} role, and yours is {role}.")
     if limited and permission is Permission.IMPORT:
-        return NotAllowed("This needs an account that is not limited to some departments.")
+        return NotAllowed("This needs an account or key that is not limited to some departments.")
     return None

@@ -36,3 +36,4 @@ class Credentials(Input):
 class ApiKeyIn(Input):
     name: Line
     role: Role
+    department_ids: list[Id] = Field([], description="Empty: the whole hospital.")

@@ -6,6 +6,7 @@ from sqlalchemy import delete, select
 
 from slotcall.common.errors import NotSignedIn
 from slotcall.common.tokens import digest, new_token
+from slotcall.core.accounts import users
 from slotcall.core.accounts.models import StaffSession, User
 from slotcall.core.audit import log
 from slotcall.core.store.service import Transaction
@@ -14,6 +15,7 @@ LIFETIME = timedelta(hours=12)
 
 
 def start(tx: Transaction, user: User) -> str:
+    users.require_as_checked(tx, user)
     token = new_token()
     tx.db.execute(delete(StaffSession).where(StaffSession.expires_at <= tx.now))
     tx.db.add(StaffSession(user_id=user.id, token_hash=digest(token), expires_at=tx.now + LIFETIME))

@@ -8,9 +8,11 @@ import logging
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
+from urllib.parse import quote
 
 from sqlalchemy import select
 
+from slotcall.common import tls
 from slotcall.common.errors import Invalid, NotFound
 from slotcall.common.tokens import digest
 from slotcall.core.accounts.models import User
@@ -43,16 +45,16 @@ def claims_in(settings: Settings, secret: str, answer: Mapping[str, str]) -> Jso
     if "code" not in answer:
         raise SignOnFailed("The sign-on provider did not let you in.")
     with _provider(settings) as provider:
-        token = provider.fetch_access_token(
-            settings.public_url + CALLBACK,
-            code=answer["code"],
-            code_verifier=digest("code_verifier" + secret),
-        )
+        token = _fetch_token(provider, settings, answer["code"], digest("code_verifier" + secret))
         claims = dict(provider.parse_id_token(token, digest("nonce" + secret)))
-        if settings.oidc_claim in claims:
+        claim = settings.oidc_claim
+        if claim in claims and (claim != "email" or _is_verified(claims) is not None):
             return claims
-        more = provider.userinfo(token=token)
-        return {**more, **claims} if more["sub"] == claims["sub"] else claims
+        if not provider.server_metadata.get("userinfo_endpoint"):
+            return claims
+        more = provider.userinfo(token=token)  # Okta says only here whether it is verified.
+        agrees = all(more.get(name) == claims[name] for name in {"sub", claim} & claims.keys())
+        return {**more, **claims} if agrees else claims
 
 
 def account_for(tx: Transaction, claims: Json) -> User:
@@ -60,7 +62,8 @@ def account_for(tx: Transaction, claims: Json) -> User:
     claim = tx.settings.oidc_claim
     if not (name := str(claims.get(claim) or "").lower()) or not name.isprintable():
         raise SignOnFailed(f"The sign-on provider did not send your {claim}.")
-    if claim == "email" and claims.get("email_verified") in (False, "false"):
+    verified = claim != "email" or _is_verified(claims)
+    if verified is False:
         raise SignOnFailed("The sign-on provider has not verified your email address.")
     user = tx.db.scalar(select(User).where(User.username == name, User.active))
     if user is None:
@@ -71,8 +74,40 @@ def account_for(tx: Transaction, claims: Json) -> User:
             f"The account {name} was first used by someone else at the provider. "
             "An admin can switch it off and on again to clear that."
         )
+    if not verified and user.subject is None:
+        raise SignOnFailed(
+            "The sign-on provider did not say that your email address is verified. "
+            "Ask IT to have it send email_verified or, on Microsoft Entra, xms_edov."
+        )
     user.subject = subject
     return user
+
+
+def _is_verified(claims: Json) -> bool | None:
+    """None if the provider does not say."""
+    said = [claims[name] for name in ("email_verified", "xms_edov") if claims.get(name) is not None]
+    return all(str(each).lower() in ("true", "1") for each in said) if said else None
+
+
+def _fetch_token(provider: Any, settings: Settings, code: str, verifier: str) -> Any:
+    """RFC 6749 has the credentials form-encoded, which Authlib and some providers leave out."""
+    from authlib.integrations.base_client import OAuthError
+
+    def fetch(credentials: tuple[str, ...]) -> Any:
+        provider.client_id, provider.client_secret = credentials
+        back = settings.public_url + CALLBACK
+        return provider.fetch_access_token(back, code=code, code_verifier=verifier)
+
+    as_given = provider.client_id, provider.client_secret
+    encoded = tuple(quote(each, safe="") for each in as_given)
+    try:
+        return fetch(encoded)
+    except OAuthError as refusal:
+        if encoded == as_given or refusal.error not in ("invalid_client", "unauthorized_client"):
+            raise
+        return fetch(as_given)
+    finally:
+        provider.client_id, provider.client_secret = as_given
 
 
 @contextmanager
@@ -91,7 +126,7 @@ def _provider(settings: Settings) -> Iterator[Any]:
             client_id=settings.oidc_client_id,
             client_secret=settings.oidc_client_secret,
             server_metadata_url=f"{settings.oidc_issuer.rstrip('/')}/.well-known/openid-configuration",
-            client_kwargs=options | {"timeout": TIMEOUT_SECONDS},
+            client_kwargs=options | {"timeout": TIMEOUT_SECONDS, "verify": tls.context()},
         )
     except Exception as error:  # Authlib, its JOSE library and HTTP each have their own kinds.
         cause = getattr(error, "error", None) or type(error).__name__

@@ -4,7 +4,7 @@ from pwdlib import PasswordHash
 from sqlalchemy import delete, select
 
 from slotcall.common.errors import Conflict, Invalid, NotFound
-from slotcall.core.accounts.models import StaffSession, User
+from slotcall.core.accounts.models import ApiKey, StaffSession, User
 from slotcall.core.accounts.roles import Role
 from slotcall.core.accounts.schemas import Credentials, NewPassword, UserChange, UserIn
 from slotcall.core.audit import log
@@ -31,7 +31,7 @@ def add(tx: Transaction, details: UserIn) -> User:
         raise Invalid("Give one, since single sign-on is not set up.", field="password")
     hashed = _hasher.hash(details.password) if details.password else ""
     user = User(**details.model_dump(exclude={"password"}), password_hash=hashed)
-    _require_sound_limits(tx, user)
+    require_sound_limits(tx, user)
     tx.db.add(user)
     taken = f"There is already an account named {details.username}."
     tx.flush(on_clash=UsernameTaken(taken, field="username"))
@@ -52,7 +52,7 @@ def change(tx: Transaction, user_id: int, details: UserChange) -> User:
     tx.lock(User, before := tx.db.scalars(admins).all())
     user = tx.get(User, user_id, fresh=True)
     if changed := apply_change(user, details):
-        _require_sound_limits(tx, user)
+        require_sound_limits(tx, user)
         if user.id in before and tx.db.scalar(admins.limit(1)) is None:
             raise LastAdmin("This is the only admin. Make someone else an admin first.")
         if not user.active:
@@ -64,7 +64,7 @@ def change(tx: Transaction, user_id: int, details: UserChange) -> User:
 
 def set_password(tx: Transaction, user_id: int, new: NewPassword) -> None:
     """Whoever knew the old password is signed out."""
-    user = tx.get(User, user_id)
+    user = tx.locked(User, user_id)
     user.password_hash = _hasher.hash(new.password)
     _end_sessions(tx, user)
     log.record(tx, "user.password_set", user.id)
@@ -79,10 +79,18 @@ def authenticate(tx: Transaction, credentials: Credentials) -> User:
     raise WrongPassword("The username or password is wrong.")
 
 
-def _require_sound_limits(tx: Transaction, user: User) -> None:
-    if user.role is Role.ADMIN and user.department_ids:
+def require_as_checked(tx: Transaction, checked: User) -> None:
+    """A password is checked outside any lock, so a reset can come between that and its use."""
+    user = tx.locked(User, checked.id)
+    same = (user.password_hash, user.subject) == (checked.password_hash, checked.subject)
+    if not (same and user.active):
+        raise WrongPassword("The account has just been changed. Sign in again.")
+
+
+def require_sound_limits(tx: Transaction, holder: User | ApiKey) -> None:
+    if holder.role is Role.ADMIN and holder.department_ids:
         raise Invalid("An admin cannot be limited to departments.", field="department_ids")
-    for department_id in user.department_ids:
+    for department_id in holder.department_ids:
         tx.get(Department, department_id)
 
 

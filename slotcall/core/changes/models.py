@@ -1,6 +1,6 @@
 from datetime import datetime
 
-from sqlalchemy import ForeignKey, Index
+from sqlalchemy import ForeignKey, Index, false
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from slotcall.core.messages.models import Outgoing
@@ -14,6 +14,10 @@ class Webhook(Table):
 
     url: Mapped[str]
     secret: Mapped[str]
+    gone: Mapped[bool] = mapped_column(default=False, server_default=false())
+    """The receiver answered 410. Changes gather until an admin sends one again."""
+    rests_until: Mapped[datetime | None]
+    """The receiver asked not to be called before then."""
 
 
 class Delivery(Outgoing):

@@ -21,6 +21,7 @@ class WebhookIn(Input):
 class WebhookOut(Output):
     id: int
     url: str
+    gone: bool = Field(description="It answered 410. Retrying a delivery switches it on again.")
 
 
 class NewWebhook(WebhookOut):

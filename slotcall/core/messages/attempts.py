@@ -22,6 +22,10 @@ class Undelivered(Exception):
         self.permanent = permanent
 
 
+class Outage(Undelivered):
+    """It is no one message's fault, so all that are due must wait."""
+
+
 def is_due(table: type[Outgoing], by: datetime | ColumnElement[datetime]) -> ColumnElement[bool]:
     return (table.status == MessageStatus.PENDING) & (table.due_at <= by)
 

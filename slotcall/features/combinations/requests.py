@@ -155,7 +155,7 @@ def _unfinished(referral_ids: list[int]) -> Select[BookingRequest]:
 
 def _locked_referrals(tx: Transaction, referral_ids: list[int]) -> list[Referral]:
     named = select(Referral).where(Referral.id.in_(referral_ids))
-    found = {each.id: each for each in tx.db.scalars(named)}
+    found = {each.id: each for each in tx.db.scalars(named).all() if tx.sees(each)}
     wanted = [found.get(number) or tx.get(Referral, number) for number in referral_ids]
     if len({referral.patient_id for referral in wanted}) > 1:
         raise Invalid("These referrals belong to different patients.", field="referral_ids")

@@ -1,4 +1,4 @@
-"""Keep a member of staff to their own departments, on every page at once.
+"""Keep an account, a key or a link to its own departments, on every page and route at once.
 
 A reading transaction leaves other departments' rows out of every query. A writing one must
 still find them, or it could book a patient twice, so it only refuses to fetch them by id.
@@ -10,15 +10,16 @@ from functools import partial
 from sqlalchemy import ColumnElement, Select, event, false, select
 from sqlalchemy.orm import ORMExecuteState, QueryableAttribute, with_loader_criteria
 
-from slotcall.common.errors import Invalid
-from slotcall.core.accounts.models import User
+from slotcall.common.errors import Invalid, NotFound
+from slotcall.core.accounts.models import ApiKey, User
 from slotcall.core.booking.models import Slot
 from slotcall.core.changes.models import Task
 from slotcall.core.departments.models import Closure, Department, Resource, VisitType
+from slotcall.core.jobs.models import Job
 from slotcall.core.messages.models import Message
 from slotcall.core.referrals.models import Appointment, Referral, Series
 from slotcall.core.store.db import Table
-from slotcall.core.store.service import Actor, Transaction
+from slotcall.core.store.service import Actor, Service, Transaction
 from slotcall.features.calls.models import Call, Invitation
 from slotcall.features.clinic_day.models import Clinic, ClinicDay, Search, Visit
 from slotcall.features.combinations.models import BookingRequest, RequestedVisit
@@ -40,11 +41,33 @@ _BY_PARENT: dict[type[Table], tuple[QueryableAttribute[int | None], type[Table]]
     Visit: (Visit.day_id, ClinicDay),
     Search: (Search.day_id, ClinicDay),
 }
+_JOB_SUBJECTS: dict[str, type[Table]] = {
+    "call_id": Call,
+    "request_id": BookingRequest,
+    "day_id": TheatreDay,
+}
 
 
-def as_actor(user: User) -> Actor:
-    limits = partial(_confine, user.department_ids) if user.department_ids else None
-    return Actor("user", user.username, limits)
+def as_actor(holder: User | ApiKey) -> Actor:
+    kind, name = ("user", holder.username) if isinstance(holder, User) else ("key", holder.name)
+    return limited(Actor(kind, name), holder.department_ids)
+
+
+def limited(actor: Actor, department_ids: Sequence[int]) -> Actor:
+    return actor._replace(confine=partial(_confine, department_ids)) if department_ids else actor
+
+
+def require_own_job(service: Service, actor: Actor, job_id: int) -> None:
+    """A job belongs where the thing that it works on does."""
+    with service.reading(actor) as tx:
+        given = tx.get(Job, job_id).arguments
+        subjects = [
+            select(table.id).where(table.id == given[name])
+            for name, table in _JOB_SUBJECTS.items()
+            if name in given
+        ]
+        if not any(map(tx.db.scalar, [*subjects, select(Search.id).filter_by(job_id=job_id)])):
+            raise NotFound(f"There is no job with id {job_id}.")
 
 
 def _confine(department_ids: Sequence[int], tx: Transaction) -> None:

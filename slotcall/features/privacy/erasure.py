@@ -2,13 +2,13 @@
 
 from uuid import uuid4
 
-from sqlalchemy import delete, select, update
+from sqlalchemy import ColumnElement, delete, select, update
 
 from slotcall.common.errors import Conflict
 from slotcall.core.audit import log
 from slotcall.core.changes.models import Delivery
 from slotcall.core.departments.models import Department
-from slotcall.core.messages.models import Message
+from slotcall.core.messages.models import Message, MessageStatus
 from slotcall.core.patients.models import ERASED, Channel, OldNumber, Patient
 from slotcall.core.referrals import referrals as referrals
 from slotcall.core.referrals.models import (
@@ -41,7 +41,7 @@ def erase(tx: Transaction, patient_id: int) -> None:
         if referral.status is ReferralStatus.WAITING:
             referrals.withdraw(tx, referral.id)
         referral.note = referral.hold_reason = None
-    for table in (Message, Link, Availability, KeptBid, Delivery, Inbound, OldNumber):
+    for table in (Message, Link, Availability, KeptBid, Inbound, OldNumber):
         tx.db.execute(delete(table).where(theirs[table]))
     tx.db.execute(
         update(Appointment).where(theirs[Appointment]).values(reference=None, override_reason=None)
@@ -50,7 +50,16 @@ def erase(tx: Transaction, patient_id: int) -> None:
     _forget_imports(tx)
     nameless = {"name": "Erased patient", "mrn": ERASED + uuid4().hex, "channel": Channel.NONE}
     apply_change(patient, nameless | dict.fromkeys(("email", "phone", "born_on", "old_keys")))
+    _forget_deliveries(tx, patient, theirs[Delivery])
     log.record(tx, "patient.erased", patient.id)
+
+
+def _forget_deliveries(tx: Transaction, erased: Patient, theirs: ColumnElement[bool]) -> None:
+    """A change that another system has yet to get stays until it has, without their number."""
+    nameless = {"mrn": erased.mrn, "override_reason": None}
+    tx.db.execute(delete(Delivery).where(theirs, Delivery.status == MessageStatus.SENT))
+    for each in tx.db.scalars(select(Delivery).where(theirs)).all():
+        each.event = each.event | {"data": each.event["data"] | nameless}
 
 
 def _require_nothing_to_come(tx: Transaction, patient: Patient) -> None:

@@ -2,6 +2,8 @@ import re
 
 import pytest
 
+from slotcall.core.accounts import users
+from slotcall.core.accounts.schemas import NewPassword
 from tests.support.clinic import at, refusal
 from tests.support.pages import PASSWORD, csrf_token, sign_in, submit, words
 
@@ -81,3 +83,25 @@ def test_a_key_is_shown_once_and_can_be_revoked(admin, visitor):
     assert key not in admin.get("/keys").text
     submit(admin, "/keys/2/revoke")
     assert refusal(visitor.get("/api/v1/patients", headers=headers))[0] == 401
+
+
+@pytest.mark.parametrize("doing", ["signing in", "changing the password"])
+def test_a_reset_that_comes_while_the_old_password_is_checked_wins(
+    service, console_as, visitor, monkeypatch, doing
+):
+    signed_in, check = console_as("scheduler"), users.authenticate
+
+    def check_and_then_reset(tx, credentials):
+        user = check(tx, credentials)
+        with service.writing() as other:
+            users.set_password(other, user.id, NewPassword(password="what the admin chose"))
+        return user
+
+    with monkeypatch.context() as patch:
+        patch.setattr(users, "authenticate", check_and_then_reset)
+        if doing == "signing in":
+            sign_in(visitor, "scheduler")
+        else:
+            submit(signed_in, "/account", present=PASSWORD, password="what the thief chose")
+    assert visitor.get("/").url.path == "/sign-in"
+    assert sign_in(visitor, "scheduler", "what the admin chose").url.path == "/"

@@ -1,5 +1,7 @@
 """Single sign-on against a real provider on loopback."""
 
+from urllib.parse import unquote_plus
+
 import httpx
 import pytest
 
@@ -40,11 +42,41 @@ def test_an_account_with_no_password_signs_in_only_there(visitor):
 
 
 @pytest.mark.parametrize(
-    ("subject", "cause"), [("stranger", "no account for"), ("unverified", "not verified")]
+    ("subject", "cause"),
+    [
+        ("stranger", "no account for"),
+        ("unverified", "not verified"),
+        ("entra-guest", "not verified"),
+        ("silent", "did not say that your email address is verified"),
+    ],
 )
 def test_being_known_to_the_provider_is_not_enough(visitor, subject, cause):
     assert cause in words(visitor.get(come_back_url(visitor, subject)))
     assert not is_signed_in(visitor)
+
+
+def test_entras_word_for_a_verified_address_is_taken(visitor):
+    visitor.get(come_back_url(visitor, "entra"))
+    assert is_signed_in(visitor)
+
+
+@pytest.mark.parametrize(("subject", "let_in"), [("grace", True), ("unverified", False)])
+def test_a_provider_that_says_so_only_in_userinfo_is_asked(visitor, monkeypatch, subject, let_in):
+    thin = lambda _grant, user, _scope: {"sub": user.sub, "email": user.claims["email"]}  # noqa: E731
+    monkeypatch.setattr("oidc_provider_mock._app.OpenIDCode.generate_user_info", thin)
+    visitor.get(come_back_url(visitor, subject))
+    assert is_signed_in(visitor) == let_in
+
+
+@pytest.mark.parametrize("decode", [unquote_plus, str])
+def test_a_secret_may_have_any_characters(service, visitor, monkeypatch, decode):
+    secret = "a+b%41/c d"
+    service.settings = service.settings.model_copy(update={"oidc_client_secret": secret})
+    monkeypatch.setattr("authlib.oauth2.rfc6749.util.unquote", decode)
+    check = "oidc_provider_mock._storage.Client.check_client_secret"
+    monkeypatch.setattr(check, lambda _client, given: given == secret)
+    visitor.get(come_back_url(visitor, "grace"))
+    assert is_signed_in(visitor)
 
 
 def test_an_answer_meant_for_another_browser_or_nonce_is_refused(visitor, service):

@@ -58,6 +58,63 @@ def test_a_failed_delivery_is_repeated_under_the_same_id(service, clinic, box, r
     assert first == second
 
 
+def test_a_receiver_that_is_gone_gets_nothing_more_and_loses_nothing(
+    service, clinic, box, receiver, console_as
+):
+    receiver.status = 410
+    clinic.booked_patient("Ada", 1, 9)
+    clinic.booked_patient("Ben", 1, 10)
+    deliver_due(service)
+    clinic.booked_patient("Cy", 1, 11)
+    box.advance_to(at(0, 12))
+    admin = console_as("admin")
+    assert (len(receiver.requests), clinic.items("/webhooks")[0]["gone"]) == (1, True)
+    assert "has not taken 3 changes" in words(admin.get("/"))
+    receiver.status = 204
+    submit(admin, "/webhooks/deliveries/1/retry")
+    deliver_due(service)
+    assert {each["data"]["mrn"] for each in events(receiver)[1:]} == {
+        "MRN-Ada",
+        "MRN-Ben",
+        "MRN-Cy",
+    }
+
+
+@pytest.mark.parametrize(
+    ("retry_after", "seconds"),
+    [("600", 600), ("Mon, 03 Mar 2053 13:10:00 GMT", 600), ("9" * 30, 86400), ("soon", 5)],
+)
+def test_a_receiver_is_left_alone_for_as_long_as_it_asks(
+    service, clinic, box, receiver, retry_after, seconds
+):
+    receiver.status, receiver.headers = 429, {"Retry-After": retry_after}
+    clinic.booked_patient("Ada", 2, 9)
+    clinic.booked_patient("Ben", 2, 10)
+    deliver_due(service)
+    receiver.status, box.now = 204, box.now + timedelta(seconds=seconds - 1)
+    deliver_due(service)
+    assert len(receiver.requests) == 1
+    box.now += timedelta(seconds=1)
+    deliver_due(service)
+    assert len(receiver.requests) == 3
+
+
+def test_an_erased_patients_cancellation_still_arrives_and_is_then_forgotten(
+    service, clinic, receiver
+):
+    ada = clinic.booked_patient("Ada", 1, 9)
+    deliver_due(service)
+    clinic.cancel(ada)
+    ok(clinic.post("/patients/1/erase"))
+    deliver_due(service)
+    booked, cancelled = events(receiver)
+    assert (cancelled["type"], cancelled["data"]["id"]) == (
+        "appointment.cancelled",
+        booked["data"]["id"],
+    )
+    assert ("Ada" in str(cancelled), clinic.items("/webhooks/deliveries")) == (False, [])
+
+
 def test_a_receiver_that_is_down_holds_up_no_other(service, clinic, console_as):
     ok(clinic.post("/webhooks", url=f"http://127.0.0.1:{free_port()}"))
     with Receiver() as working:

@@ -1,5 +1,7 @@
 """Staff who are limited to some departments, and a patient's link against another's data."""
 
+import re
+
 import pytest
 
 from slotcall.features.exchange.sheets.options import Kind
@@ -7,7 +9,7 @@ from slotcall.testing.wires import client_for
 from tests.support.clinic import Clinic, at, ok, window
 from tests.support.everything import NOTE, ZELDA, contents
 from tests.support.pages import as_drawn, csrf_token, submit, words
-from tests.support.routes import CONSOLE, PATIENT_API, PATIENT_PAGES
+from tests.support.routes import CONSOLE, PATIENT_API, PATIENT_PAGES, STAFF_API
 
 # Enough for most forms to be accepted, if nothing else stood in the way.
 FILLED = {
@@ -16,6 +18,16 @@ FILLED = {
     **{"minutes": 30, "name": "New", "reason": "New", "first_day": "2053-04-01", "done": "true"},
     **{"status": "booked", "withdraw_referral": "false", "language": "fr", "channel": "none"},
 }
+PLACE = {"resource_id": 1, "start": at(1, 11).isoformat()}
+BODIES = (
+    *(PLACE, PLACE | {"referral_id": 2}, PLACE | {"from_session": 1}, {"into_id": 1}),
+    {"resource_id": 1, **window(30, 9, 10)},
+    {"department_id": 1, "patient_id": 1, "priority": 1, "minutes": 30},
+    {"department_id": 1, "closes_at": at(0, 18).isoformat()},
+    {"department_id": 1, "reason": "New", **window(30, 9, 10)},
+    *({"referral_ids": [2]}, {"option": 1}, {"schedule": 1}, {"done": True}, {"periods": []}),
+    *({"status": "booked"}, {"override_reason": "New"}, {"patient_id": 1, "pathway": "Check"}),
+)
 SHARED_BY_ALL = ("/patients", "/theatre/surgeons", "/theatre/history", "/account", "/sign-out")
 
 
@@ -34,6 +46,37 @@ def test_limited_staff_neither_see_nor_change_another_department(service, everyt
     assert contents(service, but=["audit_entries"]) == before
     shared = console.get("/patients/1").text
     assert (ZELDA["name"] in shared, NOTE in shared, "Imaging" in shared) == (True, False, False)
+
+
+def test_a_limited_key_neither_sees_nor_changes_another_department(service, everything, api_as):
+    client = api_as("scheduler", department_ids=[everything.ultrasound.department])
+    before = contents(service, but=["audit_entries"])
+    shared = re.compile(r"/api/v1/(patients(/1)?$|surgeons|case-history)")
+    tried = [(method, path) for method, path in STAFF_API if not shared.match(path)]
+    tried += [("GET", f"/api/v1/exports/{kind}") for kind in Kind if kind != "patients"]
+    tried += [("GET", f"/api/v1/fhir/{kind}") for kind in ("Appointment", "Schedule", "Slot")]
+    tried += [("GET", f"/api/v1/jobs/{each['id']}") for each in before["jobs"]]
+    for method, path in tried:
+        for body in (None, {}, *BODIES):
+            reply = client.request(method, path, json=body)
+            for private in (ZELDA["name"], ZELDA["mrn"], NOTE, "Imaging", "Day unit"):
+                assert private not in reply.text, (method, path)
+            assert not (reply.is_success and re.search(r"/\d", path)), (method, path)
+            if method == "GET":
+                break
+    assert contents(service, but=["audit_entries"]) == before
+
+
+def test_a_limited_key_runs_a_call_in_its_own_department(hospital, api_as):
+    clinic = hospital.imaging
+    clinic.client = api_as("scheduler", department_ids=[clinic.department])
+    clinic.open_hours(1, 9, 10)
+    referral = clinic.refer("Ada")
+    call = clinic.open_call()
+    clinic.bid(referral, window(1, 9, 10))
+    clinic.close(call)
+    assert clinic.time_of(referral) == at(1, 9)
+    assert [each["name"] for each in clinic.items("/departments")] == ["Imaging"]
 
 
 def test_limited_staff_see_all_of_their_own_department(everything, console_as):

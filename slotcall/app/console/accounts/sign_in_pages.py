@@ -98,10 +98,11 @@ def change_own_password(page: ReaderPage) -> Response:
         Credentials, username=page.user.username, password=page.form.text("present")
     )
     try:
-        _check_password(page, present)
+        checked = _check_password(page, present)
     except users.WrongPassword:
         raise users.WrongPassword("This is not your password.", field="present") from None
     with page.writing() as tx:
+        users.require_as_checked(tx, checked)
         users.set_password(tx, page.user.id, new)
     return page.redirect("/sign-in", "Your password is changed. Sign in with the new one.")
 
