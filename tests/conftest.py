@@ -174,7 +174,7 @@ def hospital(clinic):
 
 @pytest.fixture
 def everything(box, clinic):
-    return box.built_once(use_everything, clinic)
+    return box.built_once(use_everything, clinic, box.service)
 
 
 @pytest.fixture

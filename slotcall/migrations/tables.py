@@ -16,6 +16,7 @@ import slotcall.features.combinations.models
 import slotcall.features.exchange.models
 import slotcall.features.operations.models
 import slotcall.features.privacy.models
+import slotcall.features.sending.models
 import slotcall.features.theatre.models  # noqa: F401
 from slotcall.core.store.db import Table
 

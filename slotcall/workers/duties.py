@@ -14,12 +14,12 @@ from slotcall.core.booking import reminders
 from slotcall.core.changes import webhooks
 from slotcall.core.hours import reserving, weekly
 from slotcall.core.jobs import leases
-from slotcall.core.messages import delivery
 from slotcall.core.store import due
 from slotcall.core.store.db import UNAVAILABLE
 from slotcall.core.store.service import Service, Transaction
 from slotcall.features.calls import automatic, closing, inviting, rolling
 from slotcall.features.exchange.sheets import uploads
+from slotcall.features.sending import delivery
 from slotcall.features.theatre import advice
 
 logger = logging.getLogger(__name__)

@@ -10,11 +10,12 @@ from pathlib import Path
 import httpx
 
 from slotcall.core.changes import webhooks
-from slotcall.core.messages import delivery, smtp, texting
+from slotcall.core.messages import smtp
 from slotcall.core.store.db import UNAVAILABLE, why_unavailable
 from slotcall.core.store.service import Service
 from slotcall.features.operations import readiness
 from slotcall.features.privacy import retention
+from slotcall.features.sending import delivery
 from slotcall.workers import duties
 
 logger = logging.getLogger(__name__)
@@ -30,7 +31,7 @@ def chores(
     service: Service,
     stopping: Callable[[], bool] = lambda: False,
     *,
-    mail: delivery.Connect = smtp.connected,
+    mail: smtp.Connect = smtp.connected,
     http: httpx.BaseTransport | None = None,
     go_on: bool = True,
 ) -> dict[str, Chore]:
@@ -38,8 +39,8 @@ def chores(
     return {
         "deadlines": lambda: duties.do(service, duties.DEADLINES, go_on=go_on),
         "calendar": lambda: duties.do(service, duties.CALENDAR, go_on=go_on),
-        "mail": lambda: delivery.deliver_due(service, stopping, mail),
-        "texts": lambda: texting.deliver_due(service, stopping, http),
+        "mail": lambda: delivery.send_mail(service, stopping, mail),
+        "texts": lambda: delivery.send_texts(service, stopping, http),
         "webhooks": lambda: webhooks.deliver_due(service, stopping, http),
     }
 

@@ -10,12 +10,12 @@ import pytest
 from sqlalchemy import select
 
 from slotcall.core.booking import placing
-from slotcall.core.messages.delivery import deliver_due
 from slotcall.core.store.service import Transaction
 from slotcall.features.calls import answers
 from slotcall.features.calls.models import Call
 from slotcall.features.combinations import requests
 from slotcall.features.combinations.models import BookingRequest
+from slotcall.features.sending.delivery import send_mail
 from tests.support.clinic import Clinic, at, broken_rules, window
 
 
@@ -155,7 +155,7 @@ def test_two_senders_share_the_outbox_without_repeats(clinic, service, mailbox):
         clinic.refer(f"P{number}")
     clinic.open_call()
     service.settings = service.settings.model_copy(update={"smtp_url": mailbox.url})
-    together(*[lambda: deliver_due(service)] * 2)
+    together(*[lambda: send_mail(service)] * 2)
     assert len(mailbox.messages) == len({mail["To"] for mail in mailbox.messages}) == 20
 
 

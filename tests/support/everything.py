@@ -2,6 +2,8 @@
 
 from sqlalchemy import select
 
+from slotcall.features.sending import replies
+from slotcall.features.sending.models import TextReply
 from slotcall.migrations import tables
 from tests.support.clinic import ZONE, ok, window
 from tests.support.hospital import Hospital, group, set_groups
@@ -16,6 +18,9 @@ ZELDA = {
     "email": "zelda@example.org",
     "phone": "416 555 0177",
     "born_on": "1954-03-27",
+    "address": "4 Inkwell Row",
+    "carer_name": "Yorick Penhale",
+    "carer_email": "yorick@example.org",
 }
 NOTE, HOLD = "Suspected fracture", "Pacemaker to be checked"
 STEPS = [{"resource": "Nurse", "mean_minutes": 30, "sd_minutes": 10}]
@@ -29,7 +34,7 @@ def add_clinic_day(clinic, patient):
     return day
 
 
-def use_everything(clinic):
+def use_everything(clinic, service):
     """`clinic` becomes Zelda's department. Two more are added."""
     ok(clinic.post("/webhooks", url=f"http://127.0.0.1:{free_port()}/hook"))
     ok(clinic.patch(f"/departments/{clinic.department}", keeps_worklist=True))
@@ -75,6 +80,10 @@ def use_everything(clinic):
     imported(clinic, "case-history", [["specialty", "procedure", "minutes"], ["Bones", "Hip", 70]])
     unplaced = f"MSH|^~\\&|RIS||||||SIU^S12|1\rPID|1||{ZELDA['mrn']}||Quillfeather^Zelda"
     assert clinic.client.post("/api/v1/hl7", content=unplaced).is_success
+    with service.writing() as tx:
+        replies.receive(tx, "4165550177", "It is Zelda here", sid="SM1", opt_out_type=None)
+        tx.get(TextReply, 1).department_id = clinic.department
+        replies.receive(tx, "4165550100", "STOP", sid="SM2", opt_out_type=None)
     ok(clinic.put("/retention", message_days=3650, job_days=None))
     once = {"Idempotency-Key": "1"}
     ok(clinic.client.post(f"/api/v1/referrals/{booked}/links", headers=once))

@@ -16,6 +16,10 @@ class Mailbox:
         self.url = f"smtp://127.0.0.1:{self.port}"
         self.messages = []
         self.refusals = {}
+        self.trouble = {}
+        """The reply to every MAIL, RCPT or DATA, by the command."""
+        self.takes, self.connections = None, 0
+        """With `takes`, it answers 421 after that many messages on a connection."""
         self._options = server_options
         self._server = None
 
@@ -35,13 +39,27 @@ class Mailbox:
     def __exit__(self, *_):
         self.stop()
 
+    async def handle_EHLO(self, server, session, envelope, name, replies):  # noqa: N802
+        session.host_name, session.taken = name, 0
+        self.connections += 1
+        return replies
+
+    async def handle_MAIL(self, server, session, envelope, address, options):  # noqa: N802
+        envelope.mail_from = address
+        if session.taken == self.takes:
+            return "421 4.4.2 Message submission rate for this client has exceeded the limit"
+        return self.trouble.get("MAIL", "250 OK")
+
     async def handle_RCPT(self, server, session, envelope, address, options):  # noqa: N802
         if address in self.refusals:
             return self.refusals[address]
         envelope.rcpt_tos.append(address)
-        return "250 OK"
+        return self.trouble.get("RCPT", "250 OK")
 
     async def handle_DATA(self, server, session, envelope):  # noqa: N802
+        if "DATA" in self.trouble:
+            return self.trouble["DATA"]
+        session.taken += 1
         self.messages.append(
             email.message_from_bytes(envelope.content, policy=email.policy.default)
         )

@@ -1,6 +1,7 @@
 """Twilio's Messages API, with its documented status and error codes."""
 
 import base64
+import hmac
 import json
 from urllib.parse import parse_qsl
 
@@ -22,6 +23,7 @@ class Twilio(Receiver):
             20003: request.headers["Authorization"] != f"Basic {credentials}",
             20404: request.path != f"/2010-04-01/Accounts/{ACCOUNT}/Messages.json",
             21603: not {"From", "MessagingServiceSid"} & form.keys(),
+            90007: not 1 <= int(form.get("ValidityPeriod", 36_000)) <= 36_000,
             21617: len(form["Body"]) > 1600,
         }
         code = next((code for code, found in faults.items() if found), self.errors.get(form["To"]))
@@ -31,3 +33,8 @@ class Twilio(Receiver):
         status = STATUS.get(code, 400)
         error = {"code": code, "message": f"Cannot send to {form['To']}", "status": status}
         return status, json.dumps(error).encode()
+
+
+def signature(url, fields):
+    signed = url + "".join(map("".join, sorted(fields.items())))
+    return base64.b64encode(hmac.digest(TOKEN.encode(), signed.encode(), "sha1")).decode()

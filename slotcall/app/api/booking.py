@@ -3,7 +3,7 @@ from typing import Annotated
 from fastapi import APIRouter, Body, Query
 from sqlalchemy import select
 
-from slotcall.app.web.callers import PathId, Reader, Scheduler
+from slotcall.app.web.callers import PathId, Reader, Scheduler, TellingScheduler
 from slotcall.app.web.paging import Listing, Part, where_given
 from slotcall.common.fields import Id, Instant
 from slotcall.core.booking import appointments, conflicts, slots, spans
@@ -73,7 +73,7 @@ def list_blocks(caller: Reader, part: Part, department_id: Id) -> Listing[BlockO
 
 
 @router.post("/appointments", status_code=201)
-def book_appointment(caller: Scheduler, body: AppointmentIn) -> AppointmentOut:
+def book_appointment(caller: TellingScheduler, body: AppointmentIn) -> AppointmentOut:
     return caller.create(lambda tx: AppointmentOut.model_validate(appointments.book(tx, body)))
 
 
@@ -109,7 +109,9 @@ def get_appointment(caller: Reader, appointment_id: PathId) -> AppointmentOut:
 
 
 @router.post("/appointments/{appointment_id}/move")
-def move_appointment(caller: Scheduler, appointment_id: PathId, body: PlaceIn) -> AppointmentOut:
+def move_appointment(
+    caller: TellingScheduler, appointment_id: PathId, body: PlaceIn
+) -> AppointmentOut:
     """The appointment keeps its id. If the new time is refused, it keeps its old one too."""
     with caller.writing() as tx:
         return AppointmentOut.model_validate(appointments.move(tx, appointment_id, body))
@@ -117,7 +119,9 @@ def move_appointment(caller: Scheduler, appointment_id: PathId, body: PlaceIn) -
 
 @router.post("/appointments/{appointment_id}/cancel")
 def cancel_appointment(
-    caller: Scheduler, appointment_id: PathId, body: Annotated[CancellationIn | None, Body()] = None
+    caller: TellingScheduler,
+    appointment_id: PathId,
+    body: Annotated[CancellationIn | None, Body()] = None,
 ) -> AppointmentOut:
     with caller.writing() as tx:
         cancelled = appointments.cancel(tx, appointment_id, body or CancellationIn())

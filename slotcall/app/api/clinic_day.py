@@ -4,7 +4,7 @@ from fastapi import APIRouter, Body, Path, Response
 from sqlalchemy import select
 
 from slotcall.app.api.jobs import Prefer, accepted
-from slotcall.app.web.callers import PathId, Reader, Scheduler
+from slotcall.app.web.callers import PathId, Reader, Scheduler, TellingScheduler
 from slotcall.app.web.paging import Listing, Part, where_given
 from slotcall.common.fields import Id
 from slotcall.core.jobs.schemas import JobOut
@@ -40,7 +40,7 @@ def list_clinics(caller: Reader, part: Part) -> Listing[ClinicOut]:
 
 
 @router.patch("/clinics/{clinic_id}")
-def change_clinic(caller: Scheduler, clinic_id: PathId, body: ClinicChange) -> ClinicOut:
+def change_clinic(caller: TellingScheduler, clinic_id: PathId, body: ClinicChange) -> ClinicOut:
     with caller.writing() as tx:
         return ClinicOut.model_validate(clinics.change(tx, clinic_id, body))
 
@@ -73,7 +73,7 @@ def get_clinic_day(caller: Reader, day_id: PathId) -> ClinicDayOut:
 
 
 @router.delete("/clinic-days/{day_id}", status_code=204)
-def remove_clinic_day(caller: Scheduler, day_id: PathId) -> None:
+def remove_clinic_day(caller: TellingScheduler, day_id: PathId) -> None:
     """Patients who were given a time are told."""
     with caller.writing() as tx:
         days.remove(tx, day_id)
@@ -85,13 +85,13 @@ def add_clinic_visit(caller: Scheduler, day_id: PathId, body: VisitIn) -> VisitO
 
 
 @router.patch("/clinic-visits/{visit_id}")
-def change_clinic_visit(caller: Scheduler, visit_id: PathId, body: VisitChange) -> VisitOut:
+def change_clinic_visit(caller: TellingScheduler, visit_id: PathId, body: VisitChange) -> VisitOut:
     with caller.writing() as tx:
         return VisitOut.model_validate(days.change_visit(tx, visit_id, body))
 
 
 @router.delete("/clinic-visits/{visit_id}", status_code=204)
-def remove_clinic_visit(caller: Scheduler, visit_id: PathId) -> None:
+def remove_clinic_visit(caller: TellingScheduler, visit_id: PathId) -> None:
     with caller.writing() as tx:
         days.remove_visit(tx, visit_id)
 
@@ -134,6 +134,8 @@ def explain_clinic_schedule(
 
 
 @router.post("/clinic-searches/{search_id}/adopt")
-def adopt_clinic_schedule(caller: Scheduler, search_id: PathId, body: ScheduleIn) -> ClinicDayOut:
+def adopt_clinic_schedule(
+    caller: TellingScheduler, search_id: PathId, body: ScheduleIn
+) -> ClinicDayOut:
     with caller.writing() as tx:
         return ClinicDayOut.model_validate(searches.adopt(tx, search_id, body.schedule))

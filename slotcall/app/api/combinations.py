@@ -3,7 +3,13 @@ from typing import Annotated
 from fastapi import APIRouter, Body, Response
 
 from slotcall.app.api.jobs import Prefer, accepted
-from slotcall.app.web.callers import Admin, PathId, Reader, Scheduler
+from slotcall.app.web.callers import (
+    Admin,
+    PathId,
+    Reader,
+    Scheduler,
+    TellingScheduler,
+)
 from slotcall.core.booking import group_changes
 from slotcall.core.departments import groups
 from slotcall.core.departments.group_schemas import BookingRulesChange, BookingRulesOut
@@ -45,7 +51,7 @@ def get_booking_request(caller: Reader, request_id: PathId) -> RequestOut:
 
 
 @router.post("/booking-requests/{request_id}/book")
-def book_option(caller: Scheduler, request_id: PathId, body: StaffOptionIn) -> RequestOut:
+def book_option(caller: TellingScheduler, request_id: PathId, body: StaffOptionIn) -> RequestOut:
     """All or nothing. After `option_gone`, the request's `replaced_by_id` has fresh options."""
     booked = choosing.choose(
         caller.service, caller.actor, request_id, body.option, body.override_reason

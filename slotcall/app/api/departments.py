@@ -1,7 +1,7 @@
 from fastapi import APIRouter
 from sqlalchemy import select
 
-from slotcall.app.web.callers import Admin, PathId, Reader
+from slotcall.app.web.callers import Admin, PathId, Reader, TellingAdmin
 from slotcall.app.web.paging import Listing, Part, where_given
 from slotcall.common.fields import Id
 from slotcall.core.departments import records
@@ -40,7 +40,7 @@ def get_department(caller: Reader, department_id: PathId) -> DepartmentOut:
 
 @router.patch("/departments/{department_id}")
 def change_department(
-    caller: Admin, department_id: PathId, body: DepartmentChange
+    caller: TellingAdmin, department_id: PathId, body: DepartmentChange
 ) -> DepartmentOut:
     with caller.writing() as tx:
         return DepartmentOut.model_validate(
@@ -76,7 +76,9 @@ def get_resource(caller: Reader, resource_id: PathId) -> ResourceOut:
 
 
 @router.patch("/resources/{resource_id}", name="rename_resource")
-def change_resource(caller: Admin, resource_id: PathId, body: ResourceChange) -> ResourceChanged:
+def change_resource(
+    caller: TellingAdmin, resource_id: PathId, body: ResourceChange
+) -> ResourceChanged:
     """With `active` false, it is retired: it has no time on offer, and its history stays."""
     with caller.writing() as tx:
         changed = resource_changes.change(tx, resource_id, body)

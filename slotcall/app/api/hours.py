@@ -1,7 +1,13 @@
 from fastapi import APIRouter
 from sqlalchemy import select
 
-from slotcall.app.web.callers import Admin, PathId, Reader, Scheduler
+from slotcall.app.web.callers import (
+    PathId,
+    Reader,
+    Scheduler,
+    TellingAdmin,
+    TellingScheduler,
+)
 from slotcall.app.web.paging import Listing, Part, where_given
 from slotcall.common.fields import Id
 from slotcall.core.booking.schemas import SpanIn
@@ -51,7 +57,7 @@ def release_slots(caller: Scheduler, body: SpanIn) -> SlotCount:
 
 
 @router.post("/closures", status_code=201)
-def add_closure(caller: Scheduler, body: ClosureIn) -> ClosureMade:
+def add_closure(caller: TellingScheduler, body: ClosureIn) -> ClosureMade:
     def close(tx: Transaction) -> ClosureMade:
         closure, cleared = closures.add(tx, body)
         own = dict(ClosureOut.model_validate(closure))
@@ -77,6 +83,6 @@ def remove_closure(caller: Scheduler, closure_id: PathId) -> None:
 
 
 @router.post("/departments/{department_id}/holidays")
-def set_holidays(caller: Admin, department_id: PathId, body: HolidaysIn) -> Displaced:
+def set_holidays(caller: TellingAdmin, department_id: PathId, body: HolidaysIn) -> Displaced:
     with caller.writing() as tx:
         return Displaced.model_validate(closures.set_holidays(tx, department_id, body))

@@ -7,13 +7,13 @@ from fastapi import APIRouter, Body, Depends, Header, Request
 from slotcall.app.web.callers import BearerToken, Caller, address_of, service_of
 from slotcall.common.fields import Id
 from slotcall.core.booking.schemas import CancellationIn
-from slotcall.core.patients import records
 from slotcall.core.patients.schemas import Preferences
 from slotcall.core.referrals import availability
 from slotcall.core.referrals.models import Referral
 from slotcall.core.referrals.schemas import AvailabilityIn
 from slotcall.features.calls import answers
 from slotcall.features.calls.schemas import BidIn
+from slotcall.features.lifecycle import contacts
 from slotcall.features.portal import entry, leaving, options, view
 from slotcall.features.portal.schemas import Me, MyOptionIn
 
@@ -40,7 +40,7 @@ def _link_holder(
         if date_of_birth is None:
             raise entry.BirthDateNeeded("Send the patient's, as in Date-Of-Birth: 1954-03-27")
         entry.prove(service, link, token, date_of_birth)
-    return _LinkHolder(service, view.as_actor(link.referral_id), link.referral_id)
+    return _LinkHolder(service, link.actor, link.referral_id)
 
 
 LinkHolder = Annotated[_LinkHolder, Depends(_link_holder)]
@@ -94,7 +94,7 @@ def withdraw_my_availability(caller: LinkHolder) -> Me:
 @router.patch("/me")
 def change_my_preferences(caller: LinkHolder, body: Preferences) -> Me:
     with caller.writing() as tx:
-        records.change(tx, tx.get(Referral, caller.referral_id).patient_id, body)
+        contacts.change(tx, tx.get(Referral, caller.referral_id).patient_id, body)
     return caller.me()
 
 
@@ -108,6 +108,14 @@ def find_my_options(caller: LinkHolder) -> Me:
 @router.post("/me/options/book")
 def book_my_option(caller: LinkHolder, body: MyOptionIn) -> Me:
     options.book(caller.service, caller.actor, caller.referral_id, body)
+    return caller.me()
+
+
+@router.post("/me/confirm")
+def confirm_my_appointment(caller: LinkHolder) -> Me:
+    """Say that the patient will come. A move to another time clears it."""
+    with caller.writing() as tx:
+        leaving.confirm(tx, caller.referral_id)
     return caller.me()
 
 

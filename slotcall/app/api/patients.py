@@ -3,7 +3,13 @@ from typing import Literal
 from fastapi import APIRouter
 from sqlalchemy import select, true
 
-from slotcall.app.web.callers import Merger, PathId, Reader, Scheduler
+from slotcall.app.web.callers import (
+    Merger,
+    PathId,
+    Reader,
+    Scheduler,
+    TellingScheduler,
+)
 from slotcall.app.web.paging import Listing, Part, where_given
 from slotcall.common.errors import NotFound
 from slotcall.common.fields import Id, Line, Search
@@ -121,7 +127,7 @@ def get_referral(caller: Reader, referral_id: PathId) -> ReferralOut:
 
 @router.patch("/referrals/{referral_id}")
 def change_referral(
-    caller: Scheduler, referral_id: PathId, body: ReferralChange
+    caller: TellingScheduler, referral_id: PathId, body: ReferralChange
 ) -> ReferralChanged:
     """A new limit never cancels its appointment. One that breaks it is named under `conflicts`."""
     with caller.writing() as tx:
@@ -132,14 +138,16 @@ def change_referral(
 
 
 @router.post("/referrals/{referral_id}/withdraw")
-def withdraw_referral(caller: Scheduler, referral_id: PathId) -> ReferralOut:
-    """Take a referral off the waiting list."""
-    with caller.writing() as tx:
-        return ReferralOut.model_validate(referrals.withdraw(tx, referral_id))
+def withdraw_referral(
+    caller: Scheduler, referral_id: PathId, tell_patients: bool = False
+) -> ReferralOut:
+    """Take a referral off the waiting list. The patient is told only if you ask."""
+    with caller.telling(tell_patients).writing() as tx:
+        return ReferralOut.model_validate(referral_changes.withdraw(tx, referral_id))
 
 
 @router.post("/referrals/{referral_id}/reinstate")
-def reinstate_referral(caller: Scheduler, referral_id: PathId) -> ReferralOut:
+def reinstate_referral(caller: TellingScheduler, referral_id: PathId) -> ReferralOut:
     """Put it back on the waiting list, with its original date, after a withdrawal or a no-show."""
     with caller.writing() as tx:
         return ReferralOut.model_validate(referral_changes.reinstate(tx, referral_id))

@@ -1,5 +1,6 @@
 """What Twilio calls back with. Its signature stands in for a key."""
 
+from html import escape
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Request, Response
@@ -7,8 +8,9 @@ from fastapi import APIRouter, Depends, Request, Response
 from slotcall.app.web.callers import PathId, service_of
 from slotcall.app.web.forms import Posted
 from slotcall.common.errors import NotAllowed
-from slotcall.core.messages import texting, twilio
+from slotcall.core.messages import twilio
 from slotcall.core.store.service import Actor
+from slotcall.features.sending import delivery, replies
 
 router = APIRouter(prefix="/twilio")
 
@@ -20,7 +22,7 @@ def _signed_fields(request: Request, posted: Posted) -> dict[str, str]:
     signature = request.headers.get("x-twilio-signature", "")
     if not twilio.is_genuine(service_of(request).settings, request.url.path, fields, signature):
         raise NotAllowed("This is not signed by Twilio for SLOTCALL_PUBLIC_URL.")
-    return dict(fields)
+    return {name: value.replace("\0", "") for name, value in fields}
 
 
 Signed = Annotated[dict[str, str], Depends(_signed_fields)]
@@ -30,14 +32,19 @@ Signed = Annotated[dict[str, str], Depends(_signed_fields)]
 def text_status(request: Request, fields: Signed, message_id: PathId) -> Response:
     if fields.get("MessageStatus") in ("failed", "undelivered"):
         with service_of(request).writing(TWILIO) as tx:
-            texting.note_failure(tx, message_id, twilio.Refused(fields.get("ErrorCode", "")))
+            delivery.note_undelivered(tx, message_id, fields.get("To"), fields.get("ErrorCode", ""))
     return Response(status_code=204)
 
 
 @router.post("/reply")
 def text_reply(request: Request, fields: Signed) -> Response:
     with service_of(request).writing(TWILIO) as tx:
-        texting.note_reply(
-            tx, fields.get("From", ""), fields.get("OptOutType") or fields.get("Body", "")
+        answer = replies.receive(
+            tx,
+            fields.get("From", ""),
+            fields.get("Body", ""),
+            sid=fields.get("MessageSid"),
+            opt_out_type=fields.get("OptOutType"),
         )
-    return Response("<Response/>", media_type="text/xml")
+    twiml = f"<Response><Message>{escape(answer)}</Message></Response>" if answer else "<Response/>"
+    return Response(twiml, media_type="text/xml")

@@ -26,7 +26,7 @@ from slotcall.app.console.departments import (
 )
 from slotcall.app.console.exchange import sheet_pages, system_pages
 from slotcall.app.console.hours import hour_pages
-from slotcall.app.console.messages import message_pages
+from slotcall.app.console.messages import letter_pages, message_pages, reply_pages, untold_pages
 from slotcall.app.console.overview import overview_pages
 from slotcall.app.console.patients import (
     availability_pages,
@@ -65,7 +65,10 @@ ROUTERS = (
     sheet_pages.router,
     system_pages.router,
     hour_pages.router,
+    letter_pages.router,
     message_pages.router,
+    reply_pages.router,
+    untold_pages.router,
     overview_pages.router,
     availability_pages.router,
     patient_pages.router,

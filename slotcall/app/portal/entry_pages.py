@@ -13,7 +13,7 @@ from slotcall.app.web.page import Page, on_refusal_show
 from slotcall.common.errors import Invalid
 from slotcall.common.fields import FIRST_BIRTH_YEAR, in_known_years
 from slotcall.common.language import later, speaking
-from slotcall.features.portal import entry, view
+from slotcall.features.portal import entry
 
 router = APIRouter(prefix="/p/{token}/birth-date")
 
@@ -29,7 +29,7 @@ def _doorstep(request: Request, token: str, posted: Posted) -> _Doorstep:
     service = service_of(request)
     link = entry.look_up(service, token, address_of(request))
     form = checked_form(request, posted, token)
-    return _Doorstep(service, view.as_actor(link.referral_id), request, form, link)
+    return _Doorstep(service, link.actor, request, form, link)
 
 
 Doorstep = Annotated[_Doorstep, Depends(_doorstep)]

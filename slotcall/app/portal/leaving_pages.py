@@ -1,4 +1,4 @@
-"""A patient cancels, or leaves the waiting list. Each asks first."""
+"""A patient confirms, cancels or leaves the waiting list. The last two ask first."""
 
 from fastapi import APIRouter, Response
 
@@ -12,6 +12,14 @@ from slotcall.core.referrals.models import ReferralStatus
 from slotcall.features.portal import leaving, options, view
 
 router = APIRouter(prefix="/p/{token}")
+
+
+@router.post("/coming")
+@on_refusal_show(home)
+def confirm(page: PatientPage) -> Response:
+    with page.writing() as tx:
+        leaving.confirm(tx, page.referral_id, page.form.text("seen"))
+    return page.redirect(page.home, later("Thank you."))
 
 
 @router.get("/cancel")

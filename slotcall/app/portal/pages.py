@@ -12,11 +12,11 @@ from slotcall.app.web.page import Page, on_refusal_show
 from slotcall.app.web.turns import IN_TURN
 from slotcall.common.language import later, speaking
 from slotcall.core.messages import routes
-from slotcall.core.patients import records
 from slotcall.core.patients.models import Channel
 from slotcall.core.patients.schemas import Preferences
 from slotcall.core.referrals.models import Referral
 from slotcall.features.calls import letters, picks
+from slotcall.features.lifecycle import contacts
 from slotcall.features.portal import entry, view
 from slotcall.features.portal.schemas import Me
 
@@ -52,8 +52,7 @@ def _patient_page(request: Request, token: str, posted: Posted) -> _PatientPage:
         raise entry.BirthDateNeeded("The date of birth has not been given.")
     values = posted if request.method == "POST" else FormData([*request.query_params.multi_items()])
     form = checked_form(request, values, token)
-    actor = view.as_actor(link.referral_id)
-    return _PatientPage(service, actor, request, form, link.referral_id, f"/p/{token}")
+    return _PatientPage(service, link.actor, request, form, link.referral_id, f"/p/{token}")
 
 
 PatientPage = Annotated[_PatientPage, Depends(_patient_page)]
@@ -80,5 +79,5 @@ def save_how(page: PatientPage) -> Response:
     if edited.channel is Channel.SMS:  # Asking for texts takes back an opt-out.
         edited = edited.model_copy(update={"sms_opted_out": False})
     with page.writing() as tx:
-        records.change(tx, tx.get(Referral, page.referral_id).patient_id, edited)
+        contacts.change(tx, tx.get(Referral, page.referral_id).patient_id, edited)
     return page.redirect(page.home, later("Thank you. We have saved that."))

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from hashlib import sha256
 from ipaddress import IPv6Network
-from typing import Annotated, TypeVar
+from typing import Annotated, Self, TypeVar
 
-from fastapi import Depends, FastAPI, Path, Request
+from fastapi import Depends, FastAPI, Path, Query, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
 from slotcall.common.errors import Invalid, NotSignedIn
@@ -43,6 +43,9 @@ class Caller:
 
     def writing(self) -> AbstractContextManager[Transaction]:
         return self.service.writing(self.actor)
+
+    def telling(self, tell_patients: bool) -> Self:
+        return replace(self, actor=self.actor._replace(silent=not tell_patients))
 
     def log_reading(self, request: Request) -> None:
         if request.method == "GET":
@@ -150,3 +153,20 @@ Importer = Annotated[KeyHolder, Depends(_key_with(Permission.IMPORT))]
 Merger = Importer
 """A merge, like a file, can concern any department."""
 Admin = Annotated[KeyHolder, Depends(_key_with(Permission.ADMINISTER))]
+
+_TellPatients = Annotated[
+    bool, Query(description="With false, nothing is sent and nobody is listed to be told.")
+]
+
+
+async def _telling_scheduler(caller: Scheduler, tell_patients: _TellPatients = True) -> KeyHolder:
+    return caller.telling(tell_patients)
+
+
+async def _telling_admin(caller: Admin, tell_patients: _TellPatients = True) -> KeyHolder:
+    return caller.telling(tell_patients)
+
+
+TellingScheduler = Annotated[KeyHolder, Depends(_telling_scheduler)]
+TellingAdmin = Annotated[KeyHolder, Depends(_telling_admin)]
+"""For routes that write to patients, unless they are asked not to."""

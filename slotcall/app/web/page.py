@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from http import HTTPStatus
@@ -21,7 +22,7 @@ from slotcall.core.accounts.models import User
 from slotcall.core.accounts.roles import Permission
 from slotcall.core.departments import records
 from slotcall.core.messages.routes import route_to
-from slotcall.core.patients.models import Patient
+from slotcall.core.patients.models import Channel, Patient
 from slotcall.core.referrals.models import Appointment
 from slotcall.features.privacy import confinement
 
@@ -70,12 +71,13 @@ class StaffPage(Page):
 
     def untold(self, patients: Iterable[Patient]) -> str:
         """For a notice, after writing to these patients."""
-        count = sum(not route_to(each, self.service.settings) for each in set(patients))
-        return (
-            f" Messages cannot reach {templating.counted(count, 'patient')}, so tell them."
-            if count
-            else ""
-        )
+        if self.actor.silent:
+            return " No message was sent."
+        routes = [route_to(each, self.service.settings) for each in set(patients)]
+        unreached = sum(each is None for each in routes)
+        notice = f" Messages cannot reach {templating.counted(unreached, 'patient')}, so tell them."
+        by_post = any(each and each.channel is Channel.POST for each in routes)
+        return notice * bool(unreached) + " A letter is waiting to be printed." * by_post
 
     def saved(self, url: str, notice: str, conflicts: Sequence[Appointment]) -> Response:
         """After an edit that can leave booked visits against a rule. If it did, show them."""
@@ -86,6 +88,11 @@ class StaffPage(Page):
 
     def may(self, permission: str) -> bool:
         return _refusal(self.user, Permission(permission)) is None
+
+
+def own_page(wanted: str) -> str:
+    """Where to go next, if that is on this site."""
+    return wanted if re.fullmatch(r"/(?![/\\])[!-~]*", wanted) else "/"
 
 
 def on_refusal_show(view: View[...]) -> Callable[[View[Parameters]], View[Parameters]]:
@@ -122,7 +129,7 @@ def _signed_in_with(permission: Permission) -> Callable[..., StaffPage]:
         form = checked_form(request, posted, token)
         page = StaffPage(service, confinement.as_actor(user), request, form, user)
         page.log_reading(request)
-        return page
+        return page.telling(not form.text("send_nothing"))
 
     return staff_page
 

@@ -21,7 +21,7 @@ from slotcall.common import clock, language
 from slotcall.common.language import gettext as _
 from slotcall.common.name_lists import in_one_box
 from slotcall.core.departments.models import Department
-from slotcall.core.messages.routes import route_to
+from slotcall.core.messages.routes import contact_of, route_to
 
 Item = TypeVar("Item")
 
@@ -82,6 +82,7 @@ environment.code_generator_class = layouts.Compiler
 environment.install_gettext_callables(language.gettext, language.ngettext, newstyle=True)  # type: ignore[attr-defined]
 environment.globals.update(
     calendar_url=calendar_url,
+    contact_of=contact_of,
     number_axis=charts.number_axis,
     time_axis=charts.time_axis,
     spoken=language.spoken,

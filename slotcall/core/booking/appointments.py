@@ -1,6 +1,5 @@
 """Book, move and cancel appointments."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from datetime import datetime
 
@@ -14,7 +13,6 @@ from slotcall.core.booking.models import Cause, Slot
 from slotcall.core.booking.placing import Placing, place_all, record, release
 from slotcall.core.booking.schemas import AppointmentIn, CancellationIn, PlaceIn
 from slotcall.core.departments.models import Department, Resource
-from slotcall.core.messages import outbox
 from slotcall.core.patients.models import Patient
 from slotcall.core.patients.records import require_living
 from slotcall.core.referrals import referrals as referrals
@@ -67,19 +65,15 @@ def cancel(tx: Transaction, appointment_id: int, details: CancellationIn) -> App
 def displace(tx: Transaction, appointments: Sequence[Appointment]) -> None:
     """The hospital takes the time back, so the patients go first in line. Lock the department."""
     tx.lock(Patient, [each.referral.patient_id for each in appointments])
-    by_letter: dict[object, list[Appointment]] = defaultdict(list)
     for appointment in appointments:
         appointment.referral.displaced_at = tx.now
         call_off(tx, appointment, withdraw=False)
-        by_letter[appointment.referral.series_id or appointment].append(appointment)
-    for cancelled in by_letter.values():
-        letters.send_cancelled(tx, cancelled)
+    letters.send_cancelled(tx, appointments)
 
 
 def call_off(tx: Transaction, appointment: Appointment, *, withdraw: bool) -> None:
     """The caller holds the locks, and tells the patient."""
     release(tx, [appointment])
-    outbox.overtake(tx, [appointment.referral_id])
     appointment.status, appointment.conflicts = AppointmentStatus.CANCELLED, []
     appointment.sequence += 1
     appointment.referral.status = ReferralStatus.WAITING
@@ -113,10 +107,16 @@ def mark(tx: Transaction, appointment_id: int, status: AppointmentStatus) -> App
     if status is AppointmentStatus.NO_SHOW and appointment.start > tx.now:
         raise CannotChange("The appointment has not begun, so the patient may still come.")
     appointment.status = status
-    outbox.drop(tx, "reminder", [appointment.referral_id])
     record(tx, "appointment.attendance_marked", appointment)
     conflicts.review(tx, Appointment.id == appointment.id)  # Edits pass over one that is marked.
     return appointment
+
+
+def confirm(tx: Transaction, appointment: Appointment) -> None:
+    """The patient will come. The caller holds the locks, and has checked the time."""
+    if appointment.confirmed_at is None:
+        appointment.confirmed_at = tx.now
+        log.record(tx, "appointment.confirmed", appointment.id, start=appointment.start)
 
 
 def rest_of_combination(tx: Transaction, appointment: Appointment) -> list[Appointment]:
@@ -169,5 +169,5 @@ def _place_one(tx: Transaction, referral: Referral, place: PlaceIn) -> Appointme
     if placed.vacated:
         conflicts.give_time_after(tx, placed.vacated)
     referrals.renumber_sessions(tx, referral.series_id)
-    letters.send_placed(tx, placed)
+    letters.send_placed(tx, [placed])
     return placed.appointment

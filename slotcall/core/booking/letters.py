@@ -1,201 +1,166 @@
-"""What a patient is sent about one appointment."""
+"""What a patient is sent about their appointments and their place on the list.
 
-from collections.abc import Sequence
+Each `..._now` writes a queued message afresh, or gives None if it is no longer true.
+"""
 
-from slotcall.common.clock import in_words, length_in_words, long_date, spoken_time
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+
+from sqlalchemy import select
+
+from slotcall.common.clock import in_words
 from slotcall.common.language import gettext as _
 from slotcall.common.language import speaking
-from slotcall.core.booking.ics import calendar_file
+from slotcall.core.booking import news
 from slotcall.core.booking.placing import Placed
 from slotcall.core.messages import outbox
-from slotcall.core.referrals.models import Appointment, Referral, ReferralStatus
+from slotcall.core.messages.letter import Change, Letter, News
+from slotcall.core.messages.models import Message
+from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral, ReferralStatus
+from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
 
 
-def send_placed(tx: Transaction, placed: Placed) -> None:
-    appointment, vacated = placed.appointment, placed.vacated
-    referral, zone = appointment.referral, appointment.referral.department.zone
-    with speaking(referral.patient.language):
-        when = in_words(appointment.start, zone)
-        if vacated is None:
-            subject, news = (
-                _("Your appointment is booked"),
-                [_("Your appointment is on %(when)s.", when=when)],
-            )
-        elif vacated.start == appointment.start:
-            subject = _("A change to your appointment")
-            news = [
-                _(
-                    "Your appointment is still on %(when)s, "
-                    "but in another room or with someone else.",
-                    when=when,
-                )
-            ]
-        else:
-            subject = _("Your appointment has moved")
-            news = [
-                _("Your appointment is now on %(when)s.", when=when),
-                _("It replaces the one on %(when)s.", when=in_words(vacated.start, zone)),
-            ]
-        kind = "moved" if vacated else "booked"
-        _send(tx, [appointment], kind, subject, news + practical(referral) + _kept([placed]))
+def send_placed(tx: Transaction, placed: Iterable[Placed], *, together: bool = False) -> None:
+    """`together` is for one patient's visits that were booked at once."""
+    told = []
+    for appointment, vacated, lost_kept_times in placed:
+        left = [vacated.start] if vacated and vacated.start != appointment.start else []
+        changes = set() if left else {Change.ROOM if vacated else Change.BOOKED}
+        changes |= {Change.KEPT_TIMES_ENDED} if lost_kept_times else set()
+        told.append(_told(appointment, changes, left))
+    _send(tx, told, together=together)
 
 
-def send_itinerary(tx: Transaction, placed: Sequence[Placed], *, same_day: bool) -> None:
-    booked = [each.appointment for each in placed]
-    first, count = booked[0], len(booked)
-    with speaking(first.referral.patient.language):
-        day = long_date(first.referral.department.today(first.start))
-        paragraphs = [
-            _("You have %(count)d appointments on %(day)s.", count=count, day=day)
-            if same_day
-            else _("You have %(count)d appointments.", count=count)
-        ]
-        for number, each in enumerate(booked, 1):
-            when = (spoken_time if same_day else in_words)(
-                each.start, each.referral.department.zone
-            )
-            paragraphs.append(" ".join([f"{number}. {when}.", *practical(each.referral)]))
-        _send(
-            tx, booked, "itinerary", _("Your appointments are booked"), paragraphs + _kept(placed)
-        )
+def send_cancelled(tx: Transaction, cancelled: Iterable[Appointment]) -> None:
+    _send(tx, [_told(each) for each in cancelled])
 
 
-def send_series(tx: Transaction, placed: Sequence[Placed]) -> None:
-    """Each with any time that it left. A text gives only the first, as they might not all fit."""
-    booked, count = [each.appointment for each in placed], len(placed)
-    referral, zone = booked[0].referral, booked[0].referral.department.zone
-    with speaking(referral.patient.language):
-        subject = _("Your appointments are booked")
-        news = _("We have booked %(count)d appointments for you.", count=count)
-        times = _times(booked)
-        for at, (appointment, left, _lost) in enumerate(placed):
-            if left and left.start != appointment.start:
-                subject = _("Your appointments have moved")
-                news = _("These are now the times of %(count)d of your appointments.", count=count)
-                times[at] += " " + _(
-                    "It replaces the one on %(when)s.", when=in_words(left.start, zone)
-                )
-        first = _("The first is on %(when)s.", when=in_words(booked[0].start, zone))
-        rest = practical(referral) + _kept(placed)
-        brief = " ".join([f"{subject}.", first, *rest])
-        _send(tx, booked, "itinerary", subject, [news, *times, *rest], brief)
+def send_changed(tx: Transaction, appointments: Iterable[Appointment], change: Change) -> None:
+    _send(tx, [_told(each, [change]) for each in appointments])
 
 
-def send_cancelled(tx: Transaction, cancelled: Sequence[Appointment]) -> None:
-    """One appointment, or several of a series."""
-    referral, count = cancelled[0].referral, len(cancelled)
-    with speaking(referral.patient.language):
-        if referral.status is not ReferralStatus.WAITING:
-            what_next = _(
-                "We will not book another one. If that is not what you expected, please contact us."
-            )
-        elif referral.on_hold:
-            what_next = _("We will write to you when we are ready to give you a new time.")
-        elif referral.displaced_at:
-            what_next = _(
-                "We are sorry: we cannot see you then. You are first in line for a new time."
-            )
-        else:
-            what_next = _(
-                "You are back on the waiting list, and we will write to you about a new time."
-            )
-        when = in_words(cancelled[0].start, referral.department.zone)
-        subject, times = _("Your appointment is cancelled"), []
-        news = _("Your appointment on %(when)s has been cancelled.", when=when)
-        if count > 1:
-            subject, times = _("Your appointments are cancelled"), _times(cancelled)
-            news = _(
-                "%(count)d of your appointments have been cancelled. The first was on %(when)s.",
-                count=count,
-                when=when,
-            )
-        _send(tx, cancelled, "cancelled", subject, [news, *times, what_next], f"{news} {what_next}")
+def news_now(tx: Transaction, message: Message, unheard: Sequence[News]) -> Letter:
+    own = message.referral.appointments if message.referral else []
+    found = {each.uid: each for each in own}
+    if others := {each.uid for each in unheard} - found.keys():
+        more = tx.db.scalars(select(Appointment).where(Appointment.uid.in_(others)))
+        found |= {each.uid: each for each in more}
+    return news.letter(tx, [(found[each.uid], each) for each in unheard])
 
 
-def send_changed(tx: Transaction, appointment: Appointment, *, preparation: bool) -> None:
-    """When a booked visit's length has changed, or how to prepare for it."""
-    referral = appointment.referral
-    with speaking(referral.patient.language):
-        subject, when = (
-            _("A change to your appointment"),
-            in_words(appointment.start, referral.department.zone),
-        )
-        paragraphs = [
-            _("Your appointment is still on %(when)s.", when=when),
-            practical(referral)[0],
-        ]
-        if preparation:
-            subject = _("How to prepare for your appointment")
-            paragraphs.append(
-                _("How to prepare for it has changed. Please open your link and read what to do.")
-                if referral.instructions
-                else _("You no longer need to do anything to prepare for it.")
-            )
-        _send(tx, [appointment], "changed", subject, paragraphs)
+def send_reminder(tx: Transaction, appointment: Appointment) -> None:
+    with speaking(appointment.referral.patient.language):
+        outbox.send(tx, appointment.referral, _reminder(appointment))
+
+
+def reminder_now(tx: Transaction, referral: Referral, about: Json) -> Letter | None:
+    """Nobody is told to come and prepare until staff have decided about a hold."""
+    present = still_ahead(tx, referral, about)
+    return _reminder(present) if present and not (referral.on_hold and present.conflicts) else None
+
+
+def send_not_cancelled(tx: Transaction, appointment: Appointment, answered: Message) -> None:
+    """To whoever replied to that message: the patient, or their carer."""
+    with speaking(appointment.referral.patient.language):
+        outbox.follow_up(tx, answered, _not_cancelled(appointment))
+
+
+def not_cancelled_now(tx: Transaction, referral: Referral, about: Json) -> Letter | None:
+    present = still_ahead(tx, referral, about)
+    return _not_cancelled(present) if present else None
+
+
+def still_ahead(tx: Transaction, referral: Referral, about: Json) -> Appointment | None:
+    """The appointment that a message named, if the patient is still expected then."""
+    present = referral.appointment
+    if present is None or present.status is not AppointmentStatus.BOOKED:
+        return None
+    return present if present.start > tx.now and _naming(present) == about else None
 
 
 def send_reinstated(tx: Transaction, referral: Referral) -> None:
     with speaking(referral.patient.language):
-        news = _("You are back on the waiting list, and we will write to you about a new time.")
-        subject = _("You are on the waiting list")
-        outbox.send(tx, referral, outbox.Letter("reinstated", subject, [news]))
+        if letter := reinstated_now(tx, referral, {}):
+            outbox.send(tx, referral, letter)
 
 
-def send_reminder(tx: Transaction, appointment: Appointment) -> None:
-    referral = appointment.referral
+def reinstated_now(_tx: Transaction, referral: Referral, _about: Json) -> Letter | None:
+    if referral.status is not ReferralStatus.WAITING:
+        return None
+    back = _("You are back on the waiting list, and we will write to you about a new time.")
+    return Letter("reinstated", _("You are on the waiting list"), [back])
+
+
+def send_left(tx: Transaction, referral: Referral, *, by_choice: bool) -> None:
     with speaking(referral.patient.language):
-        paragraphs = [
-            _(
-                "Your appointment is on %(when)s.",
-                when=in_words(appointment.start, referral.department.zone),
-            ),
-            *practical(referral),
-            _("If you cannot come, please cancel, so that someone else can have the time."),
-        ]
-        subject = _("A reminder of your appointment")
-        outbox.send(
-            tx, referral, outbox.Letter("reminder", subject, paragraphs, None, appointment.start)
-        )
+        if letter := left_now(tx, referral, {"by_choice": by_choice}):
+            outbox.send(tx, referral, letter)
 
 
-def practical(referral: Referral) -> list[str]:
-    """What to do to prepare is clinical, so it is only behind the link."""
-    lines = [_("It takes about %(length)s.", length=length_in_words(referral.minutes))]
-    if referral.instructions:
-        lines.append(_("You need to prepare for this visit. Please open your link and read how."))
-    return lines + where_to_come(referral.department.location)
-
-
-def where_to_come(location: str | None) -> list[str]:
-    return [_("Where to come: %(place)s.", place=location.rstrip("."))] if location else []
-
-
-def _kept(placed: Sequence[Placed]) -> list[str]:
-    """Without this, they would go on waiting to be brought forward."""
-    lost = [each.appointment for each in placed if each.lost_kept_times]
-    lines = [_("We no longer keep the times that you gave us.")] if lost else []
-    if not all(each.referral.is_left_alone or each.combination_id for each in lost):
-        lines.append(_("To come sooner, open your link and give them again."))
-    return lines
-
-
-def _times(sessions: Sequence[Appointment]) -> list[str]:
-    return [
-        f"{each.referral.session}. {in_words(each.start, each.referral.department.zone)}."
-        for each in sessions
+def left_now(_tx: Transaction, referral: Referral, about: Json) -> Letter | None:
+    if referral.status is not ReferralStatus.WITHDRAWN:
+        return None
+    paragraphs = [
+        _("As you asked, we have taken you off our waiting list. We will not offer you any times.")
+        if about["by_choice"]
+        else _("We have taken you off our waiting list, and will not offer you any times."),
+        _("If that was a mistake, or you need the visit after all, please contact us."),
     ]
+    return Letter("left", _("You have left the waiting list"), paragraphs, about=about)
 
 
-def _send(
-    tx: Transaction,
-    about: Sequence[Appointment],
-    kind: str,
-    subject: str,
-    paragraphs: list[str],
-    brief: str | None = None,
-) -> None:
-    calendars = "".join(calendar_file(each, tx.settings, tx.now) for each in about)
-    until = max(each.end for each in about)
-    letter = outbox.Letter(kind, subject, paragraphs, None, until, calendars, brief)
-    outbox.send(tx, about[0].referral, letter)
+def _reminder(appointment: Appointment) -> Letter:
+    """A text must not say "cancel". Sent back, that word stops the texts and keeps the visit."""
+    referral = appointment.referral
+    when = in_words(appointment.start, referral.department.zone)
+    facts = [_("Your appointment is on %(when)s.", when=when), *news.practical(referral)]
+    asking = _(
+        "Please tell us whether you will come. If you cannot, someone else can have the time."
+    )
+    return Letter(
+        "reminder",
+        _("A reminder of your appointment"),
+        [*facts, asking],
+        _("Confirm or cancel"),
+        appointment.start,
+        brief=[facts[0], *facts[2:], _("Reply YES if you will come. If you cannot, tell us here:")],
+        about=_naming(appointment),
+    )
+
+
+def _not_cancelled(appointment: Appointment) -> Letter:
+    when = in_words(appointment.start, appointment.referral.department.zone)
+    paragraphs = [
+        _("Your reply has stopped our text messages. It has not cancelled your appointment."),
+        _("Your appointment is still on %(when)s.", when=when),
+        _("If you cannot come, please open your link and cancel it. For texts again, reply START."),
+    ]
+    subject, label = _("Your appointment has not changed"), _("Confirm or cancel")
+    about = _naming(appointment)
+    return Letter("not_cancelled", subject, paragraphs, label, appointment.start, about=about)
+
+
+def _naming(appointment: Appointment) -> Json:
+    return {"uid": appointment.uid, "start": appointment.start.timestamp()}
+
+
+def _told(
+    appointment: Appointment, changes: Iterable[Change] = (), left: Sequence[datetime] = ()
+) -> tuple[Appointment, News]:
+    where = appointment.uid, appointment.referral.department.id, appointment.start
+    return appointment, News(*where, appointment.stands, left, frozenset(changes))
+
+
+def _send(tx: Transaction, told: news.Told, *, together: bool = False) -> None:
+    """A series has one letter."""
+    by_letter = defaultdict(list)
+    for appointment, own in told:
+        by_letter[None if together else appointment.referral.series_id or appointment].append(
+            (appointment, own)
+        )
+    for some in by_letter.values():
+        referral = some[0][0].referral
+        with speaking(referral.patient.language):
+            outbox.send(tx, referral, news.letter(tx, some))

@@ -19,7 +19,6 @@ from slotcall.core.booking.slots import (
 )
 from slotcall.core.changes.announcing import announce
 from slotcall.core.departments.models import Block, Resource
-from slotcall.core.messages import outbox
 from slotcall.core.patients.records import require_living
 from slotcall.core.referrals import availability
 from slotcall.core.referrals.models import (
@@ -102,7 +101,6 @@ def place_all(
         else:
             record(tx, "appointment.booked", appointment)
     given_a_time = [a.referral_id for a, left in written if left is None or left.start != a.start]
-    outbox.overtake(tx, given_a_time)
     ended = availability.end(tx, given_a_time)
     return [
         Placed(appointment, vacated, cause is not Cause.ROUND and appointment.referral_id in ended)
@@ -125,10 +123,8 @@ def other_appointments(tx: Transaction, of: Sequence[Referral]) -> dict[int, lis
 
 
 def release(tx: Transaction, appointments: Iterable[Appointment]) -> None:
-    """Free their slots, and stop any reminder of their old times that has not gone yet."""
     if leaving := list(appointments):
         claims.release(tx, Slot.appointment_id.in_([each.id for each in leaving]))
-        outbox.drop(tx, "reminder", [each.referral_id for each in leaving])
 
 
 def _require_allowed(tx: Transaction, placing: Placing) -> None:
@@ -156,9 +152,13 @@ def _write(tx: Transaction, placing: Placing) -> tuple[Appointment, Block | None
     else:
         vacated = appointment.block
         appointment.sequence += 1
+        if placing.start != appointment.start:
+            appointment.confirmed_at = None
     appointment.resource = placing.resource
     claims.set_times(appointment, placing.start, placing.start + referral.footprint)
-    appointment.reminded = not tx.silent and referral.department.is_reminding(placing.start, tx.now)
+    appointment.reminded = not tx.mirroring and referral.department.is_reminding(
+        placing.start, tx.now
+    )
     referral.displaced_at = None
     return appointment, vacated
 

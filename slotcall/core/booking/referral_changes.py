@@ -5,7 +5,7 @@ from collections.abc import Mapping, Set
 from slotcall.common.errors import Conflict
 from slotcall.core.audit import log
 from slotcall.core.booking import appointments, claims, conflicts, letters, placing, series
-from slotcall.core.messages import outbox
+from slotcall.core.messages.letter import Change
 from slotcall.core.patients.records import require_living
 from slotcall.core.referrals import availability, referrals
 from slotcall.core.referrals.models import (
@@ -54,12 +54,16 @@ def edit(tx: Transaction, referral: Referral, details: ReferralChange) -> set[st
 
 
 def end_outdated(tx: Transaction, changed: Mapping[Referral, Set[str]]) -> None:
-    """The overrides and unsent invitations that rested on these fields as they were."""
-    if not_to_ask := [each.id for each in changed if each.on_hold or each.is_left_alone]:
-        outbox.drop(tx, "invitation", not_to_ask)
+    """The overrides that rested on these fields as they were."""
     for referral, fields in changed.items():
         if appointment := referral.appointment:
             conflicts.take_back(appointment, (_SETS_ANEW[n] for n in _SETS_ANEW if n in fields))
+
+
+def withdraw(tx: Transaction, referral_id: int, *, by_choice: bool = False) -> Referral:
+    referral = referrals.withdraw(tx, referral_id)
+    letters.send_left(tx, referral, by_choice=by_choice)
+    return referral
 
 
 def reinstate(tx: Transaction, referral_id: int) -> Referral:
@@ -112,7 +116,8 @@ def _change(tx: Transaction, referral: Referral, details: ReferralChange) -> set
         length,
         instructions,
     ):
-        letters.send_changed(tx, appointment, preparation=referral.instructions != instructions)
+        what = Change.LENGTH if referral.instructions == instructions else Change.PREPARATION
+        letters.send_changed(tx, [appointment], what)
     conflicts.review(tx, Appointment.id == appointment.id)
     return changed
 

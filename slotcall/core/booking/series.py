@@ -94,8 +94,7 @@ def cancel(tx: Transaction, series_id: int, details: SeriesCancellation) -> Seri
             appointments.call_off(tx, referral.appointment, withdraw=details.withdraw_referral)
         elif details.withdraw_referral:
             referrals.withdraw(tx, referral.id)
-    if booked:
-        letters.send_cancelled(tx, booked)
+    letters.send_cancelled(tx, booked)
     log.record(tx, "series.cancelled", series.id, **details.model_dump())
     return series
 
@@ -145,10 +144,7 @@ def _place(tx: Transaction, series: Series, sessions: list[Referral], place: Ser
         tx, [each._replace(referral=own) for each, own in zip(in_order, sessions, strict=True)]
     )
     referrals.renumber_sessions(tx, series.id)
-    if len(placed) == 1:
-        letters.send_placed(tx, placed[0])
-    else:
-        letters.send_series(tx, placed)
+    letters.send_placed(tx, placed)
 
 
 def _spots(series: Series, sessions: list[Referral], place: SeriesPlace) -> list[Spot]:

@@ -9,6 +9,7 @@ from slotcall.core.departments import visit_types
 from slotcall.core.departments.models import Resource, VisitType
 from slotcall.core.departments.records import InUse
 from slotcall.core.departments.schemas import VisitTypeChange
+from slotcall.core.messages.letter import Change
 from slotcall.core.referrals.models import Appointment, Referral, ReferralStatus
 from slotcall.core.store.service import Transaction, apply_change
 
@@ -29,11 +30,13 @@ def change(
         usual = Referral.status != ReferralStatus.BOOKED, Referral.minutes == usual_minutes
         tx.db.execute(update(Referral).where(own, *usual).values(minutes=visit_type.minutes))
     coming = select(Appointment).join(Referral).where(own, Appointment.is_expected(tx.now))
-    for appointment in tx.db.scalars(coming.order_by(Appointment.start)).all():
-        if "after_minutes" in changed:
+    booked = tx.db.scalars(coming.order_by(Appointment.start)).all()
+    if "after_minutes" in changed:
+        for appointment in booked:
             claims.resize(tx, appointment)
-        if "instructions" in changed and details.tell_patients and appointment.start > tx.now:
-            letters.send_changed(tx, appointment, preparation=True)
+    if "instructions" in changed and details.tell_patients:
+        ahead = (each for each in booked if each.start > tx.now)
+        letters.send_changed(tx, ahead, Change.PREPARATION)
     return visit_type, conflicts.review(tx, own)
 
 

@@ -9,7 +9,7 @@ from datetime import UTC, datetime, timedelta
 from email.utils import parsedate_to_datetime
 
 import httpx
-from sqlalchemy import Select, delete, select
+from sqlalchemy import Select, delete, select, update
 from standardwebhooks import Webhook as Signer
 
 from slotcall.common import tls
@@ -107,9 +107,9 @@ def _send_next(service: Service, client: httpx.Client, webhook: Webhook) -> bool
                 _note_failure(tx, delivery.id, failure)
             return not isinstance(failure, Outage)
         with service.writing() as tx:
-            attempts.succeed(tx, Delivery, delivery.id)
-            if _is_erased(tx, delivery):
-                tx.db.execute(delete(Delivery).where(Delivery.id == delivery.id))
+            own = Delivery.id == delivery.id
+            sent = update(Delivery).where(own).values(status=MessageStatus.SENT, error=None)
+            tx.db.execute(delete(Delivery).where(own) if _is_erased(tx, delivery) else sent)
     return bool(claimed)
 
 
@@ -131,7 +131,7 @@ def _note_failure(tx: Transaction, delivery_id: int, failure: Undelivered) -> No
     if isinstance(failure, Outage):
         rest = attempts.claim(tx, Delivery, Delivery.webhook_id == webhook.id, 1000)
     for each in (*rest, delivery):
-        attempts.put_off(tx, each, failure)
+        attempts.put_off(each, failure, tx.now)
 
 
 def _post(

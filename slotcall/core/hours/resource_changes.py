@@ -9,7 +9,7 @@ from slotcall.common.errors import Conflict, Invalid
 from slotcall.core.audit import log
 from slotcall.core.booking import appointments, conflicts, letters, timetable
 from slotcall.core.booking.models import Slot
-from slotcall.core.booking.placing import Placing, place_all
+from slotcall.core.booking.placing import Placed, Placing, place_all
 from slotcall.core.departments import records, visit_types
 from slotcall.core.departments.models import Resource
 from slotcall.core.departments.records import InUse, NameTaken, locked_resource
@@ -89,9 +89,11 @@ def _retire(tx: Transaction, resource: Resource, details: ResourceChange) -> Cha
     if details.successor_id:
         successor = _successor(tx, resource, details.successor_id)
         _rename_in_referrals(tx, resource, successor)
-        left = {each: why for each in booked if (why := _hand_over(tx, each, successor))}
+        results = {each: _hand_over(tx, each, successor) for each in booked}
+        left = {each: why for each, why in results.items() if isinstance(why, str)}
         if left and not details.displace:
             raise NotAllHandedOver(left, successor)
+        letters.send_placed(tx, (each for each in results.values() if isinstance(each, Placed)))
     elif left and not details.displace:
         raise TimeIsBooked(booked, "Give a `successor_id`, or set `displace` to cancel these.")
     appointments.displace(tx, list(left))
@@ -121,7 +123,7 @@ def _rename_in_referrals(tx: Transaction, resource: Resource, successor: Resourc
             referrals.edit(tx, referral, ReferralChange(resource_ids=sorted(named)))
 
 
-def _hand_over(tx: Transaction, appointment: Appointment, successor: Resource) -> str | None:
+def _hand_over(tx: Transaction, appointment: Appointment, successor: Resource) -> Placed | str:
     """Return what stands in the way, if anything does. An override or a hold goes with it."""
     own = {Rule.ON_HOLD, Rule.TOO_EARLY} & {*appointment.conflicts}
     carries = own | {*appointment.overridden} - {Rule.RESOURCE_NOT_SUITABLE}
@@ -131,5 +133,4 @@ def _hand_over(tx: Transaction, appointment: Appointment, successor: Resource) -
             [placed] = place_all(tx, [placing])
     except (Conflict, Invalid) as refusal:
         return str(refusal)
-    letters.send_placed(tx, placed)
-    return None
+    return placed

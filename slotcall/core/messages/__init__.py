@@ -1,1 +1,1 @@
-"""The outbox: mail commits with the change that it reports, and is sent afterwards."""
+"""The outbox: a message commits with the change that it reports, and is sent afterwards."""

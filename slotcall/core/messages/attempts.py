@@ -3,7 +3,7 @@
 from datetime import datetime, timedelta
 from typing import TypeVar
 
-from sqlalchemy import ColumnElement, select, update
+from sqlalchemy import ColumnElement, select
 
 from slotcall.core.jobs import leases
 from slotcall.core.messages.models import MessageStatus, Outgoing
@@ -31,31 +31,28 @@ def is_due(table: type[Outgoing], by: datetime | ColumnElement[datetime]) -> Col
 
 
 def claim(tx: Transaction, table: type[Sent], which: ColumnElement[bool], most: int) -> list[Sent]:
-    """Lease what is due, so that it comes due again if this process dies."""
     due = (
         select(table)
         .where(is_due(table, tx.now), which)
         .order_by(table.due_at, table.id)
         .limit(most)
     )
-    claimed = list(tx.db.scalars(due.with_for_update(skip_locked=True)))
-    for each in claimed:
-        each.attempts += 1
-        each.due_at = leases.expiry(tx)
-    return claimed
+    return [lease(tx, each) for each in tx.db.scalars(due.with_for_update(skip_locked=True)).all()]
 
 
-def succeed(tx: Transaction, table: type[Outgoing], row_id: int, **more: object) -> None:
-    sent = update(table).where(table.id == row_id)
-    tx.db.execute(sent.values(status=MessageStatus.SENT, error=None, **more))
+def lease(tx: Transaction, outgoing: Sent) -> Sent:
+    """It comes due again if this process dies."""
+    outgoing.attempts += 1
+    outgoing.due_at = leases.expiry(tx)
+    return outgoing
 
 
-def put_off(tx: Transaction, outgoing: Outgoing | None, failure: Undelivered) -> None:
-    if outgoing is None or outgoing.status is not MessageStatus.PENDING:
+def put_off(outgoing: Outgoing, failure: Undelivered, since: datetime) -> None:
+    if outgoing.status is not MessageStatus.PENDING:
         return  # It was withdrawn, or its lease ran out and another worker got it through.
     outgoing.error = str(failure)
     if failure.permanent or outgoing.attempts >= MOST_ATTEMPTS:
         outgoing.status = MessageStatus.FAILED
     else:
         doublings = min(outgoing.attempts - 1, 10)
-        outgoing.due_at = tx.now + min(FIRST_RETRY * 2**doublings, LONGEST_RETRY)
+        outgoing.due_at = since + min(FIRST_RETRY * 2**doublings, LONGEST_RETRY)

@@ -1,147 +1,139 @@
-"""Queue messages to patients and surgeons."""
+"""Queue messages to patients and surgeons, and address them."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from datetime import datetime
+from collections.abc import Iterable
 from typing import NamedTuple
 from uuid import uuid4
 
-from jinja2 import Environment, PackageLoader, StrictUndefined, select_autoescape
-from sqlalchemy import ColumnElement, update
+from sqlalchemy import func, select, update
 
-from slotcall.common.errors import Conflict
-from slotcall.common.language import gettext, spoken
 from slotcall.core.audit import log
-from slotcall.core.messages.models import Message, MessageStatus
-from slotcall.core.messages.routes import Route, by_email, route_to
+from slotcall.core.departments.models import Surgeon
+from slotcall.core.messages.letter import Letter, put_into
+from slotcall.core.messages.models import UNSENT, Mention, Message, MessageStatus
+from slotcall.core.messages.routes import Route, routes_to
+from slotcall.core.patients import opt_outs
+from slotcall.core.patients.models import CarerGets, Channel, Patient
 from slotcall.core.referrals.models import Referral
 from slotcall.core.store.service import Transaction
 
-_templates = Environment(
-    loader=PackageLoader("slotcall.core.messages"),
-    autoescape=select_autoescape(["html"]),
-    undefined=StrictUndefined,
-    trim_blocks=True,
-    auto_reload=False,
-)
-_templates.globals.update(_=gettext, spoken=spoken)
-
-LONGEST_TEXT = 1200
-"""Of a text message's news. With the name and the link, it stays under Twilio's 1,600."""
-_OVERTAKEN = "invitation", "not_placed"
-"""The kinds that only say how things stand, and so are of no use once that changes."""
-
-
-class CannotResend(Conflict):
-    pass
-
-
-@dataclass(frozen=True)
-class Letter:
-    """What a patient is told.
-
-    Mail is not private. A letter names no department, resource, priority or note, since even
-    "Oncology" is a clinical detail: those are behind the link.
-    """
-
-    kind: str
-    subject: str
-    paragraphs: Sequence[str]
-    link_label: str | None = None
-    link_needed_until: datetime | None = None
-    calendar: str | None = None
-    brief: str | None = None
-    """For a text message, in place of the paragraphs."""
+NO_WAY = "No message can reach them. Add an email address, a mobile number or a postal address."
+_NOT_BY_POST = "invitation", "reminder", "choose", "not_cancelled"
+"""They need the link, or would come too late."""
 
 
 class Addressee(NamedTuple):
-    name: str
-    route: Route | None
     timezone: str
-    help_phone: str | None = None
-    referral_id: int | None = None
-    patient_id: int | None = None
-    surgeon_id: int | None = None
+    department_id: int | None = None
+    patient: Patient | None = None
+    referral: Referral | None = None
+    surgeon: Surgeon | None = None
 
 
 def send(tx: Transaction, referral: Referral, letter: Letter) -> None:
     """Call this while speaking the patient's language."""
-    patient, department = referral.patient, referral.department
-    contact = patient.name, route_to(patient, tx.settings), department.timezone, department.phone
-    send_to(tx, Addressee(*contact, referral.id, patient.id), letter)
+    department = referral.department
+    send_to(tx, Addressee(department.timezone, department.id, referral.patient, referral), letter)
 
 
 def send_to(tx: Transaction, to: Addressee, letter: Letter) -> None:
-    """Queue a letter, unless nothing can reach them."""
-    if to.route is None or tx.silent:
+    """News of a visit is stored even if nothing can carry it, for staff to pass on."""
+    if to.patient and to.patient.deceased:
         return
+    if tx.silent:
+        if to.patient and tx.actor.silent:
+            log.record(tx, "patient.not_written_to", to.patient.id, kind=letter.kind)
+        return
+    _queue(tx, to, letter, is_copy=False)
+    if to.patient and to.patient.carer_gets is CarerGets.COPIES:
+        _queue(tx, to, letter, is_copy=True)
+
+
+def follow_up(tx: Transaction, earlier: Message, letter: Letter) -> None:
+    """To the reader of an earlier message, and no other."""
+    to = Addressee(earlier.timezone, earlier.department_id, earlier.patient, earlier.referral)
+    _queue(tx, to, letter, is_copy=earlier.is_copy)
+
+
+def _queue(tx: Transaction, to: Addressee, letter: Letter, *, is_copy: bool) -> None:
     message = Message(
-        referral_id=to.referral_id,
-        patient_id=to.patient_id,
-        surgeon_id=to.surgeon_id,
-        timezone=to.timezone,
+        **to._asdict(),
+        is_copy=is_copy,
         kind=letter.kind,
+        about=letter.about,
         uid=f"{uuid4()}@{tx.settings.mail_domain}",
-        channel=to.route.channel,
-        recipient=to.route.address,
-        subject=letter.subject,
-        calendar=letter.calendar,
-        link_needed_until=letter.link_needed_until or tx.now,
+        channel=Channel.NONE,
+        recipient="",
+        refusals=[],
         created_at=tx.now,
         due_at=tx.send_from or tx.now,
+        mentions=[
+            Mention(
+                **each._asdict()
+                | {"left": min(each.left, default=None), "changes": sorted(each.changes)},
+                is_copy=is_copy,
+            )
+            for each in letter.news
+        ],
     )
-    context = {
-        "letter": letter,
-        "link": message.link_mark if to.referral_id else None,
-        "name": to.name,
-        "phone": to.help_phone,
-        "hospital": tx.settings.hospital_name,
-    }
-    message.text = _templates.get_template("letter.txt").render(context)
-    message.html = _templates.get_template("letter.html").render(context)
-    news = (letter.brief or " ".join(letter.paragraphs))[:LONGEST_TEXT]
-    message.sms = " ".join(_templates.get_template("text.txt").render(context, news=news).split())
+    address(tx, message, letter)
+    if message.status is MessageStatus.DROPPED:
+        return
+    if message.tell_by and message.status is not MessageStatus.PENDING:
+        # No sweep will look at it, and it replaces news that may concern a nearer time.
+        uids = Mention.uid.in_([each.uid for each in letter.news])
+        owed = select(func.min(Message.tell_by)).join(Mention).where(uids, Message.tell_by > tx.now)
+        message.tell_by = min(message.tell_by, tx.db.scalar(owed) or message.tell_by)
     tx.db.add(message)
 
 
-def drop(tx: Transaction, kind: str, referral_ids: Sequence[int]) -> None:
-    """Stop what has not gone yet, as it is no longer true."""
-    drop_where(tx, Message.referral_id.in_(referral_ids), Message.kind == kind)
-
-
-def drop_where(tx: Transaction, *which: ColumnElement[bool]) -> None:
-    unsent = Message.status.in_([MessageStatus.PENDING, MessageStatus.FAILED])
-    tx.db.execute(update(Message).where(unsent, *which).values(status=MessageStatus.DROPPED))
-
-
-def overtake(tx: Transaction, referral_ids: Sequence[int]) -> None:
-    """Their appointment changes. What waits for the morning must not arrive after that news."""
-    untried = Message.referral_id.in_(referral_ids), Message.attempts == 0
-    drop_where(tx, *untried, Message.due_at > tx.now, Message.kind.in_(_OVERTAKEN))
-    start = tx.send_from or tx.now
-    held = update(Message).where(*untried, Message.status == MessageStatus.PENDING)
-    tx.db.execute(held.where(Message.due_at > start).values(due_at=start))
-
-
-def resend(tx: Transaction, message_id: int) -> Message:
-    """Try a failed message again, at its person's present address."""
-    message = tx.locked(Message, message_id)
-    if message.status is not MessageStatus.FAILED:
-        raise CannotResend(
-            f"Only a failed message can be sent again; this one is {message.status}."
-        )
-    if not reroute(tx, message):
-        raise CannotResend("No message can reach them. Add an email address or a mobile number.")
-    log.record(tx, "message.resent", message.id)
-    return message
-
-
-def reroute(tx: Transaction, message: Message) -> bool:
-    """Queue it afresh by whatever reaches its person now, if anything does."""
-    route = by_email(message.person.email if message.person else None)
-    if message.patient and (message.sms or message.patient.deceased):
-        route = route_to(message.patient, tx.settings)
-    if route:
+def address(tx: Transaction, message: Message, letter: Letter | None) -> None:
+    """Give it the best way that is left, and word it for that. With no letter, its words stay."""
+    if letter and letter.news and not (message.is_copy or message.told_at):
+        times = [at for each in letter.news for at in (each.start, *each.left)]
+        message.tell_by = min((at for at in times if at > tx.now), default=max(times))
+    if route := next(iter(_ways_left(tx, message)), None):
+        if route != (message.channel, message.recipient):
+            message.attempts, message.error = 0, None
         message.channel, message.recipient = route
-        message.status, message.attempts, message.due_at = MessageStatus.PENDING, 0, tx.now
-    return route is not None
+        by_post = route.channel is Channel.POST
+        message.status = MessageStatus.TO_PRINT if by_post else MessageStatus.PENDING
+    elif message.refusals:
+        message.status, message.error = MessageStatus.FAILED, message.refusals[-1]["cause"]
+    elif message.tell_by is None:
+        drop(message, NO_WAY)
+        return
+    elif message.channel is Channel.NONE:
+        message.status = MessageStatus.UNREACHED
+    else:
+        message.status, message.error = MessageStatus.FAILED, NO_WAY
+    if letter:
+        message.link_needed_until = letter.link_needed_until or message.created_at
+        put_into(message, letter, tx.settings)
+
+
+def drop(message: Message, cause: str | None = None) -> None:
+    """Without a cause, it is out of date."""
+    message.status, message.error, message.tell_by = MessageStatus.DROPPED, cause, None
+
+
+def drop_all(tx: Transaction, patient: Patient) -> None:
+    theirs = update(Message).where(Message.patient_id == patient.id)
+    tx.db.execute(theirs.where(Message.status.in_(UNSENT)).values(status=MessageStatus.DROPPED))
+    tx.db.execute(theirs.where(Message.tell_by.is_not(None)).values(tell_by=None))
+
+
+def _ways_left(tx: Transaction, message: Message) -> Iterable[Route]:
+    routes: Iterable[Route] = []
+    if message.patient:
+        routes = routes_to(message.patient, tx.settings, copy=message.is_copy)
+    elif message.surgeon and message.surgeon.email:
+        routes = [Route(Channel.EMAIL, message.surgeon.email)]
+    refused, is_old = {each["address"] for each in message.refusals}, message.about is None
+    for route in (each for each in routes if each.address not in refused):
+        if route.channel is Channel.POST and (is_old or message.kind in _NOT_BY_POST):
+            continue
+        if route.channel is Channel.SMS and (
+            (is_old and not message.sms) or opt_outs.is_stopped(tx, route.address)
+        ):
+            continue
+        yield route

@@ -7,11 +7,17 @@ from slotcall.core.messages.models import MessageStatus
 from slotcall.core.patients.models import Channel
 
 
+class Bounce(Output):
+    address: str
+    cause: str
+
+
 class MessageOut(Output):
     id: int
     referral_id: int | None
     patient_id: int | None
     surgeon_id: int | None
+    is_copy: bool = Field(description="It is for the patient's carer.")
     kind: str
     channel: Channel
     recipient: str
@@ -23,3 +29,9 @@ class MessageOut(Output):
     error: str | None
     created_at: datetime
     sent_at: datetime | None
+    refusals: list[Bounce] = Field(description="The addresses that it did not reach.")
+    told_at: datetime | None = Field(description="When staff told the patient themselves.")
+
+
+class Requeued(Output):
+    count: int

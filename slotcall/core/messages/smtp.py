@@ -2,9 +2,9 @@
 
 import re
 import smtplib
-import ssl
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from datetime import datetime
 from email.headerregistry import Address, HeaderRegistry
 from email.message import EmailMessage
 from email.policy import SMTP
@@ -12,11 +12,23 @@ from functools import cache
 from html import escape
 from urllib.parse import unquote, urlsplit
 
-from slotcall.core.messages.attempts import Undelivered
+from slotcall.common import tls
+from slotcall.core.messages.attempts import Outage, Undelivered
 from slotcall.core.messages.models import Message
 from slotcall.core.store.settings import SMTP_PORTS, Settings
 
 TIMEOUT_SECONDS = 20
+MESSAGES_PER_CONNECTION = 100
+
+Connect = Callable[[str, str], AbstractContextManager[smtplib.SMTP]]
+
+# Servers word these as they please. The codes are RFC 3463's, Microsoft 365's and Gmail's.
+_ABOUT_OUR_ACCOUNT = re.compile(
+    r"(?i)^5\.(1\.(7|8|90)|2\.25\d|4\.5|7\.(57|60))\b|^4\.3\.2\b"
+    r"|sender|send ?as\b|sending|submission|throttl|daily"
+)
+_ABOUT_A_QUOTA = re.compile(r"(?i)quota|limit|^5\.2\.[02]\b")
+_ABOUT_THE_ADDRESS = re.compile(r"5\.(1\.([1-6]|10)|2\.1)\b")
 
 
 class _Headers(HeaderRegistry):
@@ -38,16 +50,15 @@ def connected(url: str, own_name: str) -> Iterator[smtplib.SMTP]:
     try:
         try:
             if parts.scheme == "smtps":
-                tls = ssl.create_default_context()
-                server = smtplib.SMTP_SSL(*address, timeout=TIMEOUT_SECONDS, context=tls)
+                server = smtplib.SMTP_SSL(*address, timeout=TIMEOUT_SECONDS, context=tls.context())
             else:
                 server = smtplib.SMTP(*address, timeout=TIMEOUT_SECONDS)
             if parts.scheme == "smtp+starttls":
-                server.starttls(context=ssl.create_default_context())
+                server.starttls(context=tls.context())
             if parts.username:
                 server.login(unquote(parts.username), unquote(parts.password or ""))
         except (OSError, UnicodeError) as error:
-            raise Undelivered(f"Could not use the mail server: {error}") from error
+            raise Outage(f"Could not use the mail server: {error}") from error
         yield server
     finally:
         if server is not None:
@@ -56,24 +67,39 @@ def connected(url: str, own_name: str) -> Iterator[smtplib.SMTP]:
             server.close()
 
 
-def transmit(server: smtplib.SMTP, settings: Settings, message: Message, link: str) -> None:
-    mail = compose(settings, message, link)
-    try:
-        server.sendmail(settings.mail_from, [message.recipient], mail.as_bytes())
-    except smtplib.SMTPRecipientsRefused as error:
-        raise _refused("address", *error.recipients[message.recipient]) from error
-    except smtplib.SMTPDataError as error:
-        raise _refused("message", error.smtp_code, error.smtp_error) from error
-    except OSError as error:
-        raise Undelivered(f"The mail server did not take the message: {error}") from error
+class Sender(ExitStack):
+    """It connects once there is something to send."""
+
+    def __init__(self, settings: Settings, connect: Connect = connected) -> None:
+        super().__init__()
+        self._settings, self._connect, self._count = settings, connect, 0
+
+    def transmit(self, message: Message, link: str, now: datetime) -> None:
+        settings = self._settings
+        if self._count % MESSAGES_PER_CONNECTION == 0:
+            self.close()
+            opened = self._connect(settings.smtp_url or "", settings.mail_domain)
+            self._server = self.enter_context(opened)
+        self._count += 1
+        mail = compose(settings, message, link, now).as_bytes()
+        try:
+            self._server.sendmail(settings.mail_from, [message.recipient], mail)
+        except smtplib.SMTPSenderRefused as error:
+            raise _refused("sender", error.smtp_code, error.smtp_error) from error
+        except smtplib.SMTPRecipientsRefused as error:
+            raise _refused("address", *error.recipients[message.recipient]) from error
+        except smtplib.SMTPDataError as error:
+            raise _refused("message", error.smtp_code, error.smtp_error) from error
+        except OSError as error:
+            raise Outage(f"The mail server did not take the message: {error}") from error
 
 
-def compose(settings: Settings, message: Message, link: str) -> EmailMessage:
+def compose(settings: Settings, message: Message, link: str, now: datetime) -> EmailMessage:
     mail = EmailMessage(_POLICY)
     mail["From"] = _address(settings.mail_from, settings.hospital_name)
     mail["To"] = _address(message.recipient)
     mail["Subject"] = message.subject
-    mail["Date"] = message.created_at
+    mail["Date"] = now
     mail["Message-ID"] = f"<{message.uid}>"
     mail["Auto-Submitted"] = "auto-generated"
     mail.set_content(message.text.replace(message.link_mark, link))
@@ -100,6 +126,14 @@ def _address(email: str, name: str = "") -> Address:
 def _refused(what: str, code: int, reply: bytes | str) -> Undelivered:
     text = reply.decode(errors="replace") if isinstance(reply, bytes) else reply
     cause = f"The mail server refused the {what}: {code} {text}"
-    # "Sign in first" and "relaying denied" (5.7.x) pass once the server's set-up is mended.
-    about_our_access = code == 530 or text.startswith("5.7.")
-    return Undelivered(cause, permanent=code >= 500 and not about_our_access)
+    names_address = bool(_ABOUT_THE_ADDRESS.match(text))
+    words = re.sub(r"\S+@\S+", "", text)  # An address can have any word in it.
+    # At the address, a quota is the patient's own. After the message, it is ours.
+    is_ours = _ABOUT_OUR_ACCOUNT.search(words) or (
+        what == "message" and _ABOUT_A_QUOTA.search(words)
+    )
+    if what == "sender" or code in (421, 530) or (is_ours and not names_address):
+        return Outage(cause)
+    # Our messages are all alike, and "relaying denied" (5.7.x) passes once the server is mended.
+    is_theirs = names_address or (what == "address" and not text.startswith("5.7."))
+    return Undelivered(cause, permanent=code >= 500 and is_theirs)

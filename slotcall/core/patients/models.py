@@ -1,5 +1,6 @@
 from datetime import date
 from enum import StrEnum
+from typing import NamedTuple
 
 from sqlalchemy import ForeignKey, false
 from sqlalchemy.orm import Mapped, mapped_column, relationship, validates
@@ -15,7 +16,26 @@ ERASED = "erased-"
 class Channel(StrEnum):
     EMAIL = "email"
     SMS = "sms"
+    POST = "post"
     NONE = "none"
+
+
+class CarerGets(StrEnum):
+    NOTHING = "nothing"
+    COPIES = "copies"
+    ALL = "all"
+    """In the patient's place."""
+
+
+class Contact(NamedTuple):
+    name: str
+    email: str | None
+    phone: str | None
+    address: str | None
+
+
+CARER = ("carer_name", "carer_email", "carer_phone", "carer_address", "carer_gets")
+WHERE_MESSAGES_GO = ("email", "phone", "address", "channel", "sms_opted_out", *CARER)
 
 
 class Patient(Table):
@@ -26,11 +46,20 @@ class Patient(Table):
     name: Mapped[str]
     email: Mapped[str | None]
     phone: Mapped[str | None]
+    address: Mapped[str | None]
     born_on: Mapped[date | None] = mapped_column(index=True)
     deceased: Mapped[bool] = mapped_column(default=False, server_default=false())
     language: Mapped[Language] = mapped_column(default=Language.ENGLISH, server_default="en")
     channel: Mapped[Channel] = mapped_column(default=Channel.EMAIL, server_default="email")
     sms_opted_out: Mapped[bool] = mapped_column(default=False, server_default=false())
+    """Their present number has. See `opt_outs`."""
+    carer_name: Mapped[str | None]
+    carer_email: Mapped[str | None]
+    carer_phone: Mapped[str | None]
+    carer_address: Mapped[str | None]
+    carer_gets: Mapped[CarerGets] = mapped_column(
+        default=CarerGets.NOTHING, server_default="nothing"
+    )
     mrn_key: Mapped[str] = mapped_column(unique=True)
     name_key: Mapped[str] = mapped_column(index=True)
     old_keys: Mapped[str | None]
@@ -66,3 +95,11 @@ class OldNumber(Table):
     name: Mapped[str]
     mrn_key: Mapped[str] = mapped_column(unique=True)
     name_key: Mapped[str]
+
+
+class OptOut(Table):
+    """A number that has said STOP. It is kept as a hash, since it must outlast an erasure."""
+
+    __tablename__ = "opt_outs"
+
+    number_hash: Mapped[str] = mapped_column(unique=True)

@@ -1,14 +1,17 @@
 """Add, change, find and remove patients."""
 
+from collections.abc import Collection
 from datetime import date, timedelta
 
 from sqlalchemy import ColumnElement, and_, or_, select, true
 from sqlalchemy.orm import aliased
 
 from slotcall.common.errors import Conflict, Invalid, NotFound
+from slotcall.common.language import later
 from slotcall.common.spelling import folded
 from slotcall.core.audit import log
-from slotcall.core.patients.models import OldNumber, Patient
+from slotcall.core.patients import opt_outs
+from slotcall.core.patients.models import CarerGets, Channel, OldNumber, Patient
 from slotcall.core.patients.schemas import PatientIn, Preferences
 from slotcall.core.store.service import Transaction, apply_change
 
@@ -61,6 +64,8 @@ def add(tx: Transaction, details: PatientIn) -> Patient:
     patient = Patient(**details.model_dump())
     require_born(tx, patient.born_on)
     _require_unused(tx, patient)
+    _require_addressable(patient, details.model_fields_set)
+    patient.sms_opted_out = opt_outs.is_stopped(tx, opt_outs.number_of(tx, patient.phone))
     tx.db.add(patient)
     tx.flush(on_clash=RecordNumberTaken(details.mrn))
     log.record(tx, "patient.added", patient.id)
@@ -68,16 +73,20 @@ def add(tx: Transaction, details: PatientIn) -> Patient:
 
 
 def change(tx: Transaction, patient_id: int, details: Preferences) -> Patient:
+    """The record alone. `lifecycle.contacts` also sees to their links and messages."""
     patient = tx.locked(Patient, get(tx, patient_id).id)
-    number = patient.mrn, patient.mrn_key
+    number, phone, stopped = (patient.mrn, patient.mrn_key), patient.phone, patient.sms_opted_out
     if changed := apply_change(patient, details):
         require_born(tx, patient.born_on)
+        _require_addressable(patient, changed)
         # Staff may decide that a merged record's number was the right one after all.
         if "mrn" in changed and (old := _require_unused(tx, patient)):
             old.mrn, old.mrn_key = number
             with tx.db.no_autoflush:
                 patient.gather_old_keys()
         tx.flush(on_clash=RecordNumberTaken(patient.mrn))
+        if changed.keys() & {"phone", "sms_opted_out"}:
+            opt_outs.follow(tx, patient, phone, was_stopped=stopped)
         log.record(tx, "patient.changed", patient.id, fields=sorted(changed))
     return patient
 
@@ -126,6 +135,19 @@ def matching(search: str) -> ColumnElement[bool]:
         for word in folded(search).replace(",", " ").split()
     )
     return and_(true(), *words)
+
+
+def _require_addressable(patient: Patient, given: Collection[str]) -> None:
+    """A choice that could have no effect is most likely a slip."""
+    has_carer = patient.carer_gets is not CarerGets.NOTHING
+    if has_carer and not patient.carer_name:
+        raise Invalid("Give the carer's name.", field="carer_name")
+    if has_carer and not (patient.carer_email or patient.carer_phone or patient.carer_address):
+        raise Invalid("Give the carer's email, phone or postal address.", field="carer_email")
+    field = "carer_address" if patient.carer_gets is CarerGets.ALL else "address"
+    chosen = "channel" in given or "carer_gets" in given
+    if chosen and patient.channel is Channel.POST and not getattr(patient, field):
+        raise Invalid(later("Letters need a postal address."), field=field)
 
 
 def _require_unused(tx: Transaction, patient: Patient) -> OldNumber | None:

@@ -1,8 +1,9 @@
 """Private links. Each belongs to a referral, and only its hash is stored."""
 
+from collections.abc import Collection
 from datetime import datetime, timedelta
 
-from sqlalchemy import update
+from sqlalchemy import func, select, update
 
 from slotcall.common.tokens import digest, new_token
 from slotcall.core.audit import log
@@ -14,10 +15,13 @@ from slotcall.core.store.service import Transaction
 GRACE = timedelta(days=30)
 
 
-def issue(tx: Transaction, referral_id: int, needed_until: datetime) -> LinkOut:
+def issue(tx: Transaction, referral_id: int, needed_until: datetime, **origin: object) -> LinkOut:
+    """`origin` is where it is sent, or who made it."""
     token = new_token()
     expires_at = max(tx.now, needed_until) + GRACE
-    tx.db.add(Link(referral_id=referral_id, token_hash=digest(token), expires_at=expires_at))
+    tx.db.add(
+        Link(referral_id=referral_id, token_hash=digest(token), expires_at=expires_at, **origin)
+    )
     return LinkOut(url=f"{tx.settings.public_url}/p/{token}", expires_at=expires_at)
 
 
@@ -27,7 +31,8 @@ def issue_to_staff(tx: Transaction, referral_id: int) -> LinkOut:
     require_living(referral.patient)
     appointment = referral.appointment
     log.record(tx, "referral.link_issued", referral_id)
-    return issue(tx, referral_id, appointment.end if appointment else tx.now)
+    maker = {"made_by": f"{tx.actor.kind} {tx.actor.name}", "confined": bool(tx.actor.confine)}
+    return issue(tx, referral_id, appointment.end if appointment else tx.now, **maker)
 
 
 def extend(tx: Transaction, referral_id: int, needed_until: datetime) -> None:
@@ -44,3 +49,14 @@ def revoke(tx: Transaction, referral_id: int) -> None:
     )
     tx.db.execute(working.values(expires_at=tx.now))
     log.record(tx, "referral.links_revoked", referral_id)
+
+
+def revoke_sent_to(tx: Transaction, patient_id: int, addresses: Collection[str]) -> None:
+    """A link from before schema 0011 does not say where it went, so it ends too."""
+    theirs = Link.referral_id.in_(select(Referral.id).where(Referral.patient_id == patient_id))
+    astray = func.lower(Link.sent_to).in_(addresses) | (
+        Link.sent_to.is_(None) & Link.made_by.is_(None)
+    )
+    working = update(Link).where(theirs, astray, Link.expires_at > tx.now)
+    if ended := tx.db.scalars(working.values(expires_at=tx.now).returning(Link.referral_id)).all():
+        log.record(tx, "patient.links_revoked", patient_id, referral_ids=sorted(set(ended)))

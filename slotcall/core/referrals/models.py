@@ -202,6 +202,11 @@ class Link(Table):
     expires_at: Mapped[datetime]
     salt: Mapped[str | None]
     """For the cookie which shows that the date of birth was given."""
+    sent_to: Mapped[str | None]
+    made_by: Mapped[str | None]
+    """For one that staff made, and could therefore use themselves."""
+    confined: Mapped[bool] = mapped_column(default=False, server_default=false())
+    """Its maker was limited to departments, so it opens nothing outside its referral's."""
 
 
 _STANDS = text("status <> 'cancelled' AND NOT set_aside")
@@ -271,6 +276,8 @@ class Appointment(Table):
     """Shared by the visits that were booked together for one day."""
     reminded: Mapped[bool] = mapped_column(default=False, server_default=false())
     """Its present time needs no further reminder."""
+    confirmed_at: Mapped[datetime | None]
+    """When the patient said that they would come at its present time."""
     reference: Mapped[str | None] = mapped_column(index=True)
     """Its id in the system that it came from."""
 

@@ -117,3 +117,4 @@ class AppointmentOut(BlockOut):
     conflicts: list[Rule] = Field(description="The rules that it breaks, for staff to look at.")
     overridden: list[Rule] = Field(description="Those that staff have chosen to break.")
     override_reason: str | None
+    confirmed_at: datetime | None = Field(description="When the patient said that they would come.")

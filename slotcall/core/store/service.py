@@ -32,6 +32,8 @@ class Actor(NamedTuple):
     name: str
     confine: Callable[["Transaction"], None] | None = None
     """Narrows each of their transactions to what they may see."""
+    silent: bool = False
+    """They tell the patients themselves, this time."""
 
 
 SYSTEM = Actor("system", "Slotcall")
@@ -162,7 +164,9 @@ class Service:
         self._reader.dispose()
 
     def _transaction(self, session: Session, actor: Actor, *, only_reads: bool) -> Transaction:
-        tx = Transaction(session, self.clock(), actor, self.settings, only_reads)
+        tx = Transaction(
+            session, self.clock(), actor, self.settings, only_reads, silent=actor.silent
+        )
         if actor.confine:
             actor.confine(tx)
         else:

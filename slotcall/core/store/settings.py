@@ -1,10 +1,11 @@
 """Settings, read from SLOTCALL_* environment variables. None is required."""
 
 import re
-from datetime import time
+from datetime import UTC, datetime, time, timedelta
 from pathlib import Path
 from typing import Any, Self
 from urllib.parse import urlsplit
+from zoneinfo import ZoneInfo
 
 from platformdirs import user_data_path
 from pydantic import Field, ValidationError, field_validator, model_validator
@@ -68,6 +69,15 @@ class Settings(BaseSettings):
     def texts_wait_at(self, local: time) -> bool:
         first, last = self.sms_quiet_from, self.sms_quiet_until
         return first <= local < last if first <= last else local >= first or local < last
+
+    def end_of_quiet(self, now: datetime, zone: ZoneInfo) -> datetime | None:
+        """None unless texts are waiting now."""
+        waits = self.texts_wait_at(now.astimezone(zone).time())
+        return _next(self.sms_quiet_until, now, zone) if waits else None
+
+    def next_quiet(self, now: datetime, zone: ZoneInfo) -> datetime | None:
+        has_any = self.sms_quiet_from != self.sms_quiet_until
+        return _next(self.sms_quiet_from, now, zone) if has_any else None
 
     @model_validator(mode="after")
     def _groups_are_whole(self) -> Self:
@@ -150,3 +160,9 @@ class GivenSettings(Settings):
     @classmethod
     def settings_customise_sources(cls, *_: Any, **sources: Any) -> tuple[Any, ...]:
         return (sources["init_settings"],)
+
+
+def _next(wall: time, now: datetime, zone: ZoneInfo) -> datetime:
+    local = now.astimezone(zone)
+    day = local.date() + timedelta(days=local.time() >= wall)
+    return datetime.combine(day, wall, zone).astimezone(UTC)

@@ -12,7 +12,7 @@ from slotcall.common.language import later
 from slotcall.core.audit import log
 from slotcall.core.departments.models import Department
 from slotcall.core.departments.records import resources_of
-from slotcall.core.messages.routes import route_to
+from slotcall.core.messages.routes import is_reached_at_once
 from slotcall.core.patients.models import Patient
 from slotcall.core.referrals import availability, referrals
 from slotcall.core.referrals.models import Referral, ReferralStatus
@@ -154,7 +154,7 @@ def _place_in(tx: Transaction, call: Call, referral: Referral) -> Invitation:
     if latest and latest.answer is Answer.NONE and latest.call.is_rolling and call.is_rolling:
         latest.call = call
     else:
-        unreached = route_to(referral.patient, tx.settings) is None
+        unreached = not is_reached_at_once(referral.patient, tx.settings)
         tx.db.add(latest := Invitation(call=call, referral=referral, unreached=unreached))
     tx.db.flush()
     return latest

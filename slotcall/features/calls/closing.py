@@ -60,7 +60,7 @@ def cancel(tx: Transaction, call_id: int) -> Call:
         leases.cancel(tx, call.job_id)
     kept = kept_referral_ids(tx, call.department)  # Those bids have not lost yet.
     bidders = [each.referral for each in queries.bids(tx, call) if each.referral_id not in kept]
-    letters.send_unchanged(tx, call, dict.fromkeys(bidders, letters.CALL_CANCELLED))
+    letters.send_unchanged(tx, call, dict.fromkeys(bidders))
     log.record(tx, "call.cancelled", call.id)
     return call
 

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 from slotcall.core.booking import open_days
 from slotcall.core.departments import closed
 from slotcall.core.departments.models import Department
-from slotcall.core.messages.routes import route_to
+from slotcall.core.messages.routes import is_reached_at_once
 from slotcall.core.referrals.models import Referral
 from slotcall.core.store.service import Transaction
 from slotcall.features.calls.models import Call, Trigger
@@ -85,7 +85,9 @@ def hearing(tx: Transaction, call: Call, applied_at: datetime) -> Hearing:
     if not call.is_rolling:
         return lambda _referral: by_message
     by_phone = cache(lambda: _phoned_by(tx, call.department, by_message))
-    return lambda referral: by_message if route_to(referral.patient, tx.settings) else by_phone()
+    return lambda referral: (
+        by_message if is_reached_at_once(referral.patient, tx.settings) else by_phone()
+    )
 
 
 def _phoned_by(tx: Transaction, department: Department, listed_at: datetime) -> datetime:

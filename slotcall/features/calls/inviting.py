@@ -5,7 +5,8 @@ from collections.abc import Iterable
 from sqlalchemy import select
 
 from slotcall.core.departments.models import Department
-from slotcall.core.messages.routes import route_to
+from slotcall.core.messages.models import Message, MessageStatus
+from slotcall.core.messages.routes import is_reached_at_once
 from slotcall.core.referrals import availability
 from slotcall.core.referrals.models import Referral
 from slotcall.core.store import due
@@ -50,9 +51,24 @@ def ask_if_due(tx: Transaction, call_id: int) -> None:
             _ask(tx, call, each, each.referral)
 
 
+def note_delivery(tx: Transaction, message: Message, *, was_true: bool) -> None:
+    """Whom an invitation misses is phoned. One that never went does not count as their turn."""
+    if not (message.about and message.referral_id) or message.is_copy:
+        return
+    invitation = letters.invitation_in(tx, message.referral_id, message.about)
+    if invitation and was_true:
+        invitation.unreached = message.status is not MessageStatus.PENDING
+    elif (
+        invitation
+        and invitation.answer is Answer.NONE
+        and not (invitation.unreached or message.sent_at)
+    ):
+        invitation.asked_at = None
+
+
 def _note_how_they_stand(tx: Transaction, invitation: Invitation, referral: Referral) -> None:
     present = referral.appointment
-    invitation.unreached = route_to(referral.patient, tx.settings) is None
+    invitation.unreached = not is_reached_at_once(referral.patient, tx.settings)
     invitation.booked_for = present.start if present else None
 
 

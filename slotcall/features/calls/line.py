@@ -10,7 +10,7 @@ from sqlalchemy.orm import aliased
 
 from slotcall.common.clock import start_of_day
 from slotcall.core.departments.models import Block
-from slotcall.core.messages.routes import route_to
+from slotcall.core.messages.routes import is_reached_at_once
 from slotcall.core.referrals import availability
 from slotcall.core.referrals.models import Appointment, KeptBid, Referral
 from slotcall.core.store.service import Transaction
@@ -109,7 +109,7 @@ class Line:
         self._room_to_phone -= not self._is_reached(referral)
 
     def _is_reached(self, referral: Referral) -> bool:
-        return route_to(referral.patient, self._tx.settings) is not None
+        return is_reached_at_once(referral.patient, self._tx.settings)
 
     def _read(self, referral_ids: list[int]) -> None:
         unread = select(Referral).where(Referral.id.in_(set(referral_ids) - self._reaches.keys()))

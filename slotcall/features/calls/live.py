@@ -18,7 +18,7 @@ from slotcall.features.calls import (
     rules,
     standing,
 )
-from slotcall.features.calls.models import Call, CallStatus, Invitation, Outcome, Round
+from slotcall.features.calls.models import Call, CallStatus, Invitation, Round
 
 LATELY = timedelta(weeks=1)
 MOST_BLOCKS, MOST_ASKED, MOST_CHAINS = 12, 12, 8
@@ -43,7 +43,6 @@ class Live(NamedTuple):
     placed: int
     latest_asked: Sequence[Invitation]
     to_ask: Sequence[Invitation]
-    to_tell: Sequence[Outcome]
     chains: list[chains.Chain]
 
 
@@ -65,7 +64,6 @@ def of(tx: Transaction, department: Department) -> Live:
         placed=tx.count(chains.placings(department.id).where(Round.applied_at > tx.now - LATELY)),
         latest_asked=tx.db.scalars(asked.limit(MOST_ASKED)).all(),
         to_ask=tx.db.scalars(phoning.to_ask(tx).where(own)).all(),
-        to_tell=tx.db.scalars(phoning.to_tell(tx).where(own)).all(),
         chains=chains.latest(tx, department.id, MOST_CHAINS),
     )
 

@@ -202,7 +202,7 @@ class Outcome(Table):
     standing: Mapped[bool] = mapped_column(server_default=false())
     """It rests on standing availability or a kept bid, not on an answer to this call."""
     told: Mapped[bool] = mapped_column(server_default=false())
-    """A message went, or staff have phoned."""
+    """They were written to or, failing that, listed for staff to tell."""
     lost_to: Mapped[Rivals | None]
     given_up_before: Mapped[int | None]
     """As on an invitation, but at the round."""

@@ -1,4 +1,4 @@
-"""A rolling department's patients whom no message reaches: whom to ask, and whom to tell."""
+"""A rolling department's patients whom no message reaches in time, and whom staff must ask."""
 
 from datetime import timedelta
 
@@ -16,12 +16,11 @@ from slotcall.core.referrals.models import (
 )
 from slotcall.core.store.service import Transaction
 from slotcall.features.calls import queries
-from slotcall.features.calls.models import Answer, Call, Invitation, Outcome, Round
+from slotcall.features.calls.models import Answer, Call, Invitation
 
 MOST_TO_ASK = 8
 """While the list is full, those who would join it keep their place in line."""
 LISTED_FOR = timedelta(weeks=2)
-FURTHEST_TIME = timedelta(days=366)
 
 
 def to_ask(tx: Transaction) -> Select[Invitation]:
@@ -51,31 +50,9 @@ def to_ask(tx: Transaction) -> Select[Invitation]:
     )
 
 
-def to_tell(tx: Transaction) -> Select[Outcome]:
-    """A round gave them a time that still stands, and they do not know."""
-    return (
-        select(Outcome)
-        .join(Round)
-        .join(Call)
-        .join(Appointment, Appointment.referral_id == Outcome.referral_id)
-        .where(Call.is_rolling, ~Outcome.told, Round.applied_at > tx.now - FURTHEST_TIME)
-        .where(
-            Appointment.status == AppointmentStatus.BOOKED, Appointment.start == Outcome.to_start
-        )
-        .order_by(Outcome.to_start)
-    )
-
-
 def note_no_reply(tx: Transaction, referral_id: int) -> None:
     """It counts as an invitation that was not answered."""
     referrals.locked(tx, referral_id)
     for invitation in tx.db.scalars(to_ask(tx).where(Referral.id == referral_id)).all():
         invitation.phoned_at = tx.now
         log.record(tx, "referral.phoned_in_vain", referral_id)
-
-
-def note_told(tx: Transaction, outcome_id: int) -> None:
-    outcome = tx.get(Outcome, outcome_id)
-    referrals.locked(tx, outcome.referral_id)
-    outcome.told = True
-    log.record(tx, "referral.told_by_phone", outcome.referral_id, start=outcome.to_start)

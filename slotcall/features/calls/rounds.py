@@ -10,7 +10,6 @@ from slotcall.core.booking.models import Cause
 from slotcall.core.booking.placing import Placing, place_all
 from slotcall.core.departments.models import Department
 from slotcall.core.departments.records import resources_of
-from slotcall.core.messages.routes import route_to
 from slotcall.core.patients.models import Patient
 from slotcall.core.referrals import availability
 from slotcall.core.referrals.models import Referral
@@ -89,7 +88,7 @@ def apply(
         outcome.standing |= outcome.referral_id in kept
     # What stands takes part in every round, and would get a letter from each.
     why = {
-        referrals[str(each.referral_id)]: letters.WHY_NOT_PLACED[each.verdict]
+        referrals[str(each.referral_id)]: each.verdict
         for each in outcomes
         if not each.placed_at and not each.standing
     }
@@ -98,8 +97,7 @@ def apply(
         referral = referrals[str(outcome.referral_id)]
         outcome.round_id, outcome.told = applied.id, referral.id in written_to
         if outcome.placed_at:
-            outcome.given_up_before = len(referral.given_up)
-            outcome.told = route_to(referral.patient, tx.settings) is not None
+            outcome.given_up_before, outcome.told = len(referral.given_up), True
     tx.db.add_all(outcomes)
     call.status = CallStatus.APPLIED
     counts = {"bidders": len(outcomes), "placed": len(result.assignments)}
@@ -125,4 +123,4 @@ def _place(tx: Transaction, call: Call, referrals: dict[str, Referral], solved: 
         if placed.vacated:
             placed.appointment.moves_by_calls += 1
             conflicts.give_time_after(tx, placed.vacated)
-        booking_letters.send_placed(tx, placed)
+        booking_letters.send_placed(tx, [placed])

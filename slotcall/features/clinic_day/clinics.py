@@ -7,10 +7,13 @@ from sqlalchemy import select
 from slotcall.common.clock import long_date
 from slotcall.common.errors import Invalid, validated
 from slotcall.core.audit import log
+from slotcall.core.booking.news import is_elsewhere
 from slotcall.core.departments.models import Department
 from slotcall.core.departments.records import InUse, NameTaken
+from slotcall.core.messages.letter import Change
 from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction, apply_change
+from slotcall.features.clinic_day import letters
 from slotcall.features.clinic_day.models import Clinic, ClinicDay
 from slotcall.features.clinic_day.schemas import ClinicChange, ClinicIn, ResourceRow, StepRows
 
@@ -34,10 +37,13 @@ def change(tx: Transaction, clinic_id: int, details: ClinicChange) -> Clinic:
     _require_department(tx, details)
     # In full: a step's own defaults would otherwise be left out of what is stored.
     given = details.model_dump(mode="json", include=details.model_fields_set)
+    location = clinic.location
     if changed := apply_change(clinic, given):
         tx.flush(on_clash=NameTaken("clinic", clinic.name))
         _require_known_resources(clinic)
         _require_none_stranded(tx, clinic)
+        if is_elsewhere(location, clinic.location):
+            _tell_of_place(tx, clinic)
         log.record(tx, "clinic.changed", clinic.id, fields=sorted(changed))
     return clinic
 
@@ -87,6 +93,13 @@ def _require_department(tx: Transaction, details: ClinicChange) -> None:
 def _renamed(step: Json, new: Mapping[str, str]) -> Json:
     first, *others = (new.get(name, name) for name in (step["resource"], *step["alternatives"]))
     return step | {"resource": first, "alternatives": others}
+
+
+def _tell_of_place(tx: Transaction, clinic: Clinic) -> None:
+    for day in _coming(tx, clinic):
+        for visit in day.visits:
+            if visit.told and visit.arrives_at and visit.arrives_at > tx.now:
+                letters.send_time(tx, day, visit, None, Change.PLACE)
 
 
 def _coming(tx: Transaction, clinic: Clinic) -> list[ClinicDay]:

@@ -55,6 +55,7 @@ def add_visit(tx: Transaction, day_id: int, details: VisitIn) -> Visit:
 def change_visit(tx: Transaction, visit_id: int, details: VisitChange) -> Visit:
     day = locked(tx, tx.get(Visit, visit_id).day_id)
     visit = tx.get(Visit, visit_id, fresh=True)
+    was = visit.arrives_at
     if changed := apply_change(visit, details):
         _require_possible(day, visit)
         if "arrives_at" in changed and visit.told:
@@ -63,7 +64,7 @@ def change_visit(tx: Transaction, visit_id: int, details: VisitChange) -> Visit:
                     "They were given a time. Change it, or take them off the list.",
                     field="arrives_at",
                 )
-            letters.send_time(tx, day, visit)
+            letters.send_time(tx, day, visit, was)
         log.record(tx, "clinic_visit.changed", visit.id, fields=sorted(changed))
     return visit
 

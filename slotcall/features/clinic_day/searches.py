@@ -102,8 +102,8 @@ def adopt(tx: Transaction, search_id: int, number: int) -> ClinicDay:
     for visit in day.visits:
         arrives_at = day.time_of(front[number - 1].arrivals[str(visit.id)])
         if arrives_at != visit.arrives_at or not visit.told:
-            visit.arrives_at = arrives_at
-            letters.send_time(tx, day, visit)
+            was, visit.arrives_at = visit.arrives_at, arrives_at
+            letters.send_time(tx, day, visit, was)
     tx.db.execute(update(Search).where(Search.day_id == day.id).values(adopted=None))
     search.adopted, day.adopted_at, day.extra_servers = number, tx.now, search.extra_servers
     log.record(tx, "clinic_day.schedule_adopted", day.id, search_id=search.id, schedule=number)

@@ -64,13 +64,11 @@ def _book(
         raise _CannotPlace from refusal
     booked = [each.appointment for each in placed]
     request.status, request.booked_option, request.booked_at = RequestStatus.BOOKED, number, tx.now
-    if len(booked) == 1:
-        letters.send_placed(tx, placed[0])
-    else:
+    if len(booked) > 1:
         request.same_day = option.same_day
         for appointment in booked:
             appointment.combination_id = request.id if option.same_day else None
-        letters.send_itinerary(tx, placed, same_day=option.same_day)
+    letters.send_placed(tx, placed, together=True)
     log.record(tx, "booking_request.booked", request.id, appointment_ids=[a.id for a in booked])
     return request
 

@@ -5,15 +5,19 @@ from datetime import timedelta
 from sqlalchemy import ColumnElement, Select, select
 
 from slotcall.common.errors import Conflict, Invalid
+from slotcall.common.language import speaking
 from slotcall.core.audit import log
 from slotcall.core.booking import holds
 from slotcall.core.booking.eligibility import OnHold
 from slotcall.core.departments.models import Department
 from slotcall.core.jobs import leases
 from slotcall.core.jobs.queues import Queue
+from slotcall.core.messages import outbox
+from slotcall.core.messages.letter import Letter
 from slotcall.core.patients.models import Patient
 from slotcall.core.referrals import referrals as referrals
 from slotcall.core.referrals.models import Referral, ReferralStatus
+from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
 from slotcall.features.combinations import letters
 from slotcall.features.combinations.models import BookingRequest, RequestedVisit, RequestStatus
@@ -47,9 +51,16 @@ def share(tx: Transaction, request_id: int) -> BookingRequest:
     request = locked(tx, request_id)
     require_open(request)
     shared = _add(tx, RequestIn.model_validate(request.terms), RequestStatus.SHARED, True)
-    letters.send_choose(tx, shared.referrals)
+    first = shared.referrals[0]
+    with speaking(first.patient.language):
+        outbox.send(tx, first, letters.choose(len(shared.referrals)))
     log.record(tx, "booking_request.shared", shared.id)
     return shared
+
+
+def choose_now(tx: Transaction, referral: Referral, _about: Json) -> Letter | None:
+    request = open_for(tx, referral.id)
+    return letters.choose(len(request.referrals)) if request and request.for_patient else None
 
 
 def release(tx: Transaction, request_id: int) -> BookingRequest:

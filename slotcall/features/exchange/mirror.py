@@ -32,7 +32,7 @@ from slotcall.core.referrals.models import Appointment, AppointmentStatus, Refer
 from slotcall.core.referrals.schemas import ReferralChange, ReferralIn
 from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
-from slotcall.features.lifecycle import deaths
+from slotcall.features.lifecycle import contacts, deaths
 
 
 def begin(tx: Transaction) -> Transaction:
@@ -53,7 +53,7 @@ def patient(tx: Transaction, mrn: str, *, died: bool = False, **details: str | N
             raise Invalid("The patient is not known here, and has no name.")
         found = records.add(tx, validated(PatientIn, mrn=mrn, **given))
     elif found.mrn_key == folded(mrn.strip()):  # An old number brings the duplicate's details.
-        records.change(tx, found.id, validated(PatientChange, **given))
+        contacts.change(tx, found.id, validated(PatientChange, **given))
     return deaths.record(tx, found.id) if died else found
 
 

@@ -7,7 +7,6 @@ from sqlalchemy import select, update
 from slotcall.core.audit import log
 from slotcall.core.booking import appointments, holds
 from slotcall.core.messages import outbox
-from slotcall.core.messages.models import Message
 from slotcall.core.patients import records
 from slotcall.core.patients.models import Patient
 from slotcall.core.patients.schemas import PatientChange
@@ -15,7 +14,7 @@ from slotcall.core.referrals import availability, links, referrals
 from slotcall.core.referrals.models import Referral
 from slotcall.core.store.service import Transaction
 from slotcall.features.clinic_day import days as clinic_days
-from slotcall.features.lifecycle import diary
+from slotcall.features.lifecycle import contacts, diary
 from slotcall.features.lifecycle.schemas import RecordChange
 from slotcall.features.theatre import surgeries
 from slotcall.features.theatre.models import Surgery, TheatreDay
@@ -28,7 +27,7 @@ def change_record(tx: Transaction, patient_id: int, details: RecordChange) -> Pa
     elif details.deceased is False:
         take_back(tx, patient_id)
     given = details.model_dump(exclude_unset=True, exclude={"deceased"})
-    return records.change(tx, patient_id, PatientChange.model_construct(**given))
+    return contacts.change(tx, patient_id, PatientChange.model_construct(**given))
 
 
 def record(tx: Transaction, patient_id: int) -> Patient:
@@ -46,7 +45,7 @@ def record(tx: Transaction, patient_id: int) -> Patient:
         links.revoke(tx, referral.id)
     availability.end(tx, (each.id for each in own))
     holds.release(tx, patient.id, {each.department_id for each in own})
-    outbox.drop_where(tx, Message.patient_id == patient.id)
+    outbox.drop_all(tx, patient)
     displaced = update(Surgery).where(Surgery.patient_id == patient.id, Surgery.displaced)
     tx.db.execute(displaced.values(displaced=False))
     return patient

@@ -10,16 +10,17 @@ from slotcall.core.audit import log
 from slotcall.core.booking.models import Slot
 from slotcall.core.messages.models import Message
 from slotcall.core.patients import records
-from slotcall.core.patients.models import OldNumber, Patient
+from slotcall.core.patients.models import CARER, OldNumber, Patient
 from slotcall.core.referrals.models import Appointment, Referral
 from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction, apply_change
 from slotcall.features.clinic_day.models import ClinicDay, Visit
 from slotcall.features.combinations.models import BookingRequest
 from slotcall.features.lifecycle import diary
+from slotcall.features.sending.models import TextReply
 from slotcall.features.theatre.models import Surgery, TheatreDay
 
-FOLLOWING = (Referral, Message, BookingRequest, Surgery, Visit, OldNumber)
+FOLLOWING = (Referral, Message, TextReply, BookingRequest, Surgery, Visit, OldNumber)
 """Every table that points at a patient."""
 
 
@@ -59,12 +60,16 @@ def merge(tx: Transaction, duplicate_id: int, kept_id: int) -> Patient:
 
 def filled_in(duplicate: Patient, kept: Patient) -> Json:
     """What the kept record lacks. A wish to get no messages goes with the address it was for."""
-    lacking = (name for name in ("email", "phone", "born_on") if not getattr(kept, name))
+    lacking = (name for name in ("email", "phone", "address", "born_on") if not getattr(kept, name))
     taken = {name: value for name in lacking if (value := getattr(duplicate, name))}
     if duplicate.sms_opted_out and kept.phone in (None, duplicate.phone):
         taken["sms_opted_out"] = True
-    if taken.keys() & {"email", "phone"} and not (kept.email or kept.phone):
+    if taken.keys() & {"email", "phone", "address"} and not (
+        kept.email or kept.phone or kept.address
+    ):
         taken |= {"channel": duplicate.channel, "language": duplicate.language}
+    if duplicate.carer_name and not kept.carer_name:
+        taken |= {name: getattr(duplicate, name) for name in CARER}
     return taken
 
 

@@ -82,7 +82,9 @@ def _handed_back(tx: Transaction) -> Iterator[int]:
 def _still_expected(tx: Transaction) -> set[int]:
     theirs = (
         select(Referral.patient_id).join(Link).where(Link.expires_at > tx.now),
-        select(Message.patient_id).where(Message.status == MessageStatus.PENDING),
+        select(Message.patient_id).where(
+            Message.status.in_([MessageStatus.PENDING, MessageStatus.TO_PRINT])
+        ),
     )
     dead = tx.db.scalars(select(Patient.id).where(Patient.deceased)).all()
     reachable = {number for query in theirs for number in tx.db.scalars(query.distinct())}

@@ -15,11 +15,13 @@ from slotcall.core.departments.records import departments
 from slotcall.core.jobs.models import Job, JobStatus
 from slotcall.core.messages.models import Message, MessageStatus
 from slotcall.core.referrals.models import Appointment, Referral, ReferralStatus
+from slotcall.core.store import due
 from slotcall.core.store.service import Transaction
 from slotcall.features.calls import opening, phoning, queries
 from slotcall.features.calls.models import UNDER_WAY, Answer, Call, CallStatus, Invitation
 from slotcall.features.calls.rule_models import CallRules
 from slotcall.features.exchange.models import Inbound, InboundStatus
+from slotcall.features.sending import again, delivery, post, replies, untold
 from slotcall.features.theatre import surgeries
 from slotcall.features.theatre.models import TheatreDay
 
@@ -44,6 +46,9 @@ class DepartmentSummary(NamedTuple):
 
 
 class Trouble(NamedTuple):
+    to_tell: int
+    replies: int
+    letters: int
     failed_messages: int
     delayed_messages: int
     workers_are_behind: bool
@@ -73,10 +78,7 @@ def of_departments(tx: Transaction) -> list[DepartmentSummary]:
     found = tx.db.scalars(select(Call).where(under_way)).all()
     calls = {each.department_id: each for each in found if not each.is_rolling}
     rolling = {(each.department_id, each.status): each for each in found if each.is_rolling}
-    to_ask, to_tell = (
-        counted(each.with_only_columns(Call.department_id).order_by(None))
-        for each in (phoning.to_ask(tx), phoning.to_tell(tx))
-    )
+    to_ask = counted(phoning.to_ask(tx).with_only_columns(Call.department_id).order_by(None))
     invitations = select(Call.department_id).join(Invitation).where(under_way, ~Call.is_rolling)
     invited = counted(invitations)
     bids = counted(invitations.where(Invitation.answer == Answer.BID))
@@ -102,7 +104,7 @@ def of_departments(tx: Transaction) -> list[DepartmentSummary]:
             is_automatic=each.id in automatic,
             rolling=rolling.get((each.id, CallStatus.OPEN)),
             rolling_round=rolling.get((each.id, CallStatus.CLOSED)),
-            to_phone=to_tell[each.id] + to_ask[each.id] * ((each.id, CallStatus.OPEN) in rolling),
+            to_phone=to_ask[each.id] * ((each.id, CallStatus.OPEN) in rolling),
             conflicts=in_conflict[each.id] + len(stranded[each.id]),
         )
         for each in departments(tx)
@@ -112,12 +114,15 @@ def of_departments(tx: Transaction) -> list[DepartmentSummary]:
 def trouble(tx: Transaction) -> Trouble:
     long_ago = tx.now - WORKER_SILENCE
     pending = select(Message).where(Message.status == MessageStatus.PENDING)
-    unsent = pending.where(Message.due_at < long_ago)
+    unsent = tx.db.scalar(delivery.DUE.limit(1), due.at(tx.now, long_ago))
     unstarted = select(Job).where(Job.status == JobStatus.QUEUED, Job.created_at < long_ago)
     return Trouble(
-        failed_messages=tx.count(select(Message).where(Message.status == MessageStatus.FAILED)),
+        to_tell=tx.count(untold.listed(tx)),
+        replies=tx.count(replies.waiting()),
+        letters=tx.count(post.WAITING),
+        failed_messages=tx.count(again.FAILED),
         delayed_messages=tx.count(pending.where(Message.error.is_not(None))),
-        workers_are_behind=bool(tx.count(unsent) or tx.count(unstarted)),
+        workers_are_behind=bool(unsent or tx.count(unstarted)),
         failed_hl7=tx.count(select(Inbound).where(Inbound.status == InboundStatus.FAILED)),
         stuck_webhooks=tx.count(webhooks.stuck()),
         tasks=tx.count(worklist.tasks()),

@@ -5,6 +5,7 @@ from datetime import date
 from typing import NamedTuple
 
 from sqlalchemy import bindparam, select
+from sqlalchemy.orm import aliased
 
 from slotcall.common.errors import Invalid, NotSignedIn, TooManyTries
 from slotcall.common.language import Language, later
@@ -14,14 +15,28 @@ from slotcall.core.accounts.models import Tally
 from slotcall.core.departments.models import Department
 from slotcall.core.patients.models import Patient
 from slotcall.core.referrals.models import Link, Referral
-from slotcall.core.store.service import Service
+from slotcall.core.store.service import Actor, Service
+from slotcall.features.combinations.models import RequestedVisit
+from slotcall.features.privacy import confinement
 
 _BLOCKED_UNTIL = select(Tally.expires_at).where(
     Tally.key == bindparam("guesser"), Tally.count >= throttle.LINKS.most
 )
+_OWN, _OTHER = aliased(RequestedVisit), aliased(RequestedVisit)
+_REFERRAL, _DEPARTMENT = aliased(Referral), aliased(Department)
+_ASKED_ELSEWHERE = (
+    select(_OWN.id)
+    .join(_OTHER, _OTHER.request_id == _OWN.request_id)
+    .join(_REFERRAL, _REFERRAL.id == _OTHER.referral_id)
+    .join(_DEPARTMENT, _DEPARTMENT.id == _REFERRAL.department_id)
+    .where(_OWN.referral_id == Link.referral_id, _DEPARTMENT.asks_birth_date, ~Link.confined)
+    .exists()
+)
+"""A link also opens the visits that were booked with its own."""
 _LOOK_UP = (
-    select(Link.id, Link.referral_id, Link.salt, Link.expires_at)
-    .add_columns(Patient.language, Patient.born_on, Patient.deceased, Department.asks_birth_date)
+    select(Link.id, Link.referral_id, Link.salt, Link.expires_at, Link.made_by, Link.confined)
+    .add_columns(Patient.language, Patient.born_on, Patient.deceased, Referral.department_id)
+    .add_columns((Department.asks_birth_date | _ASKED_ELSEWHERE).label("asks_birth_date"))
     .add_columns(_BLOCKED_UNTIL.scalar_subquery().label("blocked_until"))
     .join_from(Link, Referral)
     .join(Patient)
@@ -53,6 +68,7 @@ class Entry(NamedTuple):
     born_on: date | None
     """None if it is not asked for."""
     salt: str | None
+    actor: Actor
 
     def is_proven_by(self, token: str, proof: str) -> bool:
         if self.born_on is None or self.salt is None:
@@ -72,7 +88,11 @@ def look_up(service: Service, token: str, address: str) -> Entry:
     if link.expires_at <= now or link.deceased:
         raise ExpiredLink("This link has expired.")
     born_on = link.born_on if link.asks_birth_date else None
-    return Entry(link.id, link.referral_id, link.language, born_on, link.salt)
+    actor = Actor("patient", f"referral {link.referral_id}")
+    if link.made_by:  # Its maker can use it too, so the log must not simply blame the patient.
+        actor = Actor("link", f"{actor.name}, made by {link.made_by}")
+    actor = confinement.limited(actor, [link.department_id] * link.confined)
+    return Entry(link.id, link.referral_id, link.language, born_on, link.salt, actor)
 
 
 def prove(service: Service, entry: Entry, token: str, born_on: date) -> str:

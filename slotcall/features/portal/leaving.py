@@ -1,13 +1,11 @@
-"""A patient gives up their appointment, or their place on the waiting list."""
+"""A patient confirms their appointment, or gives up that or their place on the waiting list."""
 
 from slotcall.common.errors import Conflict
-from slotcall.common.language import gettext as _
-from slotcall.common.language import later, speaking
-from slotcall.core.booking import appointments
+from slotcall.common.language import later
+from slotcall.core.booking import appointments, referral_changes
 from slotcall.core.booking.schemas import CancellationIn
-from slotcall.core.messages import outbox
 from slotcall.core.referrals import referrals as referrals
-from slotcall.core.referrals.models import Referral, ReferralStatus
+from slotcall.core.referrals.models import Appointment, Referral, ReferralStatus
 from slotcall.core.store.service import Transaction
 
 
@@ -15,14 +13,20 @@ class NothingToGiveUp(Conflict):
     pass
 
 
+def confirm(tx: Transaction, referral_id: int, seen: str | None = None) -> None:
+    """With the other visits of its day, which the page shows as one."""
+    present = _coming(tx, referral_id)
+    if seen not in (None, present.start.isoformat()):
+        raise appointments.CannotChange(later("Your appointment has just moved. Please check it."))
+    for each in (present, *appointments.rest_of_combination(tx, present)):
+        appointments.confirm(tx, each)
+
+
 def cancel(
     tx: Transaction, referral_id: int, details: CancellationIn, seen: str | None = None
 ) -> None:
     """`seen` is the start that the patient's page showed. A round may have moved it since."""
-    present = tx.get(Referral, referral_id).appointment
-    if present is None or present.start <= tx.now:
-        raise NothingToGiveUp(later("You have no appointment coming up."))
-    present = appointments.changeable(tx, present.id)
+    present = _coming(tx, referral_id)
     if seen not in (None, present.start.isoformat()):
         raise appointments.CannotChange(
             later("Your appointment has just moved, so we have not cancelled it. Please check it.")
@@ -40,15 +44,11 @@ def leave_waiting_list(tx: Transaction, referral_id: int) -> None:
             if referral.appointment
             else later("You are not on the waiting list.")
         )
-    referrals.withdraw(tx, referral.id)
-    with speaking(referral.patient.language):
-        paragraphs = [
-            _(
-                "As you asked, we have taken you off our waiting list. "
-                "We will not offer you any times."
-            ),
-            _("If that was a mistake, or you need the visit after all, please contact us."),
-        ]
-        outbox.send(
-            tx, referral, outbox.Letter("left", _("You have left the waiting list"), paragraphs)
-        )
+    referral_changes.withdraw(tx, referral.id, by_choice=True)
+
+
+def _coming(tx: Transaction, referral_id: int) -> Appointment:
+    present = tx.get(Referral, referral_id).appointment
+    if present is None or present.start <= tx.now:
+        raise NothingToGiveUp(later("You have no appointment coming up."))
+    return appointments.changeable(tx, present.id)

@@ -114,4 +114,4 @@ def other_sessions(tx: Transaction, referral: Referral) -> list[Referral]:
 
 def _booked_with(tx: Transaction, referral: Referral) -> list[Referral]:
     together = *other_sessions(tx, referral), *requests.booked_with(tx, referral.id)
-    return list(dict.fromkeys(together))
+    return list(filter(tx.sees, dict.fromkeys(together)))

@@ -42,6 +42,8 @@ class MyAppointment(Output):
     resource: str
     start: datetime
     end: datetime
+    confirmed: bool = Field(description="The patient has said that they will come.")
+    reminded: bool = Field(description="It is near, so they are asked to.")
     outcome: MyOutcome | None = Field(description="Set if a round put it where it is now.")
 
 

@@ -7,7 +7,7 @@ from slotcall.core.messages import routes
 from slotcall.core.referrals import availability
 from slotcall.core.referrals.models import Appointment, Referral, ReferralStatus
 from slotcall.core.referrals.schemas import AvailabilityOut
-from slotcall.core.store.service import Actor, Transaction
+from slotcall.core.store.service import Transaction
 from slotcall.features.calls import invitees, offers, queries
 from slotcall.features.calls.invitees import Invitee
 from slotcall.features.calls.models import UNDER_WAY, Answer, Call, CallStatus, Invitation
@@ -21,10 +21,6 @@ from slotcall.features.portal.schemas import (
     MyKeptBid,
     MyOutcome,
 )
-
-
-def as_actor(referral_id: int) -> Actor:
-    return Actor("patient", f"referral {referral_id}")
 
 
 def of(tx: Transaction, referral_id: int) -> Me:
@@ -72,6 +68,8 @@ def _appointment(tx: Transaction, appointment: Appointment) -> MyAppointment:
         resource=appointment.resource.name,
         start=appointment.start,
         end=appointment.end,
+        confirmed=appointment.confirmed_at is not None,
+        reminded=appointment.reminded,
         outcome=MyOutcome.model_validate(outcome) if outcome else None,
     )
 

@@ -16,7 +16,7 @@ from slotcall.core.booking.models import Slot
 from slotcall.core.changes.models import Task
 from slotcall.core.departments.models import Closure, Department, Resource, VisitType
 from slotcall.core.jobs.models import Job
-from slotcall.core.messages.models import Message
+from slotcall.core.messages.models import Mention, Message
 from slotcall.core.referrals.models import Appointment, Referral, Series
 from slotcall.core.store.db import Table
 from slotcall.core.store.service import Actor, Service, Transaction
@@ -24,16 +24,27 @@ from slotcall.features.calls.models import Call, Invitation
 from slotcall.features.clinic_day.models import Clinic, ClinicDay, Search, Visit
 from slotcall.features.combinations.models import BookingRequest, RequestedVisit
 from slotcall.features.exchange.models import Inbound, Upload
+from slotcall.features.sending.models import TextReply
 from slotcall.features.theatre.models import Recommendation, Room, Surgery, TheatreDay
 
 Conditions = dict[type[Table], ColumnElement[bool]]
 
-_BY_DEPARTMENT = (Resource, VisitType, Referral, Series, Call, Closure, Task, TheatreDay, Clinic)
+_BY_DEPARTMENT = (
+    Resource,
+    VisitType,
+    Referral,
+    Series,
+    Call,
+    Closure,
+    Task,
+    TheatreDay,
+    Clinic,
+    TextReply,
+)
 _BY_PARENT: dict[type[Table], tuple[QueryableAttribute[int | None], type[Table]]] = {
     Slot: (Slot.resource_id, Resource),
     Appointment: (Appointment.resource_id, Resource),
     Invitation: (Invitation.call_id, Call),
-    Message: (Message.referral_id, Referral),
     Room: (Room.day_id, TheatreDay),
     Surgery: (Surgery.day_id, TheatreDay),
     Recommendation: (Recommendation.day_id, TheatreDay),
@@ -94,10 +105,16 @@ def _conditions(department_ids: Sequence[int]) -> Conditions:
 
     strays = select(plain(RequestedVisit.request_id)).correlate(None)
     strays = strays.where(plain(RequestedVisit.referral_id).not_in(ids(Referral)))
+    # An itinerary can speak of other departments' visits.
+    mentions = Table.metadata.tables[Mention.__tablename__].alias()
+    elsewhere = select(mentions.c.id).where(
+        mentions.c.message_id == Message.id, mentions.c.department_id.not_in(department_ids)
+    )
     return {
         Department: Department.id.in_(department_ids),
         **{table: table.department_id.in_(department_ids) for table in _BY_DEPARTMENT},
         **{table: link.in_(ids(parent)) for table, (link, parent) in _BY_PARENT.items()},
+        Message: Message.department_id.in_(department_ids) & ~elsewhere.exists(),
         BookingRequest: BookingRequest.id.not_in(strays),
         # A file or an HL7 message can concern any department.
         Upload: false(),

@@ -9,7 +9,7 @@ from slotcall.core.audit import log
 from slotcall.core.changes.models import Delivery
 from slotcall.core.departments.models import Department
 from slotcall.core.messages.models import Message, MessageStatus
-from slotcall.core.patients.models import ERASED, Channel, OldNumber, Patient
+from slotcall.core.patients.models import CARER, ERASED, CarerGets, Channel, OldNumber, Patient
 from slotcall.core.referrals import referrals as referrals
 from slotcall.core.referrals.models import (
     Appointment,
@@ -25,6 +25,7 @@ from slotcall.features.clinic_day.models import ClinicDay, Visit
 from slotcall.features.exchange.models import Inbound, Upload
 from slotcall.features.exchange.sheets import uploads
 from slotcall.features.privacy.export import rows_about
+from slotcall.features.sending.models import TextReply
 from slotcall.features.theatre.models import Surgery, TheatreDay
 
 
@@ -41,7 +42,7 @@ def erase(tx: Transaction, patient_id: int) -> None:
         if referral.status is ReferralStatus.WAITING:
             referrals.withdraw(tx, referral.id)
         referral.note = referral.hold_reason = None
-    for table in (Message, Link, Availability, KeptBid, Inbound, OldNumber):
+    for table in (Message, TextReply, Link, Availability, KeptBid, Inbound, OldNumber):
         tx.db.execute(delete(table).where(theirs[table]))
     tx.db.execute(
         update(Appointment).where(theirs[Appointment]).values(reference=None, override_reason=None)
@@ -49,7 +50,8 @@ def erase(tx: Transaction, patient_id: int) -> None:
     tx.db.execute(update(Surgery).where(theirs[Surgery]).values(displaced=False))
     _forget_imports(tx)
     nameless = {"name": "Erased patient", "mrn": ERASED + uuid4().hex, "channel": Channel.NONE}
-    apply_change(patient, nameless | dict.fromkeys(("email", "phone", "born_on", "old_keys")))
+    details = "email", "phone", "address", "born_on", "old_keys", *CARER
+    apply_change(patient, dict.fromkeys(details) | nameless | {"carer_gets": CarerGets.NOTHING})
     _forget_deliveries(tx, patient, theirs[Delivery])
     log.record(tx, "patient.erased", patient.id)
 

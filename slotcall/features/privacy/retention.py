@@ -16,6 +16,8 @@ from slotcall.features.clinic_day.models import ClinicDay, Search
 from slotcall.features.exchange.models import Inbound, InboundStatus, Upload
 from slotcall.features.privacy.models import Retention
 from slotcall.features.privacy.schemas import RetentionIn
+from slotcall.features.sending import untold
+from slotcall.features.sending.models import TextReply
 
 AT_ONCE = 2000
 
@@ -37,7 +39,7 @@ def purge(service: Service) -> None:
         kept = of(tx)
     steps = [_removing(table, table.expires_at <= tx.now) for table in (Tally, Reply)]
     if kept.message_days:
-        steps += _old_messages(tx.now - timedelta(days=kept.message_days))
+        steps += _old_messages(tx, tx.now - timedelta(days=kept.message_days))
     if kept.job_days:
         steps += _old_job_inputs(tx.now - timedelta(days=kept.job_days))
     for step in steps:
@@ -47,15 +49,21 @@ def purge(service: Service) -> None:
                 done = tx.db.connection().execute(step).rowcount
 
 
-def _old_messages(before: datetime) -> list[Delete | Update]:
+def _old_messages(tx: Transaction, before: datetime) -> list[Delete | Update]:
     """An HL7 message leaves its control id behind, so that a repeat is still known."""
+    waiting = MessageStatus.PENDING, MessageStatus.TO_PRINT
+    owed = untold.listed(tx).with_only_columns(Message.id).order_by(None).correlate(None)
     settled = Inbound.status != InboundStatus.FAILED
     full = _some(Inbound, Inbound.received_at < before, Inbound.body != "", settled)
     return [
-        *(
-            _removing(table, table.created_at < before, table.status != MessageStatus.PENDING)
-            for table in (Message, Delivery)
+        _removing(
+            Message,
+            Message.created_at < before,
+            Message.status.not_in(waiting),
+            Message.id.not_in(owed),
         ),
+        _removing(Delivery, Delivery.created_at < before, Delivery.status != MessageStatus.PENDING),
+        _removing(TextReply, TextReply.done_at < before),
         update(Inbound).where(full).values(body="", cause=None, mrn_key=None),
     ]
 

@@ -11,7 +11,7 @@ from sqlalchemy.orm import Bundle
 from slotcall.common.clock import start_of_day
 from slotcall.core.departments.records import resources_of
 from slotcall.core.messages.routes import route_to
-from slotcall.core.patients.models import Patient
+from slotcall.core.patients.models import WHERE_MESSAGES_GO, Patient
 from slotcall.core.referrals.models import Appointment, Referral, ReferralStatus
 from slotcall.core.store.service import Transaction
 from slotcall.features.calls import queries
@@ -21,13 +21,13 @@ from slotcall.features.reports.schemas import Helped
 
 AGE_BANDS = {"Under 18": 0, "18 to 39": 18, "40 to 64": 40, "65 to 79": 65, "80 and over": 80}
 AGE_UNKNOWN = "Not known"
-CHANNELS = {"email": "Email", "sms": "Text", None: "Phone"}
+CHANNELS = {"email": "Email", "sms": "Text", "post": "Post", None: "Phone"}
 
 # What `route_to` and the age bands read. A department has too many patients to load whole.
 _PATIENT = Bundle[Any](
     "patient",
     *(Patient.id, Patient.born_on, Patient.deceased),
-    *(Patient.channel, Patient.email, Patient.phone, Patient.sms_opted_out),
+    *(getattr(Patient, field) for field in ("name", *WHERE_MESSAGES_GO)),
 )
 
 

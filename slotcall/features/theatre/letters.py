@@ -5,10 +5,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
 
+from sqlalchemy import select
+
 from slotcall.common.clock import long_date, wall_time
 from slotcall.core.departments.models import Surgeon
 from slotcall.core.messages import outbox
-from slotcall.core.messages.routes import by_email
+from slotcall.core.messages.letter import Letter
+from slotcall.core.messages.models import Message
+from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
 from slotcall.features.theatre.models import TheatreDay
 
@@ -24,6 +28,15 @@ def telling_surgeons(tx: Transaction, day: TheatreDay) -> Iterator[None]:
     for surgeon in sorted({*before, *after}, key=lambda surgeon: surgeon.id):
         if before[surgeon] != after[surgeon]:
             _send(tx, day, surgeon, after[surgeon], is_change=bool(before[surgeon]))
+
+
+def times_now(tx: Transaction, message: Message, about: Json) -> Letter | None:
+    """Each gives all of a day's times, so a later one replaces it."""
+    later = select(Message.about).where(
+        Message.surgeon_id == message.surgeon_id, Message.id > message.id
+    )
+    is_replaced = any(each and each["day_id"] == about["day_id"] for each in tx.db.scalars(later))
+    return None if is_replaced or about["until"] <= tx.now.timestamp() else _letter(about)
 
 
 def _promises(day: TheatreDay) -> defaultdict[Surgeon, Promises]:
@@ -44,7 +57,10 @@ def _send(
     if not promises:
         paragraphs = [f"{day.name}, {date}. You no longer have a promised time on this day."]
     subject = f"Your theatre times {'have changed ' if is_change else ''}for {date}"
-    to = outbox.Addressee(
-        surgeon.name, by_email(surgeon.email), day.timezone, surgeon_id=surgeon.id
-    )
-    outbox.send_to(tx, to, outbox.Letter("theatre_times", subject, paragraphs))
+    about = {"day_id": day.id, "subject": subject, "paragraphs": paragraphs}
+    about["until"] = day.end.timestamp()
+    outbox.send_to(tx, outbox.Addressee(day.timezone, surgeon=surgeon), _letter(about))
+
+
+def _letter(about: Json) -> Letter:
+    return Letter("theatre_times", about["subject"], about["paragraphs"], about=about)

@@ -7,7 +7,7 @@ from babel.messages.frontend import parse_mapping_cfg
 from babel.messages.pofile import read_po
 
 from slotcall.common.language import CATALOGUES
-from slotcall.core.messages.delivery import deliver_due
+from slotcall.features.sending.delivery import send_mail
 from tests.support.clinic import window
 from tests.support.mail import text_of
 from tests.support.pages import submit, words
@@ -57,7 +57,7 @@ def test_mail_and_pages_are_in_the_patients_language(
     pages = [visitor.get(link + path) for path in ("", "/choose", "/when", "/cancel", "/contact")]
     clinic.bid(referral, window(1, 9, 10))
     clinic.close(call)
-    deliver_due(service)
+    send_mail(service)
     letters = [f"{each['Subject']} {text_of(each)}" for each in mailbox.messages]
     assert when in words(pages[0])
     assert when in " ".join(letters[0].split())

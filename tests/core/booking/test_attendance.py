@@ -1,6 +1,6 @@
 import pytest
 
-from slotcall.core.messages.delivery import deliver_due
+from slotcall.features.sending.delivery import send_mail
 from tests.support.clinic import at, ok, refusal
 
 
@@ -57,6 +57,6 @@ def test_a_moved_appointment_is_reminded_of_its_new_time_only(service, clinic, b
     ok(clinic.try_moving(clinic.appointment_of(ada)["id"], 8, 14))
     box.now = at(7, 15)
     box.tick("calendar")
-    deliver_due(service)
+    send_mail(service)
     [sent] = (each for each in mailbox.to("Ada") if "eminder" in each["Subject"])
     assert "Tuesday 11 March 2053 at 2:00 pm" in sent.get_body(("plain",)).get_content()

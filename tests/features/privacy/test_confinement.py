@@ -8,7 +8,7 @@ from slotcall.features.exchange.sheets.options import Kind
 from slotcall.testing.wires import client_for
 from tests.support.clinic import Clinic, at, ok, window
 from tests.support.everything import NOTE, ZELDA, contents
-from tests.support.pages import as_drawn, csrf_token, submit, words
+from tests.support.pages import as_drawn, csrf_token, edit, submit, words
 from tests.support.routes import CONSOLE, PATIENT_API, PATIENT_PAGES, STAFF_API
 
 # Enough for most forms to be accepted, if nothing else stood in the way.
@@ -147,3 +147,66 @@ def test_importing_is_offered_to_just_those_who_may(clinic, console_as, role, li
     assert (">Import</a>" in console.get("/waiting-list").text) == may
     assert ('type="file"' in console.get("/imports").text) == may
     assert submit(console, "/imports").status_code == (422 if may else 403)
+
+
+@pytest.fixture
+def same_day(hospital):
+    """Ada's visits to Imaging and to a laboratory that asks for her date of birth."""
+    imaging, lab = hospital.imaging, hospital.lab
+    ada = imaging.add_patient("Ada", born_on="1954-03-27")
+    ok(lab.patch(f"/departments/{lab.department}", asks_birth_date=True))
+    imaging.open_hours(1, 9, 12)
+    lab.open_hours(1, 9, 12)
+    referrals = [imaging.refer(ada), lab.refer(ada)]
+    request = hospital.ask(referrals)
+    ok(imaging.post(f"/booking-requests/{request['id']}/book", option=1))
+    return referrals
+
+
+def test_a_limited_clerks_link_opens_only_their_department_and_the_log_names_them(
+    service, hospital, same_day, console_as, visitor
+):
+    own, other = same_day
+    clerk = console_as("scheduler", department_ids=[1])
+    link = re.search(r"http\S+/p/[\w-]+", submit(clerk, f"/referrals/{own}/link").text)[0]
+    holder = client_for(service, link.rpartition("/")[2])
+    assert ok(holder.get("/api/v1/me"))["other_visits"] == []
+    assert "Lab" not in words(visitor.get(link))
+    assert visitor.get(f"{link}/cancel?visit={other}").status_code == 404
+    assert holder.post(f"/api/v1/me/cancel?visit={other}").status_code == 404
+    assert holder.patch("/api/v1/me", json={"channel": "none"}).status_code == 409
+    ok(holder.post("/api/v1/me/cancel", json={"rest": "cancel"}))
+    assert [bool(hospital.lab.time_of(each)) for each in same_day] == [False, True]
+    [entry] = (e for e in hospital.lab.items("/audit") if e["action"] == "appointment.cancelled")
+    assert (entry["actor_kind"], entry["actor"]) == (
+        "link",
+        f"referral {own}, made by user scheduler",
+    )
+    assert [each.get("/messages/1").status_code for each in (clerk, console_as("admin"))] == [
+        404,
+        200,
+    ]
+
+
+def test_a_link_asks_for_the_date_of_birth_if_any_visit_that_it_opens_does(hospital, same_day):
+    assert hospital.imaging.as_patient(same_day[0], "GET").status_code == 401
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        *({"email": "clerk@example.org"}, {"phone": "416 555 0199"}, {"channel": "none"}),
+        {"carer_name": "Me", "carer_email": "clerk@example.org", "carer_gets": "copies"},
+    ],
+)
+def test_limited_staff_redirect_only_patients_that_no_other_department_writes_to(
+    hospital, api_as, console_as, change
+):
+    for clinic, name in ((hospital.imaging, "Ada"), (hospital.lab, "Ben")):
+        clinic.refer(name)
+    hospital.imaging.refer(2)
+    key, clerk = (each("scheduler", department_ids=[1]) for each in (api_as, console_as))
+    tried = [key.patch(f"/api/v1/patients/{each}", json=change).status_code for each in (1, 2)]
+    assert tried == [200, 409]
+    assert "Another department also writes" in words(edit(clerk, "/patients/2/edit", **change))
+    assert edit(clerk, "/patients/2/edit", name="Benedict").is_success

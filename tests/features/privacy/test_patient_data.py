@@ -1,5 +1,4 @@
-from slotcall.core.messages.delivery import keep
-from slotcall.core.patients.models import Channel, Patient
+from slotcall.core.patients.models import Patient
 from slotcall.features.privacy import export, retention
 from slotcall.migrations import tables
 from tests.support.clinic import at, broken_rules, ok, refusal
@@ -72,7 +71,7 @@ def test_old_messages_and_job_inputs_go_only_once_an_admin_says_so(
     monkeypatch.setattr(retention, "AT_ONCE", 2)
     clinic = everything.imaging
     ok(clinic.put("/retention", message_days=None, job_days=None))
-    keep(service, Channel.EMAIL)
+    box.advance_to(box.now)
     box.now = at(40, 8)
     unsent = clinic.booked_patient("Ada", 90, 9)
     box.now = at(80, 8)

@@ -1,6 +1,5 @@
 """Signing in and out, and changing one's own password."""
 
-import re
 from typing import Annotated
 from urllib.parse import quote, unquote
 
@@ -9,7 +8,7 @@ from sqlalchemy import select
 
 from slotcall.app.web.callers import address_of, service_of
 from slotcall.app.web.forms import Posted, checked_form
-from slotcall.app.web.page import SESSION_COOKIE, Page, ReaderPage, on_refusal_show
+from slotcall.app.web.page import SESSION_COOKIE, Page, ReaderPage, on_refusal_show, own_page
 from slotcall.common.errors import validated
 from slotcall.common.tokens import new_token
 from slotcall.core.accounts import sessions, sso, throttle, users
@@ -22,7 +21,6 @@ router = APIRouter()
 
 VISITOR_COOKIE = "slotcall_visitor"
 SIGN_ON_COOKIE, SIGN_ON_SECONDS = "slotcall_sign_on", 600
-_OWN_PAGE = re.compile(r"/(?![/\\])[!-~]*")
 
 
 def _visitor_page(request: Request, posted: Posted) -> Page:
@@ -49,7 +47,7 @@ def sign_in_form(page: VisitorPage) -> Response:
 @on_refusal_show(sign_in_form)
 def sign_in(page: VisitorPage, wanted: Wanted = "/") -> Response:
     user = _check_password(page, page.form.parse(Credentials))
-    return _with_session(page, user, page.redirect(_own_page(wanted)))
+    return _with_session(page, user, page.redirect(own_page(wanted)))
 
 
 @router.get("/sign-in/sso")
@@ -58,7 +56,7 @@ def begin_sign_on(page: VisitorPage, wanted: Wanted = "/") -> Response:
     secret = new_token()
     response = page.redirect(sso.provider_url(page.service.settings, secret))
     # The provider sends the browser back from its own site, so this one cannot be strict.
-    kept = f"{secret}.{quote(_own_page(wanted), safe='')}"
+    kept = f"{secret}.{quote(own_page(wanted), safe='')}"
     page.set_cookie(response, SIGN_ON_COOKIE, kept, samesite="lax", max_age=SIGN_ON_SECONDS)
     return response
 
@@ -71,7 +69,7 @@ def finish_sign_on(page: VisitorPage) -> Response:
     with page.writing() as tx:
         user = sso.account_for(tx, claims)
     # A redirect would still count as coming from the provider, and carry no strict cookie.
-    response = page.render("accounts/signed_in.html", onward=_own_page(unquote(wanted)))
+    response = page.render("accounts/signed_in.html", onward=own_page(unquote(wanted)))
     response.delete_cookie(SIGN_ON_COOKIE)
     return _with_session(page, user, response)
 
@@ -123,7 +121,3 @@ def _with_session(page: Page, user: User, response: Response) -> Response:
     with page.service.writing(confinement.as_actor(user)) as tx:
         page.set_cookie(response, SESSION_COOKIE, sessions.start(tx, user))
     return response
-
-
-def _own_page(wanted: str) -> str:
-    return wanted if _OWN_PAGE.fullmatch(wanted) else "/"

@@ -12,6 +12,7 @@ from slotcall.core.referrals.referrals import narrowed
 from slotcall.features.calls import live, phoning, queries, rolling, rules
 from slotcall.features.calls.models import Invitation
 from slotcall.features.overview.summary import WORKER_SILENCE
+from slotcall.features.sending import untold
 
 router = APIRouter(prefix="/calls/live")
 
@@ -37,6 +38,7 @@ def live_page(page: ReaderPage, department: Id | None = None) -> Response:
             names=resource_names(tx, shown),
             rules=rules.of(tx, shown.id),
             live=live.of(tx, shown),
+            to_tell=tx.count(untold.listed(tx).filter_by(department_id=shown.id)),
             overdue=WORKER_SILENCE,
         )
 
@@ -68,11 +70,3 @@ def note_no_reply(page: SchedulerPage, department: Id) -> Response:
     with page.writing() as tx:
         phoning.note_no_reply(tx, validated(_Row, row=page.form.text("row")).row)
     return page.redirect(url(department), "Noted. Their turn will come again.")
-
-
-@router.post("/told")
-@on_refusal_show(live_page)
-def note_told(page: SchedulerPage, department: Id) -> Response:
-    with page.writing() as tx:
-        phoning.note_told(tx, validated(_Row, row=page.form.text("row")).row)
-    return page.redirect(url(department), "Noted that they have been told.")

@@ -4,6 +4,7 @@ from slotcall.app.web.callers import PathId
 from slotcall.app.web.page import AdminPage, ReaderPage, on_refusal_show
 from slotcall.common.errors import Invalid, validated
 from slotcall.common.fields import Input, Line, Priority
+from slotcall.core.booking.news import is_elsewhere
 from slotcall.core.departments import groups, records, visit_types
 from slotcall.core.departments.models import Department
 from slotcall.core.departments.schemas import (
@@ -75,8 +76,14 @@ def edit_department(page: AdminPage, department_id: PathId) -> Response:
 @on_refusal_show(edit_department)
 def change_department(page: AdminPage, department_id: PathId) -> Response:
     with page.writing() as tx:
-        department_changes.change_department(tx, department_id, page.form.changes(DepartmentChange))
-    return page.redirect(f"/departments/{department_id}", "The department is saved.")
+        was = tx.get(Department, department_id).location
+        saved = department_changes.change_department(
+            tx, department_id, page.form.changes(DepartmentChange)
+        )
+    notice = "The department is saved."
+    if is_elsewhere(was, saved.location) and not page.actor.silent:
+        notice += " Every patient who is booked is told of the new place."
+    return page.redirect(f"/departments/{department_id}", notice)
 
 
 @router.post("/departments/{department_id}/remove")

@@ -1,1 +1,1 @@
-"""What was sent to patients and surgeons."""
+"""What was sent, what is left for staff to tell or print, and what came back."""

@@ -5,11 +5,12 @@ from sqlalchemy.orm import joinedload
 from slotcall.app.web.callers import PathId
 from slotcall.app.web.page import ReaderPage, SchedulerPage, on_refusal_show
 from slotcall.app.web.paging import PageNumber, sheet, where_given
+from slotcall.app.web.templating import counted
 from slotcall.common.fields import Search
-from slotcall.core.messages import outbox
 from slotcall.core.messages.models import Message, MessageStatus
 from slotcall.core.patients.models import Patient
 from slotcall.core.patients.records import matching
+from slotcall.features.sending import again, untold
 
 router = APIRouter(prefix="/messages")
 
@@ -24,18 +25,38 @@ def messages(
         listed = sheet(
             tx, found.options(joinedload(Message.patient), joinedload(Message.surgeon)), number
         )
-        return page.render("messages/list.html", messages=listed, status=status)
+        stuck = tx.count(again.FAILED, 1) or tx.count(again.DELAYED, 1)
+        return page.render("messages/list.html", messages=listed, status=status, stuck=stuck)
+
+
+@router.post("/resend")
+def resend_all(page: SchedulerPage) -> Response:
+    with page.writing() as tx:
+        count = counted(again.resend_all(tx), "message")
+    return page.redirect("/messages", f"{count} queued again. Any that is out of date is dropped.")
 
 
 @router.get("/{message_id}")
 def one_message(page: ReaderPage, message_id: PathId) -> Response:
     with page.reading() as tx:
-        return page.render("messages/message.html", message=tx.get(Message, message_id))
+        message = tx.get(Message, message_id)
+        is_listed = tx.count(untold.listed(tx).where(Message.id == message.id))
+        script = untold.script(tx, message) if is_listed else []
+        return page.render("messages/message.html", message=message, script=script)
 
 
 @router.post("/{message_id}/resend")
 @on_refusal_show(one_message)
 def resend(page: SchedulerPage, message_id: PathId) -> Response:
     with page.writing() as tx:
-        outbox.resend(tx, message_id)
+        message = again.resend(tx, message_id)
+    again.require_queued(message)
     return page.redirect(f"/messages/{message_id}", "The message is queued again.")
+
+
+@router.post("/{message_id}/returned")
+@on_refusal_show(one_message)
+def note_returned(page: SchedulerPage, message_id: PathId) -> Response:
+    with page.writing() as tx:
+        again.note_returned(tx, message_id)
+    return page.redirect(f"/messages/{message_id}", "Noted. Correct their address, if you can.")

@@ -5,13 +5,14 @@ from slotcall.app.web.callers import PathId
 from slotcall.app.web.page import AdminPage, ReaderPage, SchedulerPage, on_refusal_show
 from slotcall.app.web.paging import PageNumber, sheet
 from slotcall.common.fields import Search
+from slotcall.core.messages.routes import addresses_of
 from slotcall.core.patients import duplicates, records
 from slotcall.core.patients.models import Patient
 from slotcall.core.patients.schemas import PatientChange, PatientIn
 from slotcall.core.referrals import referrals as referrals
 from slotcall.core.referrals.models import Referral
 from slotcall.features.clinic_day.models import ClinicDay
-from slotcall.features.lifecycle import diary
+from slotcall.features.lifecycle import contacts, diary
 from slotcall.features.privacy import erasure
 from slotcall.features.theatre import surgeries
 
@@ -76,8 +77,14 @@ def edit_patient(page: SchedulerPage, patient_id: PathId) -> Response:
 @on_refusal_show(edit_patient)
 def change_patient(page: SchedulerPage, patient_id: PathId) -> Response:
     with page.writing() as tx:
-        records.change(tx, patient_id, page.form.changes(PatientChange))
-    return page.redirect(f"/patients/{patient_id}", "The patient is saved.")
+        had = addresses_of(records.get(tx, patient_id), tx.settings)
+        patient = contacts.change(tx, patient_id, page.form.changes(PatientChange))
+    notice = "The patient is saved."
+    if had - addresses_of(patient, tx.settings):
+        notice += (
+            " Links that went to the old address have ended, and what is still true goes again."
+        )
+    return page.redirect(f"/patients/{patient_id}", notice)
 
 
 @router.post("/{patient_id}/remove")

@@ -18,6 +18,8 @@ from slotcall.core.referrals.referrals import narrowed
 from slotcall.core.referrals.schemas import ReferralChange
 from slotcall.features.calls import queries
 from slotcall.features.combinations import requests
+from slotcall.features.sending import untold
+from slotcall.features.sending.models import TextReply
 
 router = APIRouter()
 
@@ -45,6 +47,7 @@ def waiting_list(
 @router.get("/referrals/{referral_id}")
 def one_referral(page: ReaderPage, referral_id: PathId) -> Response:
     sent = select(Message).where(Message.referral_id == referral_id).order_by(Message.id.desc())
+    replied = select(TextReply).filter_by(referral_id=referral_id).order_by(TextReply.id.desc())
     with page.reading() as tx:
         referral = tx.get(Referral, referral_id)
         kept = availability.kept_bid_of(tx, referral)
@@ -62,6 +65,8 @@ def one_referral(page: ReaderPage, referral_id: PathId) -> Response:
             rest=rest_of_combination(tx, referral.appointment) if referral.appointment else [],
             invitation=invitation,
             choices=queries.choices_of(invitation) if invitation else [],
+            to_tell=tx.db.scalars(untold.listed(tx).filter_by(referral_id=referral_id)).all(),
+            replies=tx.db.scalars(replied.limit(RECENT_MESSAGES)).all(),
             messages=tx.db.scalars(sent.limit(RECENT_MESSAGES)).all(),
         )
 
@@ -90,8 +95,9 @@ def reinstate_referral(page: SchedulerPage, referral_id: PathId) -> Response:
 @on_refusal_show(one_referral)
 def withdraw_referral(page: SchedulerPage, referral_id: PathId) -> Response:
     with page.writing() as tx:
-        referrals.withdraw(tx, referral_id)
-    return page.redirect(f"/referrals/{referral_id}", "The referral is off the waiting list.")
+        patient = referral_changes.withdraw(tx, referral_id).patient
+    notice = f"The referral is off the waiting list.{page.untold([patient])}"
+    return page.redirect(f"/referrals/{referral_id}", notice)
 
 
 @router.post("/referrals/{referral_id}/link")

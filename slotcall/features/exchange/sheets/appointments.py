@@ -16,7 +16,6 @@ from slotcall.core.booking import claims, letters
 from slotcall.core.booking.models import Slot
 from slotcall.core.booking.placing import Placed
 from slotcall.core.departments.models import Block, Department, Resource
-from slotcall.core.messages import outbox
 from slotcall.core.patients.models import Patient
 from slotcall.core.referrals import availability
 from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral, ReferralStatus
@@ -166,7 +165,6 @@ class Appointments(Importer):
         for part in in_parts(self._new):
             referral_ids = self._write_referrals(part)
             waiting = [each.referral["id"] for each in part if "id" in each.referral]
-            outbox.overtake(self.tx, waiting)
             ended = availability.end(self.tx, waiting)
             ids = self._write_appointments(part, referral_ids)
             to_settle += (n for n, each in zip(referral_ids, part, strict=True) if each.is_limited)
@@ -174,7 +172,7 @@ class Appointments(Importer):
                 for each in self.tx.db.scalars(
                     select(Appointment).where(Appointment.id.in_(ids))
                 ).all():
-                    letters.send_placed(self.tx, Placed(each, None, each.referral_id in ended))
+                    letters.send_placed(self.tx, [Placed(each, None, each.referral_id in ended)])
                 self.tx.db.flush()
         self._rows.settle(to_settle)
 

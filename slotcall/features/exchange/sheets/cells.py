@@ -126,7 +126,12 @@ def one_of(meanings: Mapping[Value, str]) -> Callable[[Cell], Value]:
 
 yes_or_no = one_of({True: "yes,y,true,1,x,oui,si", False: "no,n,false,0,non"})
 channel = one_of(
-    {Channel.EMAIL: "email,e-mail,mail", Channel.SMS: "sms,text", Channel.NONE: "phone,post,letter"}
+    {
+        Channel.EMAIL: "email,e-mail,mail",
+        Channel.SMS: "sms,text",
+        Channel.POST: "post,letter",
+        Channel.NONE: "phone",
+    }
 )
 language = one_of(
     {

@@ -39,6 +39,20 @@ MRN = Column(
     cells.code,
     required=True,
 )
+ADDRESS = Column(
+    "address", "Address", "postal address,street address,address 1,address line 1,adresse,direccion"
+)
+REST_OF_ADDRESS = (
+    Column("address_2", "Address 2", "address line 2").unexported(),
+    Column("city", "City", "town,ville,ciudad").unexported(),
+    Column("province", "Province", "county,state,provincia").unexported(),
+    Column(
+        "postcode",
+        "Postcode",
+        "postal code,post code,zip,zip code,code postal,codigo postal",
+        cells.code,
+    ).unexported(),
+)
 PATIENT = (
     MRN,
     Column(
@@ -68,6 +82,8 @@ PATIENT = (
     ),
     Column("language", "Language", "preferred language,langue,idioma", cells.language),
     Column("channel", "Messages by", "channel,contact method,preferred contact", cells.channel),
+    ADDRESS.unexported(),
+    *REST_OF_ADDRESS,
 )
 DECEASED = Column(
     "deceased",

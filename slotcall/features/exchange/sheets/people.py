@@ -17,7 +17,7 @@ from slotcall.core.patients.models import Channel, OldNumber, Patient
 from slotcall.core.patients.records import require_born
 from slotcall.core.store.db import Json, in_parts
 from slotcall.core.store.service import Transaction
-from slotcall.features.exchange.sheets import columns
+from slotcall.features.exchange.sheets import cells, columns
 from slotcall.features.exchange.sheets.importer import (
     UNCHANGED,
     Importer,
@@ -26,7 +26,7 @@ from slotcall.features.exchange.sheets.importer import (
     update_all,
 )
 from slotcall.features.exchange.sheets.table import Row
-from slotcall.features.lifecycle import deaths
+from slotcall.features.lifecycle import contacts, deaths
 
 DETAILS = ("mrn", "name", "email", "phone", "born_on", "language", "channel")
 EXAMPLE = ("00417", "Ada Byron", "ada@example.org", "07700 900417", "1954-03-27", "en", "email")
@@ -40,6 +40,7 @@ STORED = (
     Patient.channel,
     Patient.deceased,
 )
+_WITH_ADDRESS = (*STORED, Patient.address)
 DUPLICATES_NAMED = 20
 
 
@@ -55,6 +56,7 @@ class Person:
     language: Language = Language.ENGLISH
     channel: Channel = Channel.EMAIL
     deceased: bool = False
+    address: str | None = None
     changed: bool = False
     old_names: dict[str, str] | None = None
     """By the record numbers that were merged into theirs."""
@@ -136,11 +138,9 @@ class People:
         for patient_id in sorted(each.id for each in self._died if each.id):
             deaths.record(self._tx, patient_id)
         self._tx.db.flush()
-        update_all(
-            self._tx,
-            Patient,
-            {each.id: _stored(each) for each in self.stored.values() if each.changed},
-        )
+        changed = {each.id: _stored(each) for each in self.stored.values() if each.changed}
+        with contacts.changing_in_bulk(self._tx, changed):
+            update_all(self._tx, Patient, changed)
         for part in in_parts(each for each in self._known.values() if not each.id):
             for person, new_id in zip(
                 part, insert_all(self._tx, Patient, map(_stored, part)), strict=True
@@ -149,7 +149,7 @@ class People:
 
     def _load(self, keys: set[str]) -> None:
         """Under locks, so that nobody dies or is merged between this and the writing."""
-        tx, stored = self._tx, select(Patient.id, *STORED).order_by(Patient.id)
+        tx, stored = self._tx, select(Patient.id, *_WITH_ADDRESS).order_by(Patient.id)
         stored = stored if tx.only_reads else stored.with_for_update(key_share=True)
         merged: list[OldNumber] = []
         for part in in_parts(keys):
@@ -171,7 +171,7 @@ class People:
         new = (row for row in rows if folded(row["mrn"]) not in self._known)
         found: dict[str, list[Person]] = defaultdict(list)
         for part in in_parts({folded(_whole_name(row)) for row in new}):
-            alike = select(Patient.id, *STORED).where(Patient.name_key.in_(part))
+            alike = select(Patient.id, *_WITH_ADDRESS).where(Patient.name_key.in_(part))
             for each in self._tx.db.execute(alike):
                 found[folded(each.name)].append(Person(*each))
         return found
@@ -191,8 +191,12 @@ class People:
 
 
 class Patients(Importer):
-    columns = (*columns.PATIENT, columns.DECEASED)
-    example = (*EXAMPLE, "no")
+    columns = (
+        *(each for each in columns.PATIENT if each.field != "address"),
+        columns.DECEASED,
+        columns.ADDRESS,
+    )
+    example = (*EXAMPLE, "no", "12 Mill Lane, Leeds LS1 4AB")
 
     def load(self) -> None:
         self._people, self._seen = People(self), set[Person]()
@@ -215,7 +219,7 @@ class Patients(Importer):
 
     @staticmethod
     def export(tx: Transaction, department_id: int | None) -> Iterable[Json]:
-        return map(exported, tx.db.execute(select(*STORED).order_by(Patient.id)))
+        return map(exported, tx.db.execute(select(*_WITH_ADDRESS).order_by(Patient.id)))
 
 
 def exported(row: Any) -> Json:
@@ -227,7 +231,10 @@ def exported(row: Any) -> Json:
 def differences_of(person: Person, row: Row, *, may_rename: bool) -> Json:
     if _is_old_number(row, person):
         return {}  # It has the details of the duplicate, which staff chose not to keep.
-    given = {field: row.get(field) for field in DETAILS[2:]} | {"name": may_rename and _name(row)}
+    given = {field: row.get(field) for field in DETAILS[2:]} | {
+        "name": may_rename and _name(row),
+        "address": _address(row),
+    }
     return {
         field: new
         for field, new in given.items()
@@ -253,6 +260,15 @@ def _name(row: Row) -> str:
     return name
 
 
+def _address(row: Row) -> str | None:
+    """A town alone is not one, and a column that is headed "Address" may hold email addresses."""
+    first = row.get("address") or ""
+    if cells.is_blank(first) or "@" in first:
+        return None
+    rest = (row.get(each.field) for each in columns.REST_OF_ADDRESS)
+    return ", ".join([first, *filter(None, rest)])
+
+
 def _agree(one: str, other: str) -> bool:
     """In any order, and with or without a middle name."""
     first, second = (set(folded(name).replace(",", " ").split()) for name in (one, other))
@@ -261,4 +277,4 @@ def _agree(one: str, other: str) -> bool:
 
 def _stored(person: Person) -> Json:
     keys = {"mrn_key": folded(person.mrn), "name_key": folded(person.name)}
-    return {field: getattr(person, field) for field in (*DETAILS, "deceased")} | keys
+    return {field: getattr(person, field) for field in (*DETAILS, "deceased", "address")} | keys

@@ -7,17 +7,18 @@ import trustme
 from aiosmtpd.smtp import AuthResult
 from sqlalchemy import select
 
-from slotcall.core.messages import attempts, delivery
-from slotcall.core.messages.delivery import deliver_due
+from slotcall.core.messages import attempts, smtp
+from slotcall.core.messages.models import Message
+from slotcall.features.sending.delivery import send_mail
 from slotcall.migrations import tables
 from tests.support.clinic import at, ok, refusal
 from tests.support.mail import Mailbox, calendar_in, link_in, text_of
-from tests.support.pages import PASSWORD, words
+from tests.support.pages import PASSWORD, submit, words
 
 
 def send_through(service, url, **more):
     service.settings = service.settings.model_copy(update={"smtp_url": url, **more})
-    deliver_due(service)
+    send_mail(service)
 
 
 def state(clinic):
@@ -42,7 +43,9 @@ def test_an_invitation_has_a_working_link_and_no_clinical_detail(service, clinic
 def test_calendar_files_keep_one_uid_with_a_rising_sequence(service, clinic, mailbox):
     clinic.open_hours(1, 9, 11)
     appointment = clinic.book(clinic.refer("Ada"), 1, 9)
+    send_through(service, mailbox.url)
     ok(clinic.try_moving(appointment, 1, 10))
+    send_mail(service)
     ok(clinic.post(f"/appointments/{appointment}/cancel"))
     send_through(service, mailbox.url)
     calendars = [calendar_in(mail) for mail in mailbox.to("Ada")]
@@ -90,11 +93,11 @@ def test_mail_waits_out_a_server_that_is_down(service, clinic, box, mailbox):
     mailbox.stop()
     send_through(service, mailbox.url)
     mailbox.start()
-    deliver_due(service)
+    send_mail(service)
     assert state(clinic) == [("pending", 1)]
     box.now += attempts.FIRST_RETRY
-    deliver_due(service)
-    deliver_due(service)
+    send_mail(service)
+    send_mail(service)
     assert (state(clinic), len(mailbox.messages)) == ([("sent", 2)], 1)
 
 
@@ -117,9 +120,88 @@ def test_a_failed_message_is_shown_and_goes_again_to_the_corrected_address(
     assert "1 message could not be delivered" in words(console_as("read-only").get("/"))
     ok(clinic.patch("/patients/1", email="lovelace@example.org"))
     ok(clinic.post("/messages/1/resend"))
-    deliver_due(service)
+    send_mail(service)
     assert len(mailbox.to("Lovelace")) == 1
     assert refusal(clinic.post("/messages/1/resend")) == (409, "cannot_resend")
+
+
+@pytest.mark.parametrize(
+    ("command", "reply"),
+    [
+        ("MAIL", "421 4.3.2 Service not available"),
+        ("MAIL", "550 5.1.8 Access denied, bad outbound sender"),
+        ("RCPT", "421 4.7.0 Too many connections"),
+        ("RCPT", "550 5.1.0 <slotcall@localhost>: Sender address rejected: User unknown"),
+        ("RCPT", "550 5.4.5 Daily user sending limit exceeded"),
+        ("DATA", "554 5.2.0 STOREDRV.Submission.Exception:SubmissionQuotaExceededException"),
+        ("DATA", "554 5.2.2 mailbox full"),
+        ("DATA", "550 5.2.252 Sender throttled due to continuous send as denied errors"),
+        ("DATA", "550 Quota exceeded"),
+    ],
+)
+def test_trouble_with_our_account_makes_all_wait_and_takes_one_connection(
+    service, clinic, box, mailbox, command, reply
+):
+    for hour, name in enumerate(["Ada", "Ben", "Cy"], 9):
+        clinic.booked_patient(name, 1, hour)
+    mailbox.trouble = {command: reply}
+    send_through(service, mailbox.url)
+    assert (state(clinic), mailbox.connections) == ([("pending", 1)] * 3, 1)
+    mailbox.trouble, box.now = {}, box.now + attempts.FIRST_RETRY
+    send_mail(service)
+    assert (len(mailbox.messages), mailbox.connections) == (3, 2)
+
+
+@pytest.mark.parametrize(
+    "reply",
+    ["552 5.2.2 Mailbox over quota", "550 5.4.1 <sender.daily@example.org>: Recipient rejected"],
+)
+def test_trouble_with_one_mailbox_is_not_taken_for_ours(service, clinic, mailbox, reply):
+    clinic.booked_patient("Ada", 1, 9)
+    clinic.booked_patient("Ben", 1, 10)
+    mailbox.refusals = {"ada@example.org": reply}
+    send_through(service, mailbox.url)
+    assert (state(clinic), mailbox.connections) == ([("failed", 1), ("sent", 1)], 1)
+
+
+def test_a_server_that_takes_a_few_at_a_time_is_not_backed_away_from(service, clinic, box, mailbox):
+    for number in range(8):
+        clinic.booked_patient(f"P{number}", 1, 9 + number)
+    mailbox.takes = 2
+    for _ in range(4):
+        send_through(service, mailbox.url)
+        box.now += attempts.FIRST_RETRY
+    assert (len(mailbox.messages), mailbox.connections) == (8, 4)
+
+
+def test_send_all_again_sends_what_is_still_true(service, clinic, box, mailbox, console_as):
+    referrals = [
+        clinic.booked_patient(name, 1, hour) for hour, name in enumerate(["Ada", "Ben", "Cy"], 9)
+    ]
+    mailbox.trouble, mailbox.refusals = {"RCPT": "550 No"}, {"cy@example.org": "451 Later"}
+    for _ in range(6):
+        box.now += attempts.LONGEST_RETRY
+        send_through(service, mailbox.url)
+    ok(clinic.post("/appointments/2/cancel?tell_patients=false"))
+    mailbox.trouble, mailbox.refusals = {}, {}
+    console = console_as("scheduler")
+    assert "Send all again" in console.get("/messages").text
+    assert "3 messages queued again" in words(submit(console, "/messages/resend"))
+    send_mail(service)
+    assert [clinic.messages_to(each)[0]["status"] for each in referrals] == [
+        "sent",
+        "dropped",
+        "sent",
+    ]
+
+
+def test_a_message_that_cannot_be_written_holds_up_no_other(service, clinic, mailbox):
+    clinic.booked_patient("Ada", 1, 9)
+    clinic.booked_patient("Ben", 1, 10)
+    with service.writing() as tx:
+        tx.get(Message, 1).kind = "unheard of"
+    send_through(service, mailbox.url)
+    assert state(clinic) == [("failed", 0), ("sent", 1)]
 
 
 def test_retries_end(service, clinic, box, mailbox, monkeypatch):
@@ -136,13 +218,13 @@ def test_a_sender_that_dies_after_sending_repeats_under_the_same_message_id(
     service, clinic, box, mailbox, monkeypatch
 ):
     clinic.booked_patient("Ada", 1, 9)
-    transmit = delivery.smtp.transmit
+    transmit = smtp.Sender.transmit
     with monkeypatch.context() as patch:
-        patch.setattr(delivery.smtp, "transmit", lambda *given: (transmit(*given), sys.exit()))
+        patch.setattr(smtp.Sender, "transmit", lambda *given: (transmit(*given), sys.exit()))
         with pytest.raises(SystemExit):
             send_through(service, mailbox.url)
     box.now += timedelta(seconds=service.settings.job_lease_seconds)
-    deliver_due(service)
+    send_mail(service)
     first, second = mailbox.messages
     assert first["Message-ID"] == second["Message-ID"]
 
@@ -180,5 +262,5 @@ def test_tls_needs_a_trusted_certificate_and_carries_the_password(
         authority.cert_pem.write_to_path(tmp_path / "authority.pem")
         monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "authority.pem"))
         box.now += attempts.FIRST_RETRY
-        deliver_due(service)
+        send_mail(service)
     assert (logins, len(mailbox.messages)) == ([(b"clinic", b"p@ss")], 1)

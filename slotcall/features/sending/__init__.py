@@ -1,0 +1,1 @@
+"""Decide each message as it is sent, and list for staff whatever no message could do."""

@@ -1,0 +1,103 @@
+"""Send a message again: after it failed, after it came back, or after an address is corrected."""
+
+from sqlalchemy import select
+
+from slotcall.common.errors import Conflict
+from slotcall.common.language import speaking
+from slotcall.core.audit import log
+from slotcall.core.jobs import leases
+from slotcall.core.messages import outbox
+from slotcall.core.messages.models import Message, MessageStatus
+from slotcall.core.messages.routes import addresses_of
+from slotcall.core.patients.models import Channel, Patient
+from slotcall.core.referrals import links
+from slotcall.core.store.service import Transaction
+from slotcall.features.sending import deciding, unheard
+
+FAILED = select(Message).where(Message.status == MessageStatus.FAILED, Message.told_at.is_(None))
+DELAYED = select(Message).where(Message.status == MessageStatus.PENDING, Message.error.is_not(None))
+
+
+class CannotResend(Conflict):
+    pass
+
+
+def resend(tx: Transaction, message_id: int) -> Message:
+    """Follow it with `require_queued` after committing, so that an outdated one stays dropped."""
+    message = tx.locked(Message, message_id)
+    if message.status not in (MessageStatus.FAILED, MessageStatus.UNREACHED):
+        raise CannotResend(
+            f"Only a failed message can be sent again; this one is {message.status}."
+        )
+    _start_afresh(tx, message)
+    deciding.decide(tx, message)
+    if message.error or (message.channel is Channel.NONE and message.tell_by):
+        raise CannotResend(message.error or outbox.NO_WAY)
+    log.record(tx, "message.resent", message.id)
+    return message
+
+
+def require_queued(message: Message) -> None:
+    if message.status is MessageStatus.DROPPED:
+        raise CannotResend("Things have changed since, so this is no longer true. It was not sent.")
+
+
+def resend_all(tx: Transaction) -> int:
+    """Those that failed, and those that wait for their next try. Sending drops the outdated."""
+    resting = DELAYED.where(Message.due_at > leases.expiry(tx))  # Any other may be on its way.
+    found = [
+        each
+        for query in (FAILED, resting)
+        for each in tx.db.scalars(query.with_for_update(skip_locked=True)).all()
+        if tx.sees(each)
+    ]
+    for message in found:
+        _start_afresh(tx, message)
+        message.status = MessageStatus.PENDING
+    log.record(tx, "message.all_resent", 0, count=len(found))
+    return len(found)
+
+
+def note_returned(tx: Transaction, message_id: int) -> Message:
+    """Only staff see a bounce in the sender's mailbox, or a letter that is returned."""
+    message = tx.locked(Message, message_id)
+    if message.status is not MessageStatus.SENT:
+        raise Conflict(f"Only a sent message can come back; this one is {message.status}.")
+    deciding.note_refusal(tx, message, "It came back undelivered.")
+    log.record(tx, "message.returned", message.id)
+    return message
+
+
+def follow_correction(tx: Transaction, patient: Patient, had: set[str]) -> None:
+    """An address that they no longer have may have been a stranger's. The caller locks them."""
+    theirs = Message.patient_id == patient.id
+    idle = Message.status.in_([MessageStatus.TO_PRINT, MessageStatus.UNREACHED])
+    untold = Message.told_at.is_(None) | (Message.status == MessageStatus.TO_PRINT)
+    for message in tx.db.scalars(
+        select(Message).where(theirs, idle, untold).with_for_update()
+    ).all():
+        message.due_at = tx.now
+        deciding.decide(tx, message)
+    if lost := had - addresses_of(patient, tx.settings):
+        links.revoke_sent_to(tx, patient.id, lost)
+        sent = select(Message).where(theirs, Message.status == MessageStatus.SENT)
+        of_use = tx.db.scalars(
+            sent.where(Message.link_needed_until > tx.now).order_by(Message.id.desc())
+        )
+        _repeat(tx, [each for each in of_use if each.recipient.lower() in lost])
+
+
+def _repeat(tx: Transaction, astray: list[Message]) -> None:
+    """All news of visits that is still true. Other kinds only where they bring a new link."""
+    linked = set()
+    for message in sorted(astray, key=lambda each: each.kind not in unheard.KINDS):
+        reader = message.referral_id, message.is_copy
+        with speaking(deciding.language_of(message)):
+            letter = deciding.letter_now(tx, message)
+            if letter and (letter.news or reader not in linked or letter.kind == "invitation"):
+                outbox.follow_up(tx, message, letter)
+                linked.add(reader)
+
+
+def _start_afresh(tx: Transaction, message: Message) -> None:
+    message.refusals, message.error, message.attempts, message.due_at = [], None, 0, tx.now

@@ -1,0 +1,233 @@
+"""Send the mail and texts that are due: at least once, and to each person in order."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from functools import cache
+
+import httpx
+from sqlalchemy import ColumnElement, Select, bindparam, case, select, update
+from sqlalchemy.orm import QueryableAttribute, aliased
+
+from slotcall.core.messages import attempts, smtp, twilio
+from slotcall.core.messages.attempts import Outage, Undelivered
+from slotcall.core.messages.models import Message, MessageStatus
+from slotcall.core.patients import opt_outs
+from slotcall.core.patients.models import Channel, Patient
+from slotcall.core.referrals import links
+from slotcall.core.store import due
+from slotcall.core.store.db import UNAVAILABLE
+from slotcall.core.store.service import Service, Transaction
+from slotcall.features.sending import deciding
+
+logger = logging.getLogger(__name__)
+
+DECIDED_AT_ONCE = 50
+WHILE_BEING_CHANGED = timedelta(seconds=1)
+
+Stopping = Callable[[], bool]
+Transmit = Callable[[Message, str, datetime], None]
+
+
+def _waits_for_earlier(person: QueryableAttribute[int | None]) -> ColumnElement[bool]:
+    """One that is held for the morning keeps nothing waiting: it is decided again by then."""
+    earlier = aliased(Message)
+    found = select(earlier.id).where(
+        getattr(earlier, person.key) == person,
+        earlier.status == MessageStatus.PENDING,
+        earlier.is_copy == Message.is_copy,
+        earlier.id < Message.id,
+        (earlier.attempts > 0) | (earlier.due_at <= due.BY),
+    )
+    return found.limit(1).scalar_subquery().is_not(None)
+
+
+DUE = select(Message.id).where(
+    attempts.is_due(Message, due.BY),
+    ~_waits_for_earlier(Message.patient_id),
+    ~_waits_for_earlier(Message.surgeon_id),
+)
+_FREE_PATIENT = (
+    select(Patient)
+    .where(Patient.id == bindparam("id"))
+    .with_for_update(key_share=True, skip_locked=True)
+    .execution_options(populate_existing=True)
+)
+
+
+def send_mail(
+    service: Service, stopping: Stopping = lambda: False, connect: smtp.Connect = smtp.connected
+) -> None:
+    if _anything_due(service, texts=False):
+        with smtp.Sender(service.settings, connect) as sender:
+            _Run(service, sender.transmit, texts=False).until(stopping)
+
+
+def send_texts(
+    service: Service,
+    stopping: Stopping = lambda: False,
+    transport: httpx.BaseTransport | None = None,
+) -> None:
+    def transmit(message: Message, link: str, now: datetime) -> None:
+        ends = message.link_needed_until, service.settings.next_quiet(now, message.zone)
+        of_use = min((at - now for at in ends if at and at > now), default=timedelta.max)
+        twilio.transmit(client, service.settings, message, link, of_use)
+
+    if _anything_due(service, texts=True):
+        with twilio.client(service.settings, transport) as client:
+            _Run(service, transmit, texts=True).until(stopping)
+
+
+def note_undelivered(tx: Transaction, message_id: int, number: str | None, code: str) -> None:
+    """Twilio took a text, and reports later that it did not arrive. It may say so twice."""
+    message = tx.locked(Message, message_id)
+    went_there = message.channel is Channel.SMS and number in (None, message.recipient)
+    if went_there and message.status in (MessageStatus.PENDING, MessageStatus.SENT):
+        if code in twilio.NEVER_LEFT:
+            message.status, message.sent_at = MessageStatus.PENDING, None
+            attempts.put_off(message, Undelivered(f"Twilio did not get to it ({code})."), tx.now)
+        else:
+            _note_refusal(tx, message, twilio.Refused(code))
+
+
+@dataclass
+class _Run:
+    """Through one channel's queue. After an outage the rest are decided, and not tried."""
+
+    service: Service
+    transmit: Transmit
+    texts: bool
+    sent: int = 0
+    outage: tuple[Outage, datetime] | None = None
+    deciding: int | None = None
+
+    def until(self, stopping: Stopping) -> None:
+        while not stopping() and self._step():
+            pass
+
+    def _step(self) -> bool:
+        try:
+            with self.service.writing() as tx:
+                for _ in range(DECIDED_AT_ONCE):
+                    self.deciding, by = None, self.outage[1] if self.outage else tx.now
+                    if not (message := tx.db.scalar(_next(self.texts), due.at(tx.now, by))):
+                        return False
+                    self.deciding = message.id
+                    if self._is_to_go(tx, message):
+                        link = _link_for(tx, attempts.lease(tx, message))
+                        break
+                else:
+                    return True
+        except Exception as error:
+            if isinstance(error, UNAVAILABLE) or self.deciding is None:
+                raise
+            _give_up(self.service, self.deciding)
+            return True
+        return self._send(message, link)
+
+    def _is_to_go(self, tx: Transaction, message: Message) -> bool:
+        # Under their lock, a correction comes wholly before this or finds the link that it makes.
+        if message.patient_id and not (
+            _patient := tx.db.scalar(_FREE_PATIENT, {"id": message.patient_id})
+        ):
+            message.due_at = tx.now + WHILE_BEING_CHANGED
+            return False
+        deciding.decide(tx, message)
+        is_text = message.channel is Channel.SMS
+        if message.status is not MessageStatus.PENDING or is_text != self.texts:
+            return False
+        if is_text and (morning := tx.settings.end_of_quiet(tx.now, message.zone)):
+            message.due_at = morning
+        elif not is_text and tx.settings.smtp_url is None:
+            message.status = MessageStatus.KEPT
+        elif self.outage:
+            attempts.put_off(attempts.lease(tx, message), *self.outage)
+        else:
+            return True
+        return False
+
+    def _send(self, message: Message, link: str) -> bool:
+        began = self.service.clock()
+        # A report from Twilio, or a death, can come before the reply to the sending does.
+        as_leased = (
+            *(Message.id == message.id, Message.status == MessageStatus.PENDING),
+            *(Message.recipient == message.recipient, Message.due_at == message.due_at),
+        )
+        try:
+            self.transmit(message, link, began)
+        except Undelivered as failure:
+            logger.warning("Message %d was not taken", message.id)
+            with self.service.writing() as tx:
+                stored = tx.db.scalar(select(Message).where(*as_leased).with_for_update())
+                if stored and failure.permanent:
+                    _note_refusal(tx, stored, failure)
+                elif stored:
+                    attempts.put_off(stored, failure, tx.now)
+                if isinstance(failure, Outage):
+                    self.outage = failure, began
+                    if self.sent:
+                        _pause(tx, message, texts=self.texts)
+            return not (self.outage and self.sent)
+        with self.service.writing() as tx:
+            done = {"status": MessageStatus.SENT, "sent_at": tx.now, "error": None, "tell_by": None}
+            tx.db.connection().execute(update(Message).where(*as_leased).values(done))
+        self.sent += 1
+        return True
+
+
+def _pause(tx: Transaction, stopped_at: Message, *, texts: bool) -> None:
+    """It took some and then no more, so it limits our rate. Backing off would slow the rest."""
+    waiting = select(Message.id).where(
+        _by(texts), attempts.is_due(Message, tx.now) | (Message.id == stopped_at.id)
+    )
+    tx.db.execute(
+        update(Message)
+        .where(Message.id.in_(waiting.with_for_update(skip_locked=True)))
+        .values(
+            due_at=tx.now + attempts.FIRST_RETRY, attempts=case((Message.attempts > 0, 1), else_=0)
+        )
+    )
+
+
+def _note_refusal(tx: Transaction, message: Message, failure: Undelivered) -> None:
+    if isinstance(failure, twilio.Refused) and failure.code == twilio.UNSUBSCRIBED:
+        opt_outs.put(tx, message.recipient, stopped=True)
+    deciding.note_refusal(tx, message, str(failure))
+
+
+def _give_up(service: Service, message_id: int) -> None:
+    """Or a fault in writing one message would hold up all the others."""
+    logger.exception("Message %d could not be written", message_id)
+    with service.writing() as tx:
+        failed = {"status": MessageStatus.FAILED, "error": "Slotcall could not write it. Tell IT."}
+        tx.db.execute(update(Message).where(Message.id == message_id).values(failed))
+
+
+def _link_for(tx: Transaction, message: Message) -> str:
+    if message.referral_id is None:
+        return ""
+    return links.issue(
+        tx, message.referral_id, message.link_needed_until, sent_to=message.recipient
+    ).url
+
+
+def _anything_due(service: Service, *, texts: bool) -> bool:
+    with service.reading() as tx:
+        return tx.db.scalar(_first(texts), due.at(tx.now)) is not None
+
+
+def _by(texts: bool) -> ColumnElement[bool]:
+    """The mail's run also takes what is to be decided afresh, and has no channel yet."""
+    return Message.channel == Channel.SMS if texts else Message.channel != Channel.SMS
+
+
+@cache
+def _first(texts: bool) -> Select[int]:
+    return DUE.where(_by(texts)).limit(1)
+
+
+@cache
+def _next(texts: bool) -> Select[Message]:
+    in_order = _first(texts).with_only_columns(Message).order_by(Message.due_at, Message.id)
+    return in_order.with_for_update(skip_locked=True, of=Message)
