@@ -19,7 +19,7 @@ from slotcall.testing.wires import client_for
 from tests.support import servers
 from tests.support.box import Box, Reused
 from tests.support.clinic import Clinic
-from tests.support.everything import use_everything
+from tests.support.everything import use_everything_and_texts
 from tests.support.hospital import Hospital
 from tests.support.installation import Installation, environment
 from tests.support.mail import Mailbox
@@ -174,7 +174,7 @@ def hospital(clinic):
 
 @pytest.fixture
 def everything(box, clinic):
-    return box.built_once(use_everything, clinic, box.service)
+    return box.built_once(use_everything_and_texts, clinic, box.service)
 
 
 @pytest.fixture

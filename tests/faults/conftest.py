@@ -51,10 +51,11 @@ class Production(Installation):
         wait_until(lambda: b"T" in subprocess.check_output(state), "the process to stop")
 
     def require_sound(self, mailbox):
-        """Every message has arrived under its own Message-ID, and `slotcall check` passes."""
-        self.wait_for("SELECT count(*) FROM messages WHERE status <> 'sent'", 0)
-        stored = self.value("SELECT coalesce(array_agg('<' || uid || '>'), '{}') FROM messages")
-        assert {each["Message-ID"].strip() for each in mailbox.messages} == set(stored)
+        """What is still true has arrived under its own Message-ID, and `slotcall check` passes."""
+        self.wait_for("SELECT count(*) FROM messages WHERE status NOT IN ('sent', 'dropped')", 0)
+        ids = "SELECT coalesce(array_agg('<' || uid || '>'), '{}') FROM messages"
+        arrived = {each["Message-ID"].strip() for each in mailbox.messages}
+        assert set(self.value(f"{ids} WHERE status = 'sent'")) <= arrived <= set(self.value(ids))
         self.run("check")
 
 

@@ -4,6 +4,7 @@ from datetime import timedelta
 
 from slotcall.core.accounts import users
 from slotcall.core.accounts.schemas import UserIn
+from slotcall.features.sending import post
 from tests.support.clinic import ZONE, at, ok, window
 from tests.support.hospital import group, set_groups
 from tests.support.pages import PASSWORD
@@ -29,7 +30,10 @@ def make_awkward(box, hospital):
     _set_up_departments(hospital)
     _run_a_theatre_day(box, hospital.imaging)
     _plan_a_clinic_day(hospital.imaging)
-    return _add_patients(hospital.lab)
+    links = _add_patients(hospital.lab)
+    with box.service.writing() as tx:
+        post.print_batch(tx)
+    return links
 
 
 def _to_the_second(day, hour):
@@ -119,13 +123,23 @@ def _plan_a_clinic_day(clinic):
 
 def _add_patients(lab):
     mobile = {"phone": "(416) 555-0123", "channel": "sms"}
+    carer = {
+        "carer_name": MARKUP,
+        "carer_address": "1 Road\nTown",
+        "carer_phone": "555 0001",
+        "carer_gets": "copies",
+    }
     patients = [
         lab.add_patient(MARKUP, email=None, language="fr"),
         lab.add_patient("Texted", language="es", **mobile),
         stopped := lab.add_patient("Stopped", **mobile),
         lab.add_patient("Phoned", channel="none"),
+        posted := lab.add_patient(
+            "Posted", channel="post", address=f"{MARKUP}\n</textarea>", **carer
+        ),
     ]
     ok(lab.patch(f"/patients/{stopped}", sms_opted_out=True))
+    lab.booked_patient(posted, 3, 20)
     days = {"referred_on": "2053-01-31", "due_on": "2053-05-01"}
     visit_type = lab.items("/visit-types", department_id=lab.department)[0]
     limits = {"visit_type_id": visit_type["id"], "resource_ids": visit_type["resource_ids"]}

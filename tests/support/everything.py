@@ -34,7 +34,7 @@ def add_clinic_day(clinic, patient):
     return day
 
 
-def use_everything(clinic, service):
+def use_everything(clinic):
     """`clinic` becomes Zelda's department. Two more are added."""
     ok(clinic.post("/webhooks", url=f"http://127.0.0.1:{free_port()}/hook"))
     ok(clinic.patch(f"/departments/{clinic.department}", keeps_worklist=True))
@@ -80,13 +80,18 @@ def use_everything(clinic, service):
     imported(clinic, "case-history", [["specialty", "procedure", "minutes"], ["Bones", "Hip", 70]])
     unplaced = f"MSH|^~\\&|RIS||||||SIU^S12|1\rPID|1||{ZELDA['mrn']}||Quillfeather^Zelda"
     assert clinic.client.post("/api/v1/hl7", content=unplaced).is_success
+    ok(clinic.put("/retention", message_days=3650, job_days=None))
+    once = {"Idempotency-Key": "1"}
+    ok(clinic.client.post(f"/api/v1/referrals/{booked}/links", headers=once))
+    return hospital
+
+
+def use_everything_and_texts(clinic, service):
+    hospital = use_everything(clinic)
     with service.writing() as tx:
         replies.receive(tx, "4165550177", "It is Zelda here", sid="SM1", opt_out_type=None)
         tx.get(TextReply, 1).department_id = clinic.department
         replies.receive(tx, "4165550100", "STOP", sid="SM2", opt_out_type=None)
-    ok(clinic.put("/retention", message_days=3650, job_days=None))
-    once = {"Idempotency-Key": "1"}
-    ok(clinic.client.post(f"/api/v1/referrals/{booked}/links", headers=once))
     return hospital
 
 

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable
 
-from sqlalchemy import select
+from sqlalchemy import bindparam, select
+from sqlalchemy.orm import lazyload
 
 from slotcall.core.departments.models import Department
 from slotcall.core.messages.models import Message, MessageStatus
@@ -16,6 +17,11 @@ from slotcall.features.calls.models import Answer, Call, CallStatus, Invitation,
 
 DUE = select(Call.id).where(Call.status == CallStatus.OPEN, Call.asks_at <= due.BY)
 
+_INVITATION = (
+    select(Invitation)
+    .filter_by(call_id=bindparam("call_id"), referral_id=bindparam("referral_id"))
+    .options(lazyload("*"))
+)
 _AT_ANY_HOUR = Trigger.CANCELLATION, Trigger.RELEASE, Trigger.ROUND
 """Staff choose the hour of other calls, and waves go only by day."""
 
@@ -55,7 +61,9 @@ def note_delivery(tx: Transaction, message: Message, *, was_true: bool) -> None:
     """Whom an invitation misses is phoned. One that never went does not count as their turn."""
     if not (message.about and message.referral_id) or message.is_copy:
         return
-    invitation = letters.invitation_in(tx, message.referral_id, message.about)
+    invitation = tx.db.scalar(
+        _INVITATION, {"call_id": message.about["call_id"], "referral_id": message.referral_id}
+    )
     if invitation and was_true:
         invitation.unreached = message.status is not MessageStatus.PENDING
     elif (

@@ -7,8 +7,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from datetime import timedelta
 
-from sqlalchemy import bindparam, select
-from sqlalchemy.orm import lazyload
+from sqlalchemy import select
 
 from slotcall.common.clock import in_words
 from slotcall.common.language import gettext as _
@@ -21,7 +20,7 @@ from slotcall.core.referrals.models import Referral, ReferralStatus
 from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
 from slotcall.features.calls import daytime
-from slotcall.features.calls.models import Answer, Call, Invitation, Trigger, Verdict
+from slotcall.features.calls.models import Call, Trigger, Verdict
 
 BETWEEN_BAD_NEWS = timedelta(weeks=1)
 CALL_CANCELLED = later("We are sorry: we had to take back the times that we offered you.")
@@ -38,11 +37,6 @@ WHY_NOT_PLACED = {
     Verdict.ON_HOLD: later("We are sorry: we are not ready to give you a new time yet."),
     Verdict.WITHDRAWN: later("We have not booked any of the times you chose."),
 }
-_INVITATION = (
-    select(Invitation)
-    .filter_by(call_id=bindparam("call_id"), referral_id=bindparam("referral_id"))
-    .options(lazyload("*"))
-)
 
 
 def send_invitation(tx: Transaction, call: Call, referral: Referral) -> None:
@@ -51,16 +45,11 @@ def send_invitation(tx: Transaction, call: Call, referral: Referral) -> None:
 
 
 def invitation_now(tx: Transaction, referral: Referral, about: Json) -> Letter | None:
-    call, own = tx.get(Call, about["call_id"]), invitation_in(tx, referral.id, about)
-    is_asked = own is not None and own.answer is Answer.NONE and call.takes_answers(tx.now)
+    call = tx.get(Call, about["call_id"])
     may_move = not (referral.on_hold or referral.is_left_alone)
-    if is_asked and may_move and _stands_as_then(tx, referral, about):
+    if call.takes_answers(tx.now) and may_move and _stands_as_then(tx, referral, about):
         return _invitation(call, referral)
     return None
-
-
-def invitation_in(tx: Transaction, referral_id: int, about: Json) -> Invitation | None:
-    return tx.db.scalar(_INVITATION, {"call_id": about["call_id"], "referral_id": referral_id})
 
 
 def _invitation(call: Call, referral: Referral) -> Letter:

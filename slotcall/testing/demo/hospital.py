@@ -7,18 +7,23 @@ from datetime import date, time, timedelta
 from pathlib import Path
 from typing import NamedTuple
 
+from sqlalchemy import select, update
+
 from slotcall.common.clock import start_of_day
 from slotcall.core.accounts import users
 from slotcall.core.accounts.roles import Role
 from slotcall.core.accounts.schemas import UserIn
-from slotcall.core.booking import spans
+from slotcall.core.booking import letters, spans
 from slotcall.core.booking.blocks import free_blocks
-from slotcall.core.booking.placing import Placing, place_all
+from slotcall.core.booking.placing import Placed, Placing, place_all
 from slotcall.core.departments import records
 from slotcall.core.departments.models import Department
 from slotcall.core.departments.schemas import DepartmentIn, ResourceIn
+from slotcall.core.messages.models import Message, MessageStatus
+from slotcall.core.messages.routes import IN_THE_POST
+from slotcall.core.patients.models import Patient
 from slotcall.core.referrals import links
-from slotcall.core.referrals.models import Referral
+from slotcall.core.referrals.models import Appointment, Referral
 from slotcall.core.store.service import Service, Transaction
 from slotcall.core.store.settings import GivenSettings, Settings
 from slotcall.testing.demo import answers, clinic, physiotherapy, same_day, theatre, yesterday
@@ -82,9 +87,20 @@ def seed(service: Service) -> Tour:
         theatre.seed(tx, cast)
         clinic.seed(tx, cast)
         physiotherapy.seed(tx, cast)
+        _leave_work_for_the_desk(tx)
         return Tour(
             account.username, password, guest.patient.name, link.url, call.id, three_visits.id
         )
+
+
+def _leave_work_for_the_desk(tx: Transaction) -> None:
+    """The mail so far is taken to have arrived. A few who have no email were booked just now."""
+    written = update(Message).where(Message.status == MessageStatus.PENDING)
+    tx.db.execute(written.values(status=MessageStatus.KEPT, tell_by=None))
+    ahead = select(Appointment).join(Referral).join(Patient).order_by(Appointment.start)
+    ahead = ahead.where(Appointment.stands, Appointment.start > tx.now + IN_THE_POST)
+    booked = tx.db.scalars(ahead.where(Patient.email.is_(None)).limit(4))
+    letters.send_placed(tx, [Placed(each, None) for each in booked])
 
 
 def _add_scanners(tx: Transaction, department: Department, first: date, last: date) -> None:

@@ -35,6 +35,7 @@ class Cast:
             mrn=f"RG{104200 + number}",
             name=f"{first} {last}",
             email=f"{first}.{last}@example.org".lower() if number % 25 else None,
+            address=f"{number % 90 + 1} Mill Lane\nRiverside" if number % 50 == 0 else None,
             phone=f"07700 900{number % 1000:03}",  # A range that is reserved for fiction.
             born_on=date(1938, 1, 1) + timedelta(days=number * 7919 % 23_000),
         )

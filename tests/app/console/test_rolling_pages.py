@@ -73,10 +73,11 @@ def test_an_answer_by_phone_is_kept_and_its_result_is_phoned_too(clinic, box, de
     assert "Phone to ask" not in words(desk.post(url, data=ticked | {"keep": "24"}))
     assert "With notice of at least 1 day" in words(desk.get(f"/referrals/{olive}"))
     box.advance_to(at(0, 10.1))
-    page = desk.get(LIVE)
-    assert re.search("Phone to tell.*Olive.*Wed 12 Mar", words(page))
-    [row] = re.findall(r'name="row" value="(\d+)"', page.text)
-    assert "Phone to tell" not in words(submit(desk, "/calls/live/told?department=1", row=row))
+    assert "Tell 1 patient" in words(desk.get(LIVE))
+    page = desk.get("/to-tell?department=1")
+    assert re.search("Olive.*416 555 0101.*Booked for Wed 12 Mar", words(page))
+    submit(desk, re.search(r"/messages/\d+/told", page.text)[0])
+    assert "Tell 1 patient" not in words(desk.get(LIVE))
 
 
 def test_no_reply_takes_a_patient_off_the_list_until_their_next_turn(box, desk, olive, console_as):

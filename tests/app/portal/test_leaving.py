@@ -11,7 +11,9 @@ def test_a_patient_cancels_and_says_whether_they_still_need_the_visit(clinic, vi
     done = visitor.post(url, data=form | {"withdraw_referral": "no"})
     assert "You are on the waiting list" in words(done)
     assert clinic.blocks() == [(at(5, 9), at(5, 9.5))]
-    assert clinic.items("/audit", search="appointment.cancelled")[0]["actor"] == f"referral {ada}"
+    assert clinic.items("/audit", search="appointment.cancelled")[0]["actor"].startswith(
+        f"referral {ada},"
+    )
 
 
 def test_an_old_page_does_not_cancel_a_time_that_the_patient_has_not_seen(clinic, visitor):

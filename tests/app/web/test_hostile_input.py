@@ -55,7 +55,7 @@ def test_cookies_are_strict_and_secure_behind_https(service, visitor, console_as
 @pytest.mark.parametrize("installation", ["postgresql-celery"], indirect=True)
 def test_schemathesis_finds_no_server_error(installation, tmp_path):
     clinic = Clinic(installation.client)
-    use_everything(clinic, service)
+    use_everything(clinic)
     # With no worker, no webhook is ever sent to an address that was made up.
     installation.kill("worker")
     token = clinic.link(1).rpartition("/")[2]

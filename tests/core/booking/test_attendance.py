@@ -45,7 +45,7 @@ def test_no_reminder_goes_for_a_cancelled_time(clinic, box, ada):
     box.now = at(2, 9)
     box.tick("calendar")
     clinic.cancel(ada)
-    box.tick("calendar")
+    box.advance_to(box.now)
     assert reminders(clinic, ada) == ["dropped"]
 
 

@@ -302,5 +302,5 @@ def test_news_that_waits_for_the_morning_does_not_arrive_after_newer_news(clinic
     clinic.state(ada)
     cancel_at_night(clinic, box)
     clinic.cancel(ada, withdraw_referral=True)
-    box.advance_to(at(1, 6.1))
-    assert sent(clinic, ada) == [("booked", at(1, 6)), ("cancelled", at(1, 6))]
+    box.advance_to(at(1, 9))
+    assert sent(clinic, ada) == [("cancelled", at(1, 6))]

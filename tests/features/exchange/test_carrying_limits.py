@@ -3,9 +3,7 @@
 import pytest
 from fhirclient.models.appointment import Appointment
 from fhirclient.models.servicerequest import ServiceRequest
-from sqlalchemy import update
 
-from slotcall.core.messages.models import Message, MessageStatus
 from tests.features.exchange.test_fhir import APPOINTMENT, PATIENT, post
 from tests.features.exchange.test_hl7 import TQ1, send, siu
 from tests.support.clinic import at, broken_rules, date_of, ok, span_of
@@ -255,12 +253,11 @@ def test_an_override_does_not_cover_a_later_first_day_from_another_system(clinic
 
 
 @pytest.mark.parametrize("by", ["waiting-list", "FHIR"])
-def test_a_hold_from_another_system_stops_an_invitation_that_has_not_gone(service, clinic, by):
+def test_a_hold_from_another_system_stops_an_invitation_that_has_not_gone(box, clinic, by):
     clinic.open_hours(1, 9, 10)
     ada = clinic.refer(clinic.add("/patients", mrn="00417", name="Ada Byron", email="a@b.org"))
     clinic.open_call()
-    with service.writing() as tx:
-        tx.db.execute(update(Message).values(status=MessageStatus.FAILED))
     hold = [{"url": "/StructureDefinition/slotcall-on-hold", "valueBoolean": True}]
     send_limit(by, clinic, "On hold", "yes", status="waitlist", extension=hold)
+    box.advance_to(box.now)
     assert [each["status"] for each in clinic.messages_to(ada)] == ["dropped"]

@@ -158,8 +158,7 @@ def same_day(hospital):
     imaging.open_hours(1, 9, 12)
     lab.open_hours(1, 9, 12)
     referrals = [imaging.refer(ada), lab.refer(ada)]
-    request = hospital.ask(referrals)
-    ok(imaging.post(f"/booking-requests/{request['id']}/book", option=1))
+    hospital.book(referrals)
     return referrals
 
 

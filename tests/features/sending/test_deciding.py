@@ -61,9 +61,7 @@ def test_a_correction_ends_the_old_addresss_links_and_tells_the_new_one(
         clinic.open_hours(1, 9, 10)
         lines = siu("S12", 1, TQ1)
         pid = f"PID|1||77||Ada||||||||^NET^Internet^{new}"
-        assert (
-            send(clinic, "\r".join(pid if each[:3] == "PID" else each for each in lines))[0] == "AA"
-        )
+        assert send(clinic, [pid if each[:3] == "PID" else each for each in lines])[0] == "AA"
     wires.send()
     astray, mended = wires.mailbox.messages
     assert (mended["To"], mended["Subject"]) == (new, "Your appointment is booked")
@@ -110,7 +108,7 @@ def test_a_series_letter_leaves_out_the_session_that_has_changed_since(clinic, w
     assert "11 March 2053 at 9:00 am has been cancelled" in cancelled
 
 
-@pytest.mark.parametrize("since", ["closed", "cancelled", "booked", "left", "held", "answered"])
+@pytest.mark.parametrize("since", ["closed", "cancelled", "booked", "left", "held"])
 def test_an_invitation_is_dropped_once_there_is_nothing_to_answer(clinic, wires, since):
     clinic.open_hours(1, 9, 10)
     referral = clinic.refer("Ada")
@@ -121,7 +119,6 @@ def test_an_invitation_is_dropped_once_there_is_nothing_to_answer(clinic, wires,
         "booked": lambda: clinic.book(referral, 1, 9),
         "left": lambda: ok(clinic.as_patient(referral, "POST", "/leave")),
         "held": lambda: clinic.change(referral, on_hold=True),
-        "answered": lambda: clinic.bid(referral, window(1, 9, 10)),
     }[since]()
     wires.send()
     assert statuses(clinic)[0] == ("invitation", "dropped")
