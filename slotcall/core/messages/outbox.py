@@ -29,23 +29,24 @@ class Addressee(NamedTuple):
     surgeon: Surgeon | None = None
 
 
-def send(tx: Transaction, referral: Referral, letter: Letter) -> None:
+def send(tx: Transaction, referral: Referral, letter: Letter) -> bool:
     """Call this while speaking the patient's language."""
     department = referral.department
-    send_to(tx, Addressee(department.timezone, department.id, referral.patient, referral), letter)
+    to = Addressee(department.timezone, department.id, referral.patient, referral)
+    return send_to(tx, to, letter)
 
 
-def send_to(tx: Transaction, to: Addressee, letter: Letter) -> None:
-    """News of a visit is stored even if nothing can carry it, for staff to pass on."""
-    if to.patient and to.patient.deceased:
-        return
-    if tx.silent:
-        if to.patient and tx.actor.silent:
-            log.record(tx, "patient.not_written_to", to.patient.id, kind=letter.kind)
-        return
-    _queue(tx, to, letter, is_copy=False)
-    if to.patient and to.patient.carer_gets is CarerGets.COPIES:
+def send_to(tx: Transaction, to: Addressee, letter: Letter) -> bool:
+    """Say whether it is stored. News of a visit is, even with no address, for staff to pass on."""
+    patient = to.patient
+    if tx.silent or (patient and patient.deceased):
+        if patient and tx.actor.silent:
+            log.record(tx, "patient.not_written_to", patient.id, kind=letter.kind)
+        return False
+    is_stored = _queue(tx, to, letter, is_copy=False)
+    if patient and patient.carer_gets is CarerGets.COPIES:
         _queue(tx, to, letter, is_copy=True)
+    return is_stored
 
 
 def follow_up(tx: Transaction, earlier: Message, letter: Letter) -> None:
@@ -54,7 +55,7 @@ def follow_up(tx: Transaction, earlier: Message, letter: Letter) -> None:
     _queue(tx, to, letter, is_copy=earlier.is_copy)
 
 
-def _queue(tx: Transaction, to: Addressee, letter: Letter, *, is_copy: bool) -> None:
+def _queue(tx: Transaction, to: Addressee, letter: Letter, *, is_copy: bool) -> bool:
     message = Message(
         **to._asdict(),
         is_copy=is_copy,
@@ -77,13 +78,14 @@ def _queue(tx: Transaction, to: Addressee, letter: Letter, *, is_copy: bool) -> 
     )
     address(tx, message, letter)
     if message.status is MessageStatus.DROPPED:
-        return
+        return False
     if message.tell_by and message.status is not MessageStatus.PENDING:
         # No sweep will look at it, and it replaces news that may concern a nearer time.
         uids = Mention.uid.in_([each.uid for each in letter.news])
         owed = select(func.min(Message.tell_by)).join(Mention).where(uids, Message.tell_by > tx.now)
         message.tell_by = min(message.tell_by, tx.db.scalar(owed) or message.tell_by)
     tx.db.add(message)
+    return True
 
 
 def address(tx: Transaction, message: Message, letter: Letter | None) -> None:

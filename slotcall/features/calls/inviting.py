@@ -82,4 +82,4 @@ def _note_how_they_stand(tx: Transaction, invitation: Invitation, referral: Refe
 
 def _ask(tx: Transaction, call: Call, invitation: Invitation, referral: Referral) -> None:
     invitation.asked_at = tx.now
-    letters.send_invitation(tx, call, referral)
+    invitation.unreached = not letters.send_invitation(tx, call, referral)

@@ -15,7 +15,6 @@ from slotcall.common.language import later, speaking
 from slotcall.core.messages import outbox
 from slotcall.core.messages.letter import Letter
 from slotcall.core.messages.models import Message
-from slotcall.core.messages.routes import route_to
 from slotcall.core.referrals.models import Referral, ReferralStatus
 from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
@@ -39,9 +38,10 @@ WHY_NOT_PLACED = {
 }
 
 
-def send_invitation(tx: Transaction, call: Call, referral: Referral) -> None:
+def send_invitation(tx: Transaction, call: Call, referral: Referral) -> bool:
+    """Say whether a message can carry it."""
     with speaking(referral.patient.language):
-        outbox.send(tx, referral, _invitation(call, referral))
+        return outbox.send(tx, referral, _invitation(call, referral))
 
 
 def invitation_now(tx: Transaction, referral: Referral, about: Json) -> Letter | None:
@@ -109,8 +109,7 @@ def send_unchanged(tx: Transaction, call: Call, why: Mapping[Referral, Verdict |
             letter = unchanged_now(
                 tx, referral, {"why": verdict, "booked_for": _booked_for(referral)}
             )
-            if letter and referral.id not in spared and route_to(referral.patient, tx.settings):
-                outbox.send(sending, referral, letter)
+            if letter and referral.id not in spared and outbox.send(sending, referral, letter):
                 written.add(referral.id)
     return written
 

@@ -1,6 +1,6 @@
 """Send a message again: after it failed, after it came back, or after an address is corrected."""
 
-from sqlalchemy import select
+from sqlalchemy import ColumnElement, select
 
 from slotcall.common.errors import Conflict
 from slotcall.common.language import speaking
@@ -42,19 +42,20 @@ def require_queued(message: Message) -> None:
         raise CannotResend("Things have changed since, so this is no longer true. It was not sent.")
 
 
-def resend_all(tx: Transaction) -> int:
+def resend_all(tx: Transaction, *only: ColumnElement[bool]) -> int:
     """Those that failed, and those that wait for their next try. Sending drops the outdated."""
     resting = DELAYED.where(Message.due_at > leases.expiry(tx))  # Any other may be on its way.
     found = [
         each
         for query in (FAILED, resting)
-        for each in tx.db.scalars(query.with_for_update(skip_locked=True)).all()
+        for each in tx.db.scalars(query.where(*only).with_for_update(skip_locked=True)).all()
         if tx.sees(each)
     ]
     for message in found:
         _start_afresh(tx, message)
         message.status = MessageStatus.PENDING
-    log.record(tx, "message.all_resent", 0, count=len(found))
+    if found:
+        log.record(tx, "message.all_resent", 0, count=len(found))
     return len(found)
 
 

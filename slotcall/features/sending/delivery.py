@@ -48,6 +48,17 @@ DUE = select(Message.id).where(
     ~_waits_for_earlier(Message.patient_id),
     ~_waits_for_earlier(Message.surgeon_id),
 )
+# A report from Twilio, or a death, can come before the reply to the sending does.
+_AS_LEASED = (
+    (Message.id == bindparam("leased"))
+    & (Message.recipient == bindparam("to"))
+    & (Message.status == MessageStatus.PENDING)
+)
+_SENT = (
+    update(Message)
+    .where(_AS_LEASED)
+    .values(status=MessageStatus.SENT, sent_at=due.NOW, error=None, tell_by=None)
+)
 _FREE_PATIENT = (
     select(Patient)
     .where(Patient.id == bindparam("id"))
@@ -128,9 +139,8 @@ class _Run:
 
     def _is_to_go(self, tx: Transaction, message: Message) -> bool:
         # Under their lock, a correction comes wholly before this or finds the link that it makes.
-        if message.patient_id and not (
-            _patient := tx.db.scalar(_FREE_PATIENT, {"id": message.patient_id})
-        ):
+        patient = message.patient_id and tx.db.scalar(_FREE_PATIENT, {"id": message.patient_id})
+        if message.patient_id and not patient:
             message.due_at = tx.now + WHILE_BEING_CHANGED
             return False
         deciding.decide(tx, message)
@@ -149,17 +159,13 @@ class _Run:
 
     def _send(self, message: Message, link: str) -> bool:
         began = self.service.clock()
-        # A report from Twilio, or a death, can come before the reply to the sending does.
-        as_leased = (
-            *(Message.id == message.id, Message.status == MessageStatus.PENDING),
-            *(Message.recipient == message.recipient, Message.due_at == message.due_at),
-        )
+        leased = {"leased": message.id, "to": message.recipient}
         try:
             self.transmit(message, link, began)
         except Undelivered as failure:
             logger.warning("Message %d was not taken", message.id)
             with self.service.writing() as tx:
-                stored = tx.db.scalar(select(Message).where(*as_leased).with_for_update())
+                stored = tx.db.scalar(select(Message).where(_AS_LEASED).with_for_update(), leased)
                 if stored and failure.permanent:
                     _note_refusal(tx, stored, failure)
                 elif stored:
@@ -170,8 +176,7 @@ class _Run:
                         _pause(tx, message, texts=self.texts)
             return not (self.outage and self.sent)
         with self.service.writing() as tx:
-            done = {"status": MessageStatus.SENT, "sent_at": tx.now, "error": None, "tell_by": None}
-            tx.db.connection().execute(update(Message).where(*as_leased).values(done))
+            tx.db.connection().execute(_SENT, leased | {"now": tx.now})
         self.sent += 1
         return True
 
@@ -218,7 +223,7 @@ def _anything_due(service: Service, *, texts: bool) -> bool:
 
 
 def _by(texts: bool) -> ColumnElement[bool]:
-    """The mail's run also takes what is to be decided afresh, and has no channel yet."""
+    """The mail's run also takes a letter that is to be decided afresh."""
     return Message.channel == Channel.SMS if texts else Message.channel != Channel.SMS
 
 

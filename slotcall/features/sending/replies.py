@@ -5,30 +5,23 @@ No reply cancels a visit. One word is too little to go on, and CANCEL may mean o
 
 import re
 from collections.abc import Sequence
-from datetime import timedelta
 
 from sqlalchemy import Select, case, select
 
-from slotcall.common.clock import in_words
-from slotcall.common.language import Language, speaking
-from slotcall.common.language import gettext as _
 from slotcall.common.spelling import folded
 from slotcall.core.audit import log
 from slotcall.core.booking import appointments, letters
 from slotcall.core.departments.models import Department
-from slotcall.core.messages import texts
 from slotcall.core.messages.models import Message, MessageStatus
 from slotcall.core.messages.routes import addresses_of
 from slotcall.core.patients import opt_outs
 from slotcall.core.patients.models import Channel, Patient
-from slotcall.core.referrals import links
-from slotcall.core.referrals.models import Appointment, Referral
+from slotcall.core.referrals.models import Appointment
 from slotcall.core.store.service import Transaction
+from slotcall.features.sending import answers
 from slotcall.features.sending.models import Meaning, TextReply
 
 LONGEST, TEXTS_RECALLED = 1600, 30
-ANSWERS_AN_HOUR = 5
-"""To one number, as some phones answer every text by themselves."""
 
 # Twilio acts on these itself, and answers them.
 STOP_WORDS = {
@@ -39,7 +32,6 @@ START_WORDS = {"start", "unstop", "yes"}
 YES_WORDS = {"yes", "y", "ok", "confirm", "confirmed", "oui", "confirmer", "si", "confirmo"}
 NO_WORDS = {"no", "n", "non", "cancel", "annuler", "annule", "cancelar", "cancelo", "anular"}
 _COURTESIES = re.compile(r"\b(thanks|thank you|please|merci|gracias|por favor)\b")
-_LINK = "[private link]"
 
 
 def waiting() -> Select[TextReply]:
@@ -66,42 +58,39 @@ def receive(
     reply = _new_reply(tx, number, body, sid, sent)
     keyword = (opt_out_type or folded(body).strip(" .!\r\n")).lower()
     word = " ".join(re.findall(r"[\w?]+", _COURTESIES.sub("", folded(body))))
-    was_stopped = opt_outs.is_stopped(tx, number)
     reminded = _reminded(tx, sent) if word in YES_WORDS else []
-    for appointment in reminded:
-        appointments.confirm(tx, appointment)
+    present = reply.referral.appointment if reply.referral else None
+    coming = [present] if present and present.start > tx.now else []
+
     if keyword in STOP_WORDS:
         opt_outs.put(tx, number, stopped=True)
         reply.meaning = Meaning.STOP
-    elif keyword in START_WORDS and (was_stopped or word != "yes"):
+    elif keyword in START_WORDS and (word != "yes" or opt_outs.is_stopped(tx, number)):
         opt_outs.put(tx, number, stopped=False)
         reply.meaning = Meaning.START
-    coming = _coming(tx, reply.referral)
-    is_about_a_call = bool(sent) and sent[0].kind == "invitation"
+
     if reminded:
         reply.meaning = Meaning.CONFIRMED
-    elif (
-        word in NO_WORDS
-        and (word == "cancel" or not is_about_a_call)
-        and any(each.link_needed_until > tx.now for each in sent)
-    ):
+        for appointment in reminded:
+            appointments.confirm(tx, appointment)
+    elif _may_not_come(tx, word, sent):
+        if reply.meaning is Meaning.STOP and coming and not reply.is_shared:
+            letters.send_not_cancelled(tx, coming[0], sent[0])
         reply.meaning = Meaning.CANNOT_COME
+
     if reply.meaning not in (Meaning.CANNOT_COME, Meaning.OTHER):
         reply.done_at = tx.now
-    if (
-        keyword in STOP_WORDS
-        and reply.meaning is Meaning.CANNOT_COME
-        and coming
-        and not reply.is_shared
-    ):
-        letters.send_not_cancelled(tx, coming, sent[0])
-    answer = (
-        None
-        if opt_outs.is_stopped(tx, number)
-        else _answer(tx, reply, reminded or ([coming] if coming else []))
-    )
+    is_for_twilio = reply.meaning is Meaning.START or opt_outs.is_stopped(tx, number)
+    answer = None if is_for_twilio else answers.write(tx, reply, reminded or coming)
     tx.db.add(reply)
     return answer
+
+
+def _may_not_come(tx: Transaction, word: str, sent: Sequence[Message]) -> bool:
+    """After an invitation, a no is more likely about that."""
+    if word not in NO_WORDS or not any(each.link_needed_until > tx.now for each in sent):
+        return False
+    return word == "cancel" or sent[0].kind != "invitation"
 
 
 def _lately_sent_to(tx: Transaction, number: str) -> list[Message]:
@@ -169,48 +158,3 @@ def _reminded(tx: Transaction, sent: Sequence[Message]) -> list[Appointment]:
     day_of = last.referral.department.today
     same_day = [each for each in unanswered if day_of(each.start) == day_of(last.start)]
     return sorted({last, *same_day}, key=lambda each: each.start)
-
-
-def _coming(tx: Transaction, referral: Referral | None) -> Appointment | None:
-    present = referral.appointment if referral else None
-    return present if present and present.start > tx.now else None
-
-
-def _answer(tx: Transaction, reply: TextReply, about: Sequence[Appointment]) -> str | None:
-    recent = select(TextReply).filter_by(number=reply.number).where(TextReply.answer.is_not(None))
-    too_many = (
-        tx.count(recent.where(TextReply.received_at > tx.now - timedelta(hours=1)))
-        >= ANSWERS_AN_HOUR
-    )
-    if reply.meaning is Meaning.START or too_many:
-        return None
-    is_certain = reply.department_id and (reply.meaning is Meaning.CONFIRMED or not reply.is_shared)
-    referral = reply.referral if is_certain else None
-    with speaking(reply.patient.language if reply.patient else Language.ENGLISH):
-        text = " ".join(_sentences(reply, referral, about))
-        reply.answer = texts.signed(tx.settings, reply.patient if is_certain else None, text)
-    if referral is None or reply.meaning is Meaning.CONFIRMED:
-        return reply.answer
-    link = links.issue(tx, referral.id, about[0].end if about else tx.now, sent_to=reply.number)
-    answer, reply.answer = f"{reply.answer} {link.url}", f"{reply.answer} {_LINK}"
-    return answer
-
-
-def _sentences(
-    reply: TextReply, referral: Referral | None, about: Sequence[Appointment]
-) -> list[str]:
-    times = [in_words(each.start, each.referral.department.zone) for each in about]
-    if reply.meaning is Meaning.CONFIRMED:
-        return [_("Thank you."), *(_("We will see you on %(when)s.", when=each) for each in times)]
-    if reply.meaning is Meaning.CANNOT_COME and referral and times:
-        return [
-            _("Your appointment on %(when)s is still booked.", when=times[0]),
-            _("If you cannot come, tell us here:"),
-        ]
-    phone = reply.referral.department.phone if reply.referral else None
-    return [
-        _("Your text has changed nothing yet. Our staff will read it, but maybe not today."),
-        *[_("If you need help, ring us on %(phone)s.", phone=phone)] * bool(phone),
-        *[_("To answer an offer, or to confirm or give up a visit, use your link.")]
-        * bool(reply.referral),
-    ]

@@ -2,13 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import Any
 
 from sqlalchemy import bindparam, select
-from sqlalchemy.orm import aliased
+from sqlalchemy.orm import Bundle, aliased
 
 from slotcall.core.messages.letter import Change, News
 from slotcall.core.messages.models import Mention, Message, MessageStatus
 from slotcall.core.messages.routes import addresses_of
+from slotcall.core.patients.models import Patient
 from slotcall.core.referrals.models import Appointment, AppointmentStatus
 from slotcall.core.store import due
 from slotcall.core.store.service import Transaction
@@ -37,8 +39,11 @@ IS_CURRENT = ~_IS_REPLACED & (
 )
 """It is the last word on its visit, and the visit is as it says."""
 
+_DELIVERY = Bundle[Any](
+    "delivery", Message.status, Message.recipient, Message.tell_by, Message.told_at
+)
 _WITH_EARLIER = (
-    select(Mention.message_id, _OTHER, Message.status, Message.told_at, Message.recipient)
+    select(Mention.message_id, _OTHER, _DELIVERY)
     .select_from(Mention)
     .join(_OTHER, (_OTHER.uid == Mention.uid) & (_OTHER.is_copy == Mention.is_copy))
     .join(Message, Message.id == _OTHER.message_id)
@@ -52,25 +57,26 @@ def of(tx: Transaction, messages: Sequence[Message]) -> dict[int, list[News]]:
     by_id = {each.id: each for each in messages}
     runs: dict[tuple[int, str], list[Mention]] = defaultdict(list)
     heard = set()
-    for number, mention, status, told_at, recipient in tx.db.execute(
-        _WITH_EARLIER, {"ids": list(by_id)}
-    ):
-        key, patient = (number, mention.uid), by_id[number].patient
-        if key in heard or patient is None:
-            continue
-        arrived = (
-            key in runs
-            and status is MessageStatus.SENT
-            and recipient.lower() in addresses_of(patient, tx.settings)
-        )
-        if arrived or (key in runs and told_at):
+    for number, mention, delivery in tx.db.execute(_WITH_EARLIER, {"ids": list(by_id)}):
+        key = number, mention.uid
+        if key in runs and _arrived(tx, by_id[number].patient, delivery):
             heard.add(key)
-        else:
+        if key not in heard:
             runs[key].append(mention)
     found: dict[int, list[News]] = {number: [] for number in by_id}
     for (number, _uid), run in runs.items():
         found[number].append(_as_one(run))
     return found
+
+
+def _arrived(tx: Transaction, patient: Patient | None, earlier: Message) -> bool:
+    """Not a letter that may come too late, nor what went to an address that was then corrected."""
+    if earlier.told_at:
+        return True
+    went = earlier.status is MessageStatus.SENT and earlier.tell_by is None
+    return bool(
+        went and patient and earlier.recipient.lower() in addresses_of(patient, tx.settings)
+    )
 
 
 def _as_one(latest_first: Sequence[Mention]) -> News:

@@ -62,7 +62,9 @@ def test_entras_word_for_a_verified_address_is_taken(visitor):
 
 @pytest.mark.parametrize(("subject", "let_in"), [("grace", True), ("unverified", False)])
 def test_a_provider_that_says_so_only_in_userinfo_is_asked(visitor, monkeypatch, subject, let_in):
-    thin = lambda _grant, user, _scope: {"sub": user.sub, "email": user.claims["email"]}  # noqa: E731
+    def thin(_grant, user, _scope):
+        return {"sub": user.sub, "email": user.claims["email"]}
+
     monkeypatch.setattr("oidc_provider_mock._app.OpenIDCode.generate_user_info", thin)
     visitor.get(come_back_url(visitor, subject))
     assert is_signed_in(visitor) == let_in

@@ -1,5 +1,6 @@
 """Post, carers, and the lists of those whom no message reached."""
 
+import re
 from datetime import timedelta
 
 import pytest
@@ -7,7 +8,7 @@ import pytest
 from slotcall.features.privacy import retention
 from tests.support.clinic import at, ok, refusal
 from tests.support.mail import link_in, text_of
-from tests.support.pages import submit, words
+from tests.support.pages import edit, submit, words
 from tests.support.sheets import imported
 
 HOME = "12 Mill Lane\nToronto M4B 1B3"
@@ -122,6 +123,33 @@ def test_what_post_cannot_bring_in_time_is_phoned_too(clinic, box, console_as):
     assert to_tell(clinic) == [(1, "booked"), (2, "moved")]
 
 
+def test_a_letter_that_may_not_have_arrived_is_not_taken_as_heard(clinic, console_as):
+    clinic.open_hours(2, 9, 12)
+    ada = clinic.add_patient("Ada", channel="post", address=HOME)
+    appointment, console = clinic.book(clinic.refer(ada), 2, 9), console_as("scheduler")
+    for hour in (10, 11):
+        submit(console, "/letters")
+        ok(clinic.try_moving(appointment, 2, hour))
+    assert re.search("11:00.* was .*09:00; .*10:00", words(console.get("/to-tell")))
+
+
+def test_a_carer_whose_number_has_said_stop_is_phoned_about_an_invitation(clinic, wires):
+    clinic.open_hours(1, 9, 10)
+    carer = {"carer_name": "Cora", "carer_phone": "416 555 0123", "carer_gets": "all"}
+    clinic.refer(clinic.add_patient("Ada", **carer))
+    wires.reply("STOP")
+    assert len(clinic.items(f"/calls/{clinic.open_call()}/invitations", unreached=True)) == 1
+
+
+def test_correcting_an_address_on_the_patients_page_sends_what_failed(clinic, wires, console_as):
+    clinic.booked_patient("Ada", 1, 9)
+    wires.mailbox.refusals = {"ada@example.org": "550 No such user"}
+    wires.send()
+    edit(console_as("scheduler"), "/patients/1/edit", email="mended@example.org")
+    wires.send()
+    assert (len(wires.subjects("Mended")), to_tell(clinic)) == (1, [])
+
+
 def test_someone_who_chose_post_is_invited_by_phone(clinic):
     clinic.open_hours(1, 9, 10)
     clinic.refer(clinic.add_patient("Ada", channel="post", address=HOME))
@@ -148,7 +176,7 @@ def test_a_carer_who_is_the_contact_is_written_to_and_phoned_in_their_place(
     wires.send()
     [mail] = wires.mailbox.messages
     assert mail["To"] == "cora@example.org"
-    assert text_of(mail).split()[:8] == "Dear Cora Bell, This message is for Ada,".split()  # noqa: SIM905
+    assert " ".join(text_of(mail).split()).startswith("Dear Cora Bell, This message is for Ada,")
     ok(clinic.post("/messages/1/returned"))
     assert "555 0001 Cora Bell, carer" in words(console_as("scheduler").get("/to-tell"))
 

@@ -86,11 +86,11 @@ def test_cancel_stops_texts_and_both_patient_and_staff_learn_that_the_visit_stan
     assert "Every reply has been dealt with" in words(submit(console, "/replies/1/done"))
 
 
-@pytest.mark.parametrize("more", [{"Body": "No"}, {"Body": "please cancel"}])
-def test_a_no_is_answered_with_a_link_that_can_cancel(clinic, wires, remind, visitor, more):
+@pytest.mark.parametrize("body", ["No", "please cancel"])
+def test_a_no_is_answered_with_a_link_that_can_cancel(clinic, wires, remind, visitor, body):
     texted_patient(clinic)
     remind()
-    answer = wires.reply(more["Body"])
+    answer = wires.reply(body)
     assert f"on {THURSDAY} is still booked" in answer
     assert "I cannot come" in words(visitor.get(link_of(answer)))
     [reply] = clinic.items("/text-replies", waiting=True)

@@ -5,6 +5,7 @@ from slotcall.app.web.callers import PathId
 from slotcall.app.web.page import AdminPage, ReaderPage, SchedulerPage, on_refusal_show
 from slotcall.app.web.paging import PageNumber, sheet
 from slotcall.common.fields import Search
+from slotcall.core.messages.models import Message
 from slotcall.core.messages.routes import addresses_of
 from slotcall.core.patients import duplicates, records
 from slotcall.core.patients.models import Patient
@@ -14,6 +15,7 @@ from slotcall.core.referrals.models import Referral
 from slotcall.features.clinic_day.models import ClinicDay
 from slotcall.features.lifecycle import contacts, diary
 from slotcall.features.privacy import erasure
+from slotcall.features.sending import again
 from slotcall.features.theatre import surgeries
 
 router = APIRouter(prefix="/patients")
@@ -79,8 +81,11 @@ def change_patient(page: SchedulerPage, patient_id: PathId) -> Response:
     with page.writing() as tx:
         had = addresses_of(records.get(tx, patient_id), tx.settings)
         patient = contacts.change(tx, patient_id, page.form.changes(PatientChange))
+        has = addresses_of(patient, tx.settings)
+        if has - had:
+            again.resend_all(tx, Message.patient_id == patient.id)
     notice = "The patient is saved."
-    if had - addresses_of(patient, tx.settings):
+    if had - has:
         notice += (
             " Links that went to the old address have ended, and what is still true goes again."
         )
