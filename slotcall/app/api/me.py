@@ -38,7 +38,9 @@ def _link_holder(
     link = entry.look_up(service, token, address_of(request))
     if link.born_on:
         if date_of_birth is None:
-            raise entry.BirthDateNeeded("Send the patient's, as in Date-Of-Birth: 1954-03-27")
+            raise entry.BirthDateNeeded(
+                "Send the patient's date of birth, as in Date-Of-Birth: 1954-03-27"
+            )
         entry.prove(service, link, token, date_of_birth)
     return _LinkHolder(service, link.actor, link.referral_id)
 

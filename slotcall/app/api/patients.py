@@ -33,6 +33,7 @@ from slotcall.core.store.service import Transaction
 from slotcall.features.calls import answers
 from slotcall.features.lifecycle import deaths, merging
 from slotcall.features.lifecycle.schemas import MergeIn, RecordChange
+from slotcall.features.portal import options
 
 router = APIRouter(tags=["Patients"])
 
@@ -70,6 +71,9 @@ def get_patient(caller: Reader, patient_id: PathId) -> PatientOut:
 @router.patch("/patients/{patient_id}")
 def change_patient(caller: Scheduler, patient_id: PathId, body: RecordChange) -> PatientOut:
     """`deceased` ends all that they have to come. Setting it back restores none of that."""
+    if body.deceased and caller.actor.confine:  # A death holds for the whole hospital.
+        with caller.service.writing(caller.actor._replace(confine=None)) as tx:
+            deaths.record(tx, patient_id)
     with caller.writing() as tx:
         return PatientOut.model_validate(deaths.change_record(tx, patient_id, body))
 
@@ -162,7 +166,7 @@ def issue_link(caller: Scheduler, referral_id: PathId) -> LinkOut:
 @router.delete("/referrals/{referral_id}/links", status_code=204)
 def revoke_links(caller: Scheduler, referral_id: PathId) -> None:
     with caller.writing() as tx:
-        links.revoke(tx, referral_id)
+        options.revoke_links(tx, referral_id)
 
 
 @router.get("/referrals/{referral_id}/availability")

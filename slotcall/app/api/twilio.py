@@ -7,7 +7,7 @@ from fastapi import APIRouter, Depends, Request, Response
 
 from slotcall.app.web.callers import PathId, service_of
 from slotcall.app.web.forms import Posted
-from slotcall.common.errors import NotAllowed
+from slotcall.common.errors import Invalid, NotAllowed
 from slotcall.core.messages import twilio
 from slotcall.core.store.service import Actor
 from slotcall.features.sending import delivery, replies
@@ -38,10 +38,12 @@ def text_status(request: Request, fields: Signed, message_id: PathId) -> Respons
 
 @router.post("/reply")
 def text_reply(request: Request, fields: Signed) -> Response:
+    if not fields.get("From"):
+        raise Invalid("A reply needs the number that it is from.", field="From")
     with service_of(request).writing(TWILIO) as tx:
         answer = replies.receive(
             tx,
-            fields.get("From", ""),
+            fields["From"],
             fields.get("Body", ""),
             sid=fields.get("MessageSid"),
             opt_out_type=fields.get("OptOutType"),

@@ -102,6 +102,7 @@ environment.filters.update(
     paired=lambda names: [(name, name) for name in names],
     as_typed=lambda instant, zone: f"{instant.astimezone(zone):%H:%M}" if instant else "",
     exact=exact,
+    unbroken=_unbroken,
     in_one_box=in_one_box,
     counted=counted,
     figure=figure,

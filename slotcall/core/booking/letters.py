@@ -5,6 +5,7 @@ Each `..._now` writes a queued message afresh, or gives None if it is no longer 
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from datetime import datetime
 
 from sqlalchemy import select
@@ -31,6 +32,11 @@ def send_placed(tx: Transaction, placed: Iterable[Placed], *, together: bool = F
         changes |= {Change.KEPT_TIMES_ENDED} if lost_kept_times else set()
         told.append(_told(appointment, changes, left))
     _send(tx, told, together=together)
+    if tx.silent:  # Whoever gave the new time may not know that other news is still on its way.
+        owed = ((each, outbox.unheard_details(tx, each.uid)) for each, _news in told)
+        _send(
+            replace(tx, silent=False), [_told(each, details) for each, details in owed if details]
+        )
 
 
 def send_cancelled(tx: Transaction, cancelled: Iterable[Appointment]) -> None:
@@ -39,6 +45,13 @@ def send_cancelled(tx: Transaction, cancelled: Iterable[Appointment]) -> None:
 
 def send_changed(tx: Transaction, appointments: Iterable[Appointment], change: Change) -> None:
     _send(tx, [_told(each, [change]) for each in appointments])
+
+
+def send_afresh(tx: Transaction, astray: Message) -> None:
+    """The appointment as it stands, for someone whose only link has just ended."""
+    present = astray.referral.appointment if astray.referral else None
+    if present and present.start > tx.now and present.status is AppointmentStatus.BOOKED:
+        outbox.follow_up(tx, astray, news.letter(tx, [_told(present, [Change.BOOKED])]))
 
 
 def news_now(tx: Transaction, message: Message, unheard: Sequence[News]) -> Letter:

@@ -50,7 +50,7 @@ def practical(referral: Referral, *, preparation: bool = True) -> list[str]:
         lines.append(
             Online(_("You need to prepare for this visit. Please open your link and read how."))
         )
-    lines.append(Sealed(_("It is in %(department)s.", department=referral.department.name)))
+    lines.append(Sealed(_("Department: %(department)s.", department=referral.department.name)))
     lines += where_to_come(referral.department.location)
     if referral.instructions:
         lines.append(Sealed(_("How to prepare: %(steps)s", steps=referral.instructions)))
@@ -140,10 +140,13 @@ def _itinerary(told: Told) -> _Words:
 def _cancelled(told: Told) -> _Words:
     (first, news), count = told[0], len(told)
     what_next = _what_next(first.referral)
+    where = Sealed(_("Department: %(department)s.", department=first.referral.department.name))
     if count == 1:
         lead = _("Your appointment on %(when)s has been cancelled.", when=_when(first))
         return _Words(
-            "cancelled", _("Your appointment is cancelled"), [lead, *_was(first, news), what_next]
+            "cancelled",
+            _("Your appointment is cancelled"),
+            [lead, *_was(first, news), where, what_next],
         )
     lead = _(
         "%(count)d of your appointments have been cancelled. The first was on %(when)s.",
@@ -153,7 +156,10 @@ def _cancelled(told: Told) -> _Words:
     times = [" ".join([_session(each), *_was(each, own)]) for each, own in told]
     subject = _("Your appointments are cancelled")
     return _Words(
-        "cancelled", subject, [lead, *times, what_next], [lead, *_was(first, news), what_next]
+        "cancelled",
+        subject,
+        [lead, *times, where, what_next],
+        [lead, *_was(first, news), what_next],
     )
 
 

@@ -92,12 +92,16 @@ def put_into(message: Message, letter: Letter, settings: Settings) -> None:
     shown = [each for each in paragraphs if not isinstance(each, left_out)]
     link = message.link_mark if referral and is_online else None
     message.kind, message.subject = letter.kind, letter.subject
+    if patient and is_for_carer:  # Or they might take it for a visit of their own.
+        first = texts.first_name(patient.name)
+        message.subject = gettext("For %(name)s: %(subject)s", name=first, subject=letter.subject)
     message.calendar, message.html, message.sms = letter.calendar, "", None
     if channel is Channel.SMS and patient:
         message.text = message.sms = texts.of(settings, patient, " ".join(shown), link)
         return
     context = {
         "letter": letter,
+        "subject": message.subject,
         "paragraphs": shown,
         "has_calendar": is_online and bool(letter.calendar),
         "link": link,
@@ -105,7 +109,9 @@ def put_into(message: Message, letter: Letter, settings: Settings) -> None:
         "patient": patient.name if patient and is_for_carer else None,
         "is_copy": message.is_copy,
         "phone": referral.department.phone if referral else letter.phone,
-        "department": referral.department.name if referral and not is_online else None,
+        "department": referral.department.name
+        if referral and not (is_online or letter.news)
+        else None,
         "hospital": settings.hospital_name,
     }
     message.text = _templates.get_template("letter.txt").render(context)

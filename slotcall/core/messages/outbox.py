@@ -8,7 +8,7 @@ from sqlalchemy import func, select, update
 
 from slotcall.core.audit import log
 from slotcall.core.departments.models import Surgeon
-from slotcall.core.messages.letter import Letter, put_into
+from slotcall.core.messages.letter import Change, Letter, put_into
 from slotcall.core.messages.models import UNSENT, Mention, Message, MessageStatus
 from slotcall.core.messages.routes import Route, routes_to
 from slotcall.core.patients import opt_outs
@@ -47,6 +47,21 @@ def send_to(tx: Transaction, to: Addressee, letter: Letter) -> bool:
     if patient and patient.carer_gets is CarerGets.COPIES:
         _queue(tx, to, letter, is_copy=True)
     return is_stored
+
+
+def unheard_details(tx: Transaction, uid: str) -> set[Change]:
+    """What a visit's patient has yet to hear, other than its time."""
+    own = (
+        select(Mention.changes, Message.status, Message.tell_by)
+        .join(Message)
+        .where(Mention.uid == uid, ~Mention.is_copy)
+    )
+    found = set()
+    for changes, status, tell_by in tx.db.execute(own.order_by(Mention.id.desc())):
+        if tell_by is None and status is not MessageStatus.DROPPED:
+            break
+        found |= {Change.PLACE, Change.PREPARATION, Change.LENGTH}.intersection(changes)
+    return found
 
 
 def follow_up(tx: Transaction, earlier: Message, letter: Letter) -> None:
@@ -135,7 +150,7 @@ def _ways_left(tx: Transaction, message: Message) -> Iterable[Route]:
         if route.channel is Channel.POST and (is_old or message.kind in _NOT_BY_POST):
             continue
         if route.channel is Channel.SMS and (
-            (is_old and not message.sms) or opt_outs.is_stopped(tx, route.address)
+            (is_old and not message.sms) or not opt_outs.takes_texts(tx, route.address)
         ):
             continue
         yield route

@@ -15,6 +15,7 @@ from slotcall.core.store.settings import Settings
 
 TIMEOUT_SECONDS = 20
 UNSUBSCRIBED = "21610"
+LANDLINE = "21614", "21635", "30006"
 QUEUE_IS_FULL = "21611"
 NEVER_LEFT = "30001", "30036"
 """It overflowed Twilio's queue or expired there, which says nothing about the number."""

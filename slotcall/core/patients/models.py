@@ -1,4 +1,4 @@
-from datetime import date
+from datetime import date, datetime
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -98,8 +98,10 @@ class OldNumber(Table):
 
 
 class OptOut(Table):
-    """A number that has said STOP. It is kept as a hash, since it must outlast an erasure."""
+    """A number that is not texted. It is kept as a hash, since it must outlast an erasure."""
 
     __tablename__ = "opt_outs"
 
     number_hash: Mapped[str] = mapped_column(unique=True)
+    until: Mapped[datetime | None]
+    """Set for a landline. None if it said STOP."""

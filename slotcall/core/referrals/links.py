@@ -42,21 +42,18 @@ def extend(tx: Transaction, referral_id: int, needed_until: datetime) -> None:
     tx.db.execute(update(Link).where(*short).values(expires_at=lasts_until))
 
 
-def revoke(tx: Transaction, referral_id: int) -> None:
-    """End every link made so far. Later messages bring new ones."""
-    working = update(Link).where(
-        Link.referral_id == tx.get(Referral, referral_id).id, Link.expires_at > tx.now
-    )
+def revoke(tx: Transaction, referral_id: int, others: Collection[int] = ()) -> None:
+    """End every link made so far, and those of `others`. Later messages bring new ones."""
+    ended = [tx.get(Referral, referral_id).id, *others]
+    working = update(Link).where(Link.referral_id.in_(ended), Link.expires_at > tx.now)
     tx.db.execute(working.values(expires_at=tx.now))
     log.record(tx, "referral.links_revoked", referral_id)
 
 
-def revoke_sent_to(tx: Transaction, patient_id: int, addresses: Collection[str]) -> None:
+def revoke_sent_elsewhere(tx: Transaction, patient_id: int, addresses: Collection[str]) -> None:
     """A link from before schema 0011 does not say where it went, so it ends too."""
     theirs = Link.referral_id.in_(select(Referral.id).where(Referral.patient_id == patient_id))
-    astray = func.lower(Link.sent_to).in_(addresses) | (
-        Link.sent_to.is_(None) & Link.made_by.is_(None)
-    )
+    astray = Link.made_by.is_(None) & func.lower(func.coalesce(Link.sent_to, "")).not_in(addresses)
     working = update(Link).where(theirs, astray, Link.expires_at > tx.now)
     if ended := tx.db.scalars(working.values(expires_at=tx.now).returning(Link.referral_id)).all():
         log.record(tx, "patient.links_revoked", patient_id, referral_ids=sorted(set(ended)))

@@ -75,7 +75,7 @@ def _letter(tx: Transaction, patient: Patient, news: News, about: Json, zone: Zo
                 "Coming early does not help."
             ),
             *[_("Please note that the place has changed.")] * (Change.PLACE in news.changes),
-            Sealed(_("It is in %(department)s.", department=about["clinic"])),
+            Sealed(_("Department: %(department)s.", department=about["clinic"])),
             *where_to_come(about["location"]),
         ]
     else:

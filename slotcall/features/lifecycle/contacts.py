@@ -18,6 +18,9 @@ from slotcall.core.store.service import Transaction
 from slotcall.features.lifecycle import diary
 from slotcall.features.sending import again
 
+_GUARDED = {*WHERE_MESSAGES_GO, "mrn", "born_on"}
+"""A record number decides whom other systems' visits go to, and a date of birth guards links."""
+
 
 class SharedPatient(Conflict):
     pass
@@ -25,15 +28,15 @@ class SharedPatient(Conflict):
 
 def change(tx: Transaction, patient_id: int, details: Preferences) -> Patient:
     patient = tx.locked(Patient, records.get(tx, patient_id).id)
-    given = details.model_dump(exclude_unset=True, include=set(WHERE_MESSAGES_GO))
+    given = details.model_dump(exclude_unset=True, include=_GUARDED)
     redirected = [name for name, value in given.items() if getattr(patient, name) != value]
     if not redirected:
         return records.change(tx, patient.id, details)
     if tx.actor.confine and _is_written_to_by_others(tx, patient):
         raise SharedPatient(
             later(
-                "Another department also writes to this patient. Only staff who are not limited "
-                "to some departments can change where their messages go."
+                "Another department also writes to this patient. "
+                "Ask staff who work for the whole hospital to change this."
             ),
             field=redirected[0],
         )

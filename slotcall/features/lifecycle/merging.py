@@ -64,12 +64,12 @@ def filled_in(duplicate: Patient, kept: Patient) -> Json:
     taken = {name: value for name in lacking if (value := getattr(duplicate, name))}
     if duplicate.sms_opted_out and kept.phone in (None, duplicate.phone):
         taken["sms_opted_out"] = True
-    if taken.keys() & {"email", "phone", "address"} and not (
-        kept.email or kept.phone or kept.address
-    ):
+    had_none = not (kept.email or kept.phone or kept.address)
+    if had_none and taken.keys() & {"email", "phone", "address"}:
         taken |= {"channel": duplicate.channel, "language": duplicate.language}
     if duplicate.carer_name and not kept.carer_name:
-        taken |= {name: getattr(duplicate, name) for name in CARER}
+        carer = (name for name in CARER if had_none or name != "carer_gets")
+        taken |= {name: getattr(duplicate, name) for name in carer}
     return taken
 
 

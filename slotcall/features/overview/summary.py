@@ -10,6 +10,7 @@ from slotcall.core.booking import conflicts
 from slotcall.core.booking.models import Slot
 from slotcall.core.booking.slots import is_free
 from slotcall.core.changes import webhooks, worklist
+from slotcall.core.changes.models import Webhook
 from slotcall.core.departments.models import Department, Resource
 from slotcall.core.departments.records import departments
 from slotcall.core.jobs.models import Job, JobStatus
@@ -54,6 +55,7 @@ class Trouble(NamedTuple):
     workers_are_behind: bool
     failed_hl7: int
     stuck_webhooks: int
+    gone_webhooks: int
     tasks: int
     displaced_surgeries: int
 
@@ -124,6 +126,7 @@ def trouble(tx: Transaction) -> Trouble:
         delayed_messages=tx.count(pending.where(Message.error.is_not(None))),
         workers_are_behind=bool(unsent or tx.count(unstarted)),
         failed_hl7=tx.count(select(Inbound).where(Inbound.status == InboundStatus.FAILED)),
+        gone_webhooks=tx.count(select(Webhook).where(Webhook.gone)),
         stuck_webhooks=tx.count(webhooks.stuck()),
         tasks=tx.count(worklist.tasks()),
         displaced_surgeries=tx.count(surgeries.displaced()),

@@ -4,6 +4,7 @@ from slotcall.common.errors import Conflict, NotFound
 from slotcall.common.language import later
 from slotcall.core.jobs.models import UNFINISHED
 from slotcall.core.jobs.waiting import wait_briefly
+from slotcall.core.referrals import links
 from slotcall.core.referrals.models import Referral, Series
 from slotcall.core.store.service import Actor, Service, Transaction
 from slotcall.features.combinations import choosing, requests
@@ -112,6 +113,16 @@ def other_sessions(tx: Transaction, referral: Referral) -> list[Referral]:
     return [each for each in sessions if each is not referral]
 
 
+def revoke_links(tx: Transaction, referral_id: int) -> None:
+    """Every link that opens it, which those of the visits that were booked with it do too."""
+    others = _all_booked_with(tx, tx.get(Referral, referral_id))
+    links.revoke(tx, referral_id, [each.id for each in others])
+
+
 def _booked_with(tx: Transaction, referral: Referral) -> list[Referral]:
+    return list(filter(tx.sees, _all_booked_with(tx, referral)))
+
+
+def _all_booked_with(tx: Transaction, referral: Referral) -> list[Referral]:
     together = *other_sessions(tx, referral), *requests.booked_with(tx, referral.id)
-    return list(filter(tx.sees, dict.fromkeys(together)))
+    return list(dict.fromkeys(together))

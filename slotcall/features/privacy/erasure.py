@@ -42,6 +42,9 @@ def erase(tx: Transaction, patient_id: int) -> None:
         if referral.status is ReferralStatus.WAITING:
             referrals.withdraw(tx, referral.id)
         referral.note = referral.hold_reason = None
+    texted = select(Message.recipient).where(theirs[Message])
+    from_an_old_number = TextReply.patient_id.is_(None), TextReply.number.in_(texted)
+    tx.db.execute(delete(TextReply).where(*from_an_old_number))
     for table in (Message, TextReply, Link, Availability, KeptBid, Inbound, OldNumber):
         tx.db.execute(delete(table).where(theirs[table]))
     tx.db.execute(

@@ -5,7 +5,7 @@ from sqlalchemy import ColumnElement, select
 from slotcall.common.errors import Conflict
 from slotcall.common.language import speaking
 from slotcall.core.audit import log
-from slotcall.core.jobs import leases
+from slotcall.core.booking import letters
 from slotcall.core.messages import outbox
 from slotcall.core.messages.models import Message, MessageStatus
 from slotcall.core.messages.routes import addresses_of
@@ -16,6 +16,7 @@ from slotcall.features.sending import deciding, unheard
 
 FAILED = select(Message).where(Message.status == MessageStatus.FAILED, Message.told_at.is_(None))
 DELAYED = select(Message).where(Message.status == MessageStatus.PENDING, Message.error.is_not(None))
+_ASKING = "invitation", "choose"
 
 
 class CannotResend(Conflict):
@@ -44,10 +45,9 @@ def require_queued(message: Message) -> None:
 
 def resend_all(tx: Transaction, *only: ColumnElement[bool]) -> int:
     """Those that failed, and those that wait for their next try. Sending drops the outdated."""
-    resting = DELAYED.where(Message.due_at > leases.expiry(tx))  # Any other may be on its way.
     found = [
         each
-        for query in (FAILED, resting)
+        for query in (FAILED, DELAYED)
         for each in tx.db.scalars(query.where(*only).with_for_update(skip_locked=True)).all()
         if tx.sees(each)
     ]
@@ -79,25 +79,27 @@ def follow_correction(tx: Transaction, patient: Patient, had: set[str]) -> None:
     ).all():
         message.due_at = tx.now
         deciding.decide(tx, message)
-    if lost := had - addresses_of(patient, tx.settings):
-        links.revoke_sent_to(tx, patient.id, lost)
+    has = addresses_of(patient, tx.settings)
+    if had - has:
+        links.revoke_sent_elsewhere(tx, patient.id, has)
         sent = select(Message).where(theirs, Message.status == MessageStatus.SENT)
-        of_use = tx.db.scalars(
-            sent.where(Message.link_needed_until > tx.now).order_by(Message.id.desc())
-        )
-        _repeat(tx, [each for each in of_use if each.recipient.lower() in lost])
+        matters = (Message.link_needed_until > tx.now) | Message.kind.in_(_ASKING)
+        of_use = tx.db.scalars(sent.where(matters).order_by(Message.id))
+        with speaking(patient.language):
+            _repeat(tx, [each for each in of_use.all() if each.recipient.lower() not in has])
 
 
 def _repeat(tx: Transaction, astray: list[Message]) -> None:
-    """All news of visits that is still true. Other kinds only where they bring a new link."""
-    linked = set()
-    for message in sorted(astray, key=lambda each: each.kind not in unheard.KINDS):
-        reader = message.referral_id, message.is_copy
-        with speaking(deciding.language_of(message)):
-            letter = deciding.letter_now(tx, message)
-            if letter and (letter.news or reader not in linked or letter.kind == "invitation"):
-                outbox.follow_up(tx, message, letter)
-                linked.add(reader)
+    """What is still true, in order. An appointment that this leaves with no link is told afresh."""
+    unlinked = {each.referral_id: each for each in astray if not each.is_copy}
+    for message in astray:
+        letter = deciding.letter_now(tx, message)
+        if letter and (letter.news or letter.kind in _ASKING):
+            outbox.follow_up(tx, message, letter)
+    for referral_id, message in unlinked.items():
+        waiting = select(Message).filter_by(referral_id=referral_id, is_copy=False)
+        if not tx.count(waiting.where(Message.tell_by.is_not(None), unheard.HAS_NEWS)):
+            letters.send_afresh(tx, message)
 
 
 def _start_afresh(tx: Transaction, message: Message) -> None:

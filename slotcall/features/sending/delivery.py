@@ -126,6 +126,7 @@ class _Run:
                         return False
                     self.deciding = message.id
                     if self._is_to_go(tx, message):
+                        message.error = None  # So "send all again" leaves it alone.
                         link = _link_for(tx, attempts.lease(tx, message))
                         break
                 else:
@@ -198,6 +199,8 @@ def _pause(tx: Transaction, stopped_at: Message, *, texts: bool) -> None:
 def _note_refusal(tx: Transaction, message: Message, failure: Undelivered) -> None:
     if isinstance(failure, twilio.Refused) and failure.code == twilio.UNSUBSCRIBED:
         opt_outs.put(tx, message.recipient, stopped=True)
+    elif isinstance(failure, twilio.Refused) and failure.code in twilio.LANDLINE:
+        opt_outs.note_landline(tx, message.recipient)
     deciding.note_refusal(tx, message, str(failure))
 
 

@@ -18,7 +18,7 @@ from slotcall.core.patients import opt_outs
 from slotcall.core.patients.models import Channel, Patient
 from slotcall.core.referrals.models import Appointment
 from slotcall.core.store.service import Transaction
-from slotcall.features.sending import answers
+from slotcall.features.sending import again, answers
 from slotcall.features.sending.models import Meaning, TextReply
 
 LONGEST, TEXTS_RECALLED = 1600, 30
@@ -30,7 +30,11 @@ STOP_WORDS = {
 }
 START_WORDS = {"start", "unstop", "yes"}
 YES_WORDS = {"yes", "y", "ok", "confirm", "confirmed", "oui", "confirmer", "si", "confirmo"}
-NO_WORDS = {"no", "n", "non", "cancel", "annuler", "annule", "cancelar", "cancelo", "anular"}
+NO_WORDS = {"no", "n", "non"}
+_NOT_COMING = re.compile(
+    r"\b(cancel|annul|anul|resched|can ?not\b|can ?t\b|won ?t\b|unable|not (able|coming)"
+    r"|pas venir|(peux|pourrai|viendrai) pas|no (puedo|podre|voy|ire)\b)"
+)
 _COURTESIES = re.compile(r"\b(thanks|thank you|please|merci|gracias|por favor)\b")
 
 
@@ -68,14 +72,19 @@ def receive(
     elif keyword in START_WORDS and (word != "yes" or opt_outs.is_stopped(tx, number)):
         opt_outs.put(tx, number, stopped=False)
         reply.meaning = Meaning.START
+        for patient in opt_outs.owners(tx, number):
+            again.follow_correction(tx, patient, set())
+            again.resend_all(tx, Message.patient_id == patient.id)
 
     if reminded:
         reply.meaning = Meaning.CONFIRMED
         for appointment in reminded:
             appointments.confirm(tx, appointment)
     elif _may_not_come(tx, word, sent):
-        if reply.meaning is Meaning.STOP and coming and not reply.is_shared:
-            letters.send_not_cancelled(tx, coming[0], sent[0])
+        if coming and not reply.is_shared:
+            coming[0].confirmed_at = None
+            if reply.meaning is Meaning.STOP:
+                letters.send_not_cancelled(tx, coming[0], sent[0])
         reply.meaning = Meaning.CANNOT_COME
 
     if reply.meaning not in (Meaning.CANNOT_COME, Meaning.OTHER):
@@ -88,9 +97,10 @@ def receive(
 
 def _may_not_come(tx: Transaction, word: str, sent: Sequence[Message]) -> bool:
     """After an invitation, a no is more likely about that."""
-    if word not in NO_WORDS or not any(each.link_needed_until > tx.now for each in sent):
+    if not any(each.link_needed_until > tx.now for each in sent):
         return False
-    return word == "cancel" or sent[0].kind != "invitation"
+    says_so = word in NO_WORDS or _NOT_COMING.search(word)
+    return word == "cancel" or bool(says_so and sent[0].kind != "invitation")
 
 
 def _lately_sent_to(tx: Transaction, number: str) -> list[Message]:
@@ -127,7 +137,7 @@ def _new_reply(
             each.patient is not last.patient and each.link_needed_until > tx.now for each in sent
         )
     else:
-        owners = opt_outs.owners(tx, number) if number else []
+        owners = opt_outs.owners(tx, number) or opt_outs.owners(tx, number, Patient.carer_phone)
         reply.patient, reply.is_shared = next(iter(owners), None), len(owners) > 1
         reply.timezone = (
             tx.db.scalar(select(Department.timezone).order_by(Department.id).limit(1)) or "UTC"

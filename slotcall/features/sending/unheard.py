@@ -39,6 +39,8 @@ IS_CURRENT = ~_IS_REPLACED & (
 )
 """It is the last word on its visit, and the visit is as it says."""
 
+HAS_NEWS = due.any_row(Mention, Mention.message_id == Message.id, IS_CURRENT)
+
 _DELIVERY = Bundle[Any](
     "delivery", Message.status, Message.recipient, Message.tell_by, Message.told_at
 )

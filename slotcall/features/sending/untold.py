@@ -6,9 +6,8 @@ from sqlalchemy import Select, select
 
 from slotcall.core.audit import log
 from slotcall.core.messages.letter import Online
-from slotcall.core.messages.models import Mention, Message, MessageStatus
+from slotcall.core.messages.models import Message, MessageStatus
 from slotcall.core.messages.routes import IN_THE_POST
-from slotcall.core.store import due
 from slotcall.core.store.service import Transaction
 from slotcall.features.sending import deciding, unheard
 
@@ -27,7 +26,7 @@ def listed(tx: Transaction) -> Select[Message]:
     return (
         select(Message)
         .where(Message.tell_by.is_not(None), ~is_on_its_way, ~post_will_do)
-        .where(due.any_row(Mention, Mention.message_id == Message.id, unheard.IS_CURRENT))
+        .where(unheard.HAS_NEWS)
         .order_by(Message.tell_by, Message.id)
     )
 

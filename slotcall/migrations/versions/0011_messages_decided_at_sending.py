@@ -35,7 +35,12 @@ def upgrade() -> None:
     index("messages", "surgeon_id", "status")
     for name in ("recipient", "batch", "tell_by"):
         index("messages", name)
-    table("opt_outs", required("number_hash", TEXT), sa.UniqueConstraint("number_hash"))
+    table(
+        "opt_outs",
+        required("number_hash", TEXT),
+        sa.Column("until", INSTANT),
+        sa.UniqueConstraint("number_hash"),
+    )
     _add_mentions()
     _add_text_replies()
 

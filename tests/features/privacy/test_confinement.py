@@ -195,6 +195,7 @@ def test_a_link_asks_for_the_date_of_birth_if_any_visit_that_it_opens_does(hospi
     "change",
     [
         *({"email": "clerk@example.org"}, {"phone": "416 555 0199"}, {"channel": "none"}),
+        *({"mrn": "Another"}, {"born_on": "1950-01-01"}),
         {"carer_name": "Me", "carer_email": "clerk@example.org", "carer_gets": "copies"},
     ],
 )
@@ -205,7 +206,18 @@ def test_limited_staff_redirect_only_patients_that_no_other_department_writes_to
         clinic.refer(name)
     hospital.imaging.refer(2)
     key, clerk = (each("scheduler", department_ids=[1]) for each in (api_as, console_as))
-    tried = [key.patch(f"/api/v1/patients/{each}", json=change).status_code for each in (1, 2)]
-    assert tried == [200, 409]
     assert "Another department also writes" in words(edit(clerk, "/patients/2/edit", **change))
+    tried = [key.patch(f"/api/v1/patients/{each}", json=change).status_code for each in (2, 1)]
+    assert tried == [409, 200]
     assert edit(clerk, "/patients/2/edit", name="Benedict").is_success
+
+
+def test_revoking_links_ends_those_that_open_it_through_another_visit(hospital, same_day, visitor):
+    link = hospital.imaging.link(same_day[0])
+    ok(hospital.lab.delete(f"/referrals/{same_day[1]}/links"))
+    assert not visitor.get(link).is_success
+
+
+def test_a_limited_key_records_a_death_for_the_whole_hospital(hospital, same_day, api_as):
+    ok(api_as("scheduler", department_ids=[1]).patch("/api/v1/patients/1", json={"deceased": True}))
+    assert hospital.booked() == []

@@ -230,6 +230,36 @@ def test_staff_act_without_sending_anything(clinic, wires, box, console_as):
     assert logged.count("patient.not_written_to") == 2
 
 
+@pytest.mark.parametrize("heard", [False, True])
+def test_a_move_that_staff_tell_themselves_keeps_unheard_news_of_a_new_place(clinic, wires, heard):
+    clinic.open_hours(1, 9, 12)
+    clinic.book(clinic.refer("Ada"), 1, 9)
+    wires.send()
+    ok(clinic.patch("/departments/1", location="Far Site"))
+    if heard:
+        wires.send()
+    spot = {"resource_id": clinic.scanner, "start": at(1, 10).isoformat()}
+    ok(clinic.post("/appointments/1/move?tell_patients=false", **spot))
+    wires.send()
+    _, place = map(text_of, wires.mailbox.messages)
+    assert ("Far Site" in place, "10:00 am" in place) == (True, not heard)
+
+
+def test_a_correction_leaves_no_booked_patient_without_a_link(clinic, wires, visitor):
+    clinic.open_hours(1, 9, 12)
+    twin = clinic.add_patient("Twin")
+    clinic.book(clinic.refer(twin), 1, 9)
+    wires.send()
+    spot = {"resource_id": clinic.scanner, "start": at(1, 10).isoformat()}
+    ok(clinic.post("/appointments/1/move?tell_patients=false", **spot))
+    kept = ok(clinic.post(f"/patients/{twin}/merge", into_id=clinic.add_patient("Ada")))["id"]
+    ok(clinic.patch(f"/patients/{kept}", email="mended@example.org"))
+    wires.send()
+    astray, mended = wires.mailbox.messages
+    assert (mended["To"], "10:00 am" in text_of(mended)) == ("mended@example.org", True)
+    assert [visitor.get(link_in(each)).is_success for each in (astray, mended)] == [False, True]
+
+
 def test_a_withdrawal_is_told_from_the_console_and_through_the_api_only_if_asked(
     clinic, wires, console_as
 ):

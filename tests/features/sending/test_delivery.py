@@ -174,14 +174,12 @@ def test_a_server_that_takes_a_few_at_a_time_is_not_backed_away_from(service, cl
     assert (len(mailbox.messages), mailbox.connections) == (8, 4)
 
 
-def test_send_all_again_sends_what_is_still_true(service, clinic, box, mailbox, console_as):
+def test_send_all_again_sends_what_is_still_true(service, clinic, mailbox, console_as):
     referrals = [
         clinic.booked_patient(name, 1, hour) for hour, name in enumerate(["Ada", "Ben", "Cy"], 9)
     ]
     mailbox.trouble, mailbox.refusals = {"RCPT": "550 No"}, {"cy@example.org": "451 Later"}
-    for _ in range(6):
-        box.now += attempts.LONGEST_RETRY
-        send_through(service, mailbox.url)
+    send_through(service, mailbox.url)
     ok(clinic.post("/appointments/2/cancel?tell_patients=false"))
     mailbox.trouble, mailbox.refusals = {}, {}
     console = console_as("scheduler")

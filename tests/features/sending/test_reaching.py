@@ -175,7 +175,10 @@ def test_a_carer_who_is_the_contact_is_written_to_and_phoned_in_their_place(
     clinic.booked_patient(clinic.add_patient("Ada", **CARER, carer_gets="all"), 1, 9)
     wires.send()
     [mail] = wires.mailbox.messages
-    assert mail["To"] == "cora@example.org"
+    assert (mail["To"], mail["Subject"]) == (
+        "cora@example.org",
+        "For Ada: Your appointment is booked",
+    )
     assert " ".join(text_of(mail).split()).startswith("Dear Cora Bell, This message is for Ada,")
     ok(clinic.post("/messages/1/returned"))
     assert "555 0001 Cora Bell, carer" in words(console_as("scheduler").get("/to-tell"))
@@ -215,3 +218,9 @@ def test_a_merge_keeps_the_address_the_carer_and_what_is_left_to_tell(clinic):
     )
     assert (kept["channel"], kept["address"], kept["carer_name"]) == ("post", HOME, "Cora Bell")
     assert to_tell(clinic) == [(kept["id"], "booked")]
+
+
+def test_a_merge_does_not_hand_a_patients_messages_to_the_duplicates_carer(clinic):
+    twin = clinic.add_patient("Twin", **CARER, carer_gets="all")
+    kept = ok(clinic.post(f"/patients/{twin}/merge", into_id=clinic.add_patient("Ada")))
+    assert (kept["carer_name"], kept["carer_gets"]) == ("Cora Bell", "nothing")

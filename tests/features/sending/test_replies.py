@@ -86,11 +86,13 @@ def test_cancel_stops_texts_and_both_patient_and_staff_learn_that_the_visit_stan
     assert "Every reply has been dealt with" in words(submit(console, "/replies/1/done"))
 
 
-@pytest.mark.parametrize("body", ["No", "please cancel"])
+@pytest.mark.parametrize("body", ["No", "please cancel", "I can't make it, sorry", "No puedo ir"])
 def test_a_no_is_answered_with_a_link_that_can_cancel(clinic, wires, remind, visitor, body):
     texted_patient(clinic)
     remind()
+    wires.reply("Yes")
     answer = wires.reply(body)
+    assert confirmed(clinic) == [False]
     assert f"on {THURSDAY} is still booked" in answer
     assert "I cannot come" in words(visitor.get(link_of(answer)))
     [reply] = clinic.items("/text-replies", waiting=True)
@@ -127,3 +129,15 @@ def test_twilios_own_verdict_on_a_keyword_is_taken(clinic, wires):
     patient, _ = texted_patient(clinic)
     wires.reply("BAJA", OptOutType="STOP")
     assert clinic.get(f"/patients/{patient}")["sms_opted_out"]
+
+
+def test_a_carers_text_is_the_patients_and_erasure_takes_those_from_an_old_number(clinic, wires):
+    patient, referral = texted_patient(clinic, carer_name="Cora", carer_phone="416 555 0188")
+    wires.send()
+    clinic.cancel(referral)
+    ok(clinic.patch(f"/patients/{patient}", phone=None))
+    wires.reply("It is Ada's daughter", "+14165550188")
+    wires.reply("It is Ada")
+    assert [each["patient_id"] for each in clinic.items("/text-replies")] == [patient, None]
+    ok(clinic.post(f"/patients/{patient}/erase"))
+    assert clinic.items("/text-replies") == []

@@ -96,6 +96,21 @@ def test_a_later_report_of_failure_sends_mail_once_and_only_if_signed(clinic, wi
     assert wires.subjects() == ["Your appointment is booked"]
 
 
+def test_a_landline_is_not_texted_again_for_a_while(clinic, wires, box):
+    patient, _ = texted_patient(clinic, email=None)
+    wires.send()
+    wires.call_back("/twilio/status/1", MessageStatus="undelivered", ErrorCode="30006")
+    ok(clinic.post("/messages/resend"))
+    clinic.booked_patient(patient, 4, 9)
+    wires.send()
+    assert (len(wires.twilio.texts), len(clinic.items("/messages", to_tell=True))) == (1, 2)
+    assert not clinic.get(f"/patients/{patient}")["sms_opted_out"]
+    box.now = at(31, 12)
+    clinic.booked_patient(patient, 40, 9)
+    wires.send()
+    assert len(wires.twilio.texts) == 2
+
+
 def test_a_report_that_comes_before_twilios_reply_is_not_overwritten(clinic, wires, monkeypatch):
     texted_patient(clinic)
     transmit = twilio.transmit
@@ -192,7 +207,9 @@ def test_stop_holds_for_the_number_whoever_has_it(clinic, wires):
     ok(clinic.patch(f"/patients/{ben}", phone="+1 416 555 0123"))
     assert opted_out()[:3] == [False, True, True]
     wires.reply("START")
+    wires.send()
     assert not any(opted_out())
+    assert "for Di:" in wires.twilio.texts[-1]["Body"]
 
 
 def test_stop_from_a_number_that_they_gave_up_does_not_touch_them(clinic, wires):

@@ -19,7 +19,12 @@ router = APIRouter(prefix="/messages")
 def messages(
     page: ReaderPage, q: Search = "", status: MessageStatus | None = None, number: PageNumber = 1
 ) -> Response:
-    found = select(Message).outerjoin(Patient).where(matching(q))
+    is_address = q.startswith("+") or "@" in q
+    found = (
+        select(Message)
+        .outerjoin(Patient)
+        .where(Message.recipient == q if is_address else matching(q))
+    )
     found = where_given(found, (Message.status, status)).order_by(Message.id.desc())
     with page.reading() as tx:
         listed = sheet(

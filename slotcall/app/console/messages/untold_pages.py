@@ -32,5 +32,8 @@ def to_tell(page: ReaderPage, department: Id | None = None, number: PageNumber =
 @router.post("/messages/{message_id}/told")
 def note_told(page: SchedulerPage, message_id: PathId) -> Response:
     with page.writing() as tx:
-        untold.note_told(tx, message_id)
-    return page.redirect(own_page(page.form.text("back")), "Noted that they have been told.")
+        patient_id = untold.note_told(tx, message_id).patient_id
+    with page.reading() as tx:
+        more = tx.count(untold.listed(tx).where(Message.patient_id == patient_id))
+    notice = "Noted that they have been told." + " There is more to tell them." * bool(more)
+    return page.redirect(own_page(page.form.text("back")), notice)

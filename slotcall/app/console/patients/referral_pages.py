@@ -18,6 +18,7 @@ from slotcall.core.referrals.referrals import narrowed
 from slotcall.core.referrals.schemas import ReferralChange
 from slotcall.features.calls import queries
 from slotcall.features.combinations import requests
+from slotcall.features.portal import options
 from slotcall.features.sending import untold
 from slotcall.features.sending.models import TextReply
 
@@ -111,5 +112,5 @@ def issue_link(page: SchedulerPage, referral_id: PathId) -> Response:
 @router.post("/referrals/{referral_id}/link/revoke")
 def revoke_links(page: SchedulerPage, referral_id: PathId) -> Response:
     with page.writing() as tx:
-        links.revoke(tx, referral_id)
+        options.revoke_links(tx, referral_id)
     return page.redirect(f"/referrals/{referral_id}", "The patient's links no longer work.")
