@@ -47,7 +47,7 @@ class Message(Outgoing):
 
     __tablename__ = "messages"
     __table_args__ = (
-        Index(None, "status", "due_at"),
+        Index(None, "status", "due_at", "id"),
         Index(None, "patient_id", "status"),
         Index(None, "surgeon_id", "status"),
     )

@@ -2,8 +2,7 @@
 
 from collections.abc import Iterable
 
-from sqlalchemy import bindparam, select
-from sqlalchemy.orm import lazyload
+from sqlalchemy import bindparam, select, update
 
 from slotcall.core.departments.models import Department
 from slotcall.core.messages.models import Message, MessageStatus
@@ -17,10 +16,14 @@ from slotcall.features.calls.models import Answer, Call, CallStatus, Invitation,
 
 DUE = select(Call.id).where(Call.status == CallStatus.OPEN, Call.asks_at <= due.BY)
 
-_INVITATION = (
-    select(Invitation)
-    .filter_by(call_id=bindparam("call_id"), referral_id=bindparam("referral_id"))
-    .options(lazyload("*"))
+_CARRIED = update(Invitation).where(
+    Invitation.call_id == bindparam("call"), Invitation.referral_id == bindparam("referral")
+)
+_NOTE_MISSED = _CARRIED.where(Invitation.unreached != bindparam("missed")).values(
+    unreached=bindparam("missed")
+)
+_NOTE_UNASKED = _CARRIED.where(Invitation.answer == Answer.NONE, ~Invitation.unreached).values(
+    asked_at=None
 )
 _AT_ANY_HOUR = Trigger.CANCELLATION, Trigger.RELEASE, Trigger.ROUND
 """Staff choose the hour of other calls, and waves go only by day."""
@@ -61,17 +64,10 @@ def note_delivery(tx: Transaction, message: Message, *, was_true: bool) -> None:
     """Whom an invitation misses is phoned. One that never went does not count as their turn."""
     if not (message.about and message.referral_id) or message.is_copy:
         return
-    invitation = tx.db.scalar(
-        _INVITATION, {"call_id": message.about["call_id"], "referral_id": message.referral_id}
-    )
-    if invitation and was_true:
-        invitation.unreached = message.status is not MessageStatus.PENDING
-    elif (
-        invitation
-        and invitation.answer is Answer.NONE
-        and not (invitation.unreached or message.sent_at)
-    ):
-        invitation.asked_at = None
+    given = {"call": message.about["call_id"], "referral": message.referral_id}
+    if was_true:
+        given["missed"] = message.status is not MessageStatus.PENDING
+    tx.db.connection().execute(_NOTE_MISSED if was_true else _NOTE_UNASKED, given)
 
 
 def _note_how_they_stand(tx: Transaction, invitation: Invitation, referral: Referral) -> None:

@@ -11,11 +11,9 @@ from slotcall.core.booking.models import Slot
 from slotcall.core.jobs.models import UNFINISHED, Job, JobStatus
 from slotcall.core.messages.models import Message, MessageStatus
 from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral, ReferralStatus
-from slotcall.core.store import due
 from slotcall.core.store.service import Transaction
 from slotcall.features.calls.models import Answer, Call, CallStatus, Invitation, Outcome, Round
 from slotcall.features.operations import agreement
-from slotcall.features.sending import delivery
 
 PATIENCE = timedelta(minutes=5)
 STUCK_AFTER = timedelta(hours=1)
@@ -113,7 +111,7 @@ def _calls() -> Rules:
 
 
 def _work(now: datetime) -> Rules:
-    unattended = Message.id.in_(delivery.DUE.correlate(None).params(due.at(now, now - PATIENCE)))
+    unattended = Message.due_at < now - PATIENCE
     stuck = Message.error.is_not(None) & (Message.created_at < now - STUCK_AFTER)
     return {
         "A job is not left unattended": select(Job.id).where(

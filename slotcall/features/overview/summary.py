@@ -16,13 +16,12 @@ from slotcall.core.departments.records import departments
 from slotcall.core.jobs.models import Job, JobStatus
 from slotcall.core.messages.models import Message, MessageStatus
 from slotcall.core.referrals.models import Appointment, Referral, ReferralStatus
-from slotcall.core.store import due
 from slotcall.core.store.service import Transaction
 from slotcall.features.calls import opening, phoning, queries
 from slotcall.features.calls.models import UNDER_WAY, Answer, Call, CallStatus, Invitation
 from slotcall.features.calls.rule_models import CallRules
 from slotcall.features.exchange.models import Inbound, InboundStatus
-from slotcall.features.sending import again, delivery, post, replies, untold
+from slotcall.features.sending import again, post, replies, untold
 from slotcall.features.theatre import surgeries
 from slotcall.features.theatre.models import TheatreDay
 
@@ -116,15 +115,15 @@ def of_departments(tx: Transaction) -> list[DepartmentSummary]:
 def trouble(tx: Transaction) -> Trouble:
     long_ago = tx.now - WORKER_SILENCE
     pending = select(Message).where(Message.status == MessageStatus.PENDING)
-    unsent = tx.db.scalar(delivery.DUE.limit(1), due.at(tx.now, long_ago))
+    unsent = pending.where(Message.due_at < long_ago)
     unstarted = select(Job).where(Job.status == JobStatus.QUEUED, Job.created_at < long_ago)
     return Trouble(
         to_tell=tx.count(untold.listed(tx)),
         replies=tx.count(replies.waiting()),
         letters=tx.count(post.WAITING),
         failed_messages=tx.count(again.FAILED),
-        delayed_messages=tx.count(pending.where(Message.error.is_not(None))),
-        workers_are_behind=bool(unsent or tx.count(unstarted)),
+        delayed_messages=tx.count(again.DELAYED),
+        workers_are_behind=bool(tx.count(unsent) or tx.count(unstarted)),
         failed_hl7=tx.count(select(Inbound).where(Inbound.status == InboundStatus.FAILED)),
         gone_webhooks=tx.count(select(Webhook).where(Webhook.gone)),
         stuck_webhooks=tx.count(webhooks.stuck()),

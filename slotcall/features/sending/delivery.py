@@ -8,7 +8,8 @@ from functools import cache
 
 import httpx
 from sqlalchemy import ColumnElement, Select, bindparam, case, select, update
-from sqlalchemy.orm import QueryableAttribute, aliased
+from sqlalchemy.orm import joinedload, lazyload
+from sqlalchemy.orm.attributes import set_committed_value
 
 from slotcall.core.messages import attempts, smtp, twilio
 from slotcall.core.messages.attempts import Outage, Undelivered
@@ -16,6 +17,7 @@ from slotcall.core.messages.models import Message, MessageStatus
 from slotcall.core.patients import opt_outs
 from slotcall.core.patients.models import Channel, Patient
 from slotcall.core.referrals import links
+from slotcall.core.referrals.models import Referral
 from slotcall.core.store import due
 from slotcall.core.store.db import UNAVAILABLE
 from slotcall.core.store.service import Service, Transaction
@@ -24,30 +26,22 @@ from slotcall.features.sending import deciding
 logger = logging.getLogger(__name__)
 
 DECIDED_AT_ONCE = 50
-WHILE_BEING_CHANGED = timedelta(seconds=1)
+A_MOMENT = timedelta(seconds=1)
 
 Stopping = Callable[[], bool]
 Transmit = Callable[[Message, str, datetime], None]
 
+DUE = select(Message.id).where(attempts.is_due(Message, due.BY))
 
-def _waits_for_earlier(person: QueryableAttribute[int | None]) -> ColumnElement[bool]:
-    """One that is held for the morning keeps nothing waiting: it is decided again by then."""
-    earlier = aliased(Message)
-    found = select(earlier.id).where(
-        getattr(earlier, person.key) == person,
-        earlier.status == MessageStatus.PENDING,
-        earlier.is_copy == Message.is_copy,
-        earlier.id < Message.id,
-        (earlier.attempts > 0) | (earlier.due_at <= due.BY),
-    )
-    return found.limit(1).scalar_subquery().is_not(None)
-
-
-DUE = select(Message.id).where(
-    attempts.is_due(Message, due.BY),
-    ~_waits_for_earlier(Message.patient_id),
-    ~_waits_for_earlier(Message.surgeon_id),
+# One that is held for the morning keeps nothing waiting: it is decided again by then.
+_EARLIER = (
+    select(Message.due_at, Message.error)
+    .where(Message.status == MessageStatus.PENDING, Message.is_copy == bindparam("is_copy"))
+    .where(Message.id < bindparam("id"), (Message.attempts > 0) | (Message.due_at <= due.NOW))
+    .limit(1)
 )
+_EARLIER_TO_PATIENT = _EARLIER.where(Message.patient_id == bindparam("person"))
+_EARLIER_TO_SURGEON = _EARLIER.where(Message.surgeon_id == bindparam("person"))
 # A report from Twilio, or a death, can come before the reply to the sending does.
 _AS_LEASED = (
     (Message.id == bindparam("leased"))
@@ -65,6 +59,12 @@ _FREE_PATIENT = (
     .with_for_update(key_share=True, skip_locked=True)
     .execution_options(populate_existing=True)
 )
+_REFERRAL = (
+    select(Referral)
+    .where(Referral.id == bindparam("id"))
+    .options(lazyload(Referral.patient), joinedload(Referral.appointments).lazyload("*"))
+)
+"""In one query. Left to itself, the message would take two that are slower."""
 
 
 def send_mail(
@@ -139,11 +139,16 @@ class _Run:
         return self._send(message, link)
 
     def _is_to_go(self, tx: Transaction, message: Message) -> bool:
+        if _waits_its_turn(tx, message):
+            return False
         # Under their lock, a correction comes wholly before this or finds the link that it makes.
         patient = message.patient_id and tx.db.scalar(_FREE_PATIENT, {"id": message.patient_id})
         if message.patient_id and not patient:
-            message.due_at = tx.now + WHILE_BEING_CHANGED
+            message.due_at = tx.now + A_MOMENT
             return False
+        if message.referral_id:
+            found = tx.db.scalars(_REFERRAL, {"id": message.referral_id}).unique().one()
+            set_committed_value(message, "referral", found)
         deciding.decide(tx, message)
         is_text = message.channel is Channel.SMS
         if message.status is not MessageStatus.PENDING or is_text != self.texts:
@@ -180,6 +185,17 @@ class _Run:
             tx.db.connection().execute(_SENT, leased | {"now": tx.now})
         self.sent += 1
         return True
+
+
+def _waits_its_turn(tx: Transaction, message: Message) -> bool:
+    """Behind an earlier one to the same person, whose trouble is then its own."""
+    query = _EARLIER_TO_PATIENT if message.patient_id else _EARLIER_TO_SURGEON
+    given = {"person": message.patient_id or message.surgeon_id, "now": tx.now}
+    given |= {"id": message.id, "is_copy": message.is_copy}
+    if earlier := tx.db.connection().execute(query, given).first():
+        message.error = earlier.error
+        message.due_at = max(earlier.due_at if earlier.error else tx.now, tx.now + A_MOMENT)
+    return earlier is not None
 
 
 def _pause(tx: Transaction, stopped_at: Message, *, texts: bool) -> None:

@@ -30,6 +30,8 @@ def upgrade() -> None:
         UPDATE messages
         SET department_id = (SELECT department_id FROM referrals WHERE referrals.id = referral_id)
     """)
+    op.drop_index("ix_messages_status_due_at")
+    index("messages", "status", "due_at", "id")
     op.drop_index("ix_messages_patient_id")
     index("messages", "patient_id", "status")
     index("messages", "surgeon_id", "status")

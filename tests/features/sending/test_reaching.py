@@ -56,6 +56,16 @@ def test_news_that_is_held_up_for_an_hour_is_listed_until_it_goes(clinic, wires,
     assert to_tell(clinic) == []
 
 
+def test_news_that_waits_behind_a_held_up_message_is_listed_too(clinic, wires, box):
+    ada = clinic.add_patient("Ada")
+    wires.mailbox.refusals = {"ada@example.org": "451 Try later"}
+    for day in (1, 2):
+        clinic.booked_patient(ada, day, 9)
+        wires.send()
+    box.now += timedelta(hours=1)
+    assert to_tell(clinic) == [(ada, "booked")] * 2
+
+
 @pytest.mark.parametrize("rolling", [False, True])
 @pytest.mark.parametrize("bounce", ["at once", "later"])
 def test_a_bounced_invitation_reaches_the_list_to_phone(
