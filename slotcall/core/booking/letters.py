@@ -103,7 +103,7 @@ def reinstated_now(_tx: Transaction, referral: Referral, _about: Json) -> Letter
     if referral.status is not ReferralStatus.WAITING:
         return None
     back = _("You are back on the waiting list, and we will write to you about a new time.")
-    return Letter("reinstated", _("You are on the waiting list"), [back])
+    return Letter("reinstated", _("You are on the waiting list"), [back], is_owed=True)
 
 
 def send_left(tx: Transaction, referral: Referral, *, by_choice: bool) -> None:
@@ -121,7 +121,8 @@ def left_now(_tx: Transaction, referral: Referral, about: Json) -> Letter | None
         else _("We have taken you off our waiting list, and will not offer you any times."),
         _("If that was a mistake, or you need the visit after all, please contact us."),
     ]
-    return Letter("left", _("You have left the waiting list"), paragraphs, about=about)
+    subject = _("You have left the waiting list")
+    return Letter("left", subject, paragraphs, about=about, is_owed=not about["by_choice"])
 
 
 def _reminder(appointment: Appointment) -> Letter:

@@ -75,6 +75,8 @@ class Letter:
     """For a text message, in place of the paragraphs."""
     about: Json = field(default_factory=dict)
     news: Sequence[News] = ()
+    is_owed: bool = False
+    """If no message can bring it, staff must. That is always so for news of a visit."""
     phone: str | None = None
     """For help, where there is no referral whose department has one."""
 

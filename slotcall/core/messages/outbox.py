@@ -1,6 +1,7 @@
 """Queue messages to patients and surgeons, and address them."""
 
 from collections.abc import Iterable
+from datetime import timedelta
 from typing import NamedTuple
 from uuid import uuid4
 
@@ -17,6 +18,8 @@ from slotcall.core.referrals.models import Referral
 from slotcall.core.store.service import Transaction
 
 NO_WAY = "No message can reach them. Add an email address, a mobile number or a postal address."
+_WITH_NO_VISIT = timedelta(weeks=2)
+"""How soon someone should hear that they are off the waiting list, or back on it."""
 _NOT_BY_POST = "invitation", "reminder", "choose", "not_cancelled"
 """They need the link, or would come too late."""
 
@@ -105,9 +108,10 @@ def _queue(tx: Transaction, to: Addressee, letter: Letter, *, is_copy: bool) -> 
 
 def address(tx: Transaction, message: Message, letter: Letter | None) -> None:
     """Give it the best way that is left, and word it for that. With no letter, its words stay."""
-    if letter and letter.news and not (message.is_copy or message.told_at):
+    if letter and (letter.news or letter.is_owed) and not (message.is_copy or message.told_at):
         times = [at for each in letter.news for at in (each.start, *each.left)]
-        message.tell_by = min((at for at in times if at > tx.now), default=max(times))
+        latest = max(times, default=message.created_at + _WITH_NO_VISIT)
+        message.tell_by = min((at for at in times if at > tx.now), default=latest)
     if route := next(iter(_ways_left(tx, message)), None):
         if route != (message.channel, message.recipient):
             message.attempts, message.error = 0, None

@@ -8,11 +8,19 @@ from slotcall.core.audit import log
 from slotcall.core.messages.letter import Online
 from slotcall.core.messages.models import Message, MessageStatus
 from slotcall.core.messages.routes import IN_THE_POST
+from slotcall.core.referrals.models import Referral, ReferralStatus
+from slotcall.core.store import due
 from slotcall.core.store.service import Transaction
 from slotcall.features.sending import deciding, unheard
 
 PATIENCE = timedelta(hours=1)
 """With a mail server or Twilio that does not take a message."""
+_IS_TRUE_OF_THE_LIST = due.any_row(
+    Referral,
+    Referral.id == Message.referral_id,
+    ((Message.kind == "left") & (Referral.status == ReferralStatus.WITHDRAWN))
+    | ((Message.kind == "reinstated") & (Referral.status == ReferralStatus.WAITING)),
+)
 
 
 def listed(tx: Transaction) -> Select[Message]:
@@ -26,7 +34,7 @@ def listed(tx: Transaction) -> Select[Message]:
     return (
         select(Message)
         .where(Message.tell_by.is_not(None), ~is_on_its_way, ~post_will_do)
-        .where(unheard.HAS_NEWS)
+        .where(unheard.HAS_NEWS | _IS_TRUE_OF_THE_LIST)
         .order_by(Message.tell_by, Message.id)
     )
 

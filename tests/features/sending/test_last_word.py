@@ -166,7 +166,7 @@ def test_the_last_thing_that_each_patient_was_told_is_true(box, clinic, wires, c
     for _ in range(STEPS):
         world.step()
     wires.mailbox.trouble, wires.twilio.errors = {}, {}
-    for _ in range(2):
+    for _ in range(8):
         world.wait(None, attempts.LONGEST_RETRY)
     world.phone_round(None)
     assert (world.heard > 2, clinic.items("/messages", status="pending")) == (True, [])

@@ -45,6 +45,15 @@ def test_a_patient_who_came_or_died_or_got_an_address_leaves_the_list(clinic, wi
     assert (to_tell(clinic), len(wires.subjects("Cy"))) == ([(4, "booked")], 1)
 
 
+def test_being_taken_off_the_waiting_list_or_put_back_is_told_too(clinic, console_as):
+    referral, console = clinic.refer(clinic.add_patient("Ada", email=None)), console_as("scheduler")
+    shown = words(submit(console, f"/referrals/{referral}/withdraw"))
+    assert "has not been told: that they are off the waiting list" in shown
+    ok(clinic.post(f"/referrals/{referral}/reinstate"))
+    assert to_tell(clinic) == [(1, "reinstated")]
+    assert "That they are back on the waiting list" in words(console.get("/to-tell"))
+
+
 def test_news_that_is_held_up_for_an_hour_is_listed_until_it_goes(clinic, wires, box):
     clinic.booked_patient("Ada", 1, 9)
     wires.mailbox.trouble = {"MAIL": "421 Try later"}
