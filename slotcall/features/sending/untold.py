@@ -39,6 +39,12 @@ def listed(tx: Transaction) -> Select[Message]:
     )
 
 
+def may_come_in_vain(tx: Transaction, patient_id: int) -> bool:
+    """They have yet to hear that a visit which is still ahead is cancelled."""
+    unheard_of = select(Message).filter_by(patient_id=patient_id, kind="cancelled")
+    return tx.count(unheard_of.where(Message.tell_by > tx.now, unheard.HAS_NEWS)) > 0
+
+
 def script(tx: Transaction, message: Message) -> list[str]:
     """What to say to them as things now stand, in English and with nothing left to a link."""
     letter = deciding.letter_now(tx, message)

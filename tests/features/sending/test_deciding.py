@@ -1,5 +1,7 @@
 """What a message says, and where it goes, is as things stand when it is sent."""
 
+import html
+import re
 from datetime import timedelta
 
 import pytest
@@ -228,6 +230,56 @@ def test_staff_act_without_sending_anything(clinic, wires, box, console_as):
     assert (wires.subjects(), clinic.items("/messages", to_tell=True)) == ([], [])
     logged = [each["action"] for each in clinic.items("/audit")]
     assert logged.count("patient.not_written_to") == 2
+
+
+def press_silently(console, url, button):
+    """Tick the box in the form that has this button, and send that form as drawn."""
+    forms = re.findall(r"<form .*?</form>", console.get(url).text, re.DOTALL)
+    [form] = (each for each in forms if f">{button}</button>" in each)
+    fields = dict(re.findall(r'name="(\w+)" value="([^"]*)"', form))
+    assert fields["send_nothing"] == "yes"
+    return words(console.post(html.unescape(re.search(r'action="(.*?)"', form)[1]), data=fields))
+
+
+def test_same_day_visits_are_booked_without_a_message(hospital, console_as):
+    hospital.open_days(2)
+    url = f"/booking-requests/{hospital.ask(hospital.refer('Ada'))['id']}"
+    assert "No message was sent" in press_silently(console_as("scheduler"), url, "Book option 1")
+    assert (len(hospital.booked()), hospital.imaging.items("/messages")) == (3, [])
+
+
+def test_a_clinic_day_is_adopted_and_removed_without_a_message(clinic, console_as):
+    day, console = add_clinic_day(clinic, clinic.add_patient("Ada")), console_as("scheduler")
+    search = clinic.finished(clinic.add(f"/clinic-days/{day}/searches", time_limit=0.1))["result"]
+    saved = press_silently(console, f"/clinics/searches/{search['search_id']}", "Yes, adopt it")
+    assert "The times are saved. No message was sent." in saved
+    assert "is removed" in press_silently(console, f"/clinics/days/{day}", "Yes, remove it")
+    assert clinic.items("/messages") == []
+
+
+def test_a_series_is_reinstated_without_a_message(clinic, console_as):
+    for day in (1, 8, 15, 22):
+        clinic.open_hours(day, 9, 12)
+    url = f"/series/{ok(clinic.try_series(clinic.refer('Ada'), 1, 9))['id']}"
+    ok(clinic.post(f"{url}/cancel", withdraw_referral=True))
+    done = press_silently(console_as("scheduler"), url, "Yes, reinstate them")
+    assert "on the waiting list" in done
+    assert clinic.items("/messages")[-1]["kind"] == "cancelled"
+
+
+def test_an_admin_is_warned_not_to_erase_a_cancellation_that_has_not_gone(
+    clinic, wires, console_as
+):
+    admin, warned = console_as("admin"), []
+    for step in (
+        lambda: clinic.booked_patient("Ada", 1, 9),
+        wires.send,
+        lambda: ok(clinic.post("/appointments/1/cancel")),
+        wires.send,
+    ):
+        step()
+        warned.append("yet to hear" in words(admin.get("/patients/1")))
+    assert warned == [False, False, True, False]
 
 
 @pytest.mark.parametrize("heard", [False, True])

@@ -62,7 +62,5 @@ def what_if(page: SchedulerPage, search_id: PathId) -> Response:
 def adopt_schedule(page: SchedulerPage, search_id: PathId) -> Response:
     with page.writing() as tx:
         day = searches.adopt(tx, search_id, page.form.parse(ScheduleIn).schedule)
-    phone = page.untold(visit.patient for visit in day.visits)
-    return page.redirect(
-        f"/clinics/days/{day.id}", f"The times are saved, and the patients told.{phone}"
-    )
+    untold = page.untold(visit.patient for visit in day.visits)
+    return page.redirect(f"/clinics/days/{day.id}", f"The times are saved.{untold}")

@@ -15,7 +15,7 @@ from slotcall.core.referrals.models import Referral
 from slotcall.features.clinic_day.models import ClinicDay
 from slotcall.features.lifecycle import contacts, diary
 from slotcall.features.privacy import erasure
-from slotcall.features.sending import again
+from slotcall.features.sending import again, untold
 from slotcall.features.theatre import surgeries
 
 router = APIRouter(prefix="/patients")
@@ -66,6 +66,7 @@ def one_patient(page: ReaderPage, patient_id: PathId) -> Response:
             alike=duplicates.of(tx, patient),
             surgeries=surgeries.with_days(tx, [*coming.surgeries, *displaced]),
             clinic_days=[tx.get(ClinicDay, each.day_id) for each in coming.clinic_visits],
+            may_come_in_vain=untold.may_come_in_vain(tx, patient.id),
         )
 
 
