@@ -22,7 +22,7 @@ from slotcall.core.accounts.models import User
 from slotcall.core.accounts.roles import Permission
 from slotcall.core.departments import records
 from slotcall.core.messages.routes import route_to
-from slotcall.core.patients.models import Channel, Patient
+from slotcall.core.patients.models import CarerGets, Channel, Patient
 from slotcall.core.referrals.models import Appointment
 from slotcall.features.privacy import confinement
 
@@ -51,6 +51,7 @@ class Page(Caller):
         """A notice travels in a cookie, so it must name no patient."""
         response = RedirectResponse(url, HTTPStatus.SEE_OTHER)
         if notice:
+            notice += " No message was sent." * self.actor.silent
             self.set_cookie(response, NOTICE_COOKIE, quote(notice, safe=""))
         return response
 
@@ -72,7 +73,8 @@ class StaffPage(Page):
     def untold(self, patients: Iterable[Patient]) -> str:
         """For a notice, after writing to these patients."""
         if self.actor.silent:
-            return " No message was sent."
+            has_carer = any(each.carer_gets is not CarerGets.NOTHING for each in patients)
+            return " A carer gets their messages, so tell the carer too." * has_carer
         routes = [route_to(each, self.service.settings) for each in set(patients)]
         unreached = sum(each is None for each in routes)
         notice = f" Messages cannot reach {templating.counted(unreached, 'patient')}, so tell them."

@@ -32,11 +32,13 @@ def send_placed(tx: Transaction, placed: Iterable[Placed], *, together: bool = F
         changes |= {Change.KEPT_TIMES_ENDED} if lost_kept_times else set()
         told.append(_told(appointment, changes, left))
     _send(tx, told, together=together)
-    if tx.silent:  # Whoever gave the new time may not know that other news is still on its way.
-        owed = ((each, outbox.unheard_details(tx, each.uid)) for each, _news in told)
-        _send(
-            replace(tx, silent=False), [_told(each, details) for each, details in owed if details]
-        )
+    if tx.silent:
+        owed = [
+            _told(each, details)
+            for each, _news in told
+            if (details := _unheard_details(tx, each.referral))
+        ]
+        _send(replace(tx, silent=False), owed)
 
 
 def send_cancelled(tx: Transaction, cancelled: Iterable[Appointment]) -> None:
@@ -154,6 +156,10 @@ def _not_cancelled(appointment: Appointment) -> Letter:
     subject, label = _("Your appointment has not changed"), _("Confirm or cancel")
     about = _naming(appointment)
     return Letter("not_cancelled", subject, paragraphs, label, appointment.start, about=about)
+
+
+def _unheard_details(tx: Transaction, referral: Referral) -> frozenset[Change]:
+    return outbox.unheard_details(tx, *(each.uid for each in referral.appointments))
 
 
 def _naming(appointment: Appointment) -> Json:

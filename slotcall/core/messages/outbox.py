@@ -52,19 +52,22 @@ def send_to(tx: Transaction, to: Addressee, letter: Letter) -> bool:
     return is_stored
 
 
-def unheard_details(tx: Transaction, uid: str) -> set[Change]:
-    """What a visit's patient has yet to hear, other than its time."""
+def unheard_details(tx: Transaction, *uids: str) -> frozenset[Change]:
+    """What a patient has yet to hear of a visit, other than its time. Each booking has a uid.
+
+    Staff who give a new time themselves may not know of this, so it is sent even so.
+    """
     own = (
         select(Mention.changes, Message.status, Message.tell_by)
         .join(Message)
-        .where(Mention.uid == uid, ~Mention.is_copy)
+        .where(Mention.uid.in_(uids), Mention.stands, ~Mention.is_copy)
     )
     found = set()
     for changes, status, tell_by in tx.db.execute(own.order_by(Mention.id.desc())):
         if tell_by is None and status is not MessageStatus.DROPPED:
             break
         found |= {Change.PLACE, Change.PREPARATION, Change.LENGTH}.intersection(changes)
-    return found
+    return frozenset(found)
 
 
 def follow_up(tx: Transaction, earlier: Message, letter: Letter) -> None:

@@ -1,6 +1,7 @@
 """What a patient is told about a clinic day. Only a letter by post names the clinic."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
@@ -27,9 +28,10 @@ def send_time(
         return
     left = [was] if visit.told and was and was != visit.arrives_at else []
     new = frozenset(changes if visit.told else [Change.BOOKED])
-    _send(
-        tx, day, visit, News(visit.uid, day.clinic.department_id, visit.arrives_at, True, left, new)
-    )
+    news = News(visit.uid, day.clinic.department_id, visit.arrives_at)
+    _send(tx, day, visit, news._replace(left=left, changes=new))
+    if tx.silent and left and (owed := outbox.unheard_details(tx, visit.uid)):
+        _send(replace(tx, silent=False), day, visit, news._replace(changes=owed))
     visit.told = True
 
 

@@ -8,6 +8,7 @@ from sqlalchemy import select
 from slotcall.common.clock import in_words
 from slotcall.common.language import Language, speaking
 from slotcall.common.language import gettext as _
+from slotcall.core.departments.models import Department
 from slotcall.core.messages import texts
 from slotcall.core.referrals import links
 from slotcall.core.referrals.models import Appointment, Referral
@@ -27,7 +28,7 @@ def write(tx: Transaction, reply: TextReply, about: Sequence[Appointment]) -> st
     is_thanks = reply.meaning is Meaning.CONFIRMED
     referral = reply.referral if is_thanks or not reply.is_shared else None
     with speaking(reply.patient.language if reply.patient else Language.ENGLISH):
-        sentences = " ".join(_sentences(reply, referral, about))
+        sentences = " ".join(_sentences(tx, reply, referral, about))
         text = texts.signed(tx.settings, referral.patient if referral else None, sentences)
     if referral is None or is_thanks:
         reply.answer = text
@@ -38,7 +39,7 @@ def write(tx: Transaction, reply: TextReply, about: Sequence[Appointment]) -> st
 
 
 def _sentences(
-    reply: TextReply, referral: Referral | None, about: Sequence[Appointment]
+    tx: Transaction, reply: TextReply, referral: Referral | None, about: Sequence[Appointment]
 ) -> list[str]:
     times = [in_words(each.start, each.referral.department.zone) for each in about]
     if reply.meaning is Meaning.CONFIRMED:
@@ -48,7 +49,7 @@ def _sentences(
             _("Your appointment on %(when)s is still booked.", when=times[0]),
             _("If you cannot come, tell us here:"),
         ]
-    phone = reply.referral.department.phone if reply.referral else None
+    phone = tx.get(Department, reply.department_id).phone if reply.department_id else None
     return [
         _("Your text has changed nothing yet. Our staff will read it, but maybe not today."),
         *[_("If you need help, ring us on %(phone)s.", phone=phone)] * bool(phone),

@@ -19,7 +19,7 @@ class Meaning(StrEnum):
 
 
 class TextReply(Table):
-    """A text that came in. It is taken to be about the last one that went to its number."""
+    """A text that came in. It is taken to be about the last that went there, or the next visit."""
 
     __tablename__ = "text_replies"
     __table_args__ = (NEVER_REUSE_IDS,)

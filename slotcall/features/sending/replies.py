@@ -5,6 +5,7 @@ No reply cancels a visit. One word is too little to go on, and CANCEL may mean o
 
 import re
 from collections.abc import Sequence
+from datetime import timedelta
 
 from sqlalchemy import Select, case, select
 
@@ -16,12 +17,13 @@ from slotcall.core.messages.models import Message, MessageStatus
 from slotcall.core.messages.routes import addresses_of
 from slotcall.core.patients import opt_outs
 from slotcall.core.patients.models import Channel, Patient
-from slotcall.core.referrals.models import Appointment
+from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral
 from slotcall.core.store.service import Transaction
 from slotcall.features.sending import again, answers
 from slotcall.features.sending.models import Meaning, TextReply
 
 LONGEST, TEXTS_RECALLED = 1600, 30
+ANSWERED_WITHIN = timedelta(weeks=1)
 
 # Twilio acts on these itself, and answers them.
 STOP_WORDS = {
@@ -52,14 +54,30 @@ def note_done(tx: Transaction, reply_id: int) -> TextReply:
     return reply
 
 
+def next_visits(tx: Transaction, number: str) -> list[Appointment]:
+    """Of each patient who has this number, or whose carer has. The soonest is first."""
+    ahead = select(Appointment).filter_by(status=AppointmentStatus.BOOKED).join(Referral)
+    ahead = ahead.where(Appointment.start > tx.now).order_by(Appointment.start).limit(1)
+    found = (
+        tx.db.scalar(ahead.where(Referral.patient_id == each.id)) for each in _owners(tx, number)
+    )
+    return sorted(filter(None, found), key=lambda each: each.start)
+
+
 def receive(
     tx: Transaction, number: str, body: str, *, sid: str | None, opt_out_type: str | None
 ) -> str | None:
     """Return the answer. `opt_out_type` is Twilio's verdict, where its keywords are customised."""
     if sid and tx.db.scalar(select(TextReply.id).where(TextReply.sid == sid)):
         return None
-    sent = _lately_sent_to(tx, number)
-    reply = _new_reply(tx, number, body, sid, sent)
+    sent, visits = _lately_sent_to(tx, number), next_visits(tx, number)
+    has_live_text = any(each.link_needed_until > tx.now for each in sent)
+    is_an_answer = has_live_text or any(
+        each.sent_at and each.sent_at > tx.now - ANSWERED_WITHIN for each in sent
+    )
+    if visits and not is_an_answer:
+        sent = []
+    reply = _new_reply(tx, number, body, sid, sent, visits)
     keyword = (opt_out_type or folded(body).strip(" .!\r\n")).lower()
     word = " ".join(re.findall(r"[\w?]+", _COURTESIES.sub("", folded(body))))
     reminded = _reminded(tx, sent) if word in YES_WORDS else []
@@ -80,7 +98,7 @@ def receive(
         reply.meaning = Meaning.CONFIRMED
         for appointment in reminded:
             appointments.confirm(tx, appointment)
-    elif _may_not_come(tx, word, sent):
+    elif (has_live_text or visits) and _may_not_come(word, sent):
         if coming and not reply.is_shared:
             coming[0].confirmed_at = None
             if reply.meaning is Meaning.STOP:
@@ -95,12 +113,15 @@ def receive(
     return answer
 
 
-def _may_not_come(tx: Transaction, word: str, sent: Sequence[Message]) -> bool:
+def _may_not_come(word: str, sent: Sequence[Message]) -> bool:
     """After an invitation, a no is more likely about that."""
-    if not any(each.link_needed_until > tx.now for each in sent):
-        return False
     says_so = word in NO_WORDS or _NOT_COMING.search(word)
-    return word == "cancel" or bool(says_so and sent[0].kind != "invitation")
+    return word == "cancel" or bool(says_so and not (sent and sent[0].kind == "invitation"))
+
+
+def _owners(tx: Transaction, number: str) -> list[Patient]:
+    cared_for = opt_outs.owners(tx, number, Patient.carer_phone)
+    return list(dict.fromkeys([*opt_outs.owners(tx, number), *cared_for]))
 
 
 def _lately_sent_to(tx: Transaction, number: str) -> list[Message]:
@@ -119,8 +140,14 @@ def _lately_sent_to(tx: Transaction, number: str) -> list[Message]:
 
 
 def _new_reply(
-    tx: Transaction, number: str, body: str, sid: str | None, sent: Sequence[Message]
+    tx: Transaction,
+    number: str,
+    body: str,
+    sid: str | None,
+    sent: Sequence[Message],
+    visits: Sequence[Appointment],
 ) -> TextReply:
+    """It has a referral only if that was texted about, as the answer may then give its link."""
     reply = TextReply(
         sid=sid,
         number=number,
@@ -136,8 +163,12 @@ def _new_reply(
         reply.is_shared = any(
             each.patient is not last.patient and each.link_needed_until > tx.now for each in sent
         )
+    elif visits:
+        department = visits[0].referral.department
+        reply.patient, reply.is_shared = visits[0].referral.patient, len(visits) > 1
+        reply.department_id, reply.timezone = department.id, department.timezone
     else:
-        owners = opt_outs.owners(tx, number) or opt_outs.owners(tx, number, Patient.carer_phone)
+        owners = _owners(tx, number)
         reply.patient, reply.is_shared = next(iter(owners), None), len(owners) > 1
         reply.timezone = (
             tx.db.scalar(select(Department.timezone).order_by(Department.id).limit(1)) or "UTC"

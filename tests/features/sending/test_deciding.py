@@ -253,7 +253,9 @@ def test_a_clinic_day_is_adopted_and_removed_without_a_message(clinic, console_a
     search = clinic.finished(clinic.add(f"/clinic-days/{day}/searches", time_limit=0.1))["result"]
     saved = press_silently(console, f"/clinics/searches/{search['search_id']}", "Yes, adopt it")
     assert "The times are saved. No message was sent." in saved
-    assert "is removed" in press_silently(console, f"/clinics/days/{day}", "Yes, remove it")
+    assert "No message was sent" in press_silently(
+        console, f"/clinics/days/{day}", "Yes, remove it"
+    )
     assert clinic.items("/messages") == []
 
 
@@ -295,6 +297,44 @@ def test_a_move_that_staff_tell_themselves_keeps_unheard_news_of_a_new_place(cli
     wires.send()
     _, place = map(text_of, wires.mailbox.messages)
     assert ("Far Site" in place, "10:00 am" in place) == (True, not heard)
+
+
+@pytest.mark.parametrize("tell_of_cancelling", ["true", "false"])
+def test_unheard_news_of_a_new_place_outlives_a_cancellation(clinic, wires, tell_of_cancelling):
+    clinic.open_hours(1, 9, 12)
+    referral = clinic.refer("Ada")
+    clinic.book(referral, 1, 9)
+    wires.send()
+    ok(clinic.patch("/departments/1", location="Far Site"))
+    ok(clinic.post(f"/appointments/1/cancel?tell_patients={tell_of_cancelling}"))
+    wires.send()
+    spot = {"resource_id": clinic.scanner, "start": at(1, 10).isoformat()}
+    ok(clinic.post("/appointments?tell_patients=false", referral_id=referral, **spot))
+    wires.send()
+    last = text_of(wires.mailbox.messages[-1])
+    assert ("Far Site" in last, "10:00 am" in last) == (True, True)
+
+
+def test_a_clinics_new_place_stays_to_be_told_after_a_silent_change_of_time(clinic, console_as):
+    day = add_clinic_day(clinic, clinic.add_patient("Ada", channel="none"))
+    search = clinic.finished(clinic.add(f"/clinic-days/{day}/searches", time_limit=0.1))["result"]
+    adopt = f"/clinic-searches/{search['search_id']}/adopt?tell_patients=false"
+    ok(clinic.post(adopt, schedule=1))
+    ok(clinic.patch("/clinics/1", location="Far Site"))
+    ok(clinic.patch("/clinic-visits/1?tell_patients=false", arrives_at=at(3, 11).isoformat()))
+    [owed] = clinic.items("/messages", to_tell=True)
+    script = words(console_as("scheduler").get(f"/messages/{owed['id']}"))
+    assert all(each in script for each in ("the place has changed", "Far Site", "11:00 am"))
+
+
+def test_staff_who_send_nothing_are_reminded_of_a_carer(clinic, console_as):
+    carer = {"carer_name": "Cora", "carer_email": "cora@example.org", "carer_gets": "copies"}
+    clinic.open_hours(1, 9, 12)
+    referral = clinic.refer(clinic.add_patient("Ada", **carer))
+    spot = f"{clinic.scanner}/{at(1, 9).isoformat()}"
+    url = f"/referrals/{referral}/book"
+    done = submit(console_as("scheduler"), url, start=spot, send_nothing="yes")
+    assert "tell the carer too. No message was sent." in words(done)
 
 
 def test_a_correction_leaves_no_booked_patient_without_a_link(clinic, wires, visitor):

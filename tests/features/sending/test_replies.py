@@ -120,6 +120,35 @@ def test_a_stranger_or_a_shared_phone_is_told_nothing_about_anyone(clinic, wires
     assert shown == [(2, True), (None, False)]
 
 
+def test_staff_see_the_next_visit_of_everyone_on_a_shared_phone(clinic, wires, console_as):
+    texted_patient(clinic)
+    texted_patient(clinic, "Ben", 10)
+    wires.send()
+    wires.reply("Ada can't come")
+    shown = words(console_as("scheduler").get("/replies"))
+    assert "Imaging Thu 6 Mar 2053, 10:00 Ada: Imaging Thu 6 Mar 2053, 09:00" in shown
+
+
+@pytest.mark.parametrize("texted_long_ago", [False, True])
+def test_a_no_about_a_visit_that_was_never_texted_comes_first_and_gets_no_link(
+    clinic, wires, box, console_as, texted_long_ago
+):
+    ok(clinic.patch("/departments/1", phone="416 555 0000"))
+    _, referral = texted_patient(clinic)
+    if texted_long_ago:
+        wires.send()
+    clinic.open_hours(20, 11, 12)
+    ok(clinic.post("/appointments/1/cancel?tell_patients=false"))
+    spot = {"resource_id": clinic.scanner, "start": at(20, 11).isoformat()}
+    ok(clinic.post("/appointments?tell_patients=false", referral_id=referral, **spot))
+    box.now = at(19, 12)
+    wires.reply("Hello", "+14165550999")
+    answer = wires.reply("I can't come tomorrow")
+    assert ("416 555 0000" in answer, "/p/" in answer, "March" in answer) == (True, False, False)
+    first, _ = words(console_as("scheduler").get("/replies")).split("Hello")
+    assert all(each in first for each in ("Ada", "May not come", "23 Mar 2053, 11:00"))
+
+
 def test_a_phone_that_answers_by_itself_is_not_answered_for_ever(clinic, wires):
     answers = [wires.reply("I am driving") for _ in range(7)]
     assert [bool(each) for each in answers] == [True] * 5 + [False] * 2

@@ -7,7 +7,7 @@ from slotcall.app.web.callers import PathId
 from slotcall.app.web.page import ReaderPage, SchedulerPage
 from slotcall.app.web.paging import PageNumber, sheet
 from slotcall.features.sending import replies
-from slotcall.features.sending.models import TextReply
+from slotcall.features.sending.models import Meaning, TextReply
 
 router = APIRouter(prefix="/replies")
 
@@ -16,7 +16,14 @@ router = APIRouter(prefix="/replies")
 def text_replies(page: ReaderPage, every: bool = False, number: PageNumber = 1) -> Response:
     found = select(TextReply).order_by(TextReply.id.desc()) if every else replies.waiting()
     with page.reading() as tx:
-        return page.render("messages/replies.html", replies=sheet(tx, found, number), every=every)
+        shown = sheet(tx, found, number)
+        in_doubt = {
+            each.number
+            for each in shown.rows
+            if not each.done_at and (each.is_shared or each.meaning is Meaning.CANNOT_COME)
+        }
+        visits = {each: replies.next_visits(tx, each) for each in in_doubt}
+        return page.render("messages/replies.html", replies=shown, visits=visits, every=every)
 
 
 @router.post("/{reply_id}/done")
