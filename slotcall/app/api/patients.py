@@ -71,9 +71,6 @@ def get_patient(caller: Reader, patient_id: PathId) -> PatientOut:
 @router.patch("/patients/{patient_id}")
 def change_patient(caller: Scheduler, patient_id: PathId, body: RecordChange) -> PatientOut:
     """`deceased` ends all that they have to come. Setting it back restores none of that."""
-    if body.deceased and caller.actor.confine:  # A death holds for the whole hospital.
-        with caller.service.writing(caller.actor._replace(confine=None)) as tx:
-            deaths.record(tx, patient_id)
     with caller.writing() as tx:
         return PatientOut.model_validate(deaths.change_record(tx, patient_id, body))
 

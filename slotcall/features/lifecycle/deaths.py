@@ -31,8 +31,11 @@ def change_record(tx: Transaction, patient_id: int, details: RecordChange) -> Pa
 
 
 def record(tx: Transaction, patient_id: int) -> Patient:
-    """The cancellations are ours even if the master reported the death, so it hears of them."""
-    tx = replace(tx, mirroring=False, silent=False)
+    """It holds for the whole hospital, whatever the departments of whoever heard of it.
+
+    The cancellations are ours even if the master reported the death, so it hears of them.
+    """
+    tx = replace(tx, mirroring=False, silent=False, sees=lambda _row: True)
     diary.lock(tx, [patient_id])
     patient = records.get(tx, patient_id)
     if patient.deceased:

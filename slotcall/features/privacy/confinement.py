@@ -9,6 +9,7 @@ from functools import partial
 
 from sqlalchemy import ColumnElement, Select, event, false, select
 from sqlalchemy.orm import ORMExecuteState, QueryableAttribute, with_loader_criteria
+from sqlalchemy.orm.attributes import get_history
 
 from slotcall.common.errors import Invalid, NotFound
 from slotcall.core.accounts.models import ApiKey, User
@@ -141,5 +142,7 @@ def _leave_out_others(own: Conditions, state: ORMExecuteState) -> None:
 def _require_own(tx: Transaction, department_ids: Sequence[int]) -> None:
     """These two may be made with no department, and would then be lost to their maker."""
     for row in (*tx.db.new, *tx.db.dirty):
-        if isinstance(row, TheatreDay | Clinic) and row.department_id not in department_ids:
+        if not isinstance(row, TheatreDay | Clinic) or row.department_id in department_ids:
+            continue
+        if row in tx.db.new or get_history(row, "department_id").has_changes():
             raise Invalid("Choose one of your departments.", field="department_id")

@@ -7,7 +7,7 @@ import pytest
 from slotcall.features.exchange.sheets.options import Kind
 from slotcall.testing.wires import client_for
 from tests.support.clinic import Clinic, at, ok, window
-from tests.support.everything import NOTE, ZELDA, contents
+from tests.support.everything import NOTE, STEPS, ZELDA, add_clinic_day, contents
 from tests.support.pages import as_drawn, csrf_token, edit, submit, words
 from tests.support.routes import CONSOLE, PATIENT_API, PATIENT_PAGES, STAFF_API
 
@@ -219,5 +219,18 @@ def test_revoking_links_ends_those_that_open_it_through_another_visit(hospital, 
 
 
 def test_a_limited_key_records_a_death_for_the_whole_hospital(hospital, same_day, api_as):
-    ok(api_as("scheduler", department_ids=[1]).patch("/api/v1/patients/1", json={"deceased": True}))
+    key, taken = api_as("scheduler", department_ids=[1]), hospital.imaging.add_patient("Other")
+    clash = {"deceased": True, "mrn": hospital.imaging.get(f"/patients/{taken}")["mrn"]}
+    assert key.patch("/api/v1/patients/1", json=clash).status_code == 409
+    assert len(hospital.booked()) == len(same_day)
+    ok(key.patch("/api/v1/patients/1", json={"deceased": True}))
     assert hospital.booked() == []
+
+
+def test_limited_staff_cannot_put_a_clinic_out_of_their_own_reach(hospital, api_as):
+    add_clinic_day(hospital.imaging, hospital.imaging.add_patient("Ada"))
+    key = api_as("scheduler", department_ids=[1])
+    setup = {"resources": {"Nurse": 1}, "pathways": {"Check": STEPS}, "timezone": "UTC"}
+    made = key.post("/api/v1/clinics", json={"name": "Annex", **setup})
+    moved = key.patch("/api/v1/clinics/1", json={"department_id": None})
+    assert ["Choose one of your departments" in each.text for each in (made, moved)] == [True] * 2

@@ -36,8 +36,7 @@ def death_form(page: SchedulerPage, patient_id: PathId) -> Response:
 @router.post("/death")
 @on_refusal_show(death_form)
 def record_death(page: SchedulerPage, patient_id: PathId) -> Response:
-    """Whoever hears of a death records it for the whole hospital, whatever their departments."""
-    with page.service.writing(page.actor._replace(confine=None)) as tx:
+    with page.writing() as tx:
         deaths.record(tx, patient_id)
     notice = "The death is recorded. Nothing more will be sent to the patient."
     return page.redirect(f"/patients/{patient_id}", notice)
