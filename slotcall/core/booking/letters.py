@@ -51,8 +51,7 @@ def send_changed(tx: Transaction, appointments: Iterable[Appointment], change: C
 
 def send_afresh(tx: Transaction, astray: Message) -> None:
     """The appointment as it stands, for someone whose only link has just ended."""
-    present = astray.referral.appointment if astray.referral else None
-    if present and present.start > tx.now and present.status is AppointmentStatus.BOOKED:
+    if astray.referral and (present := _expected(tx, astray.referral)):
         outbox.follow_up(tx, astray, news.letter(tx, [_told(present, [Change.BOOKED])]))
 
 
@@ -89,10 +88,8 @@ def not_cancelled_now(tx: Transaction, referral: Referral, about: Json) -> Lette
 
 def still_ahead(tx: Transaction, referral: Referral, about: Json) -> Appointment | None:
     """The appointment that a message named, if the patient is still expected then."""
-    present = referral.appointment
-    if present is None or present.status is not AppointmentStatus.BOOKED:
-        return None
-    return present if present.start > tx.now and _naming(present) == about else None
+    present = _expected(tx, referral)
+    return present if present and _naming(present) == about else None
 
 
 def send_reinstated(tx: Transaction, referral: Referral) -> None:
@@ -156,6 +153,13 @@ def _not_cancelled(appointment: Appointment) -> Letter:
     subject, label = _("Your appointment has not changed"), _("Confirm or cancel")
     about = _naming(appointment)
     return Letter("not_cancelled", subject, paragraphs, label, appointment.start, about=about)
+
+
+def _expected(tx: Transaction, referral: Referral) -> Appointment | None:
+    present = referral.appointment
+    if present and present.status is AppointmentStatus.BOOKED and present.start > tx.now:
+        return present
+    return None
 
 
 def _unheard_details(tx: Transaction, referral: Referral) -> frozenset[Change]:

@@ -253,9 +253,8 @@ def test_a_clinic_day_is_adopted_and_removed_without_a_message(clinic, console_a
     search = clinic.finished(clinic.add(f"/clinic-days/{day}/searches", time_limit=0.1))["result"]
     saved = press_silently(console, f"/clinics/searches/{search['search_id']}", "Yes, adopt it")
     assert "The times are saved. No message was sent." in saved
-    assert "No message was sent" in press_silently(
-        console, f"/clinics/days/{day}", "Yes, remove it"
-    )
+    removed = press_silently(console, f"/clinics/days/{day}", "Yes, remove it")
+    assert ("is removed" in removed, "No message was sent" in removed) == (True, True)
     assert clinic.items("/messages") == []
 
 

@@ -66,7 +66,7 @@ def one_patient(page: ReaderPage, patient_id: PathId) -> Response:
             alike=duplicates.of(tx, patient),
             surgeries=surgeries.with_days(tx, [*coming.surgeries, *displaced]),
             clinic_days=[tx.get(ClinicDay, each.day_id) for each in coming.clinic_visits],
-            may_come_in_vain=untold.may_come_in_vain(tx, patient.id),
+            may_come_in_vain=page.may("administer") and untold.may_come_in_vain(tx, patient.id),
         )
 
 
