@@ -64,6 +64,7 @@ def test_staff_go_from_an_empty_install_to_a_finished_call(new_page, installatio
     page.get_by_label("09:00").check()
     press(page, "Book this time")
     see("09:00–09:30")
+    wait_until(lambda: mailbox.to("Ada"), "Ada's booking")  # Or the move is folded into it.
     press(page, "Move")
     page.get_by_label("09:30").check()
     press(page, "Move to this time")
