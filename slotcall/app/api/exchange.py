@@ -1,4 +1,6 @@
-from fastapi import APIRouter, Request, Response
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from sqlalchemy import select
 
@@ -19,7 +21,7 @@ from slotcall.core.changes.schemas import (
 from slotcall.core.messages.models import MessageStatus
 from slotcall.features.exchange.hl7 import applying
 from slotcall.features.exchange.models import Inbound, InboundStatus
-from slotcall.features.exchange.schemas import InboundOut
+from slotcall.features.exchange.schemas import Answers, InboundOut
 
 router = APIRouter(tags=["Other systems"])
 
@@ -54,9 +56,11 @@ def list_hl7_messages(
 
 
 @router.post("/hl7/{inbound_id}/retry")
-def retry_hl7_message(caller: Importer, inbound_id: PathId) -> InboundOut:
+def retry_hl7_message(
+    caller: Importer, inbound_id: PathId, answers: Annotated[Answers, Query()]
+) -> InboundOut:
     with caller.writing() as tx:
-        return InboundOut.model_validate(applying.retry(tx, inbound_id))
+        return InboundOut.model_validate(applying.retry(tx, inbound_id, answers))
 
 
 @router.post("/webhooks", status_code=201)

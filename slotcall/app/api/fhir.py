@@ -1,13 +1,16 @@
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Body, Request
+from fastapi import APIRouter, Body, Query, Request
 from fastapi.responses import JSONResponse
 
 from slotcall.app.web.callers import FreeReader, Importer
 from slotcall.app.web.problems import FHIR_TYPE
-from slotcall.common.fields import Id
 from slotcall.core.accounts.roles import Role
 from slotcall.features.exchange.fhir import bundles, search
+from slotcall.features.exchange.schemas import Bundling
+
+Resource = Annotated[dict[str, Any], Body()]
+Asked = Annotated[Bundling, Query()]
 
 
 class FhirResponse(JSONResponse):
@@ -41,8 +44,18 @@ def read_resource(caller: FreeReader, kind: str, resource_id: str) -> dict[str, 
 
 @router.post("/", include_in_schema=False)
 @router.post("")
-def import_bundle(
-    caller: Importer, body: Annotated[dict[str, Any], Body()], department_id: Id | None = None
-) -> dict[str, Any]:
+def import_bundle(caller: Importer, body: Resource, asked: Asked) -> dict[str, Any]:
     with caller.writing() as tx:
-        return bundles.take(tx, body, department_id, may_add_resources=caller.role is Role.ADMIN)
+        return bundles.take(tx, body, asked, may_add_resources=caller.role is Role.ADMIN)
+
+
+@router.put("/{kind}/{resource_id}")
+def update_resource(
+    caller: Importer, kind: str, resource_id: str, body: Resource, asked: Asked
+) -> dict[str, Any]:
+    """An Appointment or a ServiceRequest. The reply is ours as it then stands, if any."""
+    with caller.writing() as tx:
+        response = bundles.put(tx, kind, resource_id, body, asked)
+        if response.get("location", "").startswith(kind):
+            return search.read(tx, *response["location"].split("/"))
+        return response.get("outcome") or bundles.outcome("information", "informational", "Done.")

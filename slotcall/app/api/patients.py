@@ -52,7 +52,7 @@ def add_patient(caller: Scheduler, body: PatientIn) -> NewPatient:
 def list_patients(
     caller: Reader, part: Part, search: Search = "", mrn: Line | None = None
 ) -> Listing[PatientOut]:
-    """`search` matches parts of names and record numbers, and `mrn` a whole one, merged or not."""
+    """`search` matches parts of names and record numbers, and `mrn` any whole number of theirs."""
     query = select(Patient).where(
         records.matching(search), records.numbered(mrn) if mrn else true()
     )

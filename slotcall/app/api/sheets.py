@@ -24,7 +24,7 @@ async def import_sheet(
     response: Response,
     prefer: Prefer = "",
 ) -> JobOut:
-    """The body is a CSV or XLSX file. Check `applied` in the job's result."""
+    """The body is a CSV, XLSX, XLS or ODS file. Check `applied` in the job's result."""
     content = await request.body()
 
     def start(tx: Transaction) -> Job:

@@ -10,7 +10,7 @@ from slotcall.common.language import later
 from slotcall.core.audit import log
 from slotcall.core.booking import claims, conflicts, holds, letters, vacancies
 from slotcall.core.booking.models import Cause, Slot
-from slotcall.core.booking.placing import Placing, place_all, record, release
+from slotcall.core.booking.placing import Placing, place_all, record, release, reseat
 from slotcall.core.booking.schemas import AppointmentIn, CancellationIn, PlaceIn
 from slotcall.core.departments.models import Department, Resource
 from slotcall.core.patients.models import Patient
@@ -37,6 +37,7 @@ def require_bookable(tx: Transaction, referral: Referral) -> None:
     if missed and missed.status is AppointmentStatus.NO_SHOW:
         claims.release(tx, (Slot.appointment_id == missed.id) & (Slot.start >= tx.now))
         missed.set_aside, referral.status = True, ReferralStatus.WAITING
+        reseat(tx, [missed.block] * missed.irregular)
         log.record(tx, "appointment.set_aside", missed.id, referral_id=referral.id)
     referrals.require_waiting(referral)
 
@@ -73,11 +74,20 @@ def displace(tx: Transaction, appointments: Sequence[Appointment]) -> None:
 
 def call_off(tx: Transaction, appointment: Appointment, *, withdraw: bool) -> None:
     """The caller holds the locks, and tells the patient."""
-    release(tx, [appointment])
+    freed, had_a_clash = claims.held_by(tx, appointment), conflicts.has_a_clash(appointment)
+    shared = release(tx, [appointment])
     appointment.status, appointment.conflicts = AppointmentStatus.CANCELLED, []
     appointment.sequence += 1
     appointment.referral.status = ReferralStatus.WAITING
-    vacancies.record(tx, appointment.referral.department_id, appointment.block, Cause.CANCELLED)
+    if tx.mirroring:
+        appointment.uncopied = []
+    else:
+        appointment.note_leaving()
+    reseat(tx, shared)
+    if had_a_clash:
+        conflicts.review(tx, Referral.patient_id == appointment.referral.patient_id)
+    for block in freed:
+        vacancies.record(tx, appointment.referral.department_id, block, Cause.CANCELLED)
     record(tx, "appointment.cancelled", appointment)
     conflicts.give_time_after(tx, appointment.block)
     if withdraw:

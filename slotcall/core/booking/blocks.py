@@ -47,8 +47,8 @@ def merge(spans: Iterable[Block]) -> list[Block]:
     """Join the spans that touch, earliest first."""
     blocks: list[Block] = []
     for span in sorted(spans):
-        if blocks and (blocks[-1].resource_id, blocks[-1].end) == (span.resource_id, span.start):
-            blocks[-1] = blocks[-1]._replace(end=span.end)
+        if blocks and blocks[-1].resource_id == span.resource_id and span.start <= blocks[-1].end:
+            blocks[-1] = blocks[-1]._replace(end=max(span.end, blocks[-1].end))
         else:
             blocks.append(span)
     return sorted(blocks, key=lambda block: (block.start, block.resource_id))
@@ -94,6 +94,10 @@ class Taken:
     def clash(self, slot: Block) -> Block | None:
         at = bisect_left(self._slots, slot)
         return next(filter(slot.overlaps, self._slots[max(0, at - 1) : at + 1]), None)
+
+    def within(self, span: Block) -> list[Block]:
+        first, last = (bisect_left(self._slots, (span.resource_id, at)) for at in span[1:])
+        return list(filter(span.overlaps, self._slots[max(0, first - 1) : last]))
 
     def claim(self, slot: Block) -> bool:
         """Count a new slot in, unless it overlaps one."""

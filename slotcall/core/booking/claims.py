@@ -1,7 +1,7 @@
 """Which slots an appointment holds. The caller has locked the department."""
 
 from collections.abc import Iterable
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from sqlalchemy import ColumnElement, delete, insert, select, update
 
@@ -46,6 +46,13 @@ def release(tx: Transaction, which: ColumnElement[bool]) -> None:
     timetable.refill(tx, (Block._make(slot[:3]) for slot in gone if slot.generated))
 
 
+def held_by(tx: Transaction, appointment: Appointment) -> list[Block]:
+    if not appointment.irregular:
+        return [appointment.block]
+    own = select(*_PLACE).where(Slot.appointment_id == appointment.id)
+    return merge(map(Block._make, tx.db.execute(own)))
+
+
 def make_time(tx: Transaction, appointment: Appointment) -> None:
     """Add extra slots where it has none. A holiday is no obstacle, but a closure is."""
     block, department = appointment.block, appointment.referral.department
@@ -62,6 +69,8 @@ def resize(tx: Transaction, appointment: Appointment) -> bool:
     If the visit itself does not fit, nothing changes and this returns False.
     """
     referral, before = appointment.referral, appointment.block
+    if appointment.irregular:
+        return appointment.start + timedelta(minutes=referral.minutes) <= appointment.end
     whole = before._replace(end=before.start + referral.footprint)
     usable = tx.db.execute(select(*_PLACE).where(_usable_by(tx, appointment, whole)))
     runs = merge(map(Block._make, usable))

@@ -4,11 +4,11 @@ None is cancelled for that. Each is listed until staff move it, cancel it or cho
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from datetime import datetime
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime, timedelta
 
 from sqlalchemy import ColumnElement, Select, func, or_, select
-from sqlalchemy.orm import joinedload
+from sqlalchemy.orm import aliased, joinedload
 
 from slotcall.common.errors import Conflict
 from slotcall.core.audit import log
@@ -16,11 +16,20 @@ from slotcall.core.booking import claims, eligibility
 from slotcall.core.booking.models import Slot
 from slotcall.core.departments.models import Block, Resource, VisitType
 from slotcall.core.referrals import referrals
-from slotcall.core.referrals.models import Appointment, Referral, ReferralStatus, Rule
+from slotcall.core.referrals.models import (
+    Appointment,
+    AppointmentStatus,
+    Referral,
+    ReferralStatus,
+    Rule,
+)
 from slotcall.core.store.service import Transaction
 
 Held = Sequence[tuple[bool, list[int]]]
 """The `extra` and `visit_type_ids` of an appointment's slots."""
+
+
+_CLASHES = (Rule.OVERBOOKED, Rule.PATIENT_ELSEWHERE)
 
 
 class NothingToKeep(Conflict):
@@ -56,14 +65,52 @@ def found(tx: Transaction, *which: ColumnElement[bool]) -> dict[Appointment, lis
     # SQLAlchemy does not follow a relationship back eagerly by itself: it would ask row by row.
     whole = chosen.options(joinedload(Appointment.referral).selectinload(Referral.appointments))
     appointments = tx.db.scalars(whole.order_by(Appointment.start, Appointment.id)).all()
-    special = select(Slot.appointment_id, Slot.extra, Slot.visit_type_ids).where(
+    special = select(Slot.appointment_id, Slot.extra, Slot.visit_type_ids, Slot.start, Slot.end)
+    special = special.where(
         Slot.extra | Slot.visit_type_ids.is_not(None),
         Slot.appointment_id.in_(chosen.with_only_columns(Appointment.id)),
     )
+    sizes = {each.id: each.referral.department.slot for each in appointments}
     held: dict[int | None, list[tuple[bool, list[int]]]] = defaultdict(list)
-    for holder, extra, kept_for in tx.db.execute(special):
-        held[holder].append((extra, kept_for))
-    return {each: broken_by(each, held[each.id], tx.now) for each in appointments}
+    for holder, extra, kept_for, start, end in tx.db.execute(special):
+        if end - start == sizes.get(holder or 0):  # A shorter one only fills a gap in the grid.
+            held[holder].append((extra, kept_for))
+    broken = {each: broken_by(each, held[each.id], tx.now) for each in appointments}
+    clashes = set(_clashes(tx, chosen)) if appointments else set()
+    return {
+        each: rules + [rule for rule in _CLASHES if (each.id, rule) in clashes]
+        for each, rules in broken.items()
+    }
+
+
+def has_a_clash(appointment: Appointment) -> bool:
+    """With another of its patient's, which needs a review once this one has left."""
+    return Rule.PATIENT_ELSEWHERE in (*appointment.conflicts, *appointment.overridden)
+
+
+def _clashes(tx: Transaction, chosen: Select[Appointment]) -> Iterator[tuple[int, Rule]]:
+    """Only the master books these. An end that we rounded up to a whole slot is no clash."""
+    other, its = aliased(Appointment), aliased(Referral)
+    times = Appointment.start, Referral.minutes, other.start, its.minutes
+    pairs = chosen.with_only_columns(Appointment.id, *times)
+    at_once = (
+        other.id != Appointment.id,
+        other.start < Appointment.end,
+        other.end > Appointment.start,
+        other.status.in_([AppointmentStatus.BOOKED, AppointmentStatus.ARRIVED]),
+    )
+    on_the_resource = (
+        pairs.join(other, other.resource_id == Appointment.resource_id)
+        .join(its, its.id == other.referral_id)
+        .where(Appointment.irregular, other.start > tx.now - timedelta(days=2))
+    )
+    of_the_patient = pairs.join(its, its.patient_id == Referral.patient_id).join(
+        other, other.referral_id == its.id
+    )
+    for rule, query in zip(_CLASHES, (on_the_resource, of_the_patient), strict=True):
+        for number, start, minutes, its_start, its_minutes in tx.db.execute(query.where(*at_once)):
+            if -its_minutes < (its_start - start) / timedelta(minutes=1) < minutes:
+                yield number, rule
 
 
 def review(tx: Transaction, *which: ColumnElement[bool]) -> list[Appointment]:

@@ -153,9 +153,8 @@ def free_starts(
 
     The time of the appointments that are `leaving` counts as free.
     """
-    vacated = (
-        a.block for a in leaving if a.status is AppointmentStatus.BOOKED and a.start >= since
-    )
+    ahead = (a for a in leaving if a.status is AppointmentStatus.BOOKED and a.start >= since)
+    vacated = filter(None, (each.time_to_pass_on for each in ahead))
     blocks = merge([*free_blocks(tx, referral.department_id, since, until, referral), *vacated])
     present = referral.appointment
     barred = barrier(tx, referral.department_id)(referral.visit_type_id, referral.inpatient)

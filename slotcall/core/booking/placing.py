@@ -12,7 +12,7 @@ from sqlalchemy.orm import lazyload
 from slotcall.common.clock import in_brief
 from slotcall.common.errors import Conflict, Invalid
 from slotcall.core.audit import log
-from slotcall.core.booking import claims, conflicts, eligibility, vacancies
+from slotcall.core.booking import claims, conflicts, eligibility, seating, vacancies
 from slotcall.core.booking.models import Cause, Slot
 from slotcall.core.booking.slots import (
     require_future,
@@ -84,22 +84,26 @@ def place_all(
     """
     for placing in placings:
         _require_allowed(tx, placing)
-    release(tx, filter(None, (placing.referral.appointment for placing in placings)))
+    leaving = list(filter(None, (placing.referral.appointment for placing in placings)))
+    freed = {each.id: claims.held_by(tx, each) for each in leaving}
+    clashing = [each.referral.patient_id for each in leaving if conflicts.has_a_clash(each)]
+    shared = release(tx, leaving)
     written = [_write(tx, placing) for placing in placings]
     tx.db.flush()
-    elsewhere = other_appointments(tx, [placing.referral for placing in placings])
-    for placing, (appointment, _) in zip(placings, written, strict=True):
-        if tx.mirroring:
-            _copy(tx, appointment)
-        else:
+    if tx.mirroring:
+        _copy(tx, [appointment for appointment, _ in written], shared)
+    else:
+        reseat(tx, shared)
+        elsewhere = other_appointments(tx, [placing.referral for placing in placings])
+        for placing, (appointment, _) in zip(placings, written, strict=True):
             _take(tx, appointment, placing)
-        require_patient_free(tx, appointment, elsewhere[appointment.referral_id])
+            require_patient_free(tx, appointment, elsewhere[appointment.referral_id])
+    if clashing:
+        conflicts.review(tx, Referral.patient_id.in_(clashing))
     for appointment, vacated in written:
-        if vacated:
-            vacancies.record(tx, appointment.referral.department_id, vacated, cause)
-            record(tx, "appointment.moved", appointment, vacated)
-        else:
-            record(tx, "appointment.booked", appointment)
+        for block in freed.get(appointment.id, []):
+            vacancies.record(tx, appointment.referral.department_id, block, cause)
+        record(tx, "appointment.moved" if vacated else "appointment.booked", appointment, vacated)
     given_a_time = [a.referral_id for a, left in written if left is None or left.start != a.start]
     ended = availability.end(tx, given_a_time)
     return [
@@ -122,13 +126,20 @@ def other_appointments(tx: Transaction, of: Sequence[Referral]) -> dict[int, lis
     }
 
 
-def release(tx: Transaction, appointments: Iterable[Appointment]) -> None:
+def release(tx: Transaction, appointments: Iterable[Appointment]) -> list[Block]:
+    """Return the time that others may have shared. `reseat` that once these have left it."""
     if leaving := list(appointments):
         claims.release(tx, Slot.appointment_id.in_([each.id for each in leaving]))
+    return [each.block for each in leaving if each.irregular]
+
+
+def reseat(tx: Transaction, spans: Sequence[Block]) -> None:
+    if spans:
+        conflicts.review(tx, Appointment.id.in_(seating.seat(tx, spans)))
 
 
 def _require_allowed(tx: Transaction, placing: Placing) -> None:
-    """What the master reports may break any of the referral's limits."""
+    """What the master reports may break any of the referral's limits, or have begun."""
     referral, resource, start = placing[:3]
     if resource.department_id != referral.department.id:
         raise WrongDepartment(
@@ -136,9 +147,11 @@ def _require_allowed(tx: Transaction, placing: Placing) -> None:
             field="resource_id",
         )
     require_living(referral.patient)
+    if tx.mirroring:
+        return
     require_future(tx, start, referral.department)
     for rule, refusal in eligibility.refusals(referral, resource, start, tx.now).items():
-        if not (tx.mirroring or placing.may_break(rule)):
+        if not placing.may_break(rule):
             raise refusal
 
 
@@ -152,9 +165,10 @@ def _write(tx: Transaction, placing: Placing) -> tuple[Appointment, Block | None
     else:
         vacated = appointment.block
         appointment.sequence += 1
+        appointment.note_leaving()
         if placing.start != appointment.start:
             appointment.confirmed_at = None
-    appointment.resource = placing.resource
+    appointment.resource, appointment.irregular = placing.resource, False
     claims.set_times(appointment, placing.start, placing.start + referral.footprint)
     appointment.reminded = not tx.mirroring and referral.department.is_reminding(
         placing.start, tx.now
@@ -181,17 +195,17 @@ def _take(tx: Transaction, appointment: Appointment, placing: Placing) -> None:
     appointment.conflicts = [rule for rule in broken if rule not in appointment.overridden]
 
 
-def _copy(tx: Transaction, appointment: Appointment) -> None:
+def _copy(tx: Transaction, appointments: list[Appointment], shared: list[Block]) -> None:
     """The master knows nothing of time that is kept free, so that is had only where it is spare."""
-    referral, start = appointment.referral, appointment.start
-    claims.set_times(appointment, start, start + referral.visit_slots * referral.department.slot)
-    conflicts.take_back(appointment, Rule)
-    touched = [appointment, *claims.give_way(tx, [appointment.block])]
-    claims.make_time(tx, appointment)
-    claims.claim(tx, appointment)
-    if referral.after_minutes:
-        claims.resize(tx, appointment)
-    conflicts.review(tx, Appointment.id.in_([each.id for each in touched]))
+    for each in appointments:
+        each.kept_until, each.irregular, each.in_master, each.uncopied = None, True, True, []
+        conflicts.take_back(each, Rule)
+    touched = seating.seat(tx, [*shared, *(each.block for each in appointments)])
+    for each in appointments:
+        if each.referral.after_minutes:
+            claims.resize(tx, each)
+    conflicts.review(tx, Appointment.id.in_(touched))
+    conflicts.review(tx, Referral.patient_id.in_([a.referral.patient_id for a in appointments]))
 
 
 def require_patient_free(

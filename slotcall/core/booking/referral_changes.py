@@ -89,7 +89,7 @@ def _reinstate(tx: Transaction, referral: Referral) -> None:
     require_living(referral.patient)
     present = referral.appointment
     if referral.status is ReferralStatus.WITHDRAWN:
-        referral.status = ReferralStatus.WAITING
+        referral.status, referral.dropped_at = ReferralStatus.WAITING, None
     elif present and present.status is AppointmentStatus.NO_SHOW:
         appointments.require_bookable(tx, referral)
     else:

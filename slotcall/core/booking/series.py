@@ -12,7 +12,7 @@ from slotcall.common.clock import in_brief, start_of_day
 from slotcall.common.errors import Conflict, Invalid
 from slotcall.core.audit import log
 from slotcall.core.booking import appointments, eligibility, holds, letters
-from slotcall.core.booking.placing import Placing, other_appointments, place_all, release
+from slotcall.core.booking.placing import Placing, other_appointments, place_all, release, reseat
 from slotcall.core.booking.schemas import SeriesCancellation, SeriesIn, SeriesMove, SeriesPlace
 from slotcall.core.departments.models import Resource
 from slotcall.core.referrals import referrals
@@ -173,9 +173,10 @@ def _require_all_to_fit(tx: Transaction, series: Series, placings: list[Placing]
     sessions = [each.referral for each in placings]
     with tx.db.begin_nested() as trial:
         leaving = list(filter(None, (each.appointment for each in sessions)))
-        release(tx, leaving)
+        shared = release(tx, leaving)
         for appointment in leaving:
             appointment.status = AppointmentStatus.CANCELLED
+        reseat(tx, shared)
         obstacles, attempts = [_obstacle(tx, each) for each in placings], []
         last = max(each.start for each in placings).astimezone(sessions[0].department.zone)
         afterwards = (last + timedelta(days=series.every_days * number) for number in count(1))

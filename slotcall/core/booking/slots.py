@@ -72,7 +72,7 @@ def add(tx: Transaction, span: SpanIn) -> list[Slot]:
         for at in (span.start + number * department.slot for number in range(count))
     }
     for there in tx.db.scalars(select(Slot).where(overlapping(resource.id, span.start, span.end))):
-        if not (there.extra and there.start in slots):
+        if not (there.extra and there.start in slots and there.end == slots[there.start].end):
             when = in_brief(there.start, department.zone)
             raise SlotsOverlap(f"That time overlaps the slot that {resource.name} has at {when}.")
         there.extra, there.generated, slots[there.start] = False, False, there

@@ -91,6 +91,19 @@ def kept_for(tx: Transaction, resource: Resource) -> Callable[[Block], list[int]
     return types_of
 
 
+def grid(tx: Transaction, resource: Resource) -> Callable[[datetime], datetime]:
+    """For any instant, one at which a slot would begin: itself, outside the weekly hours."""
+    hours = hours_of(tx, resource.id)
+
+    def anchor(instant: datetime) -> datetime:
+        periods = (
+            _periods_on(resource, hours, [resource.department.today(instant)]) if hours else ()
+        )
+        return next((at.start for at, _ in periods if at.start <= instant < at.end), instant)
+
+    return anchor
+
+
 def recut(tx: Transaction, resource: Resource, before: Wanted) -> None:
     """After a change to what is `wanted`. A slot that is wanted as `before` stays as staff left it.
 

@@ -13,6 +13,7 @@ from sqlalchemy.orm import joinedload
 from slotcall.common.clock import start_of_day
 from slotcall.core.booking.blocks import merge
 from slotcall.core.booking.models import Slot
+from slotcall.core.booking.slots import between
 from slotcall.core.departments.models import Block, Department, Resource
 from slotcall.core.referrals.models import Appointment, Referral
 from slotcall.core.store.service import Transaction
@@ -34,6 +35,8 @@ class Entry(NamedTuple):
     """Why free time cannot be booked: "held", "reserved" or nothing."""
     visit_type_ids: tuple[int, ...]
     """The only types that free time is for."""
+    unseated: list[Appointment]
+    """Those that begin in this time, and that hold no slot as others have them all."""
 
 
 @dataclass(frozen=True)
@@ -91,17 +94,29 @@ def lay_out(
             runs[day, block.resource_id][block] = appointments.get(holder), kept, kept_for
     extents = [_extent(block, zone) for lane in runs.values() for block in lane] or [(0, 0)]
     hours = range(min(top for top, _ in extents) // 60, -(-max(end for _, end in extents) // 60))
-    lanes = {key: list(_stack(lane, hours.start * 60, zone)) for key, lane in runs.items()}
+    sharing = select(Appointment).where(
+        Appointment.resource_id.in_([resource.id for resource in resources]),
+        *between(Appointment.start, *(start_of_day(monday + timedelta(n), zone) for n in (0, 7))),
+        Appointment.irregular,
+        Appointment.stands,
+    )
+    unseated = [each for each in tx.db.scalars(sharing) if each.id not in appointments]
+    lanes = {
+        key: list(_stack(lane, hours.start * 60, zone, unseated)) for key, lane in runs.items()
+    }
     open_days = {day for day, _ in lanes}
     return Week([d for d in days if d.weekday() < WORKING_DAYS or d in open_days], hours, lanes)
 
 
-def _stack(lane: Lane, top: int, zone: ZoneInfo) -> Iterator[Entry]:
+def _stack(lane: Lane, top: int, zone: ZoneInfo, unseated: list[Appointment]) -> Iterator[Entry]:
     for block in sorted(lane):
         first, last = _extent(block, zone)
         # When the clocks go back, an entry is pushed down rather than drawn over another.
         appointment, kept, kept_for = lane[block]
-        yield Entry(block, appointment, max(0, first - top), last - first, kept, kept_for)
+        also = [
+            each for each in unseated if each.start >= block.start and block.overlaps(each.visit)
+        ]
+        yield Entry(block, appointment, max(0, first - top), last - first, kept, kept_for, also)
         top = max(top, first) + last - first
 
 

@@ -1,5 +1,7 @@
 """Changes that staff must copy into a system that has no interface."""
 
+from datetime import datetime
+
 from sqlalchemy import Select, select
 
 from slotcall.core.audit import log
@@ -11,6 +13,19 @@ def tasks(*, done: bool = False) -> Select[Task]:
     if done:
         return select(Task).where(Task.done_at.is_not(None)).order_by(Task.done_at.desc(), Task.id)
     return select(Task).where(Task.done_at.is_(None)).order_by(Task.id)
+
+
+def settle(tx: Transaction, appointment_id: int) -> None:
+    """The master has the change, or a later one of its own, so nothing is left to copy."""
+    for task in tx.db.scalars(tasks().where(Task.appointment_id == appointment_id)).all():
+        task.done_at, task.done_by = tx.now, "The master schedule"
+        log.record(tx, "task.done", task.id)
+
+
+def copied_at(tx: Transaction, appointment_id: int) -> datetime | None:
+    """When staff ticked off the last of its changes, if they have."""
+    own = tx.db.scalars(select(Task.done_at).where(Task.appointment_id == appointment_id)).all()
+    return None if None in own else max(filter(None, own), default=None)
 
 
 def tick(tx: Transaction, task_id: int, *, done: bool) -> Task:

@@ -91,7 +91,11 @@ def clear(
     if not spans:
         return Cleared([], [])
     touched = slots_in(tx, department, spans)
-    holders = Appointment.id.in_(select(Slot.appointment_id).where(touched))
+    own = select(Resource.id).where(Resource.department_id == department.id)
+    holders = or_(
+        Appointment.id.in_(select(Slot.appointment_id).where(touched)),
+        Appointment.irregular & Appointment.resource_id.in_(own),  # It may hold no slot.
+    )
     booked = select(Appointment).where(holders, Appointment.is_expected(tx.now))
     found = tx.db.scalars(booked.order_by(Appointment.start)).all()
     affected = [
@@ -101,7 +105,8 @@ def clear(
         raise TimeIsBooked(affected)
     appointments.displace(tx, affected)
     timetable.take_out(tx, touched)
-    return Cleared(affected, conflicts.review(tx, holders))
+    listed = conflicts.review(tx, holders)
+    return Cleared(affected, [each for each in listed if closed.first_on(spans, each.block)])
 
 
 def slots_in(

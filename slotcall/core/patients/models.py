@@ -6,7 +6,7 @@ from sqlalchemy import ForeignKey, false
 from sqlalchemy.orm import Mapped, mapped_column, relationship, validates
 
 from slotcall.common.language import Language
-from slotcall.common.spelling import folded
+from slotcall.common.spelling import folded, number_key
 from slotcall.core.store.db import NEVER_REUSE_IDS, Table
 
 ERASED = "erased-"
@@ -61,12 +61,16 @@ class Patient(Table):
         default=CarerGets.NOTHING, server_default="nothing"
     )
     mrn_key: Mapped[str] = mapped_column(unique=True)
+    number_key: Mapped[str] = mapped_column(index=True, server_default="")
     name_key: Mapped[str] = mapped_column(index=True)
     old_keys: Mapped[str | None]
     """Those of `old_numbers` again, since a search that joined them would be far slower."""
 
     old_numbers: Mapped[list["OldNumber"]] = relationship(
         lazy="select", order_by="OldNumber.id", cascade="all, delete-orphan"
+    )
+    identifiers: Mapped[list["Identifier"]] = relationship(
+        lazy="select", order_by="Identifier.id", cascade="all, delete-orphan"
     )
 
     @property
@@ -81,7 +85,24 @@ class Patient(Table):
     @validates("mrn", "name")
     def _keep_key(self, field: str, text: str) -> str:
         setattr(self, f"{field}_key", folded(text))
+        if field == "mrn":
+            self.number_key = number_key(text)
         return text
+
+
+class Identifier(Table):
+    """A number that another system knows the patient by. It is unique only within its issuer."""
+
+    __tablename__ = "identifiers"
+    __table_args__ = (NEVER_REUSE_IDS,)
+
+    patient_id: Mapped[int] = mapped_column(
+        ForeignKey("patients.id", ondelete="CASCADE"), index=True
+    )
+    issuer: Mapped[str]
+    """Empty if the sender named none."""
+    value: Mapped[str]
+    number_key: Mapped[str] = mapped_column(index=True)
 
 
 class OldNumber(Table):
@@ -94,6 +115,7 @@ class OldNumber(Table):
     mrn: Mapped[str]
     name: Mapped[str]
     mrn_key: Mapped[str] = mapped_column(unique=True)
+    number_key: Mapped[str] = mapped_column(index=True, server_default="")
     name_key: Mapped[str]
 
 

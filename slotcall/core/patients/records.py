@@ -3,15 +3,15 @@
 from collections.abc import Collection
 from datetime import date, timedelta
 
-from sqlalchemy import ColumnElement, and_, or_, select, true
-from sqlalchemy.orm import aliased
+from sqlalchemy import ColumnElement, and_, func, or_, select, true, union_all
+from sqlalchemy.orm import QueryableAttribute, aliased
 
 from slotcall.common.errors import Conflict, Invalid, NotFound
 from slotcall.common.language import later
-from slotcall.common.spelling import folded
+from slotcall.common.spelling import compact, folded, number_key
 from slotcall.core.audit import log
 from slotcall.core.patients import opt_outs
-from slotcall.core.patients.models import CarerGets, Channel, OldNumber, Patient
+from slotcall.core.patients.models import CarerGets, Channel, Identifier, OldNumber, Patient
 from slotcall.core.patients.schemas import PatientIn, Preferences
 from slotcall.core.store.service import Transaction, apply_change
 
@@ -75,15 +75,22 @@ def add(tx: Transaction, details: PatientIn) -> Patient:
 def change(tx: Transaction, patient_id: int, details: Preferences) -> Patient:
     """The record alone. `lifecycle.contacts` also sees to their links and messages."""
     patient = tx.locked(Patient, get(tx, patient_id).id)
-    number, phone, stopped = (patient.mrn, patient.mrn_key), patient.phone, patient.sms_opted_out
+    number = patient.mrn, patient.mrn_key, patient.number_key
+    phone, stopped = patient.phone, patient.sms_opted_out
     if changed := apply_change(patient, details):
         require_born(tx, patient.born_on)
         _require_addressable(patient, changed)
         # Staff may decide that a merged record's number was the right one after all.
         if "mrn" in changed and (old := _require_unused(tx, patient)):
-            old.mrn, old.mrn_key = number
+            old.mrn, old.mrn_key, old.number_key = number
             with tx.db.no_autoflush:
                 patient.gather_old_keys()
+        elif "mrn" in changed and number[2] != patient.number_key:
+            # A number that staff have corrected must not go on finding the patient.
+            with tx.db.no_autoflush:
+                patient.identifiers = [
+                    each for each in patient.identifiers if each.number_key != number[2]
+                ]
         tx.flush(on_clash=RecordNumberTaken(patient.mrn))
         if changed.keys() & {"phone", "sms_opted_out"}:
             opt_outs.follow(tx, patient, phone, was_stopped=stopped)
@@ -106,7 +113,10 @@ def named(tx: Transaction, text: str, field: str = "patient") -> Patient:
     """The one patient with this record number, or else with these words in their name."""
     if not (text := text.strip()):
         raise Invalid("Give the patient's record number or name.", field=field)
-    if exact := tx.db.scalar(select(Patient).where(numbered(text))):
+    known = tx.db.scalars(select(Patient).where(numbered(text))).all()
+    if len(known) == 1:
+        return known[0]
+    if exact := next((each for each in known if each.mrn_key == folded(text)), None):
         return exact
     alike = select(Patient).where(matching(text)).order_by(Patient.name_key).limit(SHOWN + 1)
     found = tx.db.scalars(alike).all()
@@ -121,20 +131,42 @@ def named(tx: Transaction, text: str, field: str = "patient") -> Patient:
     )
 
 
-def numbered(mrn: str) -> ColumnElement[bool]:
-    """The patient who has this record number, or had it before a merge."""
-    present, old = aliased(Patient), select(OldNumber.patient_id).filter_by(mrn_key=folded(mrn))
-    return Patient.id.in_(old.union_all(select(present.id).filter_by(mrn_key=folded(mrn))))
+def numbered(number: str) -> ColumnElement[bool]:
+    """Those who have this number, from any issuer and however spaced, or had it before a merge."""
+    present = aliased(Patient)
+    return Patient.id.in_(
+        union_all(
+            select(present.id).where(*is_number(present.number_key, present.mrn, number)),
+            select(OldNumber.patient_id).where(
+                *is_number(OldNumber.number_key, OldNumber.mrn, number)
+            ),
+            select(Identifier.patient_id).where(
+                *is_number(Identifier.number_key, Identifier.value, number)
+            ),
+        )
+    )
+
+
+def is_number(
+    key: QueryableAttribute[str], written: QueryableAttribute[str], number: str
+) -> list[ColumnElement[bool]]:
+    """The key leaves leading zeros out, and the length tells them apart."""
+    digits = func.length(func.replace(func.replace(written, " ", ""), "-", ""))
+    return [key == number_key(number), digits == len(compact(number))]
 
 
 def matching(search: str) -> ColumnElement[bool]:
-    """Patients whose name or record number, present or merged, holds every word of the search."""
+    """Patients whose name or record number, present or merged, holds every word of the search.
+
+    Their other numbers are found only whole.
+    """
     columns = (Patient.name_key, Patient.mrn_key, Patient.old_keys)
     words = (
         or_(*(column.contains(word, autoescape=True) for column in columns))
         for word in folded(search).replace(",", " ").split()
     )
-    return and_(true(), *words)
+    found = and_(true(), *words)
+    return found | numbered(search) if any(map(str.isdigit, search)) else found
 
 
 def _require_addressable(patient: Patient, given: Collection[str]) -> None:

@@ -60,6 +60,12 @@ class Referral(Table):
     """When the hospital took its appointment back. It is first in line until it has another."""
     status: Mapped[ReferralStatus] = mapped_column(default=ReferralStatus.WAITING)
     """Stored, not derived, so that the waiting list is an index look-up."""
+    reference: Mapped[str | None]
+    """Its id in the system that it came from."""
+    listed: Mapped[bool] = mapped_column(default=False, server_default=false())
+    """The master's waiting list had it when last seen, so its going from there means something."""
+    dropped_at: Mapped[datetime | None]
+    """When it was withdrawn on the master's word, which the master may therefore take back."""
 
     patient: Mapped[Patient] = relationship(lazy="joined")
     department: Mapped[Department] = relationship(lazy="joined")
@@ -213,6 +219,10 @@ _STANDS = text("status <> 'cancelled' AND NOT set_aside")
 _IN_CONFLICT = text("conflicts IS NOT NULL")
 
 
+def place_key(resource_id: int, start: datetime) -> list[int]:
+    return [resource_id, int(start.timestamp())]
+
+
 class Rule(StrEnum):
     """What an appointment can be at odds with."""
 
@@ -223,6 +233,8 @@ class Rule(StrEnum):
     OUT_OF_HOURS = "out_of_hours"
     KEPT_FOR_OTHERS = "kept_for_others"
     NO_TIME_AFTER = "no_time_after"
+    OVERBOOKED = "overbooked"
+    PATIENT_ELSEWHERE = "patient_elsewhere"
 
 
 class AppointmentStatus(StrEnum):
@@ -280,6 +292,12 @@ class Appointment(Table):
     """When the patient said that they would come at its present time."""
     reference: Mapped[str | None] = mapped_column(index=True)
     """Its id in the system that it came from."""
+    irregular: Mapped[bool] = mapped_column(default=False, server_default=false())
+    """It is off the grid, or shares a slot, so its time cannot be passed on. See `seating`."""
+    in_master: Mapped[bool] = mapped_column(default=False, server_default=false())
+    """The master has reported it."""
+    uncopied: Mapped[list[list[int]]] = rare_list()
+    """The places that we have taken it from since the master last agreed, each as `place_key`."""
 
     referral: Mapped[Referral] = relationship(back_populates="appointments", lazy="joined")
     resource: Mapped[Resource] = relationship(lazy="joined")
@@ -300,6 +318,13 @@ class Appointment(Table):
             cls.end > now
         )
 
+    @classmethod
+    def touches(cls, block: Block) -> ColumnElement[bool]:
+        # No visit lasts over a day, which lets the index skip past years.
+        near = cls.start.between(block.start - timedelta(days=1), block.end)
+        own = cls.resource_id == block.resource_id
+        return own & near & (cls.start < block.end) & (cls.end > block.start)
+
     @property
     def block(self) -> Block:
         """The resource's time."""
@@ -309,6 +334,14 @@ class Appointment(Table):
     def visit(self) -> Block:
         """The patient's time."""
         return Block(self.resource_id, self.start, self.end)
+
+    @property
+    def time_to_pass_on(self) -> Block | None:
+        """What another visit could have whole, if this one left."""
+        return None if self.irregular else self.block
+
+    def note_leaving(self) -> None:
+        self.uncopied = [*self.uncopied, place_key(self.resource_id, self.start)]
 
     def overlaps(self, start: datetime, end: datetime) -> bool:
         return self.start < end and start < self.end

@@ -3,7 +3,7 @@
 import re
 from datetime import UTC, datetime, time, timedelta
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal, Self
 from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo
 
@@ -44,6 +44,7 @@ class Settings(BaseSettings):
     oidc_client_secret: str | None = Field(None, repr=False)
     oidc_claim: Line = "email"
     trusted_proxies: str = "127.0.0.1,::1"
+    hl7_processing_id: Literal["P", "T", "D"] = "P"
     job_lease_seconds: float = Field(30, ge=1, le=3600)
     round_seconds: float = Field(10, gt=0, le=600)
 

@@ -67,4 +67,4 @@ def within_reach(call: Call, bidders: Iterable[Bidder], free: Sequence[Block]) -
             return found
         found |= {each.referral.id for each in able}
         left = [each for each in left if each.reach.referral.id not in found]
-        in_play += (each.present.block for each in able if each.present)
+        in_play += filter(None, (each.present.time_to_pass_on for each in able if each.present))

@@ -66,7 +66,7 @@ class Reach:
             return True
         if present.status is not AppointmentStatus.BOOKED or any(map(present.goes_with, self.busy)):
             return False
-        if present.block.end != present.start + referral.footprint:
+        if referral.after_minutes and present.block.end != present.start + referral.footprint:
             return False  # It is short of its time afterwards, which staff have been told of.
         in_time = present.start >= earliest(self.heard_at, self.rules.least_notice)
         return in_time and (most is None or present.moves_by_calls < most)

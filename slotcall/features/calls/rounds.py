@@ -8,7 +8,7 @@ from slotcall.core.booking import conflicts
 from slotcall.core.booking import letters as booking_letters
 from slotcall.core.booking.models import Cause
 from slotcall.core.booking.placing import Placing, place_all
-from slotcall.core.departments.models import Department
+from slotcall.core.departments.models import Block, Department
 from slotcall.core.departments.records import resources_of
 from slotcall.core.patients.models import Patient
 from slotcall.core.referrals import availability
@@ -35,13 +35,15 @@ def outcomes_of(snapshot: Snapshot, solved: Solved) -> list[Outcome]:
     bids = {bid.patient: bid for bid in solved.problem.bids}
     outcomes = {}
     for each in solved.result.assignments:
-        held = solved.problem.held_by(bids[each.patient])
+        span = solved.problem.held_by(bids[each.patient])
+        held = Block(int(span.resource), span.start, span.end) if span else None
+        held = held or snapshot.irregular.get(each.patient)
         unasked = each.choice > snapshot.answered.get(each.patient, 0)
         outcomes[each.patient] = Outcome(
             verdict=Verdict.MOVED if held else Verdict.BOOKED,
             choice=None if unasked else each.choice,
             standing=unasked,
-            from_resource_id=held and int(held.resource),
+            from_resource_id=held and held.resource_id,
             from_start=held and held.start,
             from_end=held and held.end,
             to_resource_id=int(each.resource),

@@ -27,6 +27,8 @@ class Snapshot:
     """How many of a bidder's choices are their answer. The rest stand from before."""
     left_out: dict[str, Verdict]
     """Those who answered, but whom the round may not place."""
+    irregular: dict[str, Block]
+    """Where those bidders are booked whose time cannot be passed on. The engine is not told."""
 
 
 def take(tx: Transaction, call: Call) -> tuple[Snapshot, dict[str, Referral]]:
@@ -53,7 +55,8 @@ def take(tx: Transaction, call: Call) -> tuple[Snapshot, dict[str, Referral]]:
         movable = {number: each for number, each in movable.items() if number in concerned}
         seen_otherwise = queries.back_of_the_queue(tx, department, own_rules.horizon)
     present = (each.reach.present for each in movable.values() if options.chains)
-    in_play = standing.by_day(merge([*free, *(each.block for each in present if each)]), department)
+    vacated = filter(None, (each.time_to_pass_on for each in present if each))
+    in_play = standing.by_day(merge([*free, *vacated]), department)
 
     resource_ids = {block.resource_id for blocks in in_play.values() for block in blocks}
     bids = (_as_bid(call, each, in_play, resource_ids, seen_otherwise) for each in movable.values())
@@ -69,6 +72,11 @@ def take(tx: Transaction, call: Call) -> tuple[Snapshot, dict[str, Referral]]:
         patient_ids={str(number): each.patient_id for number, each in referrals.items()},
         answered={str(number): count for number, count in answered.items()},
         left_out={str(n): _why_left_out(referrals[n]) for n in answered if n not in movable},
+        irregular={
+            str(number): held.block
+            for number, each in movable.items()
+            if (held := each.reach.present) and held.irregular
+        },
     )
     return snapshot, {str(number): each for number, each in referrals.items()}
 
@@ -107,6 +115,8 @@ def _as_bid(
     windows = [_as_window(answering, each, may_go_later=as_answered) for each in bidder.answer]
     windows += [_as_window(own, choice, may_go_later=False) for choice in stated]
     busy = (own.unasked() if stated else answering).taken
+    if present:
+        seen_otherwise = present.start if present.irregular else None
     return engine.Bid(
         patient=str(referral.id),
         priority=referral.priority,
@@ -114,7 +124,7 @@ def _as_bid(
         after_minutes=referral.after_minutes,
         choices=tuple(windows[:MOST_CHOICES]),
         current=engine.Place(resource=str(present.resource_id), start=present.start)
-        if present
+        if present and not present.irregular
         else None,
         starts_from=max(own.earliest, call.offer_from, referral.opens_at or call.offer_from),
         busy=(
@@ -122,7 +132,7 @@ def _as_bid(
             *_barred_time(own, windows[:MOST_CHOICES], resource_ids),
         ),
         waiting_days=referral.days_waited(call.closes_at),
-        seen_otherwise=None if present else seen_otherwise,
+        seen_otherwise=seen_otherwise,
     )
 
 

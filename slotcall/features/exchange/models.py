@@ -5,7 +5,7 @@ from sqlalchemy import ForeignKey, Index, LargeBinary, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from slotcall.core.jobs.models import Job
-from slotcall.core.store.db import Table
+from slotcall.core.store.db import Json, Table
 
 
 class InboundStatus(StrEnum):
@@ -25,7 +25,10 @@ class Inbound(Table):
     digest: Mapped[str]
     event: Mapped[str]
     body: Mapped[str]
-    mrn_key: Mapped[str | None]
+    made_at: Mapped[datetime | None]
+    filler_id: Mapped[str | None] = mapped_column(index=True)
+    placer_id: Mapped[str | None] = mapped_column(index=True)
+    mrn_key: Mapped[str | None] = mapped_column(index=True)
     """Whom it is about, even if it could not be applied."""
     department_id: Mapped[int | None] = mapped_column(
         ForeignKey("departments.id", ondelete="SET NULL")
@@ -33,6 +36,7 @@ class Inbound(Table):
     appointment_id: Mapped[int | None] = mapped_column(ForeignKey("appointments.id"))
     status: Mapped[InboundStatus]
     cause: Mapped[str | None]
+    """Why it failed or, once it is applied, what was left out."""
     received_at: Mapped[datetime]
 
 
@@ -49,3 +53,16 @@ class Upload(Table):
     job_id: Mapped[int | None] = mapped_column(ForeignKey("jobs.id"))
 
     job: Mapped[Job | None] = relationship(lazy="joined")
+
+
+class Layout(Table):
+    """How staff chose to have a file read, for the next one with the same headers."""
+
+    __tablename__ = "layouts"
+
+    kind: Mapped[str]
+    department_id: Mapped[int | None] = mapped_column(
+        ForeignKey("departments.id", ondelete="CASCADE")
+    )
+    headers: Mapped[list[str]]
+    choices: Mapped[Json]

@@ -10,7 +10,7 @@ from slotcall.core.audit import log
 from slotcall.core.booking.models import Slot
 from slotcall.core.messages.models import Message
 from slotcall.core.patients import records
-from slotcall.core.patients.models import CARER, OldNumber, Patient
+from slotcall.core.patients.models import CARER, Identifier, OldNumber, Patient
 from slotcall.core.referrals.models import Appointment, Referral
 from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction, apply_change
@@ -20,7 +20,7 @@ from slotcall.features.lifecycle import diary
 from slotcall.features.sending.models import TextReply
 from slotcall.features.theatre.models import Surgery, TheatreDay
 
-FOLLOWING = (Referral, Message, TextReply, BookingRequest, Surgery, Visit, OldNumber)
+FOLLOWING = (Referral, Message, TextReply, BookingRequest, Surgery, Visit, OldNumber, Identifier)
 """Every table that points at a patient."""
 
 
@@ -48,7 +48,8 @@ def merge(tx: Transaction, duplicate_id: int, kept_id: int) -> Patient:
         for table in FOLLOWING
     }
     tx.db.execute(update(Slot).where(Slot.held_for == duplicate.id).values(held_for=kept.id))
-    keys = {name: getattr(duplicate, name) for name in ("mrn", "name", "mrn_key", "name_key")}
+    names = "mrn", "name", "mrn_key", "number_key", "name_key"
+    keys = {name: getattr(duplicate, name) for name in names}
     tx.db.add(OldNumber(patient_id=kept.id, former_id=duplicate.id, **keys))
     tx.db.execute(delete(Patient).where(Patient.id == duplicate.id))
     log.record(tx, "patient.merged", kept.id, former_id=duplicate_id, fields=sorted(taken), **moved)

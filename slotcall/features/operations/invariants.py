@@ -3,7 +3,7 @@
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
-from sqlalchemy import Select, func, select
+from sqlalchemy import Select, case, func, select
 from sqlalchemy.orm import QueryableAttribute
 
 from slotcall.core.audit.models import AuditEntry
@@ -52,8 +52,15 @@ def _calendar(now: datetime) -> Rules:
         Appointment.status != AppointmentStatus.CANCELLED,
         Appointment.id == Slot.appointment_id,
         Appointment.resource_id == Slot.resource_id,
-        Appointment.start <= Slot.start,
-        until >= Slot.end,
+        (Appointment.start <= Slot.start) & (until >= Slot.end)
+        | Appointment.irregular & (Appointment.start < Slot.end) & (until > Slot.start),
+    )
+    on_offer = select(Slot.id).where(
+        Slot.resource_id == Appointment.resource_id,
+        Slot.start < Appointment.end,
+        Slot.end > Appointment.start,
+        Slot.end > now,
+        Slot.appointment_id.is_(None),
     )
     has_one = standing.where(Appointment.referral_id == Referral.id).exists()
     stored = select(Appointment.id).where(Appointment.id == AuditEntry.subject_id)
@@ -62,10 +69,15 @@ def _calendar(now: datetime) -> Rules:
         "A slot is held only by an appointment at that time": select(Slot.id).where(
             Slot.appointment_id.is_not(None), ~covering.exists()
         ),
-        "An appointment holds all of its slots": standing.where(~whole),
-        # Two records that were merged may each have had a visit at one time in the past.
+        "An appointment holds all of its slots": standing.where(
+            case((Appointment.irregular, on_offer.exists()), else_=~whole)
+        ),
+        # Two records that were merged may each have had a visit at one time in the past. The
+        # master's overlaps are listed for staff instead.
         "An appointment overlaps no other of its patient": _overlapping(
-            standing.join(Referral).where(Appointment.end > now), Appointment, Referral.patient_id
+            standing.join(Referral).where(Appointment.end > now, ~Appointment.in_master),
+            Appointment,
+            Referral.patient_id,
         ),
         "An appointment that was acknowledged is stored": _logged("appointment.booked").where(
             ~stored.exists()

@@ -9,7 +9,15 @@ from slotcall.core.audit import log
 from slotcall.core.changes.models import Delivery
 from slotcall.core.departments.models import Department
 from slotcall.core.messages.models import Message, MessageStatus
-from slotcall.core.patients.models import CARER, ERASED, CarerGets, Channel, OldNumber, Patient
+from slotcall.core.patients.models import (
+    CARER,
+    ERASED,
+    CarerGets,
+    Channel,
+    Identifier,
+    OldNumber,
+    Patient,
+)
 from slotcall.core.referrals import referrals as referrals
 from slotcall.core.referrals.models import (
     Appointment,
@@ -41,16 +49,16 @@ def erase(tx: Transaction, patient_id: int) -> None:
     for referral in tx.db.scalars(select(Referral).where(theirs[Referral])).all():
         if referral.status is ReferralStatus.WAITING:
             referrals.withdraw(tx, referral.id)
-        referral.note = referral.hold_reason = None
+        referral.note = referral.hold_reason = referral.reference = None
     texted = select(Message.recipient).where(theirs[Message])
     from_an_old_number = TextReply.patient_id.is_(None), TextReply.number.in_(texted)
     tx.db.execute(delete(TextReply).where(*from_an_old_number))
-    for table in (Message, TextReply, Link, Availability, KeptBid, Inbound, OldNumber):
+    for table in (Message, TextReply, Link, Availability, KeptBid, Inbound, OldNumber, Identifier):
         tx.db.execute(delete(table).where(theirs[table]))
     tx.db.execute(
         update(Appointment).where(theirs[Appointment]).values(reference=None, override_reason=None)
     )
-    tx.db.execute(update(Surgery).where(theirs[Surgery]).values(displaced=False))
+    tx.db.execute(update(Surgery).where(theirs[Surgery]).values(displaced=False, reference=None))
     _forget_imports(tx)
     nameless = {"name": "Erased patient", "mrn": ERASED + uuid4().hex, "channel": Channel.NONE}
     details = "email", "phone", "address", "born_on", "old_keys", *CARER

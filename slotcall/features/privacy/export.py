@@ -15,7 +15,15 @@ from slotcall.features.calls.models import Invitation, Outcome
 from slotcall.features.exchange.models import Inbound
 from slotcall.features.lifecycle.merging import FOLLOWING
 
-_NOT_THEIRS_TO_SEE = {"token_hash", "salt", "mrn_key", "name_key", "old_keys", "lost_to"}
+_NOT_THEIRS_TO_SEE = {
+    "token_hash",
+    "salt",
+    "mrn_key",
+    "number_key",
+    "name_key",
+    "old_keys",
+    "lost_to",
+}
 
 
 def rows_about(patient: Patient) -> dict[type[Table], ColumnElement[bool]]:

@@ -122,6 +122,10 @@ class Surgery(Table):
     cancelled: Mapped[bool] = mapped_column(default=False)
     displaced: Mapped[bool] = mapped_column(default=False, server_default=false())
     """It was cancelled as its surgeon retired, and staff have not said that it is dealt with."""
+    reference: Mapped[str | None]
+    """Its id in the file that it came from."""
+    listed: Mapped[bool | None]
+    """Whether the master's list had it when last seen. None if it never has."""
     added_at: Mapped[datetime]
     promised_at: Mapped[datetime | None]
     planned_room_id: Mapped[int | None] = mapped_column(ForeignKey("theatre_rooms.id"))

@@ -52,7 +52,7 @@ def test_a_file_names_types_and_priorities_as_the_department_does(clinic, limits
     report = imported(clinic, "waiting-list", [header, *rows], skip_bad_rows=True)
     assert [each["text"] for each in report["bad_rows"]] == [
         "Imaging has no visit type Hip.",
-        "Priority: urgent is not routine, 2ww or a number, where higher is more urgent.",
+        "Priority: urgent is not routine, 2ww or a number.",
         "Imaging has no resource CT.",
     ]
     fields = ("visit_type_id", "minutes", "priority", "resource_ids")

@@ -105,12 +105,11 @@ def test_an_old_failure_cannot_undo_a_later_message(clinic):
     ("message", "code", "cause"),
     [
         (["hello"], "AR", "not HL7"),
-        (siu("S16", 1, TQ1), "AR", "This is SIU S16"),
+        (siu("S23", 1, TQ1), "AR", "This is SIU S23"),
         (siu("S12", "", TQ1), "AR", "no control id"),
         (siu("S12", 1), "AE", "no start"),
         (siu("S12", 1, "TQ1|1||||||205303090230"), "AE", "does not exist"),
         (siu("S12", 1, "TQ1|1||||||tomorrow"), "AE", "TQ1 has tomorrow"),
-        (siu("S15", 1), "AE", "No patient has the record number 00417"),
     ],
 )
 def test_what_cannot_be_applied_gets_its_cause(clinic, message, code, cause):

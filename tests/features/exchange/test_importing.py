@@ -3,7 +3,7 @@ import io
 
 import pytest
 
-from tests.support.clinic import at, ok
+from tests.support.clinic import at
 from tests.support.installation import slotcall
 from tests.support.sheets import (
     SAMPLES,
@@ -86,16 +86,15 @@ def test_appointments_take_slots_and_end_the_wait_and_are_confirmed_only_if_aske
         ("MRI 1", "2053-03-09 02:30", "does not exist in America/Toronto"),
         ("MRI 1", "2053-11-02 01:30", "happens twice in America/Toronto"),
         ("MRI 1", "2053-03-04 09:00", "already taken"),
-        ("MRI 1", "2053-03-04 09:15", "does not line up"),
-        ("MRI 1", "2053-03-01 09:00", "in the past"),
-        ("MRI 1", "2053-12-25 09:00", "Christmas"),
+        ("MRI 1", "2053-03-04 09:15", "already taken"),
+        ("MRI 1", "2053-03-05 00:00", "no time, or 00:00"),
+        ("MRI 1", "2063-03-05 09:00", "five years"),
         ("MRI 1", "2053-03-05", "no time"),
         ("CT", "2053-03-05 09:00", "no resource CT"),
     ],
 )
 def test_an_appointment_that_cannot_stand_is_named(clinic, resource, start, cause):
     clinic.booked_patient("Ada", 1, 9)
-    ok(clinic.post(f"/departments/{clinic.department}/holidays", calendar="CA"))
     report = imported(clinic, "appointments", [[*WHO, "Room", "Start"], [*ZOE, resource, start]])
     assert cause in report["bad_rows"][0]["text"]
 

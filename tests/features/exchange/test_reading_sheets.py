@@ -8,11 +8,14 @@ from hypothesis import strategies as st
 
 from slotcall.features.exchange.sheets import cells, dates, importing
 from slotcall.features.exchange.sheets.options import Kind, Options
+from tests.support.clinic import MONDAY
 from tests.support.sheets import SAMPLES, WAYS, as_csv, as_xlsx
 
 
 def read(kind, content, **options):
-    return importing.read(Kind(kind), content, Options(**options), lambda _: None)
+    return importing.read(
+        Kind(kind), content, Options(**options), importing.Setting(MONDAY.date()), lambda _: None
+    )
 
 
 def values(file):
@@ -62,7 +65,7 @@ def test_another_alphabet_needs_its_encoding():
         (b"", "empty"),
         (b"mrn,name\n", "no rows"),
         (b"%PDF-1.7", "not a spreadsheet"),
-        (b"\xd0\xcf\x11\xe0", "old or password-protected"),
+        (b"\xd0\xcf\x11\xe0", "damaged or password-protected"),
         (as_xlsx(SAMPLES["patients"])[:900], "damaged"),
         (b'mrn,name\n1,"Ada\n2,Ben\n', "Row 2 has a quotation mark"),
         (b"mrn,name,name\n1,Ada,Ben\n", "Two columns are headed name"),
@@ -89,7 +92,7 @@ def test_a_file_that_cannot_be_read_is_refused_with_the_cause(content, cause):
 def test_a_bad_row_has_its_number_and_cause(row, cause):
     [(number, said)] = read("waiting-list", f"List\n\nmrn,name,priority,min\n{row}".encode()).rows
     assert number == 4
-    assert cause in said
+    assert cause in said.why
 
 
 @given(st.one_of(st.text("0123456789:/-., +TZaph", min_size=1), st.text(min_size=1), st.floats()))

@@ -4,17 +4,18 @@ from fastapi import APIRouter, Response
 from sqlalchemy import select
 from starlette.datastructures import UploadFile
 
+from slotcall.app.console.exchange import answers
 from slotcall.app.web.callers import PathId
 from slotcall.app.web.files import csv_file
 from slotcall.app.web.page import ImporterPage, ReaderPage, on_refusal_show
-from slotcall.common.errors import Invalid, validated
+from slotcall.common.errors import Invalid
 from slotcall.common.fields import Id, Input
 from slotcall.core.jobs.waiting import wait_briefly
 from slotcall.features.calls import queries
 from slotcall.features.exchange.models import Upload
 from slotcall.features.exchange.sheets import exporting, uploads
 from slotcall.features.exchange.sheets.importing import IMPORTERS
-from slotcall.features.exchange.sheets.options import Kind, Options
+from slotcall.features.exchange.sheets.options import Kind, Options, Report
 
 router = APIRouter()
 
@@ -42,8 +43,11 @@ def upload_sheet(page: ImporterPage) -> Response:
         raise Invalid("Choose a file.", field="file")
     name = "".join(filter(str.isprintable, file.filename))[:200]
     with page.writing() as tx:
-        upload = uploads.add(tx, page.form.parse(_Chosen).kind, name, file.file.read())
-        job = uploads.start(tx, upload.id, page.form.parse(Options, preview=True))
+        kind, options = page.form.parse(_Chosen).kind, page.form.parse(Options, preview=True)
+        if not IMPORTERS[kind].can_keep_in_step:
+            options = options.model_copy(update={"keep_in_step": False})
+        upload = uploads.add(tx, kind, name, file.file.read())
+        job = uploads.start(tx, upload.id, options)
     wait_briefly(page.service, job.id)
     return page.redirect(f"/imports/{upload.id}")
 
@@ -53,14 +57,26 @@ def one_upload(page: ReaderPage, upload_id: PathId) -> Response:
     with page.reading() as tx:
         upload = tx.get(Upload, upload_id)
         rolling = [each.department.name for each in tx.db.scalars(queries.OPEN_ROLLING)]
-    columns = IMPORTERS[Kind(upload.kind)].columns
-    return page.render("exchange/upload.html", upload=upload, columns=columns, rolling=rolling)
+    importer, (options, report) = IMPORTERS[Kind(upload.kind)], _last_run(upload)
+    return page.render(
+        "exchange/upload.html",
+        upload=upload,
+        options=options,
+        report=report,
+        columns=importer.columns,
+        can_keep_in_step=importer.can_keep_in_step,
+        answered=report and answers.given(options, report),
+        must_answer=report and answers.is_needed(report),
+        rolling=rolling,
+    )
 
 
 @router.post("/imports/{upload_id}/preview")
 @on_refusal_show(one_upload)
 def preview_again(page: ImporterPage, upload_id: PathId) -> Response:
-    return _run(page, upload_id, page.form.parse(Options, preview=True))
+    with page.reading() as tx:
+        _, report = _last_run(tx.get(Upload, upload_id))
+    return _run(page, upload_id, answers.posted(page.form, report or Report()))
 
 
 @router.post("/imports/{upload_id}/apply")
@@ -68,13 +84,11 @@ def preview_again(page: ImporterPage, upload_id: PathId) -> Response:
 def apply_upload(page: ImporterPage, upload_id: PathId) -> Response:
     """It is read exactly as in the preview."""
     with page.reading() as tx:
-        job = tx.get(Upload, upload_id).job
+        options, _ = _last_run(tx.get(Upload, upload_id))
     asked = page.form.parse(Options).model_dump(
-        include={"preview", "skip_bad_rows", "send_messages"}
+        include={"preview", "skip_bad_rows", "send_messages", "may_remove"}
     )
-    return _run(
-        page, upload_id, validated(Options, **(job.arguments["options"] if job else {}) | asked)
-    )
+    return _run(page, upload_id, options.model_copy(update=asked))
 
 
 @router.get("/templates/{kind}")
@@ -85,6 +99,12 @@ def download_template(page: ReaderPage, kind: Kind) -> Response:
 @router.get("/exports/{kind}")
 def download_list(page: ReaderPage, kind: Kind, department: Id | None = None) -> Response:
     return csv_file(kind, exporting.export(page.service, page.actor, kind, department))
+
+
+def _last_run(upload: Upload) -> tuple[Options, Report | None]:
+    job = upload.job
+    report = Report(**job.result) if job and job.result else None
+    return Options(**job.arguments["options"] if job else {}), report
 
 
 def _run(page: ImporterPage, upload_id: int, options: Options) -> Response:

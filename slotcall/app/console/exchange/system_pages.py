@@ -14,6 +14,7 @@ from slotcall.core.departments.models import Department
 from slotcall.core.departments.records import departments
 from slotcall.features.exchange.hl7 import applying
 from slotcall.features.exchange.models import Inbound, InboundStatus
+from slotcall.features.exchange.schemas import Answers
 
 router = APIRouter()
 
@@ -54,14 +55,17 @@ def hl7_messages(
 @router.get("/hl7/{inbound_id}")
 def one_hl7_message(page: ReaderPage, inbound_id: PathId) -> Response:
     with page.reading() as tx:
-        return page.render("exchange/hl7_message.html", message=tx.get(Inbound, inbound_id))
+        message = tx.get(Inbound, inbound_id)
+        is_open = message.status is not InboundStatus.APPLIED
+        doubt = applying.doubt_about(tx, message) if is_open else None
+        return page.render("exchange/hl7_message.html", message=message, doubt=doubt)
 
 
 @router.post("/hl7/{inbound_id}/retry")
 @on_refusal_show(one_hl7_message)
 def try_hl7_again(page: SchedulerPage, inbound_id: PathId) -> Response:
     with page.writing() as tx:
-        applying.retry(tx, inbound_id)
+        applying.retry(tx, inbound_id, page.form.parse(Answers))
     return page.redirect(f"/hl7/{inbound_id}")
 
 

@@ -2,12 +2,18 @@ from fastapi import APIRouter, Response
 from sqlalchemy import select
 
 from slotcall.app.web.callers import PathId
-from slotcall.app.web.page import AdminPage, ReaderPage, SchedulerPage, on_refusal_show
+from slotcall.app.web.page import (
+    AdminPage,
+    ImporterPage,
+    ReaderPage,
+    SchedulerPage,
+    on_refusal_show,
+)
 from slotcall.app.web.paging import PageNumber, sheet
 from slotcall.common.fields import Search
 from slotcall.core.messages.models import Message
 from slotcall.core.messages.routes import addresses_of
-from slotcall.core.patients import duplicates, records
+from slotcall.core.patients import duplicates, identifiers, records
 from slotcall.core.patients.models import Patient
 from slotcall.core.patients.schemas import PatientChange, PatientIn
 from slotcall.core.referrals import referrals as referrals
@@ -91,6 +97,14 @@ def change_patient(page: SchedulerPage, patient_id: PathId) -> Response:
             " Links that went to the old address have ended, and what is still true goes again."
         )
     return page.redirect(f"/patients/{patient_id}", notice)
+
+
+@router.post("/{patient_id}/numbers/{identifier_id}/remove")
+@on_refusal_show(one_patient)
+def remove_number(page: ImporterPage, patient_id: PathId, identifier_id: PathId) -> Response:
+    with page.writing() as tx:
+        identifiers.remove(tx, patient_id, identifier_id)
+    return page.redirect(f"/patients/{patient_id}", "The number is removed.")
 
 
 @router.post("/{patient_id}/remove")

@@ -1,13 +1,10 @@
 """A referral's type and limits in FHIR, both ways. What R4 has no element for is an extension."""
 
-from datetime import date, datetime
-
-from slotcall.common.errors import Invalid
 from slotcall.core.departments.models import Department, Resource, VisitType
 from slotcall.core.referrals.models import Referral
 from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
-from slotcall.features.exchange import mirror
+from slotcall.features.exchange import mirror, priorities
 from slotcall.features.exchange.fhir import shapes
 
 _EXTENSIONS = "/StructureDefinition/slotcall-"
@@ -36,15 +33,23 @@ def extensions_of(tx: Transaction, referral: Referral) -> list[Json]:
     return switches + [{"url": prefix + _ONLY_ON, "valueString": name} for name in named]
 
 
-def read(tx: Transaction, given: shapes.Appointment, department: Department) -> Json:
-    """The fields of a referral that it gives."""
-    terms = mirror.typed(tx, department, [*given.visit_type_names, given.description])
-    for period in given.requested_period[:1]:
-        if period.start:
-            terms["not_before"] = _day(period.start, department)
-        # One that has passed sets no limit, and could be before the referral that is made today.
-        if period.end and (due_on := _day(period.end, department)) >= department.today(tx.now):
-            terms["due_on"] = due_on
+def read(tx: Transaction, given: shapes.Request, department: Department, notes: list[str]) -> Json:
+    """The fields of a referral that it gives. `notes` gets what is left out."""
+    terms = mirror.typed(tx, department, [*given.visit_type_names, given.purpose])
+    period, zone, today = given.period, department.zone, department.today(tx.now)
+    if isinstance(given, shapes.ServiceRequest) and given.authored_on:
+        terms["referred_on"] = min(today, shapes.day_of(given.authored_on, zone))
+    if period.start:
+        terms["not_before"] = shapes.day_of(period.start, zone)
+    # One that has passed sets no limit, and could be before the referral that is made today.
+    if period.end and (due_on := shapes.day_of(period.end, zone)) >= terms.get(
+        "referred_on", today
+    ):
+        terms["due_on"] = due_on
+    if priority := priorities.named(given.urgency, department):
+        terms["priority"] = priority
+    elif given.urgency:
+        notes.append(f"{department.name} has no priority {given.urgency[:40]}, so it is left out.")
     for each in given.extension:
         _, ours, name = each.url.rpartition(_EXTENSIONS)
         if ours and name in _SWITCHES:
@@ -53,12 +58,3 @@ def read(tx: Transaction, given: shapes.Appointment, department: Department) -> 
             resource = mirror.resource_named(tx, [each.value_string], department.id)
             terms.setdefault("resource_ids", []).append(resource.id)
     return terms
-
-
-def _day(written: str, department: Department) -> date:
-    """A year or a month stands for its first day."""
-    try:
-        when = datetime.fromisoformat(written + "-01-01"[len(written) - 4 :])
-        return department.today(when) if when.tzinfo else when.date()
-    except (ValueError, OverflowError):
-        raise Invalid(f"requestedPeriod: {written[:40]} is not a date.") from None

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from slotcall.core.booking.models import Slot
 from slotcall.core.departments.models import Resource, VisitType
+from slotcall.core.patients import identifiers
 from slotcall.core.patients.models import OldNumber, Patient
 from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral, ReferralStatus
 from slotcall.core.store.db import Json
@@ -17,6 +18,7 @@ APPOINTMENT_STATUS = {
     AppointmentStatus.NO_SHOW: "noshow",
     AppointmentStatus.CANCELLED: "cancelled",
 }
+URI = "urn:ietf:rfc:3986"
 _RECORD_NUMBER = {
     "coding": [{"system": "http://terminology.hl7.org/CodeSystem/v2-0203", "code": "MR"}]
 }
@@ -36,7 +38,7 @@ def of_patient(patient: Patient, _tx: Transaction) -> Json:
     return {
         "resourceType": "Patient",
         "id": str(patient.id),
-        "identifier": [_identifier(patient), *old],
+        "identifier": [*_identifiers(patient), *old],
         "name": [{"text": patient.name}],
         "communication": [{"language": language, "preferred": True}],
     } | _given(optional)
@@ -82,6 +84,7 @@ def of_appointment(appointment: Appointment, tx: Transaction) -> Json:
     return {
         "resourceType": "Appointment",
         "id": str(appointment.id),
+        "identifier": [{"system": URI, "value": f"urn:uuid:{appointment.uid}"}],
         "extension": limits.extensions_of(tx, referral),
         "status": APPOINTMENT_STATUS[appointment.status],
         "serviceCategory": [{"text": referral.department.name}],
@@ -128,6 +131,20 @@ def _reference(patient: Patient) -> Json:
 
 def _identifier(record: Patient | OldNumber) -> Json:
     return {"type": _RECORD_NUMBER, "value": record.mrn}
+
+
+def _identifiers(patient: Patient) -> list[Json]:
+    """The record number is first, with its issuer if a sender has named one."""
+    found = []
+    for each in patient.identifiers:
+        system = identifiers.system_of(each.issuer)
+        issuer = {
+            "system": system,
+            "assigner": not system and each.issuer and {"display": each.issuer},
+        }
+        found.append({"value": each.value} | _given(issuer))
+    own = next((each for each in found if each["value"] == patient.mrn), {})
+    return [own | _identifier(patient), *(each for each in found if each is not own)]
 
 
 def _given(optional: Mapping[str, object]) -> Json:

@@ -10,6 +10,7 @@ from sqlalchemy import select
 
 from slotcall.common.errors import Invalid
 from slotcall.common.fields import MINUTES_PER_DAY
+from slotcall.core.store.bulk import insert_all
 from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
 from slotcall.features.exchange.sheets import cells, columns
@@ -19,12 +20,15 @@ from slotcall.features.exchange.sheets.importer import (
     UNCHANGED,
     Importer,
     Outcome,
-    insert_all,
     span_of,
+    state_of,
 )
 from slotcall.features.exchange.sheets.table import Row
+from slotcall.features.exchange.statuses import TAKES_TIME
 from slotcall.features.theatre.models import PastCase
 
+_ACTUAL = "mins,min,actual duration,duration,length,hours,duree,duracion"
+"""Not the time that was booked, which a log often has too."""
 _ANY_DAY = Stamp(date(2000, 1, 3), None)
 
 
@@ -35,12 +39,14 @@ class CaseHistory(Importer):
         ),
         columns.SPECIALTY.needed(),
         columns.PROCEDURE,
-        columns.MINUTES._replace(read=cells.length),
+        columns.MINUTES._replace(read=cells.length, also=_ACTUAL, signs=""),
         columns.DATE.unexported(),
         Column("start", "Wheels in", "in room,room in,start,start time", None).unexported(),
         Column("end", "Wheels out", "out of room,room out,end,end time", None).unexported(),
+        *columns.STATUSES,
     )
     example = ("10001", "General surgery", "Hernia repair", "70")
+    can_keep_in_step = False
 
     def load(self) -> None:
         stored = self.tx.db.execute(select(PastCase.id, PastCase.reference))
@@ -49,6 +55,8 @@ class CaseHistory(Importer):
         self._new: list[Json] = []
 
     def take(self, row: Row) -> Outcome:
+        if (state := state_of(row)) not in TAKES_TIME:
+            return Outcome("passed_over", f"Its status is {state}")
         case = {
             "specialty": row["specialty"],
             "procedure": row["procedure"],

@@ -4,20 +4,18 @@ import re
 import unicodedata
 from collections.abc import Callable, Mapping
 from datetime import date, datetime, time, timedelta
-from functools import lru_cache
 from typing import TypeVar
 
-from slotcall.common.addresses import mailable
 from slotcall.common.fields import MINUTES_PER_DAY, MOST_URGENT
-from slotcall.common.language import Language
 from slotcall.common.spelling import folded
 from slotcall.core.patients.models import Channel
+from slotcall.features.exchange import side_fields
 from slotcall.features.exchange.sheets.reading import Cell
 
 Value = TypeVar("Value")
 
 _NOTHING = {"", "-", "--", "n/a", "#n/a", "null", "none"}
-_PLAIN_ADDRESS = re.compile(r"([a-zA-Z0-9]+(?:[._+-][a-zA-Z0-9]+)*)@(.+)")
+_NO_DATE = re.compile(r"[0/.: -]+|.*\b(1899|1900|1901|9999)\b.*")
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f]")
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\ufeff\u200e\u200f"))
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
@@ -60,18 +58,35 @@ def code(cell: Cell) -> str:
     return written.removesuffix(".0") if re.fullmatch(r"\d+\.0", written) else written
 
 
+def remark(cell: Cell) -> str:
+    """Free text, cut short if need be."""
+    return text(_CONTROL.sub(" ", cell)[:200].strip() if isinstance(cell, str) else cell)
+
+
 def email(cell: Cell) -> str:
-    address = text(cell).removeprefix("mailto:")
-    # The full check is slow, and for a plain address only the domain needs it.
-    if (plain := _PLAIN_ADDRESS.fullmatch(address)) and len(plain[1]) <= 64:
-        return f"{plain[1]}@{_domain(plain[2])}"
-    return mailable(address)
+    return side_fields.email(text(cell))
+
+
+def phone(cell: Cell) -> str:
+    return side_fields.phone(code(cell))
+
+
+def address(cell: Cell) -> str:
+    if folded(written := text(cell)) in ("unknown", "not known", "nfa", "no fixed abode"):
+        raise ValueError(f"{written} is not a real address")
+    return written
+
+
+def language(cell: Cell) -> str:
+    return side_fields.language(text(cell))
 
 
 def number(cell: Cell) -> float:
     if isinstance(cell, int | float) and not isinstance(cell, bool):
+        if not -1e9 < cell < 1e9:
+            raise ValueError(f"{cell} is too large")
         return float(cell)
-    written = unicodedata.normalize("NFKC", str(cell)).replace("\N{MINUS SIGN}", "-")
+    written = unicodedata.normalize("NFKC", text(cell)).replace("\N{MINUS SIGN}", "-")
     if re.fullmatch(r"-?[1-9]\d{0,2}[.,]\d{3}", written):
         raise ValueError(f"{written} could have a decimal mark or a thousands mark")
     if not re.fullmatch(r"[-+]?\d{1,9}([.,]\d+)?([eE][-+]?0?\d)?", written):
@@ -79,22 +94,23 @@ def number(cell: Cell) -> float:
     return float(written.replace(",", "."))
 
 
-def length(cell: Cell) -> float:
-    """In minutes: 90, 90 min, 1:30, 1h30 or 1,5 h."""
+def length(cell: Cell, unit_minutes: int = 1) -> float:
+    """In minutes: 90, 90 min, 1:30, 1h30 or 1,5 h. The unit is that of a bare number."""
     if isinstance(cell, time):
         return 60 * cell.hour + cell.minute
     if isinstance(cell, timedelta):
         return cell / timedelta(minutes=1)
-    written = str(cell).lower()
-    if clock := re.fullmatch(r"(\d{1,2}) ?[:h] ?(\d\d)(?::00| ?m\w*)?", written):
+    written = text(cell).lower()
+    if clock := re.fullmatch(r"(\d{1,2}) ?(?::|h|hrs?|hours?) ?(\d\d)(?::00| ?m\w*)?", written):
         return 60 * int(clock[1]) + int(clock[2])
     if unit := re.fullmatch(r"(.+?) ?(m|mn|min\w*\.?|h|hrs?|hours?|heures?|horas?)", written):
         return number(unit[1]) * (60 if unit[2].startswith("h") else 1)
-    return number(cell)
+    return number(cell) * unit_minutes
 
 
-def minutes(cell: Cell) -> int:
-    return _whole(length(cell), 1, MINUTES_PER_DAY)
+def minutes(cell: Cell, unit_minutes: int = 1) -> int:
+    found = length(cell, unit_minutes)
+    return _whole(round(found) if unit_minutes > 1 else found, 1, MINUTES_PER_DAY)
 
 
 def priority(cell: Cell) -> int | str:
@@ -104,11 +120,13 @@ def priority(cell: Cell) -> int | str:
     return _whole(number(cell), 1, MOST_URGENT)
 
 
-def has_died(cell: Cell) -> bool:
-    """Yes or no, or any date of death."""
+def has_happened(cell: Cell) -> bool:
+    """Yes or no, or any date but one that systems write for none."""
+    if isinstance(cell, time) or _NO_DATE.fullmatch(text(cell)):
+        return False
     if isinstance(cell, date) or sum(map(str.isdigit, text(cell))) >= 4:
         return True
-    return yes_or_no(cell)
+    return _happened(cell)
 
 
 def one_of(meanings: Mapping[Value, str]) -> Callable[[Cell], Value]:
@@ -125,38 +143,20 @@ def one_of(meanings: Mapping[Value, str]) -> Callable[[Cell], Value]:
 
 
 yes_or_no = one_of({True: "yes,y,true,1,x,oui,si", False: "no,n,false,0,non"})
+_happened = one_of(
+    {
+        True: "yes,y,true,1,x,oui,si,deceased,dead,died,rip,cancelled,canceled,removed",
+        False: "no,n,false,non,alive,living",
+    }
+)
 channel = one_of(
     {
         Channel.EMAIL: "email,e-mail,mail",
         Channel.SMS: "sms,text",
         Channel.POST: "post,letter",
-        Channel.NONE: "phone",
+        Channel.NONE: "phone,telephone",
     }
 )
-language = one_of(
-    {
-        Language.ENGLISH: "en,english,anglais,ingles",
-        Language.FRENCH: "fr,french,francais,frances",
-        Language.SPANISH: "es,spanish,espanol,espagnol",
-    }
-)
-PRIORITY_WORDS = {
-    word: rank
-    for rank, words in enumerate(
-        (
-            "routine low normal standard ordinaria",
-            "soon medium semi-urgent preferente",
-            "urgent high urgente",
-        ),
-        1,
-    )
-    for word in words.split()
-}
-
-
-@lru_cache(maxsize=1024)
-def _domain(domain: str) -> str:
-    return mailable(f"a@{domain}").removeprefix("a@")
 
 
 def _whole(value: float, least: int, most: int) -> int:

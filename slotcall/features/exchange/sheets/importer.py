@@ -1,32 +1,56 @@
 """What every kind of import has in common."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from datetime import date, datetime, time, timedelta
-from typing import Any, ClassVar, Literal, NamedTuple
+from functools import cached_property
+from typing import ClassVar, Literal, NamedTuple, TypeVar
 from zoneinfo import ZoneInfo
 
-from sqlalchemy import ARRAY, bindparam, func, insert, select, update
+from sqlalchemy import select
 
 from slotcall.common.errors import Invalid
 from slotcall.common.spelling import folded
-from slotcall.core.departments.models import Department
+from slotcall.core.departments.models import Department, Resource
 from slotcall.core.departments.records import departments
-from slotcall.core.store.db import Json, Table, in_parts
+from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
 from slotcall.features.exchange.sheets.columns import Column
-from slotcall.features.exchange.sheets.options import Options
-from slotcall.features.exchange.sheets.table import Row
+from slotcall.features.exchange.sheets.coverage import Coverage
+from slotcall.features.exchange.sheets.dates import Stamp
+from slotcall.features.exchange.sheets.options import SKIP, Options, Question, Report
+from slotcall.features.exchange.sheets.table import Row, stated
+from slotcall.features.exchange.statuses import State
 
-LONGEST_OVERNIGHT = timedelta(hours=16)
+LONGEST_OVERNIGHT, FURTHEST = timedelta(hours=16), timedelta(days=5 * 366)
+SOURCE = "File: "
+
+Line = TypeVar("Line")
+Stored = TypeVar("Stored")
 
 
 class Outcome(NamedTuple):
-    effect: Literal["added", "updated", "unchanged"]
+    effect: Literal["added", "updated", "unchanged", "removed", "differing", "passed_over", "bad"]
     text: str = ""
 
 
 UNCHANGED = Outcome("unchanged")
+
+
+class UnknownValue(Invalid):
+    """Staff can map it to one of ours."""
+
+    def __init__(self, message: str, field: str, value: str, ours: Iterable[str]) -> None:
+        super().__init__(message)
+        self.question = question_about(field, value, ours)
+
+
+def question_about(field: str, value: str, ours: Iterable[str]) -> Question:
+    what = field.replace("_", " ")
+    meanings = {each: each for each in ours} | {"": f"No {what}", SKIP: "Skip its rows"}
+    answers = {f"value={field}:{value}={each}": text for each, text in meanings.items()}
+    return Question(text=f"Which {what} is “{value}”?", answers=answers)
 
 
 class Importer(ABC):
@@ -37,14 +61,17 @@ class Importer(ABC):
 
     columns: ClassVar[Sequence[Column]]
     example: ClassVar[Sequence[str]]
+    can_keep_in_step: ClassVar = True
 
-    def __init__(self, tx: Transaction, rows: Sequence[Row], options: Options) -> None:
-        self.tx, self.rows, self.options = tx, rows, options
+    def __init__(
+        self, tx: Transaction, rows: Sequence[Row], options: Options, report: Report
+    ) -> None:
+        self.tx, self.rows, self.options, self.report = tx, rows, options, report
+        self.coverage, self.in_step = Coverage(options), options.keep_in_step
         self._departments = {folded(each.name): each for each in departments(tx)}
         only = next(iter(self._departments.values())) if len(self._departments) == 1 else None
         self._default = tx.get(Department, options.department_id) if options.department_id else only
-        self.notes: list[str] = []
-        """For the report, about the whole file."""
+        self._by_name: dict[tuple[str, int | None], list[Resource]] = {}
         self.load()
 
     @abstractmethod
@@ -52,6 +79,10 @@ class Importer(ABC):
 
     @abstractmethod
     def take(self, row: Row) -> Outcome: ...
+
+    def missing(self) -> Iterable[Outcome]:
+        """For what the file covers but does not have, once all of its rows are taken."""
+        return ()
 
     @abstractmethod
     def write(self) -> None: ...
@@ -61,14 +92,83 @@ class Importer(ABC):
     def export(tx: Transaction, department_id: int | None) -> Iterable[Json]:
         """Rows by field, which import again unchanged."""
 
+    @cached_property
+    def mirroring(self) -> Transaction:
+        return replace(self.tx, mirroring=True, silent=not self.options.send_messages)
+
+    def note(self, text: str) -> None:
+        self.report.notes += [text] * (text not in self.report.notes)
+
+    def removal(self, done: str, left: str, *, may: bool = True) -> Outcome:
+        return Outcome("removed", done) if self.in_step and may else Outcome("differing", left)
+
+    def may_remove_unlisted(self) -> bool:
+        if self.in_step and self.coverage.has_blind_spot:
+            self.note("A bad row could be about anyone, so nothing goes for not being in the file.")
+        return self.in_step and not self.coverage.has_blind_spot
+
     def department_of(self, row: Row) -> Department:
         if "department" not in row:
             if self._default is None:
                 raise Invalid("It names no department, and none was chosen for the file.")
             return self._default
-        if found := self._departments.get(folded(row["department"])):
+        if found := self._departments.get(folded(name := row["department"])):
             return found
-        raise Invalid(f"There is no department {row['department']}.")
+        known = (each.name for each in self._departments.values())
+        raise UnknownValue(f"There is no department {name}.", "department", name, known)
+
+    def resource_of(self, row: Row) -> Resource:
+        chosen = self.department_of(row).id if "department" in row else self.options.department_id
+        key = name, _ = folded(row.get("resource", "")), chosen
+        own = (each for each in self._resources if chosen in (None, each.department_id))
+        if key not in self._by_name:
+            self._by_name[key] = [
+                each for each in own if (folded(each.name) == name if name else each.active)
+            ]
+        if len(found := self._by_name[key]) == 1:
+            return found[0]
+        if not name:
+            raise Invalid("It names no resource.")
+        if found:
+            raise Invalid(f"Several departments have a {row['resource']}. Say which.")
+        raise UnknownValue(
+            f"There is no resource {row['resource']}. Add it to its department, or map it.",
+            "resource",
+            row["resource"],
+            (each.name for each in self._resources if chosen in (None, each.department_id)),
+        )
+
+    @cached_property
+    def _resources(self) -> Sequence[Resource]:
+        return self.tx.db.scalars(select(Resource).order_by(Resource.name)).all()
+
+
+def state_of(row: Row) -> State:
+    if (state := stated(row)) is None:
+        status = row["status"]
+        raise UnknownValue(f"The status {status} is not understood.", "status", status, State)
+    return state
+
+
+def reference_of(row: Row) -> str | None:
+    return SOURCE + row["reference"] if "reference" in row else None
+
+
+def pair_up(
+    lines: Sequence[Line], stored: Sequence[Stored], *tests: Callable[[Line, Stored], object]
+) -> list[tuple[Line, Stored]]:
+    """For one patient. Each test has its turn with all that the surer ones have left."""
+    pairs, unpaired, left = [], list(lines), list(stored)
+    for test in tests:
+        still = []
+        for line in unpaired:
+            at = next((at for at, each in enumerate(left) if test(line, each)), None)
+            if at is None:
+                still.append(line)
+            else:
+                pairs.append((line, left.pop(at)))
+        unpaired = still
+    return pairs
 
 
 def day_of(row: Row, field: str) -> date | None:
@@ -78,44 +178,21 @@ def day_of(row: Row, field: str) -> date | None:
 
 
 def span_of(row: Row, zone: ZoneInfo) -> tuple[datetime, datetime | None]:
-    """The start may be in one cell or two. An end with no date may be after midnight."""
+    """The start may be in one cell or two, and be a range. An end may be after midnight."""
     if "start" not in row and "date" not in row:
         raise Invalid("It has no start.")
-    start = (row.get("start") or row["date"]).instant(day_of(row, "date"), zone)
-    if "end" not in row:
+    first = (row.get("start") or row["date"]).settled(day_of(row, "date"), zone)
+    start = first.instant(day_of(row, "date"), zone)
+    if not (last := row.get("end") or (first.until and Stamp(None, first.until))):
         return start, None
     day = start.astimezone(zone).date()
-    end = row["end"].instant(day, zone)
-    if end <= start and row["end"].day is None:
-        next_day = row["end"].instant(day + timedelta(days=1), zone)
-        if next_day - start <= LONGEST_OVERNIGHT or row["end"].time == time.min:
+    if last.time is None and last.day > day:
+        last = last._replace(time=time.min)  # A workbook keeps midnight as a bare date.
+    end = last.instant(day, zone)
+    if end <= start and last.day is None:
+        next_day = last.instant(day + timedelta(days=1), zone)
+        if next_day - start <= LONGEST_OVERNIGHT or last.time == time.min:
             end = next_day
     if end <= start:
         raise Invalid("The end is not after the start.")
     return start, end
-
-
-def insert_all(tx: Transaction, table: type[Table], rows: Iterable[Json]) -> list[int]:
-    """The new ids, in the order of the rows. All have the same fields."""
-    return [new for part in in_parts(rows) for new in _insert(tx, table, part)]
-
-
-def _insert(tx: Transaction, table: type[Table], rows: list[Json]) -> Iterable[int]:
-    connection, adding = tx.db.connection(), insert(table)
-    if connection.dialect.name == "sqlite":
-        # It has one writer at a time, so the ids are the last ones. RETURNING would go row by row.
-        connection.execute(adding, rows)
-        last = connection.scalar(select(func.max(table.id))) or 0
-        return range(last - len(rows) + 1, last + 1)
-    # An array for each column is much quicker to send than a parameter for each cell.
-    types = {name: ARRAY(adding.table.c[name].type, dimensions=1) for name in rows[0]}
-    arrays = (bindparam(None, [row[name] for row in rows], kind) for name, kind in types.items())
-    adding = adding.from_select(list(types), select(*map(func.unnest, arrays)))
-    return sorted(connection.scalars(adding.returning(table.id)))
-
-
-def update_all(tx: Transaction, table: type[Table], values: dict[int, dict[str, Any]]) -> None:
-    """Each row's new values, by id. All have the same fields."""
-    changing = update(table).where(table.id == bindparam("row_id"))
-    for part in in_parts(sorted(values)):
-        tx.db.connection().execute(changing, [values[each] | {"row_id": each} for each in part])

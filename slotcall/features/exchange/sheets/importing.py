@@ -1,6 +1,9 @@
 """Import a file: read it with no lock held, then check and write it in one transaction."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from datetime import date
+from typing import NamedTuple
 
 from sqlalchemy import select
 from sqlalchemy.exc import IntegrityError
@@ -10,14 +13,15 @@ from slotcall.core.audit import log
 from slotcall.core.departments.models import Department
 from slotcall.core.store.db import allow_idling
 from slotcall.core.store.service import Transaction
-from slotcall.features.exchange.sheets import table
+from slotcall.features.exchange.identity import PatientInDoubt
+from slotcall.features.exchange.sheets import headers, layouts, reading
 from slotcall.features.exchange.sheets.appointments import Appointments
 from slotcall.features.exchange.sheets.case_history import CaseHistory
-from slotcall.features.exchange.sheets.importer import Importer
-from slotcall.features.exchange.sheets.options import Kind, Options, Remark, Report
+from slotcall.features.exchange.sheets.importer import Importer, Outcome, UnknownValue
+from slotcall.features.exchange.sheets.options import Kind, Options, Question, Remark, Report
 from slotcall.features.exchange.sheets.people import Patients
 from slotcall.features.exchange.sheets.slots import Slots
-from slotcall.features.exchange.sheets.table import Progress, Row
+from slotcall.features.exchange.sheets.table import Progress, Row, Table, Unread
 from slotcall.features.exchange.sheets.theatre_lists import TheatreLists
 from slotcall.features.exchange.sheets.waiting_list import WaitingList
 
@@ -29,8 +33,21 @@ IMPORTERS: dict[Kind, type[Importer]] = {
     Kind.THEATRE_LISTS: TheatreLists,
     Kind.CASE_HISTORY: CaseHistory,
 }
-CHANGES_SHOWN, BAD_ROWS_SHOWN = 200, 5000
 LONGEST_CHECK_SECONDS = 300
+_LISTED = {
+    "bad": ("bad_rows", 5000),
+    "removed": ("removals", 5000),
+    "differing": ("differences", 5000),
+    "passed_over": ("passed_over_rows", 200),
+}
+_CHANGES, _DIFFERENCES_NOTED = ("changes", 200), 5
+
+
+class Setting(NamedTuple):
+    """What reading a file needs from the database."""
+
+    today: date
+    remembered: Sequence[layouts.Remembered] = ()
 
 
 @dataclass
@@ -38,22 +55,39 @@ class Read:
     kind: Kind
     options: Options
     report: Report = field(default_factory=Report)
-    rows: list[tuple[int, Row | str]] = field(default_factory=list)
+    rows: list[tuple[int, Row | Unread]] = field(default_factory=list)
 
 
-def read(kind: Kind, content: bytes, options: Options, progress: Progress) -> Read:
+def setting_for(tx: Transaction, kind: Kind, options: Options) -> Setting:
+    remembered = () if options.afresh else layouts.of(tx, kind, options.department_id)
+    return Setting(tx.now.date(), remembered)
+
+
+def read(
+    kind: Kind, content: bytes, options: Options, setting: Setting, progress: Progress
+) -> Read:
     result = Read(kind, options)
     report, columns = result.report, IMPORTERS[kind].columns
+    report.choices = layouts.merged(options, None, ())
     try:
-        found = table.find(content, columns, options)
-        report.headers = [header for header in found.headers if header]
-        report.columns = {name: found.headers[at] for name, at in found.positions.items()}
-        unused = [header for header in report.headers if header not in report.columns.values()]
-        if found.reading.note:
-            report.notes.append(found.reading.note)
-        if unused:
+        if options.keep_in_step and not IMPORTERS[kind].can_keep_in_step:
+            raise Invalid("A file of this kind only adds and changes. It is not kept in step.")
+        hints = [each for layout in setting.remembered for each in layout.choices.column]
+        named = [each.partition("=")[2] for each in [*hints, *options.column]]
+        header = headers.find(reading.readings(content, options.encoding), columns, named)
+        report.headers = [name for name in header.names if name]
+        layout = layouts.closest(setting.remembered, header.names)
+        given, report.choices = report.choices, layouts.merged(options, layout, header.names)
+        if report.choices != given:
+            report.notes.append("It is read with the choices made for the last file like it.")
+        by_hand = headers.mapped_by_hand(columns, report.choices.column)
+        positions = headers.positions(header, columns, by_hand)
+        report.columns = {name: header.names[at] for name, at in positions.items()}
+        report.notes += filter(None, [header.reading.note])
+        if unused := [name for name in report.headers if name not in report.columns.values()]:
             report.notes.append(f"Not read: {', '.join(unused)}.")
-        result.rows = list(found.rows(options.dates, progress))
+        table = Table(header, columns, positions, report)
+        result.rows = list(table.rows(options.dates, setting.today, progress))
         if not result.rows:
             raise Invalid("The file has a header, but no rows under it.")
     except Invalid as obstacle:
@@ -69,19 +103,66 @@ def finish(tx: Transaction, file: Read, upload_id: int = 0) -> Report:
     if not options.preview:
         allow_idling(tx.db, LONGEST_CHECK_SECONDS)
         tx.lock(Department, tx.db.scalars(select(Department.id)).all())
-    rows = [row for _, row in file.rows if not isinstance(row, str)]
-    importer = IMPORTERS[file.kind](tx, rows, options)
-    for number, row in file.rows:
-        _take(importer, report, number, row)
-    report.notes += importer.notes
-    importer.notes.clear()
+    importer = _compare(tx, file)
     if options.preview:
         return report
     if report.bad and not options.skip_bad_rows:
         report.obstacle = (
             "Nothing was imported, as some rows are bad. Mend them, or choose to skip them."
         )
-        return report
+    elif report.suspicious and report.removed > options.may_remove:
+        report.obstacle = (
+            f"Nothing was imported, as {report.removed:,} would be removed, which is suspiciously "
+            "many. Check that the file is whole. If it is, allow so many to be removed."
+        )
+    else:
+        _write(tx, file, importer, upload_id)
+    return report
+
+
+def _compare(tx: Transaction, file: Read) -> Importer:
+    report = file.report
+    rows = [row for _, row in file.rows if not isinstance(row, Unread)]
+    importer = IMPORTERS[file.kind](tx, rows, file.options, report)
+    for number, row in file.rows:
+        _count(report, number, _outcome(importer, report, row))
+    for outcome in importer.missing():
+        _count(report, 0, outcome)
+    report.suspicious = importer.coverage.is_suspicious(report.removed)
+    if report.differing:
+        first = "; ".join(each.text for each in report.differences[:_DIFFERENCES_NOTED])
+        report.notes.append(f"Left as they are, {report.differing:,} in all: {first}.")
+    return importer
+
+
+def _outcome(importer: Importer, report: Report, row: Row | Unread) -> Outcome:
+    if isinstance(row, Unread):
+        if row.is_bad:
+            importer.coverage.spare(row.numbers)
+        return Outcome("bad" if row.is_bad else "passed_over", row.why)
+    try:
+        return importer.take(row)
+    except Refusal as refusal:
+        importer.coverage.spare([row["mrn"]] if "mrn" in row else [])
+        if isinstance(refusal, UnknownValue):
+            report.ask(refusal.question)
+        elif isinstance(refusal, PatientInDoubt):
+            answers = {"same_person": "Yes: update the record", "other_person": "No: add them"}
+            answers = {f"{option}={refusal.number}": text for option, text in answers.items()}
+            report.ask(Question(text=str(refusal), answers=answers))
+        return Outcome("bad", str(refusal))
+
+
+def _count(report: Report, number: int, outcome: Outcome) -> None:
+    effect, text = outcome
+    setattr(report, effect, getattr(report, effect) + 1)
+    name, most = _LISTED.get(effect, _CHANGES)
+    if text and len(listed := getattr(report, name)) < most:
+        listed.append(Remark(row=number, text=text))
+
+
+def _write(tx: Transaction, file: Read, importer: Importer, upload_id: int) -> None:
+    report = file.report
     try:
         importer.write()
     except IntegrityError:
@@ -89,23 +170,7 @@ def finish(tx: Transaction, file: Read, upload_id: int = 0) -> Report:
             "Someone changed the same records meanwhile. Import the file again."
         ) from None
     report.applied = True
-    report.notes += importer.notes
-    if report.added or report.updated:
-        counts = report.model_dump(include={"added", "updated", "bad"})
+    layouts.remember(tx, file.kind, file.options.department_id, report.headers, report.choices)
+    if report.added or report.updated or report.removed:
+        counts = report.model_dump(include={"added", "updated", "removed", "bad"})
         log.record(tx, "upload.imported", upload_id, kind=file.kind, **counts)
-    return report
-
-
-def _take(importer: Importer, report: Report, number: int, row: Row | str) -> None:
-    try:
-        if isinstance(row, str):
-            raise Invalid(row)
-        effect, text = importer.take(row)
-    except Refusal as refusal:
-        report.bad += 1
-        if report.bad <= BAD_ROWS_SHOWN:
-            report.bad_rows.append(Remark(row=number, text=str(refusal)))
-        return
-    setattr(report, effect, getattr(report, effect) + 1)
-    if text and len(report.changes) < CHANGES_SHOWN:
-        report.changes.append(Remark(row=number, text=text))

@@ -3,16 +3,22 @@
 import codecs
 import csv
 import io
+import pickle
 import re
-import zipfile
+import subprocess
+import sys
 from collections.abc import Callable, Iterator
 from datetime import date, time, timedelta
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from slotcall.common.errors import Invalid
+from slotcall.features.exchange.sheets import workbooks
+from slotcall.features.exchange.sheets.options import MOST_COLUMNS, MOST_ROWS
 
-MOST_UNPACKED_BYTES, MOST_COLUMNS = 300_000_000, 200
+MOST_LINES = 1_100_000
+"""A spreadsheet may save all of its empty rows."""
+WORKBOOK_SECONDS = 120
 DELIMITERS = ",;\t|"
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -31,6 +37,13 @@ class Unreadable(Invalid):
     pass
 
 
+class TooLarge(Invalid):
+    def __init__(self) -> None:
+        super().__init__(
+            f"A file may have {MOST_ROWS:,} rows and {MOST_COLUMNS:,} columns. Split this one."
+        )
+
+
 class Reading(NamedTuple):
     """One way to read the file: a sheet of a workbook, or a delimiter."""
 
@@ -40,17 +53,19 @@ class Reading(NamedTuple):
 
 
 def readings(content: bytes, encoding: str | None) -> list[Reading]:
-    if content.startswith(b"PK\x03\x04"):
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return _sheets(content)
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise Unreadable("This is an old or password-protected Excel file. Save it as XLSX or CSV.")
     text, note = _decoded(content, encoding)
     # A stray NUL spoils only its own row.
     if text.count("\0") > 10 or text.startswith("%PDF"):
-        raise Unreadable("This is not a spreadsheet. Give a CSV or XLSX file.")
+        raise Unreadable("This is not a spreadsheet. Give a CSV, XLSX, XLS or ODS file.")
     if text.lstrip().startswith(("{", "MSH|", "<")):
-        raise Unreadable("This is JSON, XML or HL7, not a spreadsheet. Give a CSV or XLSX file.")
-    lines = max(text.count("\n"), text.count("\r"))
+        raise Unreadable(
+            "This is a web page, XML, JSON or HL7, not a spreadsheet. "
+            "If Excel opens it, save it from there as XLSX."
+        )
+    if (lines := max(text.count("\n"), text.count("\r"))) > MOST_LINES:
+        raise TooLarge
     return [Reading(partial(_csv_rows, text, each), lines, note) for each in DELIMITERS]
 
 
@@ -81,50 +96,32 @@ def _csv_rows(text: str, delimiter: str) -> Rows:
     number = 0
     try:
         for number, row in enumerate(rows, 1):
-            yield number, list(row)
+            if len(row) > MOST_COLUMNS and any(row[MOST_COLUMNS:]):
+                raise TooLarge
+            yield number, list(row[:MOST_COLUMNS])
     except csv.Error:
         raise Unreadable(
-            f"Row {number + 1} has a quotation mark that is not closed properly."
+            f"Row {number + 1} has a quotation mark that is not closed properly, or a huge cell."
         ) from None
 
 
 def _sheets(content: bytes) -> list[Reading]:
-    import openpyxl
-
+    """In a process of its own: a workbook can make the library abort, or take all the memory."""
+    command = [sys.executable, "-m", workbooks.__name__, str(MOST_LINES), str(MOST_COLUMNS)]
     try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            if sum(part.file_size for part in archive.infolist()) > MOST_UNPACKED_BYTES:
-                raise Unreadable("This workbook is too large once unpacked. Split it.")
-        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-    except Unreadable:
-        raise
-    except Exception as error:  # openpyxl has no one kind of error for a damaged file.
-        raise Unreadable(
-            "This is not an XLSX file, or it is damaged. Save it as XLSX or CSV."
-        ) from error
-    shown = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
-    return [
-        Reading(
-            partial(_sheet_rows, sheet),
-            sheet.max_row or 0,
-            f"Only the sheet {sheet.title} was read." if len(shown) > 1 else None,
+        done = subprocess.run(
+            command, input=content, capture_output=True, timeout=WORKBOOK_SECONDS, check=True
         )
-        for sheet in shown
+    except subprocess.SubprocessError:
+        raise Unreadable(
+            "This workbook is damaged or password-protected, or has a cell very far from the "
+            "rest. Save it again, or as CSV."
+        ) from None
+    sheets: dict[str, list[list[Cell]]] | None = pickle.loads(done.stdout)
+    if sheets is None:
+        raise TooLarge
+    note = "Only the sheet {} was read." * (len(sheets) > 1)
+    return [
+        Reading(partial(enumerate, rows, 1), len(rows), note.format(name) or None)
+        for name, rows in sheets.items()
     ]
-
-
-def _sheet_rows(sheet: Any) -> Rows:
-    sheet.reset_dimensions()  # Some programs write a size that leaves rows out.
-    try:
-        for number, row in enumerate(sheet.iter_rows(), 1):
-            yield number, [_as_shown(cell) for cell in row[:MOST_COLUMNS]]
-    except Exception as error:
-        raise Unreadable("This workbook is damaged. Save it again.") from error
-
-
-def _as_shown(cell: Any) -> Cell:
-    """A record number can be a number that only its format gives leading zeros."""
-    value: Cell = cell.value
-    if type(value) is int and set(shape := cell.number_format) == {"0"}:
-        return str(value).zfill(len(shape))
-    return value

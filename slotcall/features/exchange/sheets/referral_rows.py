@@ -1,5 +1,6 @@
 """What a row says about a referral: the same in a waiting list and in a file of appointments."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator
 from datetime import date
 from functools import cache
@@ -15,11 +16,19 @@ from slotcall.core.departments import visit_types
 from slotcall.core.departments.models import Department, Resource, VisitType
 from slotcall.core.referrals import referrals
 from slotcall.core.referrals.models import Appointment, Referral, ReferralStatus
+from slotcall.core.store.bulk import update_all
 from slotcall.core.store.db import Json, in_parts
 from slotcall.core.store.service import Transaction
-from slotcall.features.exchange import mirror
-from slotcall.features.exchange.sheets import cells
-from slotcall.features.exchange.sheets.importer import Importer, day_of, update_all
+from slotcall.features.exchange import mirror, priorities
+from slotcall.features.exchange.mirror import note_key
+from slotcall.features.exchange.sheets.conventions import mapped_values
+from slotcall.features.exchange.sheets.importer import (
+    Importer,
+    UnknownValue,
+    day_of,
+    question_about,
+)
+from slotcall.features.exchange.sheets.options import SKIP
 from slotcall.features.exchange.sheets.people import exported
 from slotcall.features.exchange.sheets.table import Row
 
@@ -33,14 +42,15 @@ LIMITS: Json = {
 }
 """With their defaults. A file can change these even once the referral is booked."""
 LIMITS_EXAMPLE = ("", "", "", "no", "", "yes")
-_WHILE_WAITING = ("priority", "minutes", "due_on", "group", "inpatient")
-STORED = tuple(
-    getattr(Referral, name) for name in ("note", "referred_on", *_WHILE_WAITING, *LIMITS)
-)
+_WHILE_BOOKED = ("priority", "due_on")
+_WHILE_WAITING = (*_WHILE_BOOKED, "minutes", "group", "inpatient", "note", "referred_on")
+STORED = tuple(getattr(Referral, name) for name in (*_WHILE_WAITING, *LIMITS))
 
 
-def note_key(note: str | None) -> str:
-    return " ".join(folded(note or "").split())
+def is_same_exam(one: str | None, other: str | None) -> bool:
+    """One may say more than the other, as after an edit, but not something else."""
+    first, second = (set(re.findall(r"\w+", note_key(each))) for each in (one, other))
+    return first <= second or second <= first
 
 
 def export(tx: Transaction, rows: Iterable[Any]) -> Iterator[Json]:
@@ -60,7 +70,8 @@ def export(tx: Transaction, rows: Iterable[Any]) -> Iterator[Json]:
 class ReferralRows:
     def __init__(self, importer: Importer) -> None:
         tx = self._tx = importer.tx
-        self._notes, self._changed = importer.notes, dict[int, Json]()
+        self._importer, self._changed = importer, dict[int, Json]()
+        self._exams = mapped_values(importer.report.choices)["visit_type"]
         self._booked: list[int] = []
         self._new_limits: dict[int, set[str]] = {}
         self.types = {each.id: each for each in tx.db.scalars(select(VisitType))}
@@ -73,12 +84,14 @@ class ReferralRows:
         )
 
     def given(self, row: Row, department: Department) -> Json:
-        plain = ("minutes", "note", "inpatient", "on_hold", "hold_reason", "movable")
+        plain = ("minutes", "inpatient", "on_hold", "hold_reason", "movable")
         given: Json = {name: row[name] for name in plain if name in row}
         days = ("referred_on", "not_before", "due_on")
         given |= {name: day_of(row, name) for name in days if name in row}
         if "priority" in row:
-            given["priority"] = _priority(row["priority"], department)
+            given["priority"] = self._priority(row["priority"], department)
+        if note := " | ".join(row[name] for name in ("note", "comment") if name in row):
+            given["note"] = note[:200].strip()
         if visit_type := self._visit_type(row, department):
             given["visit_type_id"] = visit_type.id
         if "only_on" in row:
@@ -89,17 +102,17 @@ class ReferralRows:
             given["hold_reason"] = None
         return given
 
-    def could_be(self, stored: Json, given: Json, resource_id: int | None = None) -> bool:
-        own = self.types.get(stored["visit_type_id"]), stored["note"] and note_key(stored["note"])
-        named = given.get("visit_type_id"), note_key(given.get("note"))
-        return mirror.could_be(*own, *named, resource_id)
+    def could_be(self, stored: Json, row: Row, given: Json, resource_id: int | None = None) -> bool:
+        """A comment does not say which visit it is."""
+        own = self.types.get(stored["visit_type_id"]), stored["note"]
+        return mirror.could_be(*own, given.get("visit_type_id"), row.get("note"), resource_id)
 
     def merged(self, stored: Json | None, given: Json, department: Department) -> Json:
         """The referral as the row leaves it. A new type brings its length."""
         today = department.today(self._tx.now)
         before = stored or _new(department, today)
         referral = before | given
-        by_note = self._types_of(department.id).get(note_key(before["note"]))
+        by_note = self._type_by_note(before["note"], department)
         if before["visit_type_id"] and by_note and by_note.id == referral["visit_type_id"]:
             referral["visit_type_id"] = before["visit_type_id"]  # Staff have made it more exact.
         visit_type = self.types.get(referral["visit_type_id"])
@@ -115,7 +128,7 @@ class ReferralRows:
         """Count a stored referral's differences in, and say what they are."""
         names = {
             ReferralStatus.WAITING: (*_WHILE_WAITING, *LIMITS),
-            ReferralStatus.BOOKED: tuple(LIMITS),
+            ReferralStatus.BOOKED: (*_WHILE_BOOKED * self._importer.in_step, *LIMITS),
         }.get(stored["status"], ())
         new = {name: referral[name] for name in names if referral[name] != stored[name]}
         if new:
@@ -163,21 +176,47 @@ class ReferralRows:
             listed += len(conflicts.review(tx, own))
             tx.db.flush()
         if listed:
-            self._notes.append(
+            self._importer.note(
                 f"Booked visits that break a rule: {listed:,}. They are under Visits to check."
             )
 
+    def is_skipped(self, row: Row) -> bool:
+        return bool(self._exams) and self._exams.get(note_key(row.get("note"))) == SKIP
+
     def _visit_type(self, row: Row, department: Department) -> VisitType | None:
-        """Without a column for it, a note that is just a type's name or code gives it."""
+        """Without a column for it, the exam gives it. Staff can map one that is not a type's."""
         known = self._types_of(department.id)
+        names = (each.name for each in known.values() if each.active)
         if "visit_type" not in row:
-            return known.get(note_key(row.get("note")))
+            found = self._type_by_note(row.get("note") or row.get("comment"), department)
+            if known and not found and "note" in row and note_key(row["note"]) not in self._exams:
+                self._importer.report.ask(question_about("visit_type", row["note"], names))
+            return found
         if not known:
-            note = f"{department.name} has no visit types, so that column is not read for it."
-            self._notes += [note] * (note not in self._notes)
-        elif folded(row["visit_type"]) not in known:
-            raise Invalid(f"{department.name} has no visit type {row['visit_type']}.")
+            self._importer.note(
+                f"{department.name} has no visit types, so that column is not read for it."
+            )
+        elif folded(name := row["visit_type"]) not in known:
+            cause = f"{department.name} has no visit type {name}."
+            raise UnknownValue(cause, "visit_type", name, names)
         return known.get(folded(row["visit_type"]))
+
+    def _type_by_note(self, note: str | None, department: Department) -> VisitType | None:
+        if not (known := self._types_of(department.id)):
+            return None
+        return known.get(folded(self._exams.get(note_key(note), note_key(note))))
+
+    def _priority(self, cell: int | str, department: Department) -> int:
+        found = cell if isinstance(cell, int) else priorities.named(cell, department)
+        if found is None:
+            names = priorities.choices(department)
+            cause = f"Priority: {cell} is not {', '.join(names).lower()} or a number."
+            raise UnknownValue(cause, "priority", str(cell), names)
+        if isinstance(cell, str) and str(found) not in department.priority_names:
+            self._importer.note(
+                f"{cell} is priority {found}, which {department.name} has not named."
+            )
+        return found
 
     def _resource_ids(self, written: str, department: Department) -> list[int]:
         whole = (department.id, folded(written)) in self._resources
@@ -207,15 +246,3 @@ def _new(department: Department, today: date) -> Json:
     usual = {"priority": 1, "minutes": department.slot_minutes, "inpatient": False}
     own = {"department_id": department.id, "referred_on": today}
     return dict.fromkeys(("note", "due_on", "group")) | LIMITS | usual | own
-
-
-def _priority(cell: int | str, department: Department) -> int:
-    """A department's own names come first. The usual words hold where it has the usual scale."""
-    if isinstance(cell, int):
-        return cell
-    own = {folded(name): int(number) for number, name in department.priority_names.items()}
-    usual = cells.PRIORITY_WORDS if max(own.values(), default=0) <= 3 else {}
-    if found := own.get(folded(cell)) or usual.get(folded(cell)):
-        return found
-    names = ", ".join(own or ("routine", "soon", "urgent"))
-    raise Invalid(f"Priority: {cell} is not {names} or a number, where higher is more urgent.")

@@ -1,144 +1,36 @@
-"""The import of slots, and the calendar as an import sees it."""
+"""The import of slots."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from datetime import datetime, timedelta
+from collections.abc import Iterable, Iterator
+from datetime import time, timedelta
 from functools import cache, partial
 
-from sqlalchemy import func, select
+from sqlalchemy import delete, select
 
 from slotcall.common.clock import as_exported, in_brief
 from slotcall.common.errors import Invalid
-from slotcall.common.spelling import folded
 from slotcall.core.booking import timetable, vacancies
-from slotcall.core.booking.blocks import cut, merge
+from slotcall.core.booking.blocks import Taken, cut, merge
 from slotcall.core.booking.models import Cause, Slot
-from slotcall.core.booking.slots import LONGEST_SLOT, MOST_SLOTS_AT_ONCE, OutOfLine, is_free
+from slotcall.core.booking.slots import MOST_SLOTS_AT_ONCE, OutOfLine
 from slotcall.core.departments import closed
 from slotcall.core.departments.models import Block, Resource
 from slotcall.core.departments.records import require_active
-from slotcall.core.referrals.models import Appointment
-from slotcall.core.store.db import Json
+from slotcall.core.store.bulk import insert_all
+from slotcall.core.store.db import Json, in_parts
 from slotcall.core.store.service import Transaction
 from slotcall.features.exchange.sheets import columns
 from slotcall.features.exchange.sheets.importer import (
+    FURTHEST,
     UNCHANGED,
     Importer,
     Outcome,
-    insert_all,
     span_of,
+    state_of,
 )
 from slotcall.features.exchange.sheets.table import Row
+from slotcall.features.exchange.statuses import State
 
-MOST_NEW_SLOTS = 300_000
-_FURTHEST = timedelta(days=5 * 366)
-
-
-@dataclass(slots=True)
-class Place:
-    block: Block
-    id: int | None = None
-    free: bool = True
-    gives_way: bool = False
-    """It is only being kept free after another visit."""
-    is_special: bool = False
-    """It is kept for some types, or is out of hours."""
-    kept_for: list[int] | None = None
-    """For a new one, as `timetable.kept_for` gives it."""
-
-    def as_row(self) -> Json:
-        return self.block._asdict() | {"visit_type_ids": self.kept_for or []}
-
-
-class Calendar:
-    """The coming slots of the resources that rows name, with those that the import adds."""
-
-    def __init__(self, tx: Transaction) -> None:
-        self._tx = tx
-        self._resources = tx.db.scalars(select(Resource)).all()
-        self._named: dict[tuple[str, int | None], list[Resource]] = {}
-        self._closed: dict[int, list[closed.Closed]] = {}
-        # Slots of one resource are equally long, so each period of that length holds one start.
-        self._places: dict[int, dict[int, Place]] = {}
-        self.added: list[Place] = []
-        self._kept_for = cache(partial(timetable.kept_for, tx))
-
-    def resource_of(self, row: Row, importer: Importer) -> Resource:
-        chosen = (
-            importer.department_of(row).id
-            if "department" in row
-            else importer.options.department_id
-        )
-        key = name, _ = folded(row.get("resource", "")), chosen
-        if key not in self._named:
-            own = (each for each in self._resources if chosen in (None, each.department_id))
-            self._named[key] = [
-                each for each in own if (folded(each.name) == name if name else each.active)
-            ]
-        if len(found := self._named[key]) == 1:
-            return found[0]
-        if not name:
-            raise Invalid("It names no resource.")
-        if found:
-            raise Invalid(f"Several departments have a {row['resource']}. Say which.")
-        raise Invalid(f"There is no resource {row['resource']}. Add it to its department first.")
-
-    def places(self, resource: Resource, start: datetime, end: datetime) -> list[Place]:
-        """The slots that a span would have. A new one has no id, and counts only after `keep`."""
-        department, now = resource.department, self._tx.now
-        require_active(resource, "resource")
-        if not now <= start <= now + _FURTHEST:
-            trouble = "in the past" if start < now else "over five years away"
-            raise Invalid(f"{in_brief(start, department.zone)} is {trouble}.")
-        if (end - start) / department.slot > MOST_SLOTS_AT_ONCE:
-            raise Invalid(f"A row may have {MOST_SLOTS_AT_ONCE:,} slots.")
-        if len(self.added) > MOST_NEW_SLOTS:
-            raise Invalid(f"A file may add {MOST_NEW_SLOTS:,} slots.")
-        if department.id not in self._closed:
-            self._closed[department.id] = closed.during(
-                self._tx, department, now, now + 2 * _FURTHEST
-            )
-        whole = Block(resource.id, start, end)
-        if shut := closed.first_on(self._closed[department.id], whole):
-            raise closed.ClosedThen(department, shut, start)
-        return [self._place(resource, block) for block in cut(whole, department.slot)]
-
-    def keep(self, resource: Resource, places: Sequence[Place]) -> list[Place]:
-        """Count the new ones in, and return them."""
-        own = self._places[resource.id]
-        new = [each for each in places if _period(each.block) not in own]
-        own.update((_period(each.block), each) for each in new)
-        self.added += new
-        return new
-
-    def _place(self, resource: Resource, block: Block) -> Place:
-        if resource.id not in self._places:
-            gives_way = func.coalesce(Slot.start >= Appointment.end, False)
-            free = is_free(self._tx.now, inpatient=True) | gives_way
-            special = Slot.extra | Slot.visit_type_ids.is_not(None)
-            stored = select(Slot.start, Slot.end, Slot.id, free, gives_way, special)
-            stored = stored.outerjoin(Appointment).where(
-                Slot.resource_id == resource.id, Slot.start > self._tx.now - LONGEST_SLOT
-            )
-            places = (
-                Place(Block(resource.id, start, end), slot_id, is_usable, yields, is_special)
-                for start, end, slot_id, is_usable, yields, is_special in self._tx.db.execute(
-                    stored
-                )
-            )
-            self._places[resource.id] = {_period(each.block): each for each in places}
-        own, period = self._places[resource.id], _period(block)
-        for near in filter(None, map(own.get, (period, period - 1, period + 1))):
-            if near.block == block:
-                return near
-            if near.block.overlaps(block):
-                raise OutOfLine(resource, near.block.start)
-        kept_for = self._kept_for(resource)(block)
-        return Place(block, is_special=kept_for != [], kept_for=kept_for)
-
-
-def _period(block: Block) -> int:
-    return int(block.start.timestamp() // (block.end - block.start).total_seconds())
+MOST_SLOTS = 300_000
 
 
 class Slots(Importer):
@@ -149,33 +41,79 @@ class Slots(Importer):
         columns.START.needed(),
         columns.END,
         columns.MINUTES.unexported(),
+        *columns.STATUSES,
     )
     example = ("Imaging", "MRI 1", "2031-03-04 09:00", "2031-03-04 12:00")
 
     def load(self) -> None:
-        self._calendar = Calendar(self.tx)
-        self._departments_of: dict[int, int] = {}
+        tx, until = self.tx, self.tx.now + 2 * FURTHEST
+        self._taken = cache(lambda resource: Taken(tx, [resource.id], tx.now, until))
+        self._closed = cache(lambda department: closed.during(tx, department, tx.now, until))
+        self._free, self._busy = set[Block](), set[Block]()
+        self._added: list[Block] = []
+        self._going: list[int] = []
 
     def take(self, row: Row) -> Outcome:
-        resource = self._calendar.resource_of(row, self)
-        department = resource.department
-        start, end = span_of(row, department.zone)
-        end = end or start + timedelta(minutes=row.get("minutes", department.slot_minutes))
-        if (end - start) % department.slot:
+        state, resource = state_of(row), self.resource_of(row)
+        department, whole = resource.department, self._span(row, resource)
+        where = f"{resource.name} from {in_brief(whole.start, department.zone)}"
+        if whole.end > self.tx.now:
+            self.coverage.add(resource, department.today(whole.start))
+        if state is not State.ACTIVE:
+            self._busy.update(self._taken(resource).within(whole))
+            return Outcome("passed_over", f"{where} is not free: {row.get('status', state)}")
+        require_active(resource, "resource")
+        if (whole.end - whole.start) % department.slot:
             raise Invalid(f"It is not a whole number of {department.slot_minutes}-minute slots.")
-        new = self._calendar.keep(resource, self._calendar.places(resource, start, end))
-        self._departments_of[resource.id] = department.id
-        where = f"{resource.name} from {in_brief(start, department.zone)}"
+        shut, taken = self._closed(department), self._taken(resource)
+        ahead = (each for each in cut(whole, department.slot) if each.start >= self.tx.now)
+        if not (wanted := [each for each in ahead if not closed.first_on(shut, each)]):
+            return Outcome("passed_over", f"{where} is past, or closed here")
+        for each in wanted:
+            if (there := taken.clash(each)) and there != each:
+                raise OutOfLine(resource, there.start)
+        self._free.update(wanted)
+        new = list(filter(taken.claim, wanted))
+        self._added += new
         return Outcome("added", f"Add {len(new)} of the slots of {where}") if new else UNCHANGED
 
+    def missing(self) -> Iterator[Outcome]:
+        """A plain import says only which slots the file marks as not free."""
+        may_remove = self.may_remove_unlisted()
+        for resource in self.coverage.owners:
+            department, gone = resource.department, []
+            free = select(Slot.id, Slot.start, Slot.end).filter_by(resource_id=resource.id)
+            free = free.where(Slot.start >= self.tx.now, Slot.appointment_id.is_(None))
+            for number, start, end in self.tx.db.execute(free):
+                block, day = Block(resource.id, start, end), department.today(start)
+                is_unlisted = may_remove and block not in self._free
+                if self.coverage.covers(resource, day):
+                    is_going = block in self._busy or is_unlisted
+                    self.coverage.count((resource.id, day), is_going=is_going)
+                    gone += [(block, number)] * is_going
+            for block, number in sorted(gone):
+                where = f"{resource.name} at {in_brief(block.start, department.zone)}"
+                self._going += [number] * self.in_step
+                yield self.removal(
+                    f"Remove the slot of {where}",
+                    f"{where} is not free in the file, but is still on offer here",
+                )
+
     def write(self) -> None:
-        blocks = [place.block for place in self._calendar.added]
-        insert_all(self.tx, Slot, (place.as_row() for place in self._calendar.added))
+        tx = self.tx
+        kept_for = cache(partial(timetable.kept_for, tx))
+        resources = {each.id: each for each in self.coverage.owners}
+        rows = (
+            each._asdict() | {"visit_type_ids": kept_for(resources[each.resource_id])(each) or []}
+            for each in self._added
+        )
+        insert_all(tx, Slot, rows)
+        for part in in_parts(self._going):
+            tx.db.execute(delete(Slot).where(Slot.id.in_(part)))
         # Released time can start a call, which would write to patients.
-        for block in merge(blocks) if self.options.send_messages else []:
-            vacancies.record(
-                self.tx, self._departments_of[block.resource_id], block, Cause.RELEASED
-            )
+        for block in merge(self._added) if self.options.send_messages or self.in_step else []:
+            department_id = resources[block.resource_id].department_id
+            vacancies.record(tx, department_id, block, Cause.RELEASED)
 
     @staticmethod
     def export(tx: Transaction, department_id: int | None) -> Iterable[Json]:
@@ -191,3 +129,17 @@ class Slots(Importer):
                 zone = resource.department.zone
                 names = {"department": resource.department.name, "resource": resource.name}
                 yield names | {"start": as_exported(start, zone), "end": as_exported(end, zone)}
+
+    def _span(self, row: Row, resource: Resource) -> Block:
+        department = resource.department
+        if "end" in row and row["end"].time and "start" in row and row["start"].time is None:
+            row = row | {"start": row["start"]._replace(time=time.min)}  # As a workbook keeps it.
+        start, end = span_of(row, department.zone)
+        end = end or start + timedelta(minutes=row.get("minutes", department.slot_minutes))
+        if start > self.tx.now + FURTHEST:
+            raise Invalid(f"{in_brief(start, department.zone)} is over five years away.")
+        if (end - start) / department.slot > MOST_SLOTS_AT_ONCE:
+            raise Invalid(f"A row may have {MOST_SLOTS_AT_ONCE:,} slots.")
+        if len(self._free) > MOST_SLOTS:
+            raise Invalid(f"A file may have {MOST_SLOTS:,} slots.")
+        return Block(resource.id, start, end)

@@ -1,135 +1,185 @@
-"""Find a file's header, and read the rows under it into values."""
+"""Read the rows under a file's header into values."""
 
+import re
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
-from dataclasses import dataclass
-from itertools import islice
-from typing import Any
+from datetime import date
+from typing import Any, NamedTuple
 
 from slotcall.common.errors import Invalid
-from slotcall.features.exchange.sheets import cells, dates, reading
-from slotcall.features.exchange.sheets.columns import Column, key, match
-from slotcall.features.exchange.sheets.options import MOST_ROWS, DateOrder, Options
-from slotcall.features.exchange.sheets.reading import Cell, Reading, Unreadable
+from slotcall.common.spelling import folded
+from slotcall.features.exchange import statuses
+from slotcall.features.exchange.sheets import cells
+from slotcall.features.exchange.sheets.columns import Column, key
+from slotcall.features.exchange.sheets.conventions import Conventions, Reader, mapped_values
+from slotcall.features.exchange.sheets.headers import Header
+from slotcall.features.exchange.sheets.options import MOST_ROWS, SKIP, DateOrder, Report
+from slotcall.features.exchange.sheets.reading import Cell, TooLarge
+from slotcall.features.exchange.statuses import State
 
-HEADER_WITHIN = 30
+_NOT_DATA = re.compile(
+    r"((grand|sub) ?)?totals?\b|totaux\b|(record |row )?count\b|number of \w|page \d|end of \w"
+    r"|(report )?(printed|generated)\b|\(?\d+ (rows|records|patients)\b",
+    re.IGNORECASE,
+)
+_TOO_WIDE = "It has more cells than the header. Put quotes around text with a comma."
+_FREE_TEXT = (cells.text, cells.remark)
+_SHORT_YEARS = (
+    "A year of birth with two digits is taken as the latest that has come. "
+    "Correct the record of anyone who is 100 or over."
+)
 
 Row = dict[str, Any]
 """A field is left out if its cell is empty."""
 Progress = Callable[[float], None]
 
 
-class TooManyRows(Invalid):
-    def __init__(self) -> None:
-        super().__init__(f"A file may have {MOST_ROWS:,} rows. Split this one.")
+class Unread(NamedTuple):
+    why: str
+    is_bad: bool = True
+    numbers: tuple[str, ...] = ()
+    """Of its patient, who is then not taken to have gone from the file."""
 
 
-@dataclass
 class Table:
-    reading: Reading
-    header_row: int
-    headers: list[str]
-    columns: Sequence[Column]
-    positions: dict[str, int]
+    def __init__(
+        self, header: Header, columns: Sequence[Column], positions: dict[str, int], report: Report
+    ) -> None:
+        self._header, self._columns, self._positions = header, columns, positions
+        self._report, self._mapped = report, mapped_values(report.choices)
+        self._used = [each for each in columns if each.field in positions]
+        self._filled: set[int] = set()
+        self._left_out: dict[str, str] = {}
+        self._times_left_out = Counter[str]()
 
-    def rows(self, order: DateOrder | None, progress: Progress) -> Iterator[tuple[int, Row | str]]:
-        """Each row's number, and its values or what is wrong with it."""
-        if missing := [
-            each.heading
-            for each in self.columns
-            if each.required and each.field not in self.positions
-        ]:
+    def rows(
+        self, order: DateOrder | None, today: date, progress: Progress
+    ) -> Iterator[tuple[int, Row | Unread]]:
+        found = {*self._positions, *["mrn"] * ("national_number" in self._positions)}
+        if missing := [c.heading for c in self._columns if c.required and c.field not in found]:
             raise Invalid(
                 f"No column was found for: {', '.join(missing)}. Say which it is.", field="column"
             )
-        used = [each for each in self.columns if each.field in self.positions]
-        lines = list(self._lines([self.positions[each.field] for each in used], progress))
-        dated = [at for at, column in enumerate(used) if column.read is None]
-        order = order or dates.order_shown_by(
-            (n, line[at]) for n, line in lines if line for at in dated
-        )
+        lines = list(self._lines(progress))
+        readers = self._readers([each for each in lines if isinstance(each[1], list)], order, today)
         for done, (number, line) in enumerate(lines):
             if done % 5000 == 0:
                 progress(0.4 + 0.3 * done / len(lines))
-            too_wide = "It has more cells than the header. Put quotes around text with a comma."
-            yield number, _values(used, line, order) if line else too_wide
+            yield number, self._values(number, line, readers) if isinstance(line, list) else line
+        for heading, first in self._left_out.items():
+            more = self._times_left_out[heading] - 1
+            others = f" So it is in {more:,} more." * bool(more)
+            self._report.notes.append(f"{heading} is left out in {first}.{others}")
 
-    def _lines(
-        self, wanted: list[int], progress: Progress
-    ) -> Iterator[tuple[int, list[Cell] | None]]:
-        width, count, headers = len(self.headers), 0, [self.headers[at] for at in wanted]
-        for number, row in self.reading.rows():
-            if number <= self.header_row or not any(map(cells.tidied, row)):
+    def _readers(self, lines: list[Any], order: DateOrder | None, today: date) -> dict[str, Reader]:
+        names, used = self._header.names, self._used
+        by_field = {each.field: [line[at] for _, line in lines] for at, each in enumerate(used)}
+        ours = {each.heading for each in self._columns if each.exported}
+        conventions = Conventions(
+            by_field, [number for number, _ in lines], self._report, is_our_export=ours <= {*names}
+        )
+        conventions.ask_about_unread(self._columns, [names[at] for at in sorted(self._filled)])
+        readers = conventions.readers(used, order, today)
+        if conventions.unanswered:
+            raise Invalid(" ".join(conventions.unanswered))
+        return readers
+
+    def _lines(self, progress: Progress) -> Iterator[tuple[int, list[Cell] | Unread]]:
+        header, count = self._header, 0
+        wanted, width = [self._positions[each.field] for each in self._used], len(header.names)
+        repeats = [
+            [row[at] or None if at < len(row) else None for at in wanted]
+            for row in header.as_written
+        ]
+        unseen = set(range(width)) - set(wanted)
+        for number, row in header.reading.rows():
+            first = next(filter(None, map(cells.tidied, filter(None, row))), None)
+            if number <= header.row or first is None:
                 continue
             if number % 5000 == 0:
-                progress(0.4 * min(1, number / (self.reading.about_how_many or MOST_ROWS)))
+                progress(0.4 * min(1, number / (header.reading.about_how_many or MOST_ROWS)))
             line = [cells.tidied(row[at]) if at < len(row) else None for at in wanted]
-            if line == headers:
+            if line in repeats:
                 continue  # A header that is repeated on each page.
             if (count := count + 1) > MOST_ROWS:
-                raise TooManyRows
-            yield number, None if any(map(cells.tidied, row[width:])) else line
+                raise TooLarge
+            if unseen:
+                self._filled.update(at for at in unseen if at < len(row) and row[at])
+                unseen -= self._filled
+            if self._is_not_data(first, line):
+                yield number, Unread(f"It is a total or a footer: {str(first)[:60]}", is_bad=False)
+            elif any(map(cells.tidied, row[width:])):
+                yield number, Unread(_TOO_WIDE, numbers=tuple(map(str, filter(None, row))))
+            else:
+                yield number, line
+
+    def _is_not_data(self, first: Cell, line: list[Cell]) -> bool:
+        """By its first cell, unless that is a procedure such as "Total knee replacement"."""
+        if not (isinstance(first, str) and _NOT_DATA.match(first)):
+            return False
+        own = dict(zip((each.field for each in self._used), line, strict=True))
+        if "procedure" in own and own["procedure"] == first:
+            return first.lower().rstrip(":s") in ("total", "grand total")
+        number = own.get("mrn") or own.get("national_number")
+        has_patient = number not in (None, first) and len(cells.remark(number)) > 3
+        return not (has_patient or (number and first in (own.get("note"), own.get("name"))))
+
+    def _values(self, number: int, line: list[Cell], readers: dict[str, Reader]) -> Row | Unread:
+        row, faults = Row(), list[tuple[Column, str]]()
+        for column, cell in zip(self._used, line, strict=True):
+            field, read = column.field, readers[column.field]
+            if cell is not None and (mapped := self._mapped.get(field)):
+                if (ours := mapped.get(folded(cells.remark(cell)))) == SKIP:
+                    return Unread(f"Rows with {cells.remark(cell)} are skipped", is_bad=False)
+                cell, read = (cell, read) if ours is None else (ours or None, column.read or read)
+            is_free_text = column.read in _FREE_TEXT and field != "status"
+            if cell is None or (not is_free_text and cells.is_blank(cell)):
+                continue
+            try:
+                row[field] = read(cell)
+            except (ValueError, OverflowError) as error:
+                faults.append((column, str(error).rstrip(".")))
+        self._complete(row)
+        return self._judged(row, number, faults)
+
+    def _complete(self, row: Row) -> None:
+        if "born_on" in row:
+            row["born_on"], is_short = row["born_on"]
+            if is_short:
+                row["century_unsure"] = True
+                self._note_once(_SHORT_YEARS)
+        if "national_number" in row:
+            name = key(self._report.columns["national_number"])
+            row["national_issuer"] = name[:3].upper() if name[:3] in ("nhs", "chi") else "National"
+            if "mrn" not in row:
+                row["mrn"], row["issuer"] = row.pop("national_number"), row["national_issuer"]
+
+    def _judged(self, row: Row, number: int, faults: list[tuple[Column, str]]) -> Row | Unread:
+        """A row that is cancelled needs nothing more than its patient."""
+        is_off = faults and stated(row) in (State.CANCELLED, State.MISSED, State.DEAD)
+        numbers = (row["mrn"],) if "mrn" in row else ()
+        for column, why in faults:
+            if not column.side and not (is_off and column.field != "mrn"):
+                return Unread(f"{column.heading}: {why}.", numbers=numbers)
+        for column in self._columns:
+            if column.required and column.field not in row:
+                is_bad = stated(row) not in (State.CANCELLED, State.MISSED)
+                if is_bad or column.field == "mrn":
+                    return Unread(f"{column.heading} is empty.", is_bad, numbers)
+        for column, why in [] if is_off else faults:
+            self._left_out.setdefault(column.heading, f"row {number}: {why}")
+            self._times_left_out[column.heading] += 1
+        return row
+
+    def _note_once(self, note: str) -> None:
+        self._report.notes += [note] * (note not in self._report.notes)
 
 
-def find(content: bytes, columns: Sequence[Column], options: Options) -> Table:
-    """The header is the row with the most known names or, failing that, the most cells."""
-    by_hand = _by_hand(columns, options.column)
-    best: tuple[tuple[int, int], Table] | None = None
-    for each in reading.readings(content, options.encoding):
-        with suppress(Unreadable):  # With the wrong delimiter, quotes seem broken.
-            for number, row in islice(each.rows(), HEADER_WITHIN):
-                headers = [str(cells.tidied(cell) or "") for cell in row]
-                named = len(
-                    {key(header) for header in by_hand.values() if header} & set(map(key, headers))
-                )
-                positions = match(columns, headers)
-                score = len(positions) + named, sum(map(bool, headers)) if not positions else 0
-                if any(headers) and (best is None or score > best[0]):
-                    best = score, Table(each, number, headers, columns, positions)
-    if best is None:
-        raise Unreadable(
-            "The file is empty, or its first row has a quotation mark that is not closed."
-        )
-    table = best[1]
-    keys = list(map(key, table.headers))
-    for field, header in by_hand.items():
-        if header and key(header) not in keys:
-            raise Invalid(f"The file has no column {header}.", field="column")
-        table.positions.pop(field, None)
-        if header:
-            at = table.headers.index(header) if header in table.headers else keys.index(key(header))
-            others = {name: place for name, place in table.positions.items() if place != at}
-            table.positions = others | {field: at}
-    for field, at in table.positions.items():
-        if field not in by_hand and keys.count(keys[at]) > 1:
-            raise Invalid(f"Two columns are headed {table.headers[at]}. Rename one.")
-    return table
-
-
-def _by_hand(columns: Sequence[Column], given: list[str]) -> dict[str, str]:
-    mapped = {field: header for field, _, header in (each.partition("=") for each in given)}
-    fields = [column.field for column in columns]
-    for field in mapped:
-        if field not in fields:
-            raise Invalid(
-                f"There is no field {field}. There are: {', '.join(fields)}.", field="column"
-            )
-    return mapped
-
-
-def _values(columns: list[Column], line: list[Cell], order: DateOrder | None) -> Row | str:
-    row: Row = {}
-    for column, cell in zip(columns, line, strict=True):
-        if cell is None or (column.read is not cells.text and cells.is_blank(cell)):
-            if column.required:
-                return f"{column.heading} is empty."
-            continue
-        try:
-            row[column.field] = column.read(cell) if column.read else _dated(column, cell, order)
-        except ValueError as error:
-            return f"{column.heading}: {str(error).rstrip('.')}."
-    return row
-
-
-def _dated(column: Column, cell: Cell, order: DateOrder | None) -> object:
-    return dates.birth_date(cell, order) if column.field == "born_on" else dates.stamp(cell, order)
+def stated(row: Row) -> State | None:
+    """From all of the columns that can say. None if its status is not understood."""
+    of_patient = statuses.meaning(row["patient_status"]) if "patient_status" in row else None
+    own = statuses.meaning(row["status"]) if "status" in row else State.ACTIVE
+    if row.get("deceased") or of_patient is State.DEAD or own is State.DEAD:
+        return State.DEAD
+    is_inactive = row.get("active") is False or folded(row.get("patient_status", "")) == "inactive"
+    return State.CANCELLED if row.get("ended") or is_inactive else own

@@ -1,6 +1,8 @@
 """The import of theatre lists."""
 
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date, time, timedelta
 from functools import cached_property
@@ -8,40 +10,48 @@ from functools import cached_property
 from sqlalchemy import Select, select
 
 from slotcall.common.clock import long_date
-from slotcall.common.errors import Invalid, validated
+from slotcall.common.errors import Invalid, Refusal, validated
 from slotcall.common.fields import MINUTES_PER_DAY
 from slotcall.common.spelling import folded
 from slotcall.core.departments import surgeons
 from slotcall.core.departments.closed import require_open_for
 from slotcall.core.departments.models import Surgeon, SurgeonClass
-from slotcall.core.departments.records import require_active
 from slotcall.core.hours.shifts import TypedShift
+from slotcall.core.store.bulk import insert_all
 from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
 from slotcall.engines.theatre import History
 from slotcall.engines.theatre.problem import MOST_ROOMS, MOST_SURGERIES
+from slotcall.features.exchange.identity import Found
+from slotcall.features.exchange.people import Person
 from slotcall.features.exchange.sheets import cells, columns
 from slotcall.features.exchange.sheets.columns import Column
 from slotcall.features.exchange.sheets.importer import (
-    UNCHANGED,
     Importer,
     Outcome,
+    UnknownValue,
     day_of,
-    insert_all,
+    pair_up,
+    reference_of,
+    state_of,
 )
-from slotcall.features.exchange.sheets.people import DETAILS, EXAMPLE, People, Person
+from slotcall.features.exchange.sheets.people import DETAILS, EXAMPLE, People, changed
+from slotcall.features.exchange.sheets.referral_rows import is_same_exam
 from slotcall.features.exchange.sheets.table import Row
-from slotcall.features.theatre import days, durations
+from slotcall.features.exchange.statuses import TAKES_TIME, State
+from slotcall.features.theatre import days, durations, surgeries
 from slotcall.features.theatre.models import Surgery, TheatreDay
-from slotcall.features.theatre.schemas import DayIn, DaySettings
+from slotcall.features.theatre.schemas import DayIn, DaySettings, SurgeryChange
 
+_TO_COME = ("waiting", "sent")
+_ON_THE_LIST = (*TAKES_TIME, State.WAITING)
 _NOT_OVER = timedelta(days=2)
 
 
 @dataclass
 class _List:
     day: TheatreDay | DayIn
-    listed: set[tuple[str, str]] = field(default_factory=set)
+    size: int = 0
     rooms: dict[str, None] = field(default_factory=dict)
     new: list[tuple[Person, Surgeon, Json]] = field(default_factory=list)
 
@@ -58,12 +68,16 @@ class TheatreLists(Importer):
             "surgeon", "Surgeon", "consultant,operating surgeon,chirurgien,cirujano", required=True
         ),
         columns.SPECIALTY,
-        columns.MINUTES._replace(read=cells.length, also=f"{columns.MINUTES.also},booked time min"),
+        columns.MINUTES._replace(read=cells.length),
         Column("sd", "Standard deviation", "sd minutes", cells.length),
         Column(
             "room", "Room", "theatre,theater,or,or suite,operating room,salle,quirofano"
         ).unexported(),
         columns.DECEASED.unexported(),
+        *columns.STATUSES,
+        columns.own_id(
+            "case id,case number,case no,booking id,booking ref,surgery id,operation id"
+        ),
     )
     example = (
         "2031-03-04",
@@ -87,60 +101,77 @@ class TheatreLists(Importer):
                 TheatreDay,
                 self.tx.db.scalars(_coming(self.tx).with_only_columns(TheatreDay.id)).all(),
             )
+        coming = self.tx.db.scalars(_coming(self.tx).execution_options(populate_existing=True))
+        self._days = {day.id: day for day in coming}
         self._lists = {
-            (day.date, folded(day.name)): _List(
-                day, {(each.patient.mrn_key, folded(each.procedure)) for each in day.surgeries}
-            )
-            for day in self.tx.db.scalars(
-                _coming(self.tx).execution_options(populate_existing=True)
-            )
+            (day.date, folded(day.name)): _List(day, len(day.surgeries))
+            for day in self._days.values()
         }
+        self._seen: set[tuple[Person, date, str]] = set()
+        self._cancelling: list[Surgery] = []
+        self._kept: list[tuple[Surgery, str | None, Json]] = []
+        self._matches = self._load_matches()
 
     def take(self, row: Row) -> Outcome:
-        person, when = self._people.find(row), day_of(row, "date") or date.min
-        if passed_over := self._people.passed_over(person, row):
+        state, surgery = state_of(row), self._matches.get(id(row))
+        if state not in (*_ON_THE_LIST, State.DEAD):
+            return self._take_ended(row, state, surgery)
+        found, (when, suite) = self._people.find(row), self._place_of(row)
+        if passed_over := self._people.passed_over(found, row):
             return passed_over
-        suite = row.get("suite") or (self._latest or DaySettings()).name
-        own = self._lists.get((when, folded(suite))) or _List(self._new_day(when, suite))
-        surgery = folded(person.mrn), folded(row["procedure"])
-        if surgery in own.listed:
-            return UNCHANGED
-        rooms = own.rooms | dict.fromkeys(filter(None, [row.get("room")]))
-        if len(own.listed) >= MOST_SURGERIES or len(rooms) > MOST_ROOMS:
-            raise Invalid(f"A day has at most {MOST_SURGERIES} surgeries and {MOST_ROOMS} rooms.")
-        surgeon = self._surgeons.get(folded(row["surgeon"])) or Surgeon(
-            name=row["surgeon"],
-            specialty=row.get("specialty", "General"),
-            surgeon_class=SurgeonClass.MIDDLE,
-            active=True,
-        )
-        require_active(surgeon, "surgeon")
-        details = self._duration(row, surgeon) | {"procedure": row["procedure"]}
-        self._people.keep(person, row)
-        self._surgeons[folded(surgeon.name)], self._lists[when, folded(suite)], own.rooms = (
-            surgeon,
-            own,
-            rooms,
-        )
-        own.listed.add(surgery)
-        own.new.append((person, surgeon, details))
-        by = surgeon.name + ("" if surgeon.id else " (a new surgeon)")
-        return Outcome(
-            "added", f"List {person} for {row['procedure']} by {by} on {long_date(when)}"
-        )
+        person, same = found.person, (found.person, when, folded(row["procedure"]))
+        if same in self._seen:
+            return changed(person, self._people.keep(found, row))
+        if surgery and surgery.cancelled:
+            return Outcome("differing", f"{self._named(surgery)} is cancelled here, and stays so")
+        if surgery and self._is_there(row, surgery):
+            outcome = self._take_again(found, row, surgery)
+        elif surgery and not self.in_step:
+            moved = f"is still listed, but the file has it on {long_date(when)}, {suite}"
+            return Outcome("differing", f"{self._named(surgery)} {moved}")
+        else:
+            outcome = self._take_new(found, row, when, suite, surgery)
+        self._seen.add(same)
+        return outcome
+
+    def missing(self) -> Iterator[Outcome]:
+        """Only those that such a file has listed: the desk may have added others here."""
+        matched, spared = set(self._matches.values()), self._people.spared()
+        may_remove = self.may_remove_unlisted()
+        for day in self._days.values():
+            if day.end > self.tx.now and self.coverage.covers(folded(day.name), day.date):
+                for each in (each for each in day.having(*_TO_COME) if each.listed):
+                    is_gone = each not in matched and each.patient_id not in spared
+                    self.coverage.count(day.id, is_going=is_gone)
+                    if is_gone:
+                        self._cancelling += [each] * may_remove
+                        yield self.removal(
+                            f"Cancel {self._named(each)}: not in the file",
+                            f"{self._named(each)} is not in the file, but is still listed",
+                            may=may_remove,
+                        )
 
     def write(self) -> None:
         tx = self.tx
         self._people.write()
         tx.db.add_all(self._surgeons.values())
         tx.db.flush()
+        for surgery in self._cancelling:
+            surgeries.cancel(tx, surgery.id).listed = False
+        for surgery, reference, changes in self._kept:
+            if surgeon := changes.pop("surgeon", None):
+                changes["surgeon_id"] = surgeon.id
+            if changes:
+                surgeries.change(tx, surgery.id, validated(SurgeryChange, **changes))
+            surgery.listed, surgery.reference = True, reference or surgery.reference
+            tx.db.flush()
         for own in (each for each in self._lists.values() if each.new):
             day = own.day
             if isinstance(day, DayIn):
                 day = days.add(tx, day.model_copy(update={"rooms": list(own.rooms) or day.rooms}))
             same = {"day_id": day.id, "room_ids": [], "emergency": False, "added_at": tx.now}
             rows = (
-                details | same | {"patient_id": person.id, "surgeon_id": surgeon.id}
+                details | same | {"patient_id": person.id, "surgeon_id": surgeon.id, "listed": True}
                 for person, surgeon, details in own.new
             )
             insert_all(tx, Surgery, rows)
@@ -161,11 +192,149 @@ class TheatreLists(Importer):
                 }
                 yield {"date": day.date, "suite": day.name} | people | work | length
 
+    def _take_new(
+        self, found: Found, row: Row, when: date, suite: str, instead_of: Surgery | None
+    ) -> Outcome:
+        person, known = found.person, self._lists.get((when, folded(suite)))
+        if (day := known.day if known else self._new_day(when, suite)) is None:
+            return Outcome("passed_over", f"{long_date(when)} is past: import it as case history")
+        own = known or _List(day)
+        rooms = own.rooms | dict.fromkeys(filter(None, [row.get("room")]))
+        if own.size >= MOST_SURGERIES or len(rooms) > MOST_ROOMS:
+            raise Invalid(f"A day has at most {MOST_SURGERIES} surgeries and {MOST_ROOMS} rooms.")
+        surgeon = self._surgeon(row)
+        details = self._duration(row, surgeon, instead_of)
+        details |= {"procedure": row["procedure"], "reference": reference_of(row)}
+        self._people.keep(found, row)
+        self._surgeons[folded(surgeon.name)], self._lists[when, folded(suite)] = surgeon, own
+        own.size, own.rooms = own.size + 1, rooms
+        own.new.append((person, surgeon, details))
+        if instead_of:
+            self._cancelling.append(instead_of)
+            return Outcome(
+                "updated", f"Move {self._named(instead_of)} to {long_date(when)}, {suite}"
+            )
+        by = surgeon.name + ("" if surgeon.id else " (a new surgeon)")
+        return Outcome(
+            "added", f"List {person} for {row['procedure']} by {by} on {long_date(when)}"
+        )
+
+    def _take_again(self, found: Found, row: Row, surgery: Surgery) -> Outcome:
+        changes, told = Json(), []
+        if surgery.status in _TO_COME:
+            if folded(row["surgeon"]) != folded(surgery.surgeon.name):
+                changes["surgeon"] = self._surgeon(row)
+                told.append(f"surgeon {surgery.surgeon.name} to {row['surgeon']}")
+            if folded(row["procedure"]) != folded(surgery.procedure):
+                changes["procedure"] = row["procedure"]
+                told.append(f"procedure to {row['procedure']}")
+            given = self._duration(row, surgery.surgeon) if "minutes" in row else {}
+            for name, cell, what in (
+                ("mean_minutes", "minutes", "length"),
+                ("sd_minutes", "sd", "spread"),
+            ):
+                if given and cell in row and abs(given[name] - getattr(surgery, name)) >= 0.01:
+                    changes |= {each: given[each] for each in ("mean_minutes", "sd_minutes")}
+                    told.append(f"{what} {getattr(surgery, name):g} to {given[name]:g} minutes")
+        others = self._people.keep(found, row)
+        self._kept.append((surgery, reference_of(row), changes if self.in_step else {}))
+        if told and not self.in_step:
+            return Outcome(
+                "differing", f"{self._named(surgery)} differs in the file: {', '.join(told)}"
+            )
+        if "surgeon" in changes:
+            self._surgeons[folded(row["surgeon"])] = changes["surgeon"]
+        return changed(found.person, told + others)
+
+    def _take_ended(self, row: Row, state: State, surgery: Surgery | None) -> Outcome:
+        if not (surgery and surgery.status in _TO_COME):
+            return Outcome(
+                "passed_over", f"{self._people.known(row) or row['mrn']} is not listed: {state}"
+            )
+        self._cancelling += [surgery] * self.in_step
+        named = self._named(surgery)
+        return self.removal(
+            f"Cancel {named}: {state}", f"{named} is {state} in the file, but is still listed"
+        )
+
+    def _load_matches(self) -> dict[int, Surgery]:
+        """By the `id` of a row. One that a file has cancelled is listed anew if it comes back."""
+        stored: dict[int, list[Surgery]] = defaultdict(list)
+        for each in (each for day in self._days.values() for each in day.surgeries):
+            stored[each.patient_id] += [each] * (each.listed is not False)
+        live: dict[int, list[Row]] = defaultdict(list)
+        ended: dict[int, list[Row]] = defaultdict(list)
+        for row in self.rows:
+            with suppress(Refusal):  # It is refused again when it is taken.
+                if "date" in row:
+                    when, suite = self._place_of(row)
+                    self.coverage.add(folded(suite), when)
+                if stored and (person := self._people.known(row)):
+                    (live if state_of(row) in _ON_THE_LIST else ended)[person.id].append(row)
+
+        def by_id(row: Row, each: Surgery) -> bool:
+            is_named = "reference" in row and each.reference == reference_of(row)
+            return is_named and (each.status in _TO_COME or self._is_there(row, each))
+
+        def exactly(row: Row, each: Surgery) -> bool:
+            return self._is_there(row, each) and folded(row.get("procedure", "")) == folded(
+                each.procedure
+            )
+
+        def edited(row: Row, each: Surgery) -> bool:
+            return self._is_there(row, each) and is_same_exam(row.get("procedure"), each.procedure)
+
+        def moved(row: Row, each: Surgery) -> bool:
+            day = self._days[each.day_id]
+            is_covered = day.end > self.tx.now and self.coverage.covers(folded(day.name), day.date)
+            return (
+                is_covered
+                and each.status in _TO_COME
+                and is_same_exam(row["procedure"], each.procedure)
+            )
+
+        found: dict[int, Surgery] = {}
+        for number in live.keys() | ended.keys():
+            own = sorted(stored[number], key=lambda each: each.cancelled)
+            pairs = pair_up(live[number], own, by_id, exactly, edited, moved)
+            left = [each for each in own if all(each is not taken for _, taken in pairs)]
+            pairs += pair_up(ended[number], left, by_id, exactly, edited)
+            found |= {id(row): each for row, each in pairs}
+        return found
+
+    def _place_of(self, row: Row) -> tuple[date, str]:
+        suite = row.get("suite") or (self._latest or DaySettings()).name
+        return day_of(row, "date") or date.min, suite
+
+    def _is_there(self, row: Row, surgery: Surgery) -> bool:
+        day, stamp = self._days[surgery.day_id], row.get("date")
+        in_suite = "suite" not in row or folded(row["suite"]) == folded(day.name)
+        return in_suite and stamp is not None and stamp.day == day.date
+
+    def _named(self, surgery: Surgery) -> str:
+        patient, when = surgery.patient, long_date(self._days[surgery.day_id].date)
+        return f"{surgery.procedure} for {patient.name} ({patient.mrn}) on {when}"
+
+    def _surgeon(self, row: Row) -> Surgeon:
+        name = row["surgeon"]
+        found = self._surgeons.get(folded(name)) or Surgeon(
+            name=name,
+            specialty=row.get("specialty", "General"),
+            surgeon_class=SurgeonClass.MIDDLE,
+            active=True,
+        )
+        if not found.active:
+            working = (each.name for each in self._surgeons.values() if each.active)
+            raise UnknownValue(f"{found.name} is retired.", "surgeon", name, working)
+        return found
+
     @cached_property
     def _history(self) -> History:
         return durations.history(self.tx)
 
-    def _duration(self, row: Row, surgeon: Surgeon) -> Json:
+    def _duration(self, row: Row, surgeon: Surgeon, like: Surgery | None = None) -> Json:
+        if like and "minutes" not in row:
+            return {name: getattr(like, name) for name in ("mean_minutes", "sd_minutes", "learned")}
         if "minutes" not in row:
             found = durations.estimate(self._history, surgeon.specialty, row["procedure"])
             return {
@@ -179,7 +348,8 @@ class TheatreLists(Importer):
             raise Invalid("The length must be from a minute to a day.")
         return {"mean_minutes": mean, "sd_minutes": sd, "learned": False}
 
-    def _new_day(self, when: date, suite: str) -> DayIn:
+    def _new_day(self, when: date, suite: str) -> DayIn | None:
+        """None if it is over."""
         like, settings, hours, rooms = self._latest, dict[str, object](), (time(8), time(16)), ["1"]
         if like:
             settings = {name: getattr(like, name) for name in DaySettings.model_fields}
@@ -191,7 +361,7 @@ class TheatreLists(Importer):
             DayIn, **settings | {"name": suite}, **session, timezone=timezone, rooms=rooms
         )
         if day.end <= self.tx.now:
-            raise Invalid(f"{long_date(when)} is in the past. Import past cases as case history.")
+            return None
         require_open_for(self.tx, day.department_id, day.start, day.end)
         return day
 

@@ -15,6 +15,7 @@ from slotcall.core.jobs.runner import report
 from slotcall.core.store import due
 from slotcall.core.store.service import Actor, Service, Transaction
 from slotcall.features.exchange.models import Upload
+from slotcall.features.exchange.schemas import Answers
 from slotcall.features.exchange.sheets import importing
 from slotcall.features.exchange.sheets.options import MOST_BYTES, Kind, Options, Report
 
@@ -53,7 +54,11 @@ def start(tx: Transaction, upload_id: int, options: Options) -> Job:
         upload.job.result = None  # An earlier preview, which quotes rows and is shown no more.
     if options.department_id:
         tx.get(Department, options.department_id)
-    arguments = {"upload_id": upload.id, "options": options.model_dump(), "actor": tx.actor[:2]}
+    arguments = {
+        "upload_id": upload.id,
+        "options": options.model_dump(mode="json"),
+        "actor": tx.actor[:2],
+    }
     upload.job = leases.enqueue(tx, IMPORT_JOB, Queue.BATCH, **arguments)
     return upload.job
 
@@ -63,7 +68,8 @@ def run_import(service: Service, lease: Lease) -> None:
     with service.reading() as tx:
         upload = tx.get(Upload, upload_id)
         kind, content = Kind(upload.kind), upload.content or b""
-    file = importing.read(kind, content, options, partial(report, service, lease))
+        setting = importing.setting_for(tx, kind, options)
+    file = importing.read(kind, content, options, setting, partial(report, service, lease))
     if options.preview:
         with service.reading() as tx:
             importing.finish(tx, file)
@@ -81,9 +87,11 @@ def erase(tx: Transaction, upload_id: int) -> None:
 def forget(tx: Transaction, upload: Upload) -> None:
     """Drop the file, and the rows that its report quotes. The counts stay."""
     upload.content = upload.erase_at = None
+    if upload.job:  # The answers about patients have their numbers.
+        options = upload.job.arguments["options"] | Answers().model_dump()
+        upload.job.arguments = upload.job.arguments | {"options": options}
     if upload.job and upload.job.result:
-        counts = {"applied", "added", "updated", "unchanged", "bad"}
-        kept = Report(**{name: upload.job.result[name] for name in counts})
-        upload.job.result = kept.model_dump(mode="json")
+        counts = {name: n for name, n in upload.job.result.items() if isinstance(n, int)}
+        upload.job.result = Report.model_validate(counts).model_dump(mode="json")
     elif upload.job:
         leases.cancel(tx, upload.job.id)

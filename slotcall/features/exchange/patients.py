@@ -1,0 +1,36 @@
+"""Copy in one patient from a message. A spreadsheet writes its patients in bulk instead."""
+
+from slotcall.common.errors import validated
+from slotcall.core.patients import identifiers, records
+from slotcall.core.patients.models import Identifier, Patient
+from slotcall.core.patients.schemas import PatientChange, PatientIn
+from slotcall.core.store.service import Transaction
+from slotcall.features.exchange.identity import Register
+from slotcall.features.exchange.people import Claim, differences
+from slotcall.features.exchange.schemas import Answers
+from slotcall.features.lifecycle import contacts, deaths
+
+
+def known(tx: Transaction, claim: Claim, answers: Answers) -> Patient | None:
+    found = _register(tx, claim, answers).find(claim)
+    return tx.get(Patient, found.person.id) if found else None
+
+
+def copy(tx: Transaction, claim: Claim, answers: Answers, notes: list[str]) -> Patient:
+    """Add or update them. What the other system leaves out is kept, and only staff undo a death."""
+    register = _register(tx, claim, answers)
+    person, confirmed, twin = register.find(claim) or register.new(claim)
+    changes = differences(claim, person, confirmed=confirmed)
+    if person.id:
+        patient = contacts.change(tx, person.id, validated(PatientChange, **changes))
+    else:
+        patient = records.add(tx, validated(PatientIn, mrn=person.mrn, name=person.name, **changes))
+    for number in register.keep(person, claim):
+        tx.db.add(Identifier(**identifiers.as_row(patient.id, *number)))
+    if twin:
+        notes.append(f"{person} may be the same person as {twin}. If so, merge them.")
+    return deaths.record(tx, patient.id) if claim.died else patient
+
+
+def _register(tx: Transaction, claim: Claim, answers: Answers) -> Register:
+    return Register(tx, (each.value for each in claim.numbers), answers)

@@ -1,0 +1,190 @@
+"""What a file or a message says of a patient, and how that compares with a record."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from datetime import date
+from enum import Enum, auto
+from typing import NamedTuple
+
+from slotcall.common.errors import Invalid
+from slotcall.common.language import Language
+from slotcall.common.spelling import compact, folded
+from slotcall.core.patients.identifiers import issuer_named
+from slotcall.core.patients.models import Channel
+from slotcall.core.store.db import Json
+
+MOST_NUMBERS = 20
+_TITLES = {"mr", "mrs", "ms", "miss", "mx", "dr", "mme", "sra"}
+_OF_A_VISIT = ("AN", "VN")
+_PLACEHOLDER = re.compile(r"(.)\1{5,}|0*|unknown|unk|none|null|n/a")
+
+
+class Number(NamedTuple):
+    issuer: str
+    value: str
+
+
+@dataclass(slots=True)
+class Claim:
+    numbers: list[Number]
+    """The record number is first."""
+    name: str = ""
+    given_name: str = ""
+    details: Json = field(default_factory=dict)
+    """None clears one."""
+    died: bool = False
+    may_rename: bool = True
+    century_unsure: bool = False
+
+    def __post_init__(self) -> None:
+        for what, text in (("record number", self.mrn), ("name", self.name)):
+            if len(text) > 200 or not text.isprintable():
+                raise Invalid(f"The {what} has over 200 characters, or a control character.")
+
+    @property
+    def mrn(self) -> str:
+        return self.numbers[0].value
+
+    @property
+    def born_on(self) -> date | None:
+        return self.details.get("born_on")
+
+
+@dataclass(eq=False, slots=True)
+class Person:
+    """A patient's record, light enough to hold a hundred thousand."""
+
+    id: int
+    """0 until a new one is written."""
+    mrn: str
+    name: str
+    email: str | None = None
+    phone: str | None = None
+    born_on: date | None = None
+    language: Language = Language.ENGLISH
+    channel: Channel = Channel.EMAIL
+    deceased: bool = False
+    address: str | None = None
+    numbers: tuple[Number, ...] = ()
+    old_names: dict[str, str] | None = None
+    """By the record numbers that were merged into theirs, made compact."""
+
+    def __str__(self) -> str:
+        return f"{self.name} ({self.mrn})"
+
+    def old_name(self, claim: Claim) -> str | None:
+        """Set if the claim has the number of a duplicate."""
+        is_old = self.old_names and compact(claim.mrn) != compact(self.mrn)
+        return (self.old_names or {}).get(compact(claim.mrn)) if is_old else None
+
+
+class Likeness(Enum):
+    SAME = auto()
+    RENAMED = auto()
+    UNNAMED = auto()
+    DOUBTFUL = auto()
+    OTHER = auto()
+
+
+def numbers_from(typed: Iterable[tuple[str, str, str]]) -> list[Number]:
+    """From each one's type (HL7 table 0203), issuer and value, with the record number first."""
+
+    def rank(kind: str, issuer: str) -> int:
+        is_national = issuer_named(issuer) != issuer or issuer == "NHS" or "ssn" in issuer.lower()
+        return 0 if kind == "MR" else 1 if kind in ("PI", "PT") else 3 if kind or is_national else 2
+
+    ranked = sorted(typed, key=lambda each: (each[0] in _OF_A_VISIT, rank(*each[:2])))
+    others = (each for each in ranked[1:] if each[0] not in _OF_A_VISIT and is_real(each[2]))
+    found = (
+        Number(issuer_named(issuer or ("" if kind in ("MR", "PI", "PT") else kind)), value)
+        for kind, issuer, value in (*ranked[:1], *others)
+    )
+    return list(dict.fromkeys(found))[:MOST_NUMBERS]
+
+
+def is_real(number: str) -> bool:
+    """Many patients can have one placeholder, such as 999-99-9999."""
+    return (
+        len(number) <= 200 and number.isprintable() and not _PLACEHOLDER.fullmatch(compact(number))
+    )
+
+
+def likeness(claim: Claim, person: Person) -> Likeness:
+    """A new family name passes, as after a marriage. A new given name may be a twin's."""
+    same_birth = _same_birth(claim, person)
+    if not claim.name:
+        return Likeness.DOUBTFUL if same_birth is False else Likeness.UNNAMED
+    names = list(filter(None, (person.name, person.old_name(claim))))
+    if any(_agree(claim.name, each) for each in names):
+        return Likeness.DOUBTFUL if same_birth is False else Likeness.SAME
+    if same_birth is False:
+        return Likeness.OTHER
+    if _given_name(claim) in _words(person.name):
+        vouched_for = same_birth or (claim.may_rename and not claim.died)
+        return Likeness.RENAMED if vouched_for else Likeness.DOUBTFUL
+    return Likeness.DOUBTFUL if same_birth else Likeness.OTHER
+
+
+def differences(claim: Claim, person: Person, *, confirmed: bool = False) -> Json:
+    """What the claim changes. `confirmed` is staff's word that it is of this person."""
+    if person.old_name(claim):
+        return {}  # It has the details of the duplicate, which staff chose not to keep.
+    given = dict(claim.details)
+    if claim.born_on and _same_birth(claim, person):
+        del given["born_on"]
+    if (
+        claim.name
+        and (claim.may_rename or confirmed)
+        and not _adds_nothing(claim.name, person.name)
+    ):
+        given["name"] = claim.name
+    return {
+        name: new
+        for name, new in given.items()
+        if str(new or "") != " ".join(str(getattr(person, name) or "").split())
+    }
+
+
+def _same_birth(claim: Claim, person: Person) -> bool | None:
+    theirs, ours = claim.born_on, person.born_on
+    if not (theirs and ours):
+        return None
+    return str(theirs)[2:] == str(ours)[2:] if claim.century_unsure else theirs == ours
+
+
+def _words(name: str) -> list[str]:
+    found = re.findall(r"[^\W_]+", re.sub("['’]", "", folded(name)))
+    return [word for word in found if word not in _TITLES] or found
+
+
+def _given_name(claim: Claim) -> str:
+    """A family name comes first before a comma, or if it alone is in capitals."""
+    first, _, rest = claim.name.partition(" ")
+    if "," in claim.name:
+        rest = claim.name.partition(",")[2]
+    elif not first.isupper() or rest.isupper():
+        rest = claim.name
+    return next(iter(_words(claim.given_name or rest)), "")
+
+
+def _agree(one: str, other: str) -> bool:
+    """In any order, with or without a middle name, and with an initial for a name."""
+    if one == other:
+        return True
+    fewer, more = sorted((_words(one), _words(other)), key=len)
+    if not set(fewer) & set(more):
+        return bool(fewer) and "".join(fewer) == "".join(more)
+    unmatched = [word for word in more if word not in fewer]
+    return "".join(fewer) == "".join(more) or all(
+        word in more or any(word == each[0] or each == word[0] for each in unmatched)
+        for word in fewer
+    )
+
+
+def _adds_nothing(new: str, old: str) -> bool:
+    """A family name alone, or the same in capitals, must not replace a whole name."""
+    if new == old or not _agree(new, old):
+        return new == old
+    letters, old_letters = (len("".join(_words(each))) for each in (new, old))
+    return letters < old_letters or (letters == old_letters and new.isupper())
