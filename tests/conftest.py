@@ -163,6 +163,11 @@ def console_as(box):
 
 
 @pytest.fixture
+def console(console_as):
+    return console_as("scheduler")
+
+
+@pytest.fixture
 def clinic(box):
     return Clinic(box.client)
 

@@ -2,9 +2,13 @@
 
 import csv
 import io
+import re
+import zipfile
 from datetime import date, datetime
+from html import escape
 
 import openpyxl
+import xlwt
 
 from tests.support.clinic import ok
 
@@ -61,8 +65,11 @@ def as_csv(rows, encoding="utf-8", *, day="%Y-%m-%d", time="%H:%M", point=".", *
     return text.getvalue().encode(encoding)
 
 
-def as_xlsx(rows):
-    """As Excel keeps what is typed: 00417 is a number that its format pads."""
+def as_xlsx(rows, merged=()):
+    """As Excel keeps what is typed: 00417 is a number that its format pads.
+
+    `merged` has each range's first row, last row, first column and last column, from 0.
+    """
     book, saved = openpyxl.Workbook(), io.BytesIO()
     book.active.append(["Notes on this workbook"])
     sheet = book.create_sheet("List")
@@ -71,7 +78,56 @@ def as_xlsx(rows):
     for cell in (cell for row in sheet for cell in row):
         if isinstance(cell.value, str) and cell.value.isdigit():
             cell.number_format, cell.value = "0" * len(cell.value), int(cell.value)
+    for top, bottom, left, right in merged:
+        sheet.merge_cells(None, top + 1, left + 1, bottom + 1, right + 1)
     book.save(saved)
+    return saved.getvalue()
+
+
+def as_xls(rows, merged=()):
+    book, saved = xlwt.Workbook(), io.BytesIO()
+    sheet, dated = book.add_sheet("List"), xlwt.easyxf(num_format_str="YYYY-MM-DD hh:mm")
+    for top, row in enumerate(rows):
+        for left, cell in enumerate(row):
+            sheet.write(top, left, cell, *[dated] * isinstance(cell, date))
+    sheet.merged_ranges.extend(merged)
+    book.save(saved)
+    return saved.getvalue()
+
+
+def as_ods(rows, merged=()):
+    spans = {
+        (top, left): f't:number-rows-spanned="{bottom - top + 1}" '
+        f't:number-columns-spanned="{right - left + 1}"'
+        for top, bottom, left, right in merged
+    }
+
+    def written(cell, place):
+        if isinstance(cell, date):
+            value = f'office:value-type="date" office:date-value="{cell.isoformat()}"'
+        elif isinstance(cell, str):
+            value = 'office:value-type="string"' * bool(cell)
+        else:
+            value = f'office:value-type="float" office:value="{cell}"'
+        text = f"<text:p>{escape(str(cell))}</text:p>" * (cell != "")
+        return f"<t:table-cell {value} {spans.get(place, '')}>{text}</t:table-cell>"
+
+    lines = (
+        "".join(written(cell, (top, left)) for left, cell in enumerate(row))
+        for top, row in enumerate(rows)
+    )
+    names = " ".join(
+        f'xmlns:{each}="urn:oasis:names:tc:opendocument:xmlns:{each}:1.0"'
+        for each in ("office", "table", "text")
+    )
+    table = "".join(f"<t:table-row>{line}</t:table-row>" for line in lines)
+    body = f'<office:spreadsheet><t:table t:name="List">{table}</t:table></office:spreadsheet>'
+    whole = f"<office:document-content {names}><office:body>{body}</office:body>"
+    with zipfile.ZipFile(saved := io.BytesIO(), "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
+        content = re.sub(r"\bt:", "table:", whole) + "</office:document-content>"
+        archive.writestr("content.xml", content)
     return saved.getvalue()
 
 
@@ -103,6 +159,8 @@ WAYS = {
     "serial dates": lambda rows: as_csv(as_serials(rows)),
     "title and gaps": lambda rows: as_csv(untidy(rows)),
     "XLSX": lambda rows: as_xlsx(untidy(rows)),
+    "XLS": lambda rows: as_xls(untidy(rows)),
+    "ODS": lambda rows: as_ods(untidy(rows)),
 }
 
 
@@ -117,6 +175,11 @@ def imported(clinic, kind, content, **options):
     job = ok(try_importing(clinic, kind, content, **options))
     assert job["status"] == "succeeded", job
     return job["result"]
+
+
+def said(report, *lists):
+    """Its notes, and the texts of these lists."""
+    return " ".join([*report["notes"], *(each["text"] for name in lists for each in report[name])])
 
 
 def exported(clinic, kind):

@@ -53,7 +53,8 @@ def broken_by(appointment: Appointment, held: Held, now: datetime) -> list[Rule]
         Rule.KEPT_FOR_OTHERS: not all(
             eligibility.admits(kept_for, referral.visit_type_id) for _, kept_for in held
         ),
-        Rule.NO_TIME_AFTER: block.end - block.start < referral.footprint,
+        Rule.NO_TIME_AFTER: bool(referral.after_minutes)
+        and block.end - block.start < referral.footprint,
     }
     own = eligibility.refusals(referral, appointment.resource, appointment.start, now)
     return [*own, *(rule for rule, is_broken in others.items() if is_broken)]

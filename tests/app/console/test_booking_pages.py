@@ -11,11 +11,6 @@ from tests.support.pages import as_drawn, submit, words
 CLOCKS_GO_FORWARD, CLOCKS_GO_BACK = "2053-03-09", "2053-11-02"
 
 
-@pytest.fixture
-def console(console_as):
-    return console_as("scheduler")
-
-
 def change_hours(console, clinic, first_day, last_day, start, end, weekdays="0123456", **more):
     hours = {"first_day": first_day, "last_day": last_day, "start": start, "end": end}
     return submit(

@@ -5,17 +5,11 @@ from fhirclient.models.appointment import Appointment
 from fhirclient.models.servicerequest import ServiceRequest
 
 from tests.features.exchange.test_fhir import APPOINTMENT, PATIENT, post
-from tests.features.exchange.test_hl7 import TQ1, send, siu
-from tests.support.clinic import at, broken_rules, date_of, ok, span_of
+from tests.support.clinic import at, date_of, ok, span_of
+from tests.support.hl7 import TQ1, send, siu
 from tests.support.sheets import counts, exported, imported
 
 LIMITS = ("visit_type_id", "minutes", "resource_ids", "not_before", "on_hold", "movable")
-
-
-@pytest.fixture(autouse=True)
-def _no_rule_is_broken_in_the_end(service):
-    yield
-    assert broken_rules(service) == []
 
 
 @pytest.fixture

@@ -1,32 +1,9 @@
 import hl7
 import pytest
 
-from tests.support.clinic import at, ok, span_of
+from tests.support.clinic import at, ok
+from tests.support.hl7 import TQ1, send, siu, visits
 from tests.support.pages import submit, words
-
-TQ1 = "TQ1|1||||||205303040900|205303041000"
-
-
-def siu(event, control_id, *timing, sch11="", room="MRI 1", name="Byron^Ada"):
-    return [
-        f"MSH|^~\\&|RIS|MAIN|Slotcall||205303030800||SIU^{event}^SIU_S12|{control_id}|P|2.5",
-        f"SCH|P1|F1|||||^Knee||||{sch11}",
-        *timing,
-        f"PID|1||55^^^X^SS~00417^^^MAIN^MR||{name}||||||||^NET^Internet^ada@example.org",
-        f"AIL|1||{room}",
-    ]
-
-
-def send(clinic, segments, end="\r"):
-    """The ACK's code and text."""
-    reply = clinic.client.post("/api/v1/hl7", content=end.join(segments))
-    assert reply.status_code == 200
-    ack = hl7.parse(reply.text)
-    return ack["MSA.1"], ack["MSA.3"] if len(ack.segment("MSA")) > 3 else ""
-
-
-def visits(clinic):
-    return [(each["status"], *span_of(each)) for each in clinic.items("/appointments")]
 
 
 @pytest.mark.parametrize("end", ["\r", "\n", "\r\n"])

@@ -71,7 +71,8 @@ def block_of(visit: Visit) -> Block:
 
 
 def is_there(line: Line, visit: Visit) -> bool:
-    return bool(line.resource) and place_of(line) == place_key(visit.resource_id, visit.start)
+    stands = visit.attendance is not AppointmentStatus.CANCELLED
+    return stands and place_of(line) == place_key(visit.resource_id, visit.start)
 
 
 def place_of(line: Line) -> list[int] | None:
@@ -85,9 +86,6 @@ def pair(
 
     def is_open(visit: Visit) -> bool:
         return visit.attendance is AppointmentStatus.BOOKED
-
-    def in_place(line: Line, visit: Visit) -> bool:
-        return visit.attendance is not AppointmentStatus.CANCELLED and is_there(line, visit)
 
     def by_id(line: Line, visit: Visit) -> bool:
         is_ours = line.department is None or line.department.id == visit.department_id
@@ -116,7 +114,7 @@ def pair(
 
     # A row that has ended may be the old half of a move, so it gets only what the others leave.
     live = [each for each in lines if each.state in TAKES_TIME]
-    pairs = pair_up(live, visits, in_place, by_id, as_before, at_its_time, moved)
+    pairs = pair_up(live, visits, is_there, by_id, as_before, at_its_time, moved)
     left = [each for each in visits if all(each is not taken for _, taken in pairs)]
     ended = [each for each in lines if each.state not in TAKES_TIME]
-    return pairs + pair_up(ended, left, in_place, by_id, at_its_time, as_before)
+    return pairs + pair_up(ended, left, is_there, by_id, at_its_time, as_before)

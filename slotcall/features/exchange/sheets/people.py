@@ -95,9 +95,8 @@ class People:
 
     def spared(self) -> set[int]:
         """The ids of those whose rows are bad, or whose death ends all that they have."""
-        named = (self._register.having(each) for each in self._importer.coverage.spared)
-        dead = filter(self.is_dead, self.stored.values())
-        return {each.id for persons in (*named, dead) for each in persons}
+        named = Register(self._tx, self._importer.coverage.spared, self._importer.options)
+        return {*named.stored, *(each.id for each in self.stored.values() if self.is_dead(each))}
 
     def write(self) -> None:
         tx = self._tx

@@ -1,0 +1,374 @@
+"""Tomorrow's export."""
+
+import random
+from datetime import timedelta
+
+import pytest
+
+from tests.support.clinic import ZONE, at, broken_rules, date_of, ok, span_of, start_of
+from tests.support.pages import as_drawn, submit, words
+from tests.support.sheets import as_csv, exported, imported, said
+
+STEP = {"keep_in_step": True}
+
+
+def diary(*visits, ids=True):
+    """Each visit is a name, a day and an hour, and may go on with minutes and a status."""
+    header = ["Appointment ID" if ids else "Line", "MRN", "Name", "Start", "Duration", "Status"]
+    rows = [
+        [
+            f"A-{name}",
+            f"MRN-{name}",
+            name,
+            f"{at(day, hour).astimezone(ZONE):%F %R}",
+            *more,
+            *[30, "Booked"][len(more) :],
+        ]
+        for name, day, hour, *more in visits
+    ]
+    return [header, *rows]
+
+
+def booked(clinic):
+    names = {each["id"]: each["name"] for each in clinic.items("/patients")}
+    whose = {each["id"]: names[each["patient_id"]] for each in clinic.items("/referrals")}
+    found = clinic.items("/appointments", status="booked")
+    return sorted((whose[each["referral_id"]], start_of(each)) for each in found)
+
+
+def waiting(clinic):
+    return [(each["id"], each["note"]) for each in clinic.items("/referrals", status="waiting")]
+
+
+MONDAY = [("Ada", 1, 9), ("Ben", 1, 10), ("Cy", 1, 11), ("Di", 2, 9)]
+TUESDAY = [("Ada", 1, 9, 60), ("Ben", 2, 14), ("Di", 2, 9)]
+
+
+@pytest.mark.parametrize("ids", [True, False])
+def test_a_plain_import_removes_nothing_books_nobody_twice_and_says_what_differs(clinic, ids):
+    imported(clinic, "appointments", diary(*MONDAY, ids=ids))
+    before, report = booked(clinic), imported(clinic, "appointments", diary(*TUESDAY, ids=ids))
+    assert (booked(clinic), report["differing"]) == (before, 3)
+    for part in ("length 30 to 60", "to MRI 1 at Wed 5 Mar 2053, 14:00", "Cy (MRN-Cy) on MRI 1"):
+        assert part in said(report)
+
+
+@pytest.mark.parametrize("ids", [True, False])
+def test_keeping_in_step_moves_changes_and_cancels_and_shows_that_first(clinic, ids):
+    imported(clinic, "appointments", diary(*MONDAY, ("Ed", 9, 9), ids=ids))
+    before, file = booked(clinic), diary(*TUESDAY, ids=ids)
+    preview = imported(clinic, "appointments", file, preview=True, **STEP)
+    assert (booked(clinic), preview["updated"], preview["removed"]) == (before, 2, 1)
+    assert imported(clinic, "appointments", file, **STEP) == preview | {"applied": True}
+    assert booked(clinic) == [
+        ("Ada", at(1, 9)),
+        ("Ben", at(2, 14)),
+        ("Di", at(2, 9)),
+        ("Ed", at(9, 9)),
+    ]
+    assert span_of(clinic.appointment_of(1)) == (at(1, 9), at(1, 10))
+    assert clinic.blocks() == [(at(1, 10), at(1, 10.5)), (at(1, 11), at(1, 11.5))]
+    assert (len(clinic.items("/referrals")), clinic.items("/messages")) == (5, [])
+    assert imported(clinic, "appointments", file, **STEP)["unchanged"] == 3
+
+
+def test_two_patients_can_swap(clinic):
+    imported(clinic, "appointments", diary(*MONDAY[:2]))
+    imported(clinic, "appointments", diary(("Ada", 1, 10), ("Ben", 1, 9)), **STEP)
+    assert (booked(clinic), clinic.conflicts()) == ([("Ada", at(1, 10)), ("Ben", at(1, 9))], {})
+
+
+def test_an_id_follows_a_move_from_a_day_that_the_file_does_not_cover(clinic):
+    imported(clinic, "appointments", diary(("Ada", 9, 9), ("Ben", 9, 10)))
+    imported(clinic, "appointments", diary(("Ada", 1, 9)), **STEP)
+    unnamed = imported(clinic, "appointments", diary(("Ben", 2, 9), ids=False), **STEP)
+    assert [name for name, _ in booked(clinic)] == ["Ada", "Ben", "Ben"]
+    assert "Ben (MRN-Ben) has a new visit, and is still booked on" in said(unnamed)
+
+
+def test_the_days_that_a_file_covers_can_be_given(clinic):
+    imported(clinic, "appointments", diary(*MONDAY))
+    assert "left alone: 1" in said(imported(clinic, "appointments", diary(*MONDAY[:3]), **STEP))
+    imported(clinic, "appointments", diary(*MONDAY[:3]), last_day=date_of(7), **STEP)
+    assert len(booked(clinic)) == 3
+
+
+def test_freed_time_starts_a_call(box, clinic):
+    imported(clinic, "appointments", diary(("Ada", 4, 9), ("Ben", 4, 10)))
+    clinic.set_rules(on_cancellation=True, batch_minutes=0)
+    cy = clinic.refer("Cy")
+    imported(
+        clinic,
+        "appointments",
+        diary(("Ada", 4, 9), ("Ben", 4, 10, 30, "Cancelled by patient")),
+        **STEP,
+    )
+    box.tick("calendar")
+    assert clinic.invited(clinic.items("/calls")[0]["id"]) == {cy}
+
+
+def test_patients_are_told_if_that_is_asked(clinic):
+    ada, ben = clinic.booked_patient("Ada", 1, 9), clinic.booked_patient("Ben", 1, 10)
+    imported(clinic, "appointments", diary(*MONDAY[:2]))
+    imported(clinic, "appointments", diary(("Ada", 1, 14)), send_messages=True, **STEP)
+    assert [len(clinic.messages_to(each)) for each in (ada, ben)] == [2, 2]
+
+
+@pytest.mark.parametrize(("kept", "stops"), [(9, False), (6, False), (5, True), (1, True)])
+def test_it_stops_if_suspiciously_much_would_go(clinic, kept, stops):
+    visits = [(f"P{n}", 1, 8 + n) for n in range(10)]
+    imported(clinic, "appointments", diary(*visits))
+    report = imported(clinic, "appointments", diary(*visits[:kept]), **STEP)
+    assert (report["applied"], len(booked(clinic))) == (not stops, 10 if stops else kept)
+    imported(clinic, "appointments", diary(*visits[:kept]), may_remove=10 - kept, **STEP)
+    assert len(booked(clinic)) == kept
+
+
+def test_it_stops_if_a_whole_day_has_gone(clinic):
+    visits = [(f"P{day}x{n}", day, 8 + n) for day in range(1, 8) for n in range(5)]
+    imported(clinic, "appointments", diary(*visits))
+    assert imported(clinic, "appointments", diary(*visits[:5], *visits[10:]), **STEP)["suspicious"]
+
+
+@pytest.mark.parametrize(("column", "cell", "removed"), [(3, "soon", 1), (2, "Eve", 1), (1, "", 0)])
+def test_a_bad_row_is_not_taken_for_one_that_has_gone(clinic, column, cell, removed):
+    imported(clinic, "appointments", diary(*MONDAY))
+    file = diary(*MONDAY[1:])
+    file[1][column] = cell
+    report = imported(clinic, "appointments", file, skip_bad_rows=True, **STEP)
+    assert (report["bad"], report["removed"], "Ben" in dict(booked(clinic))) == (1, removed, True)
+
+
+@pytest.mark.parametrize("ids", [True, False])
+@pytest.mark.parametrize("worklist", [True, False])
+def test_a_file_does_not_undo_what_staff_have_yet_to_copy(clinic, ids, worklist):
+    ok(clinic.patch("/departments/1", keeps_worklist=worklist))
+    imported(clinic, "appointments", diary(*MONDAY, ids=ids))
+    clinic.open_hours(1, 14, 17)
+    ok(clinic.try_moving(1, 1, 14)), ok(clinic.try_moving(1, 1, 15)), clinic.cancel(2)
+    clinic.book(clinic.refer("Eve"), 1, 16)
+    ours = booked(clinic)
+    for stale in (MONDAY, [("Ada", 1, 14), *MONDAY[1:]]):
+        report = imported(clinic, "appointments", diary(*stale, ids=ids), **STEP)
+        assert (booked(clinic), report["differing"]) == (ours, 3)
+    copied = diary(("Ada", 1, 15), *MONDAY[2:], ("Eve", 1, 16), ids=ids)
+    assert imported(clinic, "appointments", copied, **STEP)["differing"] == 0
+    assert (booked(clinic), clinic.items("/worklist")) == (ours, [])
+    imported(clinic, "appointments", diary(*MONDAY, ids=ids), **STEP)
+    assert booked(clinic) == [(name, at(day, hour)) for name, day, hour in MONDAY]
+
+
+def test_a_visit_that_we_brought_forward_is_kept_though_the_file_ends_before_its_old_day(clinic):
+    imported(clinic, "appointments", diary(("Ada", 30, 9), ("Ben", 1, 10)))
+    clinic.open_hours(1, 9, 10)
+    ok(clinic.try_moving(1, 1, 9))
+    assert imported(clinic, "appointments", diary(("Ben", 1, 10)), **STEP)["removed"] == 0
+
+
+def test_the_old_time_counts_again_a_day_after_the_change_was_ticked_off(box, clinic):
+    ok(clinic.patch("/departments/1", keeps_worklist=True))
+    imported(clinic, "appointments", file := diary(("Ada", 9, 9)))
+    clinic.open_hours(8, 9, 10)
+    ok(clinic.try_moving(1, 8, 9)), ok(clinic.patch("/worklist/1", done=True))
+    for hours, day in ((2, 8), (24, 9)):
+        box.now += timedelta(hours=hours)
+        imported(clinic, "appointments", file, **STEP)
+        assert clinic.time_of(1) == at(day, 9)
+
+
+def test_this_mornings_rows_mark_attendance_and_block_nothing(box, clinic):
+    imported(clinic, "appointments", diary(*MONDAY))
+    box.now = at(1, 12)
+    states = "Attended", "DNA", "Booked", "Booked"
+    file = diary(
+        *((*each, 30, state) for each, state in zip(MONDAY, states, strict=True)), ("Eve", 0, 9)
+    )
+    assert imported(clinic, "appointments", file, **STEP)["passed_over"] == 1
+    statuses = [each["status"] for each in clinic.items("/appointments")]
+    assert statuses == ["completed", "no_show", "booked", "booked"]
+
+
+def listed(*rows, header=("Exam", "Status")):
+    return [["MRN", "Name", *header], *([f"MRN-{name}", name, *more] for name, *more in rows)]
+
+
+@pytest.mark.parametrize("options", [{}, STEP])
+@pytest.mark.parametrize(
+    ("header", "before", "after", "note"),
+    [
+        (["Comments"], ["claustrophobic"], ["needs interpreter"], "needs interpreter"),
+        (["Exam", "Notes"], ["Knee", "a"], ["Knee", "b"], "Knee | b"),
+        (["Note"], ["Knee"], ["Knee, urgent"], "Knee, urgent"),
+        (["Referral ID", "Exam"], ["R1", "Knee"], ["R1", "Hip"], "Hip"),
+    ],
+)
+def test_an_edited_row_makes_no_second_referral(clinic, options, header, before, after, note):
+    for cells in (before, after):
+        imported(clinic, "waiting-list", listed(("Ada", *cells), header=header), **options)
+    assert waiting(clinic) == [(1, note)]
+
+
+def test_another_exam_is_another_referral_and_a_comment_does_not_replace_one(clinic):
+    clinic.refer("Ada", note="Left knee")
+    imported(clinic, "waiting-list", listed(("Ada", "deaf"), header=["Comments"]))
+    imported(clinic, "waiting-list", listed(("Ada", "Right knee", "")))
+    assert waiting(clinic) == [(1, "Left knee | deaf"), (2, "Right knee")]
+
+
+def test_a_waiting_list_is_kept_in_step_and_leaves_ours_alone(clinic):
+    rows = [(name, "Knee", "Active") for name in ("Ada", "Ben", "Cy", "Di", "Ed")]
+    imported(clinic, "waiting-list", listed(*rows))
+    clinic.refer("Ours"), ok(clinic.post("/referrals/5/withdraw"))
+    later = listed(("Ben", "Knee", "Removed"), ("Cy", "Knee", "Suspended"), *rows[3:])
+    assert imported(clinic, "waiting-list", later)["differing"] == 3
+    assert len(waiting(clinic)) == 5
+    imported(clinic, "waiting-list", later, **STEP)
+    assert ([n for n, _ in waiting(clinic)], clinic.get("/referrals/3")["on_hold"]) == (
+        [3, 4, 6],
+        True,
+    )
+    imported(clinic, "waiting-list", listed(*rows), **STEP)
+    assert ([n for n, _ in waiting(clinic)], clinic.get("/referrals/3")["on_hold"]) == (
+        [1, 2, 3, 4, 6],
+        False,
+    )
+
+
+def test_a_referral_goes_from_the_list_to_the_diary_and_back_in_either_order(clinic):
+    both = listed(("Ada", "Knee", "urgent"), ("Ben", "Hip", "soon"), header=["Exam", "Priority"])
+    imported(clinic, "waiting-list", both, **STEP)
+    imported(clinic, "waiting-list", [both[0], both[2]], **STEP)
+    imported(clinic, "appointments", diary(("Ada", 1, 9)), **STEP)
+    assert clinic.time_of(1) == at(1, 9)
+    imported(clinic, "appointments", diary(("Ada", 1, 9, 30, "Cancelled")), **STEP)
+    imported(clinic, "waiting-list", both, **STEP)
+    assert waiting(clinic) == [(1, "Knee"), (2, "Hip")]
+
+
+def test_a_patient_whom_we_displaced_is_not_dropped_by_the_waiting_list(clinic):
+    imported(clinic, "waiting-list", listed(("Ada", "", ""), ("Ben", "", "")), **STEP)
+    imported(clinic, "appointments", diary(("Ada", 1, 9)), **STEP)
+    clinic.cancel(1)
+    assert imported(clinic, "waiting-list", listed(("Ben", "", "")), **STEP)["removed"] == 0
+
+
+@pytest.mark.parametrize("status", ["Removed", "Cancelled - hospital", "DNA", "Inactive", "RIP"])
+@pytest.mark.parametrize(
+    "kind", ["waiting-list", "appointments", "slots", "theatre-lists", "case-history"]
+)
+def test_a_row_that_has_ended_neither_counts_nor_blocks_the_file(clinic, kind, status):
+    header = [
+        "MRN",
+        "Name",
+        "Date",
+        "Start",
+        "Minutes",
+        "Procedure",
+        "Surgeon",
+        "Specialty",
+        "Status",
+    ]
+    header[2] = "Seen" if kind == "waiting-list" else "Date"
+    work = [30, "Hernia", "Dr Li", "General"]
+    rows = [
+        [1, "Ada", date_of(1), "09:00", *work, ""],
+        [2, "Ben", date_of(1), "10:00", *work, status],
+    ]
+    report = imported(clinic, kind, [header, *rows])
+    assert (report["applied"], report["added"], exported(clinic, kind).count(b"\n")) == (True, 1, 2)
+
+
+@pytest.mark.parametrize(
+    ("header", "ended", "not_ended"),
+    [
+        ("Removal date", "2053-01-01", ""),
+        ("Active", "N", "Y"),
+        ("Date of death", "2053-01-01", "1900-01-01"),
+    ],
+)
+def test_other_columns_can_say_that_a_row_has_ended(clinic, header, ended, not_ended):
+    imported(clinic, "waiting-list", listed(("Ada", not_ended), ("Ben", ended), header=[header]))
+    assert [each["patient_id"] for each in clinic.items("/referrals")] == [1]
+
+
+def test_slots_are_kept_in_step(clinic):
+    clinic.open_hours(1, 9, 12), clinic.open_hours(2, 9, 10)
+    clinic.book(clinic.refer("Ada"), 1, 11.5)
+    file = [
+        ["Date", "Time", "Status"],
+        [date_of(1), "09:00-10:00", "Free"],
+        [date_of(1), "10:00", "Blocked"],
+    ]
+    assert imported(clinic, "slots", file)["differing"] == 1
+    imported(clinic, "slots", file, may_remove=3, **STEP)
+    assert clinic.blocks() == [(at(1, 9), at(1, 10)), (at(2, 9), at(2, 10))]
+
+
+def test_a_theatre_list_is_kept_in_step(clinic):
+    def file(*rows):
+        return listed(*rows, header=["Date", "Procedure", "Surgeon", "Minutes"])
+
+    def stored():
+        lines = exported(clinic, "theatre-lists").decode().replace('"', "").splitlines()[1:]
+        return [tuple(line.split(",")[n] for n in (3, 0, 9, 10, 12)) for line in lines]
+
+    rows = [(name, date_of(1), "Hernia", "Dr Li", "60") for name in ("Ada", "Ben", "Cy", "Di")]
+    later = [
+        ("Ada", date_of(1), "Hernia", "Dr Roe", "90"),
+        rows[3],
+        ("Ben", date_of(2), *rows[1][2:]),
+    ]
+    imported(clinic, "theatre-lists", file(*rows))
+    plain = imported(clinic, "theatre-lists", file(*later))
+    assert (stored(), plain["differing"]) == (rows, 3)
+    assert "surgeon Dr Li to Dr Roe, length 60 to 90 minutes" in said(plain)
+    imported(clinic, "theatre-lists", file(*later), **STEP)
+    assert stored() == later
+    imported(clinic, "theatre-lists", file(*rows), last_day=date_of(2), **STEP)
+    assert sorted(stored()) == rows
+
+
+def test_the_console_shows_removals_first_and_needs_a_tick_for_many(box, clinic, console):
+    imported(clinic, "appointments", diary(*MONDAY[:3]))
+    file = {"file": ("diary.csv", as_csv(diary(MONDAY[0])))}
+    token = as_drawn(console.get("/imports"))["csrf_token"]
+    page = console.post("/imports", data={"csrf_token": token, "kind": "appointments"}, files=file)
+    assert "Preview keeping in step" in words(page)
+    page = submit(console, "/imports/2/preview", keep_in_step="yes")
+    assert "Cancel Ben (MRN-Ben) on MRI 1" in words(page)
+    assert "suspiciously many" in words(submit(console, "/imports/2/apply"))
+    assert len(booked(clinic)) == 3
+    submit(console, "/imports/2/apply", may_remove=2)
+    assert len(booked(clinic)) == 1
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_after_any_days_changes_the_calendar_is_the_masters(service, clinic, seed):
+    """Off the grid, overbooked and out of hours too."""
+    rng, master = random.Random(seed), {}
+    clinic.set_hours(
+        [{"weekday": n, "start": "09:00", "end": "11:00"} for n in (1, 2)], weeks_ahead=1
+    )
+    hours = [(at(day, 9 + n / 2), at(day, 9.5 + n / 2)) for day in (1, 2) for n in range(4)]
+    for _ in range(8):
+        for name in rng.sample([f"P{n}" for n in range(9)], 3):
+            master[name] = rng.randint(1, 2), 8.5 + rng.randrange(12) / 4, rng.choice([15, 30, 50])
+        master.pop(rng.choice(sorted(master)))
+        rows = [(name, *place) for name, place in master.items()]
+        days = {"first_day": date_of(1), "last_day": date_of(2), "may_remove": 9}
+        assert imported(clinic, "appointments", diary(*rows, ids=seed % 2), **days, **STEP)[
+            "applied"
+        ]
+        spans = {n: (at(d, h), at(d, h) + timedelta(minutes=m)) for n, (d, h, m) in master.items()}
+
+        def touching(first, last, spans=spans):
+            return [name for name, (start, end) in spans.items() if start < last and first < end]
+
+        assert booked(clinic) == sorted((name, start) for name, (start, _) in spans.items())
+        free = [
+            each for each in hours if any(a <= each[0] and each[1] <= b for a, b in clinic.blocks())
+        ]
+        assert free == [each for each in hours if not touching(*each)]
+        overbooked = sum("overbooked" in each for each in clinic.conflicts().values())
+        assert overbooked == sum(len(touching(*each)) > 1 for each in spans.values())
+        assert broken_rules(service) == []
