@@ -95,7 +95,10 @@ def _clashes(tx: Transaction, chosen: Select[Appointment]) -> Iterator[tuple[int
     times = Appointment.start, Referral.minutes, other.start, its.minutes
     pairs = chosen.with_only_columns(Appointment.id, *times)
     at_once = (
-        other.id != Appointment.id,
+        # Two exams can share a session. This also keeps a visit from clashing with itself.
+        (its.patient_id != Referral.patient_id)
+        | (other.resource_id != Appointment.resource_id)
+        | (other.start != Appointment.start),
         other.start < Appointment.end,
         other.end > Appointment.start,
         other.status.in_([AppointmentStatus.BOOKED, AppointmentStatus.ARRIVED]),

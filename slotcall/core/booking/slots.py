@@ -97,6 +97,13 @@ def remove(tx: Transaction, span: SpanIn) -> int:
     return removed
 
 
+def remove_free(tx: Transaction, span: Block) -> None:
+    """For time that the master has blocked. The caller has locked the department."""
+    free = overlapping(*span), Slot.appointment_id.is_(None), Slot.start >= tx.now
+    if tx.db.scalars(delete(Slot).where(*free).returning(Slot.id)).all():
+        log.record(tx, "resource.slots_removed", span.resource_id, start=span.start, end=span.end)
+
+
 def require_future(tx: Transaction, start: datetime, department: Department) -> None:
     if start < tx.now:
         raise InThePast(f"{in_brief(start, department.zone)} is in the past.", field="start")

@@ -296,6 +296,8 @@ class Appointment(Table):
     """It is off the grid, or shares a slot, so its time cannot be passed on. See `seating`."""
     in_master: Mapped[bool] = mapped_column(default=False, server_default=false())
     """The master has reported it."""
+    version_at: Mapped[datetime | None]
+    """When the master last changed it, if FHIR has said."""
     uncopied: Mapped[list[list[int]]] = rare_list()
     """The places that we have taken it from since the master last agreed, each as `place_key`."""
 

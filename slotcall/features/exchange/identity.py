@@ -62,7 +62,7 @@ class Found(NamedTuple):
     confirmed: bool = False
     """Staff have said so, although the name or the date of birth disagrees."""
     twin: Person | None = None
-    """Another record that the claim fits as well."""
+    """Another record that the claim fits as well, or that has one of its other numbers."""
 
 
 class Register:
@@ -84,6 +84,7 @@ class Register:
             _Candidate(person, number, _tie(claim, number, person), likeness(claim, person))
             for number in claim.numbers
             for person in self.having(number.value)
+            if number == claim.numbers[0] or not _is_told_apart(claim, person)
         ]
         if not candidates:
             return None
@@ -118,7 +119,13 @@ class Register:
         mrn = claim.mrn
         while compact(mrn) in taken:
             mrn = f"{claim.mrn[:140]} ({next(tries)})"
-        return Found(Person(0, mrn, claim.name))
+        sharing = (
+            person
+            for number in claim.numbers[1:]
+            for person in self.having(number.value)
+            if _tie(claim, number, person) is _Tie.EXACT
+        )
+        return Found(Person(0, mrn, claim.name), twin=next(sharing, None))
 
     def keep(self, person: Person, claim: Claim) -> list[Number]:
         """Count the person in, with the claim's numbers. Return those that are new to them."""
@@ -191,6 +198,16 @@ def _tie(claim: Claim, number: Number, person: Person) -> _Tie:
         is_open = not (number.issuer and any(issuers))
         return _Tie.EXACT if is_open and number == claim.numbers[0] else _Tie.BUT_FOR_ISSUER
     return _Tie.BUT_FOR_ISSUER if issuers else _Tie.BUT_FOR_ZEROS
+
+
+def _is_told_apart(claim: Claim, person: Person) -> bool:
+    """The issuer has given them another record number. It may still have registered them twice."""
+    own = claim.numbers[0]
+    theirs = {
+        compact(value) for issuer, value in person.numbers if own.issuer and _same(issuer, own)
+    }
+    is_duplicate = claim.born_on and person.born_on and likeness(claim, person) is Likeness.SAME
+    return bool(theirs) and compact(own.value) not in theirs and not is_duplicate
 
 
 def _fits(claim: Claim, found: _Candidate) -> bool:

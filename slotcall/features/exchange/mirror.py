@@ -1,25 +1,20 @@
 """Copy in what the hospital's master system has done. It has told the patient itself."""
 
-from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
-from sqlalchemy import ColumnElement, select
+from sqlalchemy import select
 
 from slotcall.common.errors import Invalid, validated
 from slotcall.common.fields import MINUTES_PER_DAY
-from slotcall.common.spelling import folded
-from slotcall.core.audit import log
 from slotcall.core.booking import appointments, claims, conflicts, letters, referral_changes
 from slotcall.core.booking.placing import Placing, place_all
 from slotcall.core.changes import worklist
-from slotcall.core.departments import records, visit_types
-from slotcall.core.departments.models import Department, Resource, VisitType
+from slotcall.core.departments.models import Department, Resource
 from slotcall.core.patients.models import Patient
-from slotcall.core.patients.records import require_living
-from slotcall.core.referrals import availability, referrals
+from slotcall.core.referrals import referrals
 from slotcall.core.referrals.models import (
     Appointment,
     AppointmentStatus,
@@ -27,9 +22,10 @@ from slotcall.core.referrals.models import (
     ReferralStatus,
     place_key,
 )
-from slotcall.core.referrals.schemas import ReferralChange, ReferralIn
+from slotcall.core.referrals.schemas import ReferralChange
 from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
+from slotcall.features.exchange import waits
 from slotcall.features.exchange.statuses import State
 
 ATTENDANCE = {
@@ -38,7 +34,6 @@ ATTENDANCE = {
     State.MISSED: AppointmentStatus.NO_SHOW,
 }
 BEHIND = "It has been moved or cancelled here, and that has yet to be copied, so it stays as it is."
-_TAKEN_BACK_WITHIN = timedelta(days=7)
 _EXPORTED_WITHIN = timedelta(days=1)
 
 
@@ -60,45 +55,6 @@ def begin(tx: Transaction) -> Transaction:
     return replace(tx, silent=True, mirroring=True)
 
 
-def typed(tx: Transaction, department: Department, spellings: Iterable[str | None]) -> Json:
-    """A referral's `visit_type_id`, from the first of these that is a type's code or name."""
-    known = visit_types.by_spelling(visit_types.of(tx, department.id))
-    found = (known.get(folded(each or "")) for each in spellings)
-    return next(({"visit_type_id": each.id} for each in found if each), {})
-
-
-def department_for(tx: Transaction, department_id: int | None, names: list[str]) -> Department:
-    """For a request that names no resource: the only one with such a name or visit type."""
-    if department_id:
-        return tx.get(Department, department_id)
-    every, wanted = records.departments(tx), set(map(folded, names))
-    named = [each for each in every if folded(each.name) in wanted]
-    for found in (every, named, [each for each in every if typed(tx, each, names)]):
-        if len(found) == 1:
-            return found[0]
-    raise Invalid("It does not show which department it is for. Send `department_id` too.")
-
-
-def resource_named(tx: Transaction, names: list[str], department_id: int | None) -> Resource:
-    """The first name that matches. A department with one resource needs none."""
-    own = select(Resource).where(
-        Resource.department_id == (department_id or Resource.department_id)
-    )
-    resources = tx.db.scalars(own).all()
-    for name in names:
-        found = [each for each in resources if folded(each.name) == folded(name)]
-        if len(found) > 1:
-            raise Invalid(f"Several departments have a {name}. Send `department_id` too.")
-        if found:
-            return found[0]
-    in_use = [each for each in resources if each.active]
-    if department_id and len(in_use) == 1 and not names:
-        return in_use[0]
-    raise Invalid(
-        f"No resource is named {' or '.join(names)}." if names else "It names no resource."
-    )
-
-
 def of_patient(tx: Transaction, person: Patient) -> list[Appointment]:
     """The newest first."""
     own = select(Appointment).join(Referral).where(Referral.patient_id == person.id)
@@ -110,11 +66,6 @@ def named(tx: Transaction, references: list[str]) -> Appointment | None:
     return tx.db.scalar(newest.where(Appointment.reference.in_(references)).limit(1))
 
 
-def referral_named(tx: Transaction, person: Patient, references: list[str]) -> Referral | None:
-    own = select(Referral).filter_by(patient_id=person.id).order_by(Referral.id.desc())
-    return tx.db.scalar(own.where(Referral.reference.in_(references)).limit(1))
-
-
 def require_theirs(appointment: Appointment | None, person: Patient | None) -> None:
     if appointment and appointment.referral.patient is not person:
         raise Invalid("That appointment belongs to another patient here.")
@@ -124,14 +75,10 @@ def at_time(
     tx: Transaction, person: Patient, start: datetime, source: str | None
 ) -> Appointment | None:
     """Where it is, or where we have taken it from. One that `source` has named is another."""
-    own = [each for each in of_patient(tx, person) if not is_named_by(source, each)]
+    own = [each for each in of_patient(tx, person) if not waits.is_named_by(source, each)]
     there = (each for each in own if each.stands and each.start == start)
     left = (each for each in own if int(start.timestamp()) in (at for _, at in each.uncopied))
     return next(there, None) or next(left, None)
-
-
-def is_named_by(source: str | None, record: Appointment | Referral) -> bool:
-    return bool(source and record.reference and record.reference.startswith(source))
 
 
 def is_behind(tx: Transaction, appointment: Appointment, resource_id: int, start: datetime) -> bool:
@@ -143,108 +90,6 @@ def is_behind(tx: Transaction, appointment: Appointment, resource_id: int, start
         return False
     copied_at = worklist.copied_at(tx, appointment.id)
     return copied_at is None or tx.now - copied_at < _EXPORTED_WITHIN
-
-
-def may_be_booked(now: datetime) -> ColumnElement[bool]:
-    """A referral can leave the master's waiting list just before its booking reaches us."""
-    return (Referral.status == ReferralStatus.WAITING) | (
-        Referral.dropped_at > now - _TAKEN_BACK_WITHIN
-    )
-
-
-def could_be(
-    own_type: VisitType | None,
-    own_note: str | None,
-    type_id: int | None,
-    note: str | None,
-    resource_id: int | None = None,
-) -> bool:
-    """Whether a referral could be the visit that another system names by a type or a note.
-
-    Taking one for another would end the wrong wait, so one that has a type needs some sign.
-    """
-    if own_type is None or own_type.id == type_id:
-        return True
-    if note or type_id:
-        return bool(note) and note_key(note) == note_key(own_note)
-    return resource_id is None or resource_id in (own_type.resource_ids or [resource_id])
-
-
-def waiting_for(
-    tx: Transaction,
-    person: Patient,
-    department: Department,
-    note: str | None,
-    type_id: int | None,
-    *,
-    booked_on: Resource | None = None,
-    source: str | None = None,
-) -> Referral | None:
-    """The referral that a booking, or a request that has no id known here, is about."""
-    own = select(Referral).filter_by(patient_id=person.id, department_id=department.id)
-    own = own.where(may_be_booked(tx.now))
-    resource_id = booked_on.id if booked_on else None
-    waiting = [
-        each
-        for each in tx.db.scalars(own.order_by(Referral.dropped_at.is_not(None), *referrals.QUEUE))
-        if could_be(each.visit_type, each.note, type_id, note, resource_id)
-        and not is_named_by(source, each)
-    ]
-    same_type = [each for each in waiting if type_id and each.visit_type_id == type_id]
-    alike = [each for each in waiting if note_key(each.note) == note_key(note)]
-    both = [each for each in alike if each in same_type]
-    # A request is for another visit than one with some other note. A booking may not be.
-    waiting = [each for each in waiting if not each.dropped_at] or waiting
-    only = [
-        each
-        for each in waiting
-        if len(waiting) == 1 and (booked_on or not ((type_id or note) and each.note))
-    ]
-    return next(iter(both or same_type or alike or only), None)
-
-
-def refer(
-    tx: Transaction,
-    person: Patient,
-    department: Department,
-    note: str | None,
-    terms: Json,
-    own: Referral | None,
-) -> Referral:
-    """Bring `own` into line with `terms`, or add a referral that has them."""
-    if own is None:
-        usual = {
-            "priority": 1,
-            "minutes": None if "visit_type_id" in terms else department.slot_minutes,
-        }
-        need = usual | {"note": note and note[:200]} | terms
-        return referrals.add(
-            tx, validated(ReferralIn, patient_id=person.id, department_id=department.id, **need)
-        )
-    take_back(tx, own)
-    if own.visit_type:  # Staff may have made it more exact than the other system's.
-        terms = terms | {"visit_type_id": own.visit_type_id}
-    if own.appointment:  # Its length is its appointment's.
-        terms = {name: terms[name] for name in terms.keys() - {"minutes", "visit_type_id"}}
-    referral_changes.edit(tx, own, validated(ReferralChange, **terms))
-    if own.appointment:
-        conflicts.review(tx, Appointment.referral_id == own.id)
-    return own
-
-
-def drop(tx: Transaction, referral: Referral) -> None:
-    if referral.status is ReferralStatus.WAITING:
-        referrals.withdraw(tx, referral.id)
-        referral.dropped_at, referral.listed = tx.now, False
-
-
-def take_back(tx: Transaction, referral: Referral) -> None:
-    """Only what the master withdrew. A patient who chose to leave the list stays off it."""
-    if referral.dropped_at:
-        require_living(referral.patient)
-        referral.status, referral.dropped_at = ReferralStatus.WAITING, None
-        availability.end(tx, [referral.id])
-        log.record(tx, "referral.reinstated", referral.id)
 
 
 def place(
@@ -273,8 +118,8 @@ def place(
         cancel(tx, standing)
     if not (own and own.department is department and _is_wanted(own)):
         type_id = terms.get("visit_type_id")
-        own = waiting_for(tx, person, department, note, type_id, booked_on=resource)
-    return _put(tx, refer(tx, person, department, note, terms, own), resource, start)
+        own = waits.waiting_for(tx, person, department, note, type_id, booked_on=resource)
+    return _put(tx, waits.refer(tx, person, department, note, terms, own), resource, start)
 
 
 def move(
@@ -320,7 +165,7 @@ def cancel(tx: Transaction, appointment: Appointment, *, withdraw: bool = True) 
         appointments.give_up(appointment)
         appointments.call_off(tx, appointment, withdraw=False)
         if withdraw:
-            drop(tx, referral)
+            waits.drop(tx, referral)
         if appointment.end > tx.now:
             letters.send_cancelled(tx, [appointment])
 
@@ -332,11 +177,6 @@ def mark(tx: Transaction, appointment: Appointment, state: State) -> None:
     elif state in ATTENDANCE:
         with suppress(appointments.CannotChange):
             appointments.mark(tx, appointment.id, ATTENDANCE[state])
-
-
-def note_key(note: str | None) -> str:
-    """What a note says of the visit, without any comment after a bar."""
-    return " ".join(folded(note or "").partition(" | ")[0].split())
 
 
 def _is_wanted(referral: Referral) -> bool:

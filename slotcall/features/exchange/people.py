@@ -15,7 +15,9 @@ from slotcall.core.patients.models import Channel
 from slotcall.core.store.db import Json
 
 MOST_NUMBERS = 20
+RECORD_NUMBERS = ("MR", "PI", "PT")
 _TITLES = {"mr", "mrs", "ms", "miss", "mx", "dr", "mme", "sra"}
+_KIN = {"baby", "infant", "newborn", "twin", "jr", "junior"}
 _OF_A_VISIT = ("AN", "VN")
 _PLACEHOLDER = re.compile(r"(.)\1{5,}|0*|unknown|unk|none|null|n/a")
 
@@ -92,12 +94,14 @@ def numbers_from(typed: Iterable[tuple[str, str, str]]) -> list[Number]:
 
     def rank(kind: str, issuer: str) -> int:
         is_national = issuer_named(issuer) != issuer or issuer == "NHS" or "ssn" in issuer.lower()
-        return 0 if kind == "MR" else 1 if kind in ("PI", "PT") else 3 if kind or is_national else 2
+        return (
+            0 if kind == "MR" else 1 if kind in RECORD_NUMBERS else 3 if kind or is_national else 2
+        )
 
     ranked = sorted(typed, key=lambda each: (each[0] in _OF_A_VISIT, rank(*each[:2])))
     others = (each for each in ranked[1:] if each[0] not in _OF_A_VISIT and is_real(each[2]))
     found = (
-        Number(issuer_named(issuer or ("" if kind in ("MR", "PI", "PT") else kind)), value)
+        Number(issuer_named(issuer or ("" if kind in RECORD_NUMBERS else kind)), value)
         for kind, issuer, value in (*ranked[:1], *others)
     )
     return list(dict.fromkeys(found))[:MOST_NUMBERS]
@@ -116,11 +120,17 @@ def likeness(claim: Claim, person: Person) -> Likeness:
     if not claim.name:
         return Likeness.DOUBTFUL if same_birth is False else Likeness.UNNAMED
     names = list(filter(None, (person.name, person.old_name(claim))))
-    if any(_agree(claim.name, each) for each in names):
-        return Likeness.DOUBTFUL if same_birth is False else Likeness.SAME
+    if same_birth is None and all(_is_kin(claim.name, each) for each in names):
+        return Likeness.DOUBTFUL
+    if any(agree(claim.name, each) for each in names):
+        is_sure = same_birth or not _could_be_a_relatives(claim, person, names)
+        return Likeness.SAME if is_sure and same_birth is not False else Likeness.DOUBTFUL
     if same_birth is False:
         return Likeness.OTHER
-    if _given_name(claim) in _words(person.name):
+    given, family = (each in _words(person.name) for each in _given_and_family(claim))
+    if given and family:  # Only the middle names differ, as twins' may.
+        return Likeness.DOUBTFUL
+    if given:
         vouched_for = same_birth or (claim.may_rename and not claim.died)
         return Likeness.RENAMED if vouched_for else Likeness.DOUBTFUL
     return Likeness.DOUBTFUL if same_birth else Likeness.OTHER
@@ -146,6 +156,30 @@ def differences(claim: Claim, person: Person, *, confirmed: bool = False) -> Jso
     }
 
 
+def _could_be_a_relatives(claim: Claim, person: Person, names: list[str]) -> bool:
+    """A family name or an initial is too little for a death, or for where links are sent."""
+    is_grave = claim.died or any(
+        claim.details.get(name) not in (None, getattr(person, name)) for name in ("email", "phone")
+    )
+    if not is_grave or claim.name in names:
+        return False
+    theirs = _words(claim.name)
+    return not any(
+        len({*theirs} & {*ours}) > 1 or "".join(theirs) == "".join(ours)
+        for ours in map(_words, names)
+    )
+
+
+def _is_kin(one: str, other: str) -> bool:
+    """As in "Baby of Ada Byron", or "Mrs" for "Mr"."""
+    if one == other:
+        return False
+    first, second = (set(re.findall("[a-z]+", folded(each))) for each in (one, other))
+    wives = {"mrs", "ms", "miss"}
+    spouses = ("mr" in first and second & wives) or ("mr" in second and first & wives)
+    return bool(spouses or (first ^ second) & _KIN)
+
+
 def _same_birth(claim: Claim, person: Person) -> bool | None:
     theirs, ours = claim.born_on, person.born_on
     if not (theirs and ours):
@@ -158,20 +192,20 @@ def _words(name: str) -> list[str]:
     return [word for word in found if word not in _TITLES] or found
 
 
-def _given_name(claim: Claim) -> str:
+def _given_and_family(claim: Claim) -> tuple[str, str]:
     """A family name comes first before a comma, or if it alone is in capitals."""
-    first, _, rest = claim.name.partition(" ")
-    if "," in claim.name:
-        rest = claim.name.partition(",")[2]
-    elif not first.isupper() or rest.isupper():
-        rest = claim.name
-    return next(iter(_words(claim.given_name or rest)), "")
+    first, _, rest = claim.name.partition("," if "," in claim.name else " ")
+    is_turned = "," in claim.name or (first.isupper() and not rest.isupper())
+    words = _words(f"{rest} {first}" if is_turned and not claim.given_name else claim.name) or [""]
+    return next(iter(_words(claim.given_name)), words[0]), words[-1]
 
 
-def _agree(one: str, other: str) -> bool:
+def agree(one: str, other: str) -> bool:
     """In any order, with or without a middle name, and with an initial for a name."""
     if one == other:
         return True
+    if _is_kin(one, other):
+        return False
     fewer, more = sorted((_words(one), _words(other)), key=len)
     if not set(fewer) & set(more):
         return bool(fewer) and "".join(fewer) == "".join(more)
@@ -184,7 +218,7 @@ def _agree(one: str, other: str) -> bool:
 
 def _adds_nothing(new: str, old: str) -> bool:
     """A family name alone, or the same in capitals, must not replace a whole name."""
-    if new == old or not _agree(new, old):
+    if new == old or not agree(new, old):
         return new == old
     letters, old_letters = (len("".join(_words(each))) for each in (new, old))
     return letters < old_letters or (letters == old_letters and new.isupper())

@@ -24,7 +24,8 @@ TAKES_TIME = (State.ACTIVE, State.BOOKED, State.ARRIVED, State.DONE)
 
 _WHOLE = {
     State.ACTIVE: "active,open,current,live,new,free,available,pending,alive,living,unconfirmed,"
-    "not confirmed,not arrived,expected,accepted,approved,vetted,ordered,listed,actif,activo,libre",
+    "provisional,not confirmed,not arrived,"
+    "expected,accepted,approved,vetted,ordered,listed,actif,activo,libre",
     State.WAITING: "waiting,waitlist,waitlisted,wait list,waiting list,on waiting list,on list,"
     "proposed,requested,unscheduled,unbooked,not booked,to be booked,to be scheduled,"
     "en attente,en espera",
@@ -47,6 +48,7 @@ _WITH_A_REASON = re.compile(
     r"(?:(?:patient|pt|hospital|clinic|provider) )?"
     r"(cancell?ed|removed|deleted|withdrawn|dna|did not attend|no show|deceased|died|suspended)\b"
 )
+_DIED = re.compile(r" (patient |pt )?(has )?(died|deceased|dead|rip)")
 
 
 @lru_cache(maxsize=1024)
@@ -54,4 +56,6 @@ def meaning(written: str) -> State | None:
     """A reason may follow the word, as in "Cancelled by patient"."""
     words = " ".join(re.findall(r"[^\W_]+", folded(written[:200])))
     found = _WITH_A_REASON.match(words)
+    if found and _DIED.fullmatch(words[found.end() :]):
+        return State.DEAD
     return _MEANINGS.get(found[1] if found else words)

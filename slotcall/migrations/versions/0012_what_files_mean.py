@@ -77,6 +77,7 @@ def _new_columns() -> dict[str, list[sa.Column[Any]]]:
         "appointments": [
             required("irregular", BOOLEAN, server_default=sa.false()),
             required("in_master", BOOLEAN, server_default=sa.false()),
+            sa.Column("version_at", INSTANT),
             sa.Column("uncopied", JSON),
         ],
         "hl7_messages": [

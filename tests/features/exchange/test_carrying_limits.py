@@ -80,7 +80,7 @@ def test_the_masters_bookings_are_recorded_whatever_they_break_and_then_listed(c
             return imported(clinic, "appointments", rows)["applied"]
         message = siu("S12", mrn, f"TQ1|1||||||20530304{hour}00", name=mrn)
         return send(
-            clinic, [each.replace("00417", mrn).replace("F1", mrn) for each in message]
+            clinic, [each.replace("55^^^X^SS~00417", mrn).replace("F1", mrn) for each in message]
         ) == ("AA", "")
 
     clinic.open_hours(1, 10, 13)

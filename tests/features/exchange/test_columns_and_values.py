@@ -6,7 +6,7 @@ import pytest
 
 from tests.support.clinic import at, span_of
 from tests.support.installation import slotcall
-from tests.support.pages import as_drawn, submit, words
+from tests.support.pages import csrf_token, submit, words
 from tests.support.sheets import as_csv, as_ods, as_xls, as_xlsx, imported, local, said
 
 WHO = ["MRN", "Name"]
@@ -198,7 +198,7 @@ def test_dates_that_a_spreadsheet_has_half_swapped_are_asked_about(clinic):
 def test_the_console_asks_and_remembers(clinic, console):
     def upload(*cells):
         form = {
-            "csrf_token": as_drawn(console.get("/imports"))["csrf_token"],
+            "csrf_token": csrf_token(console.get("/imports")),
             "kind": "waiting-list",
         }
         rows = people(["Triage Cat", "Status"], *cells)
@@ -222,3 +222,13 @@ def test_the_command_prints_each_answer_as_a_flag(tmp_path):
     assert (asked.returncode, "--lengths hours" in asked.stdout) == (2, True)
     done = slotcall("import", "case-history", file, "--lengths", "hours", data_dir=tmp_path)
     assert "30 minutes" in done.stdout
+
+
+def test_all_of_a_rows_questions_come_at_once_and_one_department_need_not_be_chosen(clinic):
+    rows = people(["Start", "Room", "Status"], ["2053-03-04 09:00", "MR1", "BKD"])
+    mapped = ["status:BKD=booked", "resource:MR1=MRI 1"]
+    assert {f"value={each}" for each in mapped} <= set(
+        answers(imported(clinic, "appointments", rows))
+    )
+    imported(clinic, "appointments", rows, value=mapped)
+    assert imported(clinic, "appointments", rows, department_id=clinic.department)["applied"]

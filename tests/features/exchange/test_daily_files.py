@@ -6,7 +6,7 @@ from datetime import timedelta
 import pytest
 
 from tests.support.clinic import ZONE, at, broken_rules, date_of, ok, span_of, start_of
-from tests.support.pages import as_drawn, submit, words
+from tests.support.pages import csrf_token, submit, words
 from tests.support.sheets import as_csv, exported, imported, said
 
 STEP = {"keep_in_step": True}
@@ -321,7 +321,7 @@ def test_a_theatre_list_is_kept_in_step(clinic):
     imported(clinic, "theatre-lists", file(*rows))
     plain = imported(clinic, "theatre-lists", file(*later))
     assert (stored(), plain["differing"]) == (rows, 3)
-    assert "surgeon Dr Li to Dr Roe, length 60 to 90 minutes" in said(plain)
+    assert "surgeon Dr Li to Dr Roe (a new surgeon), length 60 to 90 minutes" in said(plain)
     imported(clinic, "theatre-lists", file(*later), **STEP)
     assert stored() == later
     imported(clinic, "theatre-lists", file(*rows), last_day=date_of(2), **STEP)
@@ -331,12 +331,12 @@ def test_a_theatre_list_is_kept_in_step(clinic):
 def test_the_console_shows_removals_first_and_needs_a_tick_for_many(box, clinic, console):
     imported(clinic, "appointments", diary(*MONDAY[:3]))
     file = {"file": ("diary.csv", as_csv(diary(MONDAY[0])))}
-    token = as_drawn(console.get("/imports"))["csrf_token"]
+    token = csrf_token(console.get("/imports"))
     page = console.post("/imports", data={"csrf_token": token, "kind": "appointments"}, files=file)
     assert "Preview keeping in step" in words(page)
     page = submit(console, "/imports/2/preview", keep_in_step="yes")
     assert "Cancel Ben (MRN-Ben) on MRI 1" in words(page)
-    assert "suspiciously many" in words(submit(console, "/imports/2/apply"))
+    assert "Nothing was imported, as 2 would be" in words(submit(console, "/imports/2/apply"))
     assert len(booked(clinic)) == 3
     submit(console, "/imports/2/apply", may_remove=2)
     assert len(booked(clinic)) == 1
@@ -372,3 +372,90 @@ def test_after_any_days_changes_the_calendar_is_the_masters(service, clinic, see
         overbooked = sum("overbooked" in each for each in clinic.conflicts().values())
         assert overbooked == sum(len(touching(*each)) > 1 for each in spans.values())
         assert broken_rules(service) == []
+
+
+@pytest.mark.parametrize("options", [{}, STEP])
+def test_a_patient_who_missed_a_visit_returns_when_the_list_has_them(box, clinic, options):
+    imported(clinic, "waiting-list", file := listed(("Ada", "Knee", "Waiting")))
+    imported(clinic, "appointments", diary(("Ada", 1, 9)))
+    assert imported(clinic, "waiting-list", file, **STEP)["differing"] == 1
+    box.now = at(1, 12)
+    imported(clinic, "appointments", diary(("Ada", 1, 9, 30, "DNA")))
+    imported(clinic, "waiting-list", file, **options)
+    assert waiting(clinic) == [(1, "Knee")]
+
+
+def exams(*rows):
+    return listed(
+        *((name, f"{date_of(1)} 09:00", *more) for name, *more in rows),
+        header=["Start", "Exam", "Minutes", "Comments"],
+    )
+
+
+def test_two_exams_can_share_a_session(clinic):
+    imported(clinic, "waiting-list", listed(("Ada", "Brain", ""), ("Ada", "Spine", "")))
+    clinic.open_hours(1, 9, 11)
+    rows = ("Ada", "Spine", 60, ""), ("Ada", "Brain", 30, "")
+    imported(clinic, "appointments", exams(*rows))
+    assert (waiting(clinic), clinic.conflicts(), clinic.blocks()) == (
+        [],
+        {},
+        [(at(1, 10), at(1, 11))],
+    )
+    assert imported(clinic, "appointments", exams(*rows[::-1]), **STEP)["unchanged"] == 2
+
+
+def test_a_changed_exam_or_comment_in_a_diary_is_followed(clinic):
+    imported(clinic, "appointments", exams(("Ada", "Knee", 0, "")))
+    later = exams(("Ada", "Brain", 0, "needs hoist"))
+    assert "exam Knee to Brain" in said(imported(clinic, "appointments", later))
+    imported(clinic, "appointments", later, **STEP)
+    assert clinic.get("/referrals/1")["note"] == "Brain | needs hoist"
+
+
+def test_a_diarys_lunch_and_empty_slots_are_not_bad_rows(clinic):
+    clinic.open_hours(1, 9, 12)
+    file = diary(("Ada", 1, 9), ("LUNCH", 1, 11, 60), ("", 1, 10, 30, ""))
+    file[2][1] = file[3][1] = ""
+    assert imported(clinic, "appointments", file)["differing"] == 1
+    imported(clinic, "appointments", file, **STEP)
+    assert clinic.blocks() == [(at(1, 9.5), at(1, 11))]
+
+
+def test_the_preview_warns_of_overbooking_and_of_the_night(clinic):
+    file = diary(("Ada", 1, 9, 60), ("Ben", 1, 9.5), ("Cy", 1, 2.5))
+    notes = said(imported(clinic, "appointments", file, preview=True))
+    assert ("overlap another patient's: 1" in notes, "02:30 is at night" in notes) == (True, True)
+
+
+@pytest.mark.parametrize(
+    "ending", [["Total appointments: 4"], ["A-Di", "MRN-Di", "Di", "2053-03-05 09:00"]]
+)
+def test_a_file_that_shows_that_it_is_cut_short_removes_nothing(clinic, ending):
+    imported(clinic, "appointments", diary(*MONDAY))
+    report = imported(
+        clinic, "appointments", [*diary(*MONDAY[:3:2]), *diary(MONDAY[3])[1:], ending], **STEP
+    )
+    assert (report["applied"], "cut short" in said(report)) == (False, True)
+
+
+def test_a_blocked_row_outranks_a_free_range_around_it(clinic):
+    rows = [[date_of(1), "09:00-12:00", "Free"], [date_of(1), "10:00-10:30", "Blocked"]]
+    imported(clinic, "slots", [["Date", "Time", "Status"], *rows])
+    assert clinic.blocks() == [(at(1, 9), at(1, 10)), (at(1, 10.5), at(1, 12))]
+
+
+@pytest.mark.parametrize(("reason", "dead"), [("patient died", True), ("husband died", False)])
+def test_a_death_can_be_the_reason_for_a_status(clinic, reason, dead):
+    clinic.add_patient("Ada")
+    imported(clinic, "waiting-list", listed(("Ada", "", f"Removed - {reason}")))
+    assert clinic.get("/patients/1")["deceased"] is dead
+
+
+def test_a_surgeon_is_known_however_written(clinic):
+    names = ["Mr Alan Patel", "PATEL, Alan", "Mr A Patel", "Ms A Patel"]
+    rows = ((f"P{n}", date_of(1), "Hip", name, 60) for n, name in enumerate(names))
+    imported(
+        clinic, "theatre-lists", listed(*rows, header=["Date", "Procedure", "Surgeon", "Minutes"])
+    )
+    assert sorted(each["name"] for each in clinic.items("/surgeons")) == names[::3]

@@ -225,3 +225,57 @@ def test_tokens_and_references_are_searched_as_specified(service, clinic, kind, 
     value = value.replace("http://127.0.0.1:8000", service.settings.public_url)
     assert Bundle(clinic.get(f"/fhir/{kind}", **{name: value})).total == total
     assert Patient(clinic.get("/fhir/Patient/1")).identifier[0].system == "urn:north"
+
+
+def test_an_appointment_that_is_restored_can_be_cancelled_again(clinic):
+    ada, served = clinic.booked_patient("Ada", 1, 9), clinic.get("/fhir/Appointment/1")
+    for status, time in (("cancelled", None), ("booked", at(1, 9)), ("cancelled", None)):
+        ok(put(clinic, served | {"status": status}))
+        assert clinic.time_of(ada) == time
+
+
+def test_a_put_changes_the_request_that_it_names(clinic):
+    ok(post(clinic, [PATIENT, REQUEST]))
+    ok(put(clinic, clinic.get("/fhir/ServiceRequest/1") | {"status": "on-hold"}))
+    assert [each["on_hold"] for each in clinic.items("/referrals")] == [True]
+
+
+@pytest.mark.parametrize(("order", "status"), [("active", "waiting"), ("revoked", "withdrawn")])
+def test_a_cancelled_appointment_leaves_its_order_as_that_says(clinic, order, status):
+    visit = BOOKED | {"basedOn": [{"reference": "ServiceRequest/r"}]}
+    ok(post(clinic, [PATIENT, REQUEST, visit]))
+    ok(post(clinic, [PATIENT, REQUEST | {"status": order}, visit | {"status": "cancelled"}]))
+    assert statuses(clinic) == [status]
+
+
+def test_an_older_version_in_a_later_bundle_is_passed_over(clinic):
+    for status, hour in (("booked", 1), ("cancelled", 2), ("booked", 1)):
+        meta = {"lastUpdated": at(0, hour).isoformat()}
+        ok(post(clinic, [PATIENT, BOOKED | {"status": status, "meta": meta}]))
+    assert statuses(clinic) == ["withdrawn"]
+
+
+def test_a_pending_appointment_holds_its_time_if_it_has_one(clinic):
+    pending = {"status": "pending"}
+    ok(post(clinic, [PATIENT, BOOKED | pending, WAITING | pending | {"id": "w"}]))
+    assert statuses(clinic) == ["booked", "waiting"]
+
+
+def test_blocked_time_is_not_offered_later_either(box, clinic):
+    clinic.set_hours([{"weekday": 1, "start": "09:00", "end": "10:00"}], weeks_ahead=1)
+    clinic.book(ada := clinic.refer("Ada"), 1, 9)
+    for day in (1, 15):
+        ok(post(clinic, [SCHEDULE, SLOT | {"status": "busy-unavailable"} | window(day, 9, 10)]))
+    clinic.cancel(ada)
+    assert clinic.blocks() == []
+    ok(post(clinic, [SCHEDULE, SLOT | {"status": "free"} | window(15, 9.5, 10)]))
+    box.advance_to(at(14, 12))
+    assert clinic.blocks() == [(at(15, 9.5), at(15, 10))]
+
+
+def test_our_patient_can_be_named_by_their_whole_address(clinic):
+    ada, [entry] = clinic.refer("Ada"), clinic.get("/fhir/Patient")["entry"]
+    for address, works in (("Patient/1", False), (entry["fullUrl"], True)):
+        actors = [{"actor": {"reference": address}}, ROOM]
+        assert post(clinic, [BOOKED | {"participant": actors}]).is_success is works
+    assert clinic.time_of(ada) == at(1, 9)

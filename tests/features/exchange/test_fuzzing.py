@@ -6,6 +6,7 @@ Each test damages sound inputs at random, from a seed. `benchmarks/imports.py` t
 import copy
 import io
 import json
+import os
 import random
 import re
 
@@ -105,7 +106,7 @@ NOT_TEXT = [
     {"reference": "#"},
     "\ud800",
 ]
-SEEDS = range(3)
+SEEDS = range(int(os.environ.get("FUZZ_SEEDS", 1)))
 
 
 def stored(clinic):

@@ -209,3 +209,31 @@ def test_only_a_rescheduling_undoes_a_move_of_ours(clinic):
     assert standing(clinic) == [at(1, 14)]
     send(clinic, siu("S13", 3, TQ1))
     assert standing(clinic) == [at(1, 9)]
+
+
+@pytest.mark.parametrize(
+    ("first", "second"), [("205403030800", "205303030800"), ("205303021200", "20530302")]
+)
+def test_a_wrong_or_vague_clock_does_not_freeze_an_appointment(clinic, first, second):
+    send(clinic, siu("S12", 1, TQ1, made=first)), send(clinic, siu("S15", 2, made=second))
+    assert standing(clinic) == []
+
+
+def test_blocked_time_is_not_offered(clinic):
+    clinic.open_hours(1, 9, 11)
+    send(clinic, [each for each in siu("S12", 1, TQ1, status="Blocked") if each[:3] != "PID"])
+    assert (clinic.blocks(), visits(clinic)) == ([(at(1, 10), at(1, 11))], [])
+
+
+def test_a_resource_can_be_added_and_then_the_other_removed(clinic):
+    other = clinic.add_resource("MRI 2")
+    send(clinic, siu("S12", 1, TQ1))
+    assert "still free on MRI 2" in send(clinic, siu("S18", 2, "AIG|1|A|MRI 2", room=""))[1]
+    send(clinic, siu("S22", 3, "AIG|1|D|MRI 1", room=""))
+    assert clinic.appointment_of(1)["resource_id"] == other
+
+
+def test_of_one_that_repeats_the_first_is_booked_with_a_warning(clinic):
+    weekly = "TQ1|1||Q1W|||3600|205303040900|205304011000"
+    assert "only its first visit" in send(clinic, siu("S12", 1, weekly))[1]
+    assert visits(clinic) == [("booked", at(1, 9), at(1, 10))]

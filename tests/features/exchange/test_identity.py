@@ -108,7 +108,8 @@ def test_staff_can_say_that_it_is_the_same_person(clinic, ada, by):
 def test_staff_say_only_once_that_it_is_another_person(clinic, ada, by):
     assert report(clinic, by, "K1001", "Twin Byron", other_person="K1001") == ""
     assert report(clinic, by, "K1001", "Twin Byron", email="twin@example.org") == ""
-    assert records(clinic) == [ada, ("K1001 (2)", "Twin Byron", BORN, "twin@example.org")]
+    suffix = "MAIN" if by == "HL7" else 2
+    assert records(clinic) == [ada, (f"K1001 ({suffix})", "Twin Byron", BORN, "twin@example.org")]
 
 
 def test_the_console_asks_about_a_message(clinic, ada, console):
@@ -187,3 +188,37 @@ def test_what_is_left_out_is_noted(clinic):
     assert "0000000 is not a real number" in taken
     assert [each["language"] for each in clinic.items("/patients")] == ["en", "fr"]
     assert "is left out" in send(clinic, siu("S12", 1, TQ1, contacts="^NET^Internet^none@none"))[1]
+
+
+@pytest.mark.parametrize(
+    ("second", "patients"), [("Garcia^Maria^Luisa", 2), ("Garcia^Maria^Jose", 1)]
+)
+def test_another_record_number_from_one_issuer_is_a_twin_unless_all_else_agrees(
+    clinic, second, patients
+):
+    for n, name in enumerate(["Garcia^Maria^Jose", second]):
+        own = {"numbers": f"K{n}^^^MAIN^MR~FAMILY7^^^INS^MB", "born": "20200101", "ids": f"|{n}"}
+        assert send(clinic, siu("S12", n, TQ1, name=name, **own))[0] == "AA"
+    assert [each[1] for each in records(clinic)][:1] == ["Maria Jose Garcia"]
+    assert len(records(clinic)) == patients
+
+
+def test_a_number_with_no_issuer_is_the_sending_facilitys(clinic):
+    send(clinic, siu("S12", 1, TQ1, numbers="100", name="Smith^John", born="19500101"))
+    other = siu("S12", 2, TQ1, numbers="100", name="Brown^John", ids="|2")
+    assert send(clinic, [each.replace("|MAIN|", "|SOUTH|") for each in other])[0] == "AE"
+    assert records(clinic)[0][1] == "John Smith"
+
+
+@pytest.mark.parametrize(
+    ("name", "column", "cell"),
+    [
+        ("Mrs A Byron", "Date of death", "2053-01-13"),
+        ("Byron", "Email", "son@example.org"),
+        ("Baby of Ada Byron", "Email", ""),
+    ],
+)
+def test_half_a_name_is_too_little_for_a_grave_change(clinic, ada, name, column, cell):
+    assert (
+        imported(clinic, "patients", [["mrn", "name", column], ["K1001", name, cell]])["bad"] == 1
+    )

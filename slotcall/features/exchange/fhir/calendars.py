@@ -2,22 +2,22 @@
 
 from datetime import datetime
 
-from sqlalchemy import delete, select
+from sqlalchemy import select
 
 from slotcall.common.errors import Invalid, validated
 from slotcall.common.spelling import folded
-from slotcall.core.audit import log
 from slotcall.core.booking import slots, spans
 from slotcall.core.booking.blocks import free_blocks, merge, missing_slots
 from slotcall.core.booking.models import Slot
 from slotcall.core.booking.schemas import SpanIn
 from slotcall.core.departments import closed, records
-from slotcall.core.departments.models import Department, Resource
+from slotcall.core.departments.models import Block, Department, Resource
 from slotcall.core.departments.schemas import ResourceIn
 from slotcall.core.store.service import Transaction
-from slotcall.features.exchange import mirror
+from slotcall.features.exchange import blocks
 from slotcall.features.exchange.fhir import shapes
 from slotcall.features.exchange.fhir.contents import Contents, Item
+from slotcall.features.exchange.names import resource_named
 
 
 class Calendars:
@@ -41,7 +41,8 @@ class Calendars:
         if not given.active:
             horizon = given.planning_horizon
             if horizon.start and horizon.end:
-                self._close(resource, *horizon.instants(resource.department.zone))
+                span = horizon.instants(resource.department.zone)
+                self._close(item, Block(resource.id, *span), "inactive")
             elif free_blocks(
                 self._tx, resource.department_id, only=[Slot.resource_id == resource.id]
             ):
@@ -59,10 +60,7 @@ class Calendars:
         elif given.status == "free" and not (schedule and schedule.resource.get("active") is False):
             return self._open(item, resource, given.start, given.end)
         else:
-            self._close(resource, given.start, given.end)
-            taken = select(Slot.id).where(slots.overlapping(resource.id, given.start, given.end))
-            if given.status == "busy-unavailable" and self._tx.db.scalar(taken.limit(1)):
-                item.notes.append("A patient is still booked here at that time.")
+            self._close(item, Block(resource.id, given.start, given.end), given.status)
         return None
 
     def of_slot(self, item: Item) -> Resource | None:
@@ -74,9 +72,7 @@ class Calendars:
         return self.named([reference.display])
 
     def named(self, names: list[str]) -> Resource:
-        return mirror.resource_named(
-            self._tx, names, self._department.id if self._department else None
-        )
+        return resource_named(self._tx, names, self._department.id if self._department else None)
 
     def _resource(self, item: Item) -> Resource | None:
         """None if it is both inactive and unknown."""
@@ -88,7 +84,7 @@ class Calendars:
         whole = ", ".join(filter(None, (each[0] for each in names)))
         try:
             spellings = list(dict.fromkeys([whole, *(name for each in names for name in each)]))
-            return mirror.resource_named(tx, spellings, department.id if department else None)
+            return resource_named(tx, spellings, department.id if department else None)
         except Invalid as unknown:
             if not given.active:
                 return None
@@ -109,6 +105,7 @@ class Calendars:
             )
         if (end - start) / department.slot > slots.MOST_SLOTS_AT_ONCE:
             raise slots.TooManySlots
+        blocks.unblock(tx, Block(resource.id, start, end))
         missing = missing_slots(tx, resource, start, end)
         shut = closed.during(tx, department, start, end)
         usable = [
@@ -122,8 +119,14 @@ class Calendars:
         found = tx.db.scalar(first.order_by(Slot.start).limit(1))
         return f"Slot/{found}" if found else None
 
-    def _close(self, resource: Resource, start: datetime, end: datetime) -> None:
-        free = slots.overlapping(resource.id, start, end), Slot.appointment_id.is_(None)
-        going = delete(Slot).where(*free, Slot.start >= self._tx.now).returning(Slot.id)
-        if self._tx.db.scalars(going).all():
-            log.record(self._tx, "resource.slots_removed", resource.id, start=start, end=end)
+    def _close(self, item: Item, span: Block, status: str) -> None:
+        """A busy Slot has an Appointment, which may be here already or still to come."""
+        if span.end <= span.start:
+            raise Invalid("It must end after it starts.")
+        if status not in ("busy", "busy-tentative"):
+            if blocks.block(self._tx, span):
+                item.notes.append("A patient is still booked here then, and is listed for staff.")
+            return
+        slots.remove_free(self._tx, span)
+        if blocks.is_beyond_hours(self._tx, span):
+            item.notes.append("Send its Appointment too, or the weekly hours will offer this time.")

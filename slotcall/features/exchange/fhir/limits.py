@@ -4,8 +4,9 @@ from slotcall.core.departments.models import Department, Resource, VisitType
 from slotcall.core.referrals.models import Referral
 from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
-from slotcall.features.exchange import mirror, priorities
+from slotcall.features.exchange import priorities
 from slotcall.features.exchange.fhir import shapes
+from slotcall.features.exchange.names import resource_named, typed
 
 _EXTENSIONS = "/StructureDefinition/slotcall-"
 _SWITCHES = {"on-hold": "on_hold", "movable": "movable"}
@@ -33,9 +34,14 @@ def extensions_of(tx: Transaction, referral: Referral) -> list[Json]:
     return switches + [{"url": prefix + _ONLY_ON, "valueString": name} for name in named]
 
 
+def is_served(given: shapes.Request) -> bool:
+    """It is a copy of one of ours."""
+    return any(_EXTENSIONS in each.url for each in given.extension)
+
+
 def read(tx: Transaction, given: shapes.Request, department: Department, notes: list[str]) -> Json:
     """The fields of a referral that it gives. `notes` gets what is left out."""
-    terms = mirror.typed(tx, department, [*given.visit_type_names, given.purpose])
+    terms = typed(tx, department, [*given.visit_type_names, given.purpose])
     period, zone, today = given.period, department.zone, department.today(tx.now)
     if isinstance(given, shapes.ServiceRequest) and given.authored_on:
         terms["referred_on"] = min(today, shapes.day_of(given.authored_on, zone))
@@ -55,6 +61,6 @@ def read(tx: Transaction, given: shapes.Request, department: Department, notes: 
         if ours and name in _SWITCHES:
             terms[_SWITCHES[name]] = each.value_boolean
         elif ours and name == _ONLY_ON:
-            resource = mirror.resource_named(tx, [each.value_string], department.id)
+            resource = resource_named(tx, [each.value_string], department.id)
             terms.setdefault("resource_ids", []).append(resource.id)
     return terms

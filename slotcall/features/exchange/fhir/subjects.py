@@ -3,13 +3,20 @@
 from collections.abc import Iterable
 
 from slotcall.common.errors import Invalid, validated
+from slotcall.common.fields import Id, Input
+from slotcall.core.patients import records
 from slotcall.core.patients.models import Patient
 from slotcall.core.store.service import Transaction
 from slotcall.features.exchange import patients, side_fields
 from slotcall.features.exchange.fhir import shapes
 from slotcall.features.exchange.fhir.contents import Contents, Item, identifier_in
+from slotcall.features.exchange.fhir.parameters import base_of
 from slotcall.features.exchange.people import Claim, numbers_from
 from slotcall.features.exchange.schemas import Answers
+
+
+class _Ours(Input):
+    id: Id
 
 
 class Subjects:
@@ -49,7 +56,12 @@ class Subjects:
                     return found
             elif ours and each.reference.endswith(f"Patient/{ours.id}"):
                 return ours
-        raise Invalid("Its patient is neither in the Bundle, nor named by a known identifier.")
+            elif own_id := each.reference.partition(f"{base_of(self._tx)}/Patient/")[2]:
+                return records.get(self._tx, validated(_Ours, id=own_id).id)
+        raise Invalid(
+            "Its patient is neither in the Bundle, nor named by a known identifier or by their "
+            "whole address on this server."
+        )
 
     def _copy(self, item: Item, given: shapes.Patient) -> Patient:
         current = [each for each in given.identifier if each.use != "old"] or given.identifier

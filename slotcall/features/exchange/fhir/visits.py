@@ -12,13 +12,16 @@ from slotcall.core.patients.models import Patient
 from slotcall.core.referrals.models import Appointment, Referral, ReferralStatus
 from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
-from slotcall.features.exchange import mirror, statuses
+from slotcall.features.exchange import mirror, statuses, waits
 from slotcall.features.exchange.fhir import limits, shapes
 from slotcall.features.exchange.fhir.calendars import Calendars
 from slotcall.features.exchange.fhir.contents import Contents, Item, target_of
 from slotcall.features.exchange.fhir.shapes import SOURCE
 from slotcall.features.exchange.fhir.subjects import Subjects
+from slotcall.features.exchange.names import department_for
 from slotcall.features.exchange.statuses import State
+
+_REVOKED = "Its order has ended in the hospital's system"
 
 Record = TypeVar("Record", Appointment, Referral)
 
@@ -42,8 +45,9 @@ class Visits:
         given = validated(shapes.ServiceRequest, **item.resource | {"id": item.id or None})
         ours = self._ours(Referral, item)
         person = self._subjects.among([given.subject], item, ours.patient if ours else None)
-        own = mirror.referral_named(tx, person, given.references)
-        own = own or (ours if ours and ours.patient is person and not ours.reference else None)
+        own = waits.referral_named(tx, person, given.references)
+        if own is None and ours and ours.patient is person:
+            own = ours if limits.is_served(given) or not waits.is_named_by(SOURCE, ours) else None
         state = State.CANCELLED if given.do_not_perform else statuses.meaning(given.status)
         if state in (State.CANCELLED, State.DONE):
             return self._end_wait(item, person, given, own)
@@ -52,7 +56,7 @@ class Visits:
             return None
         department = own.department if own else self._department_for(given)
         terms = limits.read(tx, given, department, item.notes)
-        if state is State.ON_HOLD or (own and own.on_hold and not own.hold_reason):
+        if state is State.ON_HOLD or (own and own.on_hold and own.hold_reason in (None, _REVOKED)):
             terms["on_hold"] = state is State.ON_HOLD
         return self._wait(item, person, given, department, terms, own, [given.subject])
 
@@ -67,9 +71,14 @@ class Visits:
         person = self._subjects.among(everyone, item, ours.referral.patient if ours else None)
         present = self._present(given, person, ours)
         own = self._referral_of(item, given, person)
-        state = State.WAITING if given.status == "pending" else statuses.meaning(given.status)
-        if state is State.WAITING and present and present.stands and given.status == "pending":
-            state = State.BOOKED  # The master is asking someone to confirm, and holds the time.
+        version = validated(shapes.Container, **item.resource).meta.last_updated
+        if present and version and version < (present.version_at or version):
+            item.notes.append("A later version of it came first, so it is passed over.")
+            return f"Appointment/{present.id}"
+        state = statuses.meaning(given.status)
+        if given.status == "pending":  # The master holds the time while it asks for agreement.
+            has_place = given.start and self._any_resource(item, given, actors, present)
+            state = State.BOOKED if has_place else State.WAITING
         if state is State.WAITING:
             if present:
                 mirror.cancel(tx, present, withdraw=False)
@@ -89,8 +98,9 @@ class Visits:
                 item, person, given, own if own and own.reference in given.references else None
             )
         elif state is State.CANCELLED:
-            mirror.cancel(tx, present)
+            mirror.cancel(tx, present, withdraw=not _has_an_order(present))
         mirror.mark(tx, present, state or State.BOOKED)
+        present.version_at = version or present.version_at
         return f"Appointment/{present.id}"
 
     def _place(
@@ -142,13 +152,13 @@ class Visits:
             item.notes.append(f"The patient {why}, so they are not put on the waiting list.")
             return None
         type_id = terms.get("visit_type_id")
-        own = own or mirror.waiting_for(
+        own = own or waits.waiting_for(
             self._tx, person, department, given.purpose, type_id, source=given.reference and SOURCE
         )
         if own and own.status is ReferralStatus.WITHDRAWN and not own.dropped_at:
             item.notes.append("It has been withdrawn here, and only staff can reinstate it.")
         else:
-            own = mirror.refer(self._tx, person, department, given.purpose, terms, own)
+            own = waits.refer(self._tx, person, department, given.purpose, terms, own)
             if not (item.method == "PUT" and item.id == str(own.id)):
                 own.reference = given.reference or own.reference
             self._warn_if_untyped(item, given, own)
@@ -159,14 +169,14 @@ class Visits:
     ) -> str | None:
         """One that has no id known here ends a wait only if it plainly names the same visit."""
         if own is None and not getattr(given, "start", None):
-            names = {mirror.note_key(each) for each in (given.purpose, *given.visit_type_names)}
+            names = {waits.note_key(each) for each in (given.purpose, *given.visit_type_names)}
             waiting = select(Referral).filter_by(
                 patient_id=person.id, status=ReferralStatus.WAITING
             )
             alike = [
                 each
                 for each in self._tx.db.scalars(waiting)
-                if not (given.reference and mirror.is_named_by(SOURCE, each))
+                if not (given.reference and waits.is_named_by(SOURCE, each))
                 and each.department is (self._department or each.department)
                 and names & _names_of(each)
             ]
@@ -174,24 +184,28 @@ class Visits:
         if own is None:
             item.notes.append("There is no such visit here to end.")
             return None
-        mirror.drop(self._tx, own)
-        if own.appointment and own.appointment.start > self._tx.now:
-            item.notes.append("Its appointment is still booked here. Cancel that too.")
+        self._withdraw(item, own)
         return f"ServiceRequest/{own.id}"
+
+    def _withdraw(self, item: Item, own: Referral) -> None:
+        waits.drop(self._tx, own)
+        if own.appointment and own.appointment.start > self._tx.now:
+            hold = {"on_hold": True, "hold_reason": _REVOKED}
+            waits.refer(self._tx, own.patient, own.department, None, hold, own)
+            item.notes.append("Its appointment is still booked here, and is listed for staff.")
 
     def _delete(self, item: Item) -> str | None:
         """It has no patient to check our ids against, so only the sender's own count."""
-        tx, table = self._tx, Appointment if item.kind == "Appointment" else Referral
-        reference = SOURCE + item.id if table is Appointment else f"{SOURCE}{item.kind}/{item.id}"
-        theirs = tx.db.scalar(
-            select(table).filter_by(reference=reference).order_by(table.id.desc())
-        )
+        tx, is_request = self._tx, item.kind == "ServiceRequest"
+        reference = f"{SOURCE}{'ServiceRequest/' * is_request}{item.id}"
+        waiting = select(Referral).filter_by(reference=reference).order_by(Referral.id.desc())
+        theirs = mirror.named(tx, [reference]) or tx.db.scalar(waiting.limit(1))
         if isinstance(theirs, Appointment):
-            mirror.cancel(tx, theirs)
-        elif isinstance(theirs, Referral):
-            mirror.drop(tx, theirs)
+            mirror.cancel(tx, theirs, withdraw=not _has_an_order(theirs))
+        elif theirs:
+            self._withdraw(item, theirs)
         else:
-            raise Invalid("None came here with that id. Send it whole, with its new status.")
+            raise Invalid("None is known by that id alone. Send it whole, with its new status.")
         return None
 
     def _ours(self, table: type[Record], item: Item) -> Record | None:
@@ -206,11 +220,11 @@ class Visits:
     def _present(
         self, given: shapes.Appointment, person: Patient, ours: Appointment | None
     ) -> Appointment | None:
-        served = self._served(given)
-        present = served or mirror.named(self._tx, given.references)
+        served, named = self._served(given), mirror.named(self._tx, given.references)
+        present = served if served and (served.stands or not named) else named
         mirror.require_theirs(present, person)
         if not present and ours and ours.referral.patient is person:
-            present = None if given.identifier and mirror.is_named_by(SOURCE, ours) else ours
+            present = None if given.identifier and waits.is_named_by(SOURCE, ours) else ours
         if given.start and not (present and present.stands):
             source = given.reference and SOURCE
             return mirror.at_time(self._tx, person, given.start, source) or present
@@ -228,7 +242,7 @@ class Visits:
                 SOURCE + "/".join(target_of(each.reference)),
                 *each.identifier.references,
             ]
-        own = mirror.referral_named(self._tx, person, references)
+        own = waits.referral_named(self._tx, person, references)
         # A request can be for several visits, and this must not move another of them.
         return None if own and own.appointment and own.reference not in given.references else own
 
@@ -249,19 +263,27 @@ class Visits:
             return present.resource
         return self._calendars.named(names)
 
+    def _any_resource(
+        self,
+        item: Item,
+        given: shapes.Appointment,
+        actors: list[shapes.Reference],
+        present: Appointment | None = None,
+    ) -> Resource | None:
+        try:
+            return self._resource(item, given, actors, present)
+        except Invalid:
+            return None
+
     def _department_of(
         self, item: Item, given: shapes.Appointment, actors: list[shapes.Reference]
     ) -> Department:
-        try:
-            return self._department or self._resource(item, given, actors).department
-        except Invalid:
-            return self._department_for(given)
+        resource = self._any_resource(item, given, actors)
+        return resource.department if resource else self._department_for(given)
 
     def _department_for(self, given: shapes.Request) -> Department:
         names = [*(each.text for each in given.categories), *given.visit_type_names]
-        return mirror.department_for(
-            self._tx, self._department.id if self._department else None, names
-        )
+        return department_for(self._tx, self._department.id if self._department else None, names)
 
     def _warn_if_untyped(self, item: Item, given: shapes.Request, referral: Referral) -> None:
         """In a department that has types, a visit without one could be put anywhere."""
@@ -270,7 +292,16 @@ class Visits:
             item.notes.append(f"No visit type is {names[0][:200]}, so it has none.")
 
 
+def _has_an_order(appointment: Appointment) -> bool:
+    """A ServiceRequest stands until it is revoked, whatever becomes of its appointment."""
+    own = appointment.referral
+    is_revoked = own.hold_reason == _REVOKED
+    return (
+        waits.is_named_by(SOURCE, own) and own.reference != appointment.reference and not is_revoked
+    )
+
+
 def _names_of(referral: Referral) -> set[str]:
     kind = referral.visit_type
     typed = filter(None, (kind.name, kind.code)) if kind else ()
-    return set(map(mirror.note_key, filter(None, (referral.note, *typed)))) or {""}
+    return set(map(waits.note_key, filter(None, (referral.note, *typed)))) or {""}

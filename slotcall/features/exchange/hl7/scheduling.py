@@ -1,6 +1,7 @@
 """Apply one SIU message, unless a later one about its appointment has come first."""
 
 from contextlib import suppress
+from datetime import timedelta
 from functools import cached_property
 from zoneinfo import ZoneInfo
 
@@ -8,14 +9,15 @@ from sqlalchemy import ColumnElement, false, select
 
 from slotcall.common.errors import Conflict, Invalid
 from slotcall.common.spelling import folded
-from slotcall.core.departments.models import Department, Resource
-from slotcall.core.departments.records import departments
+from slotcall.core.departments.models import Block, Department, Resource
+from slotcall.core.departments.records import departments, resources_of
 from slotcall.core.patients.models import Patient
 from slotcall.core.referrals.models import Appointment, Referral
 from slotcall.core.store.service import Transaction
-from slotcall.features.exchange import mirror, patients, statuses
-from slotcall.features.exchange.hl7.siu import Siu
+from slotcall.features.exchange import blocks, mirror, patients, statuses, waits
+from slotcall.features.exchange.hl7.siu import EVENTS, Siu
 from slotcall.features.exchange.models import Inbound, InboundStatus
+from slotcall.features.exchange.names import department_for, resource_named, typed
 from slotcall.features.exchange.people import Claim
 from slotcall.features.exchange.schemas import Answers
 from slotcall.features.exchange.statuses import State
@@ -64,7 +66,9 @@ class Scheduling:
             self.notes.append(f"SCH-25 has {message.status[:40]}, which is not understood.")
         if message.state in statuses.TAKES_TIME:
             return self._place(self._copy_patient(person), present)
-        if message.state is State.WAITING:
+        if folded(message.status) == "blocked" and EVENTS[message.event] is State.BOOKED:
+            self._block(present)
+        elif message.state is State.WAITING:
             self._wait(self._copy_patient(person), present)
         elif present is None:
             self._remember_ending(person)
@@ -130,7 +134,13 @@ class Scheduling:
         """By MSH-7 and, where that does not tell, by the order of arrival."""
         about = self._has_its_ids | self._about(present) if present else self._has_its_ids
         for other in self._applied(about):
-            if self._made_by and other.made_at and other.made_at != self._inbound.made_at:
+            is_comparable = _is_ahead(other) == _is_ahead(self._inbound)
+            if (
+                self._made_by
+                and other.made_at
+                and is_comparable
+                and other.made_at != self._inbound.made_at
+            ):
                 if other.made_at > self._made_by:
                     return True
             elif other.id > self._inbound.id or (
@@ -147,7 +157,8 @@ class Scheduling:
             return known
         if known and self._made_by and not self._answers.same_person:
             newer = (Inbound.mrn_key == known.mrn_key) & (Inbound.made_at > self._made_by)
-            if self._applied(newer & (Inbound.sender == self.message.sender)):
+            others = self._applied(newer & (Inbound.sender == self.message.sender))
+            if any(_is_ahead(each) == _is_ahead(self._inbound) for each in others):
                 return known
         self.notes += self._left_out
         person = patients.copy(self._tx, self._claim, self._answers, self.notes)
@@ -171,16 +182,28 @@ class Scheduling:
         if present and message.event != "S13" and mirror.is_behind(tx, present, resource.id, start):
             self.notes.append(mirror.BEHIND)
             return present
-        terms = mirror.typed(tx, resource.department, message.visit_type_names)
+        terms = typed(tx, resource.department, message.visit_type_names)
         visit = mirror.Visit(resource, start, end, message.note, terms)
         placed = mirror.place(tx, person, present, visit, self._referral(person))
         placed.reference = message.reference or placed.reference
         mirror.mark(tx, placed, message.state)
+        ours = {folded(each.name): each for each in resources_of(tx, resource.department)}
+        if others := {ours.get(folded(each), resource) for each in message.resource_names()} - {
+            resource
+        }:
+            also = ", ".join(sorted(each.name for each in others))
+            self.notes.append(
+                f"A visit has one resource here, so this time is still free on {also}."
+            )
+        if message.repeats:
+            self.notes.append(
+                "It repeats, and only its first visit is booked. Send each by itself."
+            )
         return placed
 
     def _referral(self, person: Patient) -> Referral | None:
         """One that an earlier message put on the waiting list."""
-        return mirror.referral_named(self._tx, person, [self.message.reference or ""])
+        return waits.referral_named(self._tx, person, [self.message.reference or ""])
 
     def _resource(self, present: Appointment | None) -> Resource:
         names, removed = self.message.resource_names(), self.message.resource_names(removed=True)
@@ -188,33 +211,48 @@ class Scheduling:
         adds_others = self.message.event not in ("S12", "S13", "S14")
         if present and not is_removed and (not names or adds_others):
             return present.resource
+        if is_removed and not names:  # An earlier message may have added the one that is left.
+            added = (each for each in self._applied(self._has_its_ids) if each.event == "SIU S18")
+            every = (
+                name for each in added if each.body for name in Siu(each.body).resource_names()
+            )
+            names = [name for name in every if name not in removed]
         if is_removed and not names:
             raise Invalid("It removes the appointment's resource, and names no other.")
-        return mirror.resource_named(self._tx, names, self._inbound.department_id)
+        return resource_named(self._tx, names, self._inbound.department_id)
+
+    def _block(self, present: Appointment | None) -> None:
+        resource = self._resource(present)
+        if not (span := self.message.span(resource.department.zone, resource.name)):
+            raise Invalid("It blocks time, but has no start.")
+        if present:
+            mirror.cancel(self._tx, present, withdraw=False)
+        start, end = span
+        blocks.block(self._tx, Block(resource.id, start, end or start + resource.department.slot))
 
     def _wait(self, person: Patient, present: Appointment | None) -> None:
         tx, message = self._tx, self.message
         if present:
             mirror.cancel(tx, present, withdraw=False)
-            mirror.take_back(tx, present.referral)
+            waits.take_back(tx, present.referral)
             return
         try:
             department = self._resource(None).department
         except Invalid:
             names = message.visit_type_names
-            department = mirror.department_for(tx, self._inbound.department_id, names)
-        terms = mirror.typed(tx, department, message.visit_type_names)
-        own = self._referral(person) or mirror.waiting_for(
+            department = department_for(tx, self._inbound.department_id, names)
+        terms = typed(tx, department, message.visit_type_names)
+        own = self._referral(person) or waits.waiting_for(
             tx, person, department, message.note, terms.get("visit_type_id"), source=message.source
         )
-        mirror.refer(tx, person, department, message.note, terms, own).reference = message.reference
+        waits.refer(tx, person, department, message.note, terms, own).reference = message.reference
 
     def _remember_ending(self, person: Patient | None) -> None:
         """It may be of a waiting-list entry, or have overtaken its booking."""
         tx, message = self._tx, self.message
         if person and message.reference:
             if waiting := self._referral(person):
-                mirror.drop(tx, waiting)
+                waits.drop(tx, waiting)
                 return
             if message.span(self._zone) is None:
                 self._require_no_rival(person)
@@ -226,7 +264,7 @@ class Scheduling:
         """Going on would leave the patient with a time that the master may have taken away."""
         for each in mirror.of_patient(self._tx, person):
             own = each.referral.department
-            is_unnamed = not mirror.is_named_by(self.message.source, each)
+            is_unnamed = not waits.is_named_by(self.message.source, each)
             if (
                 is_unnamed
                 and each.stands
@@ -237,3 +275,8 @@ class Scheduling:
                     "It changes an appointment whose id is not known here, and the patient has one "
                     f"in {own.name} that may be it. Move or cancel that one, and try again."
                 )
+
+
+def _is_ahead(inbound: Inbound) -> bool:
+    """Its sender's clock was wrong, which must not outdate all that comes after it."""
+    return bool(inbound.made_at and inbound.made_at > inbound.received_at + timedelta(days=1))

@@ -11,7 +11,7 @@ from slotcall.common.errors import Invalid
 from slotcall.common.fields import FIRST_YEAR, LAST_YEAR
 from slotcall.features.exchange import side_fields, statuses
 from slotcall.features.exchange.hl7.parsing import Message, Segment
-from slotcall.features.exchange.people import Claim, numbers_from
+from slotcall.features.exchange.people import RECORD_NUMBERS, Claim, numbers_from
 from slotcall.features.exchange.statuses import State
 
 EVENTS = {
@@ -60,9 +60,15 @@ class Siu(Message):
             return State.WAITING if said is State.WAITING else EVENTS[self.event]
         return State.BOOKED if said in (None, State.ACTIVE, State.ON_HOLD) else said
 
+    @property
+    def repeats(self) -> bool:
+        patterns = self.first("TQ1").get(3), self.schedule.get(11, 2)
+        return self.count("TQ1") > 1 or any(each.upper().startswith("Q") for each in patterns)
+
     def made_at(self, zone: ZoneInfo, *, latest: bool = False) -> datetime | None:
-        """In the hour that the clocks repeat, a time with no offset can be one of two."""
-        if (read := _read(self.header.get(7))) is None:
+        """A date alone, or a time in the hour that the clocks repeat, has a latest reading too."""
+        written = self.header.get(7)
+        if (read := _read(written + "235959" * (latest and len(written) == 8))) is None:
             return None
         return read if read.tzinfo else read.replace(tzinfo=zone, fold=latest).astimezone(UTC)
 
@@ -119,9 +125,10 @@ class Siu(Message):
         for name, first, last in sources:
             if first:
                 start = self._instant(first, zone, name)
-                if last and (end := self._instant(last, zone, name)) != start:
-                    return start, end
-                return start, next((start + each for each in self._lengths(parts) if each), None)
+                lasting = next((start + each for each in self._lengths(parts) if each), None)
+                end = self._instant(last, zone, name) if last else start
+                # The end of one that repeats is its last visit's.
+                return start, lasting if end == start or (self.repeats and lasting) else end
         return None
 
     @cached_property
@@ -139,10 +146,13 @@ class Siu(Message):
         return action == "D" or is_off or (self.event in _REMOVING and not action)
 
     def _issuer(self, pid: Segment, field: int, repeat: int) -> str:
-        return pid.get(field, 4, repeat=repeat) or pid.get(field, 4, repeat=repeat, part=2)
+        """A record number that names none is the sending facility's."""
+        named = pid.get(field, 4, repeat=repeat) or pid.get(field, 4, repeat=repeat, part=2)
+        is_local = pid.get(field, 5, repeat=repeat).upper() in ("", *RECORD_NUMBERS)
+        return named or self.header.get(4) * is_local
 
     def _lengths(self, parts: list[Segment]) -> Iterator[timedelta]:
-        """With no unit it is read as minutes: a visit of seconds makes no sense."""
+        """The default unit is seconds, but senders that give none mostly mean minutes."""
         timing, sch, old = self.first("TQ1"), self.schedule, self.schedule.get(11, 3)
         starts = ((each, _STARTS.get(each.raw(0), 0)) for each in parts)
         given = (
@@ -154,7 +164,8 @@ class Siu(Message):
         for amount, unit in given:
             seconds = _SECONDS.get((unit or "m")[0].lower())
             if seconds and re.fullmatch(r"[0-9]{1,6}(\.[0-9]+)?", amount):
-                yield timedelta(seconds=float(amount) * seconds)
+                is_in_seconds = not unit and float(amount) >= 600
+                yield timedelta(seconds=float(amount) * (1 if is_in_seconds else seconds))
 
     def _instant(self, written: str, zone: ZoneInfo, where: str) -> datetime:
         read = _read(written)

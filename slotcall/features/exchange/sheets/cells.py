@@ -143,6 +143,12 @@ def one_of(meanings: Mapping[Value, str]) -> Callable[[Cell], Value]:
 
 
 yes_or_no = one_of({True: "yes,y,true,1,x,oui,si", False: "no,n,false,0,non"})
+is_inpatient = one_of(
+    {
+        True: "yes,y,true,1,x,oui,si,ip,i,inpatient",
+        False: "no,n,false,0,non,op,o,outpatient,day case",
+    }
+)
 _happened = one_of(
     {
         True: "yes,y,true,1,x,oui,si,deceased,dead,died,rip,cancelled,canceled,removed",

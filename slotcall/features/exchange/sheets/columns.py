@@ -186,7 +186,7 @@ PRIORITY = Column(
     "clinical priority,urgency,clinical urgency,referral priority,priority code,priority type,"
     "priority level,urgency code,priorite,prioridad",
     cells.priority,
-    signs="priorit|urgen|triage",
+    signs="priorit|urgen|triage|^(urg|pri|prio)$|(?<!s)urg$",
 )
 PRIORITY_IN_WORDS = Column(
     "priority_name",

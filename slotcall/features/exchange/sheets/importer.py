@@ -1,7 +1,7 @@
 """What every kind of import has in common."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import date, datetime, time, timedelta
 from functools import cached_property
@@ -25,6 +25,7 @@ from slotcall.features.exchange.statuses import State
 
 LONGEST_OVERNIGHT, FURTHEST = timedelta(hours=16), timedelta(days=5 * 366)
 SOURCE = "File: "
+MOST_WARNINGS = 30
 
 Line = TypeVar("Line")
 Stored = TypeVar("Stored")
@@ -80,6 +81,18 @@ class Importer(ABC):
     @abstractmethod
     def take(self, row: Row) -> Outcome: ...
 
+    def take_unnumbered(self, row: Row) -> Outcome | None:
+        """None if a row with no record number is a bad one."""
+        return None
+
+    def questions_about(self, row: Row) -> Iterator[Question]:
+        """A row is refused for its first fault, but staff can answer for several at once."""
+        if "resource" in row:
+            try:
+                self.resource_of(row)
+            except Invalid as refusal:
+                yield from [refusal.question] if isinstance(refusal, UnknownValue) else []
+
     def missing(self) -> Iterable[Outcome]:
         """For what the file covers but does not have, once all of its rows are taken."""
         return ()
@@ -98,6 +111,13 @@ class Importer(ABC):
 
     def note(self, text: str) -> None:
         self.report.notes += [text] * (text not in self.report.notes)
+
+    def warn(self, text: str) -> None:
+        """A note about one row. A file can have too many to list."""
+        if len(self.report.notes) < MOST_WARNINGS:
+            self.note(text)
+        else:
+            self.note("There are more warnings of these kinds than can be shown.")
 
     def removal(self, done: str, left: str, *, may: bool = True) -> Outcome:
         return Outcome("removed", done) if self.in_step and may else Outcome("differing", left)

@@ -1,6 +1,7 @@
 """Import a file: read it with no lock held, then check and write it in one transaction."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
 from typing import NamedTuple
@@ -112,8 +113,8 @@ def finish(tx: Transaction, file: Read, upload_id: int = 0) -> Report:
         )
     elif report.suspicious and report.removed > options.may_remove:
         report.obstacle = (
-            f"Nothing was imported, as {report.removed:,} would be removed, which is suspiciously "
-            "many. Check that the file is whole. If it is, allow so many to be removed."
+            f"Nothing was imported, as {report.removed:,} would be removed, which is suspicious. "
+            "Check that the file is whole. If it is, allow so many to be removed."
         )
     else:
         _write(tx, file, importer, upload_id)
@@ -128,7 +129,8 @@ def _compare(tx: Transaction, file: Read) -> Importer:
         _count(report, number, _outcome(importer, report, row))
     for outcome in importer.missing():
         _count(report, 0, outcome)
-    report.suspicious = importer.coverage.is_suspicious(report.removed)
+    seems_cut_short = report.suspicious and report.removed > 0
+    report.suspicious = seems_cut_short or importer.coverage.is_suspicious(report.removed)
     if report.differing:
         first = "; ".join(each.text for each in report.differences[:_DIFFERENCES_NOTED])
         report.notes.append(f"Left as they are, {report.differing:,} in all: {first}.")
@@ -137,6 +139,9 @@ def _compare(tx: Transaction, file: Read) -> Importer:
 
 def _outcome(importer: Importer, report: Report, row: Row | Unread) -> Outcome:
     if isinstance(row, Unread):
+        with suppress(Refusal):
+            if row.unnumbered and (outcome := importer.take_unnumbered(row.unnumbered)):
+                return outcome
         if row.is_bad:
             importer.coverage.spare(row.numbers)
         return Outcome("bad" if row.is_bad else "passed_over", row.why)
@@ -145,7 +150,8 @@ def _outcome(importer: Importer, report: Report, row: Row | Unread) -> Outcome:
     except Refusal as refusal:
         importer.coverage.spare([row["mrn"]] if "mrn" in row else [])
         if isinstance(refusal, UnknownValue):
-            report.ask(refusal.question)
+            for question in (refusal.question, *importer.questions_about(row)):
+                report.ask(question)
         elif isinstance(refusal, PatientInDoubt):
             answers = {"same_person": "Yes: update the record", "other_person": "No: add them"}
             answers = {f"{option}={refusal.number}": text for option, text in answers.items()}

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from sqlalchemy import select
 
 from slotcall.common.spelling import folded
+from slotcall.core.departments.records import departments
 from slotcall.core.store.service import Transaction
 from slotcall.features.exchange.models import Layout
 from slotcall.features.exchange.sheets.columns import key
@@ -22,7 +23,10 @@ class Remembered(NamedTuple):
 
 
 def of(tx: Transaction, kind: Kind, department_id: int | None) -> list[Remembered]:
-    own = select(Layout).filter_by(kind=kind, department_id=department_id).order_by(Layout.id)
+    """Where there is only one department, it makes no difference whether that was chosen."""
+    own = select(Layout).filter_by(kind=kind).order_by(Layout.id)
+    if len(departments(tx)) > 1:
+        own = own.filter_by(department_id=department_id)
     return [
         Remembered(each.id, set(each.headers), Choices(**each.choices))
         for each in tx.db.scalars(own)

@@ -24,7 +24,6 @@ from slotcall.features.lifecycle import contacts, deaths
 
 DETAILS = ("mrn", "name", "email", "phone", "born_on", "language", "channel")
 EXAMPLE = ("00417", "Ada Byron", "ada@example.org", "07700 900417", "1954-03-27", "en", "email")
-DUPLICATES_NAMED = 20
 
 
 class People:
@@ -70,10 +69,10 @@ class People:
             self._new[person] = None
             alike = self._namesakes.get(folded(person.name), ())
             twin = next((each for each in alike if duplicates.are_alike(person, each)), None)
-            found = found._replace(twin=twin)
-        if found.twin and len(self._importer.report.notes) < DUPLICATES_NAMED:
+            found = found._replace(twin=twin or found.twin)
+        if found.twin:
             new = "" if person.id else "is new, but "
-            self._importer.note(f"{person} {new}may be the same person as {found.twin}.")
+            self._importer.warn(f"{person} {new}may be the same person as {found.twin}.")
         for number in self._register.keep(person, claim):
             self._learned.append((person, number))
             told += [f"also has the number {number.value}"] * (number.value != person.mrn)
@@ -86,11 +85,8 @@ class People:
     def is_dead(self, person: Person) -> bool:
         return person.deceased or not self._reported_dead.isdisjoint([person, compact(person.mrn)])
 
-    def passed_over(self, found: Found, row: Row) -> Outcome | None:
-        """Set for a row that would give a visit to someone who has died."""
-        if not self.is_dead(found.person):
-            return None
-        news = f"{found.person} has died, so they are given no visit"
+    def take_dead(self, found: Found, row: Row) -> Outcome:
+        news = f"{found.person} has died, which ends all that they have to come"
         return Outcome("updated" if self.keep(found, row) else "unchanged", news)
 
     def spared(self) -> set[int]:

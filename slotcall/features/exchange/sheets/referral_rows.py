@@ -19,8 +19,7 @@ from slotcall.core.referrals.models import Appointment, Referral, ReferralStatus
 from slotcall.core.store.bulk import update_all
 from slotcall.core.store.db import Json, in_parts
 from slotcall.core.store.service import Transaction
-from slotcall.features.exchange import mirror, priorities
-from slotcall.features.exchange.mirror import note_key
+from slotcall.features.exchange import priorities, waits
 from slotcall.features.exchange.sheets.conventions import mapped_values
 from slotcall.features.exchange.sheets.importer import (
     Importer,
@@ -31,6 +30,7 @@ from slotcall.features.exchange.sheets.importer import (
 from slotcall.features.exchange.sheets.options import SKIP
 from slotcall.features.exchange.sheets.people import exported
 from slotcall.features.exchange.sheets.table import Row
+from slotcall.features.exchange.waits import note_key
 
 LIMITS: Json = {
     "visit_type_id": None,
@@ -42,8 +42,8 @@ LIMITS: Json = {
 }
 """With their defaults. A file can change these even once the referral is booked."""
 LIMITS_EXAMPLE = ("", "", "", "no", "", "yes")
-_WHILE_BOOKED = ("priority", "due_on")
-_WHILE_WAITING = (*_WHILE_BOOKED, "minutes", "group", "inpatient", "note", "referred_on")
+_WHILE_BOOKED = ("priority", "due_on", "note")
+_WHILE_WAITING = (*_WHILE_BOOKED, "minutes", "group", "inpatient", "referred_on")
 STORED = tuple(getattr(Referral, name) for name in (*_WHILE_WAITING, *LIMITS))
 
 
@@ -105,13 +105,13 @@ class ReferralRows:
     def could_be(self, stored: Json, row: Row, given: Json, resource_id: int | None = None) -> bool:
         """A comment does not say which visit it is."""
         own = self.types.get(stored["visit_type_id"]), stored["note"]
-        return mirror.could_be(*own, given.get("visit_type_id"), row.get("note"), resource_id)
+        return waits.could_be(*own, given.get("visit_type_id"), row.get("note"), resource_id)
 
-    def merged(self, stored: Json | None, given: Json, department: Department) -> Json:
+    def merged(self, stored: Json | None, row: Row, given: Json, department: Department) -> Json:
         """The referral as the row leaves it. A new type brings its length."""
         today = department.today(self._tx.now)
         before = stored or _new(department, today)
-        referral = before | given
+        referral = before | given | (_note(row, given, stored) if stored else {})
         by_note = self._type_by_note(before["note"], department)
         if before["visit_type_id"] and by_note and by_note.id == referral["visit_type_id"]:
             referral["visit_type_id"] = before["visit_type_id"]  # Staff have made it more exact.
@@ -143,13 +143,14 @@ class ReferralRows:
         ]
 
     def in_brief(self, referral: Json) -> str:
+        exam = filter(None, [referral["note"]])
         limits = (
             f"{_label(name)} {self._shown(name, referral[name])}"
             for name, usual in LIMITS.items()
             if referral[name] != usual
         )
         return ", ".join(
-            [f"{referral['minutes']} minutes", f"priority {referral['priority']}", *limits]
+            [*exam, f"{referral['minutes']} minutes", f"priority {referral['priority']}", *limits]
         )
 
     def write(self) -> None:
@@ -236,6 +237,22 @@ class ReferralRows:
         if name == "resource_ids":
             value = in_one_box(self._tx.get(Resource, each).name for each in value)
         return ("yes" if value else "no") if isinstance(value, bool) else str(value or "none")
+
+
+def _note(row: Row, given: Json, stored: Json) -> Json:
+    """What staff have added to it stays, and so does the exam if the file has only a comment."""
+    old = stored["note"] or ""
+    if "note" in row:
+        adds_nothing = "comment" not in row and folded(row["note"]) in folded(old)
+        return {"note": old} if adds_nothing else {}
+    if (
+        "comment" in row
+        and old
+        and old != given["note"]
+        and (" | " in old or not stored.get("listed"))
+    ):
+        return {"note": f"{old.partition(' | ')[0]} | {row['comment']}"[:200]}
+    return {}
 
 
 def _label(name: str) -> str:

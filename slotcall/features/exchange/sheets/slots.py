@@ -1,6 +1,8 @@
 """The import of slots."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from datetime import time, timedelta
 from functools import cache, partial
 
@@ -10,6 +12,7 @@ from slotcall.common.clock import as_exported, in_brief
 from slotcall.common.errors import Invalid
 from slotcall.core.booking import timetable, vacancies
 from slotcall.core.booking.blocks import Taken, cut, merge
+from slotcall.core.booking.eligibility import Barred
 from slotcall.core.booking.models import Cause, Slot
 from slotcall.core.booking.slots import MOST_SLOTS_AT_ONCE, OutOfLine
 from slotcall.core.departments import closed
@@ -27,7 +30,7 @@ from slotcall.features.exchange.sheets.importer import (
     span_of,
     state_of,
 )
-from slotcall.features.exchange.sheets.table import Row
+from slotcall.features.exchange.sheets.table import Row, stated
 from slotcall.features.exchange.statuses import State
 
 MOST_SLOTS = 300_000
@@ -49,7 +52,13 @@ class Slots(Importer):
         tx, until = self.tx, self.tx.now + 2 * FURTHEST
         self._taken = cache(lambda resource: Taken(tx, [resource.id], tx.now, until))
         self._closed = cache(lambda department: closed.during(tx, department, tx.now, until))
-        self._free, self._busy = set[Block](), set[Block]()
+        self._free: set[Block] = set()
+        busy = defaultdict(list)
+        for row in (row for row in self.rows if stated(row) not in (State.ACTIVE, None)):
+            with suppress(Invalid):  # It is refused again when it is taken.
+                span = self._span(row, self.resource_of(row))
+                busy[span.resource_id].append(span)
+        self._busy = {number: Barred(merge(spans)) for number, spans in busy.items()}
         self._added: list[Block] = []
         self._going: list[int] = []
 
@@ -60,15 +69,15 @@ class Slots(Importer):
         if whole.end > self.tx.now:
             self.coverage.add(resource, department.today(whole.start))
         if state is not State.ACTIVE:
-            self._busy.update(self._taken(resource).within(whole))
             return Outcome("passed_over", f"{where} is not free: {row.get('status', state)}")
         require_active(resource, "resource")
         if (whole.end - whole.start) % department.slot:
             raise Invalid(f"It is not a whole number of {department.slot_minutes}-minute slots.")
         shut, taken = self._closed(department), self._taken(resource)
         ahead = (each for each in cut(whole, department.slot) if each.start >= self.tx.now)
-        if not (wanted := [each for each in ahead if not closed.first_on(shut, each)]):
-            return Outcome("passed_over", f"{where} is past, or closed here")
+        wanted = [at for at in ahead if not (closed.first_on(shut, at) or self._is_busy(at))]
+        if not wanted:
+            return Outcome("passed_over", f"{where} is past, closed here, or taken in another row")
         for each in wanted:
             if (there := taken.clash(each)) and there != each:
                 raise OutOfLine(resource, there.start)
@@ -88,7 +97,7 @@ class Slots(Importer):
                 block, day = Block(resource.id, start, end), department.today(start)
                 is_unlisted = may_remove and block not in self._free
                 if self.coverage.covers(resource, day):
-                    is_going = block in self._busy or is_unlisted
+                    is_going = self._is_busy(block) or is_unlisted
                     self.coverage.count((resource.id, day), is_going=is_going)
                     gone += [(block, number)] * is_going
             for block, number in sorted(gone):
@@ -129,6 +138,10 @@ class Slots(Importer):
                 zone = resource.department.zone
                 names = {"department": resource.department.name, "resource": resource.name}
                 yield names | {"start": as_exported(start, zone), "end": as_exported(end, zone)}
+
+    def _is_busy(self, slot: Block) -> bool:
+        busy = self._busy.get(slot.resource_id)
+        return busy is not None and any(map(slot.overlaps, busy.within(slot.start, slot.end)))
 
     def _span(self, row: Row, resource: Resource) -> Block:
         department = resource.department

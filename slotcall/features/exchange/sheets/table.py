@@ -22,6 +22,11 @@ _NOT_DATA = re.compile(
     r"|(report )?(printed|generated)\b|\(?\d+ (rows|records|patients)\b",
     re.IGNORECASE,
 )
+_COUNTED = re.compile(
+    r"(?:rows|records|patients|appointments|cases|count)\W+([0-9]{1,6})$"
+    r"|([0-9]{1,6}) (?:rows|records|patients|appointments|cases)\b",
+    re.IGNORECASE,
+)
 _TOO_WIDE = "It has more cells than the header. Put quotes around text with a comma."
 _FREE_TEXT = (cells.text, cells.remark)
 _SHORT_YEARS = (
@@ -39,6 +44,8 @@ class Unread(NamedTuple):
     is_bad: bool = True
     numbers: tuple[str, ...] = ()
     """Of its patient, who is then not taken to have gone from the file."""
+    unnumbered: Row | None = None
+    """Its values, if all that it lacks is a record number."""
 
 
 class Table:
@@ -91,7 +98,7 @@ class Table:
             [row[at] or None if at < len(row) else None for at in wanted]
             for row in header.as_written
         ]
-        unseen = set(range(width)) - set(wanted)
+        unseen, widths, totals = set(range(width)) - set(wanted), [], []
         for number, row in header.reading.rows():
             first = next(filter(None, map(cells.tidied, filter(None, row))), None)
             if number <= header.row or first is None:
@@ -107,11 +114,26 @@ class Table:
                 self._filled.update(at for at in unseen if at < len(row) and row[at])
                 unseen -= self._filled
             if self._is_not_data(first, line):
+                totals += [int(n) for each in _COUNTED.findall(str(first)) for n in each if n]
                 yield number, Unread(f"It is a total or a footer: {str(first)[:60]}", is_bad=False)
-            elif any(map(cells.tidied, row[width:])):
+                continue
+            widths.append(len(row))
+            if any(map(cells.tidied, row[width:])):
                 yield number, Unread(_TOO_WIDE, numbers=tuple(map(str, filter(None, row))))
             else:
                 yield number, line
+        self._warn_if_cut_short(widths, max(totals, default=0))
+
+    def _warn_if_cut_short(self, widths: list[int], total: int) -> None:
+        """`widths` are its rows' numbers of cells, and `total` what a footer says that it has."""
+        if total > len(widths):
+            why = f"it has {len(widths):,} rows, but its footer counts {total:,}"
+        elif widths[1:] and widths[-1] < min(widths[:-1]) == len(self._header.names):
+            why = "its last row has too few cells"
+        else:
+            return
+        self._report.suspicious = True
+        self._report.notes.append(f"The file may be cut short: {why}.")
 
     def _is_not_data(self, first: Cell, line: list[Cell]) -> bool:
         """By its first cell, unless that is a procedure such as "Total knee replacement"."""
@@ -133,7 +155,8 @@ class Table:
                     return Unread(f"Rows with {cells.remark(cell)} are skipped", is_bad=False)
                 cell, read = (cell, read) if ours is None else (ours or None, column.read or read)
             is_free_text = column.read in _FREE_TEXT and field != "status"
-            if cell is None or (not is_free_text and cells.is_blank(cell)):
+            is_no_length = column.read is cells.minutes and cell in (0, "0")
+            if cell is None or is_no_length or (not is_free_text and cells.is_blank(cell)):
                 continue
             try:
                 row[field] = read(cell)
@@ -165,7 +188,9 @@ class Table:
             if column.required and column.field not in row:
                 is_bad = stated(row) not in (State.CANCELLED, State.MISSED)
                 if is_bad or column.field == "mrn":
-                    return Unread(f"{column.heading} is empty.", is_bad, numbers)
+                    return Unread(
+                        f"{column.heading} is empty.", is_bad, numbers, None if numbers else row
+                    )
         for column, why in [] if is_off else faults:
             self._left_out.setdefault(column.heading, f"row {number}: {why}")
             self._times_left_out[column.heading] += 1

@@ -23,7 +23,7 @@ from slotcall.core.store.service import Transaction
 from slotcall.engines.theatre import History
 from slotcall.engines.theatre.problem import MOST_ROOMS, MOST_SURGERIES
 from slotcall.features.exchange.identity import Found
-from slotcall.features.exchange.people import Person
+from slotcall.features.exchange.people import Person, agree
 from slotcall.features.exchange.sheets import cells, columns
 from slotcall.features.exchange.sheets.columns import Column
 from slotcall.features.exchange.sheets.importer import (
@@ -32,6 +32,7 @@ from slotcall.features.exchange.sheets.importer import (
     UnknownValue,
     day_of,
     pair_up,
+    question_about,
     reference_of,
     state_of,
 )
@@ -117,8 +118,8 @@ class TheatreLists(Importer):
         if state not in (*_ON_THE_LIST, State.DEAD):
             return self._take_ended(row, state, surgery)
         found, (when, suite) = self._people.find(row), self._place_of(row)
-        if passed_over := self._people.passed_over(found, row):
-            return passed_over
+        if self._people.is_dead(found.person):
+            return self._people.take_dead(found, row)
         person, same = found.person, (found.person, when, folded(row["procedure"]))
         if same in self._seen:
             return changed(person, self._people.keep(found, row))
@@ -214,7 +215,7 @@ class TheatreLists(Importer):
             return Outcome(
                 "updated", f"Move {self._named(instead_of)} to {long_date(when)}, {suite}"
             )
-        by = surgeon.name + ("" if surgeon.id else " (a new surgeon)")
+        by = _in_words(surgeon)
         return Outcome(
             "added", f"List {person} for {row['procedure']} by {by} on {long_date(when)}"
         )
@@ -222,9 +223,9 @@ class TheatreLists(Importer):
     def _take_again(self, found: Found, row: Row, surgery: Surgery) -> Outcome:
         changes, told = Json(), []
         if surgery.status in _TO_COME:
-            if folded(row["surgeon"]) != folded(surgery.surgeon.name):
-                changes["surgeon"] = self._surgeon(row)
-                told.append(f"surgeon {surgery.surgeon.name} to {row['surgeon']}")
+            if (surgeon := self._surgeon(row)) is not surgery.surgeon:
+                changes["surgeon"] = surgeon
+                told.append(f"surgeon {surgery.surgeon.name} to {_in_words(surgeon)}")
             if folded(row["procedure"]) != folded(surgery.procedure):
                 changes["procedure"] = row["procedure"]
                 told.append(f"procedure to {row['procedure']}")
@@ -243,7 +244,7 @@ class TheatreLists(Importer):
                 "differing", f"{self._named(surgery)} differs in the file: {', '.join(told)}"
             )
         if "surgeon" in changes:
-            self._surgeons[folded(row["surgeon"])] = changes["surgeon"]
+            self._surgeons[folded(changes["surgeon"].name)] = changes["surgeon"]
         return changed(found.person, told + others)
 
     def _take_ended(self, row: Row, state: State, surgery: Surgery | None) -> Outcome:
@@ -317,6 +318,12 @@ class TheatreLists(Importer):
 
     def _surgeon(self, row: Row) -> Surgeon:
         name = row["surgeon"]
+        if folded(name) not in self._surgeons:
+            known = {each.name: each for each in self._surgeons.values() if each.active}
+            if len(alike := [each for each in known if agree(name, each)]) == 1:
+                return known[alike[0]]
+            if stored := [each.name for each in known.values() if each.id]:
+                self.report.ask(question_about("surgeon", name, stored))
         found = self._surgeons.get(folded(name)) or Surgeon(
             name=name,
             specialty=row.get("specialty", "General"),
@@ -364,6 +371,10 @@ class TheatreLists(Importer):
             return None
         require_open_for(self.tx, day.department_id, day.start, day.end)
         return day
+
+
+def _in_words(surgeon: Surgeon) -> str:
+    return surgeon.name + ("" if surgeon.id else " (a new surgeon)")
 
 
 def _coming(tx: Transaction) -> Select[TheatreDay]:

@@ -11,6 +11,7 @@ from sqlalchemy import select
 
 from slotcall.common.errors import Invalid, Refusal
 from slotcall.common.spelling import folded
+from slotcall.core.booking import appointments
 from slotcall.core.departments import groups
 from slotcall.core.departments.models import Department
 from slotcall.core.patients.models import Patient
@@ -18,9 +19,8 @@ from slotcall.core.referrals.models import Appointment, AppointmentStatus, Refer
 from slotcall.core.store.bulk import insert_all, update_all
 from slotcall.core.store.db import Json, in_parts
 from slotcall.core.store.service import Transaction
-from slotcall.features.exchange import mirror
+from slotcall.features.exchange import waits
 from slotcall.features.exchange.identity import RECORD
-from slotcall.features.exchange.mirror import note_key
 from slotcall.features.exchange.people import Person
 from slotcall.features.exchange.sheets import cells, columns, referral_rows
 from slotcall.features.exchange.sheets.columns import Column
@@ -37,6 +37,7 @@ from slotcall.features.exchange.sheets.people import EXAMPLE, People, changed
 from slotcall.features.exchange.sheets.referral_rows import ReferralRows, is_same_exam
 from slotcall.features.exchange.sheets.table import Row
 from slotcall.features.exchange.statuses import State
+from slotcall.features.exchange.waits import note_key
 
 _ON_THE_LIST = (State.ACTIVE, State.WAITING, State.ON_HOLD)
 _SUSPENDED = "Suspended on the hospital's list"
@@ -76,7 +77,13 @@ class WaitingList(Importer):
             signs="breach.*d",
         ),
         Column("group", "Group", "patient group"),
-        Column("inpatient", "Inpatient", "in patient", cells.yes_or_no),
+        Column(
+            "inpatient",
+            "Inpatient",
+            "in patient,patient type,patient class,ip op",
+            cells.is_inpatient,
+            side=True,
+        ),
         *columns.LIMITS,
         columns.DECEASED.unexported(),
         *columns.STATUSES,
@@ -123,16 +130,16 @@ class WaitingList(Importer):
         if (state := _state_of(row)) not in (*_ON_THE_LIST, State.DEAD):
             return self._take_ended(row, state, match)
         found = self._people.find(row)
-        if passed_over := self._people.passed_over(found, row):
-            return passed_over
+        if self._people.is_dead(found.person):
+            return self._people.take_dead(found, row)
         line, person = self._line(row), found.person
         self.coverage.add(line.department.id, date.min)
-        given = line.given | (_hold(line, match) | _note(row, line.given, match) if match else {})
+        given = line.given | (_hold(line, match) if match else {})
         said = ("note", "referred_on", "not_before", "visit_type_id")
         same = person, line.department.id, row.get("reference"), *map(line.given.get, said)
         if match is None and same in self._seen:
             raise Invalid("It repeats an earlier row. For a second visit, give it another note.")
-        referral = self._rows.merged(match, given, line.department)
+        referral = self._rows.merged(match, row, given, line.department)
         self._seen.add(same)
         told = self._people.keep(found, row)
         if match:
@@ -169,9 +176,10 @@ class WaitingList(Importer):
         tx = self.tx
         self._people.write()
         for number in self._taken_back:
-            mirror.take_back(tx, tx.get(Referral, number))
+            waits.take_back(tx, referral := tx.get(Referral, number))
+            appointments.require_bookable(tx, referral)
         for number in self._dropped:
-            mirror.drop(self.mirroring, tx.get(Referral, number))
+            waits.drop(self.mirroring, tx.get(Referral, number))
         tx.db.flush()
         self._rows.write()
         update_all(tx, Referral, self._listed)
@@ -195,16 +203,20 @@ class WaitingList(Importer):
         self, person: Person, row: Row, stored: Json, referral: Json, told: list[str]
     ) -> Outcome:
         reference = reference_of(row) or stored["reference"]
-        listed = stored["listed"] or stored["status"] is not ReferralStatus.BOOKED
+        listed = stored["listed"] or stored["visit"] in (None, AppointmentStatus.NO_SHOW)
         if (listed, reference) != (stored["listed"], stored["reference"]):
             self._listed[stored["id"]] = {"listed": listed, "reference": reference}
-        if stored["dropped_at"]:
+        if stored["dropped_at"] or stored["visit"] is AppointmentStatus.NO_SHOW:
             self._taken_back.append(stored["id"])
             stored = stored | {"status": ReferralStatus.WAITING}
             told.append("is back on the list")
         elif stored["status"] is ReferralStatus.WITHDRAWN:
             return Outcome("differing", f"{person} has left the list here, and is not put back")
-        return changed(person, told + self._rows.change(stored, referral))
+        told += self._rows.change(stored, referral)
+        if self.in_step and stored["in_master"] and not told:
+            what = "is booked" if stored["to_come"] else "has had the visit"
+            return Outcome("differing", f"{person} is waiting in the file, but {what} here")
+        return changed(person, told)
 
     def _take_ended(self, row: Row, state: State, match: Json | None) -> Outcome:
         person = self._people.known(row)
@@ -233,14 +245,12 @@ class WaitingList(Importer):
 
     def _stored(self) -> dict[tuple[int, int], list[Json]]:
         """By patient and department, with those that are waiting first."""
-        to_come = select(Appointment.id).where(
-            Appointment.referral_id == Referral.id,
-            Appointment.status == AppointmentStatus.BOOKED,
-            Appointment.end > self.tx.now,
-        )
+        ahead = (Appointment.status == AppointmentStatus.BOOKED) & (Appointment.end > self.tx.now)
+        visit = Appointment.status.label("visit"), Appointment.in_master, ahead.label("to_come")
         ids = Referral.id, Referral.patient_id, Referral.department_id, Referral.reference
         standing = Referral.status, Referral.listed, Referral.dropped_at
-        own = select(*ids, *standing, *referral_rows.STORED, to_come.exists().label("to_come"))
+        own = select(*ids, *standing, *referral_rows.STORED, *visit)
+        own = own.outerjoin(Referral.appointments.and_(Appointment.stands))
         own = own.order_by(Referral.status != ReferralStatus.WAITING, Referral.id)
         found: dict[tuple[int, int], list[Json]] = defaultdict(list)
         for part in in_parts(self._people.stored):
@@ -259,8 +269,9 @@ class WaitingList(Importer):
                 return False
             is_current = each["to_come"] or each["status"] is ReferralStatus.WAITING
             if any_date or "referred_on" not in line.given:
+                missed = each["visit"] is AppointmentStatus.NO_SHOW
                 has_left = each["status"] is ReferralStatus.WITHDRAWN and each["listed"]
-                fits = is_current or (not any_date and (has_left or each["dropped_at"]))
+                fits = is_current or (not any_date and (has_left or each["dropped_at"] or missed))
             else:
                 fits = each["referred_on"] == line.given["referred_on"]
             return bool(fits) and self._rows.could_be(each, line.row, line.given)
@@ -306,14 +317,3 @@ def _hold(line: _Line, stored: Json) -> Json:
     )
     is_ours = stored["hold_reason"] == _SUSPENDED
     return {"on_hold": False, "hold_reason": None} if is_over and is_ours else {}
-
-
-def _note(row: Row, given: Json, stored: Json) -> Json:
-    """What staff have added to it stays, and so does the exam if the file has only a comment."""
-    old = stored["note"] or ""
-    if "note" in row:
-        adds_nothing = "comment" not in row and folded(row["note"]) in folded(old)
-        return {"note": old} if adds_nothing else {}
-    if "comment" in row and old and old != given["note"] and (" | " in old or not stored["listed"]):
-        return {"note": f"{old.partition(' | ')[0]} | {row['comment']}"[:200]}
-    return {}
