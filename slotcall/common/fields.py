@@ -22,7 +22,7 @@ LARGEST_ID = 2**63 - 1
 MINUTES_PER_DAY = 24 * 60
 
 _EXAMPLE_TIME = "2031-03-04T09:00:00-05:00"
-_CONTROL_CHARACTER = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029]")
+CONTROL_CHARACTER = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 
 
 def in_known_years(day: date, first: int = FIRST_YEAR) -> date:
@@ -55,13 +55,13 @@ def _not_boolean(value: object) -> object:
 
 def _lines(text: str) -> str:
     lines = text.expandtabs(1).splitlines()
-    if any(map(_CONTROL_CHARACTER.search, lines)):
+    if any(map(CONTROL_CHARACTER.search, lines)):
         raise ValueError("Use text without control characters")
     return "\n".join(lines)
 
 
 def _one_line(text: str) -> str:
-    if _CONTROL_CHARACTER.search(text):
+    if CONTROL_CHARACTER.search(text):
         raise ValueError("Use one line of text, without control characters")
     return text
 

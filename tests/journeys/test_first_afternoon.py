@@ -12,7 +12,7 @@ Nom;Prénom;Réf. interne;E-MAIL;Urgency;Durée (min);Date de la demande
 Côté;Zoë;00417;zoe@example.org;URGENT;30,0;03/02/2024
 ;;;;;;
 Okri;Ben;00023; ben@example.org ;routine;0:30;05/01/2024
-Lee;Cy;00099;cy at example;soon;30;06/01/2024
+Lee;Cy;00099;cy@example.org;soon;une heure;06/01/2024
 """.encode("cp1252")
 
 
@@ -45,10 +45,10 @@ def test_a_messy_waiting_list_becomes_a_finished_call(new_page, installation, ma
     page.get_by_label("Record number").select_option(label="Réf. interne")
     press(page, "Preview again")
     see("03/02/2024 in row 4 could have the day or the month first")
-    page.get_by_label("In a date such as").select_option(label="The day comes first")
-    press(page, "Preview again")
+    page.get_by_label("could have the day").select_option(label="The day comes first")
+    press(page, "Use these answers")
     see("Add Zoë Côté (00417) to Imaging: 30 minutes, priority 3, referred 2024-02-03")
-    expect(page.get_by_role("row", name="7 Email:")).to_be_visible()
+    expect(page.get_by_role("row", name="7 Minutes:")).to_be_visible()
     page.get_by_label("Skip the 1 bad row").check()
     press(page, "Import it")
     see("The file is imported")

@@ -13,8 +13,11 @@ from alembic import command
 from sqlalchemy import MetaData, select, text
 
 from slotcall import migrations
+from slotcall.core.patients import records
+from slotcall.core.referrals.models import Appointment
 from slotcall.core.store.service import Service
 from slotcall.core.store.settings import Settings
+from slotcall.features.exchange import mirror
 from slotcall.features.operations import invariants
 from slotcall.testing.wires import client_for
 from tests.support.box import START
@@ -138,3 +141,10 @@ def test_an_upgrade_takes_wrongly_offered_time_off_offer_and_cancels_nothing(upg
     assert now["referrals"][0]["given_up"] == [left]
     assert [len(each["priority_names"]) for each in now["departments"]] == [3, 0, 3]
     assert broken_rules(service) == []
+
+
+def test_an_upgrade_finds_patients_by_number_and_keeps_what_is_still_to_copy(upgraded):
+    kept = json.loads((FOLDER / "0008.json").read_text())
+    with upgraded("0008", kept).reading() as tx:
+        assert records.named(tx, ZELDA["mrn"].replace("-", " ")).name == ZELDA["name"]
+        assert mirror.is_behind(tx, tx.get(Appointment, 1), 1, at(9, 9))

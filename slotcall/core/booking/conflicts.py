@@ -77,7 +77,10 @@ def found(tx: Transaction, *which: ColumnElement[bool]) -> dict[Appointment, lis
         if end - start == sizes.get(holder or 0):  # A shorter one only fills a gap in the grid.
             held[holder].append((extra, kept_for))
     broken = {each: broken_by(each, held[each.id], tx.now) for each in appointments}
-    clashes = set(_clashes(tx, chosen)) if appointments else set()
+    could_clash = any(
+        each.in_master or each.irregular or has_a_clash(each) for each in appointments
+    )
+    clashes = set(_clashes(tx, chosen)) if could_clash else set()
     return {
         each: rules + [rule for rule in _CLASHES if (each.id, rule) in clashes]
         for each, rules in broken.items()

@@ -97,7 +97,7 @@ def clear(
         Appointment.irregular & Appointment.resource_id.in_(own),  # It may hold no slot.
     )
     booked = select(Appointment).where(holders, Appointment.is_expected(tx.now))
-    found = tx.db.scalars(booked.order_by(Appointment.start)).all()
+    found = tx.db.scalars(booked.order_by(Appointment.start, Appointment.id)).all()
     affected = [
         each for each in found if each.start >= tx.now and closed.first_on(spans, each.visit)
     ]

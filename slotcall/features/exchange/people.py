@@ -8,6 +8,7 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from slotcall.common.errors import Invalid
+from slotcall.common.fields import CONTROL_CHARACTER
 from slotcall.common.language import Language
 from slotcall.common.spelling import compact, folded
 from slotcall.core.patients.identifiers import issuer_named
@@ -41,7 +42,7 @@ class Claim:
 
     def __post_init__(self) -> None:
         for what, text in (("record number", self.mrn), ("name", self.name)):
-            if len(text) > 200 or not text.isprintable():
+            if len(text) > 200 or CONTROL_CHARACTER.search(text):
                 raise Invalid(f"The {what} has over 200 characters, or a control character.")
 
     @property
@@ -211,9 +212,14 @@ def agree(one: str, other: str) -> bool:
         return bool(fewer) and "".join(fewer) == "".join(more)
     unmatched = [word for word in more if word not in fewer]
     return "".join(fewer) == "".join(more) or all(
-        word in more or any(word == each[0] or each == word[0] for each in unmatched)
+        word in more
+        or any(_is_initial(word, each) or _is_initial(each, word) for each in unmatched)
         for word in fewer
     )
+
+
+def _is_initial(letter: str, word: str) -> bool:
+    return letter.isalpha() and letter == word[0]
 
 
 def _adds_nothing(new: str, old: str) -> bool:

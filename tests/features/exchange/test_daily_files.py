@@ -453,9 +453,9 @@ def test_a_death_can_be_the_reason_for_a_status(clinic, reason, dead):
 
 
 def test_a_surgeon_is_known_however_written(clinic):
-    names = ["Mr Alan Patel", "PATEL, Alan", "Mr A Patel", "Ms A Patel"]
+    names = ["Mr Alan Patel", "PATEL, Alan", "Mr A Patel", "Ms A Patel", "Team 1", "Team 12"]
     rows = ((f"P{n}", date_of(1), "Hip", name, 60) for n, name in enumerate(names))
     imported(
         clinic, "theatre-lists", listed(*rows, header=["Date", "Procedure", "Surgeon", "Minutes"])
     )
-    assert sorted(each["name"] for each in clinic.items("/surgeons")) == names[::3]
+    assert sorted(each["name"] for each in clinic.items("/surgeons")) == [names[0], *names[3:]]

@@ -115,6 +115,7 @@ def test_a_message_finds_what_a_file_booked(clinic):
         ("8859/5", "iso8859-5", "Мария"),
         ("8859/1", "utf-8", "Zoë"),
         ("", "cp1252", "Zoë"),
+        ("UNICODE UTF-8", "utf-8", "علی\u200cرضا"),
     ],
 )
 def test_the_character_set_is_followed(clinic, charset, encoding, name):

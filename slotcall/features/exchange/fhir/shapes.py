@@ -9,7 +9,7 @@ from pydantic.alias_generators import to_camel
 
 from slotcall.common.clock import start_of_day
 from slotcall.common.errors import Invalid
-from slotcall.common.fields import Instant, Line, Minutes, in_known_years
+from slotcall.common.fields import CONTROL_CHARACTER, Instant, Line, Minutes, in_known_years
 from slotcall.core.store.db import Json
 from slotcall.features.exchange import side_fields
 
@@ -21,7 +21,9 @@ SOURCE = "FHIR: "
 
 
 def _one_line(text: str) -> str:
-    return " ".join("".join(each if each.isprintable() else " " for each in text[:1000]).split())
+    return " ".join(
+        CONTROL_CHARACTER.sub(" ", text[:1000].encode(errors="replace").decode()).split()
+    )
 
 
 Text = Annotated[str, AfterValidator(_one_line)]

@@ -5,12 +5,12 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from slotcall.common.errors import Invalid
+from slotcall.common.fields import CONTROL_CHARACTER
 
 MOST_SEGMENTS, MOST_REPEATS, LONGEST_SEGMENT = 2000, 50, 20_000
 NULL = '""'
 
 _HEADER = re.compile(r"MSH([!-/:-@\[-`{-~])((?:(?!\1)[!-/:-@\[-`{-~]){4,5})\1")
-_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f]")
 # Table 0211. Senders often mean Windows' superset of 8859/1, and send more than ASCII as ASCII.
 _CHARSETS = {
     **{f"8859{part}": f"iso8859-{part}" for part in (*range(2, 10), 15)},
@@ -123,7 +123,7 @@ class Message:
 
     def unescaped(self, value: str) -> str:
         """As one line. An escape that we do not know stays as it is written."""
-        return " ".join(_CONTROL.sub(" ", self._escape.sub(self._meant, value)).split())
+        return " ".join(CONTROL_CHARACTER.sub(" ", self._escape.sub(self._meant, value)).split())
 
     def _meant(self, found: re.Match[str]) -> str:
         if not found[1].startswith("X"):

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from datetime import date, datetime, time, timedelta
 from typing import TypeVar
 
-from slotcall.common.fields import MINUTES_PER_DAY, MOST_URGENT
+from slotcall.common.fields import CONTROL_CHARACTER, MINUTES_PER_DAY, MOST_URGENT
 from slotcall.common.spelling import folded
 from slotcall.core.patients.models import Channel
 from slotcall.features.exchange import side_fields
@@ -16,7 +16,6 @@ Value = TypeVar("Value")
 
 _NOTHING = {"", "-", "--", "n/a", "#n/a", "null", "none"}
 _NO_DATE = re.compile(r"[0/.: -]+|.*\b(1899|1900|1901|9999)\b.*")
-_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f]")
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\ufeff\u200e\u200f"))
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
@@ -44,7 +43,7 @@ def text(cell: Cell) -> str:
     written = str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
     if len(written) > 200:
         raise ValueError("use at most 200 characters")
-    if _CONTROL.search(written):
+    if CONTROL_CHARACTER.search(written):
         raise ValueError("it holds a control character")
     return written
 
@@ -60,7 +59,7 @@ def code(cell: Cell) -> str:
 
 def remark(cell: Cell) -> str:
     """Free text, cut short if need be."""
-    return text(_CONTROL.sub(" ", cell)[:200].strip() if isinstance(cell, str) else cell)
+    return text(CONTROL_CHARACTER.sub(" ", cell)[:200].strip() if isinstance(cell, str) else cell)
 
 
 def email(cell: Cell) -> str:

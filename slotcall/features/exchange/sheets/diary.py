@@ -24,6 +24,7 @@ from slotcall.features.exchange.sheets.importer import (
     reference_of,
     span_of,
     state_of,
+    unpaired,
 )
 from slotcall.features.exchange.sheets.people import People
 from slotcall.features.exchange.sheets.referral_rows import ReferralRows, is_same_exam
@@ -84,6 +85,7 @@ class Diary:
     def __init__(self, importer: Importer, people: People, rows: ReferralRows) -> None:
         self._importer, self._tx, self._rows = importer, importer.tx, rows
         self._coverage = importer.coverage
+        self._resources = {each.id: each for each in importer.resources}
         self._others: dict[int, Barred] = {}
         self.by_patient = self._load(people)
         lines: dict[int, list[Line]] = defaultdict(list)
@@ -105,7 +107,7 @@ class Diary:
         return self._pairs.get(id(row)) or (self._line(row), None)
 
     def place_of(self, visit: Visit) -> Place:
-        return Place(self._tx.get(Resource, visit.resource_id), visit.start)
+        return Place(self._resources[visit.resource_id], visit.start)
 
     def covers(self, visit: Visit, start: datetime | None = None) -> bool:
         department = self.place_of(visit).department
@@ -185,7 +187,7 @@ class Diary:
         live = [each for each in lines if each.state in TAKES_TIME]
         sure = _exactly, is_there, _by_id, _as_before, _at_its_time
         pairs = pair_up(live, visits, *sure, self._has_moved)
-        left = [each for each in visits if all(each is not taken for _, taken in pairs)]
+        left = unpaired(visits, pairs)
         return pairs + pair_up(
             [each for each in lines if each.state not in TAKES_TIME], left, *sure
         )

@@ -140,7 +140,7 @@ class Importer(ABC):
     def resource_of(self, row: Row) -> Resource:
         chosen = self.department_of(row).id if "department" in row else self.options.department_id
         key = name, _ = folded(row.get("resource", "")), chosen
-        own = (each for each in self._resources if chosen in (None, each.department_id))
+        own = (each for each in self.resources if chosen in (None, each.department_id))
         if key not in self._by_name:
             self._by_name[key] = [
                 each for each in own if (folded(each.name) == name if name else each.active)
@@ -155,11 +155,11 @@ class Importer(ABC):
             f"There is no resource {row['resource']}. Add it to its department, or map it.",
             "resource",
             row["resource"],
-            (each.name for each in self._resources if chosen in (None, each.department_id)),
+            (each.name for each in self.resources if chosen in (None, each.department_id)),
         )
 
     @cached_property
-    def _resources(self) -> Sequence[Resource]:
+    def resources(self) -> Sequence[Resource]:
         return self.tx.db.scalars(select(Resource).order_by(Resource.name)).all()
 
 
@@ -189,6 +189,10 @@ def pair_up(
                 pairs.append((line, left.pop(at)))
         unpaired = still
     return pairs
+
+
+def unpaired(stored: Sequence[Stored], pairs: Sequence[tuple[object, Stored]]) -> list[Stored]:
+    return [each for each in stored if all(each is not taken for _, taken in pairs)]
 
 
 def day_of(row: Row, field: str) -> date | None:

@@ -31,20 +31,18 @@ from slotcall.features.exchange.sheets.importer import (
     Outcome,
     UnknownValue,
     day_of,
-    pair_up,
     question_about,
     reference_of,
     state_of,
 )
 from slotcall.features.exchange.sheets.people import DETAILS, EXAMPLE, People, changed
-from slotcall.features.exchange.sheets.referral_rows import is_same_exam
+from slotcall.features.exchange.sheets.surgery_pairing import TO_COME, Pairing
 from slotcall.features.exchange.sheets.table import Row
 from slotcall.features.exchange.statuses import TAKES_TIME, State
 from slotcall.features.theatre import days, durations, surgeries
 from slotcall.features.theatre.models import Surgery, TheatreDay
 from slotcall.features.theatre.schemas import DayIn, DaySettings, SurgeryChange
 
-_TO_COME = ("waiting", "sent")
 _ON_THE_LIST = (*TAKES_TIME, State.WAITING)
 _NOT_OVER = timedelta(days=2)
 
@@ -111,6 +109,7 @@ class TheatreLists(Importer):
         self._seen: set[tuple[Person, date, str]] = set()
         self._cancelling: list[Surgery] = []
         self._kept: list[tuple[Surgery, str | None, Json]] = []
+        self._pairing = Pairing(self._days, self.coverage, self.tx.now)
         self._matches = self._load_matches()
 
     def take(self, row: Row) -> Outcome:
@@ -125,7 +124,7 @@ class TheatreLists(Importer):
             return changed(person, self._people.keep(found, row))
         if surgery and surgery.cancelled:
             return Outcome("differing", f"{self._named(surgery)} is cancelled here, and stays so")
-        if surgery and self._is_there(row, surgery):
+        if surgery and self._pairing.is_there(row, surgery):
             outcome = self._take_again(found, row, surgery)
         elif surgery and not self.in_step:
             moved = f"is still listed, but the file has it on {long_date(when)}, {suite}"
@@ -141,7 +140,7 @@ class TheatreLists(Importer):
         may_remove = self.may_remove_unlisted()
         for day in self._days.values():
             if day.end > self.tx.now and self.coverage.covers(folded(day.name), day.date):
-                for each in (each for each in day.having(*_TO_COME) if each.listed):
+                for each in (each for each in day.having(*TO_COME) if each.listed):
                     is_gone = each not in matched and each.patient_id not in spared
                     self.coverage.count(day.id, is_going=is_gone)
                     if is_gone:
@@ -222,7 +221,7 @@ class TheatreLists(Importer):
 
     def _take_again(self, found: Found, row: Row, surgery: Surgery) -> Outcome:
         changes, told = Json(), []
-        if surgery.status in _TO_COME:
+        if surgery.status in TO_COME:
             if (surgeon := self._surgeon(row)) is not surgery.surgeon:
                 changes["surgeon"] = surgeon
                 told.append(f"surgeon {surgery.surgeon.name} to {_in_words(surgeon)}")
@@ -248,7 +247,7 @@ class TheatreLists(Importer):
         return changed(found.person, told + others)
 
     def _take_ended(self, row: Row, state: State, surgery: Surgery | None) -> Outcome:
-        if not (surgery and surgery.status in _TO_COME):
+        if not (surgery and surgery.status in TO_COME):
             return Outcome(
                 "passed_over", f"{self._people.known(row) or row['mrn']} is not listed: {state}"
             )
@@ -273,44 +272,15 @@ class TheatreLists(Importer):
                 if stored and (person := self._people.known(row)):
                     (live if state_of(row) in _ON_THE_LIST else ended)[person.id].append(row)
 
-        def by_id(row: Row, each: Surgery) -> bool:
-            is_named = "reference" in row and each.reference == reference_of(row)
-            return is_named and (each.status in _TO_COME or self._is_there(row, each))
-
-        def exactly(row: Row, each: Surgery) -> bool:
-            return self._is_there(row, each) and folded(row.get("procedure", "")) == folded(
-                each.procedure
-            )
-
-        def edited(row: Row, each: Surgery) -> bool:
-            return self._is_there(row, each) and is_same_exam(row.get("procedure"), each.procedure)
-
-        def moved(row: Row, each: Surgery) -> bool:
-            day = self._days[each.day_id]
-            is_covered = day.end > self.tx.now and self.coverage.covers(folded(day.name), day.date)
-            return (
-                is_covered
-                and each.status in _TO_COME
-                and is_same_exam(row["procedure"], each.procedure)
-            )
-
-        found: dict[int, Surgery] = {}
-        for number in live.keys() | ended.keys():
-            own = sorted(stored[number], key=lambda each: each.cancelled)
-            pairs = pair_up(live[number], own, by_id, exactly, edited, moved)
-            left = [each for each in own if all(each is not taken for _, taken in pairs)]
-            pairs += pair_up(ended[number], left, by_id, exactly, edited)
-            found |= {id(row): each for row, each in pairs}
-        return found
+        return {
+            id(row): surgery
+            for number in live.keys() | ended.keys()
+            for row, surgery in self._pairing.pair(live[number], ended[number], stored[number])
+        }
 
     def _place_of(self, row: Row) -> tuple[date, str]:
         suite = row.get("suite") or (self._latest or DaySettings()).name
         return day_of(row, "date") or date.min, suite
-
-    def _is_there(self, row: Row, surgery: Surgery) -> bool:
-        day, stamp = self._days[surgery.day_id], row.get("date")
-        in_suite = "suite" not in row or folded(row["suite"]) == folded(day.name)
-        return in_suite and stamp is not None and stamp.day == day.date
 
     def _named(self, surgery: Surgery) -> str:
         patient, when = surgery.patient, long_date(self._days[surgery.day_id].date)
@@ -319,10 +289,10 @@ class TheatreLists(Importer):
     def _surgeon(self, row: Row) -> Surgeon:
         name = row["surgeon"]
         if folded(name) not in self._surgeons:
-            known = {each.name: each for each in self._surgeons.values() if each.active}
-            if len(alike := [each for each in known if agree(name, each)]) == 1:
-                return known[alike[0]]
-            if stored := [each.name for each in known.values() if each.id]:
+            known = [each for each in dict.fromkeys(self._surgeons.values()) if each.active]
+            if len(alike := [each for each in known if agree(name, each.name)]) == 1:
+                self._surgeons[folded(name)] = alike[0]
+            elif stored := [each.name for each in known if each.id]:
                 self.report.ask(question_about("surgeon", name, stored))
         found = self._surgeons.get(folded(name)) or Surgeon(
             name=name,

@@ -32,6 +32,7 @@ from slotcall.features.exchange.sheets.importer import (
     pair_up,
     reference_of,
     state_of,
+    unpaired,
 )
 from slotcall.features.exchange.sheets.people import EXAMPLE, People, changed
 from slotcall.features.exchange.sheets.referral_rows import ReferralRows, is_same_exam
@@ -295,7 +296,7 @@ class WaitingList(Importer):
         # A row that has ended may be an old one, so it gets only what the others leave.
         live = [each for each in lines if each.state in _ON_THE_LIST]
         pairs = pair_up(live, stored, by_id, exactly, by_note, edited)
-        left = [each for each in stored if all(each is not taken for _, taken in pairs)]
+        left = unpaired(stored, pairs)
         ended = [each for each in lines if each.state not in _ON_THE_LIST]
         pairs += pair_up(ended, left, by_id, by_note, lambda *both: may_be(*both) and edited(*both))
         self._matches |= {id(line.row): each for line, each in pairs}
