@@ -459,3 +459,13 @@ def test_a_surgeon_is_known_however_written(clinic):
         clinic, "theatre-lists", listed(*rows, header=["Date", "Procedure", "Surgeon", "Minutes"])
     )
     assert sorted(each["name"] for each in clinic.items("/surgeons")) == [names[0], *names[3:]]
+
+
+def test_our_own_export_does_not_count_as_the_masters_word(clinic):
+    ok(clinic.patch("/departments/1", keeps_worklist=True))
+    clinic.booked_patient("Ada", 1, 9), clinic.refer("Ben")
+    for kind in ("appointments", "waiting-list"):
+        imported(clinic, kind, exported(clinic, kind))
+    assert len(clinic.items("/worklist")) == 1
+    assert imported(clinic, "appointments", diary(("Cy", 1, 10)), **STEP)["removed"] == 0
+    assert imported(clinic, "waiting-list", listed(("Di", "", "")), **STEP)["removed"] == 0

@@ -194,7 +194,7 @@ class Appointments(Importer):
             moves += [f"exam {visit.note} to {row['note']}"] * (not self.in_step)
         if moves and not self.in_step:
             return Outcome("differing", f"{person} is still booked as before: {', '.join(moves)}")
-        if moves or visit.uncopied or not visit.in_master:
+        if moves or (self.is_the_masters and (visit.uncopied or not visit.in_master)):
             terms = {"minutes": minutes} if moves else {}
             move = partial(mirror.move, resource=place.resource, start=place.start, terms=terms)
             self._changing.append((visit, move))

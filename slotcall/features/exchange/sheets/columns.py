@@ -263,6 +263,11 @@ def is_of_someone_else(header: str) -> bool:
     return bool(_OF_OTHERS.match(key(header)))
 
 
+def are_ours(columns: Sequence[Column], headers: Sequence[str]) -> bool:
+    """As an export or a template has them."""
+    return {each.heading for each in columns if each.exported} <= set(headers)
+
+
 def is_known(columns: Sequence[Column], header: str) -> bool:
     return _name_in(header) in _wishes(tuple(columns))
 

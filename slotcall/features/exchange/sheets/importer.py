@@ -16,7 +16,7 @@ from slotcall.core.departments.models import Department, Resource
 from slotcall.core.departments.records import departments
 from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
-from slotcall.features.exchange.sheets.columns import Column
+from slotcall.features.exchange.sheets.columns import Column, are_ours
 from slotcall.features.exchange.sheets.coverage import Coverage
 from slotcall.features.exchange.sheets.dates import Stamp
 from slotcall.features.exchange.sheets.options import SKIP, Options, Question, Report
@@ -69,6 +69,8 @@ class Importer(ABC):
     ) -> None:
         self.tx, self.rows, self.options, self.report = tx, rows, options, report
         self.coverage, self.in_step = Coverage(options), options.keep_in_step
+        self.is_the_masters = self.in_step or not are_ours(self.columns, report.headers)
+        """Our own export, imported again, does not show that the master has what is in it."""
         self._departments = {folded(each.name): each for each in departments(tx)}
         only = next(iter(self._departments.values())) if len(self._departments) == 1 else None
         self._default = tx.get(Department, options.department_id) if options.department_id else only

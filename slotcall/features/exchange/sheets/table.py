@@ -10,7 +10,7 @@ from slotcall.common.errors import Invalid
 from slotcall.common.spelling import folded
 from slotcall.features.exchange import statuses
 from slotcall.features.exchange.sheets import cells
-from slotcall.features.exchange.sheets.columns import Column, key
+from slotcall.features.exchange.sheets.columns import Column, are_ours, key
 from slotcall.features.exchange.sheets.conventions import Conventions, Reader, mapped_values
 from slotcall.features.exchange.sheets.headers import Header
 from slotcall.features.exchange.sheets.options import MOST_ROWS, SKIP, DateOrder, Report
@@ -81,10 +81,8 @@ class Table:
     def _readers(self, lines: list[Any], order: DateOrder | None, today: date) -> dict[str, Reader]:
         names, used = self._header.names, self._used
         by_field = {each.field: [line[at] for _, line in lines] for at, each in enumerate(used)}
-        ours = {each.heading for each in self._columns if each.exported}
-        conventions = Conventions(
-            by_field, [number for number, _ in lines], self._report, is_our_export=ours <= {*names}
-        )
+        numbers, is_ours = [number for number, _ in lines], are_ours(self._columns, names)
+        conventions = Conventions(by_field, numbers, self._report, is_our_export=is_ours)
         conventions.ask_about_unread(self._columns, [names[at] for at in sorted(self._filled)])
         readers = conventions.readers(used, order, today)
         if conventions.unanswered:

@@ -163,7 +163,8 @@ class TheatreLists(Importer):
                 changes["surgeon_id"] = surgeon.id
             if changes:
                 surgeries.change(tx, surgery.id, validated(SurgeryChange, **changes))
-            surgery.listed, surgery.reference = True, reference or surgery.reference
+            surgery.listed = self.is_the_masters or surgery.listed
+            surgery.reference = reference or surgery.reference
             tx.db.flush()
         for own in (each for each in self._lists.values() if each.new):
             day = own.day

@@ -204,7 +204,8 @@ class WaitingList(Importer):
         self, person: Person, row: Row, stored: Json, referral: Json, told: list[str]
     ) -> Outcome:
         reference = reference_of(row) or stored["reference"]
-        listed = stored["listed"] or stored["visit"] in (None, AppointmentStatus.NO_SHOW)
+        is_unbooked = stored["visit"] in (None, AppointmentStatus.NO_SHOW)
+        listed = stored["listed"] or (self.is_the_masters and is_unbooked)
         if (listed, reference) != (stored["listed"], stored["reference"]):
             self._listed[stored["id"]] = {"listed": listed, "reference": reference}
         if stored["dropped_at"] or stored["visit"] is AppointmentStatus.NO_SHOW:
