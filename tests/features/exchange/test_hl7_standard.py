@@ -13,7 +13,7 @@ def standing(clinic):
     return [start for status, start, _ in visits(clinic) if status == "booked"]
 
 
-@pytest.mark.parametrize("order", permutations(range(3)))
+@pytest.mark.parametrize("order", list(permutations(range(3))))
 @pytest.mark.parametrize(("last", "left"), [("S13", [at(1, 14)]), ("S15", [])])
 def test_the_message_that_was_made_last_counts(clinic, order, last, left):
     life = [("S12", timed(900, 1000)), ("S13", timed(1100, 1200)), (last, timed(1400, 1500))]
