@@ -4,13 +4,15 @@ import gc
 import logging
 import signal
 import socket
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 import uvicorn
 
 from slotcall.app.main import serving
+from slotcall.app.mllp import listener as mllp_listener
 from slotcall.cli.opening import where
-from slotcall.common import logs
+from slotcall.common import logs, mllp
 from slotcall.common.errors import Invalid
 from slotcall.core.store.service import Service
 
@@ -19,14 +21,14 @@ logger = logging.getLogger("slotcall")
 SHUTDOWN_SECONDS = 10
 
 
-def listening(host: str, port: int) -> socket.socket:
+def listening(host: str, port: int, set_by: str = "--port") -> socket.socket:
     """Take the port first, so that a busy one is reported before any other work."""
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         listener = socket.create_server((host, port), family=family, backlog=2048)
     except OSError as error:
         cause = (error.strerror or str(error)).partition(" (while")[0]
-        raise Invalid(f"Cannot listen on {host}:{port}: {cause}. See --port.") from None
+        raise Invalid(f"Cannot listen on {host}:{port}: {cause}. See {set_by}.") from None
     # asyncio does this only on sockets of its own; without it a reply can stall for 40 ms.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return listener
@@ -60,5 +62,19 @@ def run(service: Service, listener: socket.socket, *, quiet: bool = False) -> No
     # Uvicorn raises its stop signal again on leaving. As an exception, it lets the rest clean up.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     gc.freeze()  # Or each full collection would stop every request to look over all the code.
-    with background, suppress(KeyboardInterrupt):
+    with _taking_hl7(service), background, suppress(KeyboardInterrupt):
         uvicorn.Server(config).run([listener])
+
+
+@contextmanager
+def _taking_hl7(service: Service) -> Iterator[None]:
+    if not (address := service.settings.mllp_listen):
+        yield
+        return
+    host, port, _ = mllp.Address.of(address)
+    with (
+        listening(host, port, "SLOTCALL_MLLP_LISTEN") as server,
+        mllp_listener.serving(service, server),
+    ):
+        logger.info("Taking HL7 at %s, from %s", address, service.settings.mllp_peers)
+        yield

@@ -16,6 +16,11 @@ def context() -> ssl.SSLContext:
 
 @cache
 def _trusting(_private_roots: str | None) -> ssl.SSLContext:
+    return new_context()
+
+
+def new_context() -> ssl.SSLContext:
+    """One of the caller's own, which it may give a certificate."""
     trusted = ssl.create_default_context()  # This reads the variable.
     trusted.load_verify_locations(PUBLIC_ROOTS)
     return trusted

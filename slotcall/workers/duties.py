@@ -18,8 +18,10 @@ from slotcall.core.store import due
 from slotcall.core.store.db import UNAVAILABLE
 from slotcall.core.store.service import Service, Transaction
 from slotcall.features.calls import automatic, closing, inviting, rolling
+from slotcall.features.exchange import orders, write_back
+from slotcall.features.exchange.hl7 import sending
 from slotcall.features.exchange.sheets import uploads
-from slotcall.features.sending import delivery
+from slotcall.features.sending import deciding, delivery
 from slotcall.features.theatre import advice
 
 logger = logging.getLogger(__name__)
@@ -34,10 +36,13 @@ class Duty(NamedTuple):
 
 DEADLINES = (
     Duty(closing.DUE, closing.close_if_open),
+    Duty(write_back.TOO_NEAR, write_back.give_up_if_near),
     Duty(leases.OVERDUE, leases.recover),
     Duty(advice.DUE, advice.renew_if_due),
 )
 CALENDAR = (
+    Duty(deciding.NO_LONGER_HELD, deciding.release),
+    Duty(orders.NOW_TYPED, orders.apply_if_typed),
     Duty(weekly.DUE, weekly.roll),
     Duty(reserving.DUE, reserving.release_due),
     Duty(reminders.DUE, reminders.send_due),
@@ -47,7 +52,8 @@ CALENDAR = (
     Duty(uploads.EXPIRED, uploads.erase),
 )
 
-_FINDERS = (*(duty.find for duty in (*DEADLINES, *CALENDAR)), delivery.DUE, webhooks.DUE)
+_SENDERS = delivery.DUE, webhooks.DUE, sending.DUE
+_FINDERS = (*(duty.find for duty in (*DEADLINES, *CALENDAR)), *_SENDERS)
 _ANYTHING = select(or_(*(find.exists() for find in _FINDERS)))
 
 

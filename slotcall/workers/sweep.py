@@ -13,6 +13,7 @@ from slotcall.core.changes import webhooks
 from slotcall.core.messages import smtp
 from slotcall.core.store.db import UNAVAILABLE, why_unavailable
 from slotcall.core.store.service import Service
+from slotcall.features.exchange.hl7 import sending
 from slotcall.features.operations import readiness
 from slotcall.features.privacy import retention
 from slotcall.features.sending import delivery
@@ -42,6 +43,7 @@ def chores(
         "mail": lambda: delivery.send_mail(service, stopping, mail),
         "texts": lambda: delivery.send_texts(service, stopping, http),
         "webhooks": lambda: webhooks.deliver_due(service, stopping, http),
+        "write-back": lambda: sending.send_due(service, stopping),
     }
 
 

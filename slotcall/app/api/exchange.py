@@ -37,14 +37,10 @@ HL7_TYPE = "x-application/hl7-v2+er7"
 async def receive_hl7(
     caller: Importer, request: Request, department_id: Id | None = None
 ) -> Response:
-    """The body is one SIU message. The reply is its ACK, with status 200 even for AE or AR."""
-    body = await request.body()
-
-    def commit() -> str:
-        with caller.writing() as tx:
-            return applying.receive(tx, body, department_id)
-
-    return Response(await run_in_threadpool(commit), media_type=f"{HL7_TYPE}; charset=utf-8")
+    """The body is one HL7 message. The reply is its ACK, with status 200 even for AE or AR."""
+    given = caller.service, caller.writing, await request.body(), department_id
+    ack = await run_in_threadpool(applying.receive, *given)
+    return Response(ack, media_type=f"{HL7_TYPE}; charset=utf-8")
 
 
 @router.get("/hl7")

@@ -8,9 +8,9 @@ from sqlalchemy import select
 from slotcall.common.errors import Conflict, Invalid
 from slotcall.common.language import later
 from slotcall.core.audit import log
-from slotcall.core.booking import claims, conflicts, holds, letters, vacancies
+from slotcall.core.booking import awaiting, claims, conflicts, holds, letters, vacancies
 from slotcall.core.booking.models import Cause, Slot
-from slotcall.core.booking.placing import Placing, place_all, record, release, reseat
+from slotcall.core.booking.placing import Placing, place_all, record, reseat, take_off
 from slotcall.core.booking.schemas import AppointmentIn, CancellationIn, PlaceIn
 from slotcall.core.departments.models import Department, Resource
 from slotcall.core.patients.models import Patient
@@ -46,9 +46,6 @@ def move(tx: Transaction, appointment_id: int, place: PlaceIn) -> Appointment:
     appointment = changeable(tx, appointment_id)
     if (appointment.resource_id, appointment.start) == (place.resource_id, place.start):
         return appointment
-    department = appointment.referral.department
-    if department.today(place.start) != department.today(appointment.start):
-        appointment.combination_id = None
     give_up(appointment, place.start)
     return _place_one(tx, appointment.referral, place)
 
@@ -74,20 +71,15 @@ def displace(tx: Transaction, appointments: Sequence[Appointment]) -> None:
 
 def call_off(tx: Transaction, appointment: Appointment, *, withdraw: bool) -> None:
     """The caller holds the locks, and tells the patient."""
-    freed, had_a_clash = claims.held_by(tx, appointment), conflicts.has_a_clash(appointment)
-    shared = release(tx, [appointment])
-    appointment.status, appointment.conflicts = AppointmentStatus.CANCELLED, []
-    appointment.sequence += 1
-    appointment.referral.status = ReferralStatus.WAITING
+    freed, before = claims.held_by(tx, appointment), awaiting.before(tx, appointment.referral)
+    take_off(tx, appointment)
     if tx.mirroring:
         appointment.uncopied = []
     else:
         appointment.note_leaving()
-    reseat(tx, shared)
-    if had_a_clash:
-        conflicts.review(tx, Referral.patient_id == appointment.referral.patient_id)
     for block in freed:
         vacancies.record(tx, appointment.referral.department_id, block, Cause.CANCELLED)
+    awaiting.begin(tx, appointment, appointment.block, before)
     record(tx, "appointment.cancelled", appointment)
     conflicts.give_time_after(tx, appointment.block)
     if withdraw:

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from sqlalchemy import ColumnElement, delete, insert, select, update
 
 from slotcall.common.clock import in_brief, short_date
-from slotcall.core.booking import timetable, vacancies
+from slotcall.core.booking import holds, timetable, vacancies
 from slotcall.core.booking.blocks import merge, missing_slots
 from slotcall.core.booking.models import Cause, Slot
 from slotcall.core.booking.slots import NoSlotsThere, SlotTaken, is_free, overlapping
@@ -123,6 +123,11 @@ def _refuse(tx: Transaction, appointment: Appointment) -> None:
     closed.require_open(tx, department, block.start, block.end, block.resource_id)
     if not referral.inpatient and tx.db.scalar(touched.where(Slot.reserved)):
         raise SlotTaken(f"That time on {where} is reserved for inpatients.", field="start")
+    if tx.db.scalar(touched.where(Slot.held_until == holds.FOR_MASTER)):
+        raise SlotTaken(
+            f"That time on {where} is held until the master schedule agrees that it is free.",
+            field="start",
+        )
     if tx.db.scalar(touched.where(Slot.held_until > tx.now)):
         raise SlotTaken(
             f"That time on {where} is held for a few minutes, while another patient chooses.",

@@ -1,15 +1,19 @@
-"""Keep slots for one patient while they choose. A hold ends by its time passing."""
+"""Keep slots for one patient: while they choose, or until the master lets their old time go."""
 
 from collections.abc import Collection
-from datetime import datetime
+from datetime import UTC, datetime
 
-from sqlalchemy import or_, select, update
+from sqlalchemy import ColumnElement, or_, select, update
 
 from slotcall.core.booking.blocks import merge
 from slotcall.core.booking.models import Slot
 from slotcall.core.booking.slots import is_free, overlapping
 from slotcall.core.departments.models import Block, Resource
 from slotcall.core.store.service import Transaction
+
+FOR_MASTER = datetime(9000, 1, 1, tzinfo=UTC)
+"""The `held_until` of a hold that ends with the master's answer. Others end as time passes."""
+_IS_BRIEF = Slot.held_until.is_distinct_from(FOR_MASTER)
 
 
 def place(tx: Transaction, patient_id: int, blocks: Collection[Block], until: datetime) -> bool:
@@ -21,14 +25,29 @@ def place(tx: Transaction, patient_id: int, blocks: Collection[Block], until: da
     free = merge(Block(*slot) for slot in found)
     if not all(any(run.covers(block) for run in free) for block in blocks):
         return False
-    tx.db.connection().execute(
-        update(Slot).where(wanted).values(held_for=patient_id, held_until=until)
-    )
+    _hold(tx, wanted & _IS_BRIEF, patient_id, until)
     return True
 
 
 def release(tx: Transaction, patient_id: int, department_ids: Collection[int]) -> None:
     """Only in departments that the caller has locked: a hold anywhere else runs out by itself."""
     resources = select(Resource.id).where(Resource.department_id.in_(department_ids))
-    held = update(Slot).where(Slot.held_for == patient_id, Slot.resource_id.in_(resources))
-    tx.db.connection().execute(held.values(held_for=None, held_until=None))
+    _hold(tx, (Slot.held_for == patient_id) & Slot.resource_id.in_(resources) & _IS_BRIEF)
+
+
+def keep_for_master(tx: Transaction, patient_id: int, left: Block) -> None:
+    _hold(tx, overlapping(*left) & Slot.appointment_id.is_(None), patient_id, FOR_MASTER)
+
+
+def release_for_master(tx: Transaction, left: Block) -> None:
+    _hold(tx, overlapping(*left) & ~_IS_BRIEF)
+
+
+def _hold(
+    tx: Transaction,
+    which: ColumnElement[bool],
+    patient_id: int | None = None,
+    until: datetime | None = None,
+) -> None:
+    held = update(Slot).where(which).values(held_for=patient_id, held_until=until)
+    tx.db.connection().execute(held)

@@ -36,7 +36,7 @@ class Slot(Table):
     end: Mapped[datetime]
     appointment_id: Mapped[int | None] = mapped_column(ForeignKey("appointments.id"), index=True)
     held_for: Mapped[int | None] = mapped_column(index=True)
-    """The id of a patient who is choosing. It means nothing once `held_until` has passed."""
+    """The id of a patient: see `holds`. It means nothing once `held_until` has passed."""
     held_until: Mapped[datetime | None]
     reserved: Mapped[bool] = mapped_column(default=False, server_default=false())
     """For inpatients, until `release_at` if that is set."""

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import NamedTuple
 from uuid import uuid4
 
@@ -12,7 +12,15 @@ from sqlalchemy.orm import lazyload
 from slotcall.common.clock import in_brief
 from slotcall.common.errors import Conflict, Invalid
 from slotcall.core.audit import log
-from slotcall.core.booking import claims, conflicts, eligibility, seating, vacancies
+from slotcall.core.booking import (
+    awaiting,
+    claims,
+    conflicts,
+    eligibility,
+    seating,
+    sequencing,
+    vacancies,
+)
 from slotcall.core.booking.models import Cause, Slot
 from slotcall.core.booking.slots import (
     require_future,
@@ -23,6 +31,7 @@ from slotcall.core.patients.records import require_living
 from slotcall.core.referrals import availability
 from slotcall.core.referrals.models import (
     Appointment,
+    AppointmentStatus,
     Referral,
     ReferralStatus,
     Rule,
@@ -56,6 +65,8 @@ class Placing(NamedTuple):
     overridable: Collection[Rule] = eligibility.OVERRIDABLE
     carries: Collection[str] = ()
     """Rules that its appointment breaks already, and may go on breaking."""
+    notice: timedelta = timedelta()
+    """How long beforehand the patient must hear of it, if the master is slow to accept."""
 
     @property
     def end(self) -> datetime:
@@ -81,9 +92,12 @@ def place_all(
     """Book or move each referral. The caller holds the locks, and tells the patients.
 
     All the old slots are freed before any new one is claimed, so chains and swaps need no order.
+    Only a master that must accept them does.
     """
     for placing in placings:
         _require_allowed(tx, placing)
+    before = [awaiting.before(tx, placing.referral) for placing in placings]
+    order = sequencing.in_order(list(map(_as_move, placings))) if any(before) else []
     leaving = list(filter(None, (placing.referral.appointment for placing in placings)))
     freed = {each.id: claims.held_by(tx, each) for each in leaving}
     clashing = [each.referral.patient_id for each in leaving if conflicts.has_a_clash(each)]
@@ -100,6 +114,8 @@ def place_all(
             require_patient_free(tx, appointment, elsewhere[appointment.referral_id])
     if clashing:
         conflicts.review(tx, Referral.patient_id.in_(clashing))
+    for number in order:
+        awaiting.begin(tx, *written[number], before[number], placings[number].notice)
     for appointment, vacated in written:
         for block in freed.get(appointment.id, []):
             vacancies.record(tx, appointment.referral.department_id, block, cause)
@@ -110,6 +126,30 @@ def place_all(
         Placed(appointment, vacated, cause is not Cause.ROUND and appointment.referral_id in ended)
         for appointment, vacated in written
     ]
+
+
+def take_off(tx: Transaction, appointment: Appointment) -> None:
+    """Cancel it and free its slots, so that its referral waits again."""
+    had_a_clash = conflicts.has_a_clash(appointment)
+    shared = release(tx, [appointment])
+    appointment.status, appointment.conflicts = AppointmentStatus.CANCELLED, []
+    appointment.sequence += 1
+    appointment.referral.status = ReferralStatus.WAITING
+    reseat(tx, shared)
+    if had_a_clash:
+        conflicts.review(tx, Referral.patient_id == appointment.referral.patient_id)
+
+
+def put_back(tx: Transaction, appointment: Appointment, visit: Block) -> None:
+    """Where the master still has it, whatever rules that now breaks."""
+    shared = release(tx, [appointment])
+    appointment.resource = tx.get(Resource, visit.resource_id)
+    appointment.start, appointment.end = visit.start, visit.end
+    appointment.status, appointment.kept_until = AppointmentStatus.BOOKED, None
+    appointment.referral.status = ReferralStatus.BOOKED
+    appointment.sequence += 1
+    tx.db.flush()
+    _copy(tx, [appointment], shared)
 
 
 def other_appointments(tx: Transaction, of: Sequence[Referral]) -> dict[int, list[Appointment]]:
@@ -155,6 +195,12 @@ def _require_allowed(tx: Transaction, placing: Placing) -> None:
             raise refusal
 
 
+def _as_move(placing: Placing) -> sequencing.Move:
+    referral, present = placing.referral, placing.referral.appointment
+    to = Block(placing.resource.id, placing.start, placing.end)
+    return sequencing.Move(referral.patient_id, present.visit if present else None, to)
+
+
 def _write(tx: Transaction, placing: Placing) -> tuple[Appointment, Block | None]:
     referral = placing.referral
     appointment, vacated = referral.appointment, None
@@ -168,6 +214,8 @@ def _write(tx: Transaction, placing: Placing) -> tuple[Appointment, Block | None
         appointment.note_leaving()
         if placing.start != appointment.start:
             appointment.confirmed_at = None
+        if referral.department.today(placing.start) != referral.department.today(vacated.start):
+            appointment.combination_id = None
     appointment.resource, appointment.irregular = placing.resource, False
     claims.set_times(appointment, placing.start, placing.start + referral.footprint)
     appointment.reminded = not tx.mirroring and referral.department.is_reminding(

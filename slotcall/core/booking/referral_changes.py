@@ -4,7 +4,15 @@ from collections.abc import Mapping, Set
 
 from slotcall.common.errors import Conflict
 from slotcall.core.audit import log
-from slotcall.core.booking import appointments, claims, conflicts, letters, placing, series
+from slotcall.core.booking import (
+    appointments,
+    awaiting,
+    claims,
+    conflicts,
+    letters,
+    placing,
+    series,
+)
 from slotcall.core.messages.letter import Change
 from slotcall.core.patients.records import require_living
 from slotcall.core.referrals import availability, referrals
@@ -124,6 +132,7 @@ def _change(tx: Transaction, referral: Referral, details: ReferralChange) -> set
 
 def _fit(tx: Transaction, appointment: Appointment) -> None:
     referral, before = appointment.referral, appointment.visit
+    block, was = appointment.block, awaiting.before(tx, referral)
     if not claims.resize(tx, appointment):
         raise referrals.NotWaiting(
             f"A visit of {referral.minutes} minutes does not fit where it is booked. "
@@ -134,4 +143,5 @@ def _fit(tx: Transaction, appointment: Appointment) -> None:
         others = placing.other_appointments(tx, [referral])[referral.id]
         placing.require_patient_free(tx, appointment, others)
         appointment.sequence += 1
+        awaiting.begin(tx, appointment, block, was)
         placing.record(tx, "appointment.moved", appointment, before)

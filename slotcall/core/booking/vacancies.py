@@ -1,8 +1,9 @@
 """A record of time coming free: automatic calls start from it, and reports count it."""
 
 from collections.abc import Collection
+from datetime import datetime
 
-from sqlalchemy import ColumnElement, update
+from sqlalchemy import ColumnElement, delete, update
 
 from slotcall.core.booking.models import Cause, Vacancy
 from slotcall.core.departments.models import Block
@@ -13,6 +14,15 @@ def record(tx: Transaction, department_id: int, block: Block, cause: Cause) -> N
     tx.db.add(Vacancy(department_id=department_id, cause=cause, at=tx.now, **block._asdict()))
 
 
+def renew(tx: Transaction, block: Block, at: datetime) -> None:
+    """Time that came free then was held, so a call has yet to be tried on it."""
+    tx.db.execute(update(Vacancy).where(_recorded(block, at)).values(pending=True))
+
+
+def take_back(tx: Transaction, block: Block, at: datetime) -> None:
+    tx.db.execute(delete(Vacancy).where(_recorded(block, at)))
+
+
 def pass_over(tx: Transaction, department_id: int, causes: Collection[Cause]) -> None:
     mark_handled(tx, department_id, Vacancy.cause.in_(causes))
 
@@ -20,3 +30,8 @@ def pass_over(tx: Transaction, department_id: int, causes: Collection[Cause]) ->
 def mark_handled(tx: Transaction, department_id: int, *which: ColumnElement[bool]) -> None:
     pending = update(Vacancy).where(Vacancy.department_id == department_id, Vacancy.pending, *which)
     tx.db.execute(pending.values(pending=False))
+
+
+def _recorded(block: Block, at: datetime) -> ColumnElement[bool]:
+    there = (Vacancy.resource_id == block.resource_id) & (Vacancy.start < block.end)
+    return there & (Vacancy.end > block.start) & (Vacancy.at == at)

@@ -1,1 +1,1 @@
-"""What other systems are told: webhooks and the worklist."""
+"""What other systems are told: webhooks, the worklist and write-back."""

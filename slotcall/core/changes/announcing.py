@@ -6,6 +6,7 @@ from pydantic_core import to_jsonable_python
 from sqlalchemy import select
 
 from slotcall.core.changes.models import Delivery, Task, Webhook
+from slotcall.core.changes.outbound import is_written_back
 from slotcall.core.departments.models import Block, Resource
 from slotcall.core.departments.schemas import BlockOut
 from slotcall.core.referrals.models import Appointment
@@ -18,7 +19,8 @@ TO_COPY = ("appointment.booked", "appointment.moved", "appointment.cancelled")
 def announce(tx: Transaction, action: str, appointment: Appointment, left: Block | None) -> None:
     if tx.mirroring:
         return
-    if appointment.referral.department.keeps_worklist and action in TO_COPY:
+    referral = appointment.referral
+    if referral.department.keeps_worklist and action in TO_COPY and not is_written_back(referral):
         tx.db.add(_task(tx, action, appointment, left))
     # A round makes hundreds of changes, and should ask only once.
     if "webhook_ids" not in tx.db.info:
@@ -55,6 +57,7 @@ def _data(appointment: Appointment, left: Block | None) -> dict[str, object]:
     referral = appointment.referral
     return dict(AppointmentOut.model_validate(appointment)) | {
         "sequence": appointment.sequence,
+        "awaits_master": referral.awaits_master,
         "reference": appointment.reference,
         "department_id": referral.department_id,
         "resource": appointment.resource.name,

@@ -1,8 +1,10 @@
 from datetime import datetime
+from enum import StrEnum
 
-from sqlalchemy import ForeignKey, Index, false
+from sqlalchemy import JSON, ForeignKey, Index, false
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
+from slotcall.core.departments.models import Block, Resource
 from slotcall.core.messages.models import Outgoing
 from slotcall.core.referrals.models import Appointment
 from slotcall.core.store.db import NEVER_REUSE_IDS, Json, Table
@@ -54,3 +56,80 @@ class Task(Table):
     done_by: Mapped[str | None]
 
     appointment: Mapped[Appointment] = relationship(lazy="joined")
+
+
+class OutboundStatus(StrEnum):
+    WAITING = "waiting"
+    ACCEPTED = "accepted"
+    REFUSED = "refused"
+    GIVEN_UP = "given_up"
+    """Its time drew too near, or staff would wait no longer."""
+    OVERTAKEN = "overtaken"
+    """The master changed the appointment first."""
+    UNDONE = "undone"
+    """It rested on another change, which failed."""
+
+
+class Outbound(Table):
+    """A change for the master to accept. Our calendar has it already, and can take it back."""
+
+    __tablename__ = "outbound"
+    __table_args__ = (Index(None, "status", "id"),)
+
+    department_id: Mapped[int] = mapped_column(ForeignKey("departments.id"))
+    appointment_id: Mapped[int] = mapped_column(ForeignKey("appointments.id"), index=True)
+    action: Mapped[str]
+    resource_id: Mapped[int] = mapped_column(ForeignKey("resources.id"))
+    start: Mapped[datetime]
+    end: Mapped[datetime]
+    from_resource_id: Mapped[int | None] = mapped_column(ForeignKey("resources.id"))
+    from_start: Mapped[datetime | None]
+    from_end: Mapped[datetime | None]
+    before: Mapped[Json | None] = mapped_column(JSON(none_as_null=True))
+    """See `booking.awaiting.Before`. None for a correction, which has nothing to take back."""
+    made_by: Mapped[str]
+    created_at: Mapped[datetime]
+    too_near_at: Mapped[datetime]
+    """From then on, the patient could not be told in good time."""
+    status: Mapped[OutboundStatus] = mapped_column(default=OutboundStatus.WAITING)
+    control_id: Mapped[str]
+    body: Mapped[str | None]
+    """Written as it is first sent, and the same on every attempt."""
+    attempts: Mapped[int] = mapped_column(default=0)
+    rejections: Mapped[int] = mapped_column(default=0)
+    due_at: Mapped[datetime]
+    error: Mapped[str | None]
+    unanswered: Mapped[bool] = mapped_column(default=False)
+    """It was sent and got no answer, so the master may have it."""
+    may_echo: Mapped[bool] = mapped_column(default=False)
+    """It was sent, and the feed has neither repeated it nor gone past it."""
+    settled_at: Mapped[datetime | None]
+    taken_back: Mapped[bool] = mapped_column(default=False)
+    rested_on_id: Mapped[int | None] = mapped_column(index=True)
+    """The change whose failure undid this one."""
+    needs_staff: Mapped[bool] = mapped_column(default=False, index=True)
+
+    appointment: Mapped[Appointment] = relationship(lazy="select")
+    resource: Mapped[Resource] = relationship(lazy="select", foreign_keys=[resource_id])
+    from_resource: Mapped[Resource | None] = relationship(
+        lazy="select", foreign_keys=[from_resource_id], viewonly=True
+    )
+
+    @property
+    def visit(self) -> Block:
+        return Block(self.resource_id, self.start, self.end)
+
+    @property
+    def left(self) -> Block | None:
+        """The resource's time that it frees."""
+        if self.from_resource_id and self.from_start and self.from_end:
+            return Block(self.from_resource_id, self.from_start, self.from_end)
+        return None
+
+    @left.setter
+    def left(self, block: Block | None) -> None:
+        self.from_resource_id, self.from_start, self.from_end = block or (None, None, None)
+
+    @property
+    def cancels(self) -> bool:
+        return self.action == "cancelled"

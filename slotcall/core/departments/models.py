@@ -24,6 +24,7 @@ class Department(Table):
     reminder_hours: Mapped[int | None]
     asks_birth_date: Mapped[bool] = mapped_column(default=False, server_default=false())
     keeps_worklist: Mapped[bool] = mapped_column(default=False, server_default=false())
+    writes_back: Mapped[bool] = mapped_column(default=False, server_default=false())
     priority_names: Mapped[Json] = mapped_column(default=USUAL_PRIORITY_NAMES, server_default="{}")
     """By the priority, written as text."""
 
@@ -99,6 +100,10 @@ class Closure(Table):
     start: Mapped[datetime]
     end: Mapped[datetime]
     reason: Mapped[str]
+    reference: Mapped[str | None]
+    """The id of the master's block, if it is one."""
+    took: Mapped[list[list[int]]] = rare_list()
+    """For such a block: each run of slots that it removed, as two Unix times."""
 
 
 class SurgeonClass(StrEnum):

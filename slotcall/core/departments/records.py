@@ -55,10 +55,19 @@ def resource_names(tx: Transaction, department: Department) -> dict[int, str]:
 
 def add_department(tx: Transaction, details: DepartmentIn) -> Department:
     department = Department(**details.model_dump())
+    require_a_master(tx, department)
     tx.db.add(department)
     tx.flush(on_clash=NameTaken("department", details.name))
     log.record(tx, "department.added", department.id, **details.model_dump())
     return department
+
+
+def require_a_master(tx: Transaction, department: Department) -> None:
+    if department.writes_back and not tx.settings.mllp_send:
+        raise Invalid(
+            "There is nowhere to send changes. Ask IT to set SLOTCALL_MLLP_SEND.",
+            field="writes_back",
+        )
 
 
 def remove_department(tx: Transaction, department_id: int) -> None:

@@ -63,6 +63,9 @@ class DepartmentIn(Input):
     phone: Line | None = Field(None, description="The number that patients should ring.")
     reminder_hours: ReminderHours | None = Field(None, description="Null sends no reminders.")
     keeps_worklist: bool = Field(False, description="List changes for staff to copy elsewhere.")
+    writes_back: bool = Field(
+        False, description="Send changes by HL7, and tell patients once the master has accepted."
+    )
     asks_birth_date: bool = Field(False, description="Before a link opens, if it is on record.")
     priority_names: PriorityNames = Field(USUAL_PRIORITY_NAMES, validate_default=True)
 
@@ -75,6 +78,7 @@ class DepartmentChange(Input):
     phone: Line | None = UNCHANGED
     reminder_hours: ReminderHours | None = UNCHANGED
     keeps_worklist: bool = UNCHANGED
+    writes_back: bool = UNCHANGED
     asks_birth_date: bool = UNCHANGED
     priority_names: PriorityNames = UNCHANGED
 
@@ -89,6 +93,7 @@ class DepartmentOut(Output):
     holidays: str | None
     reminder_hours: int | None
     keeps_worklist: bool
+    writes_back: bool
     asks_birth_date: bool
     priority_names: dict[int, str]
 

@@ -22,10 +22,12 @@ class MessageStatus(StrEnum):
     TO_PRINT = "to_print"
     UNREACHED = "unreached"
     """There never was an address. It stands for what staff must tell the patient."""
+    HELD = "held"
+    """The master has yet to accept a change to a visit that it is about."""
 
 
 UNSENT = (
-    *(MessageStatus.PENDING, MessageStatus.FAILED),
+    *(MessageStatus.PENDING, MessageStatus.FAILED, MessageStatus.HELD),
     *(MessageStatus.TO_PRINT, MessageStatus.UNREACHED),
 )
 

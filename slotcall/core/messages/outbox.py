@@ -14,7 +14,7 @@ from slotcall.core.messages.models import UNSENT, Mention, Message, MessageStatu
 from slotcall.core.messages.routes import Route, routes_to
 from slotcall.core.patients import opt_outs
 from slotcall.core.patients.models import CarerGets, Channel, Patient
-from slotcall.core.referrals.models import Referral
+from slotcall.core.referrals.models import Appointment, Referral, WriteBack
 from slotcall.core.store.service import Transaction
 
 NO_WAY = "No message can reach them. Add an email address, a mobile number or a postal address."
@@ -100,6 +100,8 @@ def _queue(tx: Transaction, to: Addressee, letter: Letter, *, is_copy: bool) -> 
     address(tx, message, letter)
     if message.status is MessageStatus.DROPPED:
         return False
+    if awaits_master(tx, message):
+        message.status = MessageStatus.HELD
     if message.tell_by and message.status is not MessageStatus.PENDING:
         # No sweep will look at it, and it replaces news that may concern a nearer time.
         uids = Mention.uid.in_([each.uid for each in letter.news])
@@ -107,6 +109,17 @@ def _queue(tx: Transaction, to: Addressee, letter: Letter, *, is_copy: bool) -> 
         message.tell_by = min(message.tell_by, tx.db.scalar(owed) or message.tell_by)
     tx.db.add(message)
     return True
+
+
+def awaits_master(tx: Transaction, message: Message) -> bool:
+    """Whether the master has yet to accept a change to any visit that it is about."""
+    if (referral := message.referral) is None:
+        return False
+    if referral.awaits_master or (referral.series_id is None and message.kind != "itinerary"):
+        return referral.awaits_master
+    theirs = select(Appointment.id).join(Referral).where(Referral.write_back == WriteBack.WAITING)
+    uids = [each.uid for each in message.mentions]
+    return tx.db.scalar(theirs.where(Appointment.uid.in_(uids)).limit(1)) is not None
 
 
 def address(tx: Transaction, message: Message, letter: Letter | None) -> None:

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
-from sqlalchemy import Select, delete, select
+from sqlalchemy import Date, Select, delete, select
 
 from slotcall.common.clock import PartOfDay, hours_of, start_of_day
 from slotcall.common.errors import Conflict, Invalid
@@ -20,6 +20,7 @@ from slotcall.core.referrals import links
 from slotcall.core.referrals import referrals as referrals
 from slotcall.core.referrals.models import Availability, KeptBid, Referral, ReferralStatus
 from slotcall.core.referrals.schemas import AvailabilityIn
+from slotcall.core.store.db import Json, Table, UtcDateTime
 from slotcall.core.store.service import Transaction
 
 SUGGESTED_RANGE = timedelta(weeks=12)
@@ -80,6 +81,36 @@ def end(tx: Transaction, referral_ids: Iterable[int]) -> set[int]:
         own = delete(table).where(table.referral_id.in_(asked))
         ended.update(tx.db.scalars(own.returning(table.referral_id)))
     return ended
+
+
+def saved(tx: Transaction, referral_id: int) -> Json:
+    """Their consent, to `restore` if the placement that uses it up is undone."""
+    found = Json()
+    for table in (Availability, KeptBid):
+        own = select(*(each for each in table.__table__.c if each.name != "id"))
+        if row := tx.db.execute(own.where(table.referral_id == referral_id)).first():
+            found[table.__tablename__] = row._asdict()
+    return found
+
+
+def restore(tx: Transaction, referral_id: int, consents: Json) -> None:
+    """Unless they have given another since."""
+    if saved(tx, referral_id):
+        return
+    for table in (Availability, KeptBid):
+        if values := consents.get(table.__tablename__):
+            tx.db.add(table(**values | _dates_in(table, values)))
+
+
+def _dates_in(table: type[Table], values: Json) -> Json:
+    """JSON holds them as text."""
+    readers = {Date: date.fromisoformat, UtcDateTime: datetime.fromisoformat}
+    return {
+        column.name: read(values[column.name])
+        for column in table.__table__.c
+        for kind, read in readers.items()
+        if isinstance(column.type, kind)
+    }
 
 
 def kept_bids(tx: Transaction, department: Department) -> Select[KeptBid]:

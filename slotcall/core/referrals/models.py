@@ -18,6 +18,15 @@ class ReferralStatus(StrEnum):
     WITHDRAWN = "withdrawn"
 
 
+class WriteBack(StrEnum):
+    """Where a referral stands with the master, if a change of ours is unsettled."""
+
+    WAITING = "waiting"
+    """The patient is told nothing until the master answers."""
+    REFUSED = "refused"
+    """Staff have yet to look. Until they do, calls leave it alone, or it would be refused again."""
+
+
 class Series(Table):
     """One patient's sessions at intervals. Each session is a referral of its own."""
 
@@ -66,6 +75,7 @@ class Referral(Table):
     """The master's waiting list had it when last seen, so its going from there means something."""
     dropped_at: Mapped[datetime | None]
     """When it was withdrawn on the master's word, which the master may therefore take back."""
+    write_back: Mapped[WriteBack | None]
 
     patient: Mapped[Patient] = relationship(lazy="joined")
     department: Mapped[Department] = relationship(lazy="joined")
@@ -78,6 +88,10 @@ class Referral(Table):
     def appointment(self) -> "Appointment | None":
         """The appointment that stands. Any others were cancelled, or missed."""
         return next((each for each in self.appointments if each.stands), None)
+
+    @property
+    def awaits_master(self) -> bool:
+        return self.write_back is WriteBack.WAITING
 
     @property
     def priority_name(self) -> str:
@@ -341,6 +355,10 @@ class Appointment(Table):
     def time_to_pass_on(self) -> Block | None:
         """What another visit could have whole, if this one left."""
         return None if self.irregular else self.block
+
+    @property
+    def awaits_master(self) -> bool:
+        return self.referral.awaits_master
 
     def note_leaving(self) -> None:
         self.uncopied = [*self.uncopied, place_key(self.resource_id, self.start)]

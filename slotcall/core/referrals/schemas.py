@@ -79,6 +79,7 @@ class ReferralOut(Output):
     movable: bool
     series_id: int | None
     session: int | None = Field(description="Its number in the series, from 1.")
+    awaits_master: bool = Field(description="A change to its visit has yet to be accepted.")
     displaced_at: datetime | None = Field(description="Set while it waits after being displaced.")
     status: ReferralStatus
 

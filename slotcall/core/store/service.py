@@ -6,10 +6,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, NamedTuple, TypeVar
+from zlib import crc32
 
 from pydantic import BaseModel
 from pydantic.alias_generators import to_snake
-from sqlalchemy import Executable, Select, func, select
+from sqlalchemy import Executable, Select, func, select, text
 from sqlalchemy.exc import IntegrityError
 from sqlalchemy.orm import Session
 
@@ -22,6 +23,7 @@ Row = TypeVar("Row", bound=Table)
 Value = TypeVar("Value")
 
 _RECENT = "recent"
+_LOCK_NAMES = text("SELECT pg_advisory_xact_lock(key) FROM unnest(CAST(:keys AS bigint[])) key")
 _WORKING_OUT = threading.RLock()
 
 
@@ -99,6 +101,12 @@ class Transaction:
         rows = select(table.id).where(table.id.in_(set(ids))).order_by(table.id)
         # NO KEY UPDATE lets other transactions go on adding rows that refer to these.
         self.db.execute(rows.with_for_update(read=shared, key_share=not shared))
+
+    def lock_names(self, names: Iterable[str]) -> None:
+        """For what may have no row yet, such as a new patient's number. Take these first."""
+        if self.db.get_bind().dialect.name == "postgresql":
+            keys = sorted({crc32(name.encode()) for name in names})
+            self.db.execute(_LOCK_NAMES, {"keys": keys})
 
     def locked(self, table: type[Row], row_id: int) -> Row:
         self.lock(table, [row_id])

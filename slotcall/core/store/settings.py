@@ -8,9 +8,17 @@ from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo
 
 from platformdirs import user_data_path
-from pydantic import Field, ValidationError, field_validator, model_validator
+from pydantic import (
+    Field,
+    FilePath,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
+from slotcall.common import mllp
 from slotcall.common.errors import Invalid, InvalidInput
 from slotcall.common.fields import Line
 
@@ -45,6 +53,12 @@ class Settings(BaseSettings):
     oidc_claim: Line = "email"
     trusted_proxies: str = "127.0.0.1,::1"
     hl7_processing_id: Literal["P", "T", "D"] = "P"
+    hl7_receiver: Line | None = None
+    mllp_listen: str | None = None
+    mllp_peers: str = "127.0.0.0/8,::1"
+    mllp_certificate: FilePath | None = None
+    mllp_client_ca: FilePath | None = None
+    mllp_send: str | None = None
     job_lease_seconds: float = Field(30, ge=1, le=3600)
     round_seconds: float = Field(10, gt=0, le=600)
 
@@ -86,7 +100,22 @@ class Settings(BaseSettings):
             missing = [name for name in names if not getattr(self, name)]
             if 0 < len(missing) < len(names):
                 raise ValueError(f"For {purpose}, also set {PREFIX}{missing[0].upper()}")
+        if self.mllp_client_ca and not self.mllp_certificate:
+            raise ValueError(f"For MLLP over TLS, also set {PREFIX}MLLP_CERTIFICATE")
         return self
+
+    @field_validator("mllp_listen", "mllp_send")
+    @classmethod
+    def _host_and_port(cls, written: str | None, info: ValidationInfo) -> str | None:
+        if written and mllp.Address.of(written).tls and info.field_name == "mllp_listen":
+            raise ValueError(f"Write HOST:PORT. For TLS, set {PREFIX}MLLP_CERTIFICATE")
+        return written
+
+    @field_validator("mllp_peers")
+    @classmethod
+    def _networks(cls, written: str) -> str:
+        mllp.networks(written)
+        return written
 
     @field_validator("oidc_issuer")
     @classmethod

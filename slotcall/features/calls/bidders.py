@@ -33,6 +33,12 @@ class Bidder:
         asked_for = self.invitation and self.invitation.given_up_before
         return self.reach.unasked(asked_for or 0).needing(timedelta(hours=hours or 0))
 
+    @property
+    def notice(self) -> timedelta:
+        """The most that any of their times needs."""
+        own = (each.notice for each in self.consents)
+        return max(self.reach.rules.least_notice, self.reach_of_answer.own_notice, *own)
+
     def could_use(self, days: standing.ByDay) -> bool:
         """To come sooner."""
         answered = (standing.serves(days, self.reach_of_answer, each) for each in self.answer)

@@ -34,7 +34,9 @@ WHY_NOT_PLACED = {
     ),
     Verdict.UNMOVABLE: later("We are sorry: we could no longer move your appointment."),
     Verdict.ON_HOLD: later("We are sorry: we are not ready to give you a new time yet."),
-    Verdict.WITHDRAWN: later("We have not booked any of the times you chose."),
+    **dict.fromkeys(
+        (Verdict.WITHDRAWN, Verdict.UNDONE), later("We have not booked any of the times you chose.")
+    ),
 }
 
 

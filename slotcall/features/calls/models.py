@@ -187,6 +187,8 @@ class Verdict(StrEnum):
     UNMOVABLE = "unmovable"
     """After they answered, a rule came to forbid a move."""
     ON_HOLD = "on_hold"
+    UNDONE = "undone"
+    """It won a time, which the master schedule did not accept."""
 
 
 class Outcome(Table):

@@ -60,7 +60,7 @@ class Reach:
         referral, present, most = self.referral, self.present, self.rules.most_moves
         if referral.status is ReferralStatus.WITHDRAWN or referral.inpatient:
             return False
-        if referral.on_hold or referral.is_left_alone:
+        if referral.on_hold or referral.is_left_alone or referral.write_back:
             return False
         if present is None:
             return True

@@ -1,5 +1,7 @@
 """Apply a solved round to the calendar, and tell every bidder."""
 
+from datetime import datetime
+
 from sqlalchemy import select
 
 from slotcall.common.errors import NotFound
@@ -14,7 +16,7 @@ from slotcall.core.patients.models import Patient
 from slotcall.core.referrals import availability
 from slotcall.core.referrals.models import Referral
 from slotcall.core.store.db import Json
-from slotcall.core.store.service import Transaction
+from slotcall.core.store.service import Transaction, apply_change
 from slotcall.features.calls import letters, queries, standing
 from slotcall.features.calls.models import Answer, Call, CallStatus, Outcome, Round, Verdict
 from slotcall.features.calls.snapshot import Snapshot
@@ -83,7 +85,7 @@ def apply(
     for each in tx.db.scalars(queries.invitations(call.id).filter_by(answer=Answer.BID)).all():
         if each.is_overtaken:
             each.answer = Answer.WITHDRAWN
-    _place(letters.by_day(tx, call), call, referrals, solved)
+    _place(letters.by_day(tx, call), call, snapshot, referrals, solved)
     outcomes = outcomes_of(snapshot, solved)
     kept = availability.kept_referral_ids(tx, call.department)
     for outcome in outcomes:
@@ -107,6 +109,16 @@ def apply(
     return applied
 
 
+def take_back(tx: Transaction, referral_id: int, applied_at: datetime) -> None:
+    """The round that was applied then, if there was one, has not placed them after all."""
+    won = select(Outcome).filter_by(referral_id=referral_id).join(Round)
+    won = won.where(Round.applied_at == applied_at, Outcome.to_start.is_not(None))
+    for outcome in tx.db.scalars(won).all():
+        places = (f"{end}_{part}" for end in ("from", "to") for part in Block._fields)
+        apply_change(outcome, dict.fromkeys(("choice", *places)))
+        outcome.verdict, outcome.told = Verdict.UNDONE, False
+
+
 def input_of(tx: Transaction, call_id: int) -> Json:
     """The round's problem as a call file. It names referrals and resources by id alone."""
     stored = tx.db.scalar(select(Round.input).where(Round.call_id == tx.get(Call, call_id).id))
@@ -115,10 +127,17 @@ def input_of(tx: Transaction, call_id: int) -> Json:
     return stored
 
 
-def _place(tx: Transaction, call: Call, referrals: dict[str, Referral], solved: Solved) -> None:
+def _place(
+    tx: Transaction, call: Call, snapshot: Snapshot, referrals: dict[str, Referral], solved: Solved
+) -> None:
     resources = {str(resource.id): resource for resource in resources_of(tx, call.department)}
     placings = [
-        Placing(referrals[each.patient], resources[each.resource], each.start)
+        Placing(
+            referrals[each.patient],
+            resources[each.resource],
+            each.start,
+            notice=snapshot.notice[each.patient],
+        )
         for each in solved.result.assignments
     ]
     for placed in place_all(tx, placings, Cause.ROUND):

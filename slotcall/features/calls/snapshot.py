@@ -29,6 +29,10 @@ class Snapshot:
     """Those who answered, but whom the round may not place."""
     irregular: dict[str, Block]
     """Where those bidders are booked whose time cannot be passed on. The engine is not told."""
+    notice: dict[str, timedelta]
+    """The most that each of them may need."""
+    may_swap: bool
+    """Not where a master must accept the moves one at a time."""
 
 
 def take(tx: Transaction, call: Call) -> tuple[Snapshot, dict[str, Referral]]:
@@ -77,6 +81,8 @@ def take(tx: Transaction, call: Call) -> tuple[Snapshot, dict[str, Referral]]:
             for number, each in movable.items()
             if (held := each.reach.present) and held.irregular
         },
+        notice={str(number): each.notice for number, each in movable.items()},
+        may_swap=not department.writes_back,
     )
     return snapshot, {str(number): each for number, each in referrals.items()}
 

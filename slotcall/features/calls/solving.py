@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from itertools import combinations, groupby
 
+from slotcall.core.booking.sequencing import Move, Swap, in_order
+from slotcall.core.departments.models import Block
 from slotcall.engines import calls as engine
 from slotcall.engines.calls.market import CallTooLarge
 from slotcall.features.calls.models import Verdict
@@ -25,7 +27,7 @@ def solve(snapshot: Snapshot, method: engine.Method | None = None) -> Solved:
     if method not in (None, problem.options.method):
         problem = _with_options(problem, method=method, aim=engine.Aim.SCORE, strict_priority=False)
     solved = _solve_any_size(problem)
-    while kept_clear := _clashes(solved, snapshot.patient_ids):
+    while kept_clear := _clashes(solved, snapshot.patient_ids) or _swaps(solved, snapshot):
         bids = (
             bid.model_copy(update={"busy": (*bid.busy, kept_clear[bid.patient])})
             if bid.patient in kept_clear
@@ -42,7 +44,7 @@ def still_holds(earlier: Solved, snapshot: Snapshot) -> bool:
     given = {each.patient: each for each in earlier.result.assignments}
     facts = {bid.patient: _facts(bid) for bid in earlier.problem.bids}
     bids = [bid for bid in problem.bids if bid.patient in facts]
-    if any(_facts(bid) != facts[bid.patient] for bid in bids):
+    if any(_facts(bid) != facts[bid.patient] for bid in bids) or _swaps(earlier, snapshot):
         return False
     # The engine knows every rule of a placement, so ask it for exactly these.
     pinned = (_pinned(problem, bid, given[bid.patient]) for bid in bids if bid.patient in given)
@@ -104,3 +106,27 @@ def _clashes(solved: Solved, patient_ids: dict[str, int]) -> dict[str, engine.Wi
         for first, second in combinations(visits, 2)
         if first.start < second.end and second.start < first.end
     }
+
+
+def _swaps(solved: Solved, snapshot: Snapshot) -> dict[str, engine.Window]:
+    """For the least urgent of each ring who take one another's times, the time that they take."""
+    if snapshot.may_swap:
+        return {}
+    bids = {bid.patient: bid for bid in solved.problem.bids}
+    placed, barred = list(solved.result.assignments), dict[str, engine.Window]()
+
+    def as_move(each: engine.Assignment) -> Move:
+        held = solved.problem.held_by(bids[each.patient])
+        left = Block(int(held.resource), held.start, held.end) if held else None
+        return Move(int(each.patient), left, Block(int(each.resource), each.start, each.end))
+
+    while True:
+        try:
+            in_order(list(map(as_move, placed)))
+        except Swap as swap:
+            last = placed.pop(min(swap.among, key=lambda n: bids[placed[n].patient].priority))
+            barred[last.patient] = engine.Window(
+                resource=last.resource, start=last.start, end=last.end
+            )
+        else:
+            return barred

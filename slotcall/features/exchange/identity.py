@@ -6,7 +6,7 @@ from enum import IntEnum
 from itertools import chain, count
 from typing import NamedTuple
 
-from sqlalchemy import select
+from sqlalchemy import bindparam, select, union_all
 
 from slotcall.common.errors import Invalid
 from slotcall.common.spelling import compact, folded, number_key
@@ -27,6 +27,13 @@ RECORD = (
     Patient.deceased,
     Patient.address,
 )
+_KEYS = bindparam("keys", expanding=True, type_=Patient.number_key.type)
+OWNERS = union_all(
+    select(Patient.id).where(Patient.number_key.in_(_KEYS)),
+    select(Identifier.patient_id).where(Identifier.number_key.in_(_KEYS)),
+    select(OldNumber.patient_id).where(OldNumber.number_key.in_(_KEYS)),
+)
+"""The patients who have any of these `number_key`s, from whatever issuer."""
 
 
 class PatientInDoubt(Invalid):
@@ -154,17 +161,7 @@ class Register:
 
     def _load(self, tx: Transaction, keys: set[str]) -> None:
         """Under locks, so that nobody dies or is merged between this and the writing."""
-        owners = (
-            select(Patient.id, Patient.number_key),
-            select(Identifier.patient_id, Identifier.number_key),
-            select(OldNumber.patient_id, OldNumber.number_key),
-        )
-        ids = {
-            number
-            for part in in_parts(keys)
-            for query in owners
-            for number in tx.db.scalars(query.where(query.selected_columns.number_key.in_(part)))
-        }
+        ids = {each for part in in_parts(keys) for each in tx.db.scalars(OWNERS, {"keys": part})}
         records = select(Patient.id, *RECORD).order_by(Patient.id)
         records = records if tx.only_reads else records.with_for_update(key_share=True)
         others = select(Identifier.patient_id, Identifier.issuer, Identifier.value)

@@ -11,7 +11,7 @@ from slotcall.common.errors import Invalid, validated
 from slotcall.common.fields import MINUTES_PER_DAY
 from slotcall.core.booking import appointments, claims, conflicts, letters, referral_changes
 from slotcall.core.booking.placing import Placing, place_all
-from slotcall.core.changes import worklist
+from slotcall.core.changes import outbound, worklist
 from slotcall.core.departments.models import Department, Resource
 from slotcall.core.patients.models import Patient
 from slotcall.core.referrals import referrals
@@ -25,7 +25,7 @@ from slotcall.core.referrals.models import (
 from slotcall.core.referrals.schemas import ReferralChange
 from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
-from slotcall.features.exchange import waits
+from slotcall.features.exchange import orders, waits, write_back
 from slotcall.features.exchange.statuses import State
 
 ATTENDANCE = {
@@ -52,6 +52,11 @@ class Visit(NamedTuple):
 def begin(tx: Transaction) -> Transaction:
     """Every department is locked at once: which ones a message concerns shows only later."""
     tx.lock(Department, tx.db.scalars(select(Department.id)).all())
+    return copying(tx)
+
+
+def copying(tx: Transaction) -> Transaction:
+    """For a caller that takes its own locks."""
     return replace(tx, silent=True, mirroring=True)
 
 
@@ -88,7 +93,9 @@ def is_behind(tx: Transaction, appointment: Appointment, resource_id: int, start
         appointment.stands and place == place_key(appointment.resource_id, appointment.start)
     ):
         return False
-    copied_at = worklist.copied_at(tx, appointment.id)
+    if appointment.awaits_master:
+        return True
+    copied_at = outbound.accepted_at(tx, appointment.id) or worklist.copied_at(tx, appointment.id)
     return copied_at is None or tx.now - copied_at < _EXPORTED_WITHIN
 
 
@@ -112,6 +119,8 @@ def place(
     if present and present.status is AppointmentStatus.NO_SHOW and present.start == start:
         return present
     own = present.referral if present else own
+    if present and not present.stands:
+        write_back.note_change(tx, present.referral, overtakes=True)
     if own and (standing := own.appointment):
         if own.department is department:
             return move(tx, standing, resource, start, terms)
@@ -119,6 +128,8 @@ def place(
     if not (own and own.department is department and _is_wanted(own)):
         type_id = terms.get("visit_type_id")
         own = waits.waiting_for(tx, person, department, note, type_id, booked_on=resource)
+    if own and not present:
+        write_back.note_change(tx, own, overtakes=False)
     return _put(tx, waits.refer(tx, person, department, note, terms, own), resource, start)
 
 
@@ -127,8 +138,15 @@ def move(
 ) -> Appointment:
     """Within its department, or only to another length or other terms."""
     own, department = present.referral, resource.department
+    if (present.resource, present.start) == (resource, start):
+        write_back.note_agreement(tx, present)
+    else:
+        write_back.note_change(tx, own, overtakes=True)
+        present = own.appointment or present
     minutes, slots = own.minutes, own.visit_slots
     referral_changes.edit(tx, own, validated(ReferralChange, **terms))
+    if not present.stands:  # It was a booking of ours, which the master has overtaken.
+        return _put(tx, own, resource, start)
     stays = (present.resource, present.start) == (resource, start)
     if stays and (own.minutes == minutes or (own.visit_slots == slots and not present.irregular)):
         agree(tx, present)
@@ -137,10 +155,10 @@ def move(
         return present
     if present.status is AppointmentStatus.NO_SHOW:
         appointments.require_bookable(tx, own)
-    elif department.today(start) != department.today(present.start):
-        if present.status is not AppointmentStatus.BOOKED:
-            raise appointments.CannotChange("Its attendance is already recorded here.")
-        present.combination_id = None
+    elif present.status is not AppointmentStatus.BOOKED and (
+        department.today(start) != department.today(present.start)
+    ):
+        raise appointments.CannotChange("Its attendance is already recorded here.")
     appointments.give_up(present, start)
     worklist.settle(tx, present.id)
     return _put(tx, own, resource, start)
@@ -155,16 +173,23 @@ def agree(tx: Transaction, appointment: Appointment) -> None:
 
 
 def cancel(tx: Transaction, appointment: Appointment, *, withdraw: bool = True) -> None:
-    """The other system decides whether there is another visit, so the referral goes too."""
+    """The other system decides whether there is another visit, so the referral goes too.
+
+    One that has an order waits on.
+    """
     if appointment.status in (AppointmentStatus.ARRIVED, AppointmentStatus.COMPLETED):
         raise appointments.CannotChange("Its attendance is already recorded here.")
     referral = referrals.locked(tx, appointment.referral_id)
+    if appointment.stands:
+        write_back.note_change(tx, referral, overtakes=True)
+    else:
+        write_back.note_agreement(tx, appointment)
     appointment.uncopied = []
     worklist.settle(tx, appointment.id)
     if appointment.status is AppointmentStatus.BOOKED:
         appointments.give_up(appointment)
         appointments.call_off(tx, appointment, withdraw=False)
-        if withdraw:
+        if withdraw and not orders.keep_waiting(tx, referral):
             waits.drop(tx, referral)
         if appointment.end > tx.now:
             letters.send_cancelled(tx, [appointment])

@@ -1,11 +1,14 @@
-from datetime import datetime
+from datetime import date, datetime
 from enum import StrEnum
 
 from sqlalchemy import ForeignKey, Index, LargeBinary, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
+from slotcall.core.departments.models import VisitType
 from slotcall.core.jobs.models import Job
-from slotcall.core.store.db import Json, Table
+from slotcall.core.patients.models import Patient
+from slotcall.core.referrals.models import Referral
+from slotcall.core.store.db import NEVER_REUSE_IDS, Json, Table, rare_list
 
 
 class InboundStatus(StrEnum):
@@ -33,11 +36,85 @@ class Inbound(Table):
     department_id: Mapped[int | None] = mapped_column(
         ForeignKey("departments.id", ondelete="SET NULL")
     )
-    appointment_id: Mapped[int | None] = mapped_column(ForeignKey("appointments.id"))
+    appointment_id: Mapped[int | None] = mapped_column(ForeignKey("appointments.id"), index=True)
     status: Mapped[InboundStatus]
     cause: Mapped[str | None]
     """Why it failed or, once it is applied, what was left out."""
     received_at: Mapped[datetime]
+
+
+class Direction(StrEnum):
+    IN = "in"
+    OUT = "out"
+
+
+class LinkState(Table):
+    """How an MLLP link last stood, for other processes to show."""
+
+    __tablename__ = "link_states"
+
+    direction: Mapped[Direction] = mapped_column(unique=True)
+    seen_at: Mapped[datetime | None]
+    """When the listener last said that it is running."""
+    peers: Mapped[list[str]] = rare_list()
+    message_at: Mapped[datetime | None]
+    event: Mapped[str | None]
+    error_at: Mapped[datetime | None]
+    error: Mapped[str | None]
+
+
+class OrderStatus(StrEnum):
+    ACTIVE = "active"
+    HELD = "held"
+    DONE = "done"
+    CANCELLED = "cancelled"
+
+
+class Order(Table):
+    """A request for a visit, as the ordering system last gave it. Its referral follows it."""
+
+    __tablename__ = "orders"
+
+    patient_id: Mapped[int] = mapped_column(
+        ForeignKey("patients.id", ondelete="CASCADE"), index=True
+    )
+    sender: Mapped[str]
+    placer_id: Mapped[str | None] = mapped_column(index=True)
+    filler_id: Mapped[str | None] = mapped_column(index=True)
+    status: Mapped[OrderStatus]
+    code: Mapped[str | None]
+    """In lower case. None if only a booking or a cancellation has named the order so far."""
+    procedure: Mapped[str | None]
+    ordered_on: Mapped[date | None]
+    not_before: Mapped[date | None]
+    due_on: Mapped[date | None]
+    urgency: Mapped[str | None]
+    made_at: Mapped[datetime | None]
+    """Of the latest message about it."""
+    referral_id: Mapped[int | None] = mapped_column(ForeignKey("referrals.id"), index=True)
+    needs_type: Mapped[bool] = mapped_column(default=False, index=True)
+    """It is not on a waiting list, as its code is not known."""
+
+    patient: Mapped[Patient] = relationship(lazy="select")
+    referral: Mapped[Referral | None] = relationship(lazy="select")
+
+    @property
+    def stands(self) -> bool:
+        return self.status in (OrderStatus.ACTIVE, OrderStatus.HELD)
+
+
+class OrderCode(Table):
+    """What staff have said that a code means. With no visit type, it is not booked here."""
+
+    __tablename__ = "order_codes"
+    __table_args__ = (NEVER_REUSE_IDS,)
+
+    code: Mapped[str] = mapped_column(unique=True)
+    visit_type_id: Mapped[int | None] = mapped_column(
+        ForeignKey("visit_types.id", ondelete="CASCADE")
+    )
+
+    visit_type: Mapped[VisitType | None] = relationship(lazy="joined")
 
 
 class Upload(Table):

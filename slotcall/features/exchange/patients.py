@@ -1,6 +1,9 @@
 """Copy in one patient from a message. A spreadsheet writes its patients in bulk instead."""
 
+from sqlalchemy import select
+
 from slotcall.common.errors import validated
+from slotcall.core.audit.models import AuditEntry
 from slotcall.core.patients import identifiers, records
 from slotcall.core.patients.models import Identifier, Patient
 from slotcall.core.patients.schemas import PatientChange, PatientIn
@@ -21,6 +24,8 @@ def copy(tx: Transaction, claim: Claim, answers: Answers, notes: list[str]) -> P
     register = _register(tx, claim, answers)
     person, confirmed, twin = register.find(claim) or register.new(claim)
     changes = differences(claim, person, confirmed=confirmed)
+    if person.id and "language" in changes and _chose_language(tx, person.id):
+        del changes["language"]
     if person.id:
         patient = contacts.change(tx, person.id, validated(PatientChange, **changes))
     else:
@@ -30,6 +35,14 @@ def copy(tx: Transaction, claim: Claim, answers: Answers, notes: list[str]) -> P
     if twin:
         notes.append(f"{person} may be the same person as {twin}. If so, merge them.")
     return deaths.record(tx, patient.id) if claim.died else patient
+
+
+def _chose_language(tx: Transaction, patient_id: int) -> bool:
+    """Another system repeats its default in every message, which must not undo their choice."""
+    own = select(AuditEntry.details).filter_by(
+        subject="patient", subject_id=patient_id, action="patient.changed", actor_kind="patient"
+    )
+    return any("language" in each["fields"] for each in tx.db.scalars(own))
 
 
 def _register(tx: Transaction, claim: Claim, answers: Answers) -> Register:

@@ -11,6 +11,8 @@ _FROM_LEAST_URGENT = (
     "urgent,high,asap,2ww,two week wait,2 week wait,usc,suspected cancer,fast track,p2,urgente",
     "stat,immediate,emergency,very urgent,critical,p1,p1a,p1b",
 )
+_IN_HL7 = {"S": "stat", "A": "asap", "U": "urgent", "P": "soon", "T": "soon", "R": "routine"}
+"""Table 0485, where P is before an operation and T is time-critical. Many senders add U."""
 _RANKS = {
     word: rank for rank, words in enumerate(_FROM_LEAST_URGENT, 1) for word in words.split(",")
 }
@@ -27,6 +29,16 @@ def named(written: str, department: Department) -> int | None:
     own = {folded(name): int(number) for number, name in department.priority_names.items()}
     is_usual = max(own.values(), default=0) <= len(_FROM_LEAST_URGENT)
     return own.get(folded(written)) or (usual_rank(written) if is_usual else None)
+
+
+def ordered(written: str, department: Department) -> int | None:
+    """For an order. An urgent one is never taken as routine because the scales differ."""
+    word = _IN_HL7.get(written.upper(), written)
+    most = max(map(int, department.priority_names or USUAL_PRIORITY_NAMES))
+    found, rank = named(written, department) or named(word, department), usual_rank(word)
+    if found or not rank:
+        return found and min(found, most)
+    return most if rank >= _RANKS["urgent"] else min(rank, most)
 
 
 def choices(department: Department) -> list[str]:

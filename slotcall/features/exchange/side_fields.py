@@ -5,8 +5,10 @@ from collections.abc import Callable, Mapping
 from datetime import date
 from functools import lru_cache
 
+from pydantic import TypeAdapter, ValidationError
+
 from slotcall.common.addresses import mailable
-from slotcall.common.fields import FIRST_BIRTH_YEAR
+from slotcall.common.fields import FIRST_BIRTH_YEAR, PostalAddress
 from slotcall.common.language import Language
 from slotcall.common.spelling import folded
 from slotcall.core.store.db import Json
@@ -17,6 +19,7 @@ _NOBODY = re.compile(
     r"|unknown|declined|refused)@|[^@]*@(none|no-?e?mail|unknown|declined)\.",
     re.IGNORECASE,
 )
+_POSTAL = TypeAdapter[str](PostalAddress)
 _FOR_UNKNOWN = date(FIRST_BIRTH_YEAR, 1, 1)
 _LANGUAGES = {
     word: language
@@ -48,6 +51,13 @@ def phone(written: str) -> str:
     return written.strip()
 
 
+def postal_address(written: str) -> str:
+    try:
+        return _POSTAL.validate_python(written)
+    except ValidationError as error:
+        raise ValueError(error.errors()[0]["msg"].removeprefix("Value error, ")) from None
+
+
 def spoken(written: str) -> Language | None:
     """A region is passed over, as in en-GB."""
     return _LANGUAGES.get(re.split(r"[-_ (]", folded(written))[0])
@@ -71,6 +81,7 @@ def usable(given: Mapping[str, str | None], today: date) -> tuple[Json, list[str
         "email": ("email address", email),
         "phone": ("phone number", phone),
         "language": ("language", language),
+        "address": ("postal address", postal_address),
         "born_on": ("date of birth", lambda written: birth_date(_day(written), today)),
     }
     details, notes = Json(), []

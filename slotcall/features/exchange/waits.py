@@ -1,5 +1,6 @@
 """Referrals, as the master makes, books and withdraws them."""
 
+from collections.abc import Collection
 from datetime import datetime, timedelta
 
 from sqlalchemy import ColumnElement, select
@@ -21,6 +22,7 @@ from slotcall.core.referrals.schemas import ReferralChange, ReferralIn
 from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
 
+REVOKED = "Its order has ended in the hospital's system"
 _TAKEN_BACK_WITHIN = timedelta(days=7)
 
 
@@ -67,6 +69,7 @@ def waiting_for(
     *,
     booked_on: Resource | None = None,
     source: str | None = None,
+    but: Collection[int | None] = (),
 ) -> Referral | None:
     """The referral that a booking, or a request that has no id known here, is about."""
     own = select(Referral).filter_by(patient_id=person.id, department_id=department.id)
@@ -76,7 +79,7 @@ def waiting_for(
         each
         for each in tx.db.scalars(own.order_by(Referral.dropped_at.is_not(None), *referrals.QUEUE))
         if could_be(each.visit_type, each.note, type_id, note, resource_id)
-        and not is_named_by(source, each)
+        and not (is_named_by(source, each) or each.id in but)
     ]
     same_type = [each for each in waiting if type_id and each.visit_type_id == type_id]
     alike = [each for each in waiting if note_key(each.note) == note_key(note)]
@@ -124,6 +127,15 @@ def drop(tx: Transaction, referral: Referral) -> None:
     if referral.status is ReferralStatus.WAITING:
         referrals.withdraw(tx, referral.id)
         referral.dropped_at, referral.listed = tx.now, False
+
+
+def revoke(tx: Transaction, referral: Referral, notes: list[str]) -> None:
+    """Its order has ended. Only staff or the master cancel a visit that is booked."""
+    drop(tx, referral)
+    if referral.appointment and referral.appointment.start > tx.now:
+        hold = {"on_hold": True, "hold_reason": REVOKED}
+        refer(tx, referral.patient, referral.department, None, hold, referral)
+        notes.append("Its appointment is still booked here, and is listed for staff.")
 
 
 def take_back(tx: Transaction, referral: Referral) -> None:

@@ -25,6 +25,8 @@ def change_department(tx: Transaction, department_id: int, details: DepartmentCh
     if not (changed := apply_change(department, details)):
         return department
     tx.flush(on_clash=NameTaken("department", department.name))
+    if "writes_back" in changed:
+        records.require_a_master(tx, department)
     slots = select(Slot.id).join(Resource).where(Resource.department_id == department.id)
     if "slot_minutes" in changed and tx.db.scalar(slots.limit(1)):
         raise InUse("The slot length cannot change once there are slots.", field="slot_minutes")

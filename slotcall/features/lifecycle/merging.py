@@ -16,11 +16,22 @@ from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction, apply_change
 from slotcall.features.clinic_day.models import ClinicDay, Visit
 from slotcall.features.combinations.models import BookingRequest
+from slotcall.features.exchange.models import Order
 from slotcall.features.lifecycle import diary
 from slotcall.features.sending.models import TextReply
 from slotcall.features.theatre.models import Surgery, TheatreDay
 
-FOLLOWING = (Referral, Message, TextReply, BookingRequest, Surgery, Visit, OldNumber, Identifier)
+FOLLOWING = (
+    Referral,
+    Message,
+    TextReply,
+    BookingRequest,
+    Surgery,
+    Visit,
+    OldNumber,
+    Identifier,
+    Order,
+)
 """Every table that points at a patient."""
 
 

@@ -14,7 +14,7 @@ from sqlalchemy.orm.attributes import get_history
 from slotcall.common.errors import Invalid, NotFound
 from slotcall.core.accounts.models import ApiKey, User
 from slotcall.core.booking.models import Slot
-from slotcall.core.changes.models import Task
+from slotcall.core.changes.models import Outbound, Task
 from slotcall.core.departments.models import Closure, Department, Resource, VisitType
 from slotcall.core.jobs.models import Job
 from slotcall.core.messages.models import Mention, Message
@@ -24,7 +24,7 @@ from slotcall.core.store.service import Actor, Service, Transaction
 from slotcall.features.calls.models import Call, Invitation
 from slotcall.features.clinic_day.models import Clinic, ClinicDay, Search, Visit
 from slotcall.features.combinations.models import BookingRequest, RequestedVisit
-from slotcall.features.exchange.models import Inbound, Upload
+from slotcall.features.exchange.models import Inbound, Order, OrderCode, Upload
 from slotcall.features.sending.models import TextReply
 from slotcall.features.theatre.models import Recommendation, Room, Surgery, TheatreDay
 
@@ -38,6 +38,7 @@ _BY_DEPARTMENT = (
     Call,
     Closure,
     Task,
+    Outbound,
     TheatreDay,
     Clinic,
     TextReply,
@@ -120,6 +121,8 @@ def _conditions(department_ids: Sequence[int]) -> Conditions:
         # A file or an HL7 message can concern any department.
         Upload: false(),
         Inbound: false(),
+        Order: Order.referral_id.in_(ids(Referral)),
+        OrderCode: false(),
     }
 
 

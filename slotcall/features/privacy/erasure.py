@@ -6,7 +6,8 @@ from sqlalchemy import ColumnElement, delete, select, update
 
 from slotcall.common.errors import Conflict
 from slotcall.core.audit import log
-from slotcall.core.changes.models import Delivery
+from slotcall.core.changes import outbound
+from slotcall.core.changes.models import Delivery, Outbound
 from slotcall.core.departments.models import Department
 from slotcall.core.messages.models import Message, MessageStatus
 from slotcall.core.patients.models import (
@@ -30,7 +31,7 @@ from slotcall.core.referrals.models import (
 )
 from slotcall.core.store.service import Transaction, apply_change
 from slotcall.features.clinic_day.models import ClinicDay, Visit
-from slotcall.features.exchange.models import Inbound, Upload
+from slotcall.features.exchange.models import Inbound, Order, Upload
 from slotcall.features.exchange.sheets import uploads
 from slotcall.features.privacy.export import rows_about
 from slotcall.features.sending.models import TextReply
@@ -49,11 +50,12 @@ def erase(tx: Transaction, patient_id: int) -> None:
     for referral in tx.db.scalars(select(Referral).where(theirs[Referral])).all():
         if referral.status is ReferralStatus.WAITING:
             referrals.withdraw(tx, referral.id)
-        referral.note = referral.hold_reason = referral.reference = None
+        referral.note = referral.hold_reason = referral.reference = referral.write_back = None
     texted = select(Message.recipient).where(theirs[Message])
     from_an_old_number = TextReply.patient_id.is_(None), TextReply.number.in_(texted)
     tx.db.execute(delete(TextReply).where(*from_an_old_number))
-    for table in (Message, TextReply, Link, Availability, KeptBid, Inbound, OldNumber, Identifier):
+    exchanged = Inbound, Outbound, Order, OldNumber, Identifier
+    for table in (Message, TextReply, Link, Availability, KeptBid, *exchanged):
         tx.db.execute(delete(table).where(theirs[table]))
     tx.db.execute(
         update(Appointment).where(theirs[Appointment]).values(reference=None, override_reason=None)
@@ -95,6 +97,8 @@ def _require_nothing_to_come(tx: Transaction, patient: Patient) -> None:
     for what, query in coming.items():
         if tx.db.scalar(query.limit(1)):
             raise StillExpected(f"The patient has {what} to come. Cancel that first.")
+    if tx.count(outbound.WAITING.where(theirs[Outbound])):
+        raise StillExpected("The master schedule has yet to accept a change for this patient.")
 
 
 def _forget_imports(tx: Transaction) -> None:

@@ -5,7 +5,7 @@ from sqlalchemy import ColumnElement, select
 
 from slotcall.core.audit import log
 from slotcall.core.audit.models import AuditEntry
-from slotcall.core.changes.models import Delivery, Task
+from slotcall.core.changes.models import Delivery, Outbound, Task
 from slotcall.core.messages.models import Mention, Message
 from slotcall.core.patients.models import OldNumber, Patient
 from slotcall.core.referrals.models import Appointment, Availability, KeptBid, Link, Referral
@@ -35,7 +35,7 @@ def rows_about(patient: Patient) -> dict[type[Table], ColumnElement[bool]]:
         Patient: Patient.id == patient.id,
         **{table: table.patient_id == patient.id for table in FOLLOWING},
         **{table: table.referral_id.in_(referrals) for table in by_referral},
-        **{table: table.appointment_id.in_(appointments) for table in (Delivery, Task)},
+        **{table: table.appointment_id.in_(appointments) for table in (Delivery, Task, Outbound)},
         Mention: Mention.message_id.in_(select(Message.id).filter_by(patient_id=patient.id)),
         Inbound: Inbound.appointment_id.in_(appointments)
         | (Inbound.mrn_key == patient.mrn_key)

@@ -6,7 +6,7 @@ from sqlalchemy import ColumnElement, Delete, Update, delete, func, null, select
 
 from slotcall.core.accounts.models import Reply, Tally
 from slotcall.core.audit import log
-from slotcall.core.changes.models import Delivery
+from slotcall.core.changes.models import Delivery, Outbound
 from slotcall.core.jobs.models import Job
 from slotcall.core.messages.models import Message, MessageStatus
 from slotcall.core.store.db import Table
@@ -51,10 +51,12 @@ def purge(service: Service) -> None:
 
 def _old_messages(tx: Transaction, before: datetime) -> list[Delete | Update]:
     """An HL7 message leaves its control id behind, so that a repeat is still known."""
-    waiting = MessageStatus.PENDING, MessageStatus.TO_PRINT
+    waiting = MessageStatus.PENDING, MessageStatus.TO_PRINT, MessageStatus.HELD
     owed = untold.listed(tx).with_only_columns(Message.id).order_by(None).correlate(None)
     settled = Inbound.status != InboundStatus.FAILED
     full = _some(Inbound, Inbound.received_at < before, Inbound.body != "", settled)
+    has_words = Outbound.body.is_not(None) | Outbound.error.is_not(None)
+    answered = _some(Outbound, Outbound.settled_at < before, has_words, ~Outbound.needs_staff)
     return [
         _removing(
             Message,
@@ -65,6 +67,7 @@ def _old_messages(tx: Transaction, before: datetime) -> list[Delete | Update]:
         _removing(Delivery, Delivery.created_at < before, Delivery.status != MessageStatus.PENDING),
         _removing(TextReply, TextReply.done_at < before),
         update(Inbound).where(full).values(body="", cause=None, mrn_key=None),
+        update(Outbound).where(answered).values(body=None, error=None),
     ]
 
 

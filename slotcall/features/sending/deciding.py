@@ -9,8 +9,9 @@ from slotcall.common.language import Language, speaking
 from slotcall.core.booking import letters as booking
 from slotcall.core.messages import outbox
 from slotcall.core.messages.letter import Letter
-from slotcall.core.messages.models import Message, MessageStatus
-from slotcall.core.referrals.models import Referral
+from slotcall.core.messages.models import Mention, Message, MessageStatus
+from slotcall.core.referrals.models import Appointment, Referral, WriteBack
+from slotcall.core.store import due
 from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
 from slotcall.features.calls import inviting
@@ -22,6 +23,14 @@ from slotcall.features.theatre import letters as theatre
 
 TOO_LATE = "The time of the visit passed before the message could go."
 OLD_ONES_KEEP_FOR = timedelta(days=3)
+
+_WAITS = Referral.write_back == WriteBack.WAITING
+_MENTIONED = select(Mention.id).join(Appointment, Appointment.uid == Mention.uid).join(Referral)
+NO_LONGER_HELD = select(Message.id).where(
+    Message.status == MessageStatus.HELD,
+    ~due.any_row(Referral, Referral.id == Message.referral_id, _WAITS),
+    ~_MENTIONED.where(Mention.message_id == Message.id, _WAITS).exists(),
+)
 
 _ABOUT_A_REFERRAL: dict[str, Callable[[Transaction, Referral, Json], Letter | None]] = {
     "invitation": calls.invitation_now,
@@ -36,6 +45,9 @@ _ABOUT_A_REFERRAL: dict[str, Callable[[Transaction, Referral, Json], Letter | No
 
 def decide(tx: Transaction, message: Message) -> None:
     """Afterwards its status says what is to be done with it."""
+    if outbox.awaits_master(tx, message):
+        message.status = MessageStatus.HELD
+        return
     with speaking(language_of(message)):
         letter = letter_now(tx, message)
         is_true = letter is not None or (message.about is None and _old_one_holds(tx, message))
@@ -47,6 +59,14 @@ def decide(tx: Transaction, message: Message) -> None:
         message.status, message.error = MessageStatus.FAILED, TOO_LATE
     if message.kind == "invitation":
         inviting.note_delivery(tx, message, was_true=is_true)
+
+
+def release(tx: Transaction, message_id: int) -> None:
+    """The master has answered about all that it concerns."""
+    message = tx.locked(Message, message_id)
+    if message.status is MessageStatus.HELD:
+        message.due_at = max(message.due_at, tx.now)
+        decide(tx, message)
 
 
 def note_refusal(tx: Transaction, message: Message, cause: str) -> None:

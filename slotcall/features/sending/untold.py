@@ -34,6 +34,7 @@ def listed(tx: Transaction) -> Select[Message]:
     return (
         select(Message)
         .where(Message.tell_by.is_not(None), ~is_on_its_way, ~post_will_do)
+        .where(Message.status != MessageStatus.HELD)
         .where(unheard.HAS_NEWS | _IS_TRUE_OF_THE_LIST)
         .order_by(Message.tell_by, Message.id)
     )

@@ -105,7 +105,8 @@ class Calendars:
             )
         if (end - start) / department.slot > slots.MOST_SLOTS_AT_ONCE:
             raise slots.TooManySlots
-        blocks.unblock(tx, Block(resource.id, start, end))
+        span = Block(resource.id, start, end)
+        blocks.unblock(tx, span, blocks.within(tx, span))
         missing = missing_slots(tx, resource, start, end)
         shut = closed.during(tx, department, start, end)
         usable = [

@@ -21,8 +21,6 @@ from slotcall.features.exchange.fhir.subjects import Subjects
 from slotcall.features.exchange.names import department_for
 from slotcall.features.exchange.statuses import State
 
-_REVOKED = "Its order has ended in the hospital's system"
-
 Record = TypeVar("Record", Appointment, Referral)
 
 
@@ -56,7 +54,9 @@ class Visits:
             return None
         department = own.department if own else self._department_for(given)
         terms = limits.read(tx, given, department, item.notes)
-        if state is State.ON_HOLD or (own and own.on_hold and own.hold_reason in (None, _REVOKED)):
+        if state is State.ON_HOLD or (
+            own and own.on_hold and own.hold_reason in (None, waits.REVOKED)
+        ):
             terms["on_hold"] = state is State.ON_HOLD
         return self._wait(item, person, given, department, terms, own, [given.subject])
 
@@ -184,15 +184,8 @@ class Visits:
         if own is None:
             item.notes.append("There is no such visit here to end.")
             return None
-        self._withdraw(item, own)
+        waits.revoke(self._tx, own, item.notes)
         return f"ServiceRequest/{own.id}"
-
-    def _withdraw(self, item: Item, own: Referral) -> None:
-        waits.drop(self._tx, own)
-        if own.appointment and own.appointment.start > self._tx.now:
-            hold = {"on_hold": True, "hold_reason": _REVOKED}
-            waits.refer(self._tx, own.patient, own.department, None, hold, own)
-            item.notes.append("Its appointment is still booked here, and is listed for staff.")
 
     def _delete(self, item: Item) -> str | None:
         """It has no patient to check our ids against, so only the sender's own count."""
@@ -203,7 +196,7 @@ class Visits:
         if isinstance(theirs, Appointment):
             mirror.cancel(tx, theirs, withdraw=not _has_an_order(theirs))
         elif theirs:
-            self._withdraw(item, theirs)
+            waits.revoke(tx, theirs, item.notes)
         else:
             raise Invalid("None is known by that id alone. Send it whole, with its new status.")
         return None
@@ -295,7 +288,7 @@ class Visits:
 def _has_an_order(appointment: Appointment) -> bool:
     """A ServiceRequest stands until it is revoked, whatever becomes of its appointment."""
     own = appointment.referral
-    is_revoked = own.hold_reason == _REVOKED
+    is_revoked = own.hold_reason == waits.REVOKED
     return (
         waits.is_named_by(SOURCE, own) and own.reference != appointment.reference and not is_revoked
     )

@@ -1,4 +1,4 @@
-"""Write the acknowledgement that a message asks for."""
+"""Write the acknowledgement that a message asks for, and read the master's."""
 
 import re
 from datetime import datetime
@@ -17,10 +17,12 @@ _ERRORS = {  # Table 0357.
     205: "Duplicate key identifier",
     207: "Application internal error",
 }
+Letter = Literal["A", "E", "R"]
+_LETTERS: dict[str, Letter] = {"AA": "A", "AE": "E", "CE": "E", "AR": "R", "CR": "R"}
 
 
 class Verdict(NamedTuple):
-    letter: Literal["A", "E", "R"]
+    letter: Letter
     """Accepted, error or rejected."""
     text: str | None = None
     error_code: int = 0
@@ -29,11 +31,7 @@ class Verdict(NamedTuple):
 def write(message: Message, verdict: Verdict, now: datetime) -> str:
     """In the message's own separators, which its echoed fields are written in."""
     marks, field = message.marks, message.header.raw
-    escapes = {
-        ord(mark): f"{marks.escape}{name}{marks.escape}"
-        for mark, name in zip(marks, "FSRET", strict=True)
-    }
-    text = re.sub(r"[^ -~]", "?", verdict.text or "").translate(escapes)
+    text = marks.escaped(re.sub(r"[^ -~]", "?", verdict.text or ""))
     kind = marks.component.join(["ACK", re.sub(r"[^A-Za-z0-9]", "", message.event), "ACK"])
     routing = map(field, (2, 5, 6, 3, 4))
     own = [
@@ -58,6 +56,16 @@ def write(message: Message, verdict: Verdict, now: datetime) -> str:
                 ["ERR", "", "", marks.component.join(error), severity, "", "", "", text]
             )
     return "".join(marks.field.join(segment) + "\r" for segment in segments)
+
+
+def read(reply: Message) -> Verdict | None:
+    """None if it says only that the message was received, or nothing that we know."""
+    msa, error = reply.first("MSA"), reply.first("ERR")
+    code = error.get(3) or error.get(1, 4) or msa.get(6)
+    said = msa.get(3), error.get(8), error.get(7), error.get(3, 2), error.get(1, 4, part=2)
+    text = " ".join(dict.fromkeys(filter(None, (*said, msa.get(6, 2)))))[:500]
+    letter = _LETTERS.get(msa.get(1).upper())
+    return letter and Verdict(letter, text, int(code) if re.fullmatch("[0-9]{1,4}", code) else 0)
 
 
 def _mode(message: Message, verdict: Verdict) -> str:

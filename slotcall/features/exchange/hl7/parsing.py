@@ -10,6 +10,7 @@ from slotcall.common.fields import CONTROL_CHARACTER
 MOST_SEGMENTS, MOST_REPEATS, LONGEST_SEGMENT = 2000, 50, 20_000
 NULL = '""'
 
+_GROUPED = "PID", "MRG", "ORC", "TQ1", "OBR"
 _HEADER = re.compile(r"MSH([!-/:-@\[-`{-~])((?:(?!\1)[!-/:-@\[-`{-~]){4,5})\1")
 # Table 0211. Senders often mean Windows' superset of 8859/1, and send more than ASCII as ASCII.
 _CHARSETS = {
@@ -37,6 +38,12 @@ class Marks(NamedTuple):
     repeat: str
     escape: str
     subcomponent: str
+
+    def escaped(self, text: str) -> str:
+        """As one line, in which no mark has any meaning."""
+        names = zip(self, "FSRET", strict=True)
+        escapes = {ord(mark): f"{self.escape}{name}{self.escape}" for mark, name in names}
+        return " ".join(CONTROL_CHARACTER.sub(" ", text).split()).translate(escapes)
 
 
 def decoded(body: bytes) -> str:
@@ -91,6 +98,9 @@ class Segment:
         return value
 
 
+Group = dict[str, Segment]
+
+
 class Message:
     def __init__(self, text: str) -> None:
         if not (found := _HEADER.match(text)) or len(set(found[2])) < len(found[2]):
@@ -99,7 +109,8 @@ class Message:
             raise Rejected(f"A message may have {MOST_SEGMENTS:,} segments.")
         self.marks = Marks(found[1], *found[2][:4])
         self._lines: dict[str, list[str]] = defaultdict(list)
-        for line in text.split("\r"):
+        self._in_order = text.split("\r")
+        for line in self._in_order:
             self._lines[line[:3]].append(line)
         escape = re.escape(self.marks.escape)
         self._escape = re.compile(f"{escape}([FSRETHN]|\\.br|X(?:[0-9A-Fa-f]{{2}})+){escape}")
@@ -120,6 +131,18 @@ class Message:
     def first(self, name: str) -> Segment:
         """An empty one, if there is none."""
         return Segment(next(iter(self._lines[name]), ""), self)
+
+    def groups(self, head: str) -> list["Group"]:
+        """Each such segment, with the first of every kind that comes before the next one."""
+        if self.count(head) > MOST_REPEATS:
+            raise Rejected(f"A message may have {MOST_REPEATS} {head} segments.")
+        found: list[Group] = []
+        for line in self._in_order:
+            if line[:3] == head:
+                found.append(defaultdict(lambda: Segment("", self)))
+            if found and line[:3] not in found[-1] and line[:3] in _GROUPED:
+                found[-1][line[:3]] = Segment(line, self)
+        return found
 
     def unescaped(self, value: str) -> str:
         """As one line. An escape that we do not know stays as it is written."""

@@ -1,77 +1,82 @@
 """Apply one SIU message, unless a later one about its appointment has come first."""
 
+from collections.abc import Iterable
 from contextlib import suppress
-from datetime import timedelta
-from functools import cached_property
-from zoneinfo import ZoneInfo
+from functools import cached_property, partial
 
 from sqlalchemy import ColumnElement, false, select
 
 from slotcall.common.errors import Conflict, Invalid
 from slotcall.common.spelling import folded
-from slotcall.core.departments.models import Block, Department, Resource
-from slotcall.core.departments.records import departments, resources_of
+from slotcall.core.departments.models import Department, Resource
+from slotcall.core.departments.records import resources_of
 from slotcall.core.patients.models import Patient
 from slotcall.core.referrals.models import Appointment, Referral
+from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
-from slotcall.features.exchange import blocks, mirror, patients, statuses, waits
+from slotcall.features.exchange import mirror, orders, statuses, waits
+from slotcall.features.exchange.hl7 import blocking, echoes
+from slotcall.features.exchange.hl7.handling import Handling, is_ahead
+from slotcall.features.exchange.hl7.parsing import Rejected
 from slotcall.features.exchange.hl7.siu import EVENTS, Siu
-from slotcall.features.exchange.models import Inbound, InboundStatus
+from slotcall.features.exchange.models import Inbound, InboundStatus, Order, OrderStatus
 from slotcall.features.exchange.names import department_for, resource_named, typed
-from slotcall.features.exchange.people import Claim
 from slotcall.features.exchange.schemas import Answers
 from slotcall.features.exchange.statuses import State
-from slotcall.features.lifecycle import deaths
 
 _NOT_HERE = "There is no such appointment here. If its booking comes late, that is passed over."
 
 
-class Scheduling:
+class Scheduling(Handling):
     def __init__(self, tx: Transaction, message: Siu, inbound: Inbound, answers: Answers) -> None:
-        self._tx, self.message, self._inbound, self._answers = tx, message, inbound, answers
-        own = (each for each in departments(tx) if inbound.department_id in (None, each.id))
-        self._zone = next((each.zone for each in own), ZoneInfo("UTC"))
-        self._made_by = message.made_at(self._zone, latest=True)
-        self.notes: list[str] = []
+        super().__init__(tx, message, inbound, answers)
+        self.message = message
+
+    def require_usable(self) -> None:
+        if self.message.event not in EVENTS:
+            what = f"SIU {self.message.event[:10]}".strip()
+            raise Rejected(f"This is {what}. Slotcall takes SIU {', '.join(sorted(EVENTS))}.", 201)
+        super().require_usable()
 
     def label(self) -> None:
-        """With what it is found by, whether or not it can be applied."""
-        inbound, message = self._inbound, self.message
-        inbound.filler_id, inbound.placer_id = message.filler_id, message.placer_id
-        inbound.made_at = message.made_at(self._zone)
-        with suppress(Invalid):
-            inbound.mrn_key = folded(self._claim.mrn) if self._claim else None
-            if person := self.identify():
-                inbound.mrn_key = person.mrn_key
-
-    def identify(self) -> Patient | None:
-        return patients.known(self._tx, self._claim, self._answers) if self._claim else None
-
-    def record_any_death(self) -> None:
-        if self._claim and self._claim.died and (person := self.identify()):
-            deaths.record(self._tx, person.id)
+        self._inbound.filler_id = self.message.filler_id
+        self._inbound.placer_id = self.message.placer_id
+        if self.message.event in EVENTS and self.message.state is State.DEAD:
+            with suppress(Invalid):
+                if self._claim:
+                    self._claim.died = True
+        super().label()
 
     def apply(self) -> Appointment | None:
-        message, person = self.message, self.identify()
+        message, person = self.message, self._known
         present = self._named(person)
         if self._claim:
             mirror.require_theirs(present, person)
         person = person or (present.referral.patient if present else None)
+        if present and self._is_our_own(present):
+            return present
         if person and not (present and present.stands):
             present = self._at_its_time(person, message.reference and message.source) or present
+            if present and self._is_our_own(present):
+                return present
         if self._is_outdated(present):
             self.notes.append("A later message about this appointment came first. It is outdated.")
             return present
         if message.status and not statuses.meaning(message.status):
             self.notes.append(f"SCH-25 has {message.status[:40]}, which is not understood.")
-        if message.state in statuses.TAKES_TIME:
+        if message.is_block:
+            if present:
+                mirror.cancel(self._tx, present, withdraw=False)
+            blocking.block(self._tx, message, self._resources(present), self.notes)
+        elif message.event == "S24":
+            blocking.reopen(self._tx, message, lambda: self._resources(None), self.notes)
+        elif message.state in statuses.TAKES_TIME:
             return self._place(self._copy_patient(person), present)
-        if folded(message.status) == "blocked" and EVENTS[message.event] is State.BOOKED:
-            self._block(present)
         elif message.state is State.WAITING:
             self._wait(self._copy_patient(person), present)
         elif present is None:
-            self._remember_ending(person)
+            if not blocking.end(self._tx, message):
+                self._remember_ending(person)
         elif message.state is State.MISSED:
             mirror.mark(self._tx, present, State.MISSED)
         else:
@@ -79,17 +84,47 @@ class Scheduling:
         return present
 
     def next_failed(self) -> Inbound | None:
-        """One that may have failed only because it overtook this."""
         made_at = self._inbound.made_at
         later = Inbound.made_at > made_at if made_at else false()
         failed = select(Inbound).where(self._has_its_ids, later)
         failed = failed.where(Inbound.status == InboundStatus.FAILED).order_by(Inbound.made_at)
         return self._tx.db.scalar(failed.limit(1))
 
+    def _lock_names(self) -> Iterable[str]:
+        ids = self.message.placer_id, self.message.filler_id
+        return (f"visit {each}" for each in ids if each)
+
+    def _touched(self, keys: list[str]) -> Iterable[int]:
+        """Those of the resources and the appointment that it names."""
+        tx, message = self._tx, self.message
+        if message.event not in EVENTS:
+            return ()
+        names = {
+            *map(folded, message.resource_names()),
+            *map(folded, message.resource_names(removed=True)),
+        }
+        within = self._department_id
+        places = tx.db.execute(select(Resource.name, Resource.department_id))
+        found = {at for name, at in places if folded(name) in names and within in (None, at)}
+        ids = {each.appointment_id for each in self._earlier} | {echoes.id_in(message.placer_id)}
+        if ids := ids - {None}:
+            own = select(Resource.department_id).join(Appointment)
+            found.update(tx.db.scalars(own.where(Appointment.id.in_(ids))))
+        if not (ids or message.is_block) and message.state not in statuses.TAKES_TIME:
+            found.update(each.department_id for each in blocking.named(tx, message))
+        if not found or self._is_grave or message.state is State.DEAD:
+            found.update(super()._touched(keys), filter(None, [within]))
+        return found
+
+    def _is_our_own(self, present: Appointment) -> bool:
+        if is_echo := echoes.take(self._tx, self.message, present, self._inbound.made_at):
+            self.notes.append("It repeats a change of ours, so nothing is changed.")
+        return is_echo
+
     @cached_property
-    def _claim(self) -> Claim | None:
-        claim, self._left_out = self.message.claim(self._tx.now.astimezone(self._zone).date())
-        return claim
+    def _earlier(self) -> list[Inbound]:
+        """The messages that were applied under its ids, the last first."""
+        return self._applied(self._has_its_ids)
 
     @cached_property
     def _has_its_ids(self) -> ColumnElement[bool]:
@@ -100,14 +135,12 @@ class Scheduling:
             same = (Inbound.filler_id == filler) | (same & Inbound.filler_id.is_(None))
         return same & (Inbound.sender == self.message.sender)
 
-    def _applied(self, which: ColumnElement[bool]) -> list[Inbound]:
-        found = select(Inbound).where(which, Inbound.status == InboundStatus.APPLIED)
-        return list(self._tx.db.scalars(found.order_by(Inbound.id.desc())))
-
     def _named(self, person: Patient | None) -> Appointment | None:
         """By either of its ids. Messages from before those were kept left only a reference."""
         tx, message = self._tx, self.message
-        ids = {each.appointment_id for each in self._applied(self._has_its_ids)}
+        if ours := echoes.named(tx, message.placer_id):
+            return ours
+        ids = {each.appointment_id for each in self._earlier}
         known = [tx.get(Appointment, each) for each in sorted(filter(None, ids), reverse=True)]
         if len({each.referral_id for each in known if each.stands}) > 1:
             timed = person and self._at_its_time(person, None)
@@ -132,9 +165,8 @@ class Scheduling:
 
     def _is_outdated(self, present: Appointment | None) -> bool:
         """By MSH-7 and, where that does not tell, by the order of arrival."""
-        about = self._has_its_ids | self._about(present) if present else self._has_its_ids
-        for other in self._applied(about):
-            is_comparable = _is_ahead(other) == _is_ahead(self._inbound)
+        for other in self._earlier + (self._applied(self._about(present)) if present else []):
+            is_comparable = is_ahead(other) == is_ahead(self._inbound)
             if (
                 self._made_by
                 and other.made_at
@@ -148,22 +180,6 @@ class Scheduling:
             ):
                 return True
         return False
-
-    def _copy_patient(self, known: Patient | None) -> Patient:
-        """A message that was made before another about the patient brings no details."""
-        if self._claim is None:
-            if known is None:
-                raise Invalid("PID-3 has no record number.")
-            return known
-        if known and self._made_by and not self._answers.same_person:
-            newer = (Inbound.mrn_key == known.mrn_key) & (Inbound.made_at > self._made_by)
-            others = self._applied(newer & (Inbound.sender == self.message.sender))
-            if any(_is_ahead(each) == _is_ahead(self._inbound) for each in others):
-                return known
-        self.notes += self._left_out
-        person = patients.copy(self._tx, self._claim, self._answers, self.notes)
-        self._inbound.mrn_key = person.mrn_key
-        return person
 
     def _place(self, person: Patient, present: Appointment | None) -> Appointment:
         tx, message = self._tx, self.message
@@ -184,13 +200,14 @@ class Scheduling:
             return present
         terms = typed(tx, resource.department, message.visit_type_names)
         visit = mirror.Visit(resource, start, end, message.note, terms)
-        placed = mirror.place(tx, person, present, visit, self._referral(person))
+        order = self._order(person, resource.department, terms)
+        own = None if present else self._referral(person) or self._referral_of(order)
+        placed = mirror.place(tx, person, present, visit, own)
+        if order:
+            orders.note_booking(tx, order, placed.referral)
         placed.reference = message.reference or placed.reference
         mirror.mark(tx, placed, message.state)
-        ours = {folded(each.name): each for each in resources_of(tx, resource.department)}
-        if others := {ours.get(folded(each), resource) for each in message.resource_names()} - {
-            resource
-        }:
+        if others := set(self._also_named(resource)):
             also = ", ".join(sorted(each.name for each in others))
             self.notes.append(
                 f"A visit has one resource here, so this time is still free on {also}."
@@ -205,6 +222,35 @@ class Scheduling:
         """One that an earlier message put on the waiting list."""
         return waits.referral_named(self._tx, person, [self.message.reference or ""])
 
+    def _order(self, person: Patient, department: Department, terms: Json) -> Order | None:
+        """One that it names but that has yet to come is noted, so that it will add no wait."""
+        tx, message = self._tx, self.message
+        placer, filler = message.order_ids
+        named = [placer, filler] if placer or filler else [message.placer_id, message.filler_id]
+        found = orders.numbered(tx, list(filter(None, named)))
+        own = [each for each in found if each.patient_id == person.id]
+        if own or not (placer or filler):
+            return max(own, key=partial(_fit, filler, department, terms), default=None)
+        ids = {"placer_id": placer or None, "filler_id": filler or None}
+        order = Order(patient=person, sender=message.sender, status=OrderStatus.ACTIVE, **ids)
+        tx.db.add(order)
+        return order
+
+    def _referral_of(self, order: Order | None) -> Referral | None:
+        """An order can be for several visits, and this must not move another of them."""
+        own = order.referral if order else None
+        booked = own.appointment if own else None
+        return None if booked and waits.is_named_by(self.message.source, booked) else own
+
+    def _resources(self, present: Appointment | None) -> list[Resource]:
+        first = self._resource(present)
+        return [first, *self._also_named(first)]
+
+    def _also_named(self, resource: Resource) -> list[Resource]:
+        others = set(map(folded, self.message.resource_names())) - {folded(resource.name)}
+        ours = resources_of(self._tx, resource.department) if others else []
+        return [each for each in ours if folded(each.name) in others]
+
     def _resource(self, present: Appointment | None) -> Resource:
         names, removed = self.message.resource_names(), self.message.resource_names(removed=True)
         is_removed = present and folded(present.resource.name) in map(folded, removed)
@@ -212,23 +258,14 @@ class Scheduling:
         if present and not is_removed and (not names or adds_others):
             return present.resource
         if is_removed and not names:  # An earlier message may have added the one that is left.
-            added = (each for each in self._applied(self._has_its_ids) if each.event == "SIU S18")
+            added = (each for each in self._earlier if each.event == "SIU S18")
             every = (
                 name for each in added if each.body for name in Siu(each.body).resource_names()
             )
             names = [name for name in every if name not in removed]
         if is_removed and not names:
             raise Invalid("It removes the appointment's resource, and names no other.")
-        return resource_named(self._tx, names, self._inbound.department_id)
-
-    def _block(self, present: Appointment | None) -> None:
-        resource = self._resource(present)
-        if not (span := self.message.span(resource.department.zone, resource.name)):
-            raise Invalid("It blocks time, but has no start.")
-        if present:
-            mirror.cancel(self._tx, present, withdraw=False)
-        start, end = span
-        blocks.block(self._tx, Block(resource.id, start, end or start + resource.department.slot))
+        return resource_named(self._tx, names, self._department_id)
 
     def _wait(self, person: Patient, present: Appointment | None) -> None:
         tx, message = self._tx, self.message
@@ -240,7 +277,7 @@ class Scheduling:
             department = self._resource(None).department
         except Invalid:
             names = message.visit_type_names
-            department = department_for(tx, self._inbound.department_id, names)
+            department = department_for(tx, self._department_id, names)
         terms = typed(tx, department, message.visit_type_names)
         own = self._referral(person) or waits.waiting_for(
             tx, person, department, message.note, terms.get("visit_type_id"), source=message.source
@@ -277,6 +314,11 @@ class Scheduling:
                 )
 
 
-def _is_ahead(inbound: Inbound) -> bool:
-    """Its sender's clock was wrong, which must not outdate all that comes after it."""
-    return bool(inbound.made_at and inbound.made_at > inbound.received_at + timedelta(days=1))
+def _fit(filler: str, department: Department, terms: Json, order: Order) -> tuple[bool, ...]:
+    """Several orders can share a placer's number."""
+    own = order.referral
+    return (
+        order.filler_id == filler,
+        bool(own and own.visit_type_id == terms.get("visit_type_id")),
+        bool(own and own.department is department and not own.appointment),
+    )

@@ -2,25 +2,26 @@
 
 import re
 from collections.abc import Iterator
-from datetime import UTC, date, datetime, timedelta, tzinfo
+from datetime import UTC, datetime, timedelta, tzinfo
 from functools import cached_property
 from zoneinfo import ZoneInfo
 
 from slotcall.common.clock import from_local
 from slotcall.common.errors import Invalid
-from slotcall.common.fields import FIRST_YEAR, LAST_YEAR
-from slotcall.features.exchange import side_fields, statuses
+from slotcall.common.spelling import folded
+from slotcall.features.exchange import statuses
+from slotcall.features.exchange.hl7 import times
 from slotcall.features.exchange.hl7.parsing import Message, Segment
-from slotcall.features.exchange.people import RECORD_NUMBERS, Claim, numbers_from
 from slotcall.features.exchange.statuses import State
 
 EVENTS = {
     **dict.fromkeys(("S12", "S13", "S14", "S18", "S19", "S20", "S21", "S22"), State.BOOKED),
     **dict.fromkeys(("S15", "S16", "S17"), State.CANCELLED),
+    "S23": State.BOOKED,
+    "S24": State.CANCELLED,
     "S26": State.MISSED,
 }
 _REMOVING = ("S20", "S21", "S22")
-_TIME = re.compile(r"([0-9]{8}(?:[0-9]{2}){0,3})(?:\.[0-9]+)?([-+][0-9]{4})?")
 _SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400}
 _STARTS = {"AIS": 4, "AIG": 8, "AIL": 6, "AIP": 6}
 """The field of each one's start. Its duration is 3 on, with a unit, and its status 6 on."""
@@ -65,32 +66,16 @@ class Siu(Message):
         patterns = self.first("TQ1").get(3), self.schedule.get(11, 2)
         return self.count("TQ1") > 1 or any(each.upper().startswith("Q") for each in patterns)
 
-    def made_at(self, zone: ZoneInfo, *, latest: bool = False) -> datetime | None:
-        """A date alone, or a time in the hour that the clocks repeat, has a latest reading too."""
-        written = self.header.get(7)
-        if (read := _read(written + "235959" * (latest and len(written) == 8))) is None:
-            return None
-        return read if read.tzinfo else read.replace(tzinfo=zone, fold=latest).astimezone(UTC)
+    @property
+    def order_ids(self) -> list[str]:
+        """The placer's and the filler's number of the order that it is for, or empty."""
+        order = self.first("ORC")
+        return [(self.schedule.get(26 + n) or order.get(2 + n))[:200] for n in (0, 1)]
 
-    def claim(self, today: date) -> tuple[Claim | None, list[str]]:
-        """Also return what is left out of it."""
-        pid = self.first("PID")
-        numbers = numbers_from(
-            (pid.get(field, 5, repeat=n).upper(), self._issuer(pid, field, n), value)
-            for field in (3, 2)
-            for n in pid.repeats(field)
-            if (value := pid.get(field, repeat=n))
-        )
-        if not numbers:
-            return None, []
-        legal = next((n for n in pid.repeats(5) if pid.get(5, 7, repeat=n) == "L"), 1)
-        given, middle, family = (pid.get(5, part, repeat=legal) for part in (2, 3, 1))
-        born = {"born_on": None if pid.is_null(7) else pid.get(7)[:8]}
-        details, notes = side_fields.usable(born | _contacts(pid), today)
-        died = pid.get(30).upper() == "Y" or pid.get(29)[:4].isdigit()
-        died |= statuses.meaning(self.status) is State.DEAD
-        name = " ".join(filter(None, (given, middle, family)))
-        return Claim(numbers, name, given, details, died), notes
+    @property
+    def is_block(self) -> bool:
+        is_marked = folded(self.status) == "blocked" and EVENTS[self.event] is State.BOOKED
+        return is_marked or self.event == "S23"
 
     def resource_names(self, *, removed: bool = False) -> list[str]:
         """PV1 comes last, and can still name one that is removed."""
@@ -145,12 +130,6 @@ class Siu(Message):
         is_off = statuses.meaning(status) is State.CANCELLED and self.state is not State.CANCELLED
         return action == "D" or is_off or (self.event in _REMOVING and not action)
 
-    def _issuer(self, pid: Segment, field: int, repeat: int) -> str:
-        """A record number that names none is the sending facility's."""
-        named = pid.get(field, 4, repeat=repeat) or pid.get(field, 4, repeat=repeat, part=2)
-        is_local = pid.get(field, 5, repeat=repeat).upper() in ("", *RECORD_NUMBERS)
-        return named or self.header.get(4) * is_local
-
     def _lengths(self, parts: list[Segment]) -> Iterator[timedelta]:
         """The default unit is seconds, but senders that give none mostly mean minutes."""
         timing, sch, old = self.first("TQ1"), self.schedule, self.schedule.get(11, 3)
@@ -168,7 +147,7 @@ class Siu(Message):
                 yield timedelta(seconds=float(amount) * (1 if is_in_seconds else seconds))
 
     def _instant(self, written: str, zone: ZoneInfo, where: str) -> datetime:
-        read = _read(written)
+        read = times.read(written)
         if read is None or len(re.split(r"[-+.]", written)[0]) < 12:
             raise Invalid(f"{where} has {written[:40]}, which is not a time such as 203103040930.")
         if offset := read.tzinfo or self._foreign_offset(zone):
@@ -177,42 +156,10 @@ class Siu(Message):
 
     def _foreign_offset(self, zone: ZoneInfo) -> tzinfo | None:
         """MSH-7's is the default. A sender on our own clock will also change its clocks with us."""
-        made = _read(self.header.get(7))
+        made = times.read(self.header.get(7))
         is_foreign = made and made.tzinfo and made.utcoffset() != made.astimezone(zone).utcoffset()
         return made.tzinfo if made and is_foreign else None
 
 
 def _names(segment: Segment) -> list[str]:
     return list(filter(None, (segment.get(3, 1), segment.get(3, 2), segment.get(3, 1, part=2))))
-
-
-def _contacts(pid: Segment) -> dict[str, str | None]:
-    """PID-13 holds an email address in its fourth part, and a number whole or in parts."""
-    if pid.raw(13) == '""':
-        return {"email": None, "phone": None}
-    found: dict[str, str | None] = {}
-    for n in sorted(pid.repeats(13), key=lambda n: pid.get(13, 3, repeat=n) != "CP"):
-        whole, use, kind, address, country, *local = (pid.get(13, c, repeat=n) for c in range(1, 8))
-        is_mail = use == "NET" or kind.lower() == "internet" or "@" in whole
-        number = (
-            whole or pid.get(13, 12, repeat=n) or f"{country and '+'}{country} {' '.join(local)}"
-        )
-        given = {"email": address or whole * is_mail}
-        if not is_mail and kind != "FX":
-            given["phone"] = " ".join(number.split())
-        for name, value in given.items():
-            if value and not found.get(name):
-                found[name] = value
-            elif pid.is_null(13, 4 if name == "email" else 1, repeat=n):
-                found.setdefault(name, None)
-    return found
-
-
-def _read(written: str) -> datetime | None:
-    if not (found := _TIME.fullmatch(written)) or not FIRST_YEAR <= int(written[:4]) <= LAST_YEAR:
-        return None
-    digits = found[1].ljust(14, "0")
-    try:
-        return datetime.fromisoformat(f"{digits[:8]}T{digits[8:]}{found[2] or ''}")
-    except ValueError:
-        return None

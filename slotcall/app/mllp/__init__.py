@@ -1,0 +1,1 @@
+"""HL7 over long-lived TCP connections."""

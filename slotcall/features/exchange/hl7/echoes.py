@@ -1,0 +1,65 @@
+"""Know our own changes when the master's feed repeats them."""
+
+import re
+from datetime import datetime, timedelta
+
+from sqlalchemy import select
+
+from slotcall.common.spelling import folded
+from slotcall.core.changes.models import Outbound, OutboundStatus
+from slotcall.core.referrals.models import Appointment
+from slotcall.core.store.service import Transaction
+from slotcall.features.exchange import mirror, write_back
+from slotcall.features.exchange.hl7.siu import Siu
+from slotcall.features.exchange.statuses import State
+
+MADE_WITHIN = timedelta(minutes=10)
+"""Of our last word on the appointment. A later message is the master's own, however alike."""
+
+
+def placer_id(appointment: Appointment) -> str:
+    """Ours, in SCH-1. Part of the uid keeps it apart from another installation's."""
+    return f"SC{appointment.id}-{appointment.uid[:6]}"
+
+
+def id_in(written: str | None) -> int | None:
+    found = re.fullmatch(r"SC([0-9]{1,15})-[0-9a-f]{6}", written or "", re.IGNORECASE)
+    return int(found[1]) if found else None
+
+
+def named(tx: Transaction, written: str | None) -> Appointment | None:
+    found = tx.db.get(Appointment, number) if (number := id_in(written)) else None
+    return found if found and placer_id(found).lower() == folded(written or "") else None
+
+
+def take(tx: Transaction, message: Siu, present: Appointment, made_at: datetime | None) -> bool:
+    """Say whether there is no more to do. An echo of a change that waits is its acceptance."""
+    referral = present.referral
+    if not (referral.department.writes_back or referral.awaits_master or present.uncopied):
+        return False
+    own = select(Outbound).filter_by(appointment_id=present.id).order_by(Outbound.id)
+    changes = tx.db.scalars(own).all()
+    echoed = next((each for each in changes if each.may_echo and _repeats(message, each)), None)
+    last_word = max((each.settled_at or tx.now for each in changes), default=tx.now)
+    if echoed is None or min(made_at or tx.now, tx.now) > last_word + MADE_WITHIN:
+        return False
+    if echoed.status is OutboundStatus.WAITING:
+        write_back.accept(tx, echoed)
+    for each in changes[: changes.index(echoed) + 1]:
+        each.may_echo = False
+    present.reference = message.reference or present.reference
+    if echoed is changes[-1] and echoed.status is OutboundStatus.ACCEPTED and present.stands:
+        span = message.span(referral.department.zone, echoed.resource.name)
+        if span and span[1] not in (None, echoed.end):
+            return False  # The master has given it another length.
+        mirror.agree(tx, present)
+    return True
+
+
+def _repeats(message: Siu, change: Outbound) -> bool:
+    if change.cancels or message.state is not State.BOOKED:
+        return change.cancels and message.state is State.CANCELLED
+    resource = change.resource
+    span = message.span(resource.department.zone, resource.name)
+    names = set(map(folded, message.resource_names())) or {folded(resource.name)}
+    return span is not None and span[0] == change.start and folded(resource.name) in names

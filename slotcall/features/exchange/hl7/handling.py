@@ -1,0 +1,151 @@
+"""What every kind of message has in common: its patient, its age and its locks."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from contextlib import suppress
+from datetime import timedelta
+from functools import cached_property
+from zoneinfo import ZoneInfo
+
+from sqlalchemy import ColumnElement, select
+
+from slotcall.common.errors import Invalid
+from slotcall.common.spelling import folded, number_key
+from slotcall.core.departments.models import Department
+from slotcall.core.departments.records import departments
+from slotcall.core.patients.models import Patient
+from slotcall.core.referrals.models import Appointment, Referral, ReferralStatus
+from slotcall.core.store.service import Transaction
+from slotcall.features.exchange import patients
+from slotcall.features.exchange.hl7 import persons, times
+from slotcall.features.exchange.hl7.parsing import Message, Rejected
+from slotcall.features.exchange.identity import OWNERS
+from slotcall.features.exchange.models import Inbound, InboundStatus
+from slotcall.features.exchange.people import Claim
+from slotcall.features.exchange.schemas import Answers
+from slotcall.features.lifecycle import deaths
+
+
+class NoInterest(Exception):
+    """It is acknowledged, and not kept."""
+
+
+class Handling(ABC):
+    """Call `lock` before anything else."""
+
+    def __init__(
+        self, tx: Transaction, message: Message, inbound: Inbound, answers: Answers
+    ) -> None:
+        self._tx, self._message, self._inbound, self._answers = tx, message, inbound, answers
+        every = departments(tx)
+        receiver = {folded(message.header.get(field)) for field in (5, 6)}
+        named = (each.id for each in every if folded(each.name) in receiver)
+        self._department_id = inbound.department_id or next(named, None)
+        own = (each for each in every if self._department_id in (None, each.id))
+        self._zone = next((each.zone for each in own), ZoneInfo("UTC"))
+        self._today = tx.now.astimezone(self._zone).date()
+        self._made_by = times.made_at(message, self._zone, latest=True)
+        self.notes: list[str] = []
+
+    @abstractmethod
+    def apply(self) -> Appointment | None: ...
+
+    def require_usable(self) -> None:
+        if self._message.count("PID") > 1:
+            raise Rejected("Send one message at a time, with one PID segment.", 100)
+
+    def lock(self) -> None:
+        """Against other messages about the same things, and then the departments that it touches.
+
+        The patient is locked as they are identified, which must come after this.
+        """
+        keys, message = number_keys(self._message), self._message
+        own = f"message {message.sender} {message.control_id}"
+        self._tx.lock_names([own, *(f"patient {key}" for key in keys), *self._lock_names()])
+        if touched := set(self._touched(keys)):
+            self._tx.lock(Department, touched)
+
+    def label(self) -> None:
+        """With what it is found by, whether or not it can be applied."""
+        self._inbound.made_at = times.made_at(self._message, self._zone)
+        with suppress(Invalid):
+            self._inbound.mrn_key = folded(self._claim.mrn) if self._claim else None
+            if self._known:
+                self._inbound.mrn_key = self._known.mrn_key
+
+    def identify(self) -> None:
+        """Raise any doubt about whom it is of."""
+        _ = self._known
+
+    def record_any_death(self) -> None:
+        if self._claim and self._claim.died and self._known:
+            deaths.record(self._tx, self._known.id)
+
+    def next_failed(self) -> Inbound | None:
+        """One that may have failed only because it overtook this."""
+        return None
+
+    def _lock_names(self) -> Iterable[str]:
+        return ()
+
+    def _touched(self, keys: list[str]) -> Iterable[int]:
+        """The departments where the patient waits or is expected."""
+        coming = Referral.appointments.any(Appointment.is_expected(self._tx.now))
+        live = (Referral.status == ReferralStatus.WAITING) | coming
+        theirs = select(Referral.department_id).where(Referral.patient_id.in_(OWNERS))
+        return self._tx.db.scalars(theirs if self._is_grave else theirs.where(live), {"keys": keys})
+
+    @property
+    def _is_grave(self) -> bool:
+        """A death or a merge concerns every department that they have been in."""
+        return any(map(persons.has_died, self._message.every("PID"))) or self._merges
+
+    @property
+    def _merges(self) -> bool:
+        return False
+
+    @cached_property
+    def _claim(self) -> Claim | None:
+        claim, self._left_out = persons.claim(
+            self._message, self._message.first("PID"), self._today
+        )
+        return claim
+
+    @cached_property
+    def _known(self) -> Patient | None:
+        return patients.known(self._tx, self._claim, self._answers) if self._claim else None
+
+    def _applied(self, which: ColumnElement[bool]) -> list[Inbound]:
+        found = select(Inbound).where(which, Inbound.status == InboundStatus.APPLIED)
+        return list(self._tx.db.scalars(found.order_by(Inbound.id.desc())))
+
+    def _is_stale_about(self, person: Patient) -> bool:
+        """A message that was made later has brought their details."""
+        if not self._made_by or self._answers.same_person:
+            return False
+        newer = (Inbound.mrn_key == person.mrn_key) & (Inbound.made_at > self._made_by)
+        others = self._applied(newer & (Inbound.sender == self._message.sender))
+        return any(is_ahead(each) == is_ahead(self._inbound) for each in others)
+
+    def _copy_patient(self, known: Patient | None) -> Patient:
+        if self._claim is None:
+            if known is None:
+                raise Invalid("PID-3 has no record number.")
+            return known
+        if known and self._is_stale_about(known):
+            return known
+        self.notes += self._left_out
+        person = patients.copy(self._tx, self._claim, self._answers, self.notes)
+        self._inbound.mrn_key = person.mrn_key
+        return person
+
+
+def number_keys(message: Message) -> list[str]:
+    segments = *message.every("PID"), *message.every("MRG")
+    found = (number for each in segments for number in persons.numbers(message, each))
+    return sorted({number_key(each.value) for each in found})
+
+
+def is_ahead(inbound: Inbound) -> bool:
+    """Its sender's clock was wrong, which must not outdate all that comes after it."""
+    return bool(inbound.made_at and inbound.made_at > inbound.received_at + timedelta(days=1))

@@ -1,0 +1,126 @@
+"""Send our changes to the master: one at a time, in order, and each until it is answered."""
+
+import logging
+import time
+from collections.abc import Callable
+from contextlib import closing
+from datetime import timedelta
+
+from sqlalchemy import func, select, update
+
+from slotcall.core.changes.models import Outbound, OutboundStatus
+from slotcall.core.jobs import leases
+from slotcall.core.store import due
+from slotcall.core.store.service import Service, Transaction
+from slotcall.features.exchange import links, write_back
+from slotcall.features.exchange.hl7 import writing
+from slotcall.features.exchange.hl7.acks import Verdict
+from slotcall.features.exchange.hl7.master import Master
+from slotcall.features.exchange.models import Direction
+
+logger = logging.getLogger(__name__)
+
+FIRST_RETRY, LONGEST_RETRY = timedelta(seconds=1), timedelta(seconds=30)
+MOST_REJECTIONS = 3
+"""AR can mean that the master is busy, so it is tried again before it counts as a refusal."""
+_UNKNOWN_KEY, _DUPLICATE = 204, 205
+
+_IS_WAITING = Outbound.status == OutboundStatus.WAITING
+_FIRST = select(func.min(Outbound.id)).where(_IS_WAITING).correlate(None).scalar_subquery()
+DUE = select(Outbound.id).where(Outbound.id == _FIRST, _IS_WAITING, Outbound.due_at <= due.BY)
+
+
+def send_due(service: Service, stopping: Callable[[], bool] = lambda: False) -> None:
+    """It connects only while there is something to send, as a master may take one connection."""
+    while not stopping() and (first := service.glance(DUE, due.at(service.clock()))):
+        try:
+            master = Master(service.settings)
+        except OSError as error:
+            with service.writing() as tx:
+                if change := _claim(tx, first.id):
+                    _note_outage(tx, change.id, f"Could not connect: {error.strerror or error}.")
+            return
+        with closing(master):
+            if not _send_all(service, master, stopping):
+                return
+
+
+def _send_all(service: Service, master: Master, stopping: Callable[[], bool]) -> bool:
+    """Say whether to connect again at once."""
+    while not stopping():
+        with service.writing() as tx:
+            if not (change := _claim(tx, tx.db.scalar(DUE, due.at(tx.now)))):
+                return False
+            was_in_doubt, body = change.unanswered, change.body or writing.siu(tx, change)
+            change.body, change.unanswered, change.may_echo, change.error = body, True, True, None
+        try:
+            verdict = master.answer_to(body, change.control_id, _Lease(service, change, stopping))
+        except OSError as error:
+            with service.writing() as tx:
+                _note_outage(tx, change.id, f"It was sent, but {error.strerror or error}.")
+            return False
+        with service.writing() as tx:
+            _note_answer(tx, change.id, verdict, was_in_doubt=was_in_doubt)
+        if master.has_hung_up():
+            break
+    return True
+
+
+def _claim(tx: Transaction, change_id: int | None) -> Outbound | None:
+    """It comes due again if this process dies."""
+    own = select(Outbound).where(Outbound.id == change_id, _IS_WAITING, Outbound.due_at <= tx.now)
+    if change := tx.db.scalar(own.with_for_update(skip_locked=True)):
+        change.attempts, change.due_at = change.attempts + 1, leases.expiry(tx)
+    return change
+
+
+class _Lease:
+    """Keeps other workers from sending it too, while the master thinks."""
+
+    def __init__(self, service: Service, change: Outbound, stopping: Callable[[], bool]) -> None:
+        self._service, self._id, self._stopping = service, change.id, stopping
+        self._renewed = time.monotonic()
+
+    def __call__(self) -> None:
+        if self._stopping():
+            raise InterruptedError("Slotcall was stopped before the answer came")
+        if time.monotonic() - self._renewed > self._service.settings.job_lease_seconds / 3:
+            with self._service.writing() as tx:
+                own = update(Outbound).where(Outbound.id == self._id)
+                tx.db.execute(own.values(due_at=leases.expiry(tx)))
+            self._renewed = time.monotonic()
+
+
+def _note_answer(tx: Transaction, change_id: int, verdict: Verdict, *, was_in_doubt: bool) -> None:
+    change = write_back.locked(tx, change_id)
+    # If an earlier attempt got through, this is how the master says so.
+    has_it = verdict.error_code == _DUPLICATE or "duplicate" in (verdict.text or "").lower()
+    has_it |= change.cancels and verdict.error_code == _UNKNOWN_KEY
+    is_accepted = verdict.letter == "A" or (has_it and (was_in_doubt or not change.before))
+    said = f"The master answered A{verdict.letter}{f': {verdict.text}' if verdict.text else '.'}"
+    if change.status is not OutboundStatus.WAITING:
+        if is_accepted and change.status is OutboundStatus.OVERTAKEN:
+            write_back.correct(tx, change)
+    elif is_accepted:
+        write_back.accept(tx, change)
+    else:
+        change.unanswered, change.rejections = was_in_doubt, change.rejections + 1
+        if verdict.letter == "R" and change.rejections < MOST_REJECTIONS:
+            _put_off(tx, change, said)
+        else:
+            logger.warning("The master refused change %d", change.id)
+            write_back.fail(tx, change, OutboundStatus.REFUSED, said)
+    event = f"SIU {writing.EVENTS[change.action]}, answered A{verdict.letter}"
+    links.note(tx, Direction.OUT, message_at=tx.now, event=event)
+
+
+def _note_outage(tx: Transaction, change_id: int, cause: str) -> None:
+    logger.warning("The master did not take change %d. %s", change_id, cause)
+    _put_off(tx, tx.locked(Outbound, change_id), cause)
+    links.note(tx, Direction.OUT, error_at=tx.now, error=cause)
+
+
+def _put_off(tx: Transaction, change: Outbound, cause: str) -> None:
+    if change.status is OutboundStatus.WAITING:
+        pause = min(FIRST_RETRY * 2 ** min(change.attempts - 1, 10), LONGEST_RETRY)
+        change.error, change.due_at = cause, tx.now + pause

@@ -1,0 +1,204 @@
+"""Keep the waiting list in line with the ordering system's orders."""
+
+from collections.abc import Collection, Iterable
+from dataclasses import replace
+from datetime import date
+
+from sqlalchemy import Select, delete, func, select
+
+from slotcall.common.errors import Invalid, validated
+from slotcall.common.spelling import folded
+from slotcall.core.audit import log
+from slotcall.core.booking import referral_changes
+from slotcall.core.departments.models import Department, VisitType
+from slotcall.core.patients.models import Patient
+from slotcall.core.referrals import referrals
+from slotcall.core.referrals.models import Referral, ReferralStatus
+from slotcall.core.referrals.schemas import ReferralChange
+from slotcall.core.store.db import Json
+from slotcall.core.store.service import Transaction
+from slotcall.features.exchange import priorities, waits
+from slotcall.features.exchange.models import Order, OrderCode, OrderStatus
+
+HELD = "Its order is on hold"
+_ALL = {"status", "code", "not_before", "due_on", "urgency"}
+
+UNTYPED = select(Order).join(Patient).where(Order.needs_type, ~Patient.deceased).order_by(Order.id)
+_WITH_ITS_CODE = select(func.count()).where(
+    func.lower(VisitType.code) == Order.code, VisitType.active
+)
+NOW_TYPED = UNTYPED.with_only_columns(Order.id).order_by(None)
+NOW_TYPED = NOW_TYPED.where(_WITH_ITS_CODE.scalar_subquery() == 1)
+"""A visit type has since been given their code."""
+
+
+def type_for(
+    tx: Transaction, code: str, others: Iterable[str] = (), department_id: int | None = None
+) -> VisitType | None:
+    """As staff have mapped it, or else the only type with that code or one of these others."""
+    if (mapped := _mapping(tx, code)) and (not mapped.visit_type or mapped.visit_type.active):
+        return mapped.visit_type
+    in_use = select(VisitType).where(VisitType.active)
+    own = in_use.where(VisitType.department_id == (department_id or VisitType.department_id))
+    kinds = tx.db.scalars(own).all()
+    for spelling in map(folded, filter(None, (code, *others))):
+        found = [each for each in kinds if folded(each.code or "") == spelling]
+        if found := found or [each for each in kinds if folded(each.name) == spelling]:
+            return found[0] if len(found) == 1 else None
+    return None
+
+
+def is_not_ours(tx: Transaction, code: str) -> bool:
+    return (mapped := _mapping(tx, code)) is not None and mapped.visit_type is None
+
+
+def numbered(tx: Transaction, numbers: Collection[str]) -> list[Order]:
+    """Anyone's that have one of these, from the placer or the filler. The newest first."""
+    found = select(Order).where(Order.placer_id.in_(numbers) | Order.filler_id.in_(numbers))
+    return list(tx.db.scalars(found.order_by(Order.id.desc()))) if numbers else []
+
+
+def of_referral(referral_id: int) -> Select[Order]:
+    return select(Order).filter_by(referral_id=referral_id).order_by(Order.id.desc())
+
+
+def keep_waiting(tx: Transaction, referral: Referral) -> bool:
+    """An order stands until it is cancelled, whatever becomes of its appointment."""
+    return any(each.stands and each.code for each in tx.db.scalars(of_referral(referral.id)))
+
+
+def note_booking(tx: Transaction, order: Order, booked: Referral) -> None:
+    if order.referral and order.referral is not booked:
+        waits.drop(tx, order.referral)
+    order.referral, order.needs_type = booked, False
+
+
+def follow(
+    tx: Transaction, order: Order, changed: set[str], kind: VisitType | None, notes: list[str]
+) -> None:
+    """Only what the order has changed reaches its referral, so that staff's edits last."""
+    referral = order.referral
+    is_elsewhere = referral and (kind is None or kind.department_id != referral.department_id)
+    if referral and "code" in changed and is_elsewhere:
+        waits.revoke(tx, referral, notes)
+        order.referral = referral = None
+    order.needs_type = False
+    if not order.stands:
+        if referral and "status" in changed and order.status is OrderStatus.CANCELLED:
+            waits.revoke(tx, referral, notes)
+        elif referral and "status" in changed:
+            waits.drop(tx, referral)
+    elif order.patient.deceased:
+        notes.append("The patient has died, so they are not put on the waiting list.")
+    elif referral:
+        _update(tx, order, referral, changed, kind, notes)
+    elif kind:
+        _refer(tx, order, kind, notes)
+    elif order.code and not is_not_ours(tx, order.code):
+        order.needs_type = True
+        notes.append(f"No one visit type has the code {order.code.upper()}. It waits for staff.")
+
+
+def apply_if_typed(tx: Transaction, order_id: int) -> None:
+    code = tx.get(Order, order_id).code or ""
+    if kind := type_for(tx, code):
+        tx.lock(Department, [kind.department_id])
+        _apply_waiting(tx, UNTYPED.where(Order.id == order_id), kind)
+
+
+def map_code(tx: Transaction, written: str, visit_type_id: int | None) -> OrderCode:
+    """The orders that wait are applied. With no visit type, they and later ones are passed over."""
+    code = folded(written)
+    tx.lock_names([lock_name(code)])
+    kind = tx.get(VisitType, visit_type_id) if visit_type_id else None
+    if kind and not kind.active:
+        raise Invalid(f"{kind.name} is no longer in use.", field="visit_type_id")
+    mapped = _mapping(tx, code) or OrderCode(code=code)
+    mapped.visit_type = kind
+    tx.db.add(mapped)
+    if kind:
+        tx.lock(Department, [kind.department_id])
+        _apply_waiting(tx, UNTYPED.where(Order.code == code), kind)
+    else:
+        tx.db.execute(delete(Order).where(Order.needs_type, Order.code == code))
+    tx.db.flush()
+    log.record(tx, "order_code.mapped", mapped.id, code=code, visit_type_id=visit_type_id)
+    return mapped
+
+
+def forget_code(tx: Transaction, code_id: int) -> None:
+    tx.db.delete(tx.get(OrderCode, code_id))
+    log.record(tx, "order_code.removed", code_id)
+
+
+def lock_name(code: str) -> str:
+    """So that no order starts to wait just as its code is mapped."""
+    return f"code {code}"
+
+
+def _mapping(tx: Transaction, code: str) -> OrderCode | None:
+    return tx.db.scalar(select(OrderCode).filter_by(code=code))
+
+
+def _apply_waiting(tx: Transaction, waiting: Select[Order], kind: VisitType) -> None:
+    tx.lock(Patient, tx.db.scalars(waiting.with_only_columns(Order.patient_id)).all())
+    for order in tx.db.scalars(waiting.execution_options(populate_existing=True)).all():
+        follow(tx, order, set(), kind, [])
+
+
+def _refer(tx: Transaction, order: Order, kind: VisitType, notes: list[str]) -> None:
+    """It takes over a wait that a file or a clerk has entered for the same visit."""
+    department, person = tx.get(Department, kind.department_id), order.patient
+    ordered = tx.db.scalars(select(Order.referral_id).filter_by(patient_id=person.id)).all()
+    own = waits.waiting_for(tx, person, department, order.procedure, kind.id, but=ordered)
+    terms = _terms(order, department, _ALL, kind, own, notes)
+    terms = {name: value for name, value in terms.items() if value is not None}
+    began = own.referred_on if own else department.today(tx.now)
+    terms["referred_on"] = min(began, order.ordered_on or date.max, order.due_on or date.max)
+    order.referral = waits.refer(tx, person, department, order.procedure, terms, own)
+
+
+def _update(
+    tx: Transaction,
+    order: Order,
+    referral: Referral,
+    changed: set[str],
+    kind: VisitType | None,
+    notes: list[str],
+) -> None:
+    referrals.locked(tx, referral.id)
+    if "status" in changed:
+        waits.take_back(tx, referral)
+    if referral.status is ReferralStatus.WITHDRAWN:
+        notes.append("It has been withdrawn here, and only staff can reinstate it.")
+    terms = _terms(order, referral.department, changed, kind, referral, notes)
+    if terms.get("due_on"):
+        terms["referred_on"] = min(referral.referred_on, terms["due_on"])
+    # A new length or preparation for a booked visit is our news, for the patient and the master.
+    ours = replace(tx, mirroring=False, silent=False)
+    referral_changes.change(ours, referral.id, validated(ReferralChange, **terms))
+
+
+def _terms(
+    order: Order,
+    department: Department,
+    changed: set[str],
+    kind: VisitType | None,
+    own: Referral | None,
+    notes: list[str],
+) -> Json:
+    terms = {name: getattr(order, name) for name in changed & {"not_before", "due_on"}}
+    if kind and "code" in changed:
+        terms["visit_type_id"] = kind.id
+        if own and own.visit_type and own.visit_type is not kind:
+            terms["note"] = order.procedure
+    if order.urgency and "urgency" in changed:
+        if priority := priorities.ordered(order.urgency, department):
+            terms["priority"] = priority
+        else:
+            notes.append(f"{department.name} has no priority {order.urgency}, so it is left out.")
+    is_staffs_hold = own and own.on_hold and own.hold_reason not in (HELD, waits.REVOKED)
+    if "status" in changed and not is_staffs_hold:
+        is_held = order.status is OrderStatus.HELD
+        terms |= {"on_hold": is_held, "hold_reason": HELD if is_held else None}
+    return terms

@@ -1,0 +1,118 @@
+"""Take back one change that the master has not accepted, as if it had never been made."""
+
+from datetime import timedelta
+
+from sqlalchemy import delete, select
+
+from slotcall.core.booking import awaiting, conflicts, placing, vacancies
+from slotcall.core.booking.awaiting import AsBooked, Before
+from slotcall.core.changes import outbound
+from slotcall.core.changes.models import Outbound, OutboundStatus
+from slotcall.core.departments.models import Block
+from slotcall.core.messages.letter import Change
+from slotcall.core.messages.models import Mention, Message, MessageStatus
+from slotcall.core.referrals import availability, referrals
+from slotcall.core.referrals.models import Appointment, AppointmentStatus, ReferralStatus
+from slotcall.core.store.service import Transaction, apply_change
+from slotcall.features.calls import rounds
+
+
+def undo(tx: Transaction, change: Outbound) -> None:
+    """The caller holds the locks, has given it its status, and has undone what rested on it."""
+    appointment = change.appointment
+    freed = [each for each in (change.left, change.visit, appointment.block) if each]
+    later = outbound.WAITING.filter_by(appointment_id=appointment.id)
+    following = tx.db.scalar(later.where(Outbound.id > change.id).limit(1))
+    if change.before and (following or _can_go_back(change)):
+        before, change.taken_back = Before.model_validate(change.before), True
+        if following:
+            _hand_on(tx, change, before, following)
+        else:
+            _restore(tx, change, before)
+        if change.left:
+            vacancies.take_back(tx, change.left, change.created_at)
+        if not change.cancels:
+            rounds.take_back(tx, appointment.referral_id, change.created_at)
+    for each in freed:
+        awaiting.hold_as_needed(tx, each)
+
+
+def _can_go_back(change: Outbound) -> bool:
+    """Not once the patient has come, has died, or has another visit in its place."""
+    appointment, referral = change.appointment, change.appointment.referral
+    if change.cancels:
+        return not (referral.patient.deceased or referral.appointment)
+    return appointment.status is AppointmentStatus.BOOKED
+
+
+def _hand_on(tx: Transaction, change: Outbound, before: Before, following: Outbound) -> None:
+    """The appointment has changed again since, and that change now starts where this one did."""
+    if following.left:
+        vacancies.take_back(tx, following.left, following.created_at)
+    following.left, following.before = change.left, change.before
+    following.too_near_at = min(following.too_near_at, change.too_near_at)
+    if following.cancels and change.left is None:
+        _unsay(tx, change.appointment, before, keeping=set())
+        following.before = None  # There is no visit to go back to.
+        if not change.unanswered:
+            following.status, following.settled_at = OutboundStatus.UNDONE, tx.now
+    elif change.left is None and not change.unanswered:
+        following.action = "booked"
+    elif following.cancels and change.left and before.appointment:
+        # The master and the patient know it only by its old time.
+        visit = change.left._replace(end=before.appointment.end)
+        for each in (following, change.appointment):
+            apply_change(each, visit._asdict())
+        change.appointment.kept_until = None
+        _unsay(tx, change.appointment, before, keeping=set(), only_standing=True)
+        tx.db.flush()
+        tx.db.expire(change.appointment, ["resource"])
+        tx.db.expire(following, ["resource"])
+
+
+def _restore(tx: Transaction, change: Outbound, before: Before) -> None:
+    appointment, referral = change.appointment, change.appointment.referral
+    keeping, now_at = {Change.PLACE, Change.PREPARATION, Change.LENGTH}, appointment.block
+    if change.left and before.appointment:
+        withdrew = referral.status is ReferralStatus.WITHDRAWN
+        change.before = before.model_copy(update={"withdrew": withdrew}).model_dump(mode="json")
+        visit = change.left._replace(end=before.appointment.end)
+        if visit.end - visit.start != referral.length:
+            referral.minutes = (visit.end - visit.start) // timedelta(minutes=1)
+            keeping.remove(Change.LENGTH)
+        _put_back(tx, appointment, visit, before.appointment)
+        action = "appointment.booked" if change.cancels else "appointment.moved"
+        placing.record(tx, action, appointment, None if change.cancels else now_at)
+    else:
+        placing.take_off(tx, appointment)
+        placing.record(tx, "appointment.cancelled", appointment)
+    referral.displaced_at = None if appointment.stands else before.displaced_at
+    availability.restore(tx, referral.id, before.consents)
+    referrals.renumber_sessions(tx, referral.series_id)
+    _unsay(tx, appointment, before, keeping if appointment.stands else set())
+
+
+def _put_back(tx: Transaction, appointment: Appointment, visit: Block, was: AsBooked) -> None:
+    placing.put_back(tx, appointment, visit)
+    apply_change(appointment, was.model_dump(exclude={"end"}))
+    conflicts.review(tx, Appointment.id == appointment.id)
+
+
+def _unsay(
+    tx: Transaction,
+    appointment: Appointment,
+    before: Before,
+    keeping: set[Change],
+    *,
+    only_standing: bool = False,
+) -> None:
+    """Take it out of the messages that are held. News of these other changes is still owed."""
+    since = select(Mention).filter_by(uid=appointment.uid)
+    found = tx.db.scalars(since.where(Mention.id > before.last_mention_id)).all()
+    for mention in found:
+        mention.start, mention.left = appointment.start, None
+        mention.changes = sorted(keeping.intersection(mention.changes))
+        if not mention.changes and (mention.stands or not only_standing):
+            tx.db.delete(mention)
+    emptied = Message.id.in_({each.message_id for each in found}), ~Message.mentions.any()
+    tx.db.execute(delete(Message).where(*emptied, Message.status == MessageStatus.HELD))

@@ -1,0 +1,229 @@
+"""Settle the changes that wait for the master: on its word, on staff's, or as time runs out."""
+
+from dataclasses import replace
+
+from sqlalchemy import ColumnElement, select, update
+
+from slotcall.common.errors import Conflict
+from slotcall.core.audit import log
+from slotcall.core.booking import appointments, awaiting, conflicts, vacancies
+from slotcall.core.booking.awaiting import Before
+from slotcall.core.booking.schemas import AppointmentIn, CancellationIn, PlaceIn
+from slotcall.core.changes import outbound
+from slotcall.core.changes.models import Outbound, OutboundStatus
+from slotcall.core.departments.models import Department
+from slotcall.core.patients.models import Patient
+from slotcall.core.referrals import referrals
+from slotcall.core.referrals.models import Appointment, Referral, WriteBack
+from slotcall.core.store import due
+from slotcall.core.store.service import Transaction
+from slotcall.features.exchange import undoing
+
+# A cancellation is never given up: the patient will not come, or the time cannot be used.
+TOO_NEAR = select(Outbound.id).where(
+    Outbound.status == OutboundStatus.WAITING,
+    Outbound.action != "cancelled",
+    Outbound.before.is_not(None),
+    Outbound.too_near_at <= due.BY,
+)
+
+
+class Settled(Conflict):
+    def __init__(self) -> None:
+        super().__init__("This change has been settled in the meantime.")
+
+
+def locked(tx: Transaction, change_id: int) -> Outbound:
+    tx.lock(Department, [tx.get(Outbound, change_id).department_id])
+    change = tx.locked(Outbound, change_id)
+    referrals.locked(tx, change.appointment.referral_id)
+    tx.get(Appointment, change.appointment_id, fresh=True)
+    return change
+
+
+def accept(tx: Transaction, change: Outbound) -> None:
+    """With any earlier change of its appointment. The caller holds the locks."""
+    referral = change.appointment.referral
+    own = outbound.WAITING.filter_by(appointment_id=change.appointment_id)
+    for each in tx.db.scalars(own.where(Outbound.id <= change.id)).all():
+        _settle(tx, each, OutboundStatus.ACCEPTED, None)
+        each.unanswered = False
+        if each.left:
+            awaiting.hold_as_needed(tx, each.left)
+            conflicts.give_time_after(tx, each.left)
+            vacancies.renew(tx, each.left, each.created_at)
+    if change.before:
+        _close_earlier(tx, referral, Outbound.id < change.id)
+    _note_standing(tx, referral)
+
+
+def fail(tx: Transaction, change: Outbound, status: OutboundStatus, cause: str) -> None:
+    """Undo it and the rest of its chain, and list it for staff. The caller holds the locks."""
+    tx = replace(tx, mirroring=False, silent=True, sees=lambda _row: True)
+    chain = _chain_from(tx, change, status)
+    tx.lock(Patient, [each.appointment.referral.patient_id for each in chain])
+    if status is OutboundStatus.REFUSED and change.before and not change.cancels:
+        refused = {"start": change.start.isoformat(), "end": change.end.isoformat()}
+        change.appointment.referral.given_up = [*change.appointment.referral.given_up, refused]
+    for each in reversed(chain):
+        if each is change:
+            _settle(tx, each, status, cause)
+        else:
+            _settle(tx, each, OutboundStatus.UNDONE, None)
+            each.rested_on_id = change.id
+        undoing.undo(tx, each)
+    change.needs_staff = True
+    is_in_doubt = change.unanswered and change.taken_back and status is not OutboundStatus.OVERTAKEN
+    waits = outbound.WAITING.filter_by(appointment_id=change.appointment_id)
+    if is_in_doubt and not tx.count(waits):
+        correct(tx, change)
+    for each in chain:
+        _note_standing(tx, each.appointment.referral)
+
+
+def correct(tx: Transaction, change: Outbound) -> None:
+    """The master may have applied a change that we have dropped. Tell it how things stand."""
+    appointment = change.appointment
+    action = "cancelled" if not appointment.stands else "booked" if change.cancels else "moved"
+    outbound.add(tx, action, appointment, None if change.cancels else change.visit, None)
+    awaiting.hold_as_needed(tx, change.visit)
+
+
+def give_up_if_near(tx: Transaction, change_id: int) -> None:
+    change = locked(tx, change_id)
+    if tx.db.scalar(TOO_NEAR.where(Outbound.id == change.id), due.at(tx.now)):
+        cause = "The master had not accepted it in time to tell the patient."
+        fail(tx, change, OutboundStatus.GIVEN_UP, cause)
+
+
+def note_agreement(tx: Transaction, appointment: Appointment) -> None:
+    """The master has the appointment as we do."""
+    if appointment.awaits_master:
+        own = outbound.WAITING.filter_by(appointment_id=appointment.id)
+        for last in tx.db.scalars(own).all()[-1:]:
+            accept(tx, last)
+
+
+def note_change(tx: Transaction, referral: Referral, *, overtakes: bool) -> None:
+    """The master is changing this visit itself, and its word outranks what we have yet to hear."""
+    if not (referral.department.writes_back or referral.write_back):
+        return
+    own = select(Appointment.id).filter_by(referral_id=referral.id)
+    tx.db.execute(update(Outbound).where(Outbound.appointment_id.in_(own)).values(may_echo=False))
+    _close_earlier(tx, referral)
+    while overtakes and (waiting := outbound.waiting_for(tx, referral.id)):
+        cause = "The master changed the appointment before it had accepted this."
+        fail(tx, waiting[0], OutboundStatus.OVERTAKEN, cause)
+        waiting[0].needs_staff = bool(waiting[0].before)
+    _note_standing(tx, referral)
+
+
+def retry(tx: Transaction, change_id: int) -> Outbound:
+    """Send one that waits now, or make one that failed afresh. Return the change that waits."""
+    change = _open(tx, change_id)
+    if change.status is OutboundStatus.WAITING:
+        if change.error:  # Otherwise it is on its way.
+            change.due_at = tx.now
+        return change
+    if not outbound.is_written_back(change.appointment.referral):
+        raise Conflict("This department no longer sends its changes to the master.")
+    if change.taken_back:
+        _repeat(tx, change)
+    else:
+        appointment = change.appointment
+        action = change.action if appointment.stands else "cancelled"
+        outbound.add(tx, action, appointment, None, None)
+    _close(tx, change)
+    return outbound.waiting_for(tx, change.appointment.referral_id)[-1]
+
+
+def confirm(tx: Transaction, change_id: int) -> Outbound:
+    """Staff have made the change in the master themselves."""
+    change = retry(tx, change_id)
+    log.record(tx, "write_back.confirmed_by_hand", change.id)
+    accept(tx, change)
+    return change
+
+
+def dismiss(tx: Transaction, change_id: int) -> Outbound:
+    """One that waits is given up."""
+    change = _open(tx, change_id)
+    if change.status is OutboundStatus.WAITING:
+        fail(tx, change, OutboundStatus.GIVEN_UP, f"{tx.actor.name} gave it up.")
+    _close(tx, change)
+    return change
+
+
+def _open(tx: Transaction, change_id: int) -> Outbound:
+    change = locked(tx, change_id)
+    if not (change.needs_staff or change.status is OutboundStatus.WAITING):
+        raise Settled
+    return change
+
+
+def _repeat(tx: Transaction, change: Outbound) -> None:
+    """As staff would, so that every rule is checked again."""
+    appointment, before = change.appointment, Before.model_validate(change.before)
+    place = PlaceIn(resource_id=change.resource_id, start=change.start)
+    if change.cancels and before.displaced_at:
+        appointments.displace(tx, [appointments.changeable(tx, appointment.id)])
+    elif change.cancels:
+        appointments.cancel(tx, appointment.id, CancellationIn(withdraw_referral=before.withdrew))
+    elif not change.left:
+        appointments.book(tx, AppointmentIn(referral_id=appointment.referral_id, **dict(place)))
+    elif appointment.visit[:2] == change.visit[:2]:
+        raise Conflict("The visit is at that time already. Change its length on its own page.")
+    else:
+        appointments.move(tx, appointment.id, place)
+
+
+def _chain_from(tx: Transaction, change: Outbound, status: OutboundStatus) -> list[Outbound]:
+    chain = [change]
+    later = outbound.WAITING.filter_by(department_id=change.department_id)
+    for each in tx.db.scalars(later.where(Outbound.id > change.id)).all():
+        is_same = each.appointment_id == change.appointment_id
+        if (is_same and status is OutboundStatus.OVERTAKEN) or any(
+            _rests_on(each, earlier) for earlier in chain
+        ):
+            chain.append(each)
+    return chain
+
+
+def _rests_on(change: Outbound, earlier: Outbound) -> bool:
+    """It takes the time that the earlier one frees, its patient's time, or its referral."""
+    left = earlier.left
+    is_other = change.appointment_id != earlier.appointment_id
+    if not (left and is_other and change.before and earlier.before) or change.cancels:
+        return False
+    ours, theirs = change.appointment.referral, earlier.appointment.referral
+    at_once = left.start < change.end and change.start < left.end
+    shared = left.resource_id == change.resource_id or ours.patient_id == theirs.patient_id
+    return (at_once and shared) or (ours is theirs and earlier.cancels)
+
+
+def _settle(tx: Transaction, change: Outbound, status: OutboundStatus, cause: str | None) -> None:
+    change.status, change.error, change.settled_at = status, cause, tx.now
+    change.may_echo &= change.unanswered or status is OutboundStatus.ACCEPTED
+    log.record(tx, f"write_back.{status}", change.id, appointment_id=change.appointment_id)
+
+
+def _close(tx: Transaction, change: Outbound) -> None:
+    change.needs_staff = False
+    log.record(tx, "write_back.dealt_with", change.id)
+    _note_standing(tx, change.appointment.referral)
+
+
+def _close_earlier(tx: Transaction, referral: Referral, *which: ColumnElement[bool]) -> None:
+    """The two systems agree on a later change, so staff need not look at these any more."""
+    for each in tx.db.scalars(outbound.of_referral(outbound.FOR_STAFF, referral.id).where(*which)):
+        each.needs_staff = False
+
+
+def _note_standing(tx: Transaction, referral: Referral) -> None:
+    refused = outbound.FOR_STAFF.filter_by(status=OutboundStatus.REFUSED)
+    if any(each.before for each in outbound.waiting_for(tx, referral.id)):
+        referral.write_back = WriteBack.WAITING
+    elif tx.count(outbound.of_referral(refused, referral.id)):
+        referral.write_back = WriteBack.REFUSED
+    else:
+        referral.write_back = None
