@@ -21,7 +21,7 @@ FORM_PAGE = re.compile(
     r"|death|merge|retire)$"
 )
 THEATRE = re.compile(r"\w+ (/api/v1)?/(theatre|surge|case-history|recommendations)")
-ANYONE_SIGNED_IN = ("POST /account", "POST /sign-out")
+ANYONE_SIGNED_IN = ("POST /account", "POST /sign-out", "POST /api/v1/fhir/Appointment/$find")
 
 
 def may(role, method, path):

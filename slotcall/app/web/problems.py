@@ -157,7 +157,8 @@ def _reply(
     if request.url.path.startswith("/api/v1/fhir"):
         issue = outcome("error", _FHIR_CODES.get(status, "processing"), detail)
         # FHIR answers a bad search with 400, and keeps 422 for a resource that breaks a rule.
-        bad_search = request.method == "GET" and status is HTTPStatus.UNPROCESSABLE_ENTITY
+        is_search = request.method == "GET" or request.url.path.endswith("/$find")
+        bad_search = is_search and status is HTTPStatus.UNPROCESSABLE_ENTITY
         return JSONResponse(
             issue, HTTPStatus.BAD_REQUEST if bad_search else status, headers, FHIR_TYPE
         )

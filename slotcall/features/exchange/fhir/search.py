@@ -6,6 +6,7 @@ from functools import partial
 from importlib.metadata import version
 from typing import Any, NamedTuple
 from urllib.parse import urlencode
+from uuid import uuid4
 
 from sqlalchemy import or_, select
 from sqlalchemy.orm import selectinload
@@ -22,6 +23,11 @@ from slotcall.features.exchange.fhir import parameters, resources, shapes
 from slotcall.features.exchange.fhir.parameters import Condition, Parameter, base_of
 
 USUAL_COUNT, MOST_COUNT = 100, 1000
+_DEFINITIONS = "https://profiles.ihe.net/ITI/Scheduling/OperationDefinition"
+_OPERATIONS = [
+    {"name": name, "definition": f"{_DEFINITIONS}/appointment-{name}"}
+    for name in ("find", "hold", "book")
+]
 
 
 class Served(NamedTuple):
@@ -111,30 +117,34 @@ def search(tx: Transaction, kind: str, asked: Iterable[tuple[str, str]]) -> Json
             raise Invalid(
                 f"{kind} cannot be searched by that {name}. It takes: {', '.join(_plain(known))}."
             )
-    count = min(_number(given, "_count", USUAL_COUNT), MOST_COUNT)
+    count = count_in(given)
     if served.table is Patient:
         query = query.options(selectinload(Patient.old_numbers), selectinload(Patient.identifiers))
     part = query.where(served.table.id > _number(given, "_after", 0)).order_by(served.table.id)
-    rows, url = tx.db.scalars(part.limit(count + 1)).all(), f"{base_of(tx)}/{kind}"
-    links = [{"relation": "self", "url": f"{url}?{urlencode(given)}"}]
-    if len(rows) > count > 0:
-        onward = [*(each for each in given if each[0] != "_after"), ("_after", rows[count - 1].id)]
-        links.append({"relation": "next", "url": f"{url}?{urlencode(onward)}"})
-    entries = [
-        {
-            "fullUrl": f"{url}/{row.id}",
-            "resource": served.render(row, tx),
-            "search": {"mode": "match"},
-        }
-        for row in rows[:count]
-    ]
-    bundle = {
-        "resourceType": "Bundle",
-        "type": "searchset",
-        "total": tx.count(query),
-        "link": links,
-    }
-    return bundle | ({"entry": entries} if entries else {})
+    rows = tx.db.scalars(part.limit(count + 1)).all()
+    shown = [served.render(row, tx) for row in rows[:count]]
+    paging = links(tx, kind, given, shown, more=len(rows) > count)
+    return searchset(tx, shown, tx.count(query)) | {"link": paging}
+
+
+def count_in(given: list[tuple[str, str]]) -> int:
+    return min(_number(given, "_count", USUAL_COUNT), MOST_COUNT)
+
+
+def links(
+    tx: Transaction, path: str, given: list[tuple[str, str]], shown: list[Json], *, more: bool
+) -> list[Json]:
+    url = f"{base_of(tx)}/{path}"
+    found = [{"relation": "self", "url": f"{url}?{urlencode(given)}"}]
+    if more and shown:
+        onward = [*(each for each in given if each[0] != "_after"), ("_after", shown[-1]["id"])]
+        found.append({"relation": "next", "url": f"{url}?{urlencode(onward)}"})
+    return found
+
+
+def searchset(tx: Transaction, shown: list[Json], total: int) -> Json:
+    bundle = {"resourceType": "Bundle", "type": "searchset", "total": total}
+    return bundle | ({"entry": [_entry(tx, each) for each in shown]} if shown else {})
 
 
 def capabilities(tx: Transaction) -> Json:
@@ -149,6 +159,7 @@ def capabilities(tx: Transaction) -> Json:
                 {"name": name, "type": each.kind} for name, each in _plain(_parameters(own)).items()
             ],
         }
+        | ({"operation": _OPERATIONS} if kind == "Appointment" else {})
         for kind, own in SERVED.items()
     ]
     return {
@@ -168,6 +179,13 @@ def capabilities(tx: Transaction) -> Json:
             }
         ],
     }
+
+
+def _entry(tx: Transaction, resource: Json) -> Json:
+    if (kind := resource["resourceType"]) == "OperationOutcome":
+        return {"fullUrl": uuid4().urn, "resource": resource, "search": {"mode": "outcome"}}
+    url = f"{base_of(tx)}/{kind}/{resource['id']}"
+    return {"fullUrl": url, "resource": resource, "search": {"mode": "match"}}
 
 
 def _served(kind: str) -> Served:
