@@ -18,11 +18,12 @@ from slotcall.core.store.settings import Settings
 from slotcall.testing.wires import client_for
 from tests.support import servers
 from tests.support.box import Box, Reused
-from tests.support.clinic import Clinic
+from tests.support.clinic import Clinic, broken_rules, ok
 from tests.support.everything import use_everything_and_texts
 from tests.support.hospital import Hospital
 from tests.support.installation import Installation, environment
 from tests.support.mail import Mailbox
+from tests.support.mllp import Master
 from tests.support.pages import PASSWORD, sign_in
 from tests.support.theatre import Theatre
 
@@ -170,6 +171,16 @@ def console(console_as):
 @pytest.fixture
 def clinic(box):
     return Clinic(box.client)
+
+
+@pytest.fixture
+def master(box, clinic):
+    """The system that `clinic` writes back to. Its test ends by showing that all is sound."""
+    with Master() as server:
+        box.configure(mllp_send=server.address)
+        ok(clinic.patch(f"/departments/{clinic.department}", writes_back=True))
+        yield server
+        assert not broken_rules(box.service)
 
 
 @pytest.fixture

@@ -26,7 +26,7 @@ from slotcall.workers import duties, sweep, tasks
 
 _SECOND = timedelta(seconds=1)
 _MOST_TICKS_AT_ONCE = 1000
-_ITS_OWN = ("data_dir", "database_url", "broker_url", "smtp_url", "oidc_issuer")
+_ITS_OWN = ("data_dir", "database_url", "broker_url", "smtp_url", "oidc_issuer", "mllp_listen")
 
 
 class Sandbox:
@@ -128,6 +128,8 @@ def _in_utc(instant: datetime) -> datetime:
 def _settings(given: dict[str, Any], database_url: str) -> Settings:
     for name in given.keys() & _ITS_OWN:
         raise ValueError(f"A sandbox reaches nothing outside itself, so it takes no {name}.")
+    if given.get("mllp_send") and not str(given["mllp_send"]).startswith("127.0.0.1:"):
+        raise ValueError("A sandbox writes back only to a mock master at 127.0.0.1.")
     try:
         return GivenSettings(**given, database_url=database_url, smtp_url="smtp://sandbox.invalid")
     except ValidationError as error:

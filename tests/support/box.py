@@ -58,6 +58,9 @@ class Box(Sandbox):
             self._built[build] = build(*arguments), Snapshot(self.service.settings.database_url)
         return self._built[build][0]
 
+    def configure(self, **settings):
+        self.service.settings = self.service.settings.model_copy(update=settings)
+
     def tick(self, chore):
         """Do one of the sweep's chores once, and leave the others undone."""
         sweep.chores(self.service)[chore]()

@@ -2,11 +2,15 @@
 
 from sqlalchemy import select
 
+from slotcall.features.exchange import orders
+from slotcall.features.exchange.hl7 import sending
 from slotcall.features.sending import replies
 from slotcall.features.sending.models import TextReply
 from slotcall.migrations import tables
 from tests.support.clinic import ZONE, ok, window
+from tests.support.hl7 import order, send
 from tests.support.hospital import Hospital, group, set_groups
+from tests.support.mllp import Master
 from tests.support.servers import free_port
 from tests.support.sheets import imported
 from tests.support.theatre import Theatre
@@ -94,7 +98,25 @@ def use_everything_and_texts(clinic, service):
         replies.receive(tx, "4165550177", "It is Zelda here", sid="SM1", opt_out_type=None)
         tx.get(TextReply, 1).department_id = clinic.department
         replies.receive(tx, "4165550100", "STOP", sid="SM2", opt_out_type=None)
+    _use_the_link(clinic, service)
     return hospital
+
+
+def _use_the_link(clinic, service):
+    """The master refuses a booking of Zelda's, and she has an order with an unknown code."""
+    settings, path = service.settings, f"/departments/{clinic.department}"
+    with Master() as master:
+        service.settings = settings.model_copy(update={"mllp_send": master.address})
+        ok(clinic.patch(path, writes_back=True))
+        clinic.open_hours(40, 9, 10)
+        clinic.book(clinic.refer(1), 40, 9)
+        master.answers = ["AE"]
+        sending.send_due(service)
+        ok(clinic.patch(path, writes_back=False))
+    service.settings = settings
+    send(clinic, order(code="ZQ1^Bone scan", who=f"PID|1||{ZELDA['mrn']}||Quillfeather^Zelda"))
+    with service.writing() as tx:
+        orders.map_code(tx, "FBC", None)
 
 
 def contents(service, but=()):

@@ -1,10 +1,13 @@
 """SIU messages about Ada Byron's knee. The `hl7` package reads the acknowledgements."""
 
+from itertools import count
+
 import hl7
 
 from tests.support.clinic import span_of
 
 TQ1 = "TQ1|1||||||205303040900|205303041000"
+_ids = count(1)
 
 
 def siu(event, control_id, *timing, sch11="", room="MRI 1", name="Byron^Ada", **more):
@@ -34,3 +37,24 @@ def send(clinic, segments, end="\r", encoding="utf-8"):
 
 def visits(clinic):
     return [(each["status"], *span_of(each)) for each in clinic.items("/appointments")]
+
+
+def message(kind, *segments, made="205303030800", to="Slotcall|"):
+    """Of any type, under a control id of its own."""
+    return [f"MSH|^~\\&|PAS|MAIN|{to}|{made}||{kind}|C{next(_ids)}|P|2.5.1", *segments]
+
+
+def segment(name, **fields):
+    """`f3="x"` fills the third field."""
+    given = {int(key[1:]): value for key, value in fields.items()}
+    return "|".join([name, *(given.get(n, "") for n in range(1, max(given) + 1))])
+
+
+def pid(number="00417", name="Byron^Ada", **fields):
+    return segment("PID", **{"f3": f"{number}^^^MAIN^MR", "f5": name, "f7": "19501210"} | fields)
+
+
+def order(control="NW", number="O1", code="MRKNEE^MRI knee", timing="", who=None, **more):
+    """`timing` is TQ1-7 to TQ1-9."""
+    parts = f"ORC|{control}|{number}", f"TQ1|1||||||{timing}", f"OBR|1|{number}||{code}"
+    return message("OMG^O19", who or pid(), *parts, **more)

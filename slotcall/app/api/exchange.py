@@ -9,10 +9,11 @@ from slotcall.app.web.files import raw_body
 from slotcall.app.web.paging import Listing, Part, where_given
 from slotcall.common.fields import Id
 from slotcall.core.changes import webhooks, worklist
-from slotcall.core.changes.models import Delivery, Task, Webhook
+from slotcall.core.changes.models import Delivery, Outbound, OutboundStatus, Task, Webhook
 from slotcall.core.changes.schemas import (
     DeliveryOut,
     NewWebhook,
+    OutboundOut,
     TaskOut,
     TickIn,
     WebhookIn,
@@ -57,6 +58,15 @@ def retry_hl7_message(
 ) -> InboundOut:
     with caller.writing() as tx:
         return InboundOut.model_validate(applying.retry(tx, inbound_id, answers))
+
+
+@router.get("/write-backs")
+def list_write_backs(
+    caller: Reader, part: Part, status: OutboundStatus | None = None
+) -> Listing[OutboundOut]:
+    """The changes that go to the master as SIU messages, and what became of each."""
+    with caller.reading() as tx:
+        return part.of(tx, where_given(select(Outbound), (Outbound.status, status)), OutboundOut)
 
 
 @router.post("/webhooks", status_code=201)

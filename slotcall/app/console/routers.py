@@ -24,7 +24,7 @@ from slotcall.app.console.departments import (
     resource_pages,
     visit_type_pages,
 )
-from slotcall.app.console.exchange import sheet_pages, system_pages
+from slotcall.app.console.exchange import link_pages, sheet_pages, system_pages
 from slotcall.app.console.hours import hour_pages
 from slotcall.app.console.messages import letter_pages, message_pages, reply_pages, untold_pages
 from slotcall.app.console.overview import overview_pages
@@ -64,6 +64,7 @@ ROUTERS = (
     visit_type_pages.router,
     sheet_pages.router,
     system_pages.router,
+    link_pages.router,
     hour_pages.router,
     letter_pages.router,
     message_pages.router,

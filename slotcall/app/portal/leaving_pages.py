@@ -2,13 +2,13 @@
 
 from fastapi import APIRouter, Response
 
-from slotcall.app.portal.pages import PatientPage, home
+from slotcall.app.portal.pages import UNCONFIRMED, PatientPage, home
 from slotcall.app.web.page import on_refusal_show
 from slotcall.common.errors import Invalid
 from slotcall.common.fields import Id
 from slotcall.common.language import later
 from slotcall.core.booking.schemas import CancellationIn
-from slotcall.core.referrals.models import ReferralStatus
+from slotcall.core.referrals.models import Referral, ReferralStatus
 from slotcall.features.portal import leaving, options, view
 
 router = APIRouter(prefix="/p/{token}")
@@ -38,9 +38,9 @@ def cancel(page: PatientPage, visit: Id | None = None) -> Response:
         details = page.form.parse(CancellationIn)
         referral_id = options.own_or_other(tx, page.referral_id, visit)
         leaving.cancel(tx, referral_id, details, page.form.text("seen"))
-    return page.redirect(
-        page.home, later("Your appointment is cancelled. Thank you for telling us.")
-    )
+        is_awaited = tx.get(Referral, referral_id).awaits_master
+    done = later("Your appointment is cancelled. Thank you for telling us.")
+    return page.redirect(page.home, UNCONFIRMED if is_awaited else done)
 
 
 @router.get("/leave")

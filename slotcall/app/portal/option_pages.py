@@ -2,10 +2,11 @@
 
 from fastapi import APIRouter, Response
 
-from slotcall.app.portal.pages import PatientPage, home
+from slotcall.app.portal.pages import UNCONFIRMED, PatientPage, home
 from slotcall.app.web.page import on_refusal_show
 from slotcall.common.errors import Conflict
 from slotcall.common.language import later
+from slotcall.features.combinations.models import BookingRequest
 from slotcall.features.portal import options
 from slotcall.features.portal.schemas import MyOptionIn
 
@@ -41,7 +42,12 @@ def review_option(page: PatientPage) -> Response:
 @on_refusal_show(see_options)
 def book_option(page: PatientPage) -> Response:
     try:
-        options.book(page.service, page.actor, page.referral_id, page.form.parse(MyOptionIn))
+        chosen = page.form.parse(MyOptionIn)
+        options.book(page.service, page.actor, page.referral_id, chosen)
     except Conflict:
         return page.redirect(f"{page.home}/options?gone=yes")
-    return page.redirect(page.home, later("Thank you. That is now booked."))
+    with page.reading() as tx:
+        booked = tx.get(BookingRequest, chosen.request_id).referrals
+        is_awaited = any(each.awaits_master for each in booked)
+    done = later("Thank you. That is now booked.")
+    return page.redirect(page.home, UNCONFIRMED if is_awaited else done)

@@ -57,12 +57,16 @@ def _patient_page(request: Request, token: str, posted: Posted) -> _PatientPage:
 
 PatientPage = Annotated[_PatientPage, Depends(_patient_page)]
 
+UNCONFIRMED = later("Thank you. We will write to you once that is confirmed.")
+
 
 @router.api_route("", methods=["GET", "HEAD"], dependencies=[IN_TURN])
 def home(page: PatientPage) -> Response:
     with page.reading() as tx:
         me = view.for_first_page(tx, page.referral_id)
-    return page.show("home.html", me, why_not=letters.WHY_NOT_PLACED)
+    return page.show(
+        "awaited.html" if me.awaited else "home.html", me, why_not=letters.WHY_NOT_PLACED
+    )
 
 
 @router.get("/contact")

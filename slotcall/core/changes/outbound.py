@@ -9,7 +9,7 @@ from slotcall.core.changes.models import Outbound, OutboundStatus
 from slotcall.core.departments.models import Block
 from slotcall.core.referrals.models import Appointment, Referral
 from slotcall.core.store.db import Json
-from slotcall.core.store.service import Transaction
+from slotcall.core.store.service import THE_PATIENT, Transaction
 
 LEAST_NOTICE = timedelta(hours=2)
 LEAST_WAIT = timedelta(minutes=10)
@@ -40,7 +40,7 @@ def add(
         action=action,
         **appointment.visit._asdict(),
         before=before,
-        made_by=tx.actor.kind if tx.actor.kind == "patient" else tx.actor.name,
+        made_by="patient" if tx.actor.kind in THE_PATIENT else tx.actor.name,
         control_id=uuid4().hex[:20],
         created_at=tx.now,
         due_at=tx.now,
@@ -54,13 +54,20 @@ def waiting_for(tx: Transaction, referral_id: int) -> list[Outbound]:
     return list(tx.db.scalars(of_referral(WAITING, referral_id)))
 
 
+def unsettled(tx: Transaction, referral_id: int) -> list[Outbound]:
+    """Those that wait for the master or for staff, and that concern the patient."""
+    waits = (Outbound.status == OutboundStatus.WAITING) & Outbound.before.is_not(None)
+    found = select(Outbound).where(waits | Outbound.needs_staff).order_by(Outbound.id)
+    return list(tx.db.scalars(of_referral(found, referral_id)))
+
+
 def of_referral(changes: Select[Outbound], referral_id: int) -> Select[Outbound]:
     own = select(Appointment.id).where(Appointment.referral_id == referral_id)
     return changes.where(Outbound.appointment_id.in_(own))
 
 
-def slow(now: datetime) -> Select[Outbound]:
-    return WAITING.where(Outbound.created_at < now - SLOW_AFTER)
+def held_up(now: datetime) -> Select[Outbound]:
+    return WAITING.where(Outbound.error.is_not(None) | (Outbound.created_at < now - SLOW_AFTER))
 
 
 def accepted_at(tx: Transaction, appointment_id: int) -> datetime | None:

@@ -4,6 +4,7 @@ from typing import Annotated
 from pydantic import AfterValidator, Field, HttpUrl
 
 from slotcall.common.fields import Input, Output
+from slotcall.core.changes.models import OutboundStatus
 from slotcall.core.messages.models import MessageStatus
 from slotcall.core.store.db import Json
 
@@ -52,3 +53,16 @@ class TaskOut(Output):
 
 class TickIn(Input):
     done: bool
+
+
+class OutboundOut(Output):
+    id: int
+    appointment_id: int
+    action: str
+    status: OutboundStatus
+    error: str | None
+    needs_staff: bool
+    control_id: str
+    attempts: int
+    created_at: datetime
+    settled_at: datetime | None

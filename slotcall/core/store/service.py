@@ -38,6 +38,8 @@ class Actor(NamedTuple):
     """They tell the patients themselves, this time."""
 
 
+THE_PATIENT = "patient", "link"
+"""The kinds of actor that come by a patient's link. The second is one that staff made."""
 SYSTEM = Actor("system", "Slotcall")
 
 

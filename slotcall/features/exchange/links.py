@@ -22,8 +22,3 @@ def state(tx: Transaction, direction: Direction) -> LinkState:
 
 def is_listening(tx: Transaction, incoming: LinkState) -> bool:
     return bool(incoming.seen_at and tx.now - incoming.seen_at < SILENT_AFTER)
-
-
-def is_failing(link: LinkState) -> bool:
-    """Its last error came after its last message."""
-    return bool(link.error_at and (link.message_at is None or link.message_at < link.error_at))

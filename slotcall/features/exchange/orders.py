@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable
 from dataclasses import replace
 from datetime import date
+from typing import NamedTuple
 
 from sqlalchemy import Select, delete, func, select
 
@@ -30,6 +31,22 @@ _WITH_ITS_CODE = select(func.count()).where(
 NOW_TYPED = UNTYPED.with_only_columns(Order.id).order_by(None)
 NOW_TYPED = NOW_TYPED.where(_WITH_ITS_CODE.scalar_subquery() == 1)
 """A visit type has since been given their code."""
+
+
+class UnknownCode(NamedTuple):
+    code: str
+    procedure: str | None
+    orders: int
+    first_due: date | None
+
+
+def unknown_codes(tx: Transaction) -> list[UnknownCode]:
+    """Those that orders wait on, the oldest first."""
+    facts = Order.code, func.max(Order.procedure), func.count(), func.min(Order.due_on)
+    found = UNTYPED.with_only_columns(*facts).group_by(Order.code)
+    return list(
+        map(UnknownCode._make, tx.db.execute(found.order_by(None).order_by(func.min(Order.id))))
+    )
 
 
 def type_for(

@@ -7,7 +7,7 @@ from slotcall.core.audit.models import AuditEntry
 from slotcall.core.patients import identifiers, records
 from slotcall.core.patients.models import Identifier, Patient
 from slotcall.core.patients.schemas import PatientChange, PatientIn
-from slotcall.core.store.service import Transaction
+from slotcall.core.store.service import THE_PATIENT, Transaction
 from slotcall.features.exchange.identity import Register
 from slotcall.features.exchange.people import Claim, differences
 from slotcall.features.exchange.schemas import Answers
@@ -40,9 +40,12 @@ def copy(tx: Transaction, claim: Claim, answers: Answers, notes: list[str]) -> P
 def _chose_language(tx: Transaction, patient_id: int) -> bool:
     """Another system repeats its default in every message, which must not undo their choice."""
     own = select(AuditEntry.details).filter_by(
-        subject="patient", subject_id=patient_id, action="patient.changed", actor_kind="patient"
+        subject="patient", subject_id=patient_id, action="patient.changed"
     )
-    return any("language" in each["fields"] for each in tx.db.scalars(own))
+    return any(
+        "language" in each["fields"]
+        for each in tx.db.scalars(own.where(AuditEntry.actor_kind.in_(THE_PATIENT)))
+    )
 
 
 def _register(tx: Transaction, claim: Claim, answers: Answers) -> Register:

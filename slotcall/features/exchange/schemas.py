@@ -32,3 +32,8 @@ class InboundOut(Output):
     cause: str | None
     appointment_id: int | None
     received_at: datetime
+
+
+class OrderCodeIn(Input):
+    code: Line
+    visit_type_id: Id | None

@@ -21,7 +21,9 @@ def undo(tx: Transaction, change: Outbound) -> None:
     """The caller holds the locks, has given it its status, and has undone what rested on it."""
     appointment = change.appointment
     freed = [each for each in (change.left, change.visit, appointment.block) if each]
-    later = outbound.WAITING.filter_by(appointment_id=appointment.id)
+    later = outbound.WAITING.filter_by(appointment_id=appointment.id).where(
+        Outbound.before.is_not(None)
+    )
     following = tx.db.scalar(later.where(Outbound.id > change.id).limit(1))
     if change.before and (following or _can_go_back(change)):
         before, change.taken_back = Before.model_validate(change.before), True
@@ -50,6 +52,7 @@ def _hand_on(tx: Transaction, change: Outbound, before: Before, following: Outbo
     if following.left:
         vacancies.take_back(tx, following.left, following.created_at)
     following.left, following.before = change.left, change.before
+    following.unanswered |= change.unanswered
     following.too_near_at = min(following.too_near_at, change.too_near_at)
     if following.cancels and change.left is None:
         _unsay(tx, change.appointment, before, keeping=set())

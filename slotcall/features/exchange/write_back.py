@@ -53,7 +53,8 @@ def accept(tx: Transaction, change: Outbound) -> None:
             conflicts.give_time_after(tx, each.left)
             vacancies.renew(tx, each.left, each.created_at)
     if change.before:
-        _close_earlier(tx, referral, Outbound.id < change.id)
+        is_mended = Outbound.taken_back | (Outbound.appointment_id == change.appointment_id)
+        _close_earlier(tx, referral, (Outbound.id < change.id) & is_mended)
     _note_standing(tx, referral)
 
 
@@ -73,11 +74,11 @@ def fail(tx: Transaction, change: Outbound, status: OutboundStatus, cause: str) 
             each.rested_on_id = change.id
         undoing.undo(tx, each)
     change.needs_staff = True
-    is_in_doubt = change.unanswered and change.taken_back and status is not OutboundStatus.OVERTAKEN
-    waits = outbound.WAITING.filter_by(appointment_id=change.appointment_id)
-    if is_in_doubt and not tx.count(waits):
-        correct(tx, change)
     for each in chain:
+        is_in_doubt = each.unanswered and each.taken_back
+        waits = outbound.WAITING.filter_by(appointment_id=each.appointment_id)
+        if is_in_doubt and each.status is not OutboundStatus.OVERTAKEN and not tx.count(waits):
+            correct(tx, each)
         _note_standing(tx, each.appointment.referral)
 
 
@@ -110,7 +111,7 @@ def note_change(tx: Transaction, referral: Referral, *, overtakes: bool) -> None
         return
     own = select(Appointment.id).filter_by(referral_id=referral.id)
     tx.db.execute(update(Outbound).where(Outbound.appointment_id.in_(own)).values(may_echo=False))
-    _close_earlier(tx, referral)
+    _close_earlier(tx, referral, Outbound.taken_back.expression)
     while overtakes and (waiting := outbound.waiting_for(tx, referral.id)):
         cause = "The master changed the appointment before it had accepted this."
         fail(tx, waiting[0], OutboundStatus.OVERTAKEN, cause)
@@ -213,9 +214,9 @@ def _close(tx: Transaction, change: Outbound) -> None:
     _note_standing(tx, change.appointment.referral)
 
 
-def _close_earlier(tx: Transaction, referral: Referral, *which: ColumnElement[bool]) -> None:
+def _close_earlier(tx: Transaction, referral: Referral, which: ColumnElement[bool]) -> None:
     """The two systems agree on a later change, so staff need not look at these any more."""
-    for each in tx.db.scalars(outbound.of_referral(outbound.FOR_STAFF, referral.id).where(*which)):
+    for each in tx.db.scalars(outbound.of_referral(outbound.FOR_STAFF, referral.id).where(which)):
         each.needs_staff = False
 
 

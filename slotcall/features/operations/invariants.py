@@ -7,10 +7,18 @@ from sqlalchemy import Select, case, func, select
 from sqlalchemy.orm import QueryableAttribute
 
 from slotcall.core.audit.models import AuditEntry
+from slotcall.core.booking import holds
 from slotcall.core.booking.models import Slot
+from slotcall.core.changes.models import Outbound, OutboundStatus
 from slotcall.core.jobs.models import UNFINISHED, Job, JobStatus
 from slotcall.core.messages.models import Message, MessageStatus
-from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral, ReferralStatus
+from slotcall.core.referrals.models import (
+    Appointment,
+    AppointmentStatus,
+    Referral,
+    ReferralStatus,
+    WriteBack,
+)
 from slotcall.core.store.service import Transaction
 from slotcall.features.calls.models import Answer, Call, CallStatus, Invitation, Outcome, Round
 from slotcall.features.operations import agreement
@@ -29,7 +37,7 @@ class Finding(NamedTuple):
 
 
 def check(tx: Transaction) -> list[Finding]:
-    rules = _calendar(tx.now) | _calls() | _work(tx.now)
+    rules = _calendar(tx.now) | _calls() | _write_back() | _work(tx.now)
     found = {rule: tx.db.scalars(query) for rule, query in rules.items()}
     return [Finding(rule, sorted(set(ids))) for rule, ids in (found | agreement.check(tx)).items()]
 
@@ -119,6 +127,27 @@ def _calls() -> Rules:
         "An invitation's bid took part in the round": select(Invitation.id)
         .join(Call)
         .where(applied, Invitation.answer == Answer.BID, ~decided.exists()),
+    }
+
+
+def _write_back() -> Rules:
+    waiting = select(Outbound.id).where(Outbound.status == OutboundStatus.WAITING)
+    own = waiting.join(Appointment).where(Appointment.referral_id == Referral.id)
+    leaving = waiting.where(
+        Outbound.from_resource_id == Slot.resource_id,
+        Outbound.from_start < Slot.end,
+        Outbound.from_end > Slot.start,
+    )
+    return {
+        "A referral awaits the master if, and only if, a change of it does": select(
+            Referral.id
+        ).where(
+            Referral.write_back.is_not_distinct_from(WriteBack.WAITING)
+            != own.where(Outbound.before.is_not(None)).exists()
+        ),
+        "A slot is held for the master only while a change waits": select(Slot.id).where(
+            Slot.held_until == holds.FOR_MASTER, ~leaving.exists()
+        ),
     }
 
 

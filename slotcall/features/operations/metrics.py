@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import datetime
 
 from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, generate_latest
 from prometheus_client.core import GaugeMetricFamily
@@ -13,7 +14,8 @@ from slotcall.core.jobs.models import Job, JobStatus
 from slotcall.core.jobs.queues import Queue
 from slotcall.core.messages.models import Message, MessageStatus
 from slotcall.core.store.service import Transaction
-from slotcall.features.operations import readiness
+from slotcall.features.exchange.models import Direction
+from slotcall.features.operations import interfaces, readiness
 
 _OF_THIS_PROCESS = CollectorRegistry()
 ProcessCollector(registry=_OF_THIS_PROCESS)
@@ -62,3 +64,33 @@ class _FromTheDatabase(Collector):
         silence = readiness.silence(tx)
         seconds = float("inf") if silence is None else silence.total_seconds()
         yield GaugeMetricFamily("slotcall_sweep_age_seconds", "Since the last heartbeat.", seconds)
+        yield from self._of_interfaces()
+
+    def _of_interfaces(self) -> Iterator[GaugeMetricFamily]:
+        found = interfaces.report(self.tx)
+
+        def age(instant: datetime | None, lacking: float = float("inf")) -> float:
+            return (self.tx.now - instant).total_seconds() if instant else lacking
+
+        by_direction = {
+            "up": ("1 if the MLLP link works.", found.is_listening, found.is_sending),
+            "silence_seconds": (
+                "Since the last message, or the last answer.",
+                *map(age, (found.heard_at, found.outgoing.message_at)),
+            ),
+            "backlog": (
+                "Orders with no type; changes that wait.",
+                found.untyped_orders,
+                found.waiting,
+            ),
+            "failures": ("Those that staff must look at.", found.failed, found.unaccepted),
+        }
+        for name, (meaning, *values) in by_direction.items():
+            gauge = GaugeMetricFamily(f"slotcall_hl7_{name}", meaning, labels=["direction"])
+            for direction, value in zip(Direction, values, strict=True):
+                gauge.add_metric([direction], float(value))
+            yield gauge
+        peers = len(found.incoming.peers) * found.is_listening
+        yield GaugeMetricFamily("slotcall_hl7_connections", "To the MLLP listener.", peers)
+        oldest = age(found.next_out and found.next_out.created_at, 0)
+        yield GaugeMetricFamily("slotcall_hl7_wait_seconds", "Of the oldest change.", oldest)

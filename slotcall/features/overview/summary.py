@@ -9,7 +9,7 @@ from sqlalchemy import Select, func, select
 from slotcall.core.booking import conflicts
 from slotcall.core.booking.models import Slot
 from slotcall.core.booking.slots import is_free
-from slotcall.core.changes import webhooks, worklist
+from slotcall.core.changes import outbound, webhooks, worklist
 from slotcall.core.changes.models import Webhook
 from slotcall.core.departments.models import Department, Resource
 from slotcall.core.departments.records import departments
@@ -20,6 +20,7 @@ from slotcall.core.store.service import Transaction
 from slotcall.features.calls import opening, phoning, queries
 from slotcall.features.calls.models import UNDER_WAY, Answer, Call, CallStatus, Invitation
 from slotcall.features.calls.rule_models import CallRules
+from slotcall.features.exchange import orders
 from slotcall.features.exchange.models import Inbound, InboundStatus
 from slotcall.features.sending import again, post, replies, untold
 from slotcall.features.theatre import surgeries
@@ -53,6 +54,9 @@ class Trouble(NamedTuple):
     delayed_messages: int
     workers_are_behind: bool
     failed_hl7: int
+    untyped_orders: int
+    unaccepted: int
+    unanswered: int
     stuck_webhooks: int
     gone_webhooks: int
     tasks: int
@@ -125,6 +129,9 @@ def trouble(tx: Transaction) -> Trouble:
         delayed_messages=tx.count(again.DELAYED),
         workers_are_behind=bool(tx.count(unsent) or tx.count(unstarted)),
         failed_hl7=tx.count(select(Inbound).where(Inbound.status == InboundStatus.FAILED)),
+        untyped_orders=tx.count(orders.UNTYPED),
+        unaccepted=tx.count(outbound.FOR_STAFF),
+        unanswered=tx.count(outbound.WAITING) if tx.count(outbound.held_up(tx.now), most=1) else 0,
         gone_webhooks=tx.count(select(Webhook).where(Webhook.gone)),
         stuck_webhooks=tx.count(webhooks.stuck()),
         tasks=tx.count(worklist.tasks()),

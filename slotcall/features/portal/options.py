@@ -2,6 +2,7 @@
 
 from slotcall.common.errors import Conflict, NotFound
 from slotcall.common.language import later
+from slotcall.core.booking import awaiting
 from slotcall.core.jobs.models import UNFINISHED
 from slotcall.core.jobs.waiting import wait_briefly
 from slotcall.core.referrals import links
@@ -66,12 +67,12 @@ def other_visits(tx: Transaction, referral: Referral) -> list[MyOtherVisit]:
             department=MyDepartment.model_validate(each.department),
             start=other.start,
             end=other.end,
-            in_combination=own is not None and own.goes_with(other),
+            in_combination=bool(own and each.appointment and own.goes_with(each.appointment)),
             in_series=each.series_id is not None and each.series_id == referral.series_id,
             instructions=each.instructions,
         )
         for each in _booked_with(tx, referral)
-        if (other := each.appointment) and other.start > tx.now
+        if (other := awaiting.agreed(tx, each)) and other.start > tx.now
     ]
     return sorted(visits, key=lambda visit: visit.start)
 

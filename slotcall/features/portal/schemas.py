@@ -108,6 +108,9 @@ class Me(Output):
     movable: bool = Field(description="Whether a call could give this visit a time, or a new one.")
     status: ReferralStatus
     appointment: MyAppointment | None
+    awaited: Literal["change", "own_cancellation"] | None = Field(
+        None, description="What the hospital's own system has yet to accept. It is not shown."
+    )
     availability: AvailabilityOut | None
     kept: MyKeptBid | None = Field(description="An answer that stands for later rounds.")
     call: MyCall | None = Field(

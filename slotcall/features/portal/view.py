@@ -3,6 +3,8 @@
 from datetime import timedelta
 from itertools import islice
 
+from slotcall.core.booking import awaiting
+from slotcall.core.changes import outbound
 from slotcall.core.messages import routes
 from slotcall.core.referrals import availability
 from slotcall.core.referrals.models import Appointment, Referral, ReferralStatus
@@ -38,7 +40,7 @@ def _me(tx: Transaction, invitee: Invitee, *, all_times: bool) -> Me:
     stated = availability.of(tx, referral) if invitee.has_availability else None
     may_choose = invitee.has_booking_requests and referral.appointment is None
     has_company = invitee.has_booking_requests or referral.series_id is not None
-    return Me(
+    me = Me(
         name=referral.patient.name,
         language=referral.patient.language,
         channel=referral.patient.channel,
@@ -59,6 +61,22 @@ def _me(tx: Transaction, invitee: Invitee, *, all_times: bool) -> Me:
         ),
         other_visits=options.other_visits(tx, referral) if has_company else [],
     )
+    return _as_agreed(tx, referral, me) if referral.awaits_master else me
+
+
+def _as_agreed(tx: Transaction, referral: Referral, me: Me) -> Me:
+    """Until the master accepts a change, the patient sees things as they were."""
+    last, shown = outbound.waiting_for(tx, referral.id)[-1], None
+    if agreed := awaiting.agreed(tx, referral):
+        resource, start, end = agreed
+        place = {"resource_id": resource.id, "resource": resource.name, "start": start, "end": end}
+        shown = MyAppointment(**place, confirmed=False, reminded=False, outcome=None)
+    as_it_was = {
+        "awaited": "own_cancellation" if last.cancels and last.made_by == "patient" else "change",
+        "status": ReferralStatus.BOOKED if shown else ReferralStatus.WAITING,
+        "appointment": shown,
+    }
+    return me.model_copy(update=as_it_was | {"call": None, "offer": None, "movable": False})
 
 
 def _appointment(tx: Transaction, appointment: Appointment) -> MyAppointment:

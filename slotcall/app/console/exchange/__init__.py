@@ -1,1 +1,1 @@
-"""Spreadsheets, HL7 messages, webhooks and the worklist."""
+"""Spreadsheets, HL7 in both directions, webhooks and the worklist."""

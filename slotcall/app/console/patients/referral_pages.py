@@ -8,6 +8,7 @@ from slotcall.common.errors import validated
 from slotcall.common.fields import Id, Search
 from slotcall.core.booking import referral_changes
 from slotcall.core.booking.appointments import rest_of_combination
+from slotcall.core.changes import outbound
 from slotcall.core.departments import groups
 from slotcall.core.departments.records import chosen_or_first, departments, resource_names
 from slotcall.core.messages.models import Message
@@ -66,6 +67,7 @@ def one_referral(page: ReaderPage, referral_id: PathId) -> Response:
             rest=rest_of_combination(tx, referral.appointment) if referral.appointment else [],
             invitation=invitation,
             choices=queries.choices_of(invitation) if invitation else [],
+            unsettled=outbound.unsettled(tx, referral_id),
             to_tell=tx.db.scalars(untold.listed(tx).filter_by(referral_id=referral_id)).all(),
             replies=tx.db.scalars(replied.limit(RECENT_MESSAGES)).all(),
             messages=tx.db.scalars(sent.limit(RECENT_MESSAGES)).all(),

@@ -75,6 +75,7 @@ def of_slot(slot: Slot, tx: Transaction) -> Json:
 
 def of_appointment(appointment: Appointment, tx: Transaction) -> Json:
     referral, period = appointment.referral, limits.period_of(appointment.referral)
+    is_pending = referral.awaits_master and appointment.status is AppointmentStatus.BOOKED
     optional = {
         "description": referral.note,
         "serviceType": referral.visit_type and [limits.concept_of(referral.visit_type)],
@@ -86,7 +87,7 @@ def of_appointment(appointment: Appointment, tx: Transaction) -> Json:
         "id": str(appointment.id),
         "identifier": [{"system": URI, "value": f"urn:uuid:{appointment.uid}"}],
         "extension": limits.extensions_of(tx, referral),
-        "status": APPOINTMENT_STATUS[appointment.status],
+        "status": "pending" if is_pending else APPOINTMENT_STATUS[appointment.status],
         "serviceCategory": [{"text": referral.department.name}],
         "start": appointment.start.isoformat(),
         "end": appointment.end.isoformat(),

@@ -22,13 +22,15 @@ from slotcall.features.exchange.hl7.parsing import Group
 from slotcall.features.exchange.models import Inbound, Order, OrderStatus
 
 KINDS = "ORM", "OMG", "OMI"
-_NEW, _CHANGED = ("NW", "SN", "RO"), ("XO", "XX", "XR")
+_NEW, _CHANGED = ("NW", "SN", "RO", "CH"), ("XO", "XX", "XR")
 _CONTROLS = {  # Table 0119: the placer's request, and the filler's word that it is so.
     **dict.fromkeys(("RL", "OE", "OR"), OrderStatus.ACTIVE),
     **dict.fromkeys(("HD", "OH", "HR"), OrderStatus.HELD),
     **dict.fromkeys(("CA", "OC", "CR", "DC", "OD", "DR", "RP", "RU"), OrderStatus.CANCELLED),
     **dict.fromkeys((*_NEW, *_CHANGED, "SC", "OK", "NA")),
 }
+_NO_NEWS = "UA", "UC", "UD", "UH", "UM", "UR", "UX", "RE", "CN", "PA", "SR", "SS"
+"""The filler could not do as it was asked, results follow, or it is only a parent or a query."""
 _STATUSES = {  # Table 0038, for the controls that leave it open.
     **dict.fromkeys(("CA", "DC", "RP"), OrderStatus.CANCELLED),
     "HD": OrderStatus.HELD,
@@ -88,11 +90,13 @@ class Ordering(Handling):
     @cached_property
     def _orders(self) -> list[Said]:
         groups = self._message.groups("ORC")
-        return [self._read(each) for each in groups if each["ORC"].get(1).upper() in _CONTROLS]
+        return [self._read(each) for each in groups if each["ORC"].get(1).upper() not in _NO_NEWS]
 
     def _read(self, group: Group) -> Said:
         common, timing, request = group["ORC"], group["TQ1"], group["OBR"]
         control = common.get(1).upper()
+        if control not in _CONTROLS:
+            raise Invalid(f"ORC-1 has {control[:10] or 'nothing'}, which is not understood.")
         placer, filler = ((common.get(n) or request.get(n))[:200] or None for n in (2, 3))
         if not (placer or filler):
             raise Invalid("The order has no number in ORC-2 or ORC-3.")

@@ -1,0 +1,50 @@
+"""How the links to other systems stand, for hospital IT's page and for the metrics."""
+
+from datetime import datetime
+from typing import NamedTuple
+
+from sqlalchemy import select
+
+from slotcall.core.changes import outbound, webhooks
+from slotcall.core.changes.models import Outbound
+from slotcall.core.store.service import Transaction
+from slotcall.features.exchange import links, orders
+from slotcall.features.exchange.models import Direction, Inbound, InboundStatus, LinkState
+
+
+class Interfaces(NamedTuple):
+    incoming: LinkState
+    is_listening: bool
+    last_stored: Inbound | None
+    """By MLLP or HTTP."""
+    failed: int
+    untyped_orders: int
+    outgoing: LinkState
+    waiting: int
+    next_out: Outbound | None
+    is_sending: bool
+    """False while changes wait because the master does not answer."""
+    unaccepted: int
+    stuck_webhooks: int
+
+    @property
+    def heard_at(self) -> datetime | None:
+        stored_at = self.last_stored and self.last_stored.received_at
+        return max(filter(None, (self.incoming.message_at, stored_at)), default=None)
+
+
+def report(tx: Transaction) -> Interfaces:
+    incoming, outgoing = (links.state(tx, each) for each in (Direction.IN, Direction.OUT))
+    return Interfaces(
+        incoming=incoming,
+        is_listening=links.is_listening(tx, incoming),
+        last_stored=tx.db.scalar(select(Inbound).order_by(Inbound.id.desc()).limit(1)),
+        failed=tx.count(select(Inbound).filter_by(status=InboundStatus.FAILED)),
+        untyped_orders=tx.count(orders.UNTYPED),
+        outgoing=outgoing,
+        waiting=tx.count(outbound.WAITING),
+        next_out=tx.db.scalar(outbound.WAITING.limit(1)),
+        is_sending=not tx.count(outbound.held_up(tx.now), most=1),
+        unaccepted=tx.count(outbound.FOR_STAFF),
+        stuck_webhooks=tx.count(webhooks.stuck()),
+    )
