@@ -3,19 +3,34 @@
 from collections.abc import Iterable
 from datetime import datetime, timedelta
 
-from sqlalchemy import ColumnElement, delete, insert, select, update
+from sqlalchemy import ColumnElement, bindparam, delete, insert, select, update
 
 from slotcall.common.clock import in_brief, short_date
 from slotcall.core.booking import holds, timetable, vacancies
-from slotcall.core.booking.blocks import merge, missing_slots
+from slotcall.core.booking.blocks import cut, merge, missing_slots
 from slotcall.core.booking.models import Cause, Slot
 from slotcall.core.booking.slots import NoSlotsThere, SlotTaken, is_free, overlapping
 from slotcall.core.departments import closed
 from slotcall.core.departments.models import Block
 from slotcall.core.referrals.models import Appointment
+from slotcall.core.store.db import in_parts
 from slotcall.core.store.service import Transaction
 
 _PLACE = Slot.resource_id, Slot.start, Slot.end
+_IS_FREE_WITHIN = (
+    Slot.resource_id == bindparam("resource"),
+    Slot.start >= bindparam("since"),
+    Slot.start < bindparam("until"),
+    Slot.appointment_id.is_(None),
+)
+_FREE_WITHIN = (
+    select(*_PLACE, Slot.extra, Slot.visit_type_ids).where(*_IS_FREE_WITHIN).order_by(Slot.start)
+)
+_TAKING = (
+    update(Slot)
+    .where(*_IS_FREE_WITHIN)
+    .values(appointment_id=bindparam("holder"), held_for=None, held_until=None)
+)
 
 
 def set_times(appointment: Appointment, start: datetime, kept_until: datetime) -> None:
@@ -38,12 +53,25 @@ def claim(tx: Transaction, appointment: Appointment) -> list[tuple[bool, list[in
     return [(extra, kept_for) for extra, kept_for in claimed]
 
 
+def claim_if_free(tx: Transaction, appointment: Appointment) -> list[tuple[bool, list[int]]] | None:
+    """As `claim`, for a visit of the master's, which no hold or reservation stops."""
+    block, size = appointment.block, appointment.referral.department.slot
+    asked = {"resource": block.resource_id, "since": block.start, "until": block.end}
+    free = tx.db.connection().execute(_FREE_WITHIN, asked).all()
+    if [Block._make(each[:3]) for each in free] != list(cut(block, size)):
+        return None
+    tx.db.connection().execute(_TAKING, asked | {"holder": appointment.id})
+    return [(each.extra, each.visit_type_ids) for each in free]
+
+
 def release(tx: Transaction, which: ColumnElement[bool]) -> None:
     """Free these slots. Extra ones go, so that only the resource's own hours are on offer."""
-    going = delete(Slot).where(which, Slot.extra).returning(*_PLACE, Slot.generated)
-    gone = tx.db.execute(going).all()
-    tx.db.execute(update(Slot).where(which).values(appointment_id=None))
-    timetable.refill(tx, (Block._make(slot[:3]) for slot in gone if slot.generated))
+    freeing = update(Slot).where(which).values(appointment_id=None)
+    freed = tx.db.execute(freeing.returning(*_PLACE, Slot.id, Slot.extra, Slot.generated))
+    if gone := [slot for slot in freed if slot.extra]:
+        for part in in_parts(slot.id for slot in gone):
+            tx.db.execute(delete(Slot).where(Slot.id.in_(part)))
+        timetable.refill(tx, (Block._make(slot[:3]) for slot in gone if slot.generated))
 
 
 def held_by(tx: Transaction, appointment: Appointment) -> list[Block]:

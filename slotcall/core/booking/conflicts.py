@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime, timedelta
 
-from sqlalchemy import ColumnElement, Select, func, or_, select
+from sqlalchemy import ColumnElement, Select, bindparam, func, or_, select
 from sqlalchemy.orm import aliased, joinedload
 
 from slotcall.common.errors import Conflict
@@ -23,6 +23,7 @@ from slotcall.core.referrals.models import (
     ReferralStatus,
     Rule,
 )
+from slotcall.core.store import due
 from slotcall.core.store.service import Transaction
 
 Held = Sequence[tuple[bool, list[int]]]
@@ -36,8 +37,15 @@ class NothingToKeep(Conflict):
     pass
 
 
-def is_listed(now: datetime) -> ColumnElement[bool]:
+def is_listed(now: datetime | ColumnElement[datetime]) -> ColumnElement[bool]:
     return Appointment.conflicts.is_not(None) & Appointment.is_expected(now)
+
+
+_LISTED_UNTIL = select(Appointment.id).where(
+    is_listed(due.NOW),
+    Appointment.resource_id == bindparam("resource_id"),
+    func.coalesce(Appointment.kept_until, Appointment.end) == bindparam("at"),
+)
 
 
 def listed(tx: Transaction, department_id: int) -> Select[Appointment]:
@@ -131,11 +139,9 @@ def review(tx: Transaction, *which: ColumnElement[bool]) -> list[Appointment]:
 
 def give_time_after(tx: Transaction, freed: Block) -> None:
     """Time that comes free goes first to a visit just before it that is short of it."""
-    before = select(Appointment).where(
-        is_listed(tx.now), Appointment.resource_id == freed.resource_id
-    )
-    ends = func.coalesce(Appointment.kept_until, Appointment.end)
-    short = tx.db.scalar(before.where(ends == freed.start))
+    asked = {"resource_id": freed.resource_id, "at": freed.start, "now": tx.now}
+    found = tx.db.scalar(_LISTED_UNTIL, asked)
+    short = tx.get(Appointment, found) if found else None
     if short and Rule.NO_TIME_AFTER in short.conflicts:
         claims.resize(tx, short)
         review(tx, Appointment.id == short.id)

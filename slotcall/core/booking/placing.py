@@ -144,8 +144,9 @@ def put_back(tx: Transaction, appointment: Appointment, visit: Block) -> None:
     """Where the master still has it, whatever rules that now breaks."""
     shared = release(tx, [appointment])
     appointment.resource = tx.get(Resource, visit.resource_id)
-    appointment.start, appointment.end = visit.start, visit.end
-    appointment.status, appointment.kept_until = AppointmentStatus.BOOKED, None
+    claims.set_times(appointment, visit.start, visit.start + appointment.referral.footprint)
+    appointment.status, appointment.end = AppointmentStatus.BOOKED, visit.end
+    appointment.irregular = False
     appointment.referral.status = ReferralStatus.BOOKED
     appointment.sequence += 1
     tx.db.flush()
@@ -221,8 +222,15 @@ def _write(tx: Transaction, placing: Placing) -> tuple[Appointment, Block | None
     appointment.reminded = not tx.mirroring and referral.department.is_reminding(
         placing.start, tx.now
     )
+    if tx.mirroring:
+        _note_as_the_masters(appointment)
     referral.displaced_at = None
     return appointment, vacated
+
+
+def _note_as_the_masters(appointment: Appointment) -> None:
+    appointment.in_master, appointment.uncopied = True, []
+    conflicts.take_back(appointment, Rule)
 
 
 def _take(tx: Transaction, appointment: Appointment, placing: Placing) -> None:
@@ -245,15 +253,29 @@ def _take(tx: Transaction, appointment: Appointment, placing: Placing) -> None:
 
 def _copy(tx: Transaction, appointments: list[Appointment], shared: list[Block]) -> None:
     """The master knows nothing of time that is kept free, so that is had only where it is spare."""
+    if len(appointments) == 1 and not shared and _fits_plainly(tx, appointments[0]):
+        return
     for each in appointments:
-        each.kept_until, each.irregular, each.in_master, each.uncopied = None, True, True, []
-        conflicts.take_back(each, Rule)
+        each.kept_until, each.irregular = None, True
     touched = seating.seat(tx, [*shared, *(each.block for each in appointments)])
     for each in appointments:
         if each.referral.after_minutes:
             claims.resize(tx, each)
     conflicts.review(tx, Appointment.id.in_(touched))
     conflicts.review(tx, Referral.patient_id.in_([a.referral.patient_id for a in appointments]))
+
+
+def _fits_plainly(tx: Transaction, appointment: Appointment) -> bool:
+    """Most take whole free slots of a patient who is free, and are then spared the seating."""
+    referral = appointment.referral
+    others = other_appointments(tx, [referral])[referral.id]
+    if any(each.overlaps(appointment.start, appointment.end) for each in others):
+        return False
+    is_usual = appointment.start > tx.now and appointment.end == appointment.start + referral.length
+    if not is_usual or (held := claims.claim_if_free(tx, appointment)) is None:
+        return False
+    appointment.conflicts = [*conflicts.broken_by(appointment, held, tx.now)]
+    return True
 
 
 def require_patient_free(

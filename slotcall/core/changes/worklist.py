@@ -2,11 +2,18 @@
 
 from datetime import datetime
 
-from sqlalchemy import Select, select
+from sqlalchemy import Select, bindparam, select
+from sqlalchemy.orm import lazyload
 
 from slotcall.core.audit import log
 from slotcall.core.changes.models import Task
 from slotcall.core.store.service import Transaction
+
+_OPEN = (
+    select(Task)
+    .filter_by(appointment_id=bindparam("appointment_id"), done_at=None)
+    .options(lazyload("*"))
+)
 
 
 def tasks(*, done: bool = False) -> Select[Task]:
@@ -17,7 +24,7 @@ def tasks(*, done: bool = False) -> Select[Task]:
 
 def settle(tx: Transaction, appointment_id: int) -> None:
     """The master has the change, or a later one of its own, so nothing is left to copy."""
-    for task in tx.db.scalars(tasks().where(Task.appointment_id == appointment_id)).all():
+    for task in tx.db.scalars(_OPEN, {"appointment_id": appointment_id}).all():
         task.done_at, task.done_by = tx.now, "The master schedule"
         log.record(tx, "task.done", task.id)
 

@@ -13,6 +13,8 @@ from slotcall.core.store.service import Transaction
 
 Retirable = TypeVar("Retirable", Resource, Surgeon, VisitType)
 
+_BY_NAME = select(Department).order_by(Department.name)
+
 
 class NameTaken(Conflict):
     def __init__(self, noun: str, name: str, field: str = "name") -> None:
@@ -28,7 +30,7 @@ class Retired(Conflict):
 
 
 def departments(tx: Transaction) -> list[Department]:
-    return list(tx.db.scalars(select(Department).order_by(Department.name)))
+    return list(tx.db.scalars(_BY_NAME))
 
 
 def chosen_or_first(tx: Transaction, department_id: int | None) -> Department | None:

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from datetime import date, timedelta
 
-from sqlalchemy import ColumnElement, and_, func, or_, select, true, union_all
+from sqlalchemy import ColumnElement, and_, bindparam, func, or_, select, true, union_all
 from sqlalchemy.orm import QueryableAttribute, aliased
 
 from slotcall.common.errors import Conflict, Invalid, NotFound
@@ -17,6 +17,7 @@ from slotcall.core.store.service import Transaction, apply_change
 
 SHOWN = 5
 _FURTHEST_ZONE = timedelta(hours=14)
+_OLD_NUMBER = select(OldNumber).filter_by(mrn_key=bindparam("key"))
 
 
 class RecordNumberTaken(Conflict):
@@ -185,7 +186,7 @@ def _require_addressable(patient: Patient, given: Collection[str]) -> None:
 def _require_unused(tx: Transaction, patient: Patient) -> OldNumber | None:
     """The number may be an old one of their own, which is returned."""
     with tx.db.no_autoflush:
-        old = tx.db.scalar(select(OldNumber).where(OldNumber.mrn_key == patient.mrn_key))
+        old = tx.db.scalar(_OLD_NUMBER, {"key": patient.mrn_key})
     if old and old.patient_id != patient.id:
         raise RecordNumberTaken(patient.mrn)
     return old

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
-from sqlalchemy import Date, Select, delete, select
+from sqlalchemy import Date, Select, bindparam, delete, select, union_all
 
 from slotcall.common.clock import PartOfDay, hours_of, start_of_day
 from slotcall.common.errors import Conflict, Invalid
@@ -24,6 +24,11 @@ from slotcall.core.store.db import Json, Table, UtcDateTime
 from slotcall.core.store.service import Transaction
 
 SUGGESTED_RANGE = timedelta(weeks=12)
+_IDS = bindparam("ids", expanding=True, type_=Referral.id.type)
+_CONSENTING = union_all(
+    select(Availability.referral_id).where(Availability.referral_id.in_(_IDS)),
+    select(KeptBid.referral_id).where(KeptBid.referral_id.in_(_IDS)),
+)
 
 
 class NoVisitToPlace(Conflict):
@@ -76,10 +81,9 @@ def withdraw(tx: Transaction, referral_id: int) -> None:
 
 def end(tx: Transaction, referral_ids: Iterable[int]) -> set[int]:
     """Consent is for one placement. Return the referrals that had given any."""
-    asked, ended = list(referral_ids), set[int]()
-    for table in (Availability, KeptBid):
-        own = delete(table).where(table.referral_id.in_(asked))
-        ended.update(tx.db.scalars(own.returning(table.referral_id)))
+    ended = set(tx.db.scalars(_CONSENTING, {"ids": list(referral_ids)}))
+    for table in (Availability, KeptBid) if ended else ():
+        tx.db.execute(delete(table).where(table.referral_id.in_(ended)))
     return ended
 
 

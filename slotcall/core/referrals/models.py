@@ -328,7 +328,7 @@ class Appointment(Table):
         return (cls.status != AppointmentStatus.CANCELLED) & ~cls.set_aside
 
     @classmethod
-    def is_expected(cls, now: datetime) -> ColumnElement[bool]:
+    def is_expected(cls, now: datetime | ColumnElement[datetime]) -> ColumnElement[bool]:
         """It is still to come, or under way."""
         return cls.status.in_([AppointmentStatus.BOOKED, AppointmentStatus.ARRIVED]) & (
             cls.end > now

@@ -6,7 +6,7 @@ from typing import Any
 from sqlalchemy import ARRAY, bindparam, func, insert, select, update
 
 from slotcall.core.store.db import Json, Table, in_parts
-from slotcall.core.store.service import Transaction
+from slotcall.core.store.service import CURRENT, Transaction
 
 
 def insert_all(tx: Transaction, table: type[Table], rows: Iterable[Json]) -> list[int]:
@@ -30,6 +30,7 @@ def _insert(tx: Transaction, table: type[Table], rows: list[Json]) -> Iterable[i
 
 def update_all(tx: Transaction, table: type[Table], values: dict[int, dict[str, Any]]) -> None:
     """Each row's new values, by id. All have the same fields."""
+    tx.db.info.pop(CURRENT, None)
     changing = update(table).where(table.id == bindparam("row_id"))
     for part in in_parts(sorted(values)):
         tx.db.connection().execute(changing, [values[each] | {"row_id": each} for each in part])

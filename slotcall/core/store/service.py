@@ -5,12 +5,13 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import cache
 from typing import Any, NamedTuple, TypeVar
 from zlib import crc32
 
 from pydantic import BaseModel
 from pydantic.alias_generators import to_snake
-from sqlalchemy import Executable, Select, func, select, text
+from sqlalchemy import Executable, Select, bindparam, event, func, select, text
 from sqlalchemy.exc import IntegrityError
 from sqlalchemy.orm import Session
 
@@ -22,7 +23,7 @@ from slotcall.core.store.settings import Settings
 Row = TypeVar("Row", bound=Table)
 Value = TypeVar("Value")
 
-_RECENT = "recent"
+_RECENT, _HELD, CURRENT = "recent", "held", "current"
 _LOCK_NAMES = text("SELECT pg_advisory_xact_lock(key) FROM unnest(CAST(:keys AS bigint[])) key")
 _WORKING_OUT = threading.RLock()
 
@@ -100,9 +101,10 @@ class Transaction:
         """
         if table.__tablename__ == "departments":
             self.db.info.pop(_RECENT, None)
-        rows = select(table.id).where(table.id.in_(set(ids))).order_by(table.id)
-        # NO KEY UPDATE lets other transactions go on adding rows that refer to these.
-        self.db.execute(rows.with_for_update(read=shared, key_share=not shared))
+        held = self.db.info.setdefault(_HELD, set())
+        if wanted := {each for each in ids if (table, each) not in held}:
+            self.db.execute(_locking(table, shared), {"ids": sorted(wanted)})
+            held.update((table, each) for each in wanted if not shared)
 
     def lock_names(self, names: Iterable[str]) -> None:
         """For what may have no row yet, such as a new patient's number. Take these first."""
@@ -111,8 +113,13 @@ class Transaction:
             self.db.execute(_LOCK_NAMES, {"keys": keys})
 
     def locked(self, table: type[Row], row_id: int) -> Row:
+        """A department or a patient is locked by many steps in turn, and read again only once."""
         self.lock(table, [row_id])
-        return self.get(table, row_id, fresh=True)
+        current = self.db.info.setdefault(CURRENT, {})
+        row = self.get(table, row_id, fresh=(table, row_id) not in current)
+        if table.__tablename__ in ("departments", "patients"):
+            current[table, row_id] = row
+        return row
 
     def flush(self, *, on_clash: Refusal) -> None:
         """Write what is pending. A constraint settles races that a prior check would miss."""
@@ -120,6 +127,20 @@ class Transaction:
             self.db.flush()
         except IntegrityError:
             raise on_clash from None
+
+
+@cache
+def _locking(table: type[Table], shared: bool) -> Select[int]:
+    rows = select(table.id).where(table.id.in_(bindparam("ids", expanding=True))).order_by(table.id)
+    # NO KEY UPDATE lets other transactions go on adding rows that refer to these.
+    return rows.with_for_update(read=shared, key_share=not shared)
+
+
+@event.listens_for(Session, "after_soft_rollback")
+def _forget_locks(session: Session, _undone: object) -> None:
+    """Going back to a savepoint lets go of those that were taken since."""
+    session.info.pop(_HELD, None)
+    session.info.pop(CURRENT, None)
 
 
 def apply_change(row: Table, change: BaseModel | dict[str, Any]) -> dict[str, Any]:

@@ -34,6 +34,15 @@ OWNERS = union_all(
     select(OldNumber.patient_id).where(OldNumber.number_key.in_(_KEYS)),
 )
 """The patients who have any of these `number_key`s, from whatever issuer."""
+_IDS = bindparam("ids", expanding=True, type_=Patient.id.type)
+_RECORDS = select(Patient.id, *RECORD).where(Patient.id.in_(_IDS)).order_by(Patient.id)
+_LOCKED_RECORDS = _RECORDS.with_for_update(key_share=True)
+_OTHER_NUMBERS = select(Identifier.patient_id, Identifier.issuer, Identifier.value).where(
+    Identifier.patient_id.in_(_IDS)
+)
+_MERGED = select(OldNumber.patient_id, OldNumber.mrn, OldNumber.name).where(
+    OldNumber.patient_id.in_(_IDS)
+)
 
 
 class PatientInDoubt(Invalid):
@@ -162,20 +171,15 @@ class Register:
     def _load(self, tx: Transaction, keys: set[str]) -> None:
         """Under locks, so that nobody dies or is merged between this and the writing."""
         ids = {each for part in in_parts(keys) for each in tx.db.scalars(OWNERS, {"keys": part})}
-        records = select(Patient.id, *RECORD).order_by(Patient.id)
-        records = records if tx.only_reads else records.with_for_update(key_share=True)
-        others = select(Identifier.patient_id, Identifier.issuer, Identifier.value)
-        merged = select(OldNumber.patient_id, OldNumber.mrn, OldNumber.name)
         for part in in_parts(sorted(ids)):
-            for found in tx.db.execute(records.where(Patient.id.in_(part))):
+            asked = {"ids": part}
+            for found in tx.db.execute(_RECORDS if tx.only_reads else _LOCKED_RECORDS, asked):
                 self.stored[found.id] = person = Person(*found)
                 self._index(person, person.mrn)
-            for owner, issuer, value in tx.db.execute(
-                others.where(Identifier.patient_id.in_(part))
-            ):
+            for owner, issuer, value in tx.db.execute(_OTHER_NUMBERS, asked):
                 self.stored[owner].numbers += (Number(issuer, value),)
                 self._index(self.stored[owner], value)
-            for owner, mrn, name in tx.db.execute(merged.where(OldNumber.patient_id.in_(part))):
+            for owner, mrn, name in tx.db.execute(_MERGED, asked):
                 person = self.stored[owner]
                 person.old_names = (person.old_names or {}) | {compact(mrn): name}
                 self._index(person, mrn)

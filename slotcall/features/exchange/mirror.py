@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
-from sqlalchemy import select
+from sqlalchemy import bindparam, func, select
 
 from slotcall.common.errors import Invalid, validated
 from slotcall.common.fields import MINUTES_PER_DAY
@@ -34,6 +34,9 @@ ATTENDANCE = {
     State.MISSED: AppointmentStatus.NO_SHOW,
 }
 BEHIND = "It has been moved or cancelled here, and that has yet to be copied, so it stays as it is."
+_NAMED = select(func.max(Appointment.id)).where(
+    Appointment.reference.in_(bindparam("references", expanding=True))
+)
 _EXPORTED_WITHIN = timedelta(days=1)
 
 
@@ -67,8 +70,8 @@ def of_patient(tx: Transaction, person: Patient) -> list[Appointment]:
 
 
 def named(tx: Transaction, references: list[str]) -> Appointment | None:
-    newest = select(Appointment).order_by(Appointment.id.desc())
-    return tx.db.scalar(newest.where(Appointment.reference.in_(references)).limit(1))
+    found = tx.db.scalar(_NAMED, {"references": references})
+    return tx.get(Appointment, found) if found else None
 
 
 def require_theirs(appointment: Appointment | None, person: Patient | None) -> None:
@@ -191,7 +194,7 @@ def cancel(tx: Transaction, appointment: Appointment, *, withdraw: bool = True) 
         appointments.call_off(tx, appointment, withdraw=False)
         if withdraw and not orders.keep_waiting(tx, referral):
             waits.drop(tx, referral)
-        if appointment.end > tx.now:
+        if appointment.end > tx.now and not tx.silent:
             letters.send_cancelled(tx, [appointment])
 
 

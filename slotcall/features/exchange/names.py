@@ -1,6 +1,7 @@
 """Find our departments, resources and visit types by what another system calls them."""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 from sqlalchemy import select
 
@@ -11,11 +12,23 @@ from slotcall.core.departments.models import Department, Resource
 from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
 
+_PLACES = select(Resource.id, Resource.department_id, Resource.name, Resource.active)
+
+
+class Place(NamedTuple):
+    """A resource, light enough to read them all for each message."""
+
+    id: int
+    department_id: int
+    name: str
+    active: bool
+
 
 def typed(tx: Transaction, department: Department, spellings: Iterable[str | None]) -> Json:
     """A referral's `visit_type_id`, from the first of these that is a type's code or name."""
-    known = visit_types.by_spelling(visit_types.of(tx, department.id))
-    found = (known.get(folded(each or "")) for each in spellings)
+    given = list(map(folded, filter(None, spellings)))
+    known = visit_types.by_spelling(visit_types.of(tx, department.id) if given else ())
+    found = map(known.get, given)
     return next(({"visit_type_id": each.id} for each in found if each), {})
 
 
@@ -31,21 +44,27 @@ def department_for(tx: Transaction, department_id: int | None, names: list[str])
     raise Invalid("It does not show which department it is for. Send `department_id` too.")
 
 
-def resource_named(tx: Transaction, names: list[str], department_id: int | None) -> Resource:
+def places(tx: Transaction, department_id: int | None) -> list[Place]:
+    every = map(Place._make, tx.db.connection().execute(_PLACES))
+    return [each for each in every if department_id in (None, each.department_id)]
+
+
+def resource_named(
+    tx: Transaction, names: list[str], department_id: int | None, known: list[Place] | None = None
+) -> Resource:
     """The first name that matches. A department with one resource needs none."""
-    own = select(Resource).where(
-        Resource.department_id == (department_id or Resource.department_id)
-    )
-    resources = tx.db.scalars(own).all()
+    resources = known or places(tx, department_id)
     for name in names:
         found = [each for each in resources if folded(each.name) == folded(name)]
         if len(found) > 1:
-            raise Invalid(f"Several departments have a {name}. Send `department_id` too.")
+            raise Invalid(
+                f"Several departments have a {name}. Name one in `department_id` or MSH-6."
+            )
         if found:
-            return found[0]
+            return tx.get(Resource, found[0].id)
     in_use = [each for each in resources if each.active]
     if department_id and len(in_use) == 1 and not names:
-        return in_use[0]
+        return tx.get(Resource, in_use[0].id)
     raise Invalid(
         f"No resource is named {' or '.join(names)}." if names else "It names no resource."
     )

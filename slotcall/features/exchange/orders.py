@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import date
 from typing import NamedTuple
 
-from sqlalchemy import Select, delete, func, select
+from sqlalchemy import Select, bindparam, delete, func, select
 
 from slotcall.common.errors import Invalid, validated
 from slotcall.common.spelling import folded
@@ -33,6 +33,18 @@ NOW_TYPED = NOW_TYPED.where(_WITH_ITS_CODE.scalar_subquery() == 1)
 """A visit type has since been given their code."""
 
 
+_NUMBERS = bindparam("numbers", expanding=True, type_=Order.placer_id.type)
+NUMBERED = (
+    select(Order)
+    .where(Order.placer_id.in_(_NUMBERS) | Order.filler_id.in_(_NUMBERS))
+    .order_by(Order.id.desc())
+)
+_MAPPING = select(OrderCode).filter_by(code=bindparam("code"))
+_SPELLINGS = select(VisitType.id, VisitType.department_id, VisitType.code, VisitType.name).where(
+    VisitType.active
+)
+
+
 class UnknownCode(NamedTuple):
     code: str
     procedure: str | None
@@ -55,13 +67,13 @@ def type_for(
     """As staff have mapped it, or else the only type with that code or one of these others."""
     if (mapped := _mapping(tx, code)) and (not mapped.visit_type or mapped.visit_type.active):
         return mapped.visit_type
-    in_use = select(VisitType).where(VisitType.active)
-    own = in_use.where(VisitType.department_id == (department_id or VisitType.department_id))
-    kinds = tx.db.scalars(own).all()
+    kinds = [
+        each for each in tx.db.execute(_SPELLINGS) if department_id in (None, each.department_id)
+    ]
     for spelling in map(folded, filter(None, (code, *others))):
         found = [each for each in kinds if folded(each.code or "") == spelling]
         if found := found or [each for each in kinds if folded(each.name) == spelling]:
-            return found[0] if len(found) == 1 else None
+            return tx.get(VisitType, found[0].id) if len(found) == 1 else None
     return None
 
 
@@ -71,8 +83,7 @@ def is_not_ours(tx: Transaction, code: str) -> bool:
 
 def numbered(tx: Transaction, numbers: Collection[str]) -> list[Order]:
     """Anyone's that have one of these, from the placer or the filler. The newest first."""
-    found = select(Order).where(Order.placer_id.in_(numbers) | Order.filler_id.in_(numbers))
-    return list(tx.db.scalars(found.order_by(Order.id.desc()))) if numbers else []
+    return list(tx.db.scalars(NUMBERED, {"numbers": list(numbers)})) if numbers else []
 
 
 def of_referral(referral_id: int) -> Select[Order]:
@@ -154,7 +165,7 @@ def lock_name(code: str) -> str:
 
 
 def _mapping(tx: Transaction, code: str) -> OrderCode | None:
-    return tx.db.scalar(select(OrderCode).filter_by(code=code))
+    return tx.db.scalar(_MAPPING, {"code": code})
 
 
 def _apply_waiting(tx: Transaction, waiting: Select[Order], kind: VisitType) -> None:

@@ -14,19 +14,29 @@ from slotcall.features.exchange.schemas import Answers
 from slotcall.features.lifecycle import contacts, deaths
 
 
-def known(tx: Transaction, claim: Claim, answers: Answers) -> Patient | None:
-    found = _register(tx, claim, answers).find(claim)
+def known(
+    tx: Transaction, claim: Claim, answers: Answers, register: Register | None = None
+) -> Patient | None:
+    found = (register or register_for(tx, claim, answers)).find(claim)
     return tx.get(Patient, found.person.id) if found else None
 
 
-def copy(tx: Transaction, claim: Claim, answers: Answers, notes: list[str]) -> Patient:
+def copy(
+    tx: Transaction,
+    claim: Claim,
+    answers: Answers,
+    notes: list[str],
+    register: Register | None = None,
+) -> Patient:
     """Add or update them. What the other system leaves out is kept, and only staff undo a death."""
-    register = _register(tx, claim, answers)
+    register = register or register_for(tx, claim, answers)
     person, confirmed, twin = register.find(claim) or register.new(claim)
     changes = differences(claim, person, confirmed=confirmed)
     if person.id and "language" in changes and _chose_language(tx, person.id):
         del changes["language"]
-    if person.id:
+    if person.id and not changes:
+        patient = tx.get(Patient, person.id)
+    elif person.id:
         patient = contacts.change(tx, person.id, validated(PatientChange, **changes))
     else:
         patient = records.add(tx, validated(PatientIn, mrn=person.mrn, name=person.name, **changes))
@@ -48,5 +58,5 @@ def _chose_language(tx: Transaction, patient_id: int) -> bool:
     )
 
 
-def _register(tx: Transaction, claim: Claim, answers: Answers) -> Register:
+def register_for(tx: Transaction, claim: Claim, answers: Answers) -> Register:
     return Register(tx, (each.value for each in claim.numbers), answers)

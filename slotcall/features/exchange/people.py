@@ -153,7 +153,7 @@ def differences(claim: Claim, person: Person, *, confirmed: bool = False) -> Jso
     return {
         name: new
         for name, new in given.items()
-        if str(new or "") != " ".join(str(getattr(person, name) or "").split())
+        if str(new or "").split() != str(getattr(person, name) or "").split()
     }
 
 

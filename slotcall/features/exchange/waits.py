@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from datetime import datetime, timedelta
 
-from sqlalchemy import ColumnElement, select
+from sqlalchemy import ColumnElement, bindparam, func, select
 
 from slotcall.common.errors import validated
 from slotcall.common.spelling import folded
@@ -24,11 +24,15 @@ from slotcall.core.store.service import Transaction
 
 REVOKED = "Its order has ended in the hospital's system"
 _TAKEN_BACK_WITHIN = timedelta(days=7)
+_THEIRS = select(Referral).filter_by(patient_id=bindparam("patient_id"))
+_NAMED = _THEIRS.with_only_columns(func.max(Referral.id)).where(
+    Referral.reference.in_(bindparam("references", expanding=True))
+)
 
 
 def referral_named(tx: Transaction, person: Patient, references: list[str]) -> Referral | None:
-    own = select(Referral).filter_by(patient_id=person.id).order_by(Referral.id.desc())
-    return tx.db.scalar(own.where(Referral.reference.in_(references)).limit(1))
+    found = tx.db.scalar(_NAMED, {"patient_id": person.id, "references": references})
+    return tx.get(Referral, found) if found else None
 
 
 def is_named_by(source: str | None, record: Appointment | Referral) -> bool:
@@ -37,9 +41,18 @@ def is_named_by(source: str | None, record: Appointment | Referral) -> bool:
 
 def may_be_booked(now: datetime) -> ColumnElement[bool]:
     """A referral can leave the master's waiting list just before its booking reaches us."""
-    return (Referral.status == ReferralStatus.WAITING) | (
-        Referral.dropped_at > now - _TAKEN_BACK_WITHIN
-    )
+    return _waits_or_left(now - _TAKEN_BACK_WITHIN)
+
+
+def _waits_or_left(since: datetime | ColumnElement[datetime]) -> ColumnElement[bool]:
+    return (Referral.status == ReferralStatus.WAITING) | (Referral.dropped_at > since)
+
+
+_BOOKABLE = (
+    _THEIRS.filter_by(department_id=bindparam("department_id"))
+    .where(_waits_or_left(bindparam("since")))
+    .order_by(Referral.dropped_at.is_not(None), *referrals.QUEUE)
+)
 
 
 def could_be(
@@ -72,12 +85,15 @@ def waiting_for(
     but: Collection[int | None] = (),
 ) -> Referral | None:
     """The referral that a booking, or a request that has no id known here, is about."""
-    own = select(Referral).filter_by(patient_id=person.id, department_id=department.id)
-    own = own.where(may_be_booked(tx.now))
+    asked = {
+        "patient_id": person.id,
+        "department_id": department.id,
+        "since": tx.now - _TAKEN_BACK_WITHIN,
+    }
     resource_id = booked_on.id if booked_on else None
     waiting = [
         each
-        for each in tx.db.scalars(own.order_by(Referral.dropped_at.is_not(None), *referrals.QUEUE))
+        for each in tx.db.scalars(_BOOKABLE, asked)
         if could_be(each.visit_type, each.note, type_id, note, resource_id)
         and not (is_named_by(source, each) or each.id in but)
     ]

@@ -29,7 +29,7 @@ class Interfaces(NamedTuple):
 
     @property
     def heard_at(self) -> datetime | None:
-        stored_at = self.last_stored and self.last_stored.received_at
+        stored_at = self.last_stored.received_at if self.last_stored else None
         return max(filter(None, (self.incoming.message_at, stored_at)), default=None)
 
 

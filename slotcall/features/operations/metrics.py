@@ -69,14 +69,15 @@ class _FromTheDatabase(Collector):
     def _of_interfaces(self) -> Iterator[GaugeMetricFamily]:
         found = interfaces.report(self.tx)
 
-        def age(instant: datetime | None, lacking: float = float("inf")) -> float:
-            return (self.tx.now - instant).total_seconds() if instant else lacking
+        def age(instant: datetime | None) -> float:
+            return (self.tx.now - instant).total_seconds() if instant else float("inf")
 
-        by_direction = {
+        by_direction: dict[str, tuple[str, float, float]] = {
             "up": ("1 if the MLLP link works.", found.is_listening, found.is_sending),
             "silence_seconds": (
                 "Since the last message, or the last answer.",
-                *map(age, (found.heard_at, found.outgoing.message_at)),
+                age(found.heard_at),
+                age(found.outgoing.message_at),
             ),
             "backlog": (
                 "Orders with no type; changes that wait.",
@@ -92,5 +93,5 @@ class _FromTheDatabase(Collector):
             yield gauge
         peers = len(found.incoming.peers) * found.is_listening
         yield GaugeMetricFamily("slotcall_hl7_connections", "To the MLLP listener.", peers)
-        oldest = age(found.next_out and found.next_out.created_at, 0)
+        oldest = age(found.next_out.created_at) if found.next_out else 0
         yield GaugeMetricFamily("slotcall_hl7_wait_seconds", "Of the oldest change.", oldest)

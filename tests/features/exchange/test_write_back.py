@@ -426,7 +426,7 @@ def test_the_master_can_be_reached_over_tls(box, clinic, master, tmp_path, monke
         assert statuses(clinic) == ["accepted"]
 
 
-@pytest.mark.parametrize("seed", range(int(__import__("os").environ.get("N", 4))))
+@pytest.mark.parametrize("seed", range(4))
 def test_whatever_is_refused_or_lost_both_diaries_end_alike(box, clinic, master, console, seed):
     def ids(changes):
         with box.service.reading() as tx:
@@ -456,4 +456,4 @@ def test_whatever_is_refused_or_lost_both_diaries_end_alike(box, clinic, master,
     assert sorted(filter(None, map(clinic.time_of, people))) == sorted(
         at for _, at in master.diary.values()
     )
-    assert not (clinic.conflicts() or clinic.items("/messages", status="held"))
+    assert (clinic.conflicts(), clinic.items("/messages", status="held")) == ({}, [])

@@ -1,10 +1,10 @@
 """Take each message once, and keep one that fails with its cause."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, suppress
 from hashlib import sha256
 
-from sqlalchemy import select
+from sqlalchemy import bindparam, select
 
 from slotcall.common.errors import Conflict, Refusal
 from slotcall.core.audit import log
@@ -23,6 +23,7 @@ from slotcall.features.exchange.schemas import Answers
 
 Writing = Callable[[], AbstractContextManager[Transaction]]
 
+_SAME_ID = select(Inbound).filter_by(sender=bindparam("sender"), control_id=bindparam("id"))
 _PROCESSING = {"P": "production", "T": "training", "D": "debugging"}
 
 
@@ -93,14 +94,19 @@ def _take(tx: Transaction, head: Message, text: str, department_id: int | None) 
     with suppress(Rejected):
         handling = _handling(tx, inbound, Answers())
         handling.lock()
-    same = {name: getattr(inbound, name) for name in ("sender", "control_id", "digest")}
-    if earlier := tx.db.scalar(select(Inbound).filter_by(**same)):
+    alike = _with_its_id(tx, inbound)
+    if earlier := next((each for each in alike if each.digest == inbound.digest), None):
         if earlier.status is InboundStatus.APPLIED:
             return Verdict("A", earlier.cause)
         earlier.body, earlier.department_id = text, department_id
         return _try_again(tx, earlier, Answers())
+    verdict = _attempt(tx, inbound, Answers(), alike, handling)
     tx.db.add(inbound)
-    return _attempt(tx, inbound, Answers(), handling)
+    return verdict
+
+
+def _with_its_id(tx: Transaction, inbound: Inbound) -> Sequence[Inbound]:
+    return tx.db.scalars(_SAME_ID, {"sender": inbound.sender, "id": inbound.control_id}).all()
 
 
 def _handling(tx: Transaction, inbound: Inbound, answers: Answers) -> Handling:
@@ -124,21 +130,25 @@ def _unapplied(tx: Transaction, inbound_id: int) -> Inbound:
 
 def _try_again(tx: Transaction, inbound: Inbound, answers: Answers) -> Verdict:
     try:
-        return _attempt(tx, inbound, answers)
+        return _attempt(tx, inbound, answers, _with_its_id(tx, inbound))
     except NoInterest as why:
         inbound.status, inbound.cause = InboundStatus.DISMISSED, str(why)
         return Verdict("A", inbound.cause)
 
 
 def _attempt(
-    tx: Transaction, inbound: Inbound, answers: Answers, handling: Handling | None = None
+    tx: Transaction,
+    inbound: Inbound,
+    answers: Answers,
+    alike: Sequence[Inbound],
+    handling: Handling | None = None,
 ) -> Verdict:
-    tx.db.flush()
+    """A new message is stored only after this, which saves writing it twice."""
     try:
         handling = handling or _handling(tx, inbound, answers)
         handling.label()
         handling.require_usable()
-        _require_acceptable(tx, inbound)
+        _require_acceptable(tx, inbound, alike)
         handling.record_any_death()  # This holds even if the rest cannot be applied.
         with tx.db.begin_nested():
             appointment = handling.apply()
@@ -151,13 +161,15 @@ def _attempt(
     inbound.status = InboundStatus.APPLIED
     inbound.cause = " ".join(dict.fromkeys(handling.notes)) or None
     inbound.appointment_id = appointment.id if appointment else None
+    tx.db.add(inbound)
+    tx.db.flush()
     log.record(tx, "hl7_message.applied", inbound.id, appointment_id=inbound.appointment_id)
     if overtaking := handling.next_failed():
         _try_again(tx, overtaking, Answers())
     return Verdict("A", inbound.cause)
 
 
-def _require_acceptable(tx: Transaction, inbound: Inbound) -> None:
+def _require_acceptable(tx: Transaction, inbound: Inbound, alike: Sequence[Inbound]) -> None:
     message = Message(inbound.body)
     if message.count("MSH") > 1:
         raise Rejected("Send one message at a time, with one PID segment.", 100)
@@ -173,10 +185,7 @@ def _require_acceptable(tx: Transaction, inbound: Inbound) -> None:
     ):
         declared = message.header.get(18)[:40] or "none"
         raise Rejected(f"It cannot be read in the character set of MSH-18: {declared}.", 103)
-    used = select(Inbound.id).filter_by(
-        sender=message.sender, control_id=message.control_id, status=InboundStatus.APPLIED
-    )
-    if tx.db.scalar(used.limit(1)):
+    if any(each.status is InboundStatus.APPLIED for each in alike):
         raise Rejected(
             f"The control id {message.control_id} was already used for a different message.", 205
         )

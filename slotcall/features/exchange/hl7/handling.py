@@ -7,7 +7,7 @@ from datetime import timedelta
 from functools import cached_property
 from zoneinfo import ZoneInfo
 
-from sqlalchemy import ColumnElement, select
+from sqlalchemy import Select, bindparam, select
 
 from slotcall.common.errors import Invalid
 from slotcall.common.spelling import folded, number_key
@@ -19,11 +19,17 @@ from slotcall.core.store.service import Transaction
 from slotcall.features.exchange import patients
 from slotcall.features.exchange.hl7 import persons, times
 from slotcall.features.exchange.hl7.parsing import Message, Rejected
-from slotcall.features.exchange.identity import OWNERS
+from slotcall.features.exchange.identity import OWNERS, Register
 from slotcall.features.exchange.models import Inbound, InboundStatus
 from slotcall.features.exchange.people import Claim
 from slotcall.features.exchange.schemas import Answers
 from slotcall.features.lifecycle import deaths
+
+FROM_SENDER = select(Inbound).filter_by(sender=bindparam("sender")).order_by(Inbound.id.desc())
+APPLIED = FROM_SENDER.filter_by(status=InboundStatus.APPLIED)
+_LATER = APPLIED.filter_by(mrn_key=bindparam("mrn_key")).where(
+    Inbound.made_at > bindparam("made_at")
+)
 
 
 class NoInterest(Exception):
@@ -112,19 +118,23 @@ class Handling(ABC):
         return claim
 
     @cached_property
+    def _register(self) -> Register | None:
+        return patients.register_for(self._tx, self._claim, self._answers) if self._claim else None
+
+    @cached_property
     def _known(self) -> Patient | None:
-        return patients.known(self._tx, self._claim, self._answers) if self._claim else None
+        claim = self._claim
+        return patients.known(self._tx, claim, self._answers, self._register) if claim else None
 
-    def _applied(self, which: ColumnElement[bool]) -> list[Inbound]:
-        found = select(Inbound).where(which, Inbound.status == InboundStatus.APPLIED)
-        return list(self._tx.db.scalars(found.order_by(Inbound.id.desc())))
+    def _from_sender(self, which: Select[Inbound], **values: object) -> list[Inbound]:
+        return list(self._tx.db.scalars(which, {"sender": self._message.sender} | values))
 
-    def _is_stale_about(self, person: Patient) -> bool:
+    @cached_property
+    def _is_stale(self) -> bool:
         """A message that was made later has brought their details."""
-        if not self._made_by or self._answers.same_person:
+        if not (self._known and self._made_by) or self._answers.same_person:
             return False
-        newer = (Inbound.mrn_key == person.mrn_key) & (Inbound.made_at > self._made_by)
-        others = self._applied(newer & (Inbound.sender == self._message.sender))
+        others = self._from_sender(_LATER, mrn_key=self._known.mrn_key, made_at=self._made_by)
         return any(is_ahead(each) == is_ahead(self._inbound) for each in others)
 
     def _copy_patient(self, known: Patient | None) -> Patient:
@@ -132,10 +142,10 @@ class Handling(ABC):
             if known is None:
                 raise Invalid("PID-3 has no record number.")
             return known
-        if known and self._is_stale_about(known):
+        if known and self._is_stale:
             return known
         self.notes += self._left_out
-        person = patients.copy(self._tx, self._claim, self._answers, self.notes)
+        person = patients.copy(self._tx, self._claim, self._answers, self.notes, self._register)
         self._inbound.mrn_key = person.mrn_key
         return person
 

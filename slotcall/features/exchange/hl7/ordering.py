@@ -6,7 +6,7 @@ from datetime import date
 from functools import cached_property
 from typing import NamedTuple
 
-from sqlalchemy import select
+from sqlalchemy import bindparam, select
 
 from slotcall.common.errors import Invalid
 from slotcall.common.spelling import folded
@@ -36,6 +36,16 @@ _STATUSES = {  # Table 0038, for the controls that leave it open.
     "HD": OrderStatus.HELD,
     "CM": OrderStatus.DONE,
 }
+_DEPARTMENTS = orders.NUMBERED.join(Referral).with_only_columns(Referral.department_id)
+_NUMBERS = bindparam("numbers", expanding=True, type_=Inbound.placer_id.type)
+_BOOKED_UNORDERED = (
+    select(Referral.id)
+    .filter_by(patient_id=bindparam("patient_id"))
+    .join(Appointment)
+    .join(Inbound)
+    .where(Inbound.placer_id.in_(_NUMBERS) | Inbound.filler_id.in_(_NUMBERS), Appointment.stands)
+    .where(~select(Order.id).where(Order.referral_id == Referral.id).exists())
+)
 
 
 class Said(NamedTuple):
@@ -64,7 +74,7 @@ class Ordering(Handling):
             order = self._find(said, person, done)
             if order is None and not self._is_wanted(said):
                 continue
-            if not done:
+            if not (done and person):
                 person = self._copy_patient(person or (order.patient if order else None))
                 self._inbound.mrn_key = person.mrn_key
             done.append(self._take(said, order or self._begin(said, person)))
@@ -82,8 +92,7 @@ class Ordering(Handling):
         with suppress(Invalid):
             yield from (kind.department_id for kind in map(self._type_of, self._orders) if kind)
             numbers = [number for said in self._orders for number in said.numbers]
-            named = Order.placer_id.in_(numbers) | Order.filler_id.in_(numbers)
-            yield from self._tx.db.scalars(select(Referral.department_id).join(Order).where(named))
+            yield from self._tx.db.scalars(_DEPARTMENTS, {"numbers": numbers})
         if self._is_grave:
             yield from super()._touched(keys)
 
@@ -118,8 +127,15 @@ class Ordering(Handling):
         return Said(control, status, placer, filler, code, others, details)
 
     def _type_of(self, said: Said) -> VisitType | None:
-        within = self._department_id
-        return orders.type_for(self._tx, said.code, said.other_codes, within) if said.code else None
+        return self._types.get(said.code)
+
+    @cached_property
+    def _types(self) -> dict[str, VisitType | None]:
+        return {
+            said.code: orders.type_for(self._tx, said.code, said.other_codes, self._department_id)
+            for said in self._orders
+            if said.code
+        }
 
     def _find(self, said: Said, person: Patient | None, done: list[Order]) -> Order | None:
         """A filler's number outranks a placer's, which several orders can share."""
@@ -154,15 +170,13 @@ class Ordering(Handling):
         is_ours = self._type_of(said) if said.code else self._known
         return bool(said.status and self._claim and is_ours)
 
-    def _begin(self, said: Said, person: Patient | None) -> Order:
+    def _begin(self, said: Said, person: Patient) -> Order:
         """Its booking may have come first, under the same number."""
-        order = Order(patient=person, sender=self._message.sender, status=OrderStatus.ACTIVE)
-        named = Inbound.placer_id.in_(said.numbers) | Inbound.filler_id.in_(said.numbers)
-        booked = select(Referral).filter_by(patient=person).join(Appointment).join(Inbound)
-        ordered = select(Order.id).where(Order.referral_id == Referral.id).exists()
-        order.referral = self._tx.db.scalar(
-            booked.where(named, Appointment.stands, ~ordered).limit(1)
+        booked = self._tx.db.scalar(
+            _BOOKED_UNORDERED, {"patient_id": person.id, "numbers": said.numbers}
         )
+        order = Order(patient=person, sender=self._message.sender, status=OrderStatus.ACTIVE)
+        order.referral = self._tx.get(Referral, booked) if booked else None
         self._tx.db.add(order)
         return order
 

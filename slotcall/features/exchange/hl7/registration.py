@@ -62,7 +62,7 @@ class Registration(Handling):
         is_other = bool(self._answers.other_person)
         if not self._known and (is_other or not self._tx.db.scalar(_FAILED_ABOUT, awaited)):
             raise NoInterest(UNKNOWN)
-        if self._known and self._is_stale_about(self._known):
+        if self._known and self._is_stale:
             self.notes.append("A later message about this patient came first. It is outdated.")
             return
         if self._known and self._known.deceased and self._message.first("PID").get(30) == "N":

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from functools import cached_property, partial
 
-from sqlalchemy import ColumnElement, false, select
+from sqlalchemy import bindparam, select
 
 from slotcall.common.errors import Conflict, Invalid
 from slotcall.common.spelling import folded
@@ -16,15 +16,21 @@ from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
 from slotcall.features.exchange import mirror, orders, statuses, waits
 from slotcall.features.exchange.hl7 import blocking, echoes
-from slotcall.features.exchange.hl7.handling import Handling, is_ahead
+from slotcall.features.exchange.hl7.handling import APPLIED, FROM_SENDER, Handling, is_ahead
 from slotcall.features.exchange.hl7.parsing import Rejected
 from slotcall.features.exchange.hl7.siu import EVENTS, Siu
 from slotcall.features.exchange.models import Inbound, InboundStatus, Order, OrderStatus
-from slotcall.features.exchange.names import department_for, resource_named, typed
+from slotcall.features.exchange.names import Place, department_for, places, resource_named, typed
 from slotcall.features.exchange.schemas import Answers
 from slotcall.features.exchange.statuses import State
 
 _NOT_HERE = "There is no such appointment here. If its booking comes late, that is passed over."
+_WITH_EITHER_ID = FROM_SENDER.where(
+    (Inbound.filler_id == bindparam("filler_id")) | (Inbound.placer_id == bindparam("placer_id"))
+)
+_ABOUT = APPLIED.filter_by(appointment_id=bindparam("appointment_id"))
+_DEPARTMENTS_OF = select(Resource.department_id).join(Appointment)
+_DEPARTMENTS_OF = _DEPARTMENTS_OF.where(Appointment.id.in_(bindparam("ids", expanding=True)))
 
 
 class Scheduling(Handling):
@@ -85,10 +91,15 @@ class Scheduling(Handling):
 
     def next_failed(self) -> Inbound | None:
         made_at = self._inbound.made_at
-        later = Inbound.made_at > made_at if made_at else false()
-        failed = select(Inbound).where(self._has_its_ids, later)
-        failed = failed.where(Inbound.status == InboundStatus.FAILED).order_by(Inbound.made_at)
-        return self._tx.db.scalar(failed.limit(1))
+        later = {
+            each: each.made_at
+            for each in self._with_its_ids
+            if each.status is InboundStatus.FAILED
+            and made_at
+            and each.made_at
+            and each.made_at > made_at
+        }
+        return min(later, key=later.__getitem__, default=None)
 
     def _lock_names(self) -> Iterable[str]:
         ids = self.message.placer_id, self.message.filler_id
@@ -99,17 +110,13 @@ class Scheduling(Handling):
         tx, message = self._tx, self.message
         if message.event not in EVENTS:
             return ()
-        names = {
-            *map(folded, message.resource_names()),
-            *map(folded, message.resource_names(removed=True)),
-        }
         within = self._department_id
-        places = tx.db.execute(select(Resource.name, Resource.department_id))
-        found = {at for name, at in places if folded(name) in names and within in (None, at)}
+        named = *message.resource_names(), *message.resource_names(removed=True)
+        names = set(map(folded, named))
+        found = {each.department_id for each in self._places if folded(each.name) in names}
         ids = {each.appointment_id for each in self._earlier} | {echoes.id_in(message.placer_id)}
         if ids := ids - {None}:
-            own = select(Resource.department_id).join(Appointment)
-            found.update(tx.db.scalars(own.where(Appointment.id.in_(ids))))
+            found.update(tx.db.scalars(_DEPARTMENTS_OF, {"ids": list(ids)}))
         if not (ids or message.is_block) and message.state not in statuses.TAKES_TIME:
             found.update(each.department_id for each in blocking.named(tx, message))
         if not found or self._is_grave or message.state is State.DEAD:
@@ -124,16 +131,18 @@ class Scheduling(Handling):
     @cached_property
     def _earlier(self) -> list[Inbound]:
         """The messages that were applied under its ids, the last first."""
-        return self._applied(self._has_its_ids)
+        return [each for each in self._with_its_ids if each.status is InboundStatus.APPLIED]
 
     @cached_property
-    def _has_its_ids(self) -> ColumnElement[bool]:
+    def _with_its_ids(self) -> list[Inbound]:
         """The visits of a series can share a placer's id, so a filler's id outranks that."""
         filler, placer = self.message.filler_id, self.message.placer_id
-        same = Inbound.placer_id == placer if placer else false()
-        if filler:
-            same = (Inbound.filler_id == filler) | (same & Inbound.filler_id.is_(None))
-        return same & (Inbound.sender == self.message.sender)
+        found = self._from_sender(_WITH_EITHER_ID, filler_id=filler, placer_id=placer)
+        return [each for each in found if not filler or each.filler_id in (None, filler)]
+
+    @cached_property
+    def _places(self) -> list[Place]:
+        return places(self._tx, self._department_id)
 
     def _named(self, person: Patient | None) -> Appointment | None:
         """By either of its ids. Messages from before those were kept left only a reference."""
@@ -150,12 +159,11 @@ class Scheduling(Handling):
         if known or not message.reference:
             return next((each for each in known if each.stands), next(iter(known), None))
         found = mirror.named(tx, [message.reference])
-        return None if found and self._applied(self._about(found, with_ids=True)) else found
+        has_ids = found and any(each.filler_id or each.placer_id for each in self._about(found))
+        return None if has_ids else found
 
-    def _about(self, appointment: Appointment, *, with_ids: bool = False) -> ColumnElement[bool]:
-        has_ids = Inbound.filler_id.is_not(None) | Inbound.placer_id.is_not(None)
-        own = (Inbound.appointment_id == appointment.id) & (Inbound.sender == self.message.sender)
-        return own & has_ids if with_ids else own
+    def _about(self, appointment: Appointment) -> list[Inbound]:
+        return self._from_sender(_ABOUT, appointment_id=appointment.id)
 
     def _at_its_time(self, person: Patient, source: str | None) -> Appointment | None:
         zones = {each.referral.department.zone for each in mirror.of_patient(self._tx, person)}
@@ -165,7 +173,7 @@ class Scheduling(Handling):
 
     def _is_outdated(self, present: Appointment | None) -> bool:
         """By MSH-7 and, where that does not tell, by the order of arrival."""
-        for other in self._earlier + (self._applied(self._about(present)) if present else []):
+        for other in self._earlier + (self._about(present) if present else []):
             is_comparable = is_ahead(other) == is_ahead(self._inbound)
             if (
                 self._made_by
@@ -175,7 +183,7 @@ class Scheduling(Handling):
             ):
                 if other.made_at > self._made_by:
                     return True
-            elif other.id > self._inbound.id or (
+            elif other.id > (self._inbound.id or other.id) or (
                 self.message.event == "S12" and _NOT_HERE in (other.cause or "")
             ):
                 return True
@@ -200,7 +208,11 @@ class Scheduling(Handling):
             return present
         terms = typed(tx, resource.department, message.visit_type_names)
         visit = mirror.Visit(resource, start, end, message.note, terms)
-        order = self._order(person, resource.department, terms)
+        order = (
+            self._order(person, resource.department, terms)
+            if any(message.order_ids) or not present
+            else None
+        )
         own = None if present else self._referral(person) or self._referral_of(order)
         placed = mirror.place(tx, person, present, visit, own)
         if order:
@@ -265,7 +277,7 @@ class Scheduling(Handling):
             names = [name for name in every if name not in removed]
         if is_removed and not names:
             raise Invalid("It removes the appointment's resource, and names no other.")
-        return resource_named(self._tx, names, self._department_id)
+        return resource_named(self._tx, names, self._department_id, self._places)
 
     def _wait(self, person: Patient, present: Appointment | None) -> None:
         tx, message = self._tx, self.message
