@@ -1,10 +1,16 @@
 """Write and search the audit log."""
 
+from weakref import WeakKeyDictionary
+
 from pydantic_core import to_jsonable_python
-from sqlalchemy import Select, select
+from sqlalchemy import Select, event, insert, select
+from sqlalchemy.orm import Session, SessionTransaction
 
 from slotcall.core.audit.models import AuditEntry
 from slotcall.core.store.service import Transaction
+
+_ENTRIES, _COUNTS = "audit entries", "audit entries at each savepoint"
+_ADDING = insert(AuditEntry).inline()
 
 
 def record(tx: Transaction, action: str, subject_id: int, /, **details: object) -> None:
@@ -12,17 +18,32 @@ def record(tx: Transaction, action: str, subject_id: int, /, **details: object) 
 
     Entries can never be erased, so give ids and field names, never a patient's details.
     """
-    tx.db.add(
-        AuditEntry(
-            at=tx.now,
-            actor_kind=tx.actor.kind,
-            actor=tx.actor.name,
-            action=action,
-            subject=action.partition(".")[0],
-            subject_id=subject_id,
-            details=to_jsonable_python(details),
-        )
+    entry = {"at": tx.now, "actor_kind": tx.actor.kind, "actor": tx.actor.name, "action": action}
+    about = {"subject": action.partition(".")[0], "subject_id": subject_id}
+    tx.db.info.setdefault(_ENTRIES, []).append(
+        entry | about | {"details": to_jsonable_python(details)}
     )
+
+
+@event.listens_for(Session, "before_commit")
+def _write(session: Session) -> None:
+    """All at once, as each would otherwise cost its transaction a flush."""
+    if not session.in_nested_transaction() and (entries := session.info.pop(_ENTRIES, None)):
+        session.connection().execute(_ADDING, entries)
+
+
+@event.listens_for(Session, "after_transaction_create")
+def _note_savepoint(session: Session, begun: SessionTransaction) -> None:
+    if begun.nested:
+        session.info.setdefault(_COUNTS, WeakKeyDictionary())[begun] = len(
+            session.info.get(_ENTRIES, ())
+        )
+
+
+@event.listens_for(Session, "after_soft_rollback")
+def _forget_undone(session: Session, undone: SessionTransaction) -> None:
+    if undone.nested:
+        del session.info.get(_ENTRIES, [])[session.info[_COUNTS][undone] :]
 
 
 def find(

@@ -57,7 +57,10 @@ def edit(tx: Transaction, referral: Referral, details: ReferralChange) -> dict[s
 
 def withdraw(tx: Transaction, referral_id: int) -> Referral:
     """Take a referral off the waiting list."""
-    referral = locked(tx, referral_id)
+    return withdraw_locked(tx, locked(tx, referral_id))
+
+
+def withdraw_locked(tx: Transaction, referral: Referral) -> Referral:
     require_waiting(referral)
     referral.status = ReferralStatus.WITHDRAWN
     log.record(tx, "referral.withdrawn", referral.id)

@@ -106,6 +106,9 @@ class Transaction:
             self.db.execute(_locking(table, shared), {"ids": sorted(wanted)})
             held.update((table, each) for each in wanted if not shared)
 
+    def holds(self, table: type[Table], row_id: int) -> bool:
+        return (table, row_id) in self.db.info.get(_HELD, ())
+
     def lock_names(self, names: Iterable[str]) -> None:
         """For what may have no row yet, such as a new patient's number. Take these first."""
         if self.db.get_bind().dialect.name == "postgresql":

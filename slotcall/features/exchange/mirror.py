@@ -182,7 +182,10 @@ def cancel(tx: Transaction, appointment: Appointment, *, withdraw: bool = True) 
     """
     if appointment.status in (AppointmentStatus.ARRIVED, AppointmentStatus.COMPLETED):
         raise appointments.CannotChange("Its attendance is already recorded here.")
-    referral = referrals.locked(tx, appointment.referral_id)
+    referral = appointment.referral
+    if not tx.holds(Department, referral.department_id):
+        referrals.locked(tx, referral.id)
+    tx.lock(Patient, [referral.patient_id])
     if appointment.stands:
         write_back.note_change(tx, referral, overtakes=True)
     else:

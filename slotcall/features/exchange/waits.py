@@ -141,7 +141,10 @@ def refer(
 
 def drop(tx: Transaction, referral: Referral) -> None:
     if referral.status is ReferralStatus.WAITING:
-        referrals.withdraw(tx, referral.id)
+        is_locked = tx.holds(Department, referral.department_id) and tx.holds(
+            Patient, referral.patient_id
+        )
+        referrals.withdraw_locked(tx, referral if is_locked else referrals.locked(tx, referral.id))
         referral.dropped_at, referral.listed = tx.now, False
 
 

@@ -84,7 +84,7 @@ class Segment:
     def get(self, field: int, component: int = 1, *, repeat: int = 1, part: int = 1) -> str:
         """Unescaped, and empty if it is missing or null."""
         value = self._part(field, repeat, component, part)
-        return "" if value == NULL else self._message.unescaped(value)
+        return "" if value in ("", NULL) else self._message.unescaped(value)
 
     def is_null(self, field: int, component: int = 1, *, repeat: int = 1) -> bool:
         """The sender asks for the value to be cleared. An empty one is left as it is."""
@@ -92,6 +92,8 @@ class Segment:
 
     def _part(self, field: int, *numbers: int) -> str:
         marks, value = self._message.marks, self.raw(field)
+        if not value:
+            return value
         inner = marks.repeat, marks.component, marks.subcomponent
         for mark, number in zip(inner, numbers, strict=True):
             value = "".join(value.split(mark, number)[number - 1 : number])
@@ -109,6 +111,7 @@ class Message:
             raise Rejected(f"A message may have {MOST_SEGMENTS:,} segments.")
         self.marks = Marks(found[1], *found[2][:4])
         self._lines: dict[str, list[str]] = defaultdict(list)
+        self._firsts: dict[str, Segment] = {}
         self._in_order = text.split("\r")
         for line in self._in_order:
             self._lines[line[:3]].append(line)
@@ -130,7 +133,9 @@ class Message:
 
     def first(self, name: str) -> Segment:
         """An empty one, if there is none."""
-        return Segment(next(iter(self._lines[name]), ""), self)
+        if name not in self._firsts:
+            self._firsts[name] = Segment(next(iter(self._lines[name]), ""), self)
+        return self._firsts[name]
 
     def groups(self, head: str) -> list["Group"]:
         """Each such segment, with the first of every kind that comes before the next one."""
