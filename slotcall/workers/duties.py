@@ -43,6 +43,7 @@ DEADLINES = (
 CALENDAR = (
     Duty(deciding.NO_LONGER_HELD, deciding.release),
     Duty(orders.NOW_TYPED, orders.apply_if_typed),
+    Duty(orders.NOT_SEEN, orders.wait_again),
     Duty(weekly.DUE, weekly.roll),
     Duty(reserving.DUE, reserving.release_due),
     Duty(reminders.DUE, reminders.send_due),

@@ -11,6 +11,7 @@ from tests.support.routes import API, CONSOLE, STAFF_API
 
 ADMIN_ONLY = re.compile(
     r"\w+ (/api/v1)?/(audit|staff|keys|simulations|webhooks|retention|patients/1/(export|erase))"
+    r"|\w+ /interfaces"
     r"|(POST|PATCH|DELETE) (/api/v1)?/(departments|visit-types|resources$)"
     r"|(POST|PATCH|DELETE) (/api/v1)?/resources/1(/remove|/retire|/restore)?$"
     r"|GET /departments/(new|1/(edit|\w+-rules|priorities|visit-types/new))$"

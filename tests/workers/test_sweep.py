@@ -34,9 +34,9 @@ def idle_ticks(box):
 
 def test_an_idle_tick_costs_the_same_few_statements_at_any_size(box):
     add_busy_departments(box, range(1))
-    assert idle_ticks(box) == (5, 1)
+    assert idle_ticks(box) == (6, 1)
     add_busy_departments(box, range(1, 12))
-    assert idle_ticks(box) == (5, 1)
+    assert idle_ticks(box) == (6, 1)
 
 
 def failing_for_the_first(box, error):

@@ -31,14 +31,30 @@ class AsBooked(BaseModel, from_attributes=True):
     uncopied: list[list[int]]
 
 
+class Terms(BaseModel, from_attributes=True):
+    """What the visit is for."""
+
+    visit_type_id: int | None
+    minutes: int
+
+
 class Before(BaseModel):
     appointment: AsBooked | None
     displaced_at: datetime | None
     consents: Json
     last_mention_id: int
     """Later mentions of the appointment tell of this change."""
+    terms: Terms | None = None
+    """Only if the change is to these."""
+
+
+class Undone(Before):
+    """With what it takes to make the change again."""
+
     withdrew: bool = False
-    """Set as a cancellation is taken back, if the referral had been withdrawn with it."""
+    new_terms: Terms | None = None
+    was_won: bool = False
+    """In a round."""
 
 
 class Agreed(NamedTuple):
@@ -47,6 +63,8 @@ class Agreed(NamedTuple):
     resource: Resource
     start: datetime
     end: datetime
+    terms: Terms | None = None
+    """Only if they differ from the referral's."""
 
 
 def before(tx: Transaction, referral: Referral) -> Before | None:
@@ -73,6 +91,7 @@ def begin(
     if was is None:
         return
     action = "cancelled" if not appointment.stands else "moved" if left else "booked"
+    action = "changed" if was.terms else action
     outbound.add(tx, action, appointment, left, was.model_dump(mode="json"), notice)
     appointment.referral.write_back = WriteBack.WAITING
     if left:
@@ -92,14 +111,16 @@ def hold_as_needed(tx: Transaction, time: Block) -> None:
 
 def agreed(tx: Transaction, referral: Referral) -> Agreed | None:
     if referral.awaits_master:
-        first = next(each for each in outbound.waiting_for(tx, referral.id) if each.before)
-        return _agreed_before(first)
+        return _agreed_before(
+            [each for each in outbound.waiting_for(tx, referral.id) if each.before]
+        )
     present = referral.appointment
     return Agreed(present.resource, present.start, present.end) if present else None
 
 
-def _agreed_before(change: Outbound) -> Agreed | None:
-    booked = Before.model_validate(change.before).appointment
-    if booked and change.from_resource and change.from_start:
-        return Agreed(change.from_resource, change.from_start, booked.end)
+def _agreed_before(changes: list[Outbound]) -> Agreed | None:
+    first, befores = changes[0], [Before.model_validate(each.before) for each in changes]
+    if (booked := befores[0].appointment) and first.from_resource and first.from_start:
+        terms = next((each.terms for each in befores if each.terms), None)
+        return Agreed(first.from_resource, first.from_start, booked.end, terms)
     return None

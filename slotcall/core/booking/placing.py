@@ -146,7 +146,7 @@ def put_back(tx: Transaction, appointment: Appointment, visit: Block) -> None:
     appointment.resource = tx.get(Resource, visit.resource_id)
     claims.set_times(appointment, visit.start, visit.start + appointment.referral.footprint)
     appointment.status, appointment.end = AppointmentStatus.BOOKED, visit.end
-    appointment.irregular = False
+    appointment.irregular, appointment.in_master = False, True
     appointment.referral.status = ReferralStatus.BOOKED
     appointment.sequence += 1
     tx.db.flush()

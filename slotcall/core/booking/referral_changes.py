@@ -110,6 +110,7 @@ def _reinstate(tx: Transaction, referral: Referral) -> None:
 
 def _change(tx: Transaction, referral: Referral, details: ReferralChange) -> set[str]:
     size, length, instructions = referral.size, referral.length, referral.instructions
+    terms = awaiting.Terms.model_validate(referral)
     changed = edit(tx, referral, details)
     if not changed or (appointment := referral.appointment) is None:
         return changed
@@ -119,7 +120,7 @@ def _change(tx: Transaction, referral: Referral, details: ReferralChange) -> set
             field="minutes",
         )
     if appointment.end > tx.now and changed & {"visit_type_id", "minutes"}:
-        _fit(tx, appointment)
+        _fit(tx, appointment, terms)
     if appointment.start > tx.now and (referral.length, referral.instructions) != (
         length,
         instructions,
@@ -130,7 +131,7 @@ def _change(tx: Transaction, referral: Referral, details: ReferralChange) -> set
     return changed
 
 
-def _fit(tx: Transaction, appointment: Appointment) -> None:
+def _fit(tx: Transaction, appointment: Appointment, terms: awaiting.Terms) -> None:
     referral, before = appointment.referral, appointment.visit
     block, was = appointment.block, awaiting.before(tx, referral)
     if not claims.resize(tx, appointment):
@@ -139,9 +140,11 @@ def _fit(tx: Transaction, appointment: Appointment) -> None:
             "Move the appointment to a longer free time first.",
             field="visit_type_id",
         )
+    is_news = appointment.visit != before or terms.visit_type_id != referral.visit_type_id
+    if was and is_news:
+        awaiting.begin(tx, appointment, block, was.model_copy(update={"terms": terms}))
     if appointment.visit != before:
         others = placing.other_appointments(tx, [referral])[referral.id]
         placing.require_patient_free(tx, appointment, others)
         appointment.sequence += 1
-        awaiting.begin(tx, appointment, block, was)
         placing.record(tx, "appointment.moved", appointment, before)

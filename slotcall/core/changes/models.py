@@ -79,6 +79,7 @@ class Outbound(Table):
     department_id: Mapped[int] = mapped_column(ForeignKey("departments.id"))
     appointment_id: Mapped[int] = mapped_column(ForeignKey("appointments.id"), index=True)
     action: Mapped[str]
+    """`booked`, `moved`, `cancelled`, or `changed` for another type or length at the same time."""
     resource_id: Mapped[int] = mapped_column(ForeignKey("resources.id"))
     start: Mapped[datetime]
     end: Mapped[datetime]
@@ -88,6 +89,8 @@ class Outbound(Table):
     before: Mapped[Json | None] = mapped_column(JSON(none_as_null=True))
     """See `booking.awaiting.Before`. None for a correction, which has nothing to take back."""
     made_by: Mapped[str]
+    patient_knows: Mapped[bool]
+    """They made it, or staff have told them. If it fails, someone must tell them that too."""
     created_at: Mapped[datetime]
     too_near_at: Mapped[datetime]
     """From then on, the patient could not be told in good time."""

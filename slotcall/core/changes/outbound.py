@@ -41,6 +41,7 @@ def add(
         **appointment.visit._asdict(),
         before=before,
         made_by="patient" if tx.actor.kind in THE_PATIENT else tx.actor.name,
+        patient_knows=bool(before) and (tx.silent or tx.actor.kind in THE_PATIENT),
         control_id=uuid4().hex[:20],
         created_at=tx.now,
         due_at=tx.now,

@@ -1,7 +1,5 @@
 """Apply a solved round to the calendar, and tell every bidder."""
 
-from datetime import datetime
-
 from sqlalchemy import select
 
 from slotcall.common.errors import NotFound
@@ -16,7 +14,7 @@ from slotcall.core.patients.models import Patient
 from slotcall.core.referrals import availability
 from slotcall.core.referrals.models import Referral
 from slotcall.core.store.db import Json
-from slotcall.core.store.service import Transaction, apply_change
+from slotcall.core.store.service import Transaction
 from slotcall.features.calls import letters, queries, standing
 from slotcall.features.calls.models import Answer, Call, CallStatus, Outcome, Round, Verdict
 from slotcall.features.calls.snapshot import Snapshot
@@ -109,14 +107,33 @@ def apply(
     return applied
 
 
-def take_back(tx: Transaction, referral_id: int, applied_at: datetime) -> None:
-    """The round that was applied then, if there was one, has not placed them after all."""
-    won = select(Outcome).filter_by(referral_id=referral_id).join(Round)
-    won = won.where(Round.applied_at == applied_at, Outcome.to_start.is_not(None))
-    for outcome in tx.db.scalars(won).all():
-        places = (f"{end}_{part}" for end in ("from", "to") for part in Block._fields)
-        apply_change(outcome, dict.fromkeys(("choice", *places)))
-        outcome.verdict, outcome.told = Verdict.UNDONE, False
+def take_back(tx: Transaction, referral_id: int, place: Block) -> bool:
+    """Their last round has not placed them there after all. Say whether it had."""
+    outcome = _last_outcome(tx, referral_id)
+    if not (outcome and outcome.placed_at and outcome.placed_at[:2] == place[:2]):
+        return False
+    outcome.verdict, outcome.told = Verdict.UNDONE, False
+    _note_places(outcome, None, None)
+    return True
+
+
+def give_back(tx: Transaction, referral_id: int, left: Block | None, place: Block) -> None:
+    """What was taken back goes ahead."""
+    if (outcome := _last_outcome(tx, referral_id)) and outcome.verdict is Verdict.UNDONE:
+        outcome.verdict, outcome.told = Verdict.MOVED if left else Verdict.BOOKED, True
+        _note_places(outcome, left, place)
+
+
+def _last_outcome(tx: Transaction, referral_id: int) -> Outcome | None:
+    """Of those that gave them a time."""
+    won = Outcome.verdict.in_([Verdict.BOOKED, Verdict.MOVED, Verdict.UNDONE])
+    own = select(Outcome).filter_by(referral_id=referral_id).where(won)
+    return tx.db.scalar(own.order_by(Outcome.id.desc()).limit(1))
+
+
+def _note_places(outcome: Outcome, left: Block | None, place: Block | None) -> None:
+    outcome.from_resource_id, outcome.from_start, outcome.from_end = left or (None, None, None)
+    outcome.to_resource_id, outcome.to_start, outcome.to_end = place or (None, None, None)
 
 
 def input_of(tx: Transaction, call_id: int) -> Json:

@@ -187,7 +187,7 @@ def cancel(tx: Transaction, appointment: Appointment, *, withdraw: bool = True) 
         referrals.locked(tx, referral.id)
     tx.lock(Patient, [referral.patient_id])
     if appointment.stands:
-        write_back.note_change(tx, referral, overtakes=True)
+        write_back.note_change(tx, referral, overtakes=True, ends=True)
     else:
         write_back.note_agreement(tx, appointment)
     appointment.uncopied = []

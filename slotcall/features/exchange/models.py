@@ -80,7 +80,9 @@ class Order(Table):
     )
     sender: Mapped[str]
     placer_id: Mapped[str | None] = mapped_column(index=True)
+    placer_issuer: Mapped[str | None]
     filler_id: Mapped[str | None] = mapped_column(index=True)
+    filler_issuer: Mapped[str | None]
     status: Mapped[OrderStatus]
     code: Mapped[str | None]
     """In lower case. None if only a booking or a cancellation has named the order so far."""
@@ -92,8 +94,10 @@ class Order(Table):
     made_at: Mapped[datetime | None]
     """Of the latest message about it."""
     referral_id: Mapped[int | None] = mapped_column(ForeignKey("referrals.id"), index=True)
+    seen_with_id: Mapped[int | None] = mapped_column(ForeignKey("appointments.id"), index=True)
+    """Another order's appointment that is for this one too. Its own wait is over meanwhile."""
     needs_type: Mapped[bool] = mapped_column(default=False, index=True)
-    """It is not on a waiting list, as its code is not known."""
+    """Its code is not known, so it is on no waiting list, or its referral is on hold."""
 
     patient: Mapped[Patient] = relationship(lazy="select")
     referral: Mapped[Referral | None] = relationship(lazy="select")

@@ -1,27 +1,29 @@
 """Keep the waiting list in line with the ordering system's orders."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from datetime import date
 from typing import NamedTuple
 
 from sqlalchemy import Select, bindparam, delete, func, select
 
-from slotcall.common.errors import Invalid, validated
+from slotcall.common.errors import Invalid, Refusal, validated
 from slotcall.common.spelling import folded
 from slotcall.core.audit import log
-from slotcall.core.booking import referral_changes
+from slotcall.core.booking import awaiting, referral_changes
+from slotcall.core.changes import outbound
+from slotcall.core.changes.models import OutboundStatus
 from slotcall.core.departments.models import Department, VisitType
 from slotcall.core.patients.models import Patient
 from slotcall.core.referrals import referrals
-from slotcall.core.referrals.models import Referral, ReferralStatus
+from slotcall.core.referrals.models import Appointment, Referral, ReferralStatus
 from slotcall.core.referrals.schemas import ReferralChange
 from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
-from slotcall.features.exchange import priorities, waits
+from slotcall.features.exchange import priorities, waits, write_back
 from slotcall.features.exchange.models import Order, OrderCode, OrderStatus
 
-HELD = "Its order is on hold"
+HELD, UNCLEAR = "Its order is on hold", "Its order has changed to a code that is not known"
 _ALL = {"status", "code", "not_before", "due_on", "urgency"}
 
 UNTYPED = select(Order).join(Patient).where(Order.needs_type, ~Patient.deceased).order_by(Order.id)
@@ -31,6 +33,11 @@ _WITH_ITS_CODE = select(func.count()).where(
 NOW_TYPED = UNTYPED.with_only_columns(Order.id).order_by(None)
 NOW_TYPED = NOW_TYPED.where(_WITH_ITS_CODE.scalar_subquery() == 1)
 """A visit type has since been given their code."""
+NOT_SEEN = (
+    select(Order.id)
+    .join(Appointment, Appointment.id == Order.seen_with_id)
+    .where(~Appointment.stands)
+)
 
 
 _NUMBERS = bindparam("numbers", expanding=True, type_=Order.placer_id.type)
@@ -95,10 +102,24 @@ def keep_waiting(tx: Transaction, referral: Referral) -> bool:
     return any(each.stands and each.code for each in tx.db.scalars(of_referral(referral.id)))
 
 
-def note_booking(tx: Transaction, order: Order, booked: Referral) -> None:
-    if order.referral and order.referral is not booked:
-        waits.drop(tx, order.referral)
-    order.referral, order.needs_type = booked, False
+def note_booking(tx: Transaction, named: Sequence[Order], booked: Appointment) -> None:
+    """The first order has the appointment's referral. The others' waits end while it stands."""
+    for order in named:
+        if order.referral and order.referral is not booked.referral:
+            waits.drop(tx, order.referral)
+        if order is named[0]:
+            order.referral, order.seen_with_id = booked.referral, None
+        elif order.referral is not booked.referral:
+            order.seen_with_id = booked.id
+        order.needs_type &= order.referral is not None and order.referral.hold_reason == UNCLEAR
+
+
+def wait_again(tx: Transaction, order_id: int) -> None:
+    if referral_id := tx.get(Order, order_id).referral_id:
+        referrals.locked(tx, referral_id)
+    if (order := tx.locked(Order, order_id)).seen_with_id:
+        order.seen_with_id = None
+        follow(tx, order, {"status"}, type_for(tx, order.code) if order.code else None, [])
 
 
 def follow(
@@ -106,14 +127,24 @@ def follow(
 ) -> None:
     """Only what the order has changed reaches its referral, so that staff's edits last."""
     referral = order.referral
-    is_elsewhere = referral and (kind is None or kind.department_id != referral.department_id)
-    if referral and "code" in changed and is_elsewhere:
-        waits.revoke(tx, referral, notes)
-        order.referral = referral = None
-    order.needs_type = False
-    if not order.stands:
+    is_unknown = bool(order.code) and kind is None and not is_not_ours(tx, order.code or "")
+    if (
+        referral
+        and "code" in changed
+        and not (kind and kind.department_id == referral.department_id)
+    ):
+        if is_unknown:  # It must not be booked as what it no longer is.
+            _hold(tx, referral, UNCLEAR)
+            order.needs_type = True
+        else:
+            _revoke(tx, referral, notes)
+            order.referral = referral = None
+    order.needs_type = is_unknown and order.stands and (order.needs_type or referral is None)
+    if order.seen_with_id:
+        order.needs_type = False
+    elif not order.stands:
         if referral and "status" in changed and order.status is OrderStatus.CANCELLED:
-            waits.revoke(tx, referral, notes)
+            _revoke(tx, referral, notes)
         elif referral and "status" in changed:
             waits.drop(tx, referral)
     elif order.patient.deceased:
@@ -122,15 +153,15 @@ def follow(
         _update(tx, order, referral, changed, kind, notes)
     elif kind:
         _refer(tx, order, kind, notes)
-    elif order.code and not is_not_ours(tx, order.code):
-        order.needs_type = True
-        notes.append(f"No one visit type has the code {order.code.upper()}. It waits for staff.")
+    if order.needs_type:
+        notes.append(
+            f"No one visit type has the code {str(order.code).upper()}. It waits for staff."
+        )
 
 
 def apply_if_typed(tx: Transaction, order_id: int) -> None:
     code = tx.get(Order, order_id).code or ""
     if kind := type_for(tx, code):
-        tx.lock(Department, [kind.department_id])
         _apply_waiting(tx, UNTYPED.where(Order.id == order_id), kind)
 
 
@@ -145,9 +176,9 @@ def map_code(tx: Transaction, written: str, visit_type_id: int | None) -> OrderC
     mapped.visit_type = kind
     tx.db.add(mapped)
     if kind:
-        tx.lock(Department, [kind.department_id])
         _apply_waiting(tx, UNTYPED.where(Order.code == code), kind)
     else:
+        _apply_waiting(tx, UNTYPED.where(Order.code == code, Order.referral_id.is_not(None)), None)
         tx.db.execute(delete(Order).where(Order.needs_type, Order.code == code))
     tx.db.flush()
     log.record(tx, "order_code.mapped", mapped.id, code=code, visit_type_id=visit_type_id)
@@ -168,10 +199,40 @@ def _mapping(tx: Transaction, code: str) -> OrderCode | None:
     return tx.db.scalar(_MAPPING, {"code": code})
 
 
-def _apply_waiting(tx: Transaction, waiting: Select[Order], kind: VisitType) -> None:
+def _apply_waiting(tx: Transaction, waiting: Select[Order], kind: VisitType | None) -> None:
+    theirs = waiting.join(Referral, Referral.id == Order.referral_id).with_only_columns(
+        Referral.department_id
+    )
+    tx.lock(Department, [*tx.db.scalars(theirs), *([kind.department_id] if kind else [])])
     tx.lock(Patient, tx.db.scalars(waiting.with_only_columns(Order.patient_id)).all())
     for order in tx.db.scalars(waiting.execution_options(populate_existing=True)).all():
-        follow(tx, order, set(), kind, [])
+        try:
+            with tx.db.begin_nested():
+                follow(tx, order, {"code"}, kind, [])
+        except Refusal:
+            if not (order.referral and kind):
+                raise
+            _hold(
+                tx,
+                order.referral,
+                f"Its order is now for {kind.name}"[:150] + ", which does not fit",
+            )
+            order.needs_type = False
+
+
+def _hold(tx: Transaction, referral: Referral, reason: str) -> None:
+    if not referral.on_hold or referral.hold_reason in (HELD, UNCLEAR):
+        referral_changes.change(tx, referral.id, ReferralChange(on_hold=True, hold_reason=reason))
+
+
+def _revoke(tx: Transaction, referral: Referral, notes: list[str]) -> None:
+    """A booking of ours that the master has yet to accept is no longer wanted."""
+    while referral.awaits_master and not awaiting.agreed(tx, referral) and referral.appointment:
+        first = next(each for each in outbound.waiting_for(tx, referral.id) if each.before)
+        write_back.fail(tx, first, OutboundStatus.GIVEN_UP, "Its order has been cancelled.")
+        if not first.taken_back:
+            break
+    waits.revoke(tx, referral, notes)
 
 
 def _refer(tx: Transaction, order: Order, kind: VisitType, notes: list[str]) -> None:
@@ -225,8 +286,9 @@ def _terms(
             terms["priority"] = priority
         else:
             notes.append(f"{department.name} has no priority {order.urgency}, so it is left out.")
-    is_staffs_hold = own and own.on_hold and own.hold_reason not in (HELD, waits.REVOKED)
-    if "status" in changed and not is_staffs_hold:
+    reason = own.hold_reason if own and own.on_hold else HELD
+    is_ours = "status" in changed and reason in (HELD, waits.REVOKED)
+    if is_ours or (reason == UNCLEAR and not order.needs_type):
         is_held = order.status is OrderStatus.HELD
         terms |= {"on_hold": is_held, "hold_reason": HELD if is_held else None}
     return terms

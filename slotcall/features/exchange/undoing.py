@@ -1,14 +1,12 @@
 """Take back one change that the master has not accepted, as if it had never been made."""
 
-from datetime import timedelta
-
-from sqlalchemy import delete, select
+from sqlalchemy import delete, select, update
 
 from slotcall.core.booking import awaiting, conflicts, placing, vacancies
-from slotcall.core.booking.awaiting import AsBooked, Before
+from slotcall.core.booking.awaiting import AsBooked, Before, Terms, Undone
 from slotcall.core.changes import outbound
 from slotcall.core.changes.models import Outbound, OutboundStatus
-from slotcall.core.departments.models import Block
+from slotcall.core.departments.models import Block, Resource, VisitType
 from slotcall.core.messages.letter import Change
 from slotcall.core.messages.models import Mention, Message, MessageStatus
 from slotcall.core.referrals import availability, referrals
@@ -26,15 +24,20 @@ def undo(tx: Transaction, change: Outbound) -> None:
     )
     following = tx.db.scalar(later.where(Outbound.id > change.id).limit(1))
     if change.before and (following or _can_go_back(change)):
-        before, change.taken_back = Before.model_validate(change.before), True
+        before, change.taken_back = Undone.model_validate(change.before), True
+        before.withdrew = appointment.referral.status is ReferralStatus.WITHDRAWN
+        before.was_won = change.action in ("booked", "moved") and rounds.take_back(
+            tx, appointment.referral_id, change.visit
+        )
+        if before.terms:
+            before.new_terms = Terms.model_validate(appointment.referral)
         if following:
             _hand_on(tx, change, before, following)
         else:
             _restore(tx, change, before)
+        change.before = before.model_dump(mode="json")
         if change.left:
             vacancies.take_back(tx, change.left, change.created_at)
-        if not change.cancels:
-            rounds.take_back(tx, appointment.referral_id, change.created_at)
     for each in freed:
         awaiting.hold_as_needed(tx, each)
 
@@ -49,43 +52,51 @@ def _can_go_back(change: Outbound) -> bool:
 
 def _hand_on(tx: Transaction, change: Outbound, before: Before, following: Outbound) -> None:
     """The appointment has changed again since, and that change now starts where this one did."""
+    appointment, its_own = change.appointment, Before.model_validate(following.before)
     if following.left:
         vacancies.take_back(tx, following.left, following.created_at)
-    following.left, following.before = change.left, change.before
+    inherited = before.model_copy(update={"terms": before.terms or its_own.terms})
+    following.left, following.before = change.left, inherited.model_dump(mode="json")
     following.unanswered |= change.unanswered
+    following.patient_knows |= change.patient_knows
     following.too_near_at = min(following.too_near_at, change.too_near_at)
-    if following.cancels and change.left is None:
-        _unsay(tx, change.appointment, before, keeping=set())
+    if not following.cancels:
+        is_new = change.left is None and not change.unanswered
+        stays = following.action == change.action == "changed"
+        following.action = "booked" if is_new else "changed" if stays else "moved"
+        if not change.patient_knows:
+            since = Mention.uid == appointment.uid, Mention.id > its_own.last_mention_id
+            tx.db.execute(
+                update(Mention).where(*since, Mention.left == change.start).values(left=None)
+            )
+    elif change.left and before.appointment:
+        # The master and the patient know it only by its old time.
+        visit = change.left._replace(end=before.appointment.end)
+        for each in (following, appointment):
+            apply_change(each, visit._asdict())
+            each.resource = tx.get(Resource, visit.resource_id)
+        appointment.kept_until = None
+        _unsay(tx, appointment, before, keeping=set(), only_standing=True)
+    else:
+        _unsay(tx, appointment, before, keeping=set(), only_standing=change.patient_knows)
         following.before = None  # There is no visit to go back to.
         if not change.unanswered:
             following.status, following.settled_at = OutboundStatus.UNDONE, tx.now
-    elif change.left is None and not change.unanswered:
-        following.action = "booked"
-    elif following.cancels and change.left and before.appointment:
-        # The master and the patient know it only by its old time.
-        visit = change.left._replace(end=before.appointment.end)
-        for each in (following, change.appointment):
-            apply_change(each, visit._asdict())
-        change.appointment.kept_until = None
-        _unsay(tx, change.appointment, before, keeping=set(), only_standing=True)
-        tx.db.flush()
-        tx.db.expire(change.appointment, ["resource"])
-        tx.db.expire(following, ["resource"])
 
 
 def _restore(tx: Transaction, change: Outbound, before: Before) -> None:
     appointment, referral = change.appointment, change.appointment.referral
     keeping, now_at = {Change.PLACE, Change.PREPARATION, Change.LENGTH}, appointment.block
     if change.left and before.appointment:
-        withdrew = referral.status is ReferralStatus.WITHDRAWN
-        change.before = before.model_copy(update={"withdrew": withdrew}).model_dump(mode="json")
+        if before.terms:
+            referral.visit_type = tx.db.get(VisitType, before.terms.visit_type_id or 0)
+            referral.minutes, keeping = before.terms.minutes, {Change.PLACE}
         visit = change.left._replace(end=before.appointment.end)
-        if visit.end - visit.start != referral.length:
-            referral.minutes = (visit.end - visit.start) // timedelta(minutes=1)
-            keeping.remove(Change.LENGTH)
+        is_same = appointment.stands and appointment.visit == visit
         _put_back(tx, appointment, visit, before.appointment)
         action = "appointment.booked" if change.cancels else "appointment.moved"
-        placing.record(tx, action, appointment, None if change.cancels else now_at)
+        if not is_same:
+            placing.record(tx, action, appointment, None if change.cancels else now_at)
     else:
         placing.take_off(tx, appointment)
         placing.record(tx, "appointment.cancelled", appointment)
@@ -96,8 +107,11 @@ def _restore(tx: Transaction, change: Outbound, before: Before) -> None:
 
 
 def _put_back(tx: Transaction, appointment: Appointment, visit: Block, was: AsBooked) -> None:
+    """Another department may have booked the patient then. Only the master's visits may clash."""
     placing.put_back(tx, appointment, visit)
+    clashes = conflicts.has_a_clash(appointment)
     apply_change(appointment, was.model_dump(exclude={"end"}))
+    appointment.in_master |= clashes
     conflicts.review(tx, Appointment.id == appointment.id)
 
 

@@ -1,14 +1,11 @@
-"""Settle the changes that wait for the master: on its word, on staff's, or as time runs out."""
+"""Settle the changes that wait for the master: on its word, or as time runs out."""
 
 from dataclasses import replace
 
 from sqlalchemy import ColumnElement, select, update
 
-from slotcall.common.errors import Conflict
 from slotcall.core.audit import log
-from slotcall.core.booking import appointments, awaiting, conflicts, vacancies
-from slotcall.core.booking.awaiting import Before
-from slotcall.core.booking.schemas import AppointmentIn, CancellationIn, PlaceIn
+from slotcall.core.booking import awaiting, conflicts, vacancies
 from slotcall.core.changes import outbound
 from slotcall.core.changes.models import Outbound, OutboundStatus
 from slotcall.core.departments.models import Department
@@ -26,11 +23,6 @@ TOO_NEAR = select(Outbound.id).where(
     Outbound.before.is_not(None),
     Outbound.too_near_at <= due.BY,
 )
-
-
-class Settled(Conflict):
-    def __init__(self) -> None:
-        super().__init__("This change has been settled in the meantime.")
 
 
 def locked(tx: Transaction, change_id: int) -> Outbound:
@@ -54,8 +46,8 @@ def accept(tx: Transaction, change: Outbound) -> None:
             vacancies.renew(tx, each.left, each.created_at)
     if change.before:
         is_mended = Outbound.taken_back | (Outbound.appointment_id == change.appointment_id)
-        _close_earlier(tx, referral, (Outbound.id < change.id) & is_mended)
-    _note_standing(tx, referral)
+        _close_earlier(tx, referral, (Outbound.id < change.id) & is_mended, ends=change.cancels)
+    note_standing(tx, referral)
 
 
 def fail(tx: Transaction, change: Outbound, status: OutboundStatus, cause: str) -> None:
@@ -71,18 +63,18 @@ def fail(tx: Transaction, change: Outbound, status: OutboundStatus, cause: str) 
             _settle(tx, each, status, cause)
         else:
             _settle(tx, each, OutboundStatus.UNDONE, None)
-            each.rested_on_id = change.id
+            each.rested_on_id, each.needs_staff = change.id, each.patient_knows
         undoing.undo(tx, each)
     change.needs_staff = True
     for each in chain:
         is_in_doubt = each.unanswered and each.taken_back
         waits = outbound.WAITING.filter_by(appointment_id=each.appointment_id)
         if is_in_doubt and each.status is not OutboundStatus.OVERTAKEN and not tx.count(waits):
-            correct(tx, each)
-        _note_standing(tx, each.appointment.referral)
+            _correct(tx, each)
+        note_standing(tx, each.appointment.referral)
 
 
-def correct(tx: Transaction, change: Outbound) -> None:
+def _correct(tx: Transaction, change: Outbound) -> None:
     """The master may have applied a change that we have dropped. Tell it how things stand."""
     appointment = change.appointment
     action = "cancelled" if not appointment.stands else "booked" if change.cancels else "moved"
@@ -105,77 +97,20 @@ def note_agreement(tx: Transaction, appointment: Appointment) -> None:
             accept(tx, last)
 
 
-def note_change(tx: Transaction, referral: Referral, *, overtakes: bool) -> None:
+def note_change(
+    tx: Transaction, referral: Referral, *, overtakes: bool, ends: bool = False
+) -> None:
     """The master is changing this visit itself, and its word outranks what we have yet to hear."""
     if not (referral.department.writes_back or referral.write_back):
         return
     own = select(Appointment.id).filter_by(referral_id=referral.id)
     tx.db.execute(update(Outbound).where(Outbound.appointment_id.in_(own)).values(may_echo=False))
-    _close_earlier(tx, referral, Outbound.taken_back.expression)
+    _close_earlier(tx, referral, Outbound.taken_back & ~Outbound.patient_knows, ends=ends)
     while overtakes and (waiting := outbound.waiting_for(tx, referral.id)):
         cause = "The master changed the appointment before it had accepted this."
         fail(tx, waiting[0], OutboundStatus.OVERTAKEN, cause)
         waiting[0].needs_staff = bool(waiting[0].before)
-    _note_standing(tx, referral)
-
-
-def retry(tx: Transaction, change_id: int) -> Outbound:
-    """Send one that waits now, or make one that failed afresh. Return the change that waits."""
-    change = _open(tx, change_id)
-    if change.status is OutboundStatus.WAITING:
-        if change.error:  # Otherwise it is on its way.
-            change.due_at = tx.now
-        return change
-    if not outbound.is_written_back(change.appointment.referral):
-        raise Conflict("This department no longer sends its changes to the master.")
-    if change.taken_back:
-        _repeat(tx, change)
-    else:
-        appointment = change.appointment
-        action = change.action if appointment.stands else "cancelled"
-        outbound.add(tx, action, appointment, None, None)
-    _close(tx, change)
-    return outbound.waiting_for(tx, change.appointment.referral_id)[-1]
-
-
-def confirm(tx: Transaction, change_id: int) -> Outbound:
-    """Staff have made the change in the master themselves."""
-    change = retry(tx, change_id)
-    log.record(tx, "write_back.confirmed_by_hand", change.id)
-    accept(tx, change)
-    return change
-
-
-def dismiss(tx: Transaction, change_id: int) -> Outbound:
-    """One that waits is given up."""
-    change = _open(tx, change_id)
-    if change.status is OutboundStatus.WAITING:
-        fail(tx, change, OutboundStatus.GIVEN_UP, f"{tx.actor.name} gave it up.")
-    _close(tx, change)
-    return change
-
-
-def _open(tx: Transaction, change_id: int) -> Outbound:
-    change = locked(tx, change_id)
-    if not (change.needs_staff or change.status is OutboundStatus.WAITING):
-        raise Settled
-    return change
-
-
-def _repeat(tx: Transaction, change: Outbound) -> None:
-    """As staff would, so that every rule is checked again."""
-    appointment, before = change.appointment, Before.model_validate(change.before)
-    place = PlaceIn(resource_id=change.resource_id, start=change.start)
-    if change.cancels and before.displaced_at:
-        appointments.displace(tx, [appointments.changeable(tx, appointment.id)])
-    elif change.cancels:
-        appointments.cancel(tx, appointment.id, CancellationIn(withdraw_referral=before.withdrew))
-    elif not change.left:
-        appointments.book(tx, AppointmentIn(referral_id=appointment.referral_id, **dict(place)))
-    elif appointment.visit[:2] == change.visit[:2]:
-        raise Conflict("The visit is at that time already. Change its length on its own page.")
-    else:
-        appointments.move(tx, appointment.id, place)
+    note_standing(tx, referral)
 
 
 def _chain_from(tx: Transaction, change: Outbound, status: OutboundStatus) -> list[Outbound]:
@@ -184,7 +119,7 @@ def _chain_from(tx: Transaction, change: Outbound, status: OutboundStatus) -> li
     for each in tx.db.scalars(later.where(Outbound.id > change.id)).all():
         is_same = each.appointment_id == change.appointment_id
         if (is_same and status is OutboundStatus.OVERTAKEN) or any(
-            _rests_on(each, earlier) for earlier in chain
+            _rests_on(each, earlier) or _displaces(each, earlier) for earlier in chain
         ):
             chain.append(each)
     return chain
@@ -202,25 +137,32 @@ def _rests_on(change: Outbound, earlier: Outbound) -> bool:
     return (at_once and shared) or (ours is theirs and earlier.cancels)
 
 
+def _displaces(change: Outbound, earlier: Outbound) -> bool:
+    """It cancels the visit only because the earlier one put it in time that has since closed."""
+    is_displaced = change.cancels and (change.before or {}).get("displaced_at")
+    is_same = change.appointment_id == earlier.appointment_id
+    return bool(is_displaced and is_same and earlier.action in ("booked", "moved"))
+
+
 def _settle(tx: Transaction, change: Outbound, status: OutboundStatus, cause: str | None) -> None:
     change.status, change.error, change.settled_at = status, cause, tx.now
     change.may_echo &= change.unanswered or status is OutboundStatus.ACCEPTED
     log.record(tx, f"write_back.{status}", change.id, appointment_id=change.appointment_id)
 
 
-def _close(tx: Transaction, change: Outbound) -> None:
-    change.needs_staff = False
-    log.record(tx, "write_back.dealt_with", change.id)
-    _note_standing(tx, change.appointment.referral)
+def _close_earlier(
+    tx: Transaction, referral: Referral, which: ColumnElement[bool], *, ends: bool
+) -> None:
+    """The two systems agree on a later change, so staff need not look at these any more.
 
-
-def _close_earlier(tx: Transaction, referral: Referral, which: ColumnElement[bool]) -> None:
-    """The two systems agree on a later change, so staff need not look at these any more."""
+    But a move does not mend a cancellation that failed: the patient may still not be coming.
+    """
+    which &= (Outbound.action != "cancelled") | ends
     for each in tx.db.scalars(outbound.of_referral(outbound.FOR_STAFF, referral.id).where(which)):
         each.needs_staff = False
 
 
-def _note_standing(tx: Transaction, referral: Referral) -> None:
+def note_standing(tx: Transaction, referral: Referral) -> None:
     refused = outbound.FOR_STAFF.filter_by(status=OutboundStatus.REFUSED)
     if any(each.before for each in outbound.waiting_for(tx, referral.id)):
         referral.write_back = WriteBack.WAITING

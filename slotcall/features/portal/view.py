@@ -5,6 +5,7 @@ from itertools import islice
 
 from slotcall.core.booking import awaiting
 from slotcall.core.changes import outbound
+from slotcall.core.departments.models import VisitType
 from slotcall.core.messages import routes
 from slotcall.core.referrals import availability
 from slotcall.core.referrals.models import Appointment, Referral, ReferralStatus
@@ -68,7 +69,11 @@ def _as_agreed(tx: Transaction, referral: Referral, me: Me) -> Me:
     """Until the master accepts a change, the patient sees things as they were."""
     last, shown = outbound.waiting_for(tx, referral.id)[-1], None
     if agreed := awaiting.agreed(tx, referral):
-        resource, start, end = agreed
+        resource, start, end, terms = agreed
+        if terms:
+            kind = tx.db.get(VisitType, terms.visit_type_id or 0)
+            old = {"minutes": terms.minutes, "instructions": kind.instructions if kind else None}
+            me = me.model_copy(update=old)
         place = {"resource_id": resource.id, "resource": resource.name, "start": start, "end": end}
         shown = MyAppointment(**place, confirmed=False, reminded=False, outcome=None)
     as_it_was = {

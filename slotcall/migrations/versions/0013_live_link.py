@@ -39,7 +39,7 @@ def upgrade() -> None:
 
 
 def _outbound() -> None:
-    flags = "unanswered", "may_echo", "taken_back", "needs_staff"
+    flags = "unanswered", "may_echo", "taken_back", "needs_staff", "patient_knows"
     times = "start", "end", "created_at", "too_near_at", "due_at"
     table(
         "outbound",
@@ -63,11 +63,20 @@ def _outbound() -> None:
 
 
 def _orders() -> None:
-    texts = "placer_id", "filler_id", "code", "procedure", "urgency"
+    texts = (
+        "placer_id",
+        "placer_issuer",
+        "filler_id",
+        "filler_issuer",
+        "code",
+        "procedure",
+        "urgency",
+    )
     table(
         "orders",
         reference("patient_id", "patients", ondelete="CASCADE"),
         reference("referral_id", "referrals", nullable=True),
+        reference("seen_with_id", "appointments", nullable=True),
         required("sender", TEXT),
         required("status", KEYWORD),
         required("needs_type", BOOLEAN),
@@ -75,7 +84,14 @@ def _orders() -> None:
         *(sa.Column(name, TEXT) for name in texts),
         *(sa.Column(name, DATE) for name in ("ordered_on", "not_before", "due_on")),
     )
-    for name in ("patient_id", "referral_id", "placer_id", "filler_id", "needs_type"):
+    for name in (
+        "patient_id",
+        "referral_id",
+        "placer_id",
+        "filler_id",
+        "needs_type",
+        "seen_with_id",
+    ):
         index("orders", name)
     table(
         "order_codes",

@@ -82,7 +82,7 @@ def test_an_old_failure_cannot_undo_a_later_message(clinic):
     ("message", "code", "cause"),
     [
         (["hello"], "AR", "not HL7"),
-        (siu("S23", 1, TQ1), "AR", "This is SIU S23"),
+        (siu("S27", 1, TQ1), "AR", "This is SIU S27"),
         (siu("S12", "", TQ1), "AR", "no control id"),
         (siu("S12", 1), "AE", "no start"),
         (siu("S12", 1, "TQ1|1||||||205303090230"), "AE", "does not exist"),

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.clinic import Clinic, at, ok
+from tests.support.clinic import Clinic, at, ok, span_of
 from tests.support.hl7 import TQ1, message, order, pid, segment, send, siu, timed
 from tests.support.pages import submit, words
 
@@ -121,7 +121,36 @@ def test_an_order_for_another_exam_is_no_longer_booked_as_the_first(clinic, knee
     send(clinic, order()), send(clinic, order("XO", code="MRHIP"))
     assert waits(clinic, "visit_type_id", "minutes") == [(hip, 30)]
     send(clinic, order("XO", code="CTHEAD"))
-    assert waits(clinic) == [("withdrawn",)]
+    assert waits(clinic, "on_hold") == [(True,)]
+
+
+@pytest.mark.parametrize(("minutes", "fits"), [(30, True), (90, False)])
+def test_a_booked_order_that_changes_to_an_unknown_code_stays_one_visit(
+    clinic, knee, console, minutes, fits
+):
+    hip = clinic.add_type("Hip", minutes)
+    send(clinic, order()), send(clinic, booking()), send(clinic, order("XO", code="MR99"))
+    assert clinic.conflicts() == {1: ["on_hold"]}
+    submit(console, "/order-codes", code="mr99", visit_type_id=hip)
+    assert waits(clinic, "status", "visit_type_id", "on_hold") == [
+        ("booked", hip if fits else knee, not fits)
+    ]
+
+
+@pytest.mark.parametrize("numbers", [("O1", "O1"), ("O1", "O2")])
+def test_one_visit_for_two_exams_ends_both_waits_while_it_stands(box, clinic, knee, numbers):
+    clinic.add_type("Hip", code="MRHIP")
+    send(clinic, [*order(), f"OBR|2|{numbers[1]}||MRHIP"])
+    send(clinic, [*booking(named="~".join(set(numbers))), "AIS|1||MRKNEE", "AIS|2||MRHIP"])
+    assert sorted(waits(clinic)) == [("booked",), ("withdrawn",)]
+    send(clinic, booking("S15", 2)), box.advance_to(box.now)
+    assert waits(clinic) == [("waiting",)] * 2
+
+
+def test_an_order_can_be_placed_again_in_the_second_that_it_was_cancelled(clinic, knee):
+    for control in ("NW", "CA", "NW"):
+        send(clinic, order(control))
+    assert waits(clinic) == [("waiting",)]
 
 
 def test_one_message_can_hold_several_orders_under_one_number(clinic, knee):
@@ -210,3 +239,26 @@ def test_a_patient_who_is_booked_in_blocked_time_is_listed_until_it_opens(clinic
     assert clinic.conflicts() == {ada: ["out_of_hours"]}
     send(clinic, block("S24", timed(900, 1000))), clinic.cancel(ada)
     assert clinic.blocks() == [(at(1, 9), at(1, 9.5))]
+
+
+@pytest.mark.parametrize(
+    ("timing", "closed"),
+    [
+        ("TQ1|1||||||20530304|20530305", [(at(1, 0), at(3, 0))]),
+        (
+            "TQ1|1||Q1W|||60^min|205303041200|20530311",
+            [(at(1, 12), at(1, 13)), (at(8, 12), at(8, 13))],
+        ),
+        ("TQ1|1||QSHIFT|||60^min|205303041200|20530311", []),
+    ],
+)
+def test_a_block_can_be_of_whole_days_or_repeat(clinic, timing, closed):
+    assert send(clinic, block("S23", timing))[0] == ("AA" if closed else "AE")
+    assert sorted(map(span_of, clinic.items("/closures"))) == closed
+
+
+@pytest.mark.parametrize(("token", "status"), [("O1", 200), ("EPR|O1", 200), ("LAB|O1", 404)])
+def test_fhir_finds_times_by_an_orders_number(clinic, knee, token, status):
+    send(clinic, order(number="O1^EPR"))
+    asked = {"referral-identifier": token}
+    assert clinic.client.get("/api/v1/fhir/Appointment/$find", params=asked).status_code == status

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.support.clinic import at, ok
-from tests.support.hl7 import TQ1, message, pid, segment, send, siu, timed, visits
+from tests.support.hl7 import TQ1, message, order, pid, segment, send, siu, timed, visits
 from tests.support.pages import submit, words
 
 MOBILE, LANDLINE = "^PRN^CP^^1^416^5550177", "416 555 0100^PRN^PH"
@@ -151,3 +151,33 @@ def test_one_message_can_merge_several_pairs(clinic, ada):
     clinic.add("/patients", mrn="7", name="Grace Hopper")
     send(clinic, [*merge(), pid("8", "Hopper^Grace"), "MRG|7"])
     assert sorted(numbers(clinic)) == ["8", "900"]
+
+
+@pytest.mark.parametrize(
+    ("fields", "code"),
+    [
+        *(({"f29": each}, "AA") for each in ("00000000", "19000101", "99991231")),
+        ({"f29": "20530301", "f30": "N"}, "AE"),
+    ],
+)
+def test_a_placeholder_or_a_contradiction_is_no_death(clinic, ada, fields, code):
+    assert (send(clinic, adt("A08", pid(**fields)))[0], ada()["deceased"]) == (code, False)
+
+
+@pytest.mark.parametrize(("discharge", "died"), [("20^Expired", True), ("40", False)])
+def test_a_discharge_can_say_in_words_that_they_died(clinic, ada, discharge, died):
+    send(clinic, adt("A03", pid(), segment("PV1", f36=discharge)))
+    assert ada()["deceased"] is died
+
+
+def test_an_old_address_and_an_emergency_number_are_passed_over(clinic, ada):
+    addresses = "9 Old St^^^^^^M^^^^^^20100101^20150101~2 New St^^^^^^H"
+    send(clinic, adt("A08", pid(f11=addresses, f13=f"416 555 0106^EMR^CP~{LANDLINE}")))
+    assert (ada()["address"], ada()["phone"]) == ("2 New St", "416 555 0100")
+
+
+def test_registration_outranks_other_messages_copies_of_the_details(clinic, ada):
+    send(clinic, order(made="205303030805"))
+    send(clinic, adt("A08", pid(f13=MOBILE)))
+    send(clinic, order(number="O2", who=pid(f11="2 New St", f13=LANDLINE), made="205303030810"))
+    assert (ada()["phone"], ada()["address"]) == ("+1 416 5550177", "2 New St")

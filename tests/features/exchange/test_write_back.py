@@ -13,7 +13,7 @@ from slotcall.core.changes import outbound
 from slotcall.core.changes.models import Outbound
 from slotcall.features.exchange.hl7 import master as connection
 from tests.support.clinic import Clinic, at, ok, refusal, window
-from tests.support.hl7 import message, order, send, siu, timed
+from tests.support.hl7 import message, order, send, siu, timed, visits
 from tests.support.mllp import Master
 from tests.support.pages import submit, words
 from tests.support.servers import free_port
@@ -126,12 +126,13 @@ def test_what_we_send_is_valid_and_a_name_stays_text(box, clinic, master):
 
 def test_the_masters_own_ids_go_back_to_it(box, clinic, master):
     clinic.add_type("Knee", code="MRKNEE"), clinic.open_hours(2, 9, 11)
-    send(clinic, order())
-    send(clinic, siu("S12", 1, timed(900, 930, day=20), ids="O1^EPR|F1^RIS"))
+    send(clinic, order(number="O1^EPR"))
+    send(clinic, siu("S12", 1, timed(900, 930, day=20), ids="O1^EPR|F1^RIS", name="De la Cruz^Ada"))
     ok(move(clinic, 1, 2, 9)), settle(box)
     sent = hl7.parse(master.received[0].text)
-    assert [str(sent.segment("SCH")[n]) for n in (1, 2, 26)] == ["O1^EPR", "F1^RIS", "O1"]
+    assert [str(sent.segment("SCH")[n]) for n in (1, 2, 26)] == ["O1^EPR", "F1^RIS", "O1^EPR"]
     assert str(sent.segment("PID")[3][0]) == "00417^^^MAIN^MR"
+    assert sent["PID.5.1.1"] == "De la Cruz"
 
 
 def test_both_times_are_held_until_the_master_answers(box, clinic, master, ada):
@@ -211,19 +212,114 @@ def test_a_death_is_not_undone_by_a_refusal(box, clinic, master, ada, console):
 
 
 def test_news_of_how_to_prepare_outlasts_a_refused_move(box, clinic, master, ada):
+    clinic.change(ada, visit_type_id=(knee := clinic.add_type("Knee"))), settle(box)
     master.answers = ["AE"]
-    ok(move(clinic, ada, 2, 9))
-    clinic.change(ada, visit_type_id=clinic.add_type("Knee", instructions="Do not eat."))
+    (
+        ok(move(clinic, ada, 2, 9)),
+        ok(clinic.patch(f"/visit-types/{knee}", instructions="Do not eat.")),
+    )
     settle(box)
     assert told(clinic, ada) == ["booked", "changed"]
     assert "still on Wednesday 12 March" in clinic.items("/messages", status="sent")[-1]["text"]
 
 
-def test_a_refused_change_of_length_is_undone(box, clinic, master, ada):
+@pytest.mark.parametrize("minutes", [30, 60])
+def test_a_change_of_type_is_sent_and_is_undone_whole(box, clinic, master, ada, console, minutes):
     clinic.open_hours(9, 9.5, 10)
-    before, master.answers = clinic.appointment_of(ada), ["AE"]
-    clinic.change(ada, visit_type_id=clinic.add_type("Long", 60)), settle(box)
-    assert (clinic.appointment_of(ada), told(clinic, ada)) == (before, ["booked"])
+    head = clinic.add_type("Head", minutes, instructions="No make-up.")
+    before, master.answers = (clinic.get(f"/referrals/{ada}"), clinic.appointment_of(ada)), ["AE"]
+    clinic.change(ada, visit_type_id=head)
+    assert (clinic.me(ada)["minutes"], clinic.me(ada)["instructions"]) == (30, None)
+    settle(box)
+    assert (clinic.get(f"/referrals/{ada}"), clinic.appointment_of(ada)) == before
+    assert (told(clinic, ada), master.heard[-1][0]) == (["booked"], "S14")
+    submit(console, "/write-backs/2/retry"), settle(box)
+    assert (clinic.me(ada)["minutes"], told(clinic, ada)) == (minutes, ["booked", "changed"])
+    assert "|Head^Head|" in master.received[-1].text
+
+
+def test_a_visit_that_goes_back_to_when_its_patient_is_elsewhere_is_listed(
+    box, clinic, master, ada
+):
+    lab, master.answers = Clinic(clinic.client, "Lab"), ["AE"]
+    ok(move(clinic, ada, 2, 9)), lab.open_hours(9, 9, 10), lab.book(blood := lab.refer(1), 9, 9)
+    settle(box)
+    assert clinic.conflicts() == {each: ["patient_elsewhere"] for each in (ada, blood)}
+
+
+def test_a_patient_who_knows_of_a_change_stays_listed_until_staff_have_told_them(
+    box, clinic, master, ada, console
+):
+    place = {"resource_id": clinic.scanner, "start": at(2, 9).isoformat()}
+    ok(clinic.client.post("/api/v1/appointments/1/move?tell_patients=false", json=place))
+    assert "Staff have told them of it, so phone them" in words(
+        submit(console, "/write-backs/2/dismiss")
+    )
+    assert "Phone the patient" in words(console.get("/write-backs"))
+    assert "There is nothing here" in words(submit(console, "/write-backs/2/dismiss"))
+
+
+def test_a_move_does_not_hide_that_the_patients_cancellation_failed(box, clinic, master, ada):
+    master.answers = ["AE"]
+    ok(clinic.as_patient(ada, "POST", "/cancel", withdraw_referral=True)), settle(box)
+    ok(move(clinic, ada, 2, 9)), settle(box)
+    assert [each["needs_staff"] for each in clinic.items("/write-backs", status="refused")] == [
+        True
+    ]
+
+
+def test_a_closure_does_not_cancel_a_visit_that_never_moved_into_it(box, clinic, master, ada):
+    ok(move(clinic, ada, 2, 9))
+    closure = {"department_id": clinic.department, "reason": "Repair", "displace": True}
+    ok(clinic.post("/closures", **closure, **window(2, 0, 24)))
+    master.answers = ["AE"]
+    settle(box)
+    assert (clinic.time_of(ada), told(clinic, ada), clinic.blocks()) == (at(9, 9), ["booked"], [])
+
+
+def test_trying_again_makes_the_whole_of_a_rebooking(box, clinic, master, ada, console):
+    master.answers = ["AE"]
+    clinic.cancel(ada), clinic.book(ada, 2, 9), settle(box)
+    assert clinic.time_of(ada) == at(9, 9)
+    submit(console, "/write-backs/2/retry"), settle(box)
+    assert [*master.diary.values()] == [("MRI 1", clinic.time_of(ada))] == [("MRI 1", at(2, 9))]
+
+
+def test_trying_again_makes_the_chain_for_those_who_still_want_it(
+    box, clinic, master, chain, console
+):
+    master.answers = ["AE"]
+    settle(box), ok(clinic.as_patient(chain[2], "DELETE", "/availability"))
+    assert "1 can no longer be made" in words(submit(console, "/write-backs/4/retry"))
+    settle(box)
+    assert [clinic.time_of(each) for each in chain] == [at(2, 9), at(9, 9), at(23, 9)]
+    assert [clinic.verdicts(1)[each] for each in chain] == ["moved", "moved", "undone"]
+
+
+def test_a_booking_is_not_sent_once_its_order_is_cancelled(box, clinic, master):
+    clinic.add_type("Knee", code="MRKNEE"), clinic.open_hours(2, 9, 10), send(clinic, order())
+    clinic.book(1, 2, 9), send(clinic, order("CA")), settle(box)
+    assert (master.received, clinic.messages_to(1)) == ([], [])
+    assert clinic.get("/referrals/1")["status"] == "withdrawn"
+
+
+def test_a_duplicate_booking_is_a_refusal_even_after_a_lost_answer(box, clinic, master, ada):
+    master.answers = [None, "AE|Duplicate booking: the slot is held"]
+    ok(move(clinic, ada, 2, 9)), settle(box, 5)
+    assert [*master.diary.values()] == [("MRI 1", clinic.time_of(ada))] == [("MRI 1", at(9, 9))]
+
+
+@pytest.mark.parametrize("new_ids", ["P1|F1", "P2|F2"])
+@pytest.mark.parametrize("answer", ["AA", None])
+def test_a_move_may_come_back_as_a_cancellation_and_a_booking(box, clinic, master, new_ids, answer):
+    clinic.open_hours(2, 9, 11), send(clinic, siu("S12", 1, timed(900, 930, day=20)))
+    master.answers = [answer]
+    ok(move(clinic, 1, 2, 9)), settle(box)
+    send(clinic, siu("S15", 2, timed(900, 930, day=20)))
+    send(clinic, siu("S12", 3, timed(900, 930, day=5), ids=new_ids)), settle(box, 5)
+    assert (visits(clinic), told(clinic, 1)) == ([("booked", at(2, 9), at(2, 9.5))], ["moved"])
+    clinic.cancel(1), settle(box)
+    assert f"SCH|{new_ids}|" in master.received[-1].text
 
 
 def test_a_chain_goes_in_an_order_that_the_master_can_apply(box, clinic, master, chain):
@@ -287,6 +383,7 @@ def test_a_later_change_goes_on_from_where_a_refused_one_began(box, clinic, mast
     master.answers = ["AE"]
     ok(move(clinic, ada, 2, 9)), ok(move(clinic, ada, 2, 10)), settle(box)
     assert (clinic.time_of(ada), statuses(clinic)[1:]) == (at(2, 10), ["refused", "accepted"])
+    assert "5 March 2053 at 9:00" not in clinic.items("/messages", status="sent")[-1]["text"]
     master.answers = ["AE"]
     ok(move(clinic, ada, 2, 9)), clinic.cancel(ada), settle(box)
     assert master.heard[-1] == ("S15", "Ada", at(2, 10))
@@ -444,9 +541,11 @@ def test_whatever_is_refused_or_lost_both_diaries_end_alike(box, clinic, master,
             master.answers = []
         elif act < 0.3 and (ours := ids(outbound.WAITING.where(Outbound.before.is_not(None)))):
             submit(console, f"/write-backs/{chance.choice(ours)}/dismiss")
+        elif act < 0.4 and (failed := ids(outbound.FOR_STAFF)):
+            submit(console, f"/write-backs/{chance.choice(failed)}/retry")
         elif not clinic.appointment_of(referral):
             clinic.try_booking(referral, 2, hour)
-        elif act < 0.5:
+        elif act < 0.55:
             clinic.cancel(referral)
         else:
             move(clinic, referral, 2, hour)

@@ -56,6 +56,7 @@ def test_each_kind_of_damage_is_found(service):
                 undone.rollback()
         log.record(tx, "call.applied", 1)
         log.record(tx, "appointment.booked", 99)
+    with service.reading() as tx:
         assert "applied only once" in broken(tx)
         assert "acknowledged is stored" in broken(tx)
 

@@ -59,9 +59,10 @@ def test_erasing_leaves_no_trace_of_who_it_was_and_breaks_no_page(
     stored = contents(service)
     assert not [(name, each) for name in stored for each in HERS if each in str(stored[name])]
     assert visitor.get(link).status_code == 404
-    assert (len(clinic.items("/appointments")), len(clinic.messages_to(other))) == (4, 1)
+    assert (len(clinic.items("/appointments")), len(clinic.messages_to(other))) == (5, 1)
     assert clinic.items("/referrals", status="waiting") == []
-    assert {path for path in pages if not admin.get(path).is_success} == {"/messages/1", "/hl7/1"}
+    gone = {path for path in pages if not admin.get(path).is_success}
+    assert gone == {"/messages/1", "/hl7/1", "/write-backs/1"}
     assert broken_rules(service) == []
 
 

@@ -11,6 +11,7 @@ from slotcall.app.web.page import (
     ImporterPage,
     ReaderPage,
     SchedulerPage,
+    StaffPage,
     on_refusal_show,
 )
 from slotcall.app.web.paging import PageNumber, sheet
@@ -19,7 +20,7 @@ from slotcall.core.changes import outbound
 from slotcall.core.changes.models import Outbound
 from slotcall.core.departments.models import Department, VisitType
 from slotcall.core.departments.records import departments
-from slotcall.features.exchange import orders, write_back
+from slotcall.features.exchange import orders, unaccepted
 from slotcall.features.exchange.models import OrderCode
 from slotcall.features.exchange.schemas import OrderCodeIn
 from slotcall.features.operations import interfaces
@@ -53,7 +54,7 @@ def write_backs(
 def one_write_back(page: ReaderPage, change_id: PathId) -> Response:
     with page.reading() as tx:
         change = tx.get(Outbound, change_id)
-        chain = select(Outbound).filter_by(rested_on_id=change.id).order_by(Outbound.id)
+        chain = unaccepted.chain_of(change)
         return page.render(
             "exchange/write_back.html", change=change, chain=tx.db.scalars(chain).all()
         )
@@ -63,23 +64,33 @@ def one_write_back(page: ReaderPage, change_id: PathId) -> Response:
 @on_refusal_show(one_write_back)
 def try_write_back_again(page: SchedulerPage, change_id: PathId) -> Response:
     with page.writing() as tx:
-        change = write_back.retry(tx, change_id)
-    return page.redirect(f"/write-backs/{change.id}", "It goes to the master schedule again.")
+        again = unaccepted.retry(tx, change_id)
+    return _show_new(page, again, "It goes to the master schedule again.")
 
 
 @router.post("/write-backs/{change_id}/confirm")
 @on_refusal_show(one_write_back)
 def confirm_write_back(page: SchedulerPage, change_id: PathId) -> Response:
     with page.writing() as tx:
-        change = write_back.confirm(tx, change_id)
-    return page.redirect(f"/write-backs/{change.id}", "It counts as accepted.")
+        again = unaccepted.confirm(tx, change_id)
+    return _show_new(page, again, "It counts as accepted.")
+
+
+def _show_new(page: StaffPage, again: unaccepted.Again, notice: str) -> Response:
+    if again.left_out:
+        notice += (
+            f" Of the changes that were undone with it, {again.left_out} can no longer be made."
+        )
+    return page.redirect(f"/write-backs/{again.change.id}", notice)
 
 
 @router.post("/write-backs/{change_id}/dismiss")
 @on_refusal_show(one_write_back)
 def dismiss_write_back(page: SchedulerPage, change_id: PathId) -> Response:
     with page.writing() as tx:
-        write_back.dismiss(tx, change_id)
+        change = unaccepted.dismiss(tx, change_id)
+    if change.needs_staff:
+        return page.redirect(f"/write-backs/{change_id}", "It is undone. Now tell the patient.")
     return page.redirect("/write-backs", "The change is dropped.")
 
 
@@ -132,5 +143,5 @@ def all_interfaces(page: AdminPage) -> Response:
 def try_master_now(page: AdminPage) -> Response:
     with page.writing() as tx:
         if first := tx.db.scalar(outbound.WAITING.limit(1)):
-            write_back.retry(tx, first.id)
+            unaccepted.retry(tx, first.id)
     return page.redirect("/interfaces", "Slotcall is trying again. Reload in a few seconds.")

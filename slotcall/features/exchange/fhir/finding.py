@@ -12,6 +12,7 @@ from slotcall.core.patients.models import Patient
 from slotcall.core.referrals.models import Referral
 from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
+from slotcall.features.exchange import orders
 from slotcall.features.exchange.fhir import proposals, search, shapes
 from slotcall.features.exchange.fhir.arguments import (
     PATIENT,
@@ -94,9 +95,15 @@ def _code(token: str) -> str:
 
 
 def _referral(tx: Transaction, token: str) -> Referral:
-    """By its address here, or by the identifier that it came with."""
+    """By its address here, or by the identifier that it came with, or by its HL7 order's number."""
     system, _, value = token.rpartition("|")
     which = Referral.reference == f"{shapes.SOURCE}{system}|{value}"
+    ordered = (
+        each
+        for each in orders.numbered(tx, [value])
+        if system in ("", each.placer_issuer, each.filler_issuer)
+    )
+    which |= Referral.id.in_([each.referral_id for each in ordered if each.referral_id])
     if (ours := own_id(tx, "ServiceRequest", value)) != value:
         which = Referral.id == as_number(ours)
     found = tx.db.scalars(select(Referral).where(which).order_by(Referral.id)).all()

@@ -7,7 +7,8 @@ from sqlalchemy import select
 
 from slotcall.common.spelling import folded
 from slotcall.core.changes.models import Outbound, OutboundStatus
-from slotcall.core.referrals.models import Appointment
+from slotcall.core.patients.models import Patient
+from slotcall.core.referrals.models import Appointment, Referral
 from slotcall.core.store.service import Transaction
 from slotcall.features.exchange import mirror, write_back
 from slotcall.features.exchange.hl7.siu import Siu
@@ -32,6 +33,15 @@ def named(tx: Transaction, written: str | None) -> Appointment | None:
     return found if found and placer_id(found).lower() == folded(written or "") else None
 
 
+def booked_anew(tx: Transaction, message: Siu, person: Patient) -> Appointment | None:
+    """Some masters report a move as a cancellation, and a booking under a new id."""
+    if not tx.settings.mllp_send:
+        return None
+    own = select(Outbound).filter_by(may_echo=True, action="moved").join(Appointment).join(Referral)
+    found = tx.db.scalars(own.where(Referral.patient_id == person.id))
+    return next((each.appointment for each in found if _repeats(message, each)), None)
+
+
 def take(tx: Transaction, message: Siu, present: Appointment, made_at: datetime | None) -> bool:
     """Say whether there is no more to do. An echo of a change that waits is its acceptance."""
     referral = present.referral
@@ -41,8 +51,10 @@ def take(tx: Transaction, message: Siu, present: Appointment, made_at: datetime 
     changes = tx.db.scalars(own).all()
     echoed = next((each for each in changes if each.may_echo and _repeats(message, each)), None)
     last_word = max((each.settled_at or tx.now for each in changes), default=tx.now)
-    if echoed is None or min(made_at or tx.now, tx.now) > last_word + MADE_WITHIN:
+    if min(made_at or tx.now, tx.now) > last_word + MADE_WITHIN:
         return False
+    if echoed is None:
+        return any(_ends_the_old_time(message, each) for each in changes)
     if echoed.status is OutboundStatus.WAITING:
         write_back.accept(tx, echoed)
     for each in changes[: changes.index(echoed) + 1]:
@@ -54,6 +66,17 @@ def take(tx: Transaction, message: Siu, present: Appointment, made_at: datetime 
             return False  # The master has given it another length.
         mirror.agree(tx, present)
     return True
+
+
+def _ends_the_old_time(message: Siu, change: Outbound) -> bool:
+    """Had the master cancelled the visit itself, it would refuse our move, and staff would see."""
+    appointment, resource = change.appointment, change.from_resource
+    is_sent = change.may_echo or change.status is OutboundStatus.ACCEPTED
+    if not (is_sent and resource and appointment.stands and message.state is State.CANCELLED):
+        return False
+    span = message.span(resource.department.zone, resource.name)
+    is_old_time = span is not None and span[0] == change.from_start != appointment.start
+    return is_old_time and change.action == "moved"
 
 
 def _repeats(message: Siu, change: Outbound) -> bool:

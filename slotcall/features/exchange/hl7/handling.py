@@ -3,11 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
 from datetime import timedelta
 from functools import cached_property
 from zoneinfo import ZoneInfo
 
 from sqlalchemy import Select, bindparam, select
+from sqlalchemy.orm import defer
 
 from slotcall.common.errors import Invalid
 from slotcall.common.spelling import folded, number_key
@@ -27,8 +29,15 @@ from slotcall.features.lifecycle import deaths
 
 FROM_SENDER = select(Inbound).filter_by(sender=bindparam("sender")).order_by(Inbound.id.desc())
 APPLIED = FROM_SENDER.filter_by(status=InboundStatus.APPLIED)
-_LATER = APPLIED.filter_by(mrn_key=bindparam("mrn_key")).where(
-    Inbound.made_at > bindparam("made_at")
+_IS_ADT = Inbound.event.startswith("ADT")
+_IS_LATER = (Inbound.sender == bindparam("sender")) & (Inbound.made_at > bindparam("made_at"))
+_OUTRANKING = (
+    select(Inbound)
+    .filter_by(mrn_key=bindparam("mrn_key"), status=InboundStatus.APPLIED)
+    .where(_IS_ADT | _IS_LATER)
+    .options(defer(Inbound.body))
+    .order_by(Inbound.id.desc())
+    .limit(50)
 )
 
 
@@ -104,7 +113,8 @@ class Handling(ABC):
     @property
     def _is_grave(self) -> bool:
         """A death or a merge concerns every department that they have been in."""
-        return any(map(persons.has_died, self._message.every("PID"))) or self._merges
+        message = self._message
+        return self._merges or persons.has_died(message, message.first("PID"), self._today)
 
     @property
     def _merges(self) -> bool:
@@ -130,12 +140,21 @@ class Handling(ABC):
         return list(self._tx.db.scalars(which, {"sender": self._message.sender} | values))
 
     @cached_property
+    def _outranking(self) -> list[Inbound]:
+        """The messages about the patient whose details may count for more than these."""
+        if not self._known or self._answers.same_person:
+            return []
+        return self._from_sender(_OUTRANKING, mrn_key=self._known.mrn_key, made_at=self._made_by)
+
+    @property
     def _is_stale(self) -> bool:
         """A message that was made later has brought their details."""
-        if not (self._known and self._made_by) or self._answers.same_person:
-            return False
-        others = self._from_sender(_LATER, mrn_key=self._known.mrn_key, made_at=self._made_by)
-        return any(is_ahead(each) == is_ahead(self._inbound) for each in others)
+        return any(
+            self._made_by and each.made_at and each.made_at > self._made_by
+            for each in self._outranking
+            if each.sender == self._message.sender and is_ahead(each) == is_ahead(self._inbound)
+            if _is_adt(each) or not _is_adt(self._inbound)
+        )
 
     def _copy_patient(self, known: Patient | None) -> Patient:
         if self._claim is None:
@@ -145,7 +164,12 @@ class Handling(ABC):
         if known and self._is_stale:
             return known
         self.notes += self._left_out
-        person = patients.copy(self._tx, self._claim, self._answers, self.notes, self._register)
+        claim = self._claim
+        if known and not _is_adt(self._inbound) and any(map(_is_adt, self._outranking)):
+            # Registration keeps the details. Another system has only its own, older copy.
+            lacking = {name: new for name, new in claim.details.items() if not getattr(known, name)}
+            claim = replace(claim, details=lacking, may_rename=False)
+        person = patients.copy(self._tx, claim, self._answers, self.notes, self._register)
         self._inbound.mrn_key = person.mrn_key
         return person
 
@@ -154,6 +178,10 @@ def number_keys(message: Message) -> list[str]:
     segments = *message.every("PID"), *message.every("MRG")
     found = (number for each in segments for number in persons.numbers(message, each))
     return sorted({number_key(each.value) for each in found})
+
+
+def _is_adt(inbound: Inbound) -> bool:
+    return inbound.event.startswith("ADT")
 
 
 def is_ahead(inbound: Inbound) -> bool:

@@ -106,10 +106,16 @@ class Ordering(Handling):
         control = common.get(1).upper()
         if control not in _CONTROLS:
             raise Invalid(f"ORC-1 has {control[:10] or 'nothing'}, which is not understood.")
-        placer, filler = ((common.get(n) or request.get(n))[:200] or None for n in (2, 3))
+        numbered = {n: request if request.get(n) else common for n in (2, 3)}
+        placer, filler = (each.get(n)[:200] or None for n, each in numbered.items())
         if not (placer or filler):
             raise Invalid("The order has no number in ORC-2 or ORC-3.")
-        details = Json()
+        issuers = zip(("placer_issuer", "filler_issuer"), numbered.items(), strict=True)
+        details: Json = {
+            name: each.get(n, 2)[:200] for name, (n, each) in issuers if each.get(n, 2)
+        }
+        if (timing.get(3) or common.get(7, 2) or request.get(27, 2)).upper().startswith("Q"):
+            self.notes.append("It repeats, and only its first visit waits. Send an order for each.")
         for offset, name in enumerate(("not_before", "due_on", "urgency")):
             places = [(timing, 7 + offset, 1), (common, 7, 4 + offset), (request, 27, 4 + offset)]
             places += [(request, 5, 1)] * (name == "urgency")
@@ -192,7 +198,7 @@ class Ordering(Handling):
             self.notes.append("A later message about this order came first.")
             given = {name: value for name, value in given.items() if getattr(order, name) is None}
         else:
-            is_renewed = said.control in _NEW and made_at != order.made_at
+            is_renewed = said.control in _NEW and (made_at != order.made_at or order.referral_id)
             given["status"] = said.status or (OrderStatus.ACTIVE if is_renewed else order.status)
             given["made_at"] = made_at or order.made_at
         had_code = order.code

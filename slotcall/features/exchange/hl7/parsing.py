@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from copy import copy
 from typing import NamedTuple
 
 from slotcall.common.errors import Invalid
@@ -138,13 +139,19 @@ class Message:
         return self._firsts[name]
 
     def groups(self, head: str) -> list["Group"]:
-        """Each such segment, with the first of every kind that comes before the next one."""
-        if self.count(head) > MOST_REPEATS:
-            raise Rejected(f"A message may have {MOST_REPEATS} {head} segments.")
+        """Each such segment, with the first of every kind that comes before the next one.
+
+        A further OBR has a group of its own.
+        """
+        if max(self.count(head), self.count("OBR")) > MOST_REPEATS:
+            raise Rejected(f"A message may have {MOST_REPEATS} {head} or OBR segments.")
         found: list[Group] = []
         for line in self._in_order:
             if line[:3] == head:
                 found.append(defaultdict(lambda: Segment("", self)))
+            elif found and line[:3] == "OBR" and "OBR" in found[-1]:
+                found.append(copy(found[-1]))
+                del found[-1]["OBR"]
             if found and line[:3] not in found[-1] and line[:3] in _GROUPED:
                 found[-1][line[:3]] = Segment(line, self)
         return found

@@ -34,7 +34,9 @@ _ANYONE: Executable = union_all(*OWNERS.selects, _FAILED_ABOUT)
 def require_interest(service: Service, message: Message) -> None:
     """With one query at most, and no transaction: most of the feed ends here."""
     pid = message.first("PID")
-    if message.event not in (*DETAILS, *MERGES, *NEW_NUMBERS) and not persons.has_died(pid):
+    if message.event not in (*DETAILS, *MERGES, *NEW_NUMBERS) and not persons.has_died(
+        message, pid, service.clock().date()
+    ):
         raise NoInterest(f"Slotcall does not use ADT {message.event[:10]}.")
     if numbers := persons.numbers(message, pid):
         asked = {"keys": number_keys(message), "mrn_key": folded(numbers[0].value)}
@@ -65,7 +67,13 @@ class Registration(Handling):
         if self._known and self._is_stale:
             self.notes.append("A later message about this patient came first. It is outdated.")
             return
-        if self._known and self._known.deceased and self._message.first("PID").get(30) == "N":
+        pid = self._message.first("PID")
+        if self._known and not self._known.deceased and persons.has_date_of_death(pid, self._today):
+            raise Invalid(
+                "PID-29 has a date of death, but PID-30 says that the patient is alive. "
+                "If they have died, record that on their page."
+            )
+        if self._known and self._known.deceased and pid.get(30) == "N":
             raise Conflict(
                 "PID-30 says that the patient is alive, but they are recorded here as having "
                 "died. If that was a mistake, take it back on their page, and try again."

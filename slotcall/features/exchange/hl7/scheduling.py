@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
-from functools import cached_property, partial
+from functools import cached_property
 
 from sqlalchemy import bindparam, select
 
@@ -12,14 +12,13 @@ from slotcall.core.departments.models import Department, Resource
 from slotcall.core.departments.records import resources_of
 from slotcall.core.patients.models import Patient
 from slotcall.core.referrals.models import Appointment, Referral
-from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
 from slotcall.features.exchange import mirror, orders, statuses, waits
-from slotcall.features.exchange.hl7 import blocking, echoes
+from slotcall.features.exchange.hl7 import blocking, booked_orders, echoes
 from slotcall.features.exchange.hl7.handling import APPLIED, FROM_SENDER, Handling, is_ahead
 from slotcall.features.exchange.hl7.parsing import Rejected
 from slotcall.features.exchange.hl7.siu import EVENTS, Siu
-from slotcall.features.exchange.models import Inbound, InboundStatus, Order, OrderStatus
+from slotcall.features.exchange.models import Inbound, InboundStatus
 from slotcall.features.exchange.names import Place, department_for, places, resource_named, typed
 from slotcall.features.exchange.schemas import Answers
 from slotcall.features.exchange.statuses import State
@@ -63,8 +62,9 @@ class Scheduling(Handling):
             return present
         if person and not (present and present.stands):
             present = self._at_its_time(person, message.reference and message.source) or present
-            if present and self._is_our_own(present):
-                return present
+            alike = present or echoes.booked_anew(self._tx, message, person)
+            if alike and self._is_our_own(alike):
+                return alike
         if self._is_outdated(present):
             self.notes.append("A later message about this appointment came first. It is outdated.")
             return present
@@ -208,15 +208,14 @@ class Scheduling(Handling):
             return present
         terms = typed(tx, resource.department, message.visit_type_names)
         visit = mirror.Visit(resource, start, end, message.note, terms)
-        order = (
-            self._order(person, resource.department, terms)
-            if any(message.order_ids) or not present
-            else None
+        is_named = any(message.order_ids) or not present
+        named = booked_orders.named(tx, message, person, resource.department) if is_named else []
+        own = (
+            None if present else self._referral(person) or booked_orders.referral_of(message, named)
         )
-        own = None if present else self._referral(person) or self._referral_of(order)
         placed = mirror.place(tx, person, present, visit, own)
-        if order:
-            orders.note_booking(tx, order, placed.referral)
+        if named:
+            orders.note_booking(tx, named, placed)
         placed.reference = message.reference or placed.reference
         mirror.mark(tx, placed, message.state)
         if others := set(self._also_named(resource)):
@@ -233,26 +232,6 @@ class Scheduling(Handling):
     def _referral(self, person: Patient) -> Referral | None:
         """One that an earlier message put on the waiting list."""
         return waits.referral_named(self._tx, person, [self.message.reference or ""])
-
-    def _order(self, person: Patient, department: Department, terms: Json) -> Order | None:
-        """One that it names but that has yet to come is noted, so that it will add no wait."""
-        tx, message = self._tx, self.message
-        placer, filler = message.order_ids
-        named = [placer, filler] if placer or filler else [message.placer_id, message.filler_id]
-        found = orders.numbered(tx, list(filter(None, named)))
-        own = [each for each in found if each.patient_id == person.id]
-        if own or not (placer or filler):
-            return max(own, key=partial(_fit, filler, department, terms), default=None)
-        ids = {"placer_id": placer or None, "filler_id": filler or None}
-        order = Order(patient=person, sender=message.sender, status=OrderStatus.ACTIVE, **ids)
-        tx.db.add(order)
-        return order
-
-    def _referral_of(self, order: Order | None) -> Referral | None:
-        """An order can be for several visits, and this must not move another of them."""
-        own = order.referral if order else None
-        booked = own.appointment if own else None
-        return None if booked and waits.is_named_by(self.message.source, booked) else own
 
     def _resources(self, present: Appointment | None) -> list[Resource]:
         first = self._resource(present)
@@ -324,13 +303,3 @@ class Scheduling(Handling):
                     "It changes an appointment whose id is not known here, and the patient has one "
                     f"in {own.name} that may be it. Move or cancel that one, and try again."
                 )
-
-
-def _fit(filler: str, department: Department, terms: Json, order: Order) -> tuple[bool, ...]:
-    """Several orders can share a placer's number."""
-    own = order.referral
-    return (
-        order.filler_id == filler,
-        bool(own and own.visit_type_id == terms.get("visit_type_id")),
-        bool(own and own.department is department and not own.appointment),
-    )

@@ -1,6 +1,7 @@
 """Send our changes to the master: one at a time, in order, and each until it is answered."""
 
 import logging
+import re
 import time
 from collections.abc import Callable
 from contextlib import closing
@@ -24,6 +25,10 @@ FIRST_RETRY, LONGEST_RETRY = timedelta(seconds=1), timedelta(seconds=30)
 MOST_REJECTIONS = 3
 """AR can mean that the master is busy, so it is tried again before it counts as a refusal."""
 _UNKNOWN_KEY, _DUPLICATE = 204, 205
+# Not "duplicate booking", which is a refusal.
+_HAD_IT = re.compile(
+    r"duplicate( message| control| key|\W*$)|message.* already (been )?(processed|received)", re.I
+)
 
 _IS_WAITING = Outbound.status == OutboundStatus.WAITING
 _FIRST = select(func.min(Outbound.id)).where(_IS_WAITING).correlate(None).scalar_subquery()
@@ -94,13 +99,14 @@ class _Lease:
 def _note_answer(tx: Transaction, change_id: int, verdict: Verdict, *, was_in_doubt: bool) -> None:
     change = write_back.locked(tx, change_id)
     # If an earlier attempt got through, this is how the master says so.
-    has_it = verdict.error_code == _DUPLICATE or "duplicate" in (verdict.text or "").lower()
+    has_it = verdict.error_code == _DUPLICATE or bool(_HAD_IT.search(verdict.text or ""))
     has_it |= change.cancels and verdict.error_code == _UNKNOWN_KEY
     is_accepted = verdict.letter == "A" or (has_it and (was_in_doubt or not change.before))
     said = f"The master answered A{verdict.letter}{f': {verdict.text}' if verdict.text else '.'}"
     if change.status is not OutboundStatus.WAITING:
         if is_accepted and change.status is OutboundStatus.OVERTAKEN:
-            write_back.correct(tx, change)
+            change.error = "The master changed the appointment, and then accepted this as well."
+            change.needs_staff = True
     elif is_accepted:
         write_back.accept(tx, change)
     else:

@@ -67,15 +67,44 @@ class Siu(Message):
         return self.count("TQ1") > 1 or any(each.upper().startswith("Q") for each in patterns)
 
     @property
-    def order_ids(self) -> list[str]:
-        """The placer's and the filler's number of the order that it is for, or empty."""
-        order = self.first("ORC")
-        return [(self.schedule.get(26 + n) or order.get(2 + n))[:200] for n in (0, 1)]
+    def order_ids(self) -> list[tuple[str | None, str | None]]:
+        """The placer's and the filler's number of each order that it is for."""
+        sch, every = self.schedule, max(map(self.schedule.repeats, (26, 27)), key=len)
+        given = [(sch.get(26, repeat=n), sch.get(27, repeat=n)) for n in every]
+        given += ((each.get(2), each.get(3)) for each in self.every("ORC"))
+        return [
+            (placer[:200] or None, filler[:200] or None)
+            for placer, filler in given
+            if placer or filler
+        ]
+
+    @property
+    def services(self) -> list[list[str]]:
+        """The spellings of each visit type that it names."""
+        kept = [each for each in self.every("AIS") if not self._is_removed(each)]
+        return [self.visit_type_names, *([each.get(3), each.get(3, 2)] for each in kept[1:])]
 
     @property
     def is_block(self) -> bool:
         is_marked = folded(self.status) == "blocked" and EVENTS[self.event] is State.BOOKED
         return is_marked or self.event == "S23"
+
+    @property
+    def _is_about_time(self) -> bool:
+        return self.is_block or self.event == "S24"
+
+    def repetition(self, zone: ZoneInfo) -> tuple[int, datetime] | None:
+        """Every so many days, until then. None for any other pattern."""
+        timing = self.first("TQ1")
+        pattern = (timing.get(3) or self.schedule.get(11, 2)).upper()
+        found, last = (
+            re.fullmatch(r"Q([1-9][0-9]?)?([DW])", pattern),
+            timing.get(8) or self.schedule.get(11, 5),
+        )
+        if not (found and last) or self.count("TQ1") > 1:
+            return None
+        days = int(found[1] or 1) * (7 if found[2] == "W" else 1)
+        return days, self._instant(last + "2359" * (len(last) == 8), zone, "Its end")
 
     def resource_names(self, *, removed: bool = False) -> list[str]:
         """PV1 comes last, and can still name one that is removed."""
@@ -109,8 +138,16 @@ class Siu(Message):
         ]
         for name, first, last in sources:
             if first:
+                if self._is_about_time and len(first) == 8 and len(last) in (0, 8):
+                    days = (
+                        self._instant(f"{each}0000", zone, name) for each in (first, last or first)
+                    )
+                    return next(days), (next(days).astimezone(zone) + timedelta(days=1)).astimezone(
+                        UTC
+                    )
                 start = self._instant(first, zone, name)
                 lasting = next((start + each for each in self._lengths(parts) if each), None)
+                last += "2359" * (self.repeats and len(last) == 8)
                 end = self._instant(last, zone, name) if last else start
                 # The end of one that repeats is its last visit's.
                 return start, lasting if end == start or (self.repeats and lasting) else end

@@ -4,20 +4,20 @@ from datetime import timedelta
 
 from sqlalchemy import select
 
-from slotcall.common.spelling import compact
+from slotcall.common.spelling import compact, folded
 from slotcall.core.changes.models import Outbound
 from slotcall.core.patients.identifiers import NHS
 from slotcall.core.patients.models import Patient
 from slotcall.core.referrals.models import Appointment
 from slotcall.core.store.service import Transaction
 from slotcall.features.exchange import orders
-from slotcall.features.exchange.hl7 import echoes, times
-from slotcall.features.exchange.hl7.parsing import Marks
+from slotcall.features.exchange.hl7 import echoes, persons, times
+from slotcall.features.exchange.hl7.parsing import Marks, Message
 from slotcall.features.exchange.hl7.siu import Siu
-from slotcall.features.exchange.models import Inbound, InboundStatus
+from slotcall.features.exchange.models import Inbound, InboundStatus, Order
 
 US = "SLOTCALL"
-EVENTS = {"booked": "S12", "moved": "S13", "cancelled": "S15"}
+EVENTS = {"booked": "S12", "moved": "S13", "changed": "S14", "cancelled": "S15"}
 _MARKS = Marks(*"|^~\\&")
 
 Parts = tuple[str | None, ...]
@@ -50,11 +50,11 @@ def siu(tx: Transaction, change: Outbound) -> str:
             **{1: placer, 2: filler, 6: (event, change.action.capitalize()), 7: visit, 8: visit},
             **{9: minutes, 10: "min", 11: (None, None, minutes, start, end)},
             **{16: (US, "Slotcall"), 20: (US, "Slotcall"), 25: status},
-            **({26: order.placer_id, 27: order.filler_id} if order else {}),
+            **(_order_numbers(order) if order else {}),
         },
         "TQ1": {1: "1", 6: (minutes, "min"), 7: start, 8: end},
         "PID": {
-            **{1: "1", 3: _numbers(patient), 5: _family_first(patient.name)},
+            **{1: "1", 3: _numbers(patient), 5: _name(tx, patient)},
             7: f"{patient.born_on:%Y%m%d}" if patient.born_on else None,
         },
         "RGS": {1: "1", 2: action},
@@ -72,7 +72,8 @@ def _ids(tx: Transaction, appointment: Appointment) -> tuple[Parts, Parts]:
     """SCH-1 and SCH-2 as the master last gave them, with ours as the placer's if it gave none."""
     ours = echoes.placer_id(appointment), US
     about = select(Inbound).filter_by(appointment_id=appointment.id, status=InboundStatus.APPLIED)
-    named = about.where(Inbound.filler_id.is_not(None) | Inbound.placer_id.is_not(None))
+    has_ids = Inbound.filler_id.is_not(None) | Inbound.placer_id.is_not(None)
+    named = about.where(has_ids, Inbound.event != "SIU S15")
     if (last := tx.db.scalar(named.order_by(Inbound.id.desc()).limit(1))) is None:
         from_elsewhere = (appointment.reference or "").partition(": ")[2]
         return ours, (from_elsewhere.rpartition("|")[2].removeprefix("Appointment/"),)
@@ -100,8 +101,18 @@ def _numbers(patient: Patient) -> list[Parts]:
     ]
 
 
-def _family_first(name: str) -> Parts:
-    """We keep a name whole, so the family name is taken to be before a comma, or else last."""
+def _order_numbers(order: Order) -> dict[int, Field]:
+    return {26: (order.placer_id, order.placer_issuer), 27: (order.filler_id, order.filler_issuer)}
+
+
+def _name(tx: Transaction, patient: Patient) -> Parts:
+    """We keep a name whole. Unless a message has its parts, the family name is a guess."""
+    name, about = patient.name, select(Inbound.body).filter_by(mrn_key=patient.mrn_key)
+    applied = about.filter_by(status=InboundStatus.APPLIED).order_by(Inbound.id.desc())
+    for body in tx.db.scalars(applied.limit(5)):
+        pid = Message(body).first("PID")
+        if folded(persons.name_in(pid, 5)[0]) == folded(name):
+            return persons.name_parts(pid, 5)
     family, comma, given = name.partition(",")
     if not comma:
         given, _, family = name.rpartition(" ")
