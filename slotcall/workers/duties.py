@@ -18,7 +18,7 @@ from slotcall.core.store import due
 from slotcall.core.store.db import UNAVAILABLE
 from slotcall.core.store.service import Service, Transaction
 from slotcall.features.calls import automatic, closing, inviting, rolling
-from slotcall.features.exchange import orders, write_back
+from slotcall.features.exchange import orders, untyped_orders, write_back
 from slotcall.features.exchange.hl7 import sending
 from slotcall.features.exchange.sheets import uploads
 from slotcall.features.sending import deciding, delivery
@@ -42,7 +42,7 @@ DEADLINES = (
 )
 CALENDAR = (
     Duty(deciding.NO_LONGER_HELD, deciding.release),
-    Duty(orders.NOW_TYPED, orders.apply_if_typed),
+    Duty(untyped_orders.NOW_TYPED, untyped_orders.apply_if_typed),
     Duty(orders.NOT_SEEN, orders.wait_again),
     Duty(weekly.DUE, weekly.roll),
     Duty(reserving.DUE, reserving.release_due),

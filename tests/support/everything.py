@@ -2,7 +2,7 @@
 
 from sqlalchemy import select
 
-from slotcall.features.exchange import orders
+from slotcall.features.exchange import untyped_orders
 from slotcall.features.exchange.hl7 import sending
 from slotcall.features.sending import replies
 from slotcall.features.sending.models import TextReply
@@ -116,7 +116,7 @@ def _use_the_link(clinic, service):
     service.settings = settings
     send(clinic, order(code="ZQ1^Bone scan", who=f"PID|1||{ZELDA['mrn']}||Quillfeather^Zelda"))
     with service.writing() as tx:
-        orders.map_code(tx, "FBC", None)
+        untyped_orders.map_code(tx, "FBC", None)
 
 
 def contents(service, but=()):

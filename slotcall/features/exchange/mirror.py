@@ -143,6 +143,8 @@ def move(
     own, department = present.referral, resource.department
     if (present.resource, present.start) == (resource, start):
         write_back.note_agreement(tx, present)
+        if own.awaits_master:
+            return present
     else:
         write_back.note_change(tx, own, overtakes=True)
         present = own.appointment or present

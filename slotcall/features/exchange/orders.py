@@ -1,38 +1,27 @@
 """Keep the waiting list in line with the ordering system's orders."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from datetime import date
-from typing import NamedTuple
 
-from sqlalchemy import Select, bindparam, delete, func, select
+from sqlalchemy import Select, bindparam, select
 
-from slotcall.common.errors import Invalid, Refusal, validated
-from slotcall.common.spelling import folded
-from slotcall.core.audit import log
+from slotcall.common.errors import validated
 from slotcall.core.booking import awaiting, referral_changes
 from slotcall.core.changes import outbound
 from slotcall.core.changes.models import OutboundStatus
 from slotcall.core.departments.models import Department, VisitType
-from slotcall.core.patients.models import Patient
 from slotcall.core.referrals import referrals
 from slotcall.core.referrals.models import Appointment, Referral, ReferralStatus
 from slotcall.core.referrals.schemas import ReferralChange
 from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
-from slotcall.features.exchange import priorities, waits, write_back
-from slotcall.features.exchange.models import Order, OrderCode, OrderStatus
+from slotcall.features.exchange import order_codes, priorities, waits, write_back
+from slotcall.features.exchange.models import Order, OrderStatus
 
 HELD, UNCLEAR = "Its order is on hold", "Its order has changed to a code that is not known"
 _ALL = {"status", "code", "not_before", "due_on", "urgency"}
 
-UNTYPED = select(Order).join(Patient).where(Order.needs_type, ~Patient.deceased).order_by(Order.id)
-_WITH_ITS_CODE = select(func.count()).where(
-    func.lower(VisitType.code) == Order.code, VisitType.active
-)
-NOW_TYPED = UNTYPED.with_only_columns(Order.id).order_by(None)
-NOW_TYPED = NOW_TYPED.where(_WITH_ITS_CODE.scalar_subquery() == 1)
-"""A visit type has since been given their code."""
 NOT_SEEN = (
     select(Order.id)
     .join(Appointment, Appointment.id == Order.seen_with_id)
@@ -46,46 +35,6 @@ NUMBERED = (
     .where(Order.placer_id.in_(_NUMBERS) | Order.filler_id.in_(_NUMBERS))
     .order_by(Order.id.desc())
 )
-_MAPPING = select(OrderCode).filter_by(code=bindparam("code"))
-_SPELLINGS = select(VisitType.id, VisitType.department_id, VisitType.code, VisitType.name).where(
-    VisitType.active
-)
-
-
-class UnknownCode(NamedTuple):
-    code: str
-    procedure: str | None
-    orders: int
-    first_due: date | None
-
-
-def unknown_codes(tx: Transaction) -> list[UnknownCode]:
-    """Those that orders wait on, the oldest first."""
-    facts = Order.code, func.max(Order.procedure), func.count(), func.min(Order.due_on)
-    found = UNTYPED.with_only_columns(*facts).group_by(Order.code)
-    return list(
-        map(UnknownCode._make, tx.db.execute(found.order_by(None).order_by(func.min(Order.id))))
-    )
-
-
-def type_for(
-    tx: Transaction, code: str, others: Iterable[str] = (), department_id: int | None = None
-) -> VisitType | None:
-    """As staff have mapped it, or else the only type with that code or one of these others."""
-    if (mapped := _mapping(tx, code)) and (not mapped.visit_type or mapped.visit_type.active):
-        return mapped.visit_type
-    kinds = [
-        each for each in tx.db.execute(_SPELLINGS) if department_id in (None, each.department_id)
-    ]
-    for spelling in map(folded, filter(None, (code, *others))):
-        found = [each for each in kinds if folded(each.code or "") == spelling]
-        if found := found or [each for each in kinds if folded(each.name) == spelling]:
-            return tx.get(VisitType, found[0].id) if len(found) == 1 else None
-    return None
-
-
-def is_not_ours(tx: Transaction, code: str) -> bool:
-    return (mapped := _mapping(tx, code)) is not None and mapped.visit_type is None
 
 
 def numbered(tx: Transaction, numbers: Collection[str]) -> list[Order]:
@@ -119,7 +68,9 @@ def wait_again(tx: Transaction, order_id: int) -> None:
         referrals.locked(tx, referral_id)
     if (order := tx.locked(Order, order_id)).seen_with_id:
         order.seen_with_id = None
-        follow(tx, order, {"status"}, type_for(tx, order.code) if order.code else None, [])
+        follow(
+            tx, order, {"status"}, order_codes.type_for(tx, order.code) if order.code else None, []
+        )
 
 
 def follow(
@@ -127,14 +78,16 @@ def follow(
 ) -> None:
     """Only what the order has changed reaches its referral, so that staff's edits last."""
     referral = order.referral
-    is_unknown = bool(order.code) and kind is None and not is_not_ours(tx, order.code or "")
+    is_unknown = (
+        bool(order.code) and kind is None and not order_codes.is_not_ours(tx, order.code or "")
+    )
     if (
         referral
         and "code" in changed
         and not (kind and kind.department_id == referral.department_id)
     ):
         if is_unknown:  # It must not be booked as what it no longer is.
-            _hold(tx, referral, UNCLEAR)
+            hold(tx, referral, UNCLEAR)
             order.needs_type = True
         else:
             _revoke(tx, referral, notes)
@@ -159,68 +112,7 @@ def follow(
         )
 
 
-def apply_if_typed(tx: Transaction, order_id: int) -> None:
-    code = tx.get(Order, order_id).code or ""
-    if kind := type_for(tx, code):
-        _apply_waiting(tx, UNTYPED.where(Order.id == order_id), kind)
-
-
-def map_code(tx: Transaction, written: str, visit_type_id: int | None) -> OrderCode:
-    """The orders that wait are applied. With no visit type, they and later ones are passed over."""
-    code = folded(written)
-    tx.lock_names([lock_name(code)])
-    kind = tx.get(VisitType, visit_type_id) if visit_type_id else None
-    if kind and not kind.active:
-        raise Invalid(f"{kind.name} is no longer in use.", field="visit_type_id")
-    mapped = _mapping(tx, code) or OrderCode(code=code)
-    mapped.visit_type = kind
-    tx.db.add(mapped)
-    if kind:
-        _apply_waiting(tx, UNTYPED.where(Order.code == code), kind)
-    else:
-        _apply_waiting(tx, UNTYPED.where(Order.code == code, Order.referral_id.is_not(None)), None)
-        tx.db.execute(delete(Order).where(Order.needs_type, Order.code == code))
-    tx.db.flush()
-    log.record(tx, "order_code.mapped", mapped.id, code=code, visit_type_id=visit_type_id)
-    return mapped
-
-
-def forget_code(tx: Transaction, code_id: int) -> None:
-    tx.db.delete(tx.get(OrderCode, code_id))
-    log.record(tx, "order_code.removed", code_id)
-
-
-def lock_name(code: str) -> str:
-    """So that no order starts to wait just as its code is mapped."""
-    return f"code {code}"
-
-
-def _mapping(tx: Transaction, code: str) -> OrderCode | None:
-    return tx.db.scalar(_MAPPING, {"code": code})
-
-
-def _apply_waiting(tx: Transaction, waiting: Select[Order], kind: VisitType | None) -> None:
-    theirs = waiting.join(Referral, Referral.id == Order.referral_id).with_only_columns(
-        Referral.department_id
-    )
-    tx.lock(Department, [*tx.db.scalars(theirs), *([kind.department_id] if kind else [])])
-    tx.lock(Patient, tx.db.scalars(waiting.with_only_columns(Order.patient_id)).all())
-    for order in tx.db.scalars(waiting.execution_options(populate_existing=True)).all():
-        try:
-            with tx.db.begin_nested():
-                follow(tx, order, {"code"}, kind, [])
-        except Refusal:
-            if not (order.referral and kind):
-                raise
-            _hold(
-                tx,
-                order.referral,
-                f"Its order is now for {kind.name}"[:150] + ", which does not fit",
-            )
-            order.needs_type = False
-
-
-def _hold(tx: Transaction, referral: Referral, reason: str) -> None:
+def hold(tx: Transaction, referral: Referral, reason: str) -> None:
     if not referral.on_hold or referral.hold_reason in (HELD, UNCLEAR):
         referral_changes.change(tx, referral.id, ReferralChange(on_hold=True, hold_reason=reason))
 

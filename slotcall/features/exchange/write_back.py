@@ -11,7 +11,7 @@ from slotcall.core.changes.models import Outbound, OutboundStatus
 from slotcall.core.departments.models import Department
 from slotcall.core.patients.models import Patient
 from slotcall.core.referrals import referrals
-from slotcall.core.referrals.models import Appointment, Referral, WriteBack
+from slotcall.core.referrals.models import Appointment, Referral, WriteBack, place_key
 from slotcall.core.store import due
 from slotcall.core.store.service import Transaction
 from slotcall.features.exchange import undoing
@@ -90,10 +90,15 @@ def give_up_if_near(tx: Transaction, change_id: int) -> None:
 
 
 def note_agreement(tx: Transaction, appointment: Appointment) -> None:
-    """The master has the appointment as we do."""
-    if appointment.awaits_master:
+    """The master reports it where we have it, or as cancelled like ours.
+
+    That says nothing of a new visit type. Nor of a move back to where it was before: the report
+    may be from then.
+    """
+    was_there = place_key(appointment.resource_id, appointment.start) in appointment.uncopied
+    if appointment.awaits_master and not (was_there and appointment.stands):
         own = outbound.WAITING.filter_by(appointment_id=appointment.id)
-        for last in tx.db.scalars(own).all()[-1:]:
+        for last in tx.db.scalars(own.where(Outbound.action != "changed")).all()[-1:]:
             accept(tx, last)
 
 

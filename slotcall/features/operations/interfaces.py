@@ -8,7 +8,7 @@ from sqlalchemy import select
 from slotcall.core.changes import outbound, webhooks
 from slotcall.core.changes.models import Outbound
 from slotcall.core.store.service import Transaction
-from slotcall.features.exchange import links, orders
+from slotcall.features.exchange import links, untyped_orders
 from slotcall.features.exchange.models import Direction, Inbound, InboundStatus, LinkState
 
 
@@ -40,7 +40,7 @@ def report(tx: Transaction) -> Interfaces:
         is_listening=links.is_listening(tx, incoming),
         last_stored=tx.db.scalar(select(Inbound).order_by(Inbound.id.desc()).limit(1)),
         failed=tx.count(select(Inbound).filter_by(status=InboundStatus.FAILED)),
-        untyped_orders=tx.count(orders.UNTYPED),
+        untyped_orders=tx.count(untyped_orders.UNTYPED),
         outgoing=outgoing,
         waiting=tx.count(outbound.WAITING),
         next_out=tx.db.scalar(outbound.WAITING.limit(1)),

@@ -20,7 +20,7 @@ from slotcall.core.store.service import Transaction
 from slotcall.features.calls import opening, phoning, queries
 from slotcall.features.calls.models import UNDER_WAY, Answer, Call, CallStatus, Invitation
 from slotcall.features.calls.rule_models import CallRules
-from slotcall.features.exchange import orders
+from slotcall.features.exchange import untyped_orders
 from slotcall.features.exchange.models import Inbound, InboundStatus
 from slotcall.features.sending import again, post, replies, untold
 from slotcall.features.theatre import surgeries
@@ -129,7 +129,7 @@ def trouble(tx: Transaction) -> Trouble:
         delayed_messages=tx.count(again.DELAYED),
         workers_are_behind=bool(tx.count(unsent) or tx.count(unstarted)),
         failed_hl7=tx.count(select(Inbound).where(Inbound.status == InboundStatus.FAILED)),
-        untyped_orders=tx.count(orders.UNTYPED),
+        untyped_orders=tx.count(untyped_orders.UNTYPED),
         unaccepted=tx.count(outbound.FOR_STAFF),
         unanswered=tx.count(outbound.WAITING) if tx.count(outbound.held_up(tx.now), most=1) else 0,
         gone_webhooks=tx.count(select(Webhook).where(Webhook.gone)),

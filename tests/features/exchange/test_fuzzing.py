@@ -18,8 +18,8 @@ from slotcall.features.exchange.sheets import importing
 from slotcall.features.exchange.sheets.options import Kind
 from tests.features.exchange.test_fhir import APPOINTMENT, PATIENT, SCHEDULE, SLOT
 from tests.features.exchange.test_fhir_standard import BOOKED, REQUEST, WAITING
-from tests.support.clinic import window
-from tests.support.hl7 import siu, timed
+from tests.support.clinic import broken_rules, window
+from tests.support.hl7 import message, order, pid, siu, timed
 from tests.support.sheets import SAMPLES, as_csv, as_ods, as_xls, as_xlsx, imported
 
 ODD = [
@@ -144,6 +144,39 @@ def test_any_message_is_acknowledged(clinic, seed):
         codes.add(code := hl7.parse(reply.text)["MSA.1"])
         assert code in ("AA", "CA") or stored(clinic) == before, body
     assert codes == {"AA", "AE", "AR"}
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_any_message_about_patients_orders_or_blocks_is_acknowledged(box, clinic, seed):
+    rng, codes = random.Random(seed), set()
+    clinic.add_type("Knee", code="MRKNEE"), clinic.open_hours(1, 8, 12)
+    for number in range(120):
+        who = pid(f"K{rng.randrange(3)}", f11="2 New St^^Leeds", f13="0113 496 0100", f15="fr")
+        control, code = rng.choice(["NW", "XO", "HD", "RL", "CA"]), rng.choice(["MRKNEE", "CT"])
+        named, event = f"O{rng.randrange(3)}", rng.choice(["S12", "S15", "S23", "S24"])
+        timing = f"TQ1|1||{rng.choice(['', 'Q1D'])}|||30^min|205303040900|205303061000"
+        whole = rng.choice(
+            [
+                message("ADT^A08", who, "NK1|1|King^William||1 Old St|0113 496 0101"),
+                message(f"ADT^{rng.choice(['A40', 'A47'])}", who, f"MRG|K{rng.randrange(3)}"),
+                order(control, named, code, "20530304|20530331|A", who),
+                [
+                    *siu(event, number, timing, status=f"|{named}", ids=f"|{named}")[:3],
+                    who,
+                    "AIL|1||MRI 1",
+                ],
+            ]
+        )
+        parts = re.split(r"([|^~\r])", "\r".join(whole))
+        for _ in range(rng.randrange(4)):
+            parts[rng.randrange(len(parts))] = rng.choice(ODD)
+        before, body = stored(clinic), "".join(parts).encode(errors="replace")
+        reply = clinic.client.post("/api/v1/hl7", content=body)
+        assert reply.status_code == 200, body
+        codes.add(code := hl7.parse(reply.text)["MSA.1"])
+        assert code in ("AA", "CA") or stored(clinic) == before, body
+    box.advance_to(box.now)
+    assert ({"AA", "AE"} <= codes, broken_rules(box.service)) == (True, [])
 
 
 def places_in(node):

@@ -556,3 +556,16 @@ def test_whatever_is_refused_or_lost_both_diaries_end_alike(box, clinic, master,
         at for _, at in master.diary.values()
     )
     assert (clinic.conflicts(), clinic.items("/messages", status="held")) == ({}, [])
+
+
+@pytest.mark.parametrize("change", ["type", "back again"])
+def test_an_older_report_of_the_same_time_accepts_nothing(box, clinic, master, change):
+    clinic.open_hours(2, 9, 11), clinic.add_type("Knee")
+    send(clinic, siu("S12", 1, timed(900, 930, day=5)))
+    if change == "type":
+        clinic.change(1, visit_type_id=clinic.add_type("Hip"))
+    else:
+        ok(move(clinic, 1, 2, 10)), settle(box), ok(move(clinic, 1, 2, 9))
+    ours = clinic.get("/referrals/1")
+    send(clinic, siu("S14", 2, timed(900, 930, day=5)))
+    assert (clinic.get("/referrals/1"), statuses(clinic)[-1]) == (ours, "waiting")

@@ -20,7 +20,7 @@ from slotcall.core.changes import outbound
 from slotcall.core.changes.models import Outbound
 from slotcall.core.departments.models import Department, VisitType
 from slotcall.core.departments.records import departments
-from slotcall.features.exchange import orders, unaccepted
+from slotcall.features.exchange import unaccepted, untyped_orders
 from slotcall.features.exchange.models import OrderCode
 from slotcall.features.exchange.schemas import OrderCodeIn
 from slotcall.features.operations import interfaces
@@ -103,7 +103,7 @@ def order_codes(page: ReaderPage, number: PageNumber = 1) -> Response:
         )
         return page.render(
             "exchange/order_codes.html",
-            unknown=orders.unknown_codes(tx),
+            unknown=untyped_orders.unknown_codes(tx),
             mapped=sheet(tx, select(OrderCode).order_by(OrderCode.code), number),
             kinds=[*in_use, (_NOT_OURS, "Not booked in Slotcall")],
         )
@@ -116,7 +116,7 @@ def map_order_code(page: ImporterPage) -> Response:
         raise Invalid("Choose a visit type for the code.")
     given = page.form.parse(OrderCodeIn, visit_type_id=None if chosen == _NOT_OURS else chosen)
     with page.writing() as tx:
-        orders.map_code(tx, given.code, given.visit_type_id)
+        untyped_orders.map_code(tx, given.code, given.visit_type_id)
     result = "go on the waiting list" if given.visit_type_id else "are passed over"
     return page.redirect("/order-codes", f"Orders with that code {result}, now and from now on.")
 
@@ -124,7 +124,7 @@ def map_order_code(page: ImporterPage) -> Response:
 @router.post("/order-codes/{code_id}/remove")
 def remove_order_code(page: ImporterPage, code_id: PathId) -> Response:
     with page.writing() as tx:
-        orders.forget_code(tx, code_id)
+        untyped_orders.forget_code(tx, code_id)
     return page.redirect("/order-codes", "The next order with that code will wait for a choice.")
 
 

@@ -8,7 +8,7 @@ from datetime import timedelta
 from functools import cached_property
 from zoneinfo import ZoneInfo
 
-from sqlalchemy import Select, bindparam, select
+from sqlalchemy import bindparam, select
 from sqlalchemy.orm import defer
 
 from slotcall.common.errors import Invalid
@@ -27,8 +27,6 @@ from slotcall.features.exchange.people import Claim
 from slotcall.features.exchange.schemas import Answers
 from slotcall.features.lifecycle import deaths
 
-FROM_SENDER = select(Inbound).filter_by(sender=bindparam("sender")).order_by(Inbound.id.desc())
-APPLIED = FROM_SENDER.filter_by(status=InboundStatus.APPLIED)
 _IS_ADT = Inbound.event.startswith("ADT")
 _IS_LATER = (Inbound.sender == bindparam("sender")) & (Inbound.made_at > bindparam("made_at"))
 _OUTRANKING = (
@@ -136,15 +134,13 @@ class Handling(ABC):
         claim = self._claim
         return patients.known(self._tx, claim, self._answers, self._register) if claim else None
 
-    def _from_sender(self, which: Select[Inbound], **values: object) -> list[Inbound]:
-        return list(self._tx.db.scalars(which, {"sender": self._message.sender} | values))
-
     @cached_property
     def _outranking(self) -> list[Inbound]:
         """The messages about the patient whose details may count for more than these."""
         if not self._known or self._answers.same_person:
             return []
-        return self._from_sender(_OUTRANKING, mrn_key=self._known.mrn_key, made_at=self._made_by)
+        asked = {"mrn_key": self._known.mrn_key, "made_at": self._made_by}
+        return list(self._tx.db.scalars(_OUTRANKING, asked | {"sender": self._message.sender}))
 
     @property
     def _is_stale(self) -> bool:

@@ -56,13 +56,13 @@ class Master:
             except TimeoutError:
                 continue
             if not data:
-                raise ConnectionError(f"it closed the connection, and {heard}")
+                raise ConnectionError(f"the master closed the connection, and {heard}")
             for frame in self._frames.feed(data):
-                heard = "its reply was not an ACK with our control id in MSA-2"
+                heard = "the reply was not an ACK with our control id in MSA-2"
                 with suppress(parsing.Rejected):
                     reply = parsing.Message(parsing.decoded(frame))
-                    if reply.first("MSA").get(2) == control_id:
+                    if (msa := reply.first("MSA")).get(2) == control_id:
                         if verdict := acks.read(reply):
                             return verdict
-                        heard = f"it answered only {reply.first('MSA').get(1)[:9]}, not AA or AE"
+                        heard = f"the master answered only {msa.get(1)[:9]}, not AA or AE"
         raise TimeoutError(f"{heard} within {ANSWER_SECONDS} seconds")

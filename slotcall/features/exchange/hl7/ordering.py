@@ -15,7 +15,7 @@ from slotcall.core.patients.models import Patient
 from slotcall.core.referrals.models import Appointment, Referral
 from slotcall.core.store.db import Json
 from slotcall.core.store.service import apply_change
-from slotcall.features.exchange import orders
+from slotcall.features.exchange import order_codes, orders
 from slotcall.features.exchange.hl7 import times
 from slotcall.features.exchange.hl7.handling import Handling, NoInterest, is_ahead
 from slotcall.features.exchange.hl7.parsing import Group
@@ -84,7 +84,7 @@ class Ordering(Handling):
     def _lock_names(self) -> Iterable[str]:
         with suppress(Invalid):
             for said in self._orders:
-                yield orders.lock_name(said.code)
+                yield order_codes.lock_name(said.code)
                 yield from (f"order {each}" for each in said.numbers)
 
     def _touched(self, keys: list[str]) -> Iterable[int]:
@@ -138,7 +138,9 @@ class Ordering(Handling):
     @cached_property
     def _types(self) -> dict[str, VisitType | None]:
         return {
-            said.code: orders.type_for(self._tx, said.code, said.other_codes, self._department_id)
+            said.code: order_codes.type_for(
+                self._tx, said.code, said.other_codes, self._department_id
+            )
             for said in self._orders
             if said.code
         }
@@ -172,7 +174,7 @@ class Ordering(Handling):
         if asks and not said.code:
             raise Invalid("OBR-4 does not say what is ordered.")
         if asks:
-            return not orders.is_not_ours(self._tx, said.code)
+            return not order_codes.is_not_ours(self._tx, said.code)
         is_ours = self._type_of(said) if said.code else self._known
         return bool(said.status and self._claim and is_ours)
 
@@ -207,7 +209,7 @@ class Ordering(Handling):
             raise Invalid("The order's end is before its start.")
         kind = self._type_of(said)
         if order.code and order.code != said.code:
-            kind = orders.type_for(self._tx, order.code)
+            kind = order_codes.type_for(self._tx, order.code)
         if order.referral and not had_code:  # Its booking says what the visit is.
             changed.discard("code")
         orders.follow(self._tx, order, changed, kind, self.notes)

@@ -15,19 +15,15 @@ from slotcall.core.referrals.models import Appointment, Referral
 from slotcall.core.store.service import Transaction
 from slotcall.features.exchange import mirror, orders, statuses, waits
 from slotcall.features.exchange.hl7 import blocking, booked_orders, echoes
-from slotcall.features.exchange.hl7.handling import APPLIED, FROM_SENDER, Handling, is_ahead
+from slotcall.features.exchange.hl7.handling import Handling
+from slotcall.features.exchange.hl7.history import NOT_HERE, History
 from slotcall.features.exchange.hl7.parsing import Rejected
 from slotcall.features.exchange.hl7.siu import EVENTS, Siu
-from slotcall.features.exchange.models import Inbound, InboundStatus
+from slotcall.features.exchange.models import Inbound
 from slotcall.features.exchange.names import Place, department_for, places, resource_named, typed
 from slotcall.features.exchange.schemas import Answers
 from slotcall.features.exchange.statuses import State
 
-_NOT_HERE = "There is no such appointment here. If its booking comes late, that is passed over."
-_WITH_EITHER_ID = FROM_SENDER.where(
-    (Inbound.filler_id == bindparam("filler_id")) | (Inbound.placer_id == bindparam("placer_id"))
-)
-_ABOUT = APPLIED.filter_by(appointment_id=bindparam("appointment_id"))
 _DEPARTMENTS_OF = select(Resource.department_id).join(Appointment)
 _DEPARTMENTS_OF = _DEPARTMENTS_OF.where(Appointment.id.in_(bindparam("ids", expanding=True)))
 
@@ -65,7 +61,7 @@ class Scheduling(Handling):
             alike = present or echoes.booked_anew(self._tx, message, person)
             if alike and self._is_our_own(alike):
                 return alike
-        if self._is_outdated(present):
+        if self._history.outdates(present, self._made_by):
             self.notes.append("A later message about this appointment came first. It is outdated.")
             return present
         if message.status and not statuses.meaning(message.status):
@@ -90,16 +86,7 @@ class Scheduling(Handling):
         return present
 
     def next_failed(self) -> Inbound | None:
-        made_at = self._inbound.made_at
-        later = {
-            each: each.made_at
-            for each in self._with_its_ids
-            if each.status is InboundStatus.FAILED
-            and made_at
-            and each.made_at
-            and each.made_at > made_at
-        }
-        return min(later, key=later.__getitem__, default=None)
+        return self._history.next_failed()
 
     def _lock_names(self) -> Iterable[str]:
         ids = self.message.placer_id, self.message.filler_id
@@ -114,7 +101,9 @@ class Scheduling(Handling):
         named = *message.resource_names(), *message.resource_names(removed=True)
         names = set(map(folded, named))
         found = {each.department_id for each in self._places if folded(each.name) in names}
-        ids = {each.appointment_id for each in self._earlier} | {echoes.id_in(message.placer_id)}
+        ids = {each.appointment_id for each in self._history.applied} | {
+            echoes.id_in(message.placer_id)
+        }
         if ids := ids - {None}:
             found.update(tx.db.scalars(_DEPARTMENTS_OF, {"ids": list(ids)}))
         if not (ids or message.is_block) and message.state not in statuses.TAKES_TIME:
@@ -129,16 +118,8 @@ class Scheduling(Handling):
         return is_echo
 
     @cached_property
-    def _earlier(self) -> list[Inbound]:
-        """The messages that were applied under its ids, the last first."""
-        return [each for each in self._with_its_ids if each.status is InboundStatus.APPLIED]
-
-    @cached_property
-    def _with_its_ids(self) -> list[Inbound]:
-        """The visits of a series can share a placer's id, so a filler's id outranks that."""
-        filler, placer = self.message.filler_id, self.message.placer_id
-        found = self._from_sender(_WITH_EITHER_ID, filler_id=filler, placer_id=placer)
-        return [each for each in found if not filler or each.filler_id in (None, filler)]
+    def _history(self) -> History:
+        return History(self._tx, self.message, self._inbound)
 
     @cached_property
     def _places(self) -> list[Place]:
@@ -149,7 +130,7 @@ class Scheduling(Handling):
         tx, message = self._tx, self.message
         if ours := echoes.named(tx, message.placer_id):
             return ours
-        ids = {each.appointment_id for each in self._earlier}
+        ids = {each.appointment_id for each in self._history.applied}
         known = [tx.get(Appointment, each) for each in sorted(filter(None, ids), reverse=True)]
         if len({each.referral_id for each in known if each.stands}) > 1:
             timed = person and self._at_its_time(person, None)
@@ -159,35 +140,16 @@ class Scheduling(Handling):
         if known or not message.reference:
             return next((each for each in known if each.stands), next(iter(known), None))
         found = mirror.named(tx, [message.reference])
-        has_ids = found and any(each.filler_id or each.placer_id for each in self._about(found))
+        has_ids = found and any(
+            each.filler_id or each.placer_id for each in self._history.about(found)
+        )
         return None if has_ids else found
-
-    def _about(self, appointment: Appointment) -> list[Inbound]:
-        return self._from_sender(_ABOUT, appointment_id=appointment.id)
 
     def _at_its_time(self, person: Patient, source: str | None) -> Appointment | None:
         zones = {each.referral.department.zone for each in mirror.of_patient(self._tx, person)}
         spans = filter(None, map(self.message.span, zones))
         found = (mirror.at_time(self._tx, person, start, source) for start, _ in spans)
         return next(filter(None, found), None)
-
-    def _is_outdated(self, present: Appointment | None) -> bool:
-        """By MSH-7 and, where that does not tell, by the order of arrival."""
-        for other in self._earlier + (self._about(present) if present else []):
-            is_comparable = is_ahead(other) == is_ahead(self._inbound)
-            if (
-                self._made_by
-                and other.made_at
-                and is_comparable
-                and other.made_at != self._inbound.made_at
-            ):
-                if other.made_at > self._made_by:
-                    return True
-            elif other.id > (self._inbound.id or other.id) or (
-                self.message.event == "S12" and _NOT_HERE in (other.cause or "")
-            ):
-                return True
-        return False
 
     def _place(self, person: Patient, present: Appointment | None) -> Appointment:
         tx, message = self._tx, self.message
@@ -249,7 +211,7 @@ class Scheduling(Handling):
         if present and not is_removed and (not names or adds_others):
             return present.resource
         if is_removed and not names:  # An earlier message may have added the one that is left.
-            added = (each for each in self._earlier if each.event == "SIU S18")
+            added = (each for each in self._history.applied if each.event == "SIU S18")
             every = (
                 name for each in added if each.body for name in Siu(each.body).resource_names()
             )
@@ -286,7 +248,7 @@ class Scheduling(Handling):
                 self._require_no_rival(person)
         if not message.reference:
             raise Invalid("It has no id, and the patient has no appointment here at that time.")
-        self.notes.append(_NOT_HERE)
+        self.notes.append(NOT_HERE)
 
     def _require_no_rival(self, person: Patient, department: Department | None = None) -> None:
         """Going on would leave the patient with a time that the master may have taken away."""
