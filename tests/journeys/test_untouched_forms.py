@@ -15,7 +15,7 @@ from tests.support.everything import contents
 DOES_SOMETHING_NEW = re.compile(
     "Add|Book|Cancel|Change password|Close this|Find|Import|Make key|Move to|Open the call|Plan"
     "|Preview|Search|Send it|Set password|Simulate|Save the answer|They agree"
-    "|Merge|Retire|Tick all|Hold the|Yes, "
+    "|Merge|Retire|Tick all|Hold the|Use for this code|Yes, "
 )
 NOT_LINKED = {"/sign-in", "/sign-in/sso", "/sign-in/sso/callback"}
 RAW_PYTHON = re.compile(r"""[{[(]'|<slotcall\.| object at 0x""")
