@@ -106,6 +106,8 @@ class Outbound(Table):
     """It was sent and got no answer, so the master may have it."""
     may_echo: Mapped[bool] = mapped_column(default=False)
     """It was sent, and the feed has neither repeated it nor gone past it."""
+    crossed: Mapped[bool] = mapped_column(default=False)
+    """The master cancelled the old time meanwhile: as half of this move, or else for good."""
     settled_at: Mapped[datetime | None]
     taken_back: Mapped[bool] = mapped_column(default=False)
     rested_on_id: Mapped[int | None] = mapped_column(index=True)

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 
 from sqlalchemy import Select, bindparam, select
 
@@ -20,6 +20,7 @@ from slotcall.features.exchange import order_codes, priorities, waits, write_bac
 from slotcall.features.exchange.models import Order, OrderStatus
 
 HELD, UNCLEAR = "Its order is on hold", "Its order has changed to a code that is not known"
+_ABOUT_THEN = timedelta(weeks=2)
 _ALL = {"status", "code", "not_before", "due_on", "urgency"}
 
 NOT_SEEN = (
@@ -132,11 +133,21 @@ def _refer(tx: Transaction, order: Order, kind: VisitType, notes: list[str]) -> 
     department, person = tx.get(Department, kind.department_id), order.patient
     ordered = tx.db.scalars(select(Order.referral_id).filter_by(patient_id=person.id)).all()
     own = waits.waiting_for(tx, person, department, order.procedure, kind.id, but=ordered)
+    own = own if own and _is_about_then(order, own, department.today(tx.now)) else None
     terms = _terms(order, department, _ALL, kind, own, notes)
     terms = {name: value for name, value in terms.items() if value is not None}
     began = own.referred_on if own else department.today(tx.now)
     terms["referred_on"] = min(began, order.ordered_on or date.max, order.due_on or date.max)
     order.referral = waits.refer(tx, person, department, order.procedure, terms, own)
+
+
+def _is_about_then(order: Order, own: Referral, today: date) -> bool:
+    """A follow-up in six months must not put off a visit that is wanted now."""
+    first = max(today, own.waits_from)
+    latest_start = min(first + _ABOUT_THEN, own.due_on or date.max)
+    return (order.not_before or date.min) <= latest_start and (own.not_before or date.min) <= (
+        order.due_on or date.max
+    )
 
 
 def _update(

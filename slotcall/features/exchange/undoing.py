@@ -57,6 +57,7 @@ def _hand_on(tx: Transaction, change: Outbound, before: Before, following: Outbo
         vacancies.take_back(tx, following.left, following.created_at)
     inherited = before.model_copy(update={"terms": before.terms or its_own.terms})
     following.left, following.before = change.left, inherited.model_dump(mode="json")
+    following.crossed |= change.crossed and not following.cancels
     following.unanswered |= change.unanswered
     following.patient_knows |= change.patient_knows
     following.too_near_at = min(following.too_near_at, change.too_near_at)

@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-from sqlalchemy import ColumnElement, select, update
+from sqlalchemy import ColumnElement, Select, select, update
 
 from slotcall.core.audit import log
-from slotcall.core.booking import awaiting, conflicts, vacancies
+from slotcall.core.booking import appointments, awaiting, conflicts, vacancies
 from slotcall.core.changes import outbound
 from slotcall.core.changes.models import Outbound, OutboundStatus
 from slotcall.core.departments.models import Department
@@ -36,8 +36,7 @@ def locked(tx: Transaction, change_id: int) -> Outbound:
 def accept(tx: Transaction, change: Outbound) -> None:
     """With any earlier change of its appointment. The caller holds the locks."""
     referral = change.appointment.referral
-    own = outbound.WAITING.filter_by(appointment_id=change.appointment_id)
-    for each in tx.db.scalars(own.where(Outbound.id <= change.id)).all():
+    for each in tx.db.scalars(_waiting_like(change).where(Outbound.id <= change.id)).all():
         _settle(tx, each, OutboundStatus.ACCEPTED, None)
         each.unanswered = False
         if each.left:
@@ -66,10 +65,13 @@ def fail(tx: Transaction, change: Outbound, status: OutboundStatus, cause: str) 
             each.rested_on_id, each.needs_staff = change.id, each.patient_knows
         undoing.undo(tx, each)
     change.needs_staff = True
+    if change.crossed and change.taken_back and not tx.count(_waiting_like(change)):
+        appointments.call_off(replace(tx, mirroring=True), change.appointment, withdraw=False)
+        change.error = f"{cause} It had cancelled the visit, so the patient is waiting again."
     for each in chain:
         is_in_doubt = each.unanswered and each.taken_back
-        waits = outbound.WAITING.filter_by(appointment_id=each.appointment_id)
-        if is_in_doubt and each.status is not OutboundStatus.OVERTAKEN and not tx.count(waits):
+        is_in_doubt &= each.status is not OutboundStatus.OVERTAKEN
+        if is_in_doubt and not tx.count(_waiting_like(each)):
             _correct(tx, each)
         note_standing(tx, each.appointment.referral)
 
@@ -116,6 +118,10 @@ def note_change(
         fail(tx, waiting[0], OutboundStatus.OVERTAKEN, cause)
         waiting[0].needs_staff = bool(waiting[0].before)
     note_standing(tx, referral)
+
+
+def _waiting_like(change: Outbound) -> Select[Outbound]:
+    return outbound.WAITING.filter_by(appointment_id=change.appointment_id)
 
 
 def _chain_from(tx: Transaction, change: Outbound, status: OutboundStatus) -> list[Outbound]:

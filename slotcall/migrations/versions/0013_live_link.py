@@ -39,7 +39,7 @@ def upgrade() -> None:
 
 
 def _outbound() -> None:
-    flags = "unanswered", "may_echo", "taken_back", "needs_staff", "patient_knows"
+    flags = "unanswered", "may_echo", "taken_back", "needs_staff", "patient_knows", "crossed"
     times = "start", "end", "created_at", "too_near_at", "due_at"
     table(
         "outbound",

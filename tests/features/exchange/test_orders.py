@@ -159,11 +159,16 @@ def test_one_message_can_hold_several_orders_under_one_number(clinic, knee):
     assert waits(clinic, "visit_type_id", "status") == [(knee, "waiting"), (hip, "withdrawn")]
 
 
-def test_an_order_takes_over_the_wait_that_a_clerk_has_entered(clinic, knee):
+def test_an_order_takes_over_the_wait_that_a_clerk_has_entered_but_a_follow_up_does_not(
+    clinic, knee
+):
     ada = clinic.add("/patients", mrn="00417", name="Ada Byron")
     clinic.refer(ada, minutes=None, visit_type_id=knee, referred_on="2053-01-06")
-    send(clinic, order(timing=TIMING))
-    assert waits(clinic, "referred_on", "due_on") == [("2053-01-06", "2053-03-31")]
+    send(clinic, order(number="O2", timing="20530901")), send(clinic, order(timing=TIMING))
+    assert waits(clinic, "referred_on", "not_before") == [
+        ("2053-01-06", "2053-03-10"),
+        ("2053-03-03", "2053-09-01"),
+    ]
 
 
 @pytest.mark.parametrize("naming", [{"named": "O2"}, {"named": "", "ids": "O2|F1"}])

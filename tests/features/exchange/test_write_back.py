@@ -569,3 +569,12 @@ def test_an_older_report_of_the_same_time_accepts_nothing(box, clinic, master, c
     ours = clinic.get("/referrals/1")
     send(clinic, siu("S14", 2, timed(900, 930, day=5)))
     assert (clinic.get("/referrals/1"), statuses(clinic)[-1]) == (ours, "waiting")
+
+
+def test_a_cancellation_that_crosses_our_move_holds_once_the_move_fails(box, clinic, master):
+    clinic.open_hours(2, 9, 11), send(clinic, siu("S12", 1, timed(900, 930, day=20)))
+    master.answers = ["AR", "AE|No such appointment"]
+    ok(move(clinic, 1, 2, 9)), settle(box)
+    send(clinic, siu("S15", 2, timed(900, 930, day=20))), settle(box, 5)
+    assert (visits(clinic), told(clinic, 1)) == ([("cancelled", at(17, 9), at(17, 9.5))], [])
+    assert "It had cancelled the visit" in clinic.items("/write-backs")[0]["error"]

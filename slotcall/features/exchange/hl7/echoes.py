@@ -54,7 +54,10 @@ def take(tx: Transaction, message: Siu, present: Appointment, made_at: datetime 
     if min(made_at or tx.now, tx.now) > last_word + MADE_WITHIN:
         return False
     if echoed is None:
-        return any(_ends_the_old_time(message, each) for each in changes)
+        halved = [each for each in changes if _ends_the_old_time(message, each)]
+        for each in halved:
+            each.crossed = True
+        return bool(halved)
     if echoed.status is OutboundStatus.WAITING:
         write_back.accept(tx, echoed)
     for each in changes[: changes.index(echoed) + 1]:
@@ -69,7 +72,7 @@ def take(tx: Transaction, message: Siu, present: Appointment, made_at: datetime 
 
 
 def _ends_the_old_time(message: Siu, change: Outbound) -> bool:
-    """Had the master cancelled the visit itself, it would refuse our move, and staff would see."""
+    """If the master has cancelled the visit for good, it will not accept our move."""
     appointment, resource = change.appointment, change.from_resource
     is_sent = change.may_echo or change.status is OutboundStatus.ACCEPTED
     if not (is_sent and resource and appointment.stands and message.state is State.CANCELLED):
