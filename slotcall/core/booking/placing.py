@@ -268,11 +268,11 @@ def _copy(tx: Transaction, appointments: list[Appointment], shared: list[Block])
 def _fits_plainly(tx: Transaction, appointment: Appointment) -> bool:
     """Most take whole free slots of a patient who is free, and are then spared the seating."""
     referral = appointment.referral
-    others = other_appointments(tx, [referral])[referral.id]
-    if any(each.overlaps(appointment.start, appointment.end) for each in others):
+    if appointment.start <= tx.now or appointment.end != appointment.start + referral.length:
         return False
-    is_usual = appointment.start > tx.now and appointment.end == appointment.start + referral.length
-    if not is_usual or (held := claims.claim_if_free(tx, appointment)) is None:
+    others = other_appointments(tx, [referral])[referral.id]
+    is_elsewhere = any(each.overlaps(appointment.start, appointment.end) for each in others)
+    if is_elsewhere or (held := claims.claim_if_free(tx, appointment)) is None:
         return False
     appointment.conflicts = [*conflicts.broken_by(appointment, held, tx.now)]
     return True

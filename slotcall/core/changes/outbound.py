@@ -55,6 +55,10 @@ def waiting_for(tx: Transaction, referral_id: int) -> list[Outbound]:
     return list(tx.db.scalars(of_referral(WAITING, referral_id)))
 
 
+def waiting_on(appointment_id: int) -> Select[Outbound]:
+    return WAITING.filter_by(appointment_id=appointment_id)
+
+
 def unsettled(tx: Transaction, referral_id: int) -> list[Outbound]:
     """Those that wait for the master or for staff, and that concern the patient."""
     waits = (Outbound.status == OutboundStatus.WAITING) & Outbound.before.is_not(None)

@@ -185,6 +185,11 @@ class Register:
                 self._index(person, mrn)
 
 
+def as_issued(mrn: str) -> str:
+    """A record number made compact, without the suffix that `Register.new` may have given it."""
+    return compact(mrn.partition(" (")[0])
+
+
 def _same(issuer: str, number: Number) -> bool:
     return issuer.casefold() == number.issuer.casefold()
 

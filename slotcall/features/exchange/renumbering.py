@@ -10,7 +10,7 @@ from slotcall.core.patients.models import Identifier, Patient
 from slotcall.core.patients.schemas import PatientChange
 from slotcall.core.store.service import Transaction
 from slotcall.features.exchange import patients
-from slotcall.features.exchange.identity import PatientInDoubt, Register
+from slotcall.features.exchange.identity import PatientInDoubt, Register, as_issued
 from slotcall.features.exchange.models import Inbound
 from slotcall.features.exchange.people import Claim, Likeness, Number, agree, likeness
 from slotcall.features.exchange.schemas import Answers
@@ -64,7 +64,7 @@ def apply(
 
 def _renumber(tx: Transaction, person: Patient, old: Claim, new: Claim) -> None:
     """Unless the number that changes is not the one that we show."""
-    shown = compact(person.mrn.partition(" (")[0])  # Without what `Register.new` may have added.
+    shown = as_issued(person.mrn)
     if shown == compact(new.mrn) or shown not in (compact(each.value) for each in old.numbers):
         return
     register, was = Register(tx, [new.mrn], Answers()), person.mrn_key

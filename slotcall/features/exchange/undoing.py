@@ -19,9 +19,7 @@ def undo(tx: Transaction, change: Outbound) -> None:
     """The caller holds the locks, has given it its status, and has undone what rested on it."""
     appointment = change.appointment
     freed = [each for each in (change.left, change.visit, appointment.block) if each]
-    later = outbound.WAITING.filter_by(appointment_id=appointment.id).where(
-        Outbound.before.is_not(None)
-    )
+    later = outbound.waiting_on(appointment.id).where(Outbound.before.is_not(None))
     following = tx.db.scalar(later.where(Outbound.id > change.id).limit(1))
     if change.before and (following or _can_go_back(change)):
         before, change.taken_back = Undone.model_validate(change.before), True

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from sqlalchemy import ColumnElement, Select, select, update
+from sqlalchemy import ColumnElement, select, update
 
 from slotcall.core.audit import log
 from slotcall.core.booking import appointments, awaiting, conflicts, vacancies
@@ -36,7 +36,9 @@ def locked(tx: Transaction, change_id: int) -> Outbound:
 def accept(tx: Transaction, change: Outbound) -> None:
     """With any earlier change of its appointment. The caller holds the locks."""
     referral = change.appointment.referral
-    for each in tx.db.scalars(_waiting_like(change).where(Outbound.id <= change.id)).all():
+    for each in tx.db.scalars(
+        outbound.waiting_on(change.appointment_id).where(Outbound.id <= change.id)
+    ).all():
         _settle(tx, each, OutboundStatus.ACCEPTED, None)
         each.unanswered = False
         if each.left:
@@ -65,13 +67,17 @@ def fail(tx: Transaction, change: Outbound, status: OutboundStatus, cause: str) 
             each.rested_on_id, each.needs_staff = change.id, each.patient_knows
         undoing.undo(tx, each)
     change.needs_staff = True
-    if change.crossed and change.taken_back and not tx.count(_waiting_like(change)):
+    if (
+        change.crossed
+        and change.taken_back
+        and not tx.count(outbound.waiting_on(change.appointment_id))
+    ):
         appointments.call_off(replace(tx, mirroring=True), change.appointment, withdraw=False)
         change.error = f"{cause} It had cancelled the visit, so the patient is waiting again."
     for each in chain:
         is_in_doubt = each.unanswered and each.taken_back
         is_in_doubt &= each.status is not OutboundStatus.OVERTAKEN
-        if is_in_doubt and not tx.count(_waiting_like(each)):
+        if is_in_doubt and not tx.count(outbound.waiting_on(each.appointment_id)):
             _correct(tx, each)
         note_standing(tx, each.appointment.referral)
 
@@ -99,7 +105,7 @@ def note_agreement(tx: Transaction, appointment: Appointment) -> None:
     """
     was_there = place_key(appointment.resource_id, appointment.start) in appointment.uncopied
     if appointment.awaits_master and not (was_there and appointment.stands):
-        own = outbound.WAITING.filter_by(appointment_id=appointment.id)
+        own = outbound.waiting_on(appointment.id)
         for last in tx.db.scalars(own.where(Outbound.action != "changed")).all()[-1:]:
             accept(tx, last)
 
@@ -118,10 +124,6 @@ def note_change(
         fail(tx, waiting[0], OutboundStatus.OVERTAKEN, cause)
         waiting[0].needs_staff = bool(waiting[0].before)
     note_standing(tx, referral)
-
-
-def _waiting_like(change: Outbound) -> Select[Outbound]:
-    return outbound.WAITING.filter_by(appointment_id=change.appointment_id)
 
 
 def _chain_from(tx: Transaction, change: Outbound, status: OutboundStatus) -> list[Outbound]:

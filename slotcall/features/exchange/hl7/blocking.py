@@ -40,11 +40,12 @@ def reopen(
         resource = tx.get(Resource, span.resource_id)
         there = blocks.within(tx, span)
         own = [each for each in there if each.reference == message.reference]
-        if there or span.end - span.start > LONGEST_NEW_TIME:
-            blocks.reopen(tx, span, own or there)
-            notes += ["It was not blocked, so only weekly hours give it slots."] * (not there)
+        blocks.reopen(tx, span, own or there)
+        if there:
+            continue
+        if span.end - span.start > LONGEST_NEW_TIME:
+            notes.append("It was not blocked, so only weekly hours give it slots.")
         else:
-            blocks.reopen(tx, span, [])
             blocks.open_up(tx, resource, list(cut(span, resource.department.slot)))
 
 

@@ -14,6 +14,7 @@ from slotcall.features.exchange import orders
 from slotcall.features.exchange.hl7 import echoes, persons, times
 from slotcall.features.exchange.hl7.parsing import Marks, Message
 from slotcall.features.exchange.hl7.siu import Siu
+from slotcall.features.exchange.identity import as_issued
 from slotcall.features.exchange.models import Inbound, InboundStatus, Order
 
 US = "SLOTCALL"
@@ -87,7 +88,7 @@ def _ids(tx: Transaction, appointment: Appointment) -> tuple[Parts, Parts]:
 
 def _numbers(patient: Patient) -> list[Parts]:
     """The record number, and then the latest from each other issuer."""
-    shown = compact(patient.mrn.partition(" (")[0])
+    shown = as_issued(patient.mrn)
     own = [each for each in patient.identifiers if compact(each.value) == shown]
     value, issuer = (own[0].value, own[0].issuer) if own else (patient.mrn, "")
     others = {each.issuer: each.value for each in patient.identifiers if each not in own}
