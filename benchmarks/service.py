@@ -113,7 +113,7 @@ def time_round(postgres: Postgres, method: Method, seed: int) -> tuple[float, fl
         with closing(Service(Settings(database_url=database))) as service, service.writing() as tx:
             call = open_answered_call(tx, random_call(BLOCKS, BIDDERS, seed), method)
         installation.start()
-        wait_until(lambda: len(mailbox.messages) == BIDDERS, "the invitations", seconds=120)
+        wait_until(lambda: len(mailbox.messages) == BIDDERS, "the invitations")
         began = time.perf_counter()
         reply = installation.client.post(
             f"/api/v1/calls/{call}/close", headers={"Prefer": "wait=60"}

@@ -18,7 +18,7 @@ from slotcall.core.store.settings import Settings
 from tests.support.hl7 import TQ1, siu, timed, visits
 from tests.support.mllp import Feed, framed
 from tests.support.pages import words
-from tests.support.servers import wait_until
+from tests.support.servers import PATIENCE, wait_until
 
 BOOKING = siu("S12", 1, TQ1, name="Byrön^Ada")
 
@@ -45,7 +45,7 @@ def test_mllp_send_is_answered_and_it_can_see_the_link(clinic, listen, tmp_path,
     )
     command = [Path(sys.executable).with_name("mllp_send"), "--loose", "-f", file]
     sent = subprocess.run(
-        [*command, "-p", str(listen()), "127.0.0.1"], capture_output=True, timeout=30
+        [*command, "-p", str(listen()), "127.0.0.1"], capture_output=True, timeout=PATIENCE
     )
     assert [line[:8] for line in sent.stdout.split(b"\r") if b"MSA" in line] == [
         b"MSA|AA|1",

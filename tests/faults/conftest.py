@@ -17,8 +17,8 @@ class Production(Installation):
         with psycopg.connect(self.settings["database_url"], autocommit=True) as connection:
             return connection.execute(query).fetchone()[0]
 
-    def wait_for(self, query, value, seconds=60):
-        wait_until(lambda: self.value(query) == value, f"{query} to be {value}", seconds)
+    def wait_for(self, query, value):
+        wait_until(lambda: self.value(query) == value, f"{query} to be {value}")
 
     @contextmanager
     def stopping_at(self, event, when="TRUE"):
@@ -40,7 +40,6 @@ class Production(Installation):
             f"SELECT count(*) >= {count} FROM pg_stat_activity"
             " WHERE datname = current_database() AND wait_event = 'advisory'",
             True,
-            seconds=180,  # Kernels may have to be compiled first.
         )
 
     def freeze(self, name):

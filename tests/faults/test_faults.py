@@ -14,7 +14,7 @@ from slotcall.workers import broker
 from slotcall.workers.tasks import HANDLERS
 from tests.support.clinic import TODAY, Clinic, at, ok, window
 from tests.support.everything import add_clinic_day
-from tests.support.servers import wait_until
+from tests.support.servers import PATIENCE, wait_until
 from tests.support.theatre import Theatre
 
 FINISHING = "UPDATE ON jobs", "NEW.status = 'succeeded'"
@@ -127,7 +127,7 @@ def test_a_server_that_is_told_to_stop_finishes_its_requests(production):
             production.wait_until_held()
             production.processes["serve"].terminate()
             wait_until(lambda: "Shutting down" in production.log.read_text(), "the shutdown")
-        assert (adding.result(), production.processes["serve"].wait(30)) == (1, 0)
+        assert (adding.result(), production.processes["serve"].wait(PATIENCE)) == (1, 0)
 
 
 def test_redis_comes_back_empty(production, redis):

@@ -7,7 +7,7 @@ import pytest
 
 from tests.support.clinic import Clinic, at, window
 from tests.support.mail import calendar_in, link_in
-from tests.support.servers import wait_until
+from tests.support.servers import PATIENCE, wait_until
 
 with_a_broker = pytest.mark.parametrize("installation", ["postgresql-celery"], indirect=True)
 
@@ -64,7 +64,7 @@ def test_prefer_wait_returns_the_finished_job_and_processes_stop_cleanly(install
     assert installation.client.get(reply.headers["Location"]).json() == reply.json()
     for process in installation.processes.values():
         process.terminate()
-        assert process.wait(30) == 0
+        assert process.wait(PATIENCE) == 0
 
 
 @with_a_broker

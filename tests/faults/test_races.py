@@ -17,6 +17,7 @@ from slotcall.features.combinations import requests
 from slotcall.features.combinations.models import BookingRequest
 from slotcall.features.sending.delivery import send_mail
 from tests.support.clinic import Clinic, at, broken_rules, window
+from tests.support.servers import PATIENCE
 
 
 def together(*actions):
@@ -60,7 +61,7 @@ def test_the_patient_lock_stops_two_departments_booking_one_hour(
     def check_then_meet(*arguments):
         check(*arguments)
         with suppress(threading.BrokenBarrierError):  # Under the lock, the other never comes.
-            both_have_checked.wait(timeout=0.5 if locks else 30)
+            both_have_checked.wait(timeout=0.5 if locks else PATIENCE)
 
     monkeypatch.setattr(placing, "require_patient_free", check_then_meet)
     if not locks:
@@ -135,10 +136,11 @@ def test_the_call_lock_keeps_an_accepted_answer_from_missing_the_round(clinic, m
 
     def pause_before_writing(*_):
         accepted.set()
-        applied.wait(timeout=0.5 if locks else 30)  # Under the lock, the round cannot come.
+        # Under the lock, the round cannot come.
+        applied.wait(timeout=0.5 if locks else PATIENCE)
 
     def close():
-        accepted.wait(timeout=30)
+        accepted.wait(timeout=PATIENCE)
         clinic.close(call)
         applied.set()
 

@@ -8,9 +8,10 @@ from slotcall.core.accounts import users
 from slotcall.core.accounts.schemas import UserIn
 from tests.support.browser import DESKTOP, give_axe, sign_in
 from tests.support.pages import PASSWORD
+from tests.support.servers import PATIENCE
 from tests.support.web import listening
 
-expect.set_options(timeout=20_000)
+expect.set_options(timeout=1000 * PATIENCE)
 
 
 # Playwright keeps an event loop running in this thread, so it must end with these tests.
@@ -38,6 +39,7 @@ def new_page(browser, request):
 
     def opened(viewport=DESKTOP, **options):
         page = stack.enter_context(browser.new_context(viewport=viewport, **options)).new_page()
+        page.set_default_timeout(1000 * PATIENCE)
         page.has_axe = not is_second
         if page.has_axe:
             give_axe(page)

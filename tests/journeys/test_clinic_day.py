@@ -36,7 +36,7 @@ def test_a_manager_goes_from_a_list_of_patients_to_an_adopted_schedule(
         see(page, f"MRN-{name}")
 
     def front_shows(words):
-        expect(page.locator("main")).to_contain_text(words, timeout=120_000)
+        expect(page.locator("main")).to_contain_text(words)
         check_access(page)
 
     press(page, "How to search")

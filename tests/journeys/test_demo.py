@@ -5,8 +5,8 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.support.browser import DESKTOP, PHONE, check_access, press, see, sign_in
-from tests.support.installation import COMMAND, environment, is_healthy
-from tests.support.servers import free_port, wait_until
+from tests.support.installation import COMMAND, environment, wait_until_serving
+from tests.support.servers import free_port
 
 CONSOLE = """
 / /calendar /waiting-list /calls /calls/1 /calls/new /patients /patients/1 /patients/1/edit
@@ -35,7 +35,7 @@ def demo(tmp_path):
             [*COMMAND, "demo", "--port", str(port)], stdout=file, env=environment()
         )
     try:
-        wait_until(lambda: is_healthy(f"http://127.0.0.1:{port}"), "the demo")
+        wait_until_serving(process, f"http://127.0.0.1:{port}")
         printed = r"patient ([^:]+):\s+(\S+).*?(http\S+)\s+username\s+(\S+)\s+password\s+(\S+)"
         yield re.search(printed, output.read_text(), re.DOTALL).groups()
     finally:

@@ -10,6 +10,7 @@ from slotcall.migrations import tables
 from slotcall.testing import Sandbox
 from slotcall.workers import sweep
 from tests.support.clinic import at
+from tests.support.servers import PATIENCE
 
 START = at(0, 8)
 _TABLES = [*tables.metadata.tables, "alembic_version"]
@@ -91,7 +92,7 @@ class Snapshot:
 
     def restore(self):
         if self._file:
-            with closing(sqlite3.connect(self._file, timeout=30)) as stored:
+            with closing(sqlite3.connect(self._file, timeout=PATIENCE)) as stored:
                 stored.execute("PRAGMA synchronous = OFF")
                 self._copy.backup(stored)
         else:

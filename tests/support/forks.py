@@ -19,6 +19,9 @@ class Fork(_FORKS.Process):
     def send_signal(self, number):
         os.kill(self.pid, number)
 
+    def poll(self):
+        return self.exitcode
+
     def wait(self, timeout=None):
         self.join(timeout)
         return self.exitcode

@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 import httpx
 
 from tests.support.forks import Fork
-from tests.support.servers import free_port, wait_until
+from tests.support.servers import PATIENCE, free_port, wait_until
 
 _ELSEWHERE = os.environ.get("TEST_SLOTCALL_VENV")
 PYTHON = f"{_ELSEWHERE}/bin/python" if _ELSEWHERE else sys.executable
@@ -34,7 +34,7 @@ def slotcall(*arguments, stdin="", **settings):
         env=environment(**settings),
         capture_output=True,
         text=True,
-        timeout=60,
+        timeout=PATIENCE,
     )
 
 
@@ -46,6 +46,14 @@ def is_healthy(url):
         server.request("GET", "/healthz")
         return server.getresponse().status == 200
     return False
+
+
+def wait_until_serving(process, url):
+    def serves():
+        assert process.poll() is None, "it ended before it served"
+        return is_healthy(url)
+
+    wait_until(serves, url)
 
 
 def _start_cold(arguments, environment, stdin, stdout, stderr):
@@ -71,14 +79,16 @@ class Installation:
         self.run("migrate")
         key = self.run("key", "add", "tests", "--role", "admin").strip()
         headers = {"Authorization": f"Bearer {key}"}
-        self.client = httpx.Client(base_url=self.url, headers=headers, timeout=60, trust_env=False)
+        self.client = httpx.Client(
+            base_url=self.url, headers=headers, timeout=PATIENCE, trust_env=False
+        )
 
     def run(self, *arguments, stdin=""):
         with TemporaryDirectory() as folder:
             given, printed, errors = (Path(folder, name) for name in ("in", "out", "errors"))
             given.write_text(stdin)
             process = self._start(arguments, environment(**self.settings), given, printed, errors)
-            assert process.wait(60) == 0, printed.read_text() + errors.read_text()
+            assert process.wait(PATIENCE) == 0, printed.read_text() + errors.read_text()
             return printed.read_text()
 
     def spawn(self, command, *arguments, name=None):
@@ -99,7 +109,7 @@ class Installation:
         """Return its address. One under another name gets a port of its own."""
         port = self.port if name == "serve" else free_port()
         self.spawn("serve", "--port", str(port), name=name)
-        wait_until(lambda: is_healthy(f"http://127.0.0.1:{port}"), "the server")
+        wait_until_serving(self.processes[name], f"http://127.0.0.1:{port}")
         return f"http://127.0.0.1:{port}"
 
     def kill(self, *commands):

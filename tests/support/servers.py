@@ -13,15 +13,18 @@ from pathlib import Path
 
 import psycopg
 
+PATIENCE = 180
+"""Seconds. It only ends a test that hangs: a busy machine may first have to compile everything."""
+
 
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as probe:
         return probe.getsockname()[1]
 
 
-def wait_until(probe, what, seconds=30):
+def wait_until(probe, what):
     """Return the probe's first true result."""
-    deadline, pause = time.monotonic() + seconds, 0.02
+    deadline, pause = time.monotonic() + PATIENCE, 0.02
     while time.monotonic() < deadline:
         if found := probe():
             return found

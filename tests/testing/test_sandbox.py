@@ -15,6 +15,7 @@ from slotcall.testing import Sandbox
 from slotcall.workers import duties
 from tests.support.clinic import Clinic, at, ok, window
 from tests.support.installation import PYTHON
+from tests.support.servers import PATIENCE
 from tests.support.twilio import ACCOUNT, TOKEN
 
 MANUAL = Path(__file__).parents[2] / "docs" / "sandbox.md"
@@ -113,7 +114,7 @@ def test_it_leaves_no_thread_and_no_file(tmp_path, monkeypatch):
         clinic.open_hours(1, 9, 10), clinic.refer("Ada"), clinic.open_call()
         box.advance_to(at(1, 0))
         for thread in set(threading.enumerate()) - threads:
-            thread.join(5)  # It was told to stop before its request returned.
+            thread.join(PATIENCE)  # It was told to stop before its request returned.
         assert set(threading.enumerate()) <= threads
         assert list(tmp_path.iterdir())
     assert list(tmp_path.iterdir()) == []
