@@ -117,12 +117,15 @@ class Transaction:
 
     def locked(self, table: type[Row], row_id: int) -> Row:
         """A department or a patient is locked by many steps in turn, and read again only once."""
-        self.lock(table, [row_id])
         current = self.db.info.setdefault(CURRENT, {})
-        row = self.get(table, row_id, fresh=(table, row_id) not in current)
-        if table.__tablename__ in ("departments", "patients"):
+        is_due = (
+            table.__tablename__ in ("departments", "patients") and (table, row_id) not in current
+        )
+        if is_due and (row := self.db.scalar(_locked_row(table), {"id": row_id})):
             current[table, row_id] = row
-        return row
+            self.db.info.setdefault(_HELD, set()).add((table, row_id))
+        self.lock(table, [row_id])
+        return self.get(table, row_id, fresh=(table, row_id) not in current)
 
     def flush(self, *, on_clash: Refusal) -> None:
         """Write what is pending. A constraint settles races that a prior check would miss."""
@@ -137,6 +140,12 @@ def _locking(table: type[Table], shared: bool) -> Select[int]:
     rows = select(table.id).where(table.id.in_(bindparam("ids", expanding=True))).order_by(table.id)
     # NO KEY UPDATE lets other transactions go on adding rows that refer to these.
     return rows.with_for_update(read=shared, key_share=not shared)
+
+
+@cache
+def _locked_row(table: type[Row]) -> Select[Row]:
+    row = select(table).where(table.id == bindparam("id")).with_for_update(key_share=True)
+    return row.execution_options(populate_existing=True)
 
 
 @event.listens_for(Session, "after_soft_rollback")

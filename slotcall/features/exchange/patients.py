@@ -18,7 +18,8 @@ def known(
     tx: Transaction, claim: Claim, answers: Answers, register: Register | None = None
 ) -> Patient | None:
     found = (register or register_for(tx, claim, answers)).find(claim)
-    return tx.get(Patient, found.person.id) if found else None
+    load = tx.get if tx.only_reads else tx.locked
+    return load(Patient, found.person.id) if found else None
 
 
 def copy(

@@ -75,8 +75,8 @@ class Handling(ABC):
         keys, message = number_keys(self._message), self._message
         own = f"message {message.sender} {message.control_id}"
         self._tx.lock_names([own, *(f"patient {key}" for key in keys), *self._lock_names()])
-        if touched := set(self._touched(keys)):
-            self._tx.lock(Department, touched)
+        for department_id in sorted(set(self._touched(keys))):
+            self._tx.locked(Department, department_id)
 
     def label(self) -> None:
         """With what it is found by, whether or not it can be applied."""
