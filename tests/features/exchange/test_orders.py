@@ -267,3 +267,10 @@ def test_fhir_finds_times_by_an_orders_number(clinic, knee, token, status):
     send(clinic, order(number="O1^EPR"))
     asked = {"referral-identifier": token}
     assert clinic.client.get("/api/v1/fhir/Appointment/$find", params=asked).status_code == status
+
+
+def test_the_clerk_can_see_that_an_order_repeats(clinic, knee):
+    weekly = [each.replace("TQ1|1||", "TQ1|1||Q1W") for each in order()]
+    assert send(clinic, weekly)[1].startswith("It repeats")
+    [referral] = clinic.items("/referrals")
+    assert referral["note"] == "MRI knee | The order repeats (Q1W), so book a series."

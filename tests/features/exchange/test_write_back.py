@@ -578,3 +578,18 @@ def test_a_cancellation_that_crosses_our_move_holds_once_the_move_fails(box, cli
     send(clinic, siu("S15", 2, timed(900, 930, day=20))), settle(box, 5)
     assert (visits(clinic), told(clinic, 1)) == ([("cancelled", at(17, 9), at(17, 9.5))], [])
     assert "It had cancelled the visit" in clinic.items("/write-backs")[0]["error"]
+
+
+@pytest.mark.parametrize("ours", ["move", "cancel"])
+@pytest.mark.parametrize(("made", "listed"), [("205303030801", True), ("205303030806", False)])
+def test_a_change_that_the_master_made_before_ours_and_sends_late_is_listed(
+    box, clinic, master, ada, console, ours, made, listed
+):
+    settle(box, 300)
+    ok(move(clinic, ada, 2, 9)) if ours == "move" else clinic.cancel(ada)
+    settle(box, 120)
+    theirs = master.received[0].text.replace("S12^", "S13^").replace("20530312", "20530320")
+    assert send(clinic, echo(theirs, made))[0] == "AA"
+    assert clinic.time_of(ada) == at(17, 9)
+    assert ("may differ" in words(console.get(f"/referrals/{ada}"))) is listed
+    assert statuses(clinic) == ["accepted", "overtaken" if listed else "accepted"]

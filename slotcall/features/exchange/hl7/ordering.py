@@ -114,8 +114,12 @@ class Ordering(Handling):
         details: Json = {
             name: each.get(n, 2)[:200] for name, (n, each) in issuers if each.get(n, 2)
         }
-        if (timing.get(3) or common.get(7, 2) or request.get(27, 2)).upper().startswith("Q"):
+        procedure = request.get(4, 2)[:200] or None
+        interval = (timing.get(3) or common.get(7, 2) or request.get(27, 2)).upper()
+        if interval.startswith("Q"):
             self.notes.append("It repeats, and only its first visit waits. Send an order for each.")
+            what = (procedure or request.get(4))[:120]
+            procedure = f"{what} | The order repeats ({interval[:10]}), so book a series."
         for offset, name in enumerate(("not_before", "due_on", "urgency")):
             places = [(timing, 7 + offset, 1), (common, 7, 4 + offset), (request, 27, 4 + offset)]
             places += [(request, 5, 1)] * (name == "urgency")
@@ -127,7 +131,7 @@ class Ordering(Handling):
             details["ordered_on"] = made.date()
         code = folded(request.get(4) or request.get(4, 2))[:200]
         if code:
-            details |= {"code": code, "procedure": request.get(4, 2)[:200] or None}
+            details |= {"code": code, "procedure": procedure}
         status = _CONTROLS[control] or _STATUSES.get(common.get(5).upper())
         others = request.get(4, 4), request.get(4, 2)
         return Said(control, status, placer, filler, code, others, details)

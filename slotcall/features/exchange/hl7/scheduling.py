@@ -13,7 +13,7 @@ from slotcall.core.departments.records import resources_of
 from slotcall.core.patients.models import Patient
 from slotcall.core.referrals.models import Appointment, Referral
 from slotcall.core.store.service import Transaction
-from slotcall.features.exchange import mirror, orders, statuses, waits
+from slotcall.features.exchange import mirror, orders, statuses, waits, write_back
 from slotcall.features.exchange.hl7 import blocking, booked_orders, echoes
 from slotcall.features.exchange.hl7.handling import Handling
 from slotcall.features.exchange.hl7.history import NOT_HERE, History
@@ -64,6 +64,15 @@ class Scheduling(Handling):
         if self._history.outdates(present, self._made_by):
             self.notes.append("A later message about this appointment came first. It is outdated.")
             return present
+        made_by = self._made_by
+        crossed = present and made_by and write_back.accepted_after(self._tx, present, made_by)
+        changed = self._change(person, present)
+        if crossed and changed:
+            write_back.note_late_change(self._tx, crossed, changed)
+        return changed
+
+    def _change(self, person: Patient | None, present: Appointment | None) -> Appointment | None:
+        message = self.message
         if message.status and not statuses.meaning(message.status):
             self.notes.append(f"SCH-25 has {message.status[:40]}, which is not understood.")
         if message.is_block:
