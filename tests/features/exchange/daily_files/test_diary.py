@@ -1,47 +1,14 @@
-"""Tomorrow's export."""
+"""Tomorrow's export of the diary."""
 
 import random
 from datetime import timedelta
 
 import pytest
 
-from tests.support.clinic import ZONE, at, broken_rules, date_of, ok, span_of, start_of
+from tests.support.clinic import at, broken_rules, date_of, ok, span_of
+from tests.support.daily_files import MONDAY, STEP, TUESDAY, booked, diary, listed, waiting
 from tests.support.pages import csrf_token, submit, words
 from tests.support.sheets import as_csv, exported, imported, said
-
-STEP = {"keep_in_step": True}
-
-
-def diary(*visits, ids=True):
-    """Each visit is a name, a day and an hour, and may go on with minutes and a status."""
-    header = ["Appointment ID" if ids else "Line", "MRN", "Name", "Start", "Duration", "Status"]
-    rows = [
-        [
-            f"A-{name}",
-            f"MRN-{name}",
-            name,
-            f"{at(day, hour).astimezone(ZONE):%F %R}",
-            *more,
-            *[30, "Booked"][len(more) :],
-        ]
-        for name, day, hour, *more in visits
-    ]
-    return [header, *rows]
-
-
-def booked(clinic):
-    names = {each["id"]: each["name"] for each in clinic.items("/patients")}
-    whose = {each["id"]: names[each["patient_id"]] for each in clinic.items("/referrals")}
-    found = clinic.items("/appointments", status="booked")
-    return sorted((whose[each["referral_id"]], start_of(each)) for each in found)
-
-
-def waiting(clinic):
-    return [(each["id"], each["note"]) for each in clinic.items("/referrals", status="waiting")]
-
-
-MONDAY = [("Ada", 1, 9), ("Ben", 1, 10), ("Cy", 1, 11), ("Di", 2, 9)]
-TUESDAY = [("Ada", 1, 9, 60), ("Ben", 2, 14), ("Di", 2, 9)]
 
 
 @pytest.mark.parametrize("ids", [True, False])
@@ -188,146 +155,6 @@ def test_this_mornings_rows_mark_attendance_and_block_nothing(box, clinic):
     assert statuses == ["completed", "no_show", "booked", "booked"]
 
 
-def listed(*rows, header=("Exam", "Status")):
-    return [["MRN", "Name", *header], *([f"MRN-{name}", name, *more] for name, *more in rows)]
-
-
-@pytest.mark.parametrize("options", [{}, STEP])
-@pytest.mark.parametrize(
-    ("header", "before", "after", "note"),
-    [
-        (["Comments"], ["claustrophobic"], ["needs interpreter"], "needs interpreter"),
-        (["Exam", "Notes"], ["Knee", "a"], ["Knee", "b"], "Knee | b"),
-        (["Note"], ["Knee"], ["Knee, urgent"], "Knee, urgent"),
-        (["Referral ID", "Exam"], ["R1", "Knee"], ["R1", "Hip"], "Hip"),
-    ],
-)
-def test_an_edited_row_makes_no_second_referral(clinic, options, header, before, after, note):
-    for cells in (before, after):
-        imported(clinic, "waiting-list", listed(("Ada", *cells), header=header), **options)
-    assert waiting(clinic) == [(1, note)]
-
-
-def test_another_exam_is_another_referral_and_a_comment_does_not_replace_one(clinic):
-    clinic.refer("Ada", note="Left knee")
-    imported(clinic, "waiting-list", listed(("Ada", "deaf"), header=["Comments"]))
-    imported(clinic, "waiting-list", listed(("Ada", "Right knee", "")))
-    assert waiting(clinic) == [(1, "Left knee | deaf"), (2, "Right knee")]
-
-
-def test_a_waiting_list_is_kept_in_step_and_leaves_ours_alone(clinic):
-    rows = [(name, "Knee", "Active") for name in ("Ada", "Ben", "Cy", "Di", "Ed")]
-    imported(clinic, "waiting-list", listed(*rows))
-    clinic.refer("Ours"), ok(clinic.post("/referrals/5/withdraw"))
-    later = listed(("Ben", "Knee", "Removed"), ("Cy", "Knee", "Suspended"), *rows[3:])
-    assert imported(clinic, "waiting-list", later)["differing"] == 3
-    assert len(waiting(clinic)) == 5
-    imported(clinic, "waiting-list", later, **STEP)
-    assert ([n for n, _ in waiting(clinic)], clinic.get("/referrals/3")["on_hold"]) == (
-        [3, 4, 6],
-        True,
-    )
-    imported(clinic, "waiting-list", listed(*rows), **STEP)
-    assert ([n for n, _ in waiting(clinic)], clinic.get("/referrals/3")["on_hold"]) == (
-        [1, 2, 3, 4, 6],
-        False,
-    )
-
-
-def test_a_referral_goes_from_the_list_to_the_diary_and_back_in_either_order(clinic):
-    both = listed(("Ada", "Knee", "urgent"), ("Ben", "Hip", "soon"), header=["Exam", "Priority"])
-    imported(clinic, "waiting-list", both, **STEP)
-    imported(clinic, "waiting-list", [both[0], both[2]], **STEP)
-    imported(clinic, "appointments", diary(("Ada", 1, 9)), **STEP)
-    assert clinic.time_of(1) == at(1, 9)
-    imported(clinic, "appointments", diary(("Ada", 1, 9, 30, "Cancelled")), **STEP)
-    imported(clinic, "waiting-list", both, **STEP)
-    assert waiting(clinic) == [(1, "Knee"), (2, "Hip")]
-
-
-def test_a_patient_whom_we_displaced_is_not_dropped_by_the_waiting_list(clinic):
-    imported(clinic, "waiting-list", listed(("Ada", "", ""), ("Ben", "", "")), **STEP)
-    imported(clinic, "appointments", diary(("Ada", 1, 9)), **STEP)
-    clinic.cancel(1)
-    assert imported(clinic, "waiting-list", listed(("Ben", "", "")), **STEP)["removed"] == 0
-
-
-@pytest.mark.parametrize("status", ["Removed", "Cancelled - hospital", "DNA", "Inactive", "RIP"])
-@pytest.mark.parametrize(
-    "kind", ["waiting-list", "appointments", "slots", "theatre-lists", "case-history"]
-)
-def test_a_row_that_has_ended_neither_counts_nor_blocks_the_file(clinic, kind, status):
-    header = [
-        "MRN",
-        "Name",
-        "Date",
-        "Start",
-        "Minutes",
-        "Procedure",
-        "Surgeon",
-        "Specialty",
-        "Status",
-    ]
-    header[2] = "Seen" if kind == "waiting-list" else "Date"
-    work = [30, "Hernia", "Dr Li", "General"]
-    rows = [
-        [1, "Ada", date_of(1), "09:00", *work, ""],
-        [2, "Ben", date_of(1), "10:00", *work, status],
-    ]
-    report = imported(clinic, kind, [header, *rows])
-    assert (report["applied"], report["added"], exported(clinic, kind).count(b"\n")) == (True, 1, 2)
-
-
-@pytest.mark.parametrize(
-    ("header", "ended", "not_ended"),
-    [
-        ("Removal date", "2053-01-01", ""),
-        ("Active", "N", "Y"),
-        ("Date of death", "2053-01-01", "1900-01-01"),
-    ],
-)
-def test_other_columns_can_say_that_a_row_has_ended(clinic, header, ended, not_ended):
-    imported(clinic, "waiting-list", listed(("Ada", not_ended), ("Ben", ended), header=[header]))
-    assert [each["patient_id"] for each in clinic.items("/referrals")] == [1]
-
-
-def test_slots_are_kept_in_step(clinic):
-    clinic.open_hours(1, 9, 12), clinic.open_hours(2, 9, 10)
-    clinic.book(clinic.refer("Ada"), 1, 11.5)
-    file = [
-        ["Date", "Time", "Status"],
-        [date_of(1), "09:00-10:00", "Free"],
-        [date_of(1), "10:00", "Blocked"],
-    ]
-    assert imported(clinic, "slots", file)["differing"] == 1
-    imported(clinic, "slots", file, may_remove=3, **STEP)
-    assert clinic.blocks() == [(at(1, 9), at(1, 10)), (at(2, 9), at(2, 10))]
-
-
-def test_a_theatre_list_is_kept_in_step(clinic):
-    def file(*rows):
-        return listed(*rows, header=["Date", "Procedure", "Surgeon", "Minutes"])
-
-    def stored():
-        lines = exported(clinic, "theatre-lists").decode().replace('"', "").splitlines()[1:]
-        return [tuple(line.split(",")[n] for n in (3, 0, 9, 10, 12)) for line in lines]
-
-    rows = [(name, date_of(1), "Hernia", "Dr Li", "60") for name in ("Ada", "Ben", "Cy", "Di")]
-    later = [
-        ("Ada", date_of(1), "Hernia", "Dr Roe", "90"),
-        rows[3],
-        ("Ben", date_of(2), *rows[1][2:]),
-    ]
-    imported(clinic, "theatre-lists", file(*rows))
-    plain = imported(clinic, "theatre-lists", file(*later))
-    assert (stored(), plain["differing"]) == (rows, 3)
-    assert "surgeon Dr Li to Dr Roe (a new surgeon), length 60 to 90 minutes" in said(plain)
-    imported(clinic, "theatre-lists", file(*later), **STEP)
-    assert stored() == later
-    imported(clinic, "theatre-lists", file(*rows), last_day=date_of(2), **STEP)
-    assert sorted(stored()) == rows
-
-
 def test_the_console_shows_removals_first_and_needs_a_tick_for_many(box, clinic, console):
     imported(clinic, "appointments", diary(*MONDAY[:3]))
     file = {"file": ("diary.csv", as_csv(diary(MONDAY[0])))}
@@ -372,17 +199,6 @@ def test_after_any_days_changes_the_calendar_is_the_masters(service, clinic, see
         overbooked = sum("overbooked" in each for each in clinic.conflicts().values())
         assert overbooked == sum(len(touching(*each)) > 1 for each in spans.values())
         assert broken_rules(service) == []
-
-
-@pytest.mark.parametrize("options", [{}, STEP])
-def test_a_patient_who_missed_a_visit_returns_when_the_list_has_them(box, clinic, options):
-    imported(clinic, "waiting-list", file := listed(("Ada", "Knee", "Waiting")))
-    imported(clinic, "appointments", diary(("Ada", 1, 9)))
-    assert imported(clinic, "waiting-list", file, **STEP)["differing"] == 1
-    box.now = at(1, 12)
-    imported(clinic, "appointments", diary(("Ada", 1, 9, 30, "DNA")))
-    imported(clinic, "waiting-list", file, **options)
-    assert waiting(clinic) == [(1, "Knee")]
 
 
 def exams(*rows):
@@ -437,28 +253,6 @@ def test_a_file_that_shows_that_it_is_cut_short_removes_nothing(clinic, ending):
         clinic, "appointments", [*diary(*MONDAY[:3:2]), *diary(MONDAY[3])[1:], ending], **STEP
     )
     assert (report["applied"], "cut short" in said(report)) == (False, True)
-
-
-def test_a_blocked_row_outranks_a_free_range_around_it(clinic):
-    rows = [[date_of(1), "09:00-12:00", "Free"], [date_of(1), "10:00-10:30", "Blocked"]]
-    imported(clinic, "slots", [["Date", "Time", "Status"], *rows])
-    assert clinic.blocks() == [(at(1, 9), at(1, 10)), (at(1, 10.5), at(1, 12))]
-
-
-@pytest.mark.parametrize(("reason", "dead"), [("patient died", True), ("husband died", False)])
-def test_a_death_can_be_the_reason_for_a_status(clinic, reason, dead):
-    clinic.add_patient("Ada")
-    imported(clinic, "waiting-list", listed(("Ada", "", f"Removed - {reason}")))
-    assert clinic.get("/patients/1")["deceased"] is dead
-
-
-def test_a_surgeon_is_known_however_written(clinic):
-    names = ["Mr Alan Patel", "PATEL, Alan", "Mr A Patel", "Ms A Patel", "Team 1", "Team 12"]
-    rows = ((f"P{n}", date_of(1), "Hip", name, 60) for n, name in enumerate(names))
-    imported(
-        clinic, "theatre-lists", listed(*rows, header=["Date", "Procedure", "Surgeon", "Minutes"])
-    )
-    assert sorted(each["name"] for each in clinic.items("/surgeons")) == [names[0], *names[3:]]
 
 
 def test_our_own_export_does_not_count_as_the_masters_word(clinic):
