@@ -178,6 +178,8 @@ def _what_next(referral: Referral) -> str:
 
 
 def _details(referral: Referral, changes: frozenset[Change]) -> list[str]:
+    if Change.BOOKED in changes:  # They have been told nothing that could have changed.
+        return practical(referral)
     lines = [_("Please note that the place has changed.")] if Change.PLACE in changes else []
     if Change.PREPARATION not in changes:
         return lines + practical(referral)

@@ -138,3 +138,9 @@ class Outbound(Table):
     @property
     def cancels(self) -> bool:
         return self.action == "cancelled"
+
+    def has_made(self, appointment: Appointment) -> bool:
+        """Whether the appointment is as this change would have it."""
+        if self.cancels:
+            return not appointment.stands
+        return appointment.stands and appointment.visit[:2] == self.visit[:2]

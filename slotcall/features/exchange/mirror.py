@@ -89,7 +89,13 @@ def at_time(
     return next(there, None) or next(left, None)
 
 
-def is_behind(tx: Transaction, appointment: Appointment, resource_id: int, start: datetime) -> bool:
+def is_behind(
+    tx: Transaction,
+    appointment: Appointment,
+    resource_id: int,
+    start: datetime,
+    said_at: datetime | None = None,
+) -> bool:
     """Whether the master's word is only that it has yet to hear of a change of ours."""
     place = place_key(resource_id, start)
     if place not in appointment.uncopied or (
@@ -98,7 +104,10 @@ def is_behind(tx: Transaction, appointment: Appointment, resource_id: int, start
         return False
     if appointment.awaits_master:
         return True
-    copied_at = outbound.accepted_at(tx, appointment.id) or worklist.copied_at(tx, appointment.id)
+    accepted_at = outbound.accepted_at(tx, appointment.id)
+    if accepted_at and said_at and said_at > accepted_at:
+        return False
+    copied_at = accepted_at or worklist.copied_at(tx, appointment.id)
     return copied_at is None or tx.now - copied_at < _EXPORTED_WITHIN
 
 
@@ -199,8 +208,8 @@ def cancel(tx: Transaction, appointment: Appointment, *, withdraw: bool = True) 
         appointments.call_off(tx, appointment, withdraw=False)
         if withdraw and not orders.keep_waiting(tx, referral):
             waits.drop(tx, referral)
-        if appointment.end > tx.now and not tx.silent:
-            letters.send_cancelled(tx, [appointment])
+        if appointment.end > tx.now and (telling := _telling(tx, appointment)):
+            letters.send_cancelled(telling, [appointment])
 
 
 def mark(tx: Transaction, appointment: Appointment, state: State) -> None:
@@ -222,6 +231,13 @@ def _put(tx: Transaction, referral: Referral, resource: Resource, start: datetim
     if placed.vacated:
         conflicts.give_time_after(tx, placed.vacated)
     referrals.renumber_sessions(tx, referral.series_id)
-    if not tx.silent and start > tx.now:
-        letters.send_placed(tx, [placed])
+    if start > tx.now and (telling := _telling(tx, placed.appointment)):
+        letters.send_placed(telling, [placed])
     return placed.appointment
+
+
+def _telling(tx: Transaction, appointment: Appointment) -> Transaction | None:
+    """A change of ours is ours to tell of, even if staff had to type it into the master."""
+    if tx.silent and not write_back.was_made_by_hand(tx, appointment):
+        return None
+    return replace(tx, silent=False)

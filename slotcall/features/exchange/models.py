@@ -97,7 +97,7 @@ class Order(Table):
     seen_with_id: Mapped[int | None] = mapped_column(ForeignKey("appointments.id"), index=True)
     """Another order's appointment that is for this one too. Its own wait is over meanwhile."""
     needs_type: Mapped[bool] = mapped_column(default=False, index=True)
-    """Its code is not known, so it is on no waiting list, or its referral is on hold."""
+    """Its code is not known, so it is on no waiting list, is on hold, or is booked with no type."""
 
     patient: Mapped[Patient] = relationship(lazy="select")
     referral: Mapped[Referral | None] = relationship(lazy="select")

@@ -1,6 +1,7 @@
 """Find our departments, resources and visit types by what another system calls them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from itertools import chain
 from typing import NamedTuple
 
 from sqlalchemy import select
@@ -8,9 +9,10 @@ from sqlalchemy import select
 from slotcall.common.errors import Invalid
 from slotcall.common.spelling import folded
 from slotcall.core.departments import records, visit_types
-from slotcall.core.departments.models import Department, Resource
+from slotcall.core.departments.models import Department, Resource, VisitType
 from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
+from slotcall.features.exchange import order_codes
 
 _PLACES = select(Resource.id, Resource.department_id, Resource.name, Resource.active)
 
@@ -25,11 +27,20 @@ class Place(NamedTuple):
 
 
 def typed(tx: Transaction, department: Department, spellings: Iterable[str | None]) -> Json:
-    """A referral's `visit_type_id`, from the first of these that is a type's code or name."""
+    """A referral's `visit_type_id`, from the first of these that is a type's code or name.
+
+    A code that staff have mapped for orders counts too.
+    """
     given = list(map(folded, filter(None, spellings)))
     known = visit_types.by_spelling(visit_types.of(tx, department.id) if given else ())
-    found = map(known.get, given)
+    found = chain(map(known.get, given), _mapped(tx, department, given if known else []))
     return next(({"visit_type_id": each.id} for each in found if each), {})
+
+
+def _mapped(tx: Transaction, department: Department, codes: list[str]) -> Iterator[VisitType]:
+    for mapped in filter(None, (order_codes.mapping(tx, code) for code in codes)):
+        if (kind := mapped.visit_type) and kind.active and kind.department_id == department.id:
+            yield kind
 
 
 def department_for(tx: Transaction, department_id: int | None, names: list[str]) -> Department:

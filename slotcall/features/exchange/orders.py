@@ -6,7 +6,7 @@ from datetime import date, timedelta
 
 from sqlalchemy import Select, bindparam, select
 
-from slotcall.common.errors import validated
+from slotcall.common.errors import Refusal, validated
 from slotcall.core.booking import awaiting, referral_changes
 from slotcall.core.changes import outbound
 from slotcall.core.changes.models import OutboundStatus
@@ -59,9 +59,12 @@ def note_booking(tx: Transaction, named: Sequence[Order], booked: Appointment) -
             waits.drop(tx, order.referral)
         if order is named[0]:
             order.referral, order.seen_with_id = booked.referral, None
+            if order.stands and booked.referral.hold_reason == waits.REVOKED:
+                _update(tx, order, booked.referral, _ALL - {"code"}, None, [])
         elif order.referral is not booked.referral:
             order.seen_with_id = booked.id
-        order.needs_type &= order.referral is not None and order.referral.hold_reason == UNCLEAR
+        own = order.referral
+        order.needs_type &= own is not None and (own.hold_reason == UNCLEAR or _lacks_type(own))
 
 
 def wait_again(tx: Transaction, order_id: int) -> None:
@@ -82,13 +85,13 @@ def follow(
     is_unknown = (
         bool(order.code) and kind is None and not order_codes.is_not_ours(tx, order.code or "")
     )
-    if (
-        referral
-        and "code" in changed
-        and not (kind and kind.department_id == referral.department_id)
-    ):
+    is_elsewhere = referral and not (kind and kind.department_id == referral.department_id)
+    if referral and _lacks_type(referral):  # Its booking stands, whatever the code turns out to be.
+        order.needs_type = True
+        kind = None if is_elsewhere else kind
+    elif referral and "code" in changed and is_elsewhere:
         if is_unknown:  # It must not be booked as what it no longer is.
-            hold(tx, referral, UNCLEAR)
+            _hold(tx, referral, UNCLEAR)
             order.needs_type = True
         else:
             _revoke(tx, referral, notes)
@@ -97,6 +100,8 @@ def follow(
     if order.seen_with_id:
         order.needs_type = False
     elif not order.stands:
+        if referral and keep_waiting(tx, referral):  # Another order has taken its place.
+            return
         if referral and "status" in changed and order.status is OrderStatus.CANCELLED:
             _revoke(tx, referral, notes)
         elif referral and "status" in changed:
@@ -113,19 +118,27 @@ def follow(
         )
 
 
-def hold(tx: Transaction, referral: Referral, reason: str) -> None:
+def _lacks_type(referral: Referral) -> bool:
+    return referral.visit_type_id is None and referral.appointment is not None
+
+
+def _hold(tx: Transaction, referral: Referral, reason: str) -> None:
     if not referral.on_hold or referral.hold_reason in (HELD, UNCLEAR):
         referral_changes.change(tx, referral.id, ReferralChange(on_hold=True, hold_reason=reason))
 
 
 def _revoke(tx: Transaction, referral: Referral, notes: list[str]) -> None:
+    _give_up_booking(tx, referral, "Its order has been cancelled.")
+    waits.revoke(tx, referral, notes)
+
+
+def _give_up_booking(tx: Transaction, referral: Referral, cause: str) -> None:
     """A booking of ours that the master has yet to accept is no longer wanted."""
     while referral.awaits_master and not awaiting.agreed(tx, referral) and referral.appointment:
         first = next(each for each in outbound.waiting_for(tx, referral.id) if each.before)
-        write_back.fail(tx, first, OutboundStatus.GIVEN_UP, "Its order has been cancelled.")
+        write_back.fail(tx, first, OutboundStatus.GIVEN_UP, cause)
         if not first.taken_back:
             break
-    waits.revoke(tx, referral, notes)
 
 
 def _refer(tx: Transaction, order: Order, kind: VisitType, notes: list[str]) -> None:
@@ -161,6 +174,8 @@ def _update(
     referrals.locked(tx, referral.id)
     if "status" in changed:
         waits.take_back(tx, referral)
+        if order.status is OrderStatus.HELD:
+            _give_up_booking(tx, referral, "Its order has been put on hold.")
     if referral.status is ReferralStatus.WITHDRAWN:
         notes.append("It has been withdrawn here, and only staff can reinstate it.")
     terms = _terms(order, referral.department, changed, kind, referral, notes)
@@ -168,7 +183,16 @@ def _update(
         terms["referred_on"] = min(referral.referred_on, terms["due_on"])
     # A new length or preparation for a booked visit is our news, for the patient and the master.
     ours = replace(tx, mirroring=False, silent=False)
-    referral_changes.change(ours, referral.id, validated(ReferralChange, **terms))
+    try:
+        with tx.db.begin_nested():
+            referral_changes.change(ours, referral.id, validated(ReferralChange, **terms))
+    except Refusal:
+        if not (kind and terms.pop("visit_type_id", None)):
+            raise
+        referral_changes.change(ours, referral.id, validated(ReferralChange, **terms))
+        reason = f"Its order is now for {kind.name}"[:150] + ", which does not fit"
+        _hold(tx, referral, reason)
+        notes.append(f"{reason}. It is on hold for staff.")
 
 
 def _terms(
@@ -184,6 +208,8 @@ def _terms(
         terms["visit_type_id"] = kind.id
         if own and own.visit_type and own.visit_type is not kind:
             terms["note"] = order.procedure
+        elif own and _lacks_type(own):
+            terms["minutes"] = own.minutes
     if order.urgency and "urgency" in changed:
         if priority := priorities.ordered(order.urgency, department):
             terms["priority"] = priority

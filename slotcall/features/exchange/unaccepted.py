@@ -1,6 +1,7 @@
 """What staff can do about a change that the master has not accepted."""
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 from sqlalchemy import Select, select
@@ -12,6 +13,7 @@ from slotcall.core.booking.awaiting import Undone
 from slotcall.core.booking.schemas import AppointmentIn, CancellationIn, PlaceIn
 from slotcall.core.changes import outbound
 from slotcall.core.changes.models import Outbound, OutboundStatus
+from slotcall.core.departments.models import VisitType
 from slotcall.core.referrals import availability
 from slotcall.core.referrals.schemas import ReferralChange
 from slotcall.core.store.service import Transaction
@@ -30,6 +32,18 @@ def chain_of(change: Outbound) -> Select[Outbound]:
     return select(Outbound).filter_by(rested_on_id=change.id).order_by(Outbound.id)
 
 
+def types_of(tx: Transaction, change: Outbound) -> tuple[str, str] | None:
+    """The names of the old and the new visit type, if a change of those was undone."""
+    was = Undone.model_validate(change.before) if change.taken_back else None
+    if not (was and was.terms and was.new_terms):
+        return None
+    old, new = (
+        tx.get(VisitType, each.visit_type_id).name if each.visit_type_id else "a visit with no type"
+        for each in (was.terms, was.new_terms)
+    )
+    return (old, new) if old != new else None
+
+
 def retry(tx: Transaction, change_id: int) -> Again:
     """Send one that waits now. One that failed is made afresh, with all that was undone with it."""
     change = _open(tx, change_id)
@@ -37,6 +51,8 @@ def retry(tx: Transaction, change_id: int) -> Again:
         if change.error:  # Otherwise it is on its way.
             change.due_at = tx.now
         return Again(change)
+    if change.status is OutboundStatus.ACCEPTED:
+        raise Conflict("The master has accepted this already. Correct whichever schedule is wrong.")
     appointment = change.appointment
     if not outbound.is_written_back(appointment.referral):
         raise Conflict("This department no longer sends its changes to the master.")
@@ -59,6 +75,12 @@ def confirm(tx: Transaction, change_id: int) -> Again:
     return again
 
 
+def confirm_if_possible(tx: Transaction, change: Outbound) -> None:
+    """The master's feed can report it before staff have come back to say so."""
+    with suppress(Refusal), tx.db.begin_nested():
+        confirm(replace(tx, mirroring=False, silent=False), change.id)
+
+
 def dismiss(tx: Transaction, change_id: int) -> Outbound:
     """One that waits is given up. It then stays listed if the patient must be told of that."""
     change = _open(tx, change_id)
@@ -72,7 +94,7 @@ def dismiss(tx: Transaction, change_id: int) -> Outbound:
 def _open(tx: Transaction, change_id: int) -> Outbound:
     change = write_back.locked(tx, change_id)
     if not (change.needs_staff or change.status is OutboundStatus.WAITING):
-        raise Conflict("This change has been settled in the meantime.")
+        raise Conflict("The master or a colleague has settled this change in the meantime.")
     return change
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Select, delete, func, select
 
-from slotcall.common.errors import Invalid, Refusal
+from slotcall.common.errors import Invalid
 from slotcall.common.spelling import folded
 from slotcall.core.audit import log
 from slotcall.core.departments.models import Department, VisitType
@@ -78,15 +78,4 @@ def _apply_waiting(tx: Transaction, waiting: Select[Order], kind: VisitType | No
     tx.lock(Department, [*tx.db.scalars(theirs), *([kind.department_id] if kind else [])])
     tx.lock(Patient, tx.db.scalars(waiting.with_only_columns(Order.patient_id)).all())
     for order in tx.db.scalars(waiting.execution_options(populate_existing=True)).all():
-        try:
-            with tx.db.begin_nested():
-                orders.follow(tx, order, {"code"}, kind, [])
-        except Refusal:
-            if not (order.referral and kind):
-                raise
-            orders.hold(
-                tx,
-                order.referral,
-                f"Its order is now for {kind.name}"[:150] + ", which does not fit",
-            )
-            order.needs_type = False
+        orders.follow(tx, order, {"code"}, kind, [])

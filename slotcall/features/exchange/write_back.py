@@ -1,7 +1,6 @@
 """Settle the changes that wait for the master: on its word, or as time runs out."""
 
 from dataclasses import replace
-from datetime import datetime
 
 from sqlalchemy import ColumnElement, select, update
 
@@ -17,10 +16,6 @@ from slotcall.core.store import due
 from slotcall.core.store.service import Transaction
 from slotcall.features.exchange import undoing
 
-LATE = (
-    "The master accepted this, so the patient may have been told. An earlier change of the "
-    "master's own then came late, and has replaced it here."
-)
 # A cancellation is never given up: the patient will not come, or the time cannot be used.
 TOO_NEAR = select(Outbound.id).where(
     Outbound.status == OutboundStatus.WAITING,
@@ -131,26 +126,14 @@ def note_change(
     note_standing(tx, referral)
 
 
-def accepted_after(tx: Transaction, appointment: Appointment, since: datetime) -> Outbound | None:
-    """Our last change to it, if the master accepted that after `since` and it still holds."""
+def was_made_by_hand(tx: Transaction, appointment: Appointment) -> bool:
+    """Our last change to its referral failed, and now the master reports just that change."""
     if not appointment.referral.department.writes_back:
-        return None
-    own = select(Outbound).filter_by(appointment_id=appointment.id, status=OutboundStatus.ACCEPTED)
-    last = tx.db.scalar(own.where(Outbound.settled_at > since).order_by(Outbound.id.desc()))
-    return last if last and _has_made(last, appointment) else None
-
-
-def note_late_change(tx: Transaction, accepted: Outbound, appointment: Appointment) -> None:
-    """Which came last in the master rests on its clock, so only staff can tell."""
-    if not _has_made(accepted, appointment):
-        _settle(tx, accepted, OutboundStatus.OVERTAKEN, LATE)
-        accepted.needs_staff = True
-
-
-def _has_made(change: Outbound, appointment: Appointment) -> bool:
-    if change.cancels:
-        return not appointment.stands
-    return appointment.stands and appointment.visit[:2] == change.visit[:2]
+        return False
+    newest_first = select(Outbound).order_by(Outbound.id.desc()).limit(1)
+    last = tx.db.scalar(outbound.of_referral(newest_first, appointment.referral_id))
+    has_failed = last and last.taken_back and last.status is not OutboundStatus.OVERTAKEN
+    return bool(last and has_failed and last.action != "changed" and last.has_made(appointment))
 
 
 def _chain_from(tx: Transaction, change: Outbound, status: OutboundStatus) -> list[Outbound]:

@@ -274,3 +274,54 @@ def test_the_clerk_can_see_that_an_order_repeats(clinic, knee):
     assert send(clinic, weekly)[1].startswith("It repeats")
     [referral] = clinic.items("/referrals")
     assert referral["note"] == "MRI knee | The order repeats (Q1W), so book a series."
+
+
+@pytest.mark.parametrize("cancelled", ["before", "after"])
+def test_a_visit_goes_on_under_the_order_that_replaces_its_first(clinic, knee, cancelled):
+    send(clinic, order()), send(clinic, booking())
+    steps = [order(number="O2", timing="|20530331"), booking("S14", 2, named="O2")]
+    steps.insert(0 if cancelled == "before" else 2, order("CA"))
+    for each in steps:
+        assert send(clinic, each)[0] == "AA"
+    assert (waits(clinic, "status", "on_hold")[0], clinic.conflicts()) == (("booked", False), {})
+    send(clinic, booking("S15", 3, named="O2"))
+    assert waits(clinic, "status", "on_hold") == [("waiting", False), ("withdrawn", False)]
+
+
+def untyped_booking(**more):
+    return [each.replace("^Knee", "ABDO") for each in booking(**more)]
+
+
+@pytest.mark.parametrize("first", ["order", "booking"])
+@pytest.mark.parametrize("mapped", ["here", "elsewhere", "nowhere"])
+def test_a_visit_that_is_booked_before_its_code_is_known_gets_its_type_and_keeps_its_time(
+    clinic, console, first, mapped
+):
+    kinds = {"here": clinic.add_type("Abdomen", 30, instructions="Do not eat.")}
+    steps = [order(code="ABDO"), untyped_booking()]
+    for each in steps if first == "order" else steps[::-1]:
+        send(clinic, each)
+    assert "ABDO" in words(console.get("/order-codes"))
+    kinds["elsewhere"] = Clinic(clinic.client, "Annex").add_type("Abdomen")
+    submit(console, "/order-codes", code="abdo", visit_type_id=kinds.get(mapped, "none"))
+    kind = kinds["here"] if mapped == "here" else None
+    assert waits(clinic, "status", "visit_type_id", "minutes", "on_hold") == [
+        ("booked", kind, 60, False)
+    ]
+    assert [each["kind"] for each in clinic.messages_to(1)] == ["changed"] * bool(kind)
+
+
+def test_a_mapped_code_also_types_a_booking(clinic, console):
+    abdomen = clinic.add_type("Abdomen")
+    submit(console, "/order-codes", code="abdo", visit_type_id=abdomen)
+    send(clinic, untyped_booking(named=""))
+    assert waits(clinic, "visit_type_id") == [(abdomen,)]
+
+
+def test_an_order_for_a_longer_exam_that_does_not_fit_lists_the_visit(clinic, knee):
+    clinic.add_type("Spine", 90, code="MRSPINE")
+    send(clinic, order()), send(clinic, booking())
+    code, text = send(clinic, order("XO", code="MRSPINE", timing="|20530331"))
+    assert (code, "Spine, which does not fit" in text) == ("AA", True)
+    assert waits(clinic, "visit_type_id", "due_on") == [(knee, "2053-03-31")]
+    assert clinic.conflicts() == {1: ["on_hold"]}

@@ -56,7 +56,10 @@ def one_write_back(page: ReaderPage, change_id: PathId) -> Response:
         change = tx.get(Outbound, change_id)
         chain = unaccepted.chain_of(change)
         return page.render(
-            "exchange/write_back.html", change=change, chain=tx.db.scalars(chain).all()
+            "exchange/write_back.html",
+            types=unaccepted.types_of(tx, change),
+            change=change,
+            chain=tx.db.scalars(chain).all(),
         )
 
 
@@ -91,7 +94,7 @@ def dismiss_write_back(page: SchedulerPage, change_id: PathId) -> Response:
         change = unaccepted.dismiss(tx, change_id)
     if change.needs_staff:
         return page.redirect(f"/write-backs/{change_id}", "It is undone. Now tell the patient.")
-    return page.redirect("/write-backs", "The change is dropped.")
+    return page.redirect("/write-backs", "The change is off the list.")
 
 
 @router.get("/order-codes")

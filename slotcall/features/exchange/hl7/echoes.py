@@ -3,9 +3,10 @@
 import re
 from datetime import datetime, timedelta
 
-from sqlalchemy import select
+from sqlalchemy import bindparam, select
 
 from slotcall.common.spelling import folded
+from slotcall.core.changes import outbound
 from slotcall.core.changes.models import Outbound, OutboundStatus
 from slotcall.core.patients.models import Patient
 from slotcall.core.referrals.models import Appointment, Referral
@@ -16,6 +17,12 @@ from slotcall.features.exchange.statuses import State
 
 MADE_WITHIN = timedelta(minutes=10)
 """Of our last word on the appointment. A later message is the master's own, however alike."""
+_UNDONE = (
+    outbound.FOR_STAFF.join(Appointment)
+    .join(Referral)
+    .where(Referral.patient_id == bindparam("patient_id"))
+    .where(Outbound.taken_back, Outbound.action != "changed")
+)
 
 
 def placer_id(appointment: Appointment) -> str:
@@ -40,6 +47,17 @@ def booked_anew(tx: Transaction, message: Siu, person: Patient) -> Appointment |
     own = select(Outbound).filter_by(may_echo=True, action="moved").join(Appointment).join(Referral)
     found = tx.db.scalars(own.where(Referral.patient_id == person.id))
     return next((each.appointment for each in found if _repeats(message, each)), None)
+
+
+def typed_in(
+    tx: Transaction, message: Siu, person: Patient, present: Appointment | None
+) -> Outbound | None:
+    """A change of ours that failed, and that staff have since made in the master by hand."""
+    if not tx.settings.mllp_send:
+        return None
+    found = tx.db.scalars(_UNDONE, {"patient_id": person.id})
+    failed = (each for each in found if each.appointment is present or not each.cancels)
+    return next((each for each in failed if _repeats(message, each)), None)
 
 
 def take(tx: Transaction, message: Siu, present: Appointment, made_at: datetime | None) -> bool:

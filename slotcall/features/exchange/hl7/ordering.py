@@ -214,8 +214,8 @@ class Ordering(Handling):
         kind = self._type_of(said)
         if order.code and order.code != said.code:
             kind = order_codes.type_for(self._tx, order.code)
-        if order.referral and not had_code:  # Its booking says what the visit is.
-            changed.discard("code")
+        if order.referral and order.referral.visit_type and not had_code:
+            changed.discard("code")  # Its booking says what the visit is.
         orders.follow(self._tx, order, changed, kind, self.notes)
         return order
 

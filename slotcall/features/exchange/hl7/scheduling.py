@@ -13,8 +13,9 @@ from slotcall.core.departments.records import resources_of
 from slotcall.core.patients.models import Patient
 from slotcall.core.referrals.models import Appointment, Referral
 from slotcall.core.store.service import Transaction
-from slotcall.features.exchange import mirror, orders, statuses, waits, write_back
+from slotcall.features.exchange import mirror, orders, statuses, unaccepted, waits
 from slotcall.features.exchange.hl7 import blocking, booked_orders, echoes
+from slotcall.features.exchange.hl7.doubts import Doubts
 from slotcall.features.exchange.hl7.handling import Handling
 from slotcall.features.exchange.hl7.history import NOT_HERE, History
 from slotcall.features.exchange.hl7.parsing import Rejected
@@ -64,11 +65,12 @@ class Scheduling(Handling):
         if self._history.outdates(present, self._made_by):
             self.notes.append("A later message about this appointment came first. It is outdated.")
             return present
-        made_by = self._made_by
-        crossed = present and made_by and write_back.accepted_after(self._tx, present, made_by)
-        changed = self._change(person, present)
-        if crossed and changed:
-            write_back.note_late_change(self._tx, crossed, changed)
+        if person and (failed := echoes.typed_in(self._tx, message, person, present)):
+            unaccepted.confirm_if_possible(self._tx, failed)
+            present = failed.appointment.referral.appointment or present
+        doubts = Doubts(self._tx, present)
+        if changed := self._change(person, present):
+            doubts.note_applied(changed, self._made_by)
         return changed
 
     def _change(self, person: Patient | None, present: Appointment | None) -> Appointment | None:
@@ -123,6 +125,7 @@ class Scheduling(Handling):
 
     def _is_our_own(self, present: Appointment) -> bool:
         if is_echo := echoes.take(self._tx, self.message, present, self._inbound.made_at):
+            Doubts(self._tx, present).note_echo()
             self.notes.append("It repeats a change of ours, so nothing is changed.")
         return is_echo
 
@@ -174,7 +177,8 @@ class Scheduling(Handling):
             return present
         if present is None and message.event != "S12":
             self._require_no_rival(person, resource.department)
-        if present and message.event != "S13" and mirror.is_behind(tx, present, resource.id, start):
+        may_lag = present and message.event != "S13"
+        if present and may_lag and mirror.is_behind(tx, present, resource.id, start, self._made_by):
             self.notes.append(mirror.BEHIND)
             return present
         terms = typed(tx, resource.department, message.visit_type_names)

@@ -3,8 +3,8 @@
 import pytest
 
 from tests.support.clinic import at, ok
-from tests.support.hl7 import send, siu, timed, visits
-from tests.support.pages import words
+from tests.support.hl7 import order, send, siu, timed, visits
+from tests.support.pages import submit, words
 from tests.support.write_back import echo, go_down, move, settle, statuses, told
 
 
@@ -84,16 +84,90 @@ def test_a_cancellation_that_crosses_our_move_holds_once_the_move_fails(box, cli
     assert "It had cancelled the visit" in clinic.items("/write-backs")[0]["error"]
 
 
-@pytest.mark.parametrize("ours", ["move", "cancel"])
-@pytest.mark.parametrize(("made", "listed"), [("205303030801", True), ("205303030806", False)])
-def test_a_change_that_the_master_made_before_ours_and_sends_late_is_listed(
-    box, clinic, master, ada, console, ours, made, listed
+def to_check(clinic):
+    return [each["action"] for each in clinic.items("/write-backs") if each["needs_staff"]]
+
+
+def report(clinic, event, hour, made, day=5):
+    """The master's own message about the visit that it booked."""
+    timing = timed(100 * hour, 100 * hour + 30, day=day)
+    code, text = send(clinic, siu(event, f"{event}{made}", timing, made=f"20530303{made:04}"))
+    assert code == "AA"
+    return text
+
+
+@pytest.fixture
+def theirs(box, clinic, master):
+    """The master has booked day 2 at 9:00. It is now 8:05."""
+    clinic.open_hours(2, 9, 12), report(clinic, "S12", 9, 800), settle(box, 300)
+    return 1
+
+
+@pytest.mark.parametrize("ours", ["moved", "cancelled"])
+@pytest.mark.parametrize(
+    ("event", "hour", "made", "listed"),
+    [("S13", 11, 801, True), ("S13", 11, 806, False), ("S14", 9, 806, True), ("S12", 9, 806, True)],
+)
+def test_a_change_of_the_masters_that_is_older_than_ours_or_takes_it_back_is_applied_and_listed(
+    box, clinic, theirs, console, ours, event, hour, made, listed
 ):
-    settle(box, 300)
-    ok(move(clinic, ada, 2, 9)) if ours == "move" else clinic.cancel(ada)
-    settle(box, 120)
-    theirs = master.received[0].text.replace("S12^", "S13^").replace("20530312", "20530320")
-    assert send(clinic, echo(theirs, made))[0] == "AA"
-    assert clinic.time_of(ada) == at(17, 9)
-    assert ("may differ" in words(console.get(f"/referrals/{ada}"))) is listed
-    assert statuses(clinic) == ["accepted", "overtaken" if listed else "accepted"]
+    ok(move(clinic, theirs, 2, 10)) if ours == "moved" else clinic.cancel(theirs)
+    settle(box, 120), report(clinic, event, hour, made)
+    assert (clinic.time_of(theirs), to_check(clinic)) == (at(2, hour), [ours] * listed)
+    assert ("may not have this" in words(console.get(f"/referrals/{theirs}"))) is listed
+    if listed:
+        assert "accepted this already" in words(submit(console, "/write-backs/1/retry"))
+        submit(console, "/write-backs/1/dismiss")
+        assert (clinic.time_of(theirs), to_check(clinic)) == (at(2, hour), [])
+
+
+def test_a_report_from_before_our_move_does_not_take_it_back(box, clinic, theirs):
+    ok(move(clinic, theirs, 2, 10)), settle(box, 120), report(clinic, "S14", 9, 801)
+    assert (clinic.time_of(theirs), to_check(clinic)) == (at(2, 10), [])
+
+
+@pytest.mark.parametrize("event", ["S13", "S15"])
+@pytest.mark.parametrize("then", [11, 9])
+def test_what_is_passed_over_as_an_echo_is_listed_until_the_feed_settles_it(
+    box, clinic, theirs, event, then
+):
+    ok(move(clinic, theirs, 2, 10)), ok(move(clinic, theirs, 2, 11)), settle(box)
+    assert "repeats a change of ours" in report(clinic, event, 10, 806)
+    assert (clinic.time_of(theirs), to_check(clinic)) == (at(2, 11), ["moved"])
+    report(clinic, "S13", then, 807, day=5 if then == 11 else 6)
+    assert to_check(clinic) == []
+
+
+@pytest.mark.parametrize(
+    ("events", "kind"),
+    [([("S13", 10)], "moved"), ([("S15", 9), ("S12", 10)], "booked"), ([("S15", 9)], "cancelled")],
+)
+def test_a_refused_change_that_staff_type_into_the_master_is_told_to_the_patient(
+    box, clinic, master, theirs, events, kind
+):
+    master.answers = ["AE"]
+    clinic.cancel(theirs) if kind == "cancelled" else ok(move(clinic, theirs, 2, 10))
+    settle(box, 60)
+    for made, (event, hour) in enumerate([*events, events[-1]], 807):
+        report(clinic, event, hour, made), settle(box, 60)
+    assert (told(clinic, theirs), to_check(clinic), len(master.received)) == ([kind], [], 1)
+    assert clinic.time_of(theirs) == (None if kind == "cancelled" else at(2, 10))
+
+
+def test_a_refused_booking_that_staff_type_in_is_one_visit_with_the_masters_ids(
+    box, clinic, master
+):
+    clinic.add_type("Knee", code="MRKNEE"), clinic.open_hours(2, 9, 12), send(clinic, order())
+    master.answers = ["AE"]
+    clinic.book(1, 2, 10), settle(box, 60), report(clinic, "S12", 10, 802), settle(box, 60)
+    assert (told(clinic, 1), to_check(clinic), clinic.time_of(1)) == (["booked"], [], at(2, 10))
+    clinic.cancel(1), settle(box)
+    assert (len(clinic.items("/referrals")), "|F1|" in master.received[-1].text) == (1, True)
+
+
+def test_the_rest_of_a_chain_follows_a_move_that_staff_type_in(box, clinic, master, chain):
+    master.answers = ["AE"]
+    settle(box), settle(box, 60), master.take(master.received[0].text)
+    send(clinic, echo(master.received[0].text, made="205303030801")), settle(box)
+    assert [clinic.time_of(each) for each in chain] == [at(2, 9), at(9, 9), at(16, 9)]
+    assert [told(clinic, each)[1:] for each in chain] == [["moved"]] * 3

@@ -22,7 +22,7 @@ def test_a_refused_move_is_undone_and_shown_to_staff(box, clinic, master, ada, c
     ok(move(clinic, ada, 2, 9)), settle(box, 60)
     assert (clinic.appointment_of(ada), clinic.blocks()) == (before, free)
     assert [each["kind"] for each in clinic.messages_to(ada)] == ["booked"]
-    assert "did not accept 1 change" in words(console.get("/"))
+    assert "Check 1 change that" in words(console.get("/"))
     assert "No such room" in words(console.get("/write-backs"))
     assert "did not accept this" in words(console.get(f"/referrals/{ada}"))
     submit(console, "/write-backs/2/retry"), settle(box)
@@ -82,6 +82,7 @@ def test_a_change_of_type_is_sent_and_is_undone_whole(box, clinic, master, ada, 
     settle(box)
     assert (clinic.get(f"/referrals/{ada}"), clinic.appointment_of(ada)) == before
     assert (told(clinic, ada), master.heard[-1][0]) == (["booked"], "S14")
+    assert "If the patient needs Head, put" in words(console.get("/write-backs/2"))
     submit(console, "/write-backs/2/retry"), settle(box)
     assert (clinic.me(ada)["minutes"], told(clinic, ada)) == (minutes, ["booked", "changed"])
     assert "|Head^Head|" in master.received[-1].text
@@ -145,11 +146,14 @@ def test_trying_again_makes_the_chain_for_those_who_still_want_it(
     assert [clinic.verdicts(1)[each] for each in chain] == ["moved", "moved", "undone"]
 
 
-def test_a_booking_is_not_sent_once_its_order_is_cancelled(box, clinic, master):
+@pytest.mark.parametrize(("control", "status"), [("CA", "withdrawn"), ("HD", "waiting")])
+def test_a_booking_is_not_sent_once_its_order_is_cancelled_or_held(
+    box, clinic, master, control, status
+):
     clinic.add_type("Knee", code="MRKNEE"), clinic.open_hours(2, 9, 10), send(clinic, order())
-    clinic.book(1, 2, 9), send(clinic, order("CA")), settle(box)
+    clinic.book(1, 2, 9), send(clinic, order(control)), settle(box)
     assert (master.received, clinic.messages_to(1)) == ([], [])
-    assert clinic.get("/referrals/1")["status"] == "withdrawn"
+    assert clinic.get("/referrals/1")["status"] == status
 
 
 def test_a_refusal_undoes_the_rest_of_its_chain(box, clinic, master, chain, console):

@@ -11,7 +11,7 @@ from tests.support.clinic import Clinic, at, ok, refusal, window
 from tests.support.hl7 import order, send, siu, timed
 from tests.support.mllp import Master
 from tests.support.pages import submit, words
-from tests.support.write_back import move, settle, statuses, told
+from tests.support.write_back import go_down, move, settle, statuses, told
 
 
 def test_nothing_is_written_back_without_a_master(clinic):
@@ -152,3 +152,13 @@ def test_the_master_can_be_reached_over_tls(box, clinic, master, tmp_path, monke
         assert "certificate verify failed" in clinic.items("/write-backs")[0]["error"]
         monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "ca")), settle(box, 5)
         assert statuses(clinic) == ["accepted"]
+
+
+def test_a_first_letter_does_not_say_that_anything_has_changed(box, clinic, master):
+    clinic.open_hours(2, 9, 10), go_down(box)
+    clinic.book(ada := clinic.refer("Ada"), 2, 9)
+    clinic.change(ada, visit_type_id=clinic.add_type("Liver", instructions="Do not eat."))
+    box.configure(mllp_send=master.address), settle(box, 60)
+    [letter] = [each for each in clinic.messages_to(ada) if each["status"] == "sent"]
+    assert "You need to prepare" in letter["text"]
+    assert "has changed" not in letter["text"]
