@@ -16,7 +16,13 @@ from slotcall.core.departments.models import Department, Resource
 from slotcall.core.patients.models import Patient
 from slotcall.core.patients.records import require_living
 from slotcall.core.referrals import referrals as referrals
-from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral, ReferralStatus
+from slotcall.core.referrals.models import (
+    REVOKED,
+    Appointment,
+    AppointmentStatus,
+    Referral,
+    ReferralStatus,
+)
 from slotcall.core.store.service import Transaction
 
 
@@ -82,7 +88,9 @@ def call_off(tx: Transaction, appointment: Appointment, *, withdraw: bool) -> No
     awaiting.begin(tx, appointment, appointment.block, before)
     record(tx, "appointment.cancelled", appointment)
     conflicts.give_time_after(tx, appointment.block)
-    if withdraw:
+    if appointment.referral.hold_reason == REVOKED:  # There is nothing left to wait for.
+        referrals.withdraw(tx, appointment.referral_id).dropped_at = tx.now
+    elif withdraw:
         referrals.withdraw(tx, appointment.referral_id)
 
 

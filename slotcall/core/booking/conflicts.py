@@ -63,6 +63,7 @@ def broken_by(appointment: Appointment, held: Held, now: datetime) -> list[Rule]
         ),
         Rule.NO_TIME_AFTER: bool(referral.after_minutes)
         and block.end - block.start < referral.footprint,
+        Rule.NOT_AS_ORDERED: not referral.is_as_ordered,
     }
     own = eligibility.refusals(referral, appointment.resource, appointment.start, now)
     return [*own, *(rule for rule, is_broken in others.items() if is_broken)]

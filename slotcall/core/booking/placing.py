@@ -147,7 +147,7 @@ def put_back(tx: Transaction, appointment: Appointment, visit: Block) -> None:
     claims.set_times(appointment, visit.start, visit.start + appointment.referral.footprint)
     appointment.status, appointment.end = AppointmentStatus.BOOKED, visit.end
     appointment.irregular, appointment.in_master = False, True
-    appointment.referral.status = ReferralStatus.BOOKED
+    appointment.referral.status, appointment.referral.dropped_at = ReferralStatus.BOOKED, None
     appointment.sequence += 1
     tx.db.flush()
     _copy(tx, [appointment], shared)

@@ -11,6 +11,9 @@ from slotcall.core.departments.models import Block, Department, Resource, VisitT
 from slotcall.core.patients.models import Patient
 from slotcall.core.store.db import Json, Table, rare_list
 
+REVOKED = "Its order has ended in the hospital's system"
+"""The reason for the hold on a visit that is still booked then."""
+
 
 class ReferralStatus(StrEnum):
     WAITING = "waiting"
@@ -76,10 +79,17 @@ class Referral(Table):
     dropped_at: Mapped[datetime | None]
     """When it was withdrawn on the master's word, which the master may therefore take back."""
     write_back: Mapped[WriteBack | None]
+    ordered_type_id: Mapped[int | None]
+    """What its order last changed it to. It lacks that type if it did not fit or was refused."""
 
     patient: Mapped[Patient] = relationship(lazy="joined")
     department: Mapped[Department] = relationship(lazy="joined")
     visit_type: Mapped[VisitType | None] = relationship(lazy="joined")
+    ordered_type: Mapped[VisitType | None] = relationship(
+        lazy="select",
+        primaryjoin="foreign(Referral.ordered_type_id) == VisitType.id",
+        viewonly=True,
+    )
     appointments: Mapped[list["Appointment"]] = relationship(
         back_populates="referral", lazy="selectin", order_by="Appointment.id"
     )
@@ -92,6 +102,10 @@ class Referral(Table):
     @property
     def awaits_master(self) -> bool:
         return self.write_back is WriteBack.WAITING
+
+    @property
+    def is_as_ordered(self) -> bool:
+        return self.ordered_type_id in (None, self.visit_type_id)
 
     @property
     def priority_name(self) -> str:
@@ -247,6 +261,7 @@ class Rule(StrEnum):
     OUT_OF_HOURS = "out_of_hours"
     KEPT_FOR_OTHERS = "kept_for_others"
     NO_TIME_AFTER = "no_time_after"
+    NOT_AS_ORDERED = "not_as_ordered"
     OVERBOOKED = "overbooked"
     PATIENT_ELSEWHERE = "patient_elsewhere"
 

@@ -134,6 +134,8 @@ def _fill_in(tx: Transaction, referral: Referral, given: dict[str, Any]) -> dict
     department = referral.department
     if (type_id := given.get("visit_type_id", referral.visit_type_id)) != referral.visit_type_id:
         referral.visit_type = type_id and visit_types.own(tx, department, type_id, "visit_type_id")
+        if type_id != referral.ordered_type_id:  # Whoever chooses another knows better.
+            referral.ordered_type_id = None
         if referral.visit_type:
             given = {"minutes": referral.visit_type.minutes} | given
     if not given.get("on_hold", referral.on_hold):

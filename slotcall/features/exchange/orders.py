@@ -7,12 +7,12 @@ from datetime import date, timedelta
 from sqlalchemy import Select, bindparam, select
 
 from slotcall.common.errors import Refusal, validated
-from slotcall.core.booking import awaiting, referral_changes
+from slotcall.core.booking import awaiting, conflicts, referral_changes
 from slotcall.core.changes import outbound
 from slotcall.core.changes.models import OutboundStatus
 from slotcall.core.departments.models import Department, VisitType
 from slotcall.core.referrals import referrals
-from slotcall.core.referrals.models import Appointment, Referral, ReferralStatus
+from slotcall.core.referrals.models import REVOKED, Appointment, Referral, ReferralStatus, Rule
 from slotcall.core.referrals.schemas import ReferralChange
 from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
@@ -58,13 +58,23 @@ def note_booking(tx: Transaction, named: Sequence[Order], booked: Appointment) -
         if order.referral and order.referral is not booked.referral:
             waits.drop(tx, order.referral)
         if order is named[0]:
-            order.referral, order.seen_with_id = booked.referral, None
-            if order.stands and booked.referral.hold_reason == waits.REVOKED:
-                _update(tx, order, booked.referral, _ALL - {"code"}, None, [])
+            _take_over(tx, order, booked.referral)
         elif order.referral is not booked.referral:
             order.seen_with_id = booked.id
         own = order.referral
         order.needs_type &= own is not None and (own.hold_reason == UNCLEAR or _lacks_type(own))
+
+
+def _take_over(tx: Transaction, order: Order, referral: Referral) -> None:
+    """If it replaces another order, the visit is now what this one asks for."""
+    is_new = order.referral is not referral and order.code and order.stands
+    replaces = is_new and tx.count(of_referral(referral.id))
+    own_type = order.referral.visit_type if order.referral else None
+    order.referral, order.seen_with_id = referral, None
+    if replaces:
+        kind = own_type or order_codes.type_for(tx, order.code or "")
+        is_here = kind and kind.department_id == referral.department_id
+        follow(tx, order, _ALL if is_here or order.needs_type else _ALL - {"code"}, kind, [])
 
 
 def wait_again(tx: Transaction, order_id: int) -> None:
@@ -123,7 +133,7 @@ def _lacks_type(referral: Referral) -> bool:
 
 
 def _hold(tx: Transaction, referral: Referral, reason: str) -> None:
-    if not referral.on_hold or referral.hold_reason in (HELD, UNCLEAR):
+    if not referral.on_hold or referral.hold_reason in (HELD, UNCLEAR, REVOKED):
         referral_changes.change(tx, referral.id, ReferralChange(on_hold=True, hold_reason=reason))
 
 
@@ -183,16 +193,20 @@ def _update(
         terms["referred_on"] = min(referral.referred_on, terms["due_on"])
     # A new length or preparation for a booked visit is our news, for the patient and the master.
     ours = replace(tx, mirroring=False, silent=False)
+    type_id = terms.get("visit_type_id")
     try:
         with tx.db.begin_nested():
             referral_changes.change(ours, referral.id, validated(ReferralChange, **terms))
-    except Refusal:
-        if not (kind and terms.pop("visit_type_id", None)):
+    except Refusal as refusal:
+        if not terms.pop("visit_type_id", None):
             raise
         referral_changes.change(ours, referral.id, validated(ReferralChange, **terms))
-        reason = f"Its order is now for {kind.name}"[:150] + ", which does not fit"
-        _hold(tx, referral, reason)
-        notes.append(f"{reason}. It is on hold for staff.")
+        notes.append(f"The visit keeps its type, and is shown to staff. {refusal}")
+    if type_id:
+        referral.ordered_type_id = type_id
+        if booked := referral.appointment:
+            conflicts.take_back(booked, [Rule.NOT_AS_ORDERED])
+            conflicts.review(tx, Appointment.id == booked.id)
 
 
 def _terms(
@@ -216,7 +230,7 @@ def _terms(
         else:
             notes.append(f"{department.name} has no priority {order.urgency}, so it is left out.")
     reason = own.hold_reason if own and own.on_hold else HELD
-    is_ours = "status" in changed and reason in (HELD, waits.REVOKED)
+    is_ours = "status" in changed and reason in (HELD, REVOKED)
     if is_ours or (reason == UNCLEAR and not order.needs_type):
         is_held = order.status is OrderStatus.HELD
         terms |= {"on_hold": is_held, "hold_reason": HELD if is_held else None}

@@ -71,6 +71,7 @@ def confirm(tx: Transaction, change_id: int) -> Again:
     """Staff have made the change in the master themselves. The rest of its chain is sent."""
     again = retry(tx, change_id)
     log.record(tx, "write_back.confirmed_by_hand", again.change.id)
+    again.change.may_echo = True
     write_back.accept(tx, again.change)
     return again
 

@@ -14,6 +14,7 @@ from slotcall.core.patients.models import Patient
 from slotcall.core.patients.records import require_living
 from slotcall.core.referrals import availability, referrals
 from slotcall.core.referrals.models import (
+    REVOKED,
     Appointment,
     Referral,
     ReferralStatus,
@@ -22,7 +23,6 @@ from slotcall.core.referrals.schemas import ReferralChange, ReferralIn
 from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
 
-REVOKED = "Its order has ended in the hospital's system"
 _TAKEN_BACK_WITHIN = timedelta(days=7)
 _THEIRS = select(Referral).filter_by(patient_id=bindparam("patient_id"))
 _NAMED = _THEIRS.with_only_columns(func.max(Referral.id)).where(

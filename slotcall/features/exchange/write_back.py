@@ -1,6 +1,7 @@
 """Settle the changes that wait for the master: on its word, or as time runs out."""
 
 from dataclasses import replace
+from datetime import timedelta
 
 from sqlalchemy import ColumnElement, select, update
 
@@ -16,6 +17,8 @@ from slotcall.core.store import due
 from slotcall.core.store.service import Transaction
 from slotcall.features.exchange import undoing
 
+TYPED_WITHIN = timedelta(days=4)
+"""Of a change's failure, which may be on a Friday."""
 # A cancellation is never given up: the patient will not come, or the time cannot be used.
 TOO_NEAR = select(Outbound.id).where(
     Outbound.status == OutboundStatus.WAITING,
@@ -127,13 +130,16 @@ def note_change(
 
 
 def was_made_by_hand(tx: Transaction, appointment: Appointment) -> bool:
-    """Our last change to its referral failed, and now the master reports just that change."""
+    """Our last change to its referral failed, and now the master reports it, or a new time."""
     if not appointment.referral.department.writes_back:
         return False
     newest_first = select(Outbound).order_by(Outbound.id.desc()).limit(1)
     last = tx.db.scalar(outbound.of_referral(newest_first, appointment.referral_id))
     has_failed = last and last.taken_back and last.status is not OutboundStatus.OVERTAKEN
-    return bool(last and has_failed and last.action != "changed" and last.has_made(appointment))
+    if not (last and last.settled_at and has_failed) or last.action == "changed":
+        return False
+    is_instead = appointment.stands and tx.now - last.settled_at < TYPED_WITHIN
+    return is_instead or last.has_made(appointment)
 
 
 def _chain_from(tx: Transaction, change: Outbound, status: OutboundStatus) -> list[Outbound]:

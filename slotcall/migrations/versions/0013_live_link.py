@@ -24,6 +24,7 @@ down_revision = "0012"
 def upgrade() -> None:
     op.add_column("departments", required("writes_back", BOOLEAN, server_default=sa.false()))
     op.add_column("referrals", sa.Column("write_back", KEYWORD))
+    op.add_column("referrals", sa.Column("ordered_type_id", INTEGER))
     op.add_column("closures", sa.Column("reference", TEXT))
     op.add_column("closures", sa.Column("took", JSON))
     index("hl7_messages", "appointment_id")

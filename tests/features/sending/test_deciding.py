@@ -8,7 +8,7 @@ import pytest
 from sqlalchemy import delete, update
 
 from slotcall.core.messages.models import Mention, Message
-from tests.features.exchange.test_hl7 import TQ1, send, siu
+from tests.support.hl7 import TQ1, send, siu
 from tests.features.sending.conftest import link_of, texted_patient
 from tests.support.clinic import at, ok, refusal, window
 from tests.support.everything import add_clinic_day

@@ -9,7 +9,7 @@ from slotcall.common.errors import Invalid, validated
 from slotcall.core.departments import visit_types
 from slotcall.core.departments.models import Department, Resource
 from slotcall.core.patients.models import Patient
-from slotcall.core.referrals.models import Appointment, Referral, ReferralStatus
+from slotcall.core.referrals.models import REVOKED, Appointment, Referral, ReferralStatus
 from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
 from slotcall.features.exchange import mirror, statuses, waits
@@ -54,9 +54,7 @@ class Visits:
             return None
         department = own.department if own else self._department_for(given)
         terms = limits.read(tx, given, department, item.notes)
-        if state is State.ON_HOLD or (
-            own and own.on_hold and own.hold_reason in (None, waits.REVOKED)
-        ):
+        if state is State.ON_HOLD or (own and own.on_hold and own.hold_reason in (None, REVOKED)):
             terms["on_hold"] = state is State.ON_HOLD
         return self._wait(item, person, given, department, terms, own, [given.subject])
 
@@ -288,7 +286,7 @@ class Visits:
 def _has_an_order(appointment: Appointment) -> bool:
     """A ServiceRequest stands until it is revoked, whatever becomes of its appointment."""
     own = appointment.referral
-    is_revoked = own.hold_reason == waits.REVOKED
+    is_revoked = own.hold_reason == REVOKED
     return (
         waits.is_named_by(SOURCE, own) and own.reference != appointment.reference and not is_revoked
     )

@@ -1,5 +1,8 @@
 """The orders that an SIU message says its booking is for."""
 
+from sqlalchemy import bindparam, select
+
+from slotcall.common.spelling import folded
 from slotcall.core.departments.models import Department
 from slotcall.core.patients.models import Patient
 from slotcall.core.referrals.models import Referral
@@ -8,6 +11,15 @@ from slotcall.features.exchange import orders, waits
 from slotcall.features.exchange.hl7.siu import Siu
 from slotcall.features.exchange.models import Order, OrderStatus
 from slotcall.features.exchange.names import typed
+
+# It has no referral yet that the booking could take by its type.
+_UNTYPED = (
+    select(Order)
+    .filter_by(patient_id=bindparam("patient_id"), needs_type=True, referral_id=None)
+    .where(Order.code.in_(bindparam("codes", expanding=True)))
+    .order_by(Order.id)
+    .limit(1)
+)
 
 
 def named(tx: Transaction, message: Siu, person: Patient, department: Department) -> list[Order]:
@@ -29,6 +41,8 @@ def named(tx: Transaction, message: Siu, person: Patient, department: Department
         if not alike and message.order_ids:
             ids = {"placer_id": placer, "filler_id": filler, "status": OrderStatus.ACTIVE}
             chosen.append(Order(patient=person, sender=message.sender, **ids))
+    if not chosen and (codes := list(map(folded, filter(None, message.visit_type_names)))):
+        chosen += tx.db.scalars(_UNTYPED, {"patient_id": person.id, "codes": codes})
     tx.db.add_all(chosen)
     return list(dict.fromkeys(chosen))
 

@@ -13,8 +13,8 @@ PASSED_OVER = (
     "for a late copy of a change of ours, and has not been applied."
 )
 REPLACED = (
-    "The master accepted this, so the patient may have been told. It has since sent a change that "
-    "is older, or that takes this back, and Slotcall has applied that."
+    "The master accepted this, so the patient may have been told. It has since said otherwise, "
+    "and Slotcall has followed that."
 )
 
 _LAST = select(Outbound).filter_by(appointment_id=bindparam("id")).order_by(Outbound.id.desc())
@@ -29,6 +29,7 @@ class Doubts:
         self._change = last if last and last.status is OutboundStatus.ACCEPTED else None
         self._held = bool(present and last and last.has_made(present))
         self._left = present.uncopied if present else []
+        self._is_typed_in = bool(last and last.may_echo and not last.attempts)
 
     def note_echo(self) -> None:
         """Unless it is of our last change, the feed has yet to come to that."""
@@ -42,11 +43,12 @@ class Doubts:
         if (change := self._change) is None:
             return
         is_older = made_by and change.settled_at and made_by < change.settled_at
-        goes_back = place_key(appointment.resource_id, appointment.start) in self._left
+        left = [*self._left, *([place_key(*change.left[:2])] if change.left else [])]
+        goes_back = place_key(appointment.resource_id, appointment.start) in left
         if change.has_made(appointment):
             if not self._held:
                 _list(change, None)
-        elif self._held and (is_older or goes_back):
+        elif self._held and (is_older or goes_back or self._is_typed_in):
             _list(change, REPLACED)
         elif change.error == PASSED_OVER:
             _list(change, None)

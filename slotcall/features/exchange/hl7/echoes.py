@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 from sqlalchemy import bindparam, select
 
 from slotcall.common.spelling import folded
+from slotcall.core.booking.awaiting import Undone
 from slotcall.core.changes import outbound
 from slotcall.core.changes.models import Outbound, OutboundStatus
 from slotcall.core.patients.models import Patient
@@ -13,6 +14,7 @@ from slotcall.core.referrals.models import Appointment, Referral
 from slotcall.core.store.service import Transaction
 from slotcall.features.exchange import mirror, write_back
 from slotcall.features.exchange.hl7.siu import Siu
+from slotcall.features.exchange.names import typed
 from slotcall.features.exchange.statuses import State
 
 MADE_WITHIN = timedelta(minutes=10)
@@ -21,7 +23,7 @@ _UNDONE = (
     outbound.FOR_STAFF.join(Appointment)
     .join(Referral)
     .where(Referral.patient_id == bindparam("patient_id"))
-    .where(Outbound.taken_back, Outbound.action != "changed")
+    .where(Outbound.taken_back)
 )
 
 
@@ -57,10 +59,26 @@ def typed_in(
         return None
     found = tx.db.scalars(_UNDONE, {"patient_id": person.id})
     failed = (each for each in found if each.appointment is present or not each.cancels)
-    return next((each for each in failed if _repeats(message, each)), None)
+    alike = (each for each in failed if _repeats(message, each))
+    return next((each for each in alike if _has_its_type(tx, message, each)), None)
 
 
-def take(tx: Transaction, message: Siu, present: Appointment, made_at: datetime | None) -> bool:
+def _has_its_type(tx: Transaction, message: Siu, change: Outbound) -> bool:
+    wanted = Undone.model_validate(change.before).new_terms
+    if change.action != "changed" or wanted is None:
+        return True
+    named = typed(tx, change.resource.department, message.visit_type_names)
+    is_other = wanted.visit_type_id != change.appointment.referral.visit_type_id
+    return is_other and named == {"visit_type_id": wanted.visit_type_id}
+
+
+def take(
+    tx: Transaction,
+    message: Siu,
+    present: Appointment,
+    made_at: datetime | None,
+    last_event: str | None,
+) -> bool:
     """Say whether there is no more to do. An echo of a change that waits is its acceptance."""
     referral = present.referral
     if not (referral.department.writes_back or referral.awaits_master or present.uncopied):
@@ -73,6 +91,8 @@ def take(tx: Transaction, message: Siu, present: Appointment, made_at: datetime 
         return False
     if echoed is None:
         halved = [each for each in changes if _ends_the_old_time(message, each)]
+        if last_event == "SIU S13":  # Those that it has repeated whole have no second half.
+            halved = [each for each in halved if each.may_echo]
         for each in halved:
             each.crossed = True
         return bool(halved)

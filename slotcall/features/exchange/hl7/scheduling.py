@@ -124,7 +124,8 @@ class Scheduling(Handling):
         return found
 
     def _is_our_own(self, present: Appointment) -> bool:
-        if is_echo := echoes.take(self._tx, self.message, present, self._inbound.made_at):
+        last = next((each.event for each in self._history.applied), None)
+        if is_echo := echoes.take(self._tx, self.message, present, self._inbound.made_at, last):
             Doubts(self._tx, present).note_echo()
             self.notes.append("It repeats a change of ours, so nothing is changed.")
         return is_echo

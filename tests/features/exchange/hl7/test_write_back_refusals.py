@@ -24,7 +24,7 @@ def test_a_refused_move_is_undone_and_shown_to_staff(box, clinic, master, ada, c
     assert [each["kind"] for each in clinic.messages_to(ada)] == ["booked"]
     assert "Check 1 change that" in words(console.get("/"))
     assert "No such room" in words(console.get("/write-backs"))
-    assert "did not accept this" in words(console.get(f"/referrals/{ada}"))
+    assert "has not accepted this" in words(console.get(f"/referrals/{ada}"))
     submit(console, "/write-backs/2/retry"), settle(box)
     assert (clinic.time_of(ada), told(clinic, ada)) == (at(2, 9), ["booked", "moved"])
     assert "did not accept" not in words(console.get("/"))

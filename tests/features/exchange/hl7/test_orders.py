@@ -132,9 +132,8 @@ def test_a_booked_order_that_changes_to_an_unknown_code_stays_one_visit(
     send(clinic, order()), send(clinic, booking()), send(clinic, order("XO", code="MR99"))
     assert clinic.conflicts() == {1: ["on_hold"]}
     submit(console, "/order-codes", code="mr99", visit_type_id=hip)
-    assert waits(clinic, "status", "visit_type_id", "on_hold") == [
-        ("booked", hip if fits else knee, not fits)
-    ]
+    assert waits(clinic, "status", "visit_type_id") == [("booked", hip if fits else knee)]
+    assert clinic.conflicts() == ({} if fits else {1: ["not_as_ordered"]})
 
 
 @pytest.mark.parametrize("numbers", [("O1", "O1"), ("O1", "O2")])
@@ -292,13 +291,13 @@ def untyped_booking(**more):
     return [each.replace("^Knee", "ABDO") for each in booking(**more)]
 
 
-@pytest.mark.parametrize("first", ["order", "booking"])
+@pytest.mark.parametrize(("first", "named"), [("order", "O1"), ("order", ""), ("booking", "O1")])
 @pytest.mark.parametrize("mapped", ["here", "elsewhere", "nowhere"])
 def test_a_visit_that_is_booked_before_its_code_is_known_gets_its_type_and_keeps_its_time(
-    clinic, console, first, mapped
+    clinic, console, first, named, mapped
 ):
     kinds = {"here": clinic.add_type("Abdomen", 30, instructions="Do not eat.")}
-    steps = [order(code="ABDO"), untyped_booking()]
+    steps = [order(code="ABDO"), untyped_booking(named=named)]
     for each in steps if first == "order" else steps[::-1]:
         send(clinic, each)
     assert "ABDO" in words(console.get("/order-codes"))
@@ -318,10 +317,39 @@ def test_a_mapped_code_also_types_a_booking(clinic, console):
     assert waits(clinic, "visit_type_id") == [(abdomen,)]
 
 
-def test_an_order_for_a_longer_exam_that_does_not_fit_lists_the_visit(clinic, knee):
-    clinic.add_type("Spine", 90, code="MRSPINE")
-    send(clinic, order()), send(clinic, booking())
+@pytest.mark.parametrize("mended_by", ["staff", "the order"])
+def test_a_visit_is_listed_for_as_long_as_its_orders_longer_exam_has_not_reached_it(
+    clinic, knee, console, mended_by
+):
+    spine = clinic.add_type("Spine", 90, code="MRSPINE")
+    send(clinic, order()), send(clinic, booking()), clinic.open_hours(2, 9, 11)
     code, text = send(clinic, order("XO", code="MRSPINE", timing="|20530331"))
-    assert (code, "Spine, which does not fit" in text) == ("AA", True)
+    assert (code, "does not fit" in text) == ("AA", True)
     assert waits(clinic, "visit_type_id", "due_on") == [(knee, "2053-03-31")]
-    assert clinic.conflicts() == {1: ["on_hold"]}
+    ok(clinic.try_moving(1, 2, 9))
+    assert clinic.conflicts() == {1: ["not_as_ordered"]}
+    assert "now for Spine" in words(console.get("/referrals/1"))
+    clinic.change(1, visit_type_id=spine) if mended_by == "staff" else send(clinic, order("XO"))
+    assert clinic.conflicts() == {}
+
+
+@pytest.mark.parametrize("code", ["MRHIP", "NEW"])
+def test_a_visit_becomes_the_exam_of_the_order_that_replaces_its_first(clinic, knee, console, code):
+    hip = clinic.add_type("Hip", code="MRHIP", instructions="Wear no metal.")
+    send(clinic, order()), send(clinic, booking()), send(clinic, order("CA"))
+    send(clinic, order(number="O2", code=code)), send(clinic, booking("S14", 2, named="O2"))
+    if code == "NEW":
+        assert clinic.conflicts() == {1: ["on_hold"]}
+        submit(console, "/order-codes", code="new", visit_type_id=hip)
+    assert waits(clinic, "status", "visit_type_id", "on_hold")[0] == ("booked", hip, False)
+    assert [each["kind"] for each in clinic.messages_to(1)] == ["changed"]
+
+
+def test_nobody_waits_on_once_the_visit_of_a_cancelled_order_is_cancelled(clinic, knee, console):
+    send(clinic, order()), send(clinic, booking()), send(clinic, order("CA"))
+    assert "Its order has ended" in words(console.get(f"/conflicts?department={clinic.department}"))
+    clinic.cancel(1)
+    assert waits(clinic) == [("withdrawn",)]
+    assert "We will not book another" in clinic.messages_to(1)[0]["text"]
+    send(clinic, order(made=LATER))
+    assert waits(clinic, "status", "on_hold") == [("waiting", False)]

@@ -171,3 +171,53 @@ def test_the_rest_of_a_chain_follows_a_move_that_staff_type_in(box, clinic, mast
     send(clinic, echo(master.received[0].text, made="205303030801")), settle(box)
     assert [clinic.time_of(each) for each in chain] == [at(2, 9), at(9, 9), at(16, 9)]
     assert [told(clinic, each)[1:] for each in chain] == [["moved"]] * 3
+
+
+def test_a_move_that_staff_have_confirmed_may_come_back_under_a_new_id(
+    box, clinic, master, theirs, console
+):
+    master.answers = ["AE"]
+    ok(move(clinic, theirs, 2, 10)), settle(box), submit(console, "/write-backs/1/confirm")
+    report(clinic, "S15", 9, 806)
+    send(clinic, siu("S12", 9, timed(1000, 1030, day=5), ids="P2|F2", made="205303030806"))
+    assert (visits(clinic), to_check(clinic)) == ([("booked", at(2, 10), at(2, 10.5))], [])
+
+
+@pytest.mark.parametrize("confirmed", [False, True])
+def test_staff_may_type_in_another_time_than_the_refused_one(
+    box, clinic, master, theirs, console, confirmed
+):
+    master.answers = ["AE"]
+    ok(move(clinic, theirs, 2, 10)), settle(box)
+    if confirmed:
+        submit(console, "/write-backs/1/confirm"), settle(box)
+    report(clinic, "S13", 11, 806), settle(box)
+    assert (clinic.time_of(theirs), told(clinic, theirs)) == (at(2, 11), ["moved"])
+    assert to_check(clinic) == ["moved"] * confirmed  # They were told of the first time.
+
+
+@pytest.mark.parametrize(("event", "left"), [("S13", at(2, 9)), ("S15", None)])
+def test_the_master_may_go_back_to_the_old_time_after_repeating_our_move(
+    box, clinic, theirs, event, left
+):
+    ok(move(clinic, theirs, 2, 10)), settle(box), report(clinic, "S13", 10, 806)
+    report(clinic, event, 9, 807)
+    assert (clinic.time_of(theirs), to_check(clinic)) == (left, ["moved"] * bool(left))
+
+
+@pytest.mark.parametrize("typed_in", [False, True])
+def test_an_orders_new_exam_that_the_master_refuses_is_not_forgotten(
+    box, clinic, master, console, typed_in
+):
+    clinic.add_type("Knee", code="MRKNEE"), clinic.open_hours(2, 9, 12)
+    clinic.add_type("Hip", code="MRHIP", instructions="Wear no metal.")
+    send(clinic, order()), report(clinic, "S12", 9, 800)
+    master.answers = ["AE"]
+    send(clinic, order("XO", code="MRHIP")), settle(box)
+    if typed_in:
+        send(clinic, [each.replace("^Knee", "MRHIP") for each in siu("S14", 9, timed(900, 930, 5))])
+    else:
+        report(clinic, "S14", 9, 801), submit(console, "/write-backs/1/dismiss")
+    settle(box)
+    assert (told(clinic, 1), to_check(clinic)) == (["changed"] * typed_in, [])
+    assert clinic.conflicts() == ({} if typed_in else {1: ["not_as_ordered"]})
