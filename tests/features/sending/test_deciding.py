@@ -8,10 +8,10 @@ import pytest
 from sqlalchemy import delete, update
 
 from slotcall.core.messages.models import Mention, Message
-from tests.support.hl7 import TQ1, send, siu
 from tests.features.sending.conftest import link_of, texted_patient
 from tests.support.clinic import at, ok, refusal, window
 from tests.support.everything import add_clinic_day
+from tests.support.hl7 import TQ1, send, siu
 from tests.support.mail import calendar_in, link_in, text_of
 from tests.support.pages import edit, submit, words
 from tests.support.sheets import imported
