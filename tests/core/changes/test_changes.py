@@ -4,8 +4,8 @@ import pytest
 from standardwebhooks import Webhook
 
 from slotcall.core.changes.webhooks import deliver_due
-from tests.features.exchange.test_hl7 import TQ1, send, siu
 from tests.support.clinic import at, ok, start_of, window
+from tests.support.hl7 import TQ1, send, siu
 from tests.support.pages import submit, words
 from tests.support.servers import free_port
 from tests.support.web import Receiver
