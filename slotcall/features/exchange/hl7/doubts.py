@@ -17,19 +17,23 @@ REPLACED = (
     "and Slotcall has followed that."
 )
 
-_LAST = select(Outbound).filter_by(appointment_id=bindparam("id")).order_by(Outbound.id.desc())
+_LAST = (
+    select(Outbound).filter_by(appointment_id=bindparam("id")).order_by(Outbound.id.desc()).limit(1)
+)
 
 
 class Doubts:
     """Make it before a message about the appointment is applied."""
 
     def __init__(self, tx: Transaction, present: Appointment | None) -> None:
-        is_sent = present and present.referral.department.writes_back
-        last = tx.db.scalar(_LAST.limit(1), {"id": present.id}) if present and is_sent else None
-        self._change = last if last and last.status is OutboundStatus.ACCEPTED else None
-        self._held = bool(present and last and last.has_made(present))
-        self._left = present.uncopied if present else []
-        self._is_typed_in = bool(last and last.may_echo and not last.attempts)
+        self._change: Outbound | None = None
+        if not (present and present.referral.department.writes_back):
+            return
+        last = tx.db.scalar(_LAST, {"id": present.id})
+        if last and last.status is OutboundStatus.ACCEPTED:
+            self._change, self._held = last, last.has_made(present)
+            self._left = present.uncopied + ([place_key(*last.left[:2])] if last.left else [])
+            self._is_typed_in = last.may_echo and not last.attempts
 
     def note_echo(self) -> None:
         """Unless it is of our last change, the feed has yet to come to that."""
@@ -43,8 +47,7 @@ class Doubts:
         if (change := self._change) is None:
             return
         is_older = made_by and change.settled_at and made_by < change.settled_at
-        left = [*self._left, *([place_key(*change.left[:2])] if change.left else [])]
-        goes_back = place_key(appointment.resource_id, appointment.start) in left
+        goes_back = place_key(appointment.resource_id, appointment.start) in self._left
         if change.has_made(appointment):
             if not self._held:
                 _list(change, None)

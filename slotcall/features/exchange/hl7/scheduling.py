@@ -178,7 +178,7 @@ class Scheduling(Handling):
             return present
         if present is None and message.event != "S12":
             self._require_no_rival(person, resource.department)
-        may_lag = present and message.event != "S13"
+        may_lag = message.event != "S13"
         if present and may_lag and mirror.is_behind(tx, present, resource.id, start, self._made_by):
             self.notes.append(mirror.BEHIND)
             return present
