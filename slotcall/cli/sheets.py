@@ -59,7 +59,7 @@ def import_sheet(
 ) -> None:
     """Import a spreadsheet: all of it, or nothing."""
     from slotcall.cli.opening import COMMAND_LINE, opened
-    from slotcall.features.exchange.sheets import importing, uploads
+    from slotcall.features.exchange.sheets import importing, troubles, uploads
 
     try:
         uploads.require_size(file.stat().st_size)
@@ -90,9 +90,12 @@ def import_sheet(
         )
         with service.reading() as tx:
             setting = importing.setting_for(tx, kind, options)
-        read = importing.read(kind, content, options, setting, progress)
-        with service.reading() if preview else service.writing(COMMAND_LINE) as tx:
-            report = importing.finish(tx, read)
+        with troubles.noting_refusal(service, file.name, kind, options):
+            read = importing.read(kind, content, options, setting, progress)
+            with service.reading() if preview else service.writing(COMMAND_LINE) as tx:
+                report = importing.finish(tx, read)
+                if not preview:
+                    troubles.note(tx, file.name, kind, options, report)
     (print_json if as_json else _print_report)(report)
     if report.obstacle:
         raise Invalid(report.obstacle)

@@ -19,8 +19,17 @@ def render_item(kind: str, item: object, _context: object) -> str | Literal[Fals
     return plain.get(type(item), False) if kind == "type" else False
 
 
+def include_name(name: str | None, _kind: str, _parents: object) -> bool:
+    return name != "ix_patients_terms"  # Only PostgreSQL has it, so no model does.
+
+
 def run(connection: Connection) -> None:
-    context.configure(connection, target_metadata=tables.metadata, render_item=render_item)
+    context.configure(
+        connection,
+        target_metadata=tables.metadata,
+        render_item=render_item,
+        include_name=include_name,
+    )
     with context.begin_transaction():
         context.run_migrations()
 

@@ -1,5 +1,6 @@
 """Write and search the audit log."""
 
+from collections.abc import Mapping
 from weakref import WeakKeyDictionary
 
 from pydantic_core import to_jsonable_python
@@ -7,6 +8,8 @@ from sqlalchemy import Select, event, insert, select
 from sqlalchemy.orm import Session, SessionTransaction
 
 from slotcall.core.audit.models import AuditEntry
+from slotcall.core.store.bulk import insert_all
+from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
 
 _ENTRIES, _COUNTS = "audit entries", "audit entries at each savepoint"
@@ -23,6 +26,14 @@ def record(tx: Transaction, action: str, subject_id: int, /, **details: object) 
     tx.db.info.setdefault(_ENTRIES, []).append(
         entry | about | {"details": to_jsonable_python(details)}
     )
+
+
+def record_all(tx: Transaction, action: str, details: Mapping[int, Json]) -> None:
+    """For the many rows of a file. `details` are by the subject's id."""
+    entry = {"at": tx.now, "actor_kind": tx.actor.kind, "actor": tx.actor.name, "action": action}
+    entry["subject"] = action.partition(".")[0]
+    rows = ({"subject_id": n, "details": to_jsonable_python(own)} for n, own in details.items())
+    insert_all(tx, AuditEntry, (entry | each for each in rows))
 
 
 @event.listens_for(Session, "before_commit")

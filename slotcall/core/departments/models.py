@@ -25,6 +25,10 @@ class Department(Table):
     asks_birth_date: Mapped[bool] = mapped_column(default=False, server_default=false())
     keeps_worklist: Mapped[bool] = mapped_column(default=False, server_default=false())
     writes_back: Mapped[bool] = mapped_column(default=False, server_default=false())
+    change_notice_hours: Mapped[int | None]
+    change_days_later: Mapped[int] = mapped_column(default=14, server_default="14")
+    most_changes: Mapped[int] = mapped_column(default=2, server_default="2")
+    """These three are for patients who change their own time. `DepartmentIn` describes them."""
     priority_names: Mapped[Json] = mapped_column(default=USUAL_PRIORITY_NAMES, server_default="{}")
     """By the priority, written as text."""
 
@@ -104,6 +108,10 @@ class Closure(Table):
     """The id of the master's block, if it is one."""
     took: Mapped[list[list[int]]] = rare_list()
     """For such a block: each run of slots that it removed, as two Unix times."""
+    removed_slots: Mapped[list[Json]] = rare_list()
+    """For one that staff made: the slots that it removed, other than those of weekly hours."""
+    cleared_ids: Mapped[list[int]] = rare_list()
+    """The appointments that it cancelled or moved."""
 
 
 class SurgeonClass(StrEnum):

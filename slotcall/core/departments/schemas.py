@@ -52,6 +52,8 @@ PriorityNames = Annotated[
     PlainSerializer(lambda names: {str(each): name for each, name in names.items()}),
 ]
 ZoneName = Annotated[Line, AfterValidator(_known_zone)]
+DaysLater = Annotated[int, Field(ge=0, le=366), WHOLE]
+MostChanges = Annotated[int, Field(ge=1, le=20), WHOLE]
 ReminderHours = Annotated[int, Field(ge=1, le=24 * 31), WHOLE]
 
 
@@ -67,6 +69,11 @@ class DepartmentIn(Input):
         False, description="Send changes by HL7, and tell patients once the master has accepted."
     )
     asks_birth_date: bool = Field(False, description="Before a link opens, if it is on record.")
+    change_notice_hours: ReminderHours | None = Field(
+        None, description="Patients can change their own time until this long before. Null: never."
+    )
+    change_days_later: DaysLater = Field(14, description="How much later one such change can be.")
+    most_changes: MostChanges = Field(2, description="How often they can, for one appointment.")
     priority_names: PriorityNames = Field(USUAL_PRIORITY_NAMES, validate_default=True)
 
 
@@ -80,6 +87,9 @@ class DepartmentChange(Input):
     keeps_worklist: bool = UNCHANGED
     writes_back: bool = UNCHANGED
     asks_birth_date: bool = UNCHANGED
+    change_notice_hours: ReminderHours | None = UNCHANGED
+    change_days_later: DaysLater = UNCHANGED
+    most_changes: MostChanges = UNCHANGED
     priority_names: PriorityNames = UNCHANGED
 
 
@@ -95,6 +105,9 @@ class DepartmentOut(Output):
     keeps_worklist: bool
     writes_back: bool
     asks_birth_date: bool
+    change_notice_hours: int | None
+    change_days_later: int
+    most_changes: int
     priority_names: dict[int, str]
 
 

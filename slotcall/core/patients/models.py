@@ -2,11 +2,12 @@ from datetime import date, datetime
 from enum import StrEnum
 from typing import NamedTuple
 
-from sqlalchemy import ForeignKey, false
+from sqlalchemy import ForeignKey, event, false
 from sqlalchemy.orm import Mapped, mapped_column, relationship, validates
 
 from slotcall.common.language import Language
 from slotcall.common.spelling import folded, number_key
+from slotcall.core.patients import terms
 from slotcall.core.store.db import NEVER_REUSE_IDS, Table
 
 ERASED = "erased-"
@@ -36,6 +37,7 @@ class Contact(NamedTuple):
 
 CARER = ("carer_name", "carer_email", "carer_phone", "carer_address", "carer_gets")
 WHERE_MESSAGES_GO = ("email", "phone", "address", "channel", "sms_opted_out", *CARER)
+SEARCHED = ("mrn", "name", "email", "phone", "born_on", "carer_phone", "old_keys")
 
 
 class Patient(Table):
@@ -65,6 +67,8 @@ class Patient(Table):
     name_key: Mapped[str] = mapped_column(index=True)
     old_keys: Mapped[str | None]
     """Those of `old_numbers` again, since a search that joined them would be far slower."""
+    terms: Mapped[str] = mapped_column(server_default="")
+    """What a search finds them by. It follows the fields in `SEARCHED`."""
 
     old_numbers: Mapped[list["OldNumber"]] = relationship(
         lazy="select", order_by="OldNumber.id", cascade="all, delete-orphan"
@@ -88,6 +92,12 @@ class Patient(Table):
         if field == "mrn":
             self.number_key = number_key(text)
         return text
+
+
+@event.listens_for(Patient, "before_insert")
+@event.listens_for(Patient, "before_update")
+def _keep_terms(_mapper: object, _connection: object, patient: Patient) -> None:
+    patient.terms = terms.of(*(getattr(patient, name) for name in SEARCHED))
 
 
 class Identifier(Table):

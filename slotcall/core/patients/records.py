@@ -1,18 +1,29 @@
 """Add, change, find and remove patients."""
 
-from collections.abc import Collection
+import re
+from collections.abc import Collection, Iterable, Sequence
 from datetime import date, timedelta
 
-from sqlalchemy import ColumnElement, and_, bindparam, func, or_, select, true, union_all
+from sqlalchemy import ColumnElement, and_, bindparam, false, func, or_, select, true, union_all
 from sqlalchemy.orm import QueryableAttribute, aliased
 
 from slotcall.common.errors import Conflict, Invalid, NotFound
 from slotcall.common.language import later
 from slotcall.common.spelling import compact, folded, number_key
 from slotcall.core.audit import log
-from slotcall.core.patients import opt_outs
-from slotcall.core.patients.models import CarerGets, Channel, Identifier, OldNumber, Patient
+from slotcall.core.patients import opt_outs, terms
+from slotcall.core.patients.models import (
+    SEARCHED,
+    CarerGets,
+    Channel,
+    Identifier,
+    OldNumber,
+    Patient,
+)
 from slotcall.core.patients.schemas import PatientIn, Preferences
+from slotcall.core.patients.terms import Need
+from slotcall.core.store.bulk import update_all
+from slotcall.core.store.db import in_parts
 from slotcall.core.store.service import Transaction, apply_change
 
 SHOWN = 5
@@ -119,7 +130,7 @@ def named(tx: Transaction, text: str, field: str = "patient") -> Patient:
         return known[0]
     if exact := next((each for each in known if each.mrn_key == folded(text)), None):
         return exact
-    alike = select(Patient).where(matching(text)).order_by(Patient.name_key).limit(SHOWN + 1)
+    alike = select(Patient).where(by_name(text)).order_by(Patient.name_key).limit(SHOWN + 1)
     found = tx.db.scalars(alike).all()
     if len(found) == 1 and set(folded(text).split()) <= set(found[0].name_key.split()):
         return found[0]
@@ -157,17 +168,43 @@ def is_number(
 
 
 def matching(search: str) -> ColumnElement[bool]:
-    """Patients whose name or record number, present or merged, holds every word of the search.
+    """Those whom `search.find` gives, and also those who have its words inside a name or number.
 
-    Their other numbers are found only whole.
+    It reads every row, so it is for narrowing a list.
     """
-    columns = (Patient.name_key, Patient.mrn_key, Patient.old_keys)
-    words = (
-        or_(*(column.contains(word, autoescape=True) for column in columns))
-        for word in folded(search).replace(",", " ").split()
-    )
-    found = and_(true(), *words)
+    found = by_name(search)
+    if needs := terms.needs(search):
+        found |= has_terms(needs)
     return found | numbered(search) if any(map(str.isdigit, search)) else found
+
+
+def by_name(search: str) -> ColumnElement[bool]:
+    """Patients whose name or record number, present or merged, holds every word of the search."""
+    columns = (Patient.name_key, Patient.mrn_key, Patient.old_keys)
+
+    def holds(word: str) -> ColumnElement[bool]:
+        inside = or_(*(column.contains(folded(word), autoescape=True) for column in columns))
+        needs = [] if re.search(r"[\d@._]", word) else terms.needs(word)
+        return inside | has_terms(needs) if needs else inside
+
+    return and_(true(), *map(holds, search.replace(",", " ").split()))
+
+
+def has_terms(needs: Sequence[Need], *, whole: bool = False) -> ColumnElement[bool]:
+    def has_all(way: list[str]) -> ColumnElement[bool]:
+        written = (f" {each}{' ' * whole}" for each in way)
+        return and_(*(Patient.terms.contains(each, autoescape=True) for each in written))
+
+    distinct = (dict.fromkeys(map(tuple, need)) for need in needs)
+    return and_(true(), *(or_(false(), *(has_all([*way]) for way in ways)) for ways in distinct))
+
+
+def store_terms(tx: Transaction, patient_ids: Iterable[int]) -> None:
+    """After a write that went past the session."""
+    searched = select(Patient.id, *(getattr(Patient, name) for name in SEARCHED))
+    for part in in_parts(patient_ids):
+        rows = tx.db.connection().execute(searched.where(Patient.id.in_(part)))
+        update_all(tx, Patient, {number: {"terms": terms.of(*own)} for number, *own in rows})
 
 
 def _require_addressable(patient: Patient, given: Collection[str]) -> None:

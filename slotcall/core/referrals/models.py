@@ -1,7 +1,17 @@
 from datetime import date, datetime, timedelta
 from enum import StrEnum
 
-from sqlalchemy import CheckConstraint, ColumnElement, ForeignKey, Index, case, false, text, true
+from sqlalchemy import (
+    JSON,
+    CheckConstraint,
+    ColumnElement,
+    ForeignKey,
+    Index,
+    case,
+    false,
+    text,
+    true,
+)
 from sqlalchemy.ext.hybrid import hybrid_property
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
@@ -274,6 +284,20 @@ class AppointmentStatus(StrEnum):
     CANCELLED = "cancelled"
 
 
+class CancelReason(StrEnum):
+    CANNOT_COME = "cannot_come"
+    UNWELL = "unwell"
+    HOSPITAL = "hospital"
+    """The hospital cannot see them then, so they go first in line."""
+    MISTAKE = "mistake"
+    NOT_NEEDED = "not_needed"
+    SEEN_ELSEWHERE = "seen_elsewhere"
+
+    @property
+    def ends_the_need(self) -> bool:
+        return self in (CancelReason.NOT_NEEDED, CancelReason.SEEN_ELSEWHERE)
+
+
 class Appointment(Table):
     __tablename__ = "appointments"
     __table_args__ = (
@@ -311,6 +335,10 @@ class Appointment(Table):
     sequence: Mapped[int] = mapped_column(default=0)
     """With `uid`, lets a patient's calendar replace the entry when it changes."""
     moves_by_calls: Mapped[int] = mapped_column(default=0, server_default="0")
+    moves_by_patient: Mapped[int] = mapped_column(default=0, server_default="0")
+    cancel_reason: Mapped[CancelReason | None]
+    undo: Mapped[Json | None] = mapped_column(JSON(none_as_null=True), deferred=True)
+    """How it stood before the last change that staff could take back. See `booking.restoring`."""
     combination_id: Mapped[int | None] = mapped_column(
         ForeignKey("booking_requests.id"), index=True
     )

@@ -18,7 +18,7 @@ from slotcall.common.fields import (
     Weekdays,
 )
 from slotcall.core.departments.schemas import BlockOut
-from slotcall.core.referrals.models import AppointmentStatus, ReferralStatus, Rule
+from slotcall.core.referrals.models import AppointmentStatus, CancelReason, ReferralStatus, Rule
 
 NoticeHours = Annotated[int, Field(ge=0, le=24 * 31), WHOLE]
 
@@ -118,4 +118,5 @@ class AppointmentOut(BlockOut):
     conflicts: list[Rule] = Field(description="The rules that it breaks, for staff to look at.")
     overridden: list[Rule] = Field(description="Those that staff have chosen to break.")
     override_reason: str | None
+    cancel_reason: CancelReason | None
     confirmed_at: datetime | None = Field(description="When the patient said that they would come.")

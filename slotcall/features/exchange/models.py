@@ -136,6 +136,21 @@ class Upload(Table):
     job: Mapped[Job | None] = relationship(lazy="joined")
 
 
+class ImportTrouble(Table):
+    """What a file left unapplied. Staff tick it off, or the next such file takes its place."""
+
+    __tablename__ = "import_troubles"
+    __table_args__ = (NEVER_REUSE_IDS,)
+
+    kind: Mapped[str]
+    department_id: Mapped[int | None]
+    name: Mapped[str]
+    at: Mapped[datetime]
+    summary: Mapped[str]
+    """It names no patient."""
+    remarks: Mapped[list[str]] = rare_list()
+
+
 class Layout(Table):
     """How staff chose to have a file read, for the next one with the same headers."""
 

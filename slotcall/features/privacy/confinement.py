@@ -24,7 +24,7 @@ from slotcall.core.store.service import Actor, Service, Transaction
 from slotcall.features.calls.models import Call, Invitation
 from slotcall.features.clinic_day.models import Clinic, ClinicDay, Search, Visit
 from slotcall.features.combinations.models import BookingRequest, RequestedVisit
-from slotcall.features.exchange.models import Inbound, Order, OrderCode, Upload
+from slotcall.features.exchange.models import ImportTrouble, Inbound, Order, OrderCode, Upload
 from slotcall.features.sending.models import TextReply
 from slotcall.features.theatre.models import Recommendation, Room, Surgery, TheatreDay
 
@@ -120,6 +120,7 @@ def _conditions(department_ids: Sequence[int]) -> Conditions:
         BookingRequest: BookingRequest.id.not_in(strays),
         # A file or an HL7 message can concern any department.
         Upload: false(),
+        ImportTrouble: false(),
         Inbound: false(),
         Order: Order.referral_id.in_(ids(Referral)),
         OrderCode: false(),

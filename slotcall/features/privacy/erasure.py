@@ -31,7 +31,7 @@ from slotcall.core.referrals.models import (
 )
 from slotcall.core.store.service import Transaction, apply_change
 from slotcall.features.clinic_day.models import ClinicDay, Visit
-from slotcall.features.exchange.models import Inbound, Order, Upload
+from slotcall.features.exchange.models import ImportTrouble, Inbound, Order, Upload
 from slotcall.features.exchange.sheets import uploads
 from slotcall.features.privacy.export import rows_about
 from slotcall.features.sending.models import TextReply
@@ -58,7 +58,9 @@ def erase(tx: Transaction, patient_id: int) -> None:
     for table in (Message, TextReply, Link, Availability, KeptBid, *exchanged):
         tx.db.execute(delete(table).where(theirs[table]))
     tx.db.execute(
-        update(Appointment).where(theirs[Appointment]).values(reference=None, override_reason=None)
+        update(Appointment)
+        .where(theirs[Appointment])
+        .values(reference=None, override_reason=None, undo=None)
     )
     tx.db.execute(update(Surgery).where(theirs[Surgery]).values(displaced=False, reference=None))
     _forget_imports(tx)
@@ -103,5 +105,6 @@ def _require_nothing_to_come(tx: Transaction, patient: Patient) -> None:
 
 def _forget_imports(tx: Transaction) -> None:
     """A file or its report can name them in any spelling, so none is kept."""
+    tx.db.execute(update(ImportTrouble).values(remarks=[]))
     for upload in tx.db.scalars(select(Upload)).all():
         uploads.forget(tx, upload)

@@ -22,6 +22,8 @@ _NOT_THEIRS_TO_SEE = {
     "number_key",
     "name_key",
     "old_keys",
+    "terms",
+    "undo",
     "lost_to",
 }
 

@@ -15,7 +15,7 @@ from slotcall.common.errors import Invalid, NotFound
 from slotcall.core.booking.models import Slot
 from slotcall.core.departments.models import Resource
 from slotcall.core.patients.models import Patient
-from slotcall.core.patients.records import matching
+from slotcall.core.patients.records import by_name
 from slotcall.core.referrals.models import Appointment, Referral
 from slotcall.core.store.db import Json, Table
 from slotcall.core.store.service import Transaction
@@ -64,7 +64,7 @@ SERVED = {
         resources.of_patient,
         {
             "identifier": Parameter("token", parameters.has_identifier),
-            "name": Parameter("string", lambda value, _: matching(parameters.unescaped(value))),
+            "name": Parameter("string", lambda value, _: by_name(parameters.unescaped(value))),
         },
     ),
     "Schedule": Served(Resource, resources.of_schedule, {}),

@@ -10,6 +10,7 @@ from sqlalchemy import select
 
 from slotcall.common.errors import Invalid
 from slotcall.common.fields import patients_minutes
+from slotcall.core.audit import log
 from slotcall.core.booking import letters, seating
 from slotcall.core.booking.blocks import Taken
 from slotcall.core.booking.models import Slot
@@ -143,6 +144,8 @@ class Bookings:
         waiting = (each.referral["id"] for each in new if "id" in each.referral)
         ended = {number for part in in_parts(waiting) for number in availability.end(tx, part)}
         ids = insert_all(tx, Appointment, map(self._as_row, new, referral_ids))
+        places = (each.place.lasting(each.referral["minutes"])._asdict() for each in new)
+        log.record_all(tx, "appointment.imported", dict(zip(ids, places, strict=True)))
         touched = seating.seat(tx, (each.place.lasting(each.referral["minutes"]) for each in new))
         plain = {n for n, each in zip(ids, new, strict=True) if not _has_limits(each.referral)}
         self._rows.settle(self._to_review(touched, plain))

@@ -9,7 +9,8 @@ from sqlalchemy import select
 
 from slotcall.common.errors import Invalid
 from slotcall.common.spelling import compact, folded, number_key
-from slotcall.core.patients import duplicates, identifiers
+from slotcall.core.audit import log
+from slotcall.core.patients import duplicates, identifiers, records, terms
 from slotcall.core.patients.models import Channel, Identifier, Patient
 from slotcall.core.store.bulk import insert_all, update_all
 from slotcall.core.store.db import Json, in_parts
@@ -102,10 +103,11 @@ class People:
         changed = {each.id: _stored(each) for each in self._changed}
         with contacts.changing_in_bulk(tx, changed):
             update_all(tx, Patient, changed)
+        records.store_terms(tx, changed)
+        log.record_all(tx, "patient.changed_by_file", {number: {} for number in changed if number})
         for part in in_parts(self._new):
-            for person, new_id in zip(
-                part, insert_all(tx, Patient, map(_stored, part)), strict=True
-            ):
+            rows = (_stored(each) | {"terms": _terms(each)} for each in part)
+            for person, new_id in zip(part, insert_all(tx, Patient, rows), strict=True):
                 person.id = new_id
         learned = (identifiers.as_row(person.id, *number) for person, number in self._learned)
         insert_all(tx, Identifier, learned)
@@ -204,3 +206,7 @@ def _stored(person: Person) -> Json:
     keys = {"mrn_key": folded(person.mrn), "name_key": folded(person.name)}
     keys["number_key"] = number_key(person.mrn)
     return {field: getattr(person, field) for field in (*DETAILS, "deceased", "address")} | keys
+
+
+def _terms(new: Person) -> str:
+    return terms.of(new.mrn, new.name, new.email, new.phone, new.born_on)

@@ -11,6 +11,7 @@ from sqlalchemy import select
 from slotcall.common.errors import Invalid
 from slotcall.common.name_lists import from_one_box, in_one_box
 from slotcall.common.spelling import folded
+from slotcall.core.audit import log
 from slotcall.core.booking import claims, conflicts, referral_changes
 from slotcall.core.departments import visit_types
 from slotcall.core.departments.models import Department, Resource, VisitType
@@ -156,6 +157,7 @@ class ReferralRows:
     def write(self) -> None:
         tx = self._tx
         update_all(tx, Referral, self._changed)
+        log.record_all(tx, "referral.changed_by_file", {number: {} for number in self._changed})
         for part in in_parts(self._new_limits):
             tx.db.expire_all()
             found = tx.db.scalars(select(Referral).where(Referral.id.in_(part)))

@@ -13,6 +13,7 @@ from slotcall.common.clock import long_date
 from slotcall.common.errors import Invalid, Refusal, validated
 from slotcall.common.fields import MINUTES_PER_DAY
 from slotcall.common.spelling import folded
+from slotcall.core.audit import log
 from slotcall.core.departments import surgeons
 from slotcall.core.departments.closed import require_open_for
 from slotcall.core.departments.models import Surgeon, SurgeonClass
@@ -175,7 +176,7 @@ class TheatreLists(Importer):
                 details | same | {"patient_id": person.id, "surgeon_id": surgeon.id, "listed": True}
                 for person, surgeon, details in own.new
             )
-            insert_all(tx, Surgery, rows)
+            log.record_all(tx, "surgery.added", {n: {} for n in insert_all(tx, Surgery, rows)})
             days.changed(tx, day)
 
     @staticmethod

@@ -16,7 +16,7 @@ from slotcall.core.store import due
 from slotcall.core.store.service import Actor, Service, Transaction
 from slotcall.features.exchange.models import Upload
 from slotcall.features.exchange.schemas import Answers
-from slotcall.features.exchange.sheets import importing
+from slotcall.features.exchange.sheets import importing, troubles
 from slotcall.features.exchange.sheets.options import MOST_BYTES, Kind, Options, Report
 
 IMPORT_JOB = "import"
@@ -67,16 +67,19 @@ def run_import(service: Service, lease: Lease) -> None:
     upload_id, options = lease.arguments["upload_id"], Options(**lease.arguments["options"])
     with service.reading() as tx:
         upload = tx.get(Upload, upload_id)
-        kind, content = Kind(upload.kind), upload.content or b""
+        name, kind, content = upload.name, Kind(upload.kind), upload.content or b""
         setting = importing.setting_for(tx, kind, options)
-    file = importing.read(kind, content, options, setting, partial(report, service, lease))
-    if options.preview:
-        with service.reading() as tx:
-            importing.finish(tx, file)
-    with service.writing(Actor(*lease.arguments["actor"])) as tx:
-        if not options.preview and importing.finish(tx, file, upload_id).applied:
-            erase(tx, upload_id)
-        leases.succeed(tx, lease, file.report.model_dump(mode="json"))
+    with troubles.noting_refusal(service, name, kind, options):
+        file = importing.read(kind, content, options, setting, partial(report, service, lease))
+        if options.preview:
+            with service.reading() as tx:
+                importing.finish(tx, file)
+        with service.writing(Actor(*lease.arguments["actor"])) as tx:
+            if not options.preview:
+                if importing.finish(tx, file, upload_id).applied:
+                    erase(tx, upload_id)
+                troubles.note(tx, name, kind, options, file.report)
+            leases.succeed(tx, lease, file.report.model_dump(mode="json"))
 
 
 def erase(tx: Transaction, upload_id: int) -> None:

@@ -11,6 +11,7 @@ from sqlalchemy import select
 
 from slotcall.common.errors import Invalid, Refusal
 from slotcall.common.spelling import folded
+from slotcall.core.audit import log
 from slotcall.core.booking import appointments
 from slotcall.core.departments import groups
 from slotcall.core.departments.models import Department
@@ -184,7 +185,8 @@ class WaitingList(Importer):
         tx.db.flush()
         self._rows.write()
         update_all(tx, Referral, self._listed)
-        insert_all(tx, Referral, (each | {"patient_id": person.id} for person, each in self._new))
+        new = (each | {"patient_id": person.id} for person, each in self._new)
+        log.record_all(tx, "referral.imported", {n: {} for n in insert_all(tx, Referral, new)})
 
     @staticmethod
     def export(tx: Transaction, department_id: int | None) -> Iterable[Json]:

@@ -1,0 +1,69 @@
+"""Find a patient by whatever a clerk has: a name, a date of birth, a phone, an email, a number."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from sqlalchemy import ColumnElement, cast, false, func, literal_column, select, true
+from sqlalchemy.dialects.postgresql import TSQUERY
+
+from slotcall.core.patients import terms
+from slotcall.core.patients.models import Patient
+from slotcall.core.patients.records import has_terms, numbered
+from slotcall.core.patients.terms import Need
+from slotcall.core.store.service import Transaction
+
+MOST_FOUND, MOST_COMPARED = 50, 200
+_LEAST_INDEXED = 3
+"""A shorter beginning has too many terms for the index to be of help."""
+
+# The expression of the index that migration 0014 makes.
+_INDEXED = func.array_to_tsvector(
+    func.string_to_array(func.btrim(Patient.terms), literal_column("' '"))
+)
+
+
+class Found(NamedTuple):
+    patients: Sequence[Patient]
+    """The best matches first."""
+    has_more: bool
+
+
+def find(tx: Transaction, search: str) -> Found:
+    """Whole numbers come first, then whole words, and then those that only begin as typed."""
+    needs, ids = terms.needs(search), list[int]()
+    if any(map(str.isdigit, search)):
+        ids += tx.db.scalars(select(Patient.id).where(numbered(search)).limit(MOST_FOUND))
+    for number in set(terms.numbers_in(search)) - {search}:
+        ids += _ids(tx, numbered(number), has_terms(terms.needs(search.replace(number, ","))))
+    for whole in (True, False) if needs else ():
+        if len(set(ids)) <= MOST_FOUND:
+            ids += _ids(tx, _narrowing(tx, needs, whole=whole), has_terms(needs, whole=whole))
+    best = list(dict.fromkeys(ids))
+    rows = tx.db.scalars(select(Patient).where(Patient.id.in_(best[:MOST_FOUND])))
+    shown = sorted((each for each in rows if not each.is_erased), key=lambda p: best.index(p.id))
+    return Found(shown, len(best) > MOST_FOUND)
+
+
+def _ids(tx: Transaction, narrowing: ColumnElement[bool], fits: ColumnElement[bool]) -> list[int]:
+    """Planned apart from its limit, or PostgreSQL would read the table in hope of early luck."""
+    found = select(Patient.id, Patient.name_key).where(narrowing, fits).cte()
+    found = found.prefix_with("MATERIALIZED", dialect="postgresql")
+    rows = tx.db.execute(select(found.c.name_key, found.c.id).limit(MOST_COMPARED))
+    return [number for _name, number in sorted(rows)]
+
+
+def _narrowing(tx: Transaction, needs: list[Need], *, whole: bool) -> ColumnElement[bool]:
+    """What PostgreSQL's index can say. SQLite reads every row."""
+    if tx.db.get_bind().dialect.name != "postgresql":
+        return true()
+
+    def as_query(need: Need) -> str:
+        ways = [[each for each in way if whole or len(each) >= _LEAST_INDEXED] for way in need]
+        ending = "" if whole else ":*"
+        joined = (" & ".join(f"'{each}'{ending}" for each in way) for way in ways)
+        return f"({' | '.join(joined)})" if all(ways) else ""
+
+    if not all(needs):
+        return false()
+    query = " & ".join(filter(None, map(as_query, needs)))
+    return _INDEXED.bool_op("@@")(cast(query, TSQUERY)) if query else true()
