@@ -12,11 +12,11 @@ from slotcall.core.booking.models import Slot
 from slotcall.core.booking.schemas import (
     AppointmentIn,
     AttendanceIn,
-    CancellationIn,
     KeepingIn,
     PlaceIn,
     SlotOut,
     SpanIn,
+    StaffCancellation,
 )
 from slotcall.core.departments.models import Department, Resource
 from slotcall.core.departments.schemas import BlockOut
@@ -121,10 +121,10 @@ def move_appointment(
 def cancel_appointment(
     caller: TellingScheduler,
     appointment_id: PathId,
-    body: Annotated[CancellationIn | None, Body()] = None,
+    body: Annotated[StaffCancellation | None, Body()] = None,
 ) -> AppointmentOut:
     with caller.writing() as tx:
-        cancelled = appointments.cancel(tx, appointment_id, body or CancellationIn())
+        cancelled = appointments.cancel(tx, appointment_id, body or StaffCancellation())
         return AppointmentOut.model_validate(cancelled)
 
 

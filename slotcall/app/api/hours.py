@@ -12,7 +12,7 @@ from slotcall.app.web.paging import Listing, Part, where_given
 from slotcall.common.fields import Id
 from slotcall.core.booking.schemas import SpanIn
 from slotcall.core.departments.models import Closure
-from slotcall.core.hours import closures, reserving, weekly
+from slotcall.core.hours import closures, reopening, reserving, weekly
 from slotcall.core.hours.schemas import (
     ClosureIn,
     ClosureMade,
@@ -79,7 +79,7 @@ def list_closures(
 @router.delete("/closures/{closure_id}", status_code=204)
 def remove_closure(caller: Scheduler, closure_id: PathId) -> None:
     with caller.writing() as tx:
-        closures.remove(tx, closure_id)
+        reopening.reopen(tx, closure_id)
 
 
 @router.post("/departments/{department_id}/holidays")

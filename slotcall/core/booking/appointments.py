@@ -11,7 +11,7 @@ from slotcall.core.audit import log
 from slotcall.core.booking import awaiting, claims, conflicts, holds, letters, vacancies
 from slotcall.core.booking.models import Cause, Slot
 from slotcall.core.booking.placing import Placing, place_all, record, reseat, take_off
-from slotcall.core.booking.schemas import AppointmentIn, CancellationIn, PlaceIn
+from slotcall.core.booking.schemas import AppointmentIn, CancellationIn, PlaceIn, StaffCancellation
 from slotcall.core.departments.models import Department, Resource
 from slotcall.core.patients.models import Patient
 from slotcall.core.patients.records import require_living
@@ -20,6 +20,7 @@ from slotcall.core.referrals.models import (
     REVOKED,
     Appointment,
     AppointmentStatus,
+    CancelReason,
     Referral,
     ReferralStatus,
 )
@@ -59,9 +60,16 @@ def move(tx: Transaction, appointment_id: int, place: PlaceIn) -> Appointment:
 def cancel(tx: Transaction, appointment_id: int, details: CancellationIn) -> Appointment:
     appointment = changeable(tx, appointment_id)
     rest = rest_of_combination(tx, appointment) if details.rest == "cancel" else []
+    reason = details.reason if isinstance(details, StaffCancellation) else None
+    withdraw = details.withdraw_referral or bool(reason and reason.ends_the_need)
     for each in (appointment, *(changeable(tx, other.id) for other in rest)):
+        # The other visits of its day are still needed.
+        is_other = each is not appointment
+        each.cancel_reason = None if is_other and withdraw else reason
         give_up(each)
-        call_off(tx, each, withdraw=details.withdraw_referral and each is appointment)
+        if reason is CancelReason.HOSPITAL and (is_other or not withdraw):
+            each.referral.displaced_at = tx.now
+        call_off(tx, each, withdraw=withdraw and not is_other)
         letters.send_cancelled(tx, [each])
     return appointment
 
@@ -71,6 +79,7 @@ def displace(tx: Transaction, appointments: Sequence[Appointment]) -> None:
     tx.lock(Patient, [each.referral.patient_id for each in appointments])
     for appointment in appointments:
         appointment.referral.displaced_at = tx.now
+        appointment.cancel_reason = CancelReason.HOSPITAL
         call_off(tx, appointment, withdraw=False)
     letters.send_cancelled(tx, appointments)
 
@@ -86,7 +95,7 @@ def call_off(tx: Transaction, appointment: Appointment, *, withdraw: bool) -> No
     for block in freed:
         vacancies.record(tx, appointment.referral.department_id, block, Cause.CANCELLED)
     awaiting.begin(tx, appointment, appointment.block, before)
-    record(tx, "appointment.cancelled", appointment)
+    record(tx, "appointment.cancelled", appointment, reason=appointment.cancel_reason)
     conflicts.give_time_after(tx, appointment.block)
     if appointment.referral.hold_reason == REVOKED:  # There is nothing left to wait for.
         referrals.withdraw(tx, appointment.referral_id).dropped_at = tx.now
@@ -117,7 +126,7 @@ def mark(tx: Transaction, appointment_id: int, status: AppointmentStatus) -> App
     if status is AppointmentStatus.NO_SHOW and appointment.start > tx.now:
         raise CannotChange("The appointment has not begun, so the patient may still come.")
     appointment.status = status
-    record(tx, "appointment.attendance_marked", appointment)
+    record(tx, "appointment.attendance_marked", appointment, status=status)
     conflicts.review(tx, Appointment.id == appointment.id)  # Edits pass over one that is marked.
     return appointment
 

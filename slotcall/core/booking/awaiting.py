@@ -25,6 +25,7 @@ class AsBooked(BaseModel, from_attributes=True):
     reminded: bool
     combination_id: int | None
     moves_by_calls: int
+    moves_by_patient: int = 0
     overridden: list[str]
     override_reason: str | None
     in_master: bool
@@ -71,6 +72,10 @@ def before(tx: Transaction, referral: Referral) -> Before | None:
     """Take this before a change. It is None unless the master must accept that."""
     if tx.mirroring or not outbound.is_written_back(referral):
         return None
+    return as_it_stands(tx, referral)
+
+
+def as_it_stands(tx: Transaction, referral: Referral) -> Before:
     present = referral.appointment
     return Before(
         appointment=AsBooked.model_validate(present) if present else None,

@@ -15,6 +15,7 @@ from slotcall.common.language import gettext as _
 from slotcall.common.language import speaking
 from slotcall.core.booking import news
 from slotcall.core.booking.placing import Placed
+from slotcall.core.departments.models import Block
 from slotcall.core.messages import outbox
 from slotcall.core.messages.letter import Change, Letter, News
 from slotcall.core.messages.models import Message
@@ -47,6 +48,16 @@ def send_cancelled(tx: Transaction, cancelled: Iterable[Appointment]) -> None:
 
 def send_changed(tx: Transaction, appointments: Iterable[Appointment], change: Change) -> None:
     _send(tx, [_told(each, [change]) for each in appointments])
+
+
+def send_restored(
+    tx: Transaction, appointment: Appointment, left: Block | None, *, corrects: bool
+) -> None:
+    """It stands as it did before a change. `left` is where that had put it, if anywhere."""
+    times = [left.start] if left and left.start != appointment.start else []
+    changes = set() if times else {Change.ROOM if left else Change.BOOKED}
+    changes |= {Change.CORRECTION} if corrects else set()
+    _send(tx, [_told(appointment, changes, times)])
 
 
 def send_afresh(tx: Transaction, astray: Message) -> None:

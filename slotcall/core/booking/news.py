@@ -35,6 +35,11 @@ def letter(tx: Transaction, told: Told) -> Letter:
         words = words._replace(
             paragraphs=words.paragraphs + kept, brief=words.brief and words.brief + kept
         )
+    if any(Change.CORRECTION in news.changes for _appointment, news in told):
+        sorry = [_("We are sorry: our last message about this visit was a mistake.")]
+        words = words._replace(
+            paragraphs=sorry + words.paragraphs, brief=words.brief and sorry + words.brief
+        )
     return Letter(
         **words._asdict(),
         link_needed_until=max(each.end for each in appointments),

@@ -21,6 +21,7 @@ from slotcall.core.booking import (
     sequencing,
     vacancies,
 )
+from slotcall.core.booking.awaiting import AsBooked
 from slotcall.core.booking.models import Cause, Slot
 from slotcall.core.booking.slots import (
     require_future,
@@ -37,7 +38,7 @@ from slotcall.core.referrals.models import (
     Rule,
 )
 from slotcall.core.store.db import in_parts
-from slotcall.core.store.service import Transaction
+from slotcall.core.store.service import Transaction, apply_change
 
 _COMING = (
     select(Referral.patient_id, Appointment)
@@ -140,17 +141,21 @@ def take_off(tx: Transaction, appointment: Appointment) -> None:
         conflicts.review(tx, Referral.patient_id == appointment.referral.patient_id)
 
 
-def put_back(tx: Transaction, appointment: Appointment, visit: Block) -> None:
-    """Where the master still has it, whatever rules that now breaks."""
+def put_back(tx: Transaction, appointment: Appointment, visit: Block, was: AsBooked) -> None:
+    """Where it stood before a change, whatever rules that now breaks. Those are then listed."""
     shared = release(tx, [appointment])
     appointment.resource = tx.get(Resource, visit.resource_id)
     claims.set_times(appointment, visit.start, visit.start + appointment.referral.footprint)
     appointment.status, appointment.end = AppointmentStatus.BOOKED, visit.end
-    appointment.irregular, appointment.in_master = False, True
+    appointment.irregular, appointment.in_master, appointment.cancel_reason = False, True, None
     appointment.referral.status, appointment.referral.dropped_at = ReferralStatus.BOOKED, None
     appointment.sequence += 1
     tx.db.flush()
     _copy(tx, [appointment], shared)
+    clashes = conflicts.has_a_clash(appointment)  # Only the master's visits may clash.
+    apply_change(appointment, was.model_dump(exclude={"end"}))
+    appointment.in_master |= clashes
+    conflicts.review(tx, Appointment.id == appointment.id)
 
 
 def other_appointments(tx: Transaction, of: Sequence[Referral]) -> dict[int, list[Appointment]]:
@@ -293,8 +298,12 @@ def require_patient_free(
 
 
 def record(
-    tx: Transaction, action: str, appointment: Appointment, left: Block | None = None
+    tx: Transaction,
+    action: str,
+    appointment: Appointment,
+    left: Block | None = None,
+    **details: object,
 ) -> None:
-    details = appointment.visit._asdict() | ({"moved_from": left._asdict()} if left else {})
+    details |= appointment.visit._asdict() | ({"moved_from": left._asdict()} if left else {})
     log.record(tx, action, appointment.id, referral_id=appointment.referral_id, **details)
     announce(tx, action, appointment, left)

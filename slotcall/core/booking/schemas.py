@@ -5,6 +5,7 @@ from pydantic import Field
 
 from slotcall.common.fields import WHOLE, Id, Ids, Input, Instant, Line, Output, Period, WallTime
 from slotcall.core.departments.schemas import BlockOut, VisitTypeOut
+from slotcall.core.referrals.models import CancelReason
 from slotcall.core.referrals.schemas import AppointmentOut, ReferralOut
 
 MOST_SESSIONS = 60
@@ -61,6 +62,14 @@ class CancellationIn(Input):
     )
     rest: Literal["keep", "cancel"] = Field(
         "keep", description="The other visits of its combination. If cancelled, they wait again."
+    )
+
+
+class StaffCancellation(CancellationIn):
+    reason: CancelReason | None = Field(
+        None,
+        description="With `hospital` the patient goes first in line. `not_needed` and "
+        "`seen_elsewhere` withdraw the referral.",
     )
 
 

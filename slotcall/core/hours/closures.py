@@ -1,6 +1,6 @@
 """Close time, and open it again. Closed time has no slots, so no engine can give it out."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import timedelta
 from typing import NamedTuple
 
@@ -10,20 +10,30 @@ from slotcall.common.clock import in_brief
 from slotcall.common.errors import Conflict, Invalid
 from slotcall.common.name_lists import first_few
 from slotcall.core.audit import log
-from slotcall.core.booking import appointments, conflicts, timetable
+from slotcall.core.booking import appointments, conflicts, letters, restoring, timetable
 from slotcall.core.booking.models import Slot
+from slotcall.core.booking.placing import Placing, place_all
+from slotcall.core.booking.schemas import Spot
 from slotcall.core.booking.slots import LONGEST_SLOT, of_department
 from slotcall.core.departments import closed
 from slotcall.core.departments.closed import Closed
 from slotcall.core.departments.models import Closure, Department, Resource
 from slotcall.core.hours import weekly
+from slotcall.core.hours.reopening import RemovedSlot
 from slotcall.core.hours.schemas import ClosureIn, HolidaysIn
+from slotcall.core.patients.models import Patient
+from slotcall.core.referrals import referrals
 from slotcall.core.referrals.models import Appointment, AppointmentStatus
 from slotcall.core.store.service import Transaction
 
 
 class TimeIsBooked(Conflict):
-    def __init__(self, affected: Sequence[Appointment], advice: str = "") -> None:
+    refusal: Conflict | None = None
+    """Why a new time that staff chose cannot be had."""
+
+    def __init__(
+        self, affected: Sequence[Appointment], advice: str = "", spans: Sequence[Closed] = ()
+    ) -> None:
         def named(each: Appointment) -> str:
             when = in_brief(each.start, each.referral.department.zone)
             arrived = ", who has arrived" if each.status is AppointmentStatus.ARRIVED else ""
@@ -31,17 +41,25 @@ class TimeIsBooked(Conflict):
 
         advice = advice or "Set `displace` to cancel these."
         super().__init__(f"That time is booked: {first_few(affected, named)}. {advice}")
+        self.spans = spans
         self.affected_ids = [each.id for each in affected]
         self.members = {"appointment_ids": self.affected_ids}
+
+
+NewTimes = Mapping[int, Spot | None]
+"""By appointment: where staff chose to move it, or None to displace it."""
 
 
 class Cleared(NamedTuple):
     displaced: list[Appointment]
     conflicts: list[Appointment]
     """Such as a visit that is under way, which goes on."""
+    moved: Sequence[Appointment] = ()
 
 
-def add(tx: Transaction, details: ClosureIn) -> tuple[Closure, Cleared]:
+def add(
+    tx: Transaction, details: ClosureIn, new_times: NewTimes | None = None
+) -> tuple[Closure, Cleared]:
     department = tx.locked(Department, details.department_id)
     if details.resource_id and tx.get(Resource, details.resource_id).department is not department:
         raise Invalid(f"That resource is not in {department.name}.", field="resource_id")
@@ -49,23 +67,21 @@ def add(tx: Transaction, details: ClosureIn) -> tuple[Closure, Cleared]:
         raise Invalid("That time has passed.", field="end")
     closure = Closure(**details.model_dump(exclude={"displace"}))
     tx.db.add(closure)
-    span = Closed(closure.resource_id, closure.start, closure.end, closure.reason)
-    cleared = clear(tx, department, [span], displace=details.displace)
+    tx.db.flush()
+    span = Closed(closure.resource_id, closure.start, closure.end, closure.reason, closure.id)
+    by_hand = select(Slot).where(slots_in(tx, department, [span]), ~Slot.generated, ~Slot.extra)
+    closure.removed_slots = [
+        RemovedSlot.model_validate(each).model_dump(mode="json") for each in tx.db.scalars(by_hand)
+    ]
+    cleared = clear(tx, department, [span], displace=details.displace, new_times=new_times)
+    closure.cleared_ids = [each.id for each in (*cleared.moved, *cleared.displaced)]
     log.record(tx, "closure.added", closure.id, **details.model_dump(exclude={"reason"}))
     return closure, cleared
 
 
-def remove(tx: Transaction, closure_id: int) -> Department:
-    """Weekly hours fill the time again. Slots that were added by hand do not come back."""
-    department = tx.locked(Department, tx.get(Closure, closure_id).department_id)
-    closure = tx.get(Closure, closure_id, fresh=True)
-    tx.db.delete(closure)
-    weekly.reopen(tx, department, [Closed(closure.resource_id, closure.start, closure.end, "")])
-    log.record(tx, "closure.removed", closure_id)
-    return department
-
-
-def set_holidays(tx: Transaction, department_id: int, details: HolidaysIn) -> Cleared:
+def set_holidays(
+    tx: Transaction, department_id: int, details: HolidaysIn, new_times: NewTimes | None = None
+) -> Cleared:
     department = tx.locked(Department, department_id)
     before = coming_holidays(tx, department)
     if details.calendar != department.holidays:
@@ -74,7 +90,7 @@ def set_holidays(tx: Transaction, department_id: int, details: HolidaysIn) -> Cl
     weekly.reopen(tx, department, before)
     known = {each.start for each in before}  # Staff may have booked on those on purpose.
     new = [each for each in coming_holidays(tx, department) if each.start not in known]
-    return clear(tx, department, new, displace=details.displace)
+    return clear(tx, department, new, displace=details.displace, new_times=new_times)
 
 
 def coming_holidays(tx: Transaction, department: Department) -> list[Closed]:
@@ -85,7 +101,12 @@ def coming_holidays(tx: Transaction, department: Department) -> list[Closed]:
 
 
 def clear(
-    tx: Transaction, department: Department, spans: Sequence[Closed], *, displace: bool
+    tx: Transaction,
+    department: Department,
+    spans: Sequence[Closed],
+    *,
+    displace: bool,
+    new_times: NewTimes | None = None,
 ) -> Cleared:
     """A visit that has begun goes on, and so does one that only its time afterwards concerns."""
     if not spans:
@@ -101,12 +122,35 @@ def clear(
     affected = [
         each for each in found if each.start >= tx.now and closed.first_on(spans, each.visit)
     ]
-    if affected and not displace:
-        raise TimeIsBooked(affected)
-    appointments.displace(tx, affected)
-    timetable.take_out(tx, touched)
+    is_unseen = new_times is not None and any(each.id not in new_times for each in affected)
+    if affected and (is_unseen or not displace):
+        raise TimeIsBooked(affected, spans=spans)
+    tx.lock(Patient, [each.referral.patient_id for each in affected])
+    moving = {each: to for each in affected if (to := (new_times or {}).get(each.id))}
+    displaced = [each for each in affected if each not in moving]
+    with restoring.remembering(tx, [each.referral for each in affected], spans[0].id):
+        appointments.displace(tx, displaced)
+        timetable.take_out(tx, touched)
+        for appointment, to in moving.items():
+            try:
+                _move(tx, appointment, to)
+            except (Conflict, Invalid) as refusal:
+                again = TimeIsBooked(affected, spans=spans)
+                again.refusal = Conflict(str(refusal), field=f"to.{appointment.id}")
+                raise again from None
     listed = conflicts.review(tx, holders)
-    return Cleared(affected, [each for each in listed if closed.first_on(spans, each.block)])
+    in_conflict = [each for each in listed if closed.first_on(spans, each.block)]
+    return Cleared(displaced, in_conflict, list(moving))
+
+
+def _move(tx: Transaction, appointment: Appointment, to: Spot) -> None:
+    """A patient who has arrived stays so, if they are still seen that day."""
+    referral = appointment.referral
+    if referral.department.today(to.start) != referral.department.today(appointment.start):
+        appointment.status = AppointmentStatus.BOOKED
+    placed = place_all(tx, [Placing(referral, tx.get(Resource, to.resource_id), to.start)])
+    referrals.renumber_sessions(tx, referral.series_id)
+    letters.send_placed(tx, placed)
 
 
 def slots_in(

@@ -35,6 +35,8 @@ class Change(StrEnum):
     PREPARATION = "preparation"
     PLACE = "place"
     KEPT_TIMES_ENDED = "kept_times_ended"
+    CORRECTION = "correction"
+    """What they last heard of it was a mistake."""
 
 
 class News(NamedTuple):

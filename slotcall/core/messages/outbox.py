@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable
 from datetime import timedelta
+from enum import StrEnum
 from typing import NamedTuple
 from uuid import uuid4
 
-from sqlalchemy import func, select, update
+from sqlalchemy import delete, func, select, update
 
 from slotcall.core.audit import log
 from slotcall.core.departments.models import Surgeon
@@ -68,6 +69,35 @@ def unheard_details(tx: Transaction, *uids: str) -> frozenset[Change]:
             break
         found |= {Change.PLACE, Change.PREPARATION, Change.LENGTH}.intersection(changes)
     return frozenset(found)
+
+
+class Recall(StrEnum):
+    NOTHING_WRITTEN = "nothing_written"
+    TOO_LATE = "too_late"
+    RECALLED = "recalled"
+    OWES_EARLIER = "owes_earlier"
+    """Recalled, but it had taken the place of earlier news, which therefore never went."""
+
+
+def recall(tx: Transaction, uid: str, after_mention_id: int) -> Recall:
+    """Take back what has since been written of a visit, if none of it can have been heard."""
+    own = select(Mention, Message).join(Message).where(Mention.uid == uid).order_by(Mention.id)
+    rows = tx.db.execute(own.with_for_update(of=Message).execution_options(populate_existing=True))
+    earlier, since = None, []
+    for mention, message in rows:
+        if mention.id > after_mention_id:
+            since.append((mention, message))
+        elif not mention.is_copy:
+            earlier = message
+    if not since:
+        return Recall.NOTHING_WRITTEN
+    if any(each.told_at or each.attempts or each.status not in UNSENT for _, each in since):
+        return Recall.TOO_LATE
+    tx.db.execute(delete(Mention).where(Mention.id.in_([each.id for each, _ in since])))
+    emptied = Message.id.in_({each.id for _, each in since}), ~Message.mentions.any()
+    tx.db.execute(delete(Message).where(*emptied))
+    is_owed = earlier and earlier.status is MessageStatus.DROPPED and not earlier.told_at
+    return Recall.OWES_EARLIER if is_owed else Recall.RECALLED
 
 
 def follow_up(tx: Transaction, earlier: Message, letter: Letter) -> None:

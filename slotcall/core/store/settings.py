@@ -60,6 +60,7 @@ class Settings(BaseSettings):
     mllp_client_ca: FilePath | None = None
     mllp_send: str | None = None
     job_lease_seconds: float = Field(30, ge=1, le=3600)
+    undo_seconds: float = Field(60, ge=0, le=600)
     round_seconds: float = Field(10, gt=0, le=600)
 
     @classmethod

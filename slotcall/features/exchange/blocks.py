@@ -6,12 +6,12 @@ from datetime import UTC, datetime
 from sqlalchemy import select
 
 from slotcall.core.booking import conflicts, slots, timetable
-from slotcall.core.booking.blocks import Taken, cut, merge
+from slotcall.core.booking.blocks import cut, merge
 from slotcall.core.booking.models import Slot
-from slotcall.core.booking.schemas import SpanIn
 from slotcall.core.departments import closed
 from slotcall.core.departments.models import Block, Closure, Resource
 from slotcall.core.hours import weekly
+from slotcall.core.hours.reopening import open_up
 from slotcall.core.referrals.models import Appointment
 from slotcall.core.store.service import Transaction
 
@@ -73,23 +73,6 @@ def reopen(tx: Transaction, span: Block, closures: Sequence[Closure]) -> None:
         other.took = [*other.took, *(run for each in closures for run in each.took)]
     weekly.reopen(tx, resource.department, [closed.Closed(*span, "")])
     open_up(tx, resource, sorted(filter(span.overlaps, taken)))
-
-
-def open_up(tx: Transaction, resource: Resource, wanted: Sequence[Block]) -> None:
-    """Add those of these slots, which are in order, that are neither past, closed nor there."""
-    if not (wanted and resource.active):
-        return
-    since, until = wanted[0].start, wanted[-1].end
-    shut = closed.during(tx, resource.department, since, until)
-    usable = [each for each in wanted if each.start >= tx.now and not closed.first_on(shut, each)]
-    extra = select(Slot).where(slots.overlapping(resource.id, since, until), Slot.extra)
-    for slot in tx.db.scalars(extra).all():
-        slot.extra = slot.block not in usable
-    there = Taken(tx, [resource.id], since, until)
-    for run in merge(filter(there.claim, usable)):
-        slots.add(tx, SpanIn(**run._asdict()))
-    own = Appointment.resource_id == resource.id
-    conflicts.review(tx, own, conflicts.is_listed(tx.now))
 
 
 def is_beyond_hours(tx: Transaction, span: Block) -> bool:

@@ -2,11 +2,11 @@
 
 from sqlalchemy import delete, select, update
 
-from slotcall.core.booking import awaiting, conflicts, placing, vacancies
-from slotcall.core.booking.awaiting import AsBooked, Before, Terms, Undone
+from slotcall.core.booking import awaiting, placing, vacancies
+from slotcall.core.booking.awaiting import Before, Terms, Undone
 from slotcall.core.changes import outbound
 from slotcall.core.changes.models import Outbound, OutboundStatus
-from slotcall.core.departments.models import Block, Resource, VisitType
+from slotcall.core.departments.models import Resource, VisitType
 from slotcall.core.messages.letter import Change
 from slotcall.core.messages.models import Mention, Message, MessageStatus
 from slotcall.core.referrals import availability, referrals
@@ -92,7 +92,7 @@ def _restore(tx: Transaction, change: Outbound, before: Before) -> None:
             referral.minutes, keeping = before.terms.minutes, {Change.PLACE}
         visit = change.left._replace(end=before.appointment.end)
         is_same = appointment.stands and appointment.visit == visit
-        _put_back(tx, appointment, visit, before.appointment)
+        placing.put_back(tx, appointment, visit, before.appointment)
         action = "appointment.booked" if change.cancels else "appointment.moved"
         if not is_same:
             placing.record(tx, action, appointment, None if change.cancels else now_at)
@@ -103,15 +103,6 @@ def _restore(tx: Transaction, change: Outbound, before: Before) -> None:
     availability.restore(tx, referral.id, before.consents)
     referrals.renumber_sessions(tx, referral.series_id)
     _unsay(tx, appointment, before, keeping if appointment.stands else set())
-
-
-def _put_back(tx: Transaction, appointment: Appointment, visit: Block, was: AsBooked) -> None:
-    """Another department may have booked the patient then. Only the master's visits may clash."""
-    placing.put_back(tx, appointment, visit)
-    clashes = conflicts.has_a_clash(appointment)
-    apply_change(appointment, was.model_dump(exclude={"end"}))
-    appointment.in_master |= clashes
-    conflicts.review(tx, Appointment.id == appointment.id)
 
 
 def _unsay(

@@ -20,7 +20,7 @@ from slotcall.core.departments.schemas import (
     VisitTypeChange,
     VisitTypeIn,
 )
-from slotcall.core.hours import closures, resource_changes, weekly
+from slotcall.core.hours import closures, reopening, resource_changes, weekly
 from slotcall.core.hours.schemas import ClosureIn, WeeklyHoursIn
 from slotcall.core.patients.models import Patient
 from slotcall.core.referrals import availability, referrals
@@ -150,7 +150,7 @@ class Desk:
 
     def reopen(self, tx):
         if self.closed:
-            closures.remove(tx, self.closed.popitem()[0])
+            reopening.reopen(tx, self.closed.popitem()[0])
 
     def rezone(self, tx):
         changed = department_changes.change_department(tx, 1, DepartmentChange(timezone="Chicago"))

@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 from slotcall.common.errors import Invalid
 from slotcall.core.booking.blocks import cut
 from slotcall.core.departments.models import Block, Closure, Department, Resource
+from slotcall.core.hours import reopening
 from slotcall.core.store.service import Transaction
 from slotcall.features.exchange import blocks
 from slotcall.features.exchange.hl7.siu import Siu
@@ -46,7 +47,7 @@ def reopen(
         if span.end - span.start > LONGEST_NEW_TIME:
             notes.append("It was not blocked, so only weekly hours give it slots.")
         else:
-            blocks.open_up(tx, resource, list(cut(span, resource.department.slot)))
+            reopening.open_up(tx, resource, list(cut(span, resource.department.slot)))
 
 
 def named(tx: Transaction, message: Siu) -> list[Closure]:

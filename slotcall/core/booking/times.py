@@ -1,0 +1,62 @@
+"""The times that one visit could be given by hand."""
+
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+
+from slotcall.common.clock import start_of_day
+from slotcall.core.booking import eligibility, open_days
+from slotcall.core.booking.placing import other_appointments
+from slotcall.core.departments.groups import rules_of
+from slotcall.core.departments.models import Block
+from slotcall.core.referrals.models import Appointment, Referral
+from slotcall.core.store.service import Transaction
+
+TIME_TO_COME = timedelta(hours=2)
+LOOKED_AT_FIRST = timedelta(weeks=2)
+
+
+def open_to(
+    tx: Transaction,
+    referral: Referral,
+    since: datetime,
+    until: datetime | None = None,
+    leaving: Sequence[Appointment] = (),
+) -> list[Block]:
+    """Earliest first, and past due or not. The time of those that are `leaving` counts as free."""
+    others = other_appointments(tx, [referral])[referral.id]
+    busy = [each.visit for each in others if each not in leaving]
+    starts = eligibility.free_starts(tx, referral, busy, max(since, tx.now), until, leaving)
+    return [
+        Block(resource_id, start, start + referral.length)
+        for start, resource_id in starts
+        if until is None or start < until
+    ]
+
+
+def in_time(tx: Transaction, referral: Referral, times: list[Block]) -> list[Block]:
+    """Those that need no override of the due date."""
+    latest = referral.latest_end(tx.now)
+    return [each for each in times if latest is None or each.end <= latest]
+
+
+def next_for(tx: Transaction, referral: Referral) -> Block | None:
+    """The soonest that needs no override, and that the patient has not given up before."""
+    since = _earliest(tx, referral)
+    given_up = {datetime.fromisoformat(each["start"]) for each in referral.given_up}
+    for until in (since + LOOKED_AT_FIRST, None):
+        for time in in_time(tx, referral, open_to(tx, referral, since, until)):
+            if time.start not in given_up:
+                return time
+    return None
+
+
+def _earliest(tx: Transaction, referral: Referral) -> datetime:
+    """The days before a group's window are left for more urgent patients."""
+    department = referral.department
+    earliest = tx.now if referral.inpatient else tx.now + TIME_TO_COME
+    group = rules_of(tx, department.id).group_for(referral.group, referral.priority)
+    first = referral.waits_from
+    if group.from_day and not (referral.inpatient or referral.displaced_at):
+        opens = open_days.load(tx, department, first).after(first, group.from_day)
+        first = opens if opens <= (referral.due_on or opens) else first
+    return max(earliest, start_of_day(first, department.zone))
