@@ -5,6 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Body, Depends, Header, Request
 
 from slotcall.app.web.callers import BearerToken, Caller, address_of, service_of
+from slotcall.app.web.paging import Listing
 from slotcall.common.fields import Id
 from slotcall.core.booking.schemas import CancellationIn
 from slotcall.core.patients.schemas import Preferences
@@ -14,8 +15,8 @@ from slotcall.core.referrals.schemas import AvailabilityIn
 from slotcall.features.calls import answers
 from slotcall.features.calls.schemas import BidIn
 from slotcall.features.lifecycle import contacts
-from slotcall.features.portal import entry, leaving, options, view
-from slotcall.features.portal.schemas import Me, MyOptionIn
+from slotcall.features.portal import changing, entry, leaving, options, view
+from slotcall.features.portal.schemas import Me, MyMoveIn, MyOptionIn, MyTime
 
 router = APIRouter(tags=["For patients"])
 
@@ -118,6 +119,22 @@ def confirm_my_appointment(caller: LinkHolder) -> Me:
     """Say that the patient will come. A move to another time clears it."""
     with caller.writing() as tx:
         leaving.confirm(tx, caller.referral_id)
+    return caller.me()
+
+
+@router.get("/me/times")
+def list_my_times(caller: LinkHolder) -> Listing[MyTime]:
+    """All the times that the patient could change to, soonest first."""
+    with caller.reading() as tx:
+        times = changing.times(tx, tx.get(Referral, caller.referral_id))
+        return Listing(items=list(map(MyTime.model_validate, times)))
+
+
+@router.post("/me/move")
+def move_my_appointment(caller: LinkHolder, body: MyMoveIn) -> Me:
+    """To one of `/me/times`. If that has gone, the appointment stays as it is."""
+    with caller.writing() as tx:
+        changing.move(tx, caller.referral_id, body.start)
     return caller.me()
 
 

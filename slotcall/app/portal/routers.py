@@ -3,6 +3,7 @@
 from slotcall.app.portal import (
     answer_pages,
     availability_pages,
+    change_pages,
     entry_pages,
     leaving_pages,
     option_pages,
@@ -14,6 +15,7 @@ ROUTERS = (
     pages.router,
     availability_pages.router,
     entry_pages.router,
+    change_pages.router,
     leaving_pages.router,
     option_pages.router,
 )

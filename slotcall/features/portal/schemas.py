@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field
 
-from slotcall.common.fields import Id, Output
+from slotcall.common.fields import Id, Input, Instant, Output
 from slotcall.common.language import Language
 from slotcall.core.departments.schemas import BlockOut
 from slotcall.core.patients.models import Channel
@@ -78,6 +78,15 @@ class MyOptionIn(OptionIn):
     request_id: Id
 
 
+class MyTime(Output):
+    start: datetime
+    end: datetime
+
+
+class MyMoveIn(Input):
+    start: Instant
+
+
 class MyCall(Output):
     id: int
     status: CallStatus
@@ -106,6 +115,7 @@ class Me(Output):
     calendar_minutes: int = Field(description="From an appointment's start to its end.")
     instructions: str | None = Field(description="How to prepare.")
     movable: bool = Field(description="Whether a call could give this visit a time, or a new one.")
+    may_change: bool = Field(description="Whether they can choose another time themselves.")
     status: ReferralStatus
     appointment: MyAppointment | None
     awaited: Literal["change", "own_cancellation"] | None = Field(

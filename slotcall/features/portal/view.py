@@ -15,7 +15,7 @@ from slotcall.features.calls import invitees, offers, queries
 from slotcall.features.calls.invitees import Invitee
 from slotcall.features.calls.models import UNDER_WAY, Answer, Call, CallStatus, Invitation
 from slotcall.features.calls.schemas import Choice
-from slotcall.features.portal import options
+from slotcall.features.portal import changing, options
 from slotcall.features.portal.schemas import (
     Me,
     MyAppointment,
@@ -51,6 +51,7 @@ def _me(tx: Transaction, invitee: Invitee, *, all_times: bool) -> Me:
         calendar_minutes=referral.calendar_minutes,
         instructions=referral.instructions,
         movable=not (referral.on_hold or referral.is_left_alone),
+        may_change=changing.is_allowed(tx, referral),
         status=referral.status,
         appointment=_appointment(tx, referral.appointment) if referral.appointment else None,
         availability=AvailabilityOut.model_validate(stated) if stated else None,

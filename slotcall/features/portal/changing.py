@@ -1,0 +1,99 @@
+"""A patient changes their own time. The old one is theirs until they have the new."""
+
+from datetime import datetime, timedelta
+
+from sqlalchemy import select
+
+from slotcall.common.clock import start_of_day
+from slotcall.common.errors import Conflict
+from slotcall.common.language import later
+from slotcall.core.booking import appointments
+from slotcall.core.booking.schemas import PlaceIn
+from slotcall.core.booking.times import in_time, open_to
+from slotcall.core.departments.models import Block
+from slotcall.core.referrals import referrals
+from slotcall.core.referrals.models import AppointmentStatus, Referral, ReferralStatus
+from slotcall.core.store.service import Transaction
+from slotcall.features.calls import invitees, offers, queries, rolling, rules
+
+
+class OnlyStaffCanChange(Conflict):
+    def __init__(self) -> None:
+        super().__init__(later("The time of this visit can be changed only by our staff."))
+
+
+class TimeHasGone(Conflict):
+    def __init__(self) -> None:
+        super().__init__(
+            later("We are sorry: that time has gone. You still have your appointment.")
+        )
+
+
+def is_allowed(tx: Transaction, referral: Referral) -> bool:
+    department, present = referral.department, referral.appointment
+    if department.change_notice_hours is None or present is None:
+        return False
+    is_tied = referral.is_left_alone or referral.inpatient or present.combination_id is not None
+    return (
+        present.status is AppointmentStatus.BOOKED
+        and present.start >= tx.now + timedelta(hours=department.change_notice_hours)
+        and present.moves_by_patient < department.most_changes
+        and not (is_tied or referral.on_hold or referral.write_back or not referral.is_as_ordered)
+    )
+
+
+def times(tx: Transaction, referral: Referral) -> list[Block]:
+    """One for each start, soonest first."""
+    department, present = referral.department, referral.appointment
+    if present is None or not is_allowed(tx, referral):
+        raise OnlyStaffCanChange
+    since = tx.now + timedelta(hours=department.change_notice_hours or 0)
+    day = department.today(present.start)
+    until = start_of_day(day + timedelta(days=department.change_days_later + 1), department.zone)
+    if _others_go_first(tx, referral):
+        since = max(since, start_of_day(day, department.zone))
+    found = in_time(tx, referral, open_to(tx, referral, since, until, [present]))
+    promised = _promised(tx, referral)
+    left = (
+        each
+        for each in found
+        if each.start != present.start and not any(map(each.overlaps, promised))
+    )
+    # Of two resources at one time, they keep their own if they can.
+    by_start = sorted(left, key=lambda each: (each.start, each.resource_id == present.resource_id))
+    return list({each.start: each for each in by_start}.values())
+
+
+def move(tx: Transaction, referral_id: int, start: datetime, seen: str | None = None) -> None:
+    """`seen` is the start that the patient's page showed. Staff may have moved it since."""
+    referral = referrals.locked(tx, referral_id)
+    if (present := referral.appointment) and present.start == start:
+        return  # A second tap.
+    if present and seen not in (None, present.start.isoformat()):
+        raise appointments.CannotChange(later("Your appointment has just moved. Please check it."))
+    chosen = next((each for each in times(tx, referral) if each.start == start), None)
+    if not (present and chosen):
+        raise TimeHasGone
+    place = PlaceIn(resource_id=chosen.resource_id, start=start)
+    appointments.move(tx, present.id, place).moves_by_patient += 1
+
+
+def _others_go_first(tx: Transaction, referral: Referral) -> bool:
+    """The displaced were told that they are first in line, so nobody takes an earlier day."""
+    waiting = select(Referral).filter_by(
+        department_id=referral.department_id, status=ReferralStatus.WAITING, on_hold=False
+    )
+    return tx.count(waiting.where(Referral.displaced_at.is_not(None)), most=1) > 0
+
+
+def _promised(tx: Transaction, referral: Referral) -> list[Block]:
+    """Time that is shared out by need is not for whoever is quickest."""
+    found = []
+    if call := queries.under_way(tx, referral.department_id):
+        found += offers.free_now(tx, call)
+    if call := queries.rolling(tx, referral.department_id):
+        free = offers.free_now(tx, call, tx.now)
+        applied_at = invitees.applied_by(tx, call, rules.of_call(tx, call))
+        unclaimed = rolling.unclaimed(tx, call, free, applied_at)
+        found += [each for each in free if each not in unclaimed]
+    return found
