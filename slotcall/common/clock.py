@@ -61,6 +61,10 @@ def start_of_day(day: date, zone: ZoneInfo) -> datetime:
     return datetime.combine(day, time.min, zone).astimezone(UTC)
 
 
+def age(born_on: date, day: date) -> int:
+    return max(0, day.year - born_on.year - ((day.month, day.day) < (born_on.month, born_on.day)))
+
+
 def long_date(day: date) -> str:
     """Tuesday 4 March 2031"""
     if spoken() is not Language.ENGLISH:

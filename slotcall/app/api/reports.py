@@ -4,6 +4,7 @@ from slotcall.app.web.callers import Reader
 from slotcall.common.fields import Day, Id
 from slotcall.core.departments.models import Department
 from slotcall.features.reports import calls, period, service_levels
+from slotcall.features.reports.counting import Counts
 from slotcall.features.reports.schemas import CallReport, ServiceReport
 
 router = APIRouter(prefix="/reports", tags=["Reports"])
@@ -16,7 +17,7 @@ def get_call_report(
     """The days are local, and by default the four weeks up to today."""
     with caller.reading() as tx:
         department = tx.get(Department, department_id)
-        return calls.report(tx, period.days(tx, department, first_day, last_day))
+        return calls.report(tx, period.days(tx, department, first_day, last_day), Counts())
 
 
 @router.get("/service-levels")
@@ -25,4 +26,4 @@ def get_service_report(
 ) -> ServiceReport:
     with caller.reading() as tx:
         department = tx.get(Department, department_id)
-        return service_levels.report(tx, period.days(tx, department, first_day, last_day))
+        return service_levels.report(tx, period.days(tx, department, first_day, last_day), Counts())

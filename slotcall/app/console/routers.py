@@ -6,6 +6,7 @@ from slotcall.app.console.booking import (
     appointment_pages,
     calendar_pages,
     conflict_pages,
+    day_view_pages,
     series_pages,
     slot_pages,
 )
@@ -25,15 +26,17 @@ from slotcall.app.console.departments import (
     visit_type_pages,
 )
 from slotcall.app.console.exchange import link_pages, sheet_pages, system_pages
-from slotcall.app.console.hours import hour_pages
+from slotcall.app.console.hours import closure_pages, hour_pages
 from slotcall.app.console.messages import letter_pages, message_pages, reply_pages, untold_pages
-from slotcall.app.console.overview import overview_pages
+from slotcall.app.console.overview import today_pages
 from slotcall.app.console.patients import (
     availability_pages,
+    finding_pages,
     patient_pages,
     record_pages,
     referral_pages,
     referring_pages,
+    waiting_pages,
 )
 from slotcall.app.console.privacy import privacy_pages
 from slotcall.app.console.reports import report_pages
@@ -46,6 +49,7 @@ ROUTERS = (
     appointment_pages.router,
     calendar_pages.router,
     conflict_pages.router,
+    day_view_pages.router,
     series_pages.router,
     slot_pages.router,
     answer_pages.router,
@@ -66,16 +70,19 @@ ROUTERS = (
     system_pages.router,
     link_pages.router,
     hour_pages.router,
+    closure_pages.router,
     letter_pages.router,
     message_pages.router,
     reply_pages.router,
     untold_pages.router,
-    overview_pages.router,
+    today_pages.router,
     availability_pages.router,
+    finding_pages.router,
     patient_pages.router,
     record_pages.router,
     referral_pages.router,
     referring_pages.router,
+    waiting_pages.router,
     privacy_pages.router,
     report_pages.router,
     board_pages.router,

@@ -27,7 +27,7 @@ from slotcall.core.referrals.models import Appointment
 from slotcall.features.privacy import confinement
 
 SESSION_COOKIE = "slotcall_session"
-NOTICE_COOKIE = "slotcall_notice"
+NOTICE_COOKIE, UNDO_COOKIE = "slotcall_notice", "slotcall_undo"
 
 Parameters = ParamSpec("Parameters")
 View = Callable[Parameters, Response]
@@ -64,6 +64,24 @@ class Page(Caller):
 @dataclass
 class StaffPage(Page):
     user: User
+
+    def render(self, template: str, /, **context: Any) -> Response:
+        undo = self.request.cookies.get(UNDO_COOKIE, "")
+        response = super().render(template, undo=undo, **context)
+        if undo:
+            response.delete_cookie(UNDO_COOKIE)
+        return response
+
+    def redirect(self, url: str, notice: str = "", *, undo: str = "") -> Response:
+        """A form returns to the page that it names as `back`. `undo` is for the notice's button."""
+        back = self.form.text("back") or self.request.query_params.get("back")
+        is_done = self.request.method == "POST"
+        response = super().redirect(own_page(back) if back and is_done else url, notice)
+        if undo:
+            self.set_cookie(response, UNDO_COOKIE, undo)
+        elif UNDO_COOKIE in self.request.cookies:
+            response.delete_cookie(UNDO_COOKIE)
+        return response
 
     def departments(self) -> list[tuple[int, str]]:
         """For a form's options."""

@@ -64,6 +64,10 @@ def by(items: Iterable[Item], attribute: str) -> dict[Any, Item]:
     return {getattr(item, attribute): item for item in items}
 
 
+def day_url(department: Department, when: date) -> str:
+    return calendar_url(department, when).replace("/calendar", "/day")
+
+
 def calendar_url(department: Department, when: date | None = None) -> str:
     day = department.today(when) if isinstance(when, datetime) else when
     return f"/calendar?department={department.id}" + (f"&day={day}" if day else "")
@@ -82,6 +86,7 @@ environment.code_generator_class = layouts.Compiler
 environment.install_gettext_callables(language.gettext, language.ngettext, newstyle=True)  # type: ignore[attr-defined]
 environment.globals.update(
     calendar_url=calendar_url,
+    day_url=day_url,
     contact_of=contact_of,
     number_axis=charts.number_axis,
     time_axis=charts.time_axis,
@@ -93,6 +98,7 @@ environment.globals.update(
 )
 environment.filters.update(
     by=by,
+    age=clock.age,
     zipped=lambda first, second: list(zip(first, second, strict=True)),
     translated=language.gettext,
     weekday_name=clock.weekday_name,

@@ -32,6 +32,7 @@ def remove(tx: Transaction, day_id: int) -> None:
     day = locked(tx, day_id)
     for visit in day.visits:
         letters.send_cancelled(tx, day, visit)
+        log.record(tx, "patient.taken_off_clinic_day", visit.patient_id, day_id=day.id)
     job_ids = tx.db.scalars(select(Search.job_id).where(Search.day_id == day.id)).all()
     tx.db.delete(day)
     tx.db.flush()  # A search is locked before its job, as when it finishes.
@@ -75,6 +76,7 @@ def remove_visit(tx: Transaction, visit_id: int) -> ClinicDay:
     letters.send_cancelled(tx, day, visit)
     day.visits.remove(visit)
     log.record(tx, "clinic_visit.removed", visit_id, day_id=day.id)
+    log.record(tx, "patient.taken_off_clinic_day", visit.patient_id, day_id=day.id)
     return day
 
 

@@ -1,4 +1,4 @@
-"""What staff should know first."""
+"""How each department stands."""
 
 from collections import Counter
 from datetime import timedelta
@@ -9,21 +9,15 @@ from sqlalchemy import Select, func, select
 from slotcall.core.booking import conflicts
 from slotcall.core.booking.models import Slot
 from slotcall.core.booking.slots import is_free
-from slotcall.core.changes import outbound, webhooks, worklist
-from slotcall.core.changes.models import Webhook
 from slotcall.core.departments.models import Department, Resource
 from slotcall.core.departments.records import departments
 from slotcall.core.jobs.models import Job, JobStatus
 from slotcall.core.messages.models import Message, MessageStatus
-from slotcall.core.referrals.models import Appointment, Referral, ReferralStatus
+from slotcall.core.referrals.models import Referral, ReferralStatus
 from slotcall.core.store.service import Transaction
-from slotcall.features.calls import opening, phoning, queries
+from slotcall.features.calls import opening, queries
 from slotcall.features.calls.models import UNDER_WAY, Answer, Call, CallStatus, Invitation
 from slotcall.features.calls.rule_models import CallRules
-from slotcall.features.exchange import untyped_orders
-from slotcall.features.exchange.models import Inbound, InboundStatus
-from slotcall.features.sending import again, post, replies, untold
-from slotcall.features.theatre import surgeries
 from slotcall.features.theatre.models import TheatreDay
 
 WORKER_SILENCE = timedelta(minutes=2)
@@ -40,27 +34,8 @@ class DepartmentSummary(NamedTuple):
     unreached: int
     is_automatic: bool
     rolling: Call | None
-    rolling_round: Call | None
-    to_phone: int
-    conflicts: int
-    """Booked visits that break a rule, and waiting ones that no resource can do."""
-
-
-class Trouble(NamedTuple):
-    to_tell: int
-    replies: int
-    letters: int
-    failed_messages: int
-    delayed_messages: int
-    workers_are_behind: bool
-    failed_hl7: int
-    untyped_orders: int
-    unaccepted: int
-    unanswered: int
-    stuck_webhooks: int
-    gone_webhooks: int
-    tasks: int
-    displaced_surgeries: int
+    stranded: int
+    """Waiting visits that no resource can do."""
 
 
 def of_departments(tx: Transaction) -> list[DepartmentSummary]:
@@ -82,17 +57,12 @@ def of_departments(tx: Transaction) -> list[DepartmentSummary]:
     under_way = Call.status.in_(UNDER_WAY)
     found = tx.db.scalars(select(Call).where(under_way)).all()
     calls = {each.department_id: each for each in found if not each.is_rolling}
-    rolling = {(each.department_id, each.status): each for each in found if each.is_rolling}
-    to_ask = counted(phoning.to_ask(tx).with_only_columns(Call.department_id).order_by(None))
+    rolling = {c.department_id: c for c in found if c.is_rolling and c.status is CallStatus.OPEN}
     invitations = select(Call.department_id).join(Invitation).where(under_way, ~Call.is_rolling)
     invited = counted(invitations)
     bids = counted(invitations.where(Invitation.answer == Answer.BID))
     unreached = counted(invitations.where(queries.IS_UNREACHED, Invitation.answer == Answer.NONE))
-    booked = select(Resource.department_id).join(Appointment)
-    in_conflict, stranded = (
-        counted(booked.where(conflicts.is_listed(tx.now))),
-        conflicts.stranded(tx),
-    )
+    stranded = conflicts.stranded(tx)
     automatic = {
         each.department_id for each in tx.db.scalars(select(CallRules)) if each.is_automatic
     }
@@ -107,36 +77,20 @@ def of_departments(tx: Transaction) -> list[DepartmentSummary]:
             bids=bids[each.id],
             unreached=unreached[each.id],
             is_automatic=each.id in automatic,
-            rolling=rolling.get((each.id, CallStatus.OPEN)),
-            rolling_round=rolling.get((each.id, CallStatus.CLOSED)),
-            to_phone=to_ask[each.id] * ((each.id, CallStatus.OPEN) in rolling),
-            conflicts=in_conflict[each.id] + len(stranded[each.id]),
+            rolling=rolling.get(each.id),
+            stranded=len(stranded[each.id]),
         )
         for each in departments(tx)
     ]
 
 
-def trouble(tx: Transaction) -> Trouble:
+def workers_are_behind(tx: Transaction) -> bool:
     long_ago = tx.now - WORKER_SILENCE
-    pending = select(Message).where(Message.status == MessageStatus.PENDING)
-    unsent = pending.where(Message.due_at < long_ago)
-    unstarted = select(Job).where(Job.status == JobStatus.QUEUED, Job.created_at < long_ago)
-    return Trouble(
-        to_tell=tx.count(untold.listed(tx)),
-        replies=tx.count(replies.waiting()),
-        letters=tx.count(post.WAITING),
-        failed_messages=tx.count(again.FAILED),
-        delayed_messages=tx.count(again.DELAYED),
-        workers_are_behind=bool(tx.count(unsent) or tx.count(unstarted)),
-        failed_hl7=tx.count(select(Inbound).where(Inbound.status == InboundStatus.FAILED)),
-        untyped_orders=tx.count(untyped_orders.UNTYPED),
-        unaccepted=tx.count(outbound.FOR_STAFF),
-        unanswered=tx.count(outbound.WAITING) if tx.count(outbound.held_up(tx.now), most=1) else 0,
-        gone_webhooks=tx.count(select(Webhook).where(Webhook.gone)),
-        stuck_webhooks=tx.count(webhooks.stuck()),
-        tasks=tx.count(worklist.tasks()),
-        displaced_surgeries=tx.count(surgeries.displaced()),
+    unsent = select(Message).where(
+        Message.status == MessageStatus.PENDING, Message.due_at < long_ago
     )
+    unstarted = select(Job).where(Job.status == JobStatus.QUEUED, Job.created_at < long_ago)
+    return bool(tx.count(unsent, most=1) or tx.count(unstarted, most=1))
 
 
 def theatre_days(tx: Transaction) -> list[TheatreDay]:

@@ -1,10 +1,12 @@
 """How well freed time was used again, and how long patients wait."""
 
 from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from datetime import timedelta
 from math import ceil
+from typing import Any
 
-from sqlalchemy import ColumnElement, exists, func, select
+from sqlalchemy import ColumnElement, exists, select
 from sqlalchemy.orm import aliased
 
 from slotcall.common.clock import start_of_day
@@ -13,34 +15,41 @@ from slotcall.core.booking.slots import of_department
 from slotcall.core.referrals.models import Appointment, Referral, ReferralStatus
 from slotcall.core.store.service import Transaction
 from slotcall.features.calls.models import Answer, Call, CallStatus, Invitation, Outcome, Round
-from slotcall.features.reports import fairness
+from slotcall.features.reports import attendance, fairness
+from slotcall.features.reports.counting import Counted, Counts
 from slotcall.features.reports.period import Days
 from slotcall.features.reports.schemas import CallReport, Freed, Waits
 
 
-def report(tx: Transaction, days: Days) -> CallReport:
+def report(tx: Transaction, days: Days, count: Counts) -> CallReport:
     department = days.department
     calls = select(Call).where(Call.department_id == department.id, days.cover(Call.opened_at))
     call_ids = calls.with_only_columns(Call.id)
-    answered = select(Invitation.answer, func.count()).where(
-        Invitation.call_id.in_(call_ids),
-        Invitation.asked_at.is_not(None) | (Invitation.answer != Answer.NONE),
-    )
-    answers = dict.fromkeys(Answer, 0) | dict(
-        tx.db.execute(answered.group_by(Invitation.answer)).all()
-    )
+    asked = tx.db.execute(
+        select(Invitation.referral_id, Invitation.asked_at, Invitation.answer).where(
+            Invitation.call_id.in_(call_ids),
+            Invitation.asked_at.is_not(None) | (Invitation.answer != Answer.NONE),
+        )
+    ).all()
     placed = tx.db.execute(
-        select(Outcome.from_start, Outcome.to_start, Outcome.to_end, Outcome.standing)
+        select(Outcome.referral_id, Outcome.to_start, Outcome.to_end, Outcome.from_start)
+        .add_columns(Outcome.standing)
         .join(Round)
         .where(Round.call_id.in_(call_ids), Outcome.to_start.is_not(None))
     ).all()
+
+    def of(name: str, rows: Iterable[Sequence[Any]], part: str = "") -> int:
+        return count(name, part, (Counted(*row[:2]) for row in rows))
+
     gains = [each.from_start - each.to_start for each in placed if each.from_start]
-    filled = sum((each.to_end - each.to_start) // department.slot for each in placed)
-    asked = Invitation.call_id.in_(call_ids), Invitation.asked_at.is_not(None)
-    invitations = tx.count(select(Invitation).where(*asked))
-    freed, tally = _freed(tx, days), fairness.Tally(tx, days, call_ids)
+    sizes = ((each, (each.to_end - each.to_start) // department.slot) for each in placed)
+    filled = of("filled", (each for each, size in sizes for _ in range(size)))
+    invitations = of("invitations", (each for each in asked if each.asked_at))
+    of("uninvited", (each for each in asked if not each.asked_at))
+    freed, tally = _freed(tx, days, count), fairness.Tally(tx, days, call_ids, count)
     vacated = [each for each in freed if each.cause is not Cause.RELEASED]
     slots, refilled = sum(each.slots for each in vacated), sum(each.refilled for each in vacated)
+    in_all, by_type = attendance.of(tx, days, count)
     return CallReport(
         department_id=department.id,
         first_day=days.first,
@@ -49,10 +58,10 @@ def report(tx: Transaction, days: Days) -> CallReport:
         share_refilled=refilled / slots if slots else None,
         calls=tx.count(calls.where(~Call.is_rolling | (Call.status != CallStatus.OPEN))),
         invitations=invitations,
-        answers=answers,
-        booked=len(placed) - len(gains),
-        moved=len(gains),
-        by_standing_availability=sum(each.standing for each in placed),
+        answers={a: of("answers", (each for each in asked if each.answer is a), a) for a in Answer},
+        booked=of("booked", (each for each in placed if not each.from_start)),
+        moved=of("moved", (each for each in placed if each.from_start)),
+        by_standing_availability=of("standing", (each for each in placed if each.standing)),
         slots_filled=filled,
         invitations_per_filled_slot=invitations / filled if filled else None,
         days_gained=sum(gains, timedelta()) / timedelta(days=1),
@@ -60,11 +69,13 @@ def report(tx: Transaction, days: Days) -> CallReport:
         by_priority=tally.by_priority(),
         by_age=tally.by_age(),
         by_channel=tally.by_channel(),
-        waits=_waits(tx, days),
+        waits=_waits(tx, days, count),
+        attendance=in_all,
+        attendance_by_type=by_type,
     )
 
 
-def _freed(tx: Transaction, days: Days) -> list[Freed]:
+def _freed(tx: Transaction, days: Days, count: Counts) -> list[Freed]:
     """A slot that came free again later must have been booked in between."""
 
     def holds_slot(vacancy: type[Vacancy]) -> ColumnElement[bool]:
@@ -79,41 +90,50 @@ def _freed(tx: Transaction, days: Days) -> list[Freed]:
         later.id > Vacancy.id,
         later.cause != Cause.RELEASED,
     )
-    refilled = func.count().filter(Slot.appointment_id.is_not(None) | freed_again)
-    counts = (
-        select(Vacancy.cause, func.count(), refilled)
+    slots = tx.db.execute(
+        select(Appointment.referral_id, Slot.start, Vacancy.cause)
+        .add_columns((Slot.appointment_id.is_not(None) | freed_again).label("refilled"))
+        .select_from(Vacancy)
         .join(Slot, holds_slot(Vacancy))
+        .outerjoin(Appointment, Appointment.id == Slot.appointment_id)
         .where(Vacancy.department_id == days.department.id, days.cover(Vacancy.at))
         .where(Vacancy.start >= since, of_department(days.department.id, since, None))
-        .group_by(Vacancy.cause)
-    )
-    found = {cause: (slots, used) for cause, slots, used in tx.db.execute(counts)}
-    counted = {cause: found.get(cause, (0, 0)) for cause in Cause}
-    return [Freed(cause=cause, slots=n, refilled=used) for cause, (n, used) in counted.items()]
+    ).all()
+
+    def of(cause: Cause) -> Freed:
+        own = [each for each in slots if each.cause is cause]
+        name = "added" if cause is Cause.RELEASED else "freed"
+        return Freed(
+            cause=cause,
+            slots=count(name, cause, (Counted(*each[:2]) for each in own)),
+            refilled=count(f"{name}_booked", cause, (Counted(*s[:2]) for s in own if s.refilled)),
+        )
+
+    return list(map(of, Cause))
 
 
-def _waits(tx: Transaction, days: Days) -> list[Waits]:
+def _waits(tx: Transaction, days: Days, count: Counts) -> list[Waits]:
     department = days.department
-    own = select(Referral.priority, Referral.waits_from)
+    own = select(Referral.id, Referral.priority, Referral.waits_from)
     seen = (
         own.add_columns(Appointment.start).join(Referral.appointments).where(days.appointments(tx))
     )
-    waited: dict[int, list[int]] = defaultdict(list)
-    for priority, since, start in tx.db.execute(seen):
-        waited[priority].append(max(0, (department.today(start) - since).days))
-    waiting: dict[int, list[int]] = defaultdict(list)
-    for priority, since in tx.db.execute(
+    waited: dict[int, dict[Counted, int]] = defaultdict(dict)
+    for number, priority, since, start in tx.db.execute(seen):
+        waited[priority][Counted(number, start)] = max(0, (department.today(start) - since).days)
+    waiting: dict[int, dict[Counted, int]] = defaultdict(dict)
+    for number, priority, since in tx.db.execute(
         own.filter_by(department_id=department.id, status=ReferralStatus.WAITING)
     ):
-        waiting[priority].append(max(0, (department.today(tx.now) - since).days))
+        waiting[priority][Counted(number)] = max(0, (department.today(tx.now) - since).days)
     return [
         Waits(
             priority=priority,
-            appointments=len(waited[priority]),
-            median_days=quantile(waited[priority], 0.5),
-            ninth_decile_days=quantile(waited[priority], 0.9),
-            waiting_now=len(waiting[priority]),
-            longest_waiting_days=max(waiting[priority], default=None),
+            appointments=count("appointments", priority, waited[priority]),
+            median_days=quantile([*waited[priority].values()], 0.5),
+            ninth_decile_days=quantile([*waited[priority].values()], 0.9),
+            waiting_now=count("waiting", priority, waiting[priority]),
+            longest_waiting_days=max(waiting[priority].values(), default=None),
         )
         for priority in sorted({*waited, *waiting}, reverse=True)
     ]

@@ -1,14 +1,14 @@
 """Whom calls asked and helped, by priority, age and channel, so that unfairness shows."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 from datetime import date, timedelta
 from typing import Any
 
 from sqlalchemy import Select, select, union
 from sqlalchemy.orm import Bundle
 
-from slotcall.common.clock import start_of_day
+from slotcall.common.clock import age, start_of_day
 from slotcall.core.departments.records import resources_of
 from slotcall.core.messages.routes import route_to
 from slotcall.core.patients.models import WHERE_MESSAGES_GO, Patient
@@ -16,6 +16,7 @@ from slotcall.core.referrals.models import Appointment, Referral, ReferralStatus
 from slotcall.core.store.service import Transaction
 from slotcall.features.calls import queries
 from slotcall.features.calls.models import Invitation, Outcome, Round
+from slotcall.features.reports.counting import Counted, Counts
 from slotcall.features.reports.period import Days
 from slotcall.features.reports.schemas import Helped
 
@@ -34,8 +35,8 @@ _PATIENT = Bundle[Any](
 class Tally:
     """What these calls did, by referral."""
 
-    def __init__(self, tx: Transaction, days: Days, call_ids: Select[int]) -> None:
-        self._tx, self._days = tx, days
+    def __init__(self, tx: Transaction, days: Days, call_ids: Select[int], count: Counts) -> None:
+        self._tx, self._days, self._count = tx, days, count
         asked = select(Invitation.referral_id).where(
             Invitation.call_id.in_(call_ids), queries.WAS_ASKED
         )
@@ -53,43 +54,54 @@ class Tally:
         self._rows = tx.db.execute(rows.join(everyone, everyone.c[0] == Referral.id)).all()
 
     def in_all(self) -> Helped:
-        return self._of("All", ((number, patient.id) for number, _, patient in self._rows))
+        return self._of("all", "All", ((number, patient.id) for number, _, patient in self._rows))
 
     def by_priority(self) -> list[Helped]:
         name = self._days.department.priority_name
         order = sorted({priority for _, priority, _ in self._rows}, reverse=True)
-        return self._split(lambda priority, _: name(priority), map(name, order))
+        return self._split("priority", lambda priority, _: name(priority), map(name, order))
 
     def by_age(self) -> list[Helped]:
         last = self._days.last
-        return self._split(lambda _, who: _age_band(who.born_on, last), [*AGE_BANDS, AGE_UNKNOWN])
+        return self._split(
+            "age", lambda _, who: _age_band(who.born_on, last), [*AGE_BANDS, AGE_UNKNOWN]
+        )
 
     def by_channel(self) -> list[Helped]:
         def channel(_priority: int, patient: Patient) -> str:
             route = route_to(patient, self._tx.settings)
             return CHANNELS[route and route.channel.value]
 
-        return self._split(channel, CHANNELS.values())
+        return self._split("channel", channel, CHANNELS.values())
 
-    def _split(self, group_of: Callable[[int, Patient], str], order: Iterable[str]) -> list[Helped]:
+    def _split(
+        self, by: str, group_of: Callable[[int, Patient], str], order: Iterable[str]
+    ) -> list[Helped]:
         members = defaultdict(list)
         for number, priority, patient in self._rows:
             members[group_of(priority, patient)].append((number, patient.id))
-        return [self._of(name, members[name]) for name in dict.fromkeys(order) if name in members]
+        return [
+            self._of(by, name, members[name]) for name in dict.fromkeys(order) if name in members
+        ]
 
-    def _of(self, group: str, members: Iterable[tuple[int, int]]) -> Helped:
+    def _of(self, by: str, group: str, members: Iterable[tuple[int, int]]) -> Helped:
         patient_of = dict(members)
-        helped = {patient_of[each] for each in self._gained if each in patient_of}
+
+        def patients(name: str, among: Container[int]) -> int:
+            once = {patient: number for number, patient in patient_of.items() if number in among}
+            return self._count(name, f"{by}:{group}", map(Counted, once.values()))
+
+        helped = patients("helped", self._gained)
         messages = sum(count for each, count in self._messages.items() if each in patient_of)
         gained = (gain for each, gain in self._gained.items() if each in patient_of)
         return Helped(
             group=group,
-            patients=len(set(patient_of.values())),
-            asked=len({patient_of[each] for each in self._asked if each in patient_of}),
-            helped=len(helped),
+            patients=patients("patients", patient_of),
+            asked=patients("asked", self._asked),
+            helped=helped,
             days_gained=sum(gained, timedelta()) / timedelta(days=1),
             messages=messages,
-            messages_per_patient_helped=messages / len(helped) if helped else None,
+            messages_per_patient_helped=messages / helped if helped else None,
         )
 
 
@@ -110,5 +122,4 @@ def _waited(tx: Transaction, days: Days) -> tuple[Select[int], Select[int]]:
 def _age_band(born_on: date | None, day: date) -> str:
     if born_on is None:
         return AGE_UNKNOWN
-    age = day.year - born_on.year - ((day.month, day.day) < (born_on.month, born_on.day))
-    return [name for name, least in AGE_BANDS.items() if max(age, 0) >= least][-1]
+    return [name for name, least in AGE_BANDS.items() if age(born_on, day) >= least][-1]

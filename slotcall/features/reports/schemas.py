@@ -36,6 +36,17 @@ class Helped(Output):
     messages_per_patient_helped: float | None
 
 
+class Attendance(Output):
+    """Of the appointments that start in the period."""
+
+    group: str
+    came: int
+    no_shows: int
+    not_marked: int = Field(description="They are over, and nobody said whether the patient came.")
+    cancelled: int
+    no_show_rate: float | None = Field(description="No-shows, over those and the ones who came.")
+
+
 class CallReport(Output):
     department_id: int
     first_day: date
@@ -56,6 +67,8 @@ class CallReport(Output):
     by_age: list[Helped]
     by_channel: list[Helped]
     waits: list[Waits] = Field(description="Most urgent first.")
+    attendance: Attendance
+    attendance_by_type: list[Attendance]
 
 
 class GroupLevel(Output):

@@ -52,6 +52,8 @@ def remove(tx: Transaction, day_id: int) -> None:
         raise InUse(
             "A day that was published or has begun cannot be removed. Cancel its surgeries."
         )
+    for surgery in day.having("waiting", "sent"):
+        log.record(tx, "patient.taken_off_theatre_day", surgery.patient_id, day_id=day.id)
     for table in (Recommendation, Surgery, Room):
         tx.db.execute(delete(table).where(table.day_id == day.id))
     tx.db.execute(delete(TheatreDay).where(TheatreDay.id == day.id))

@@ -1,17 +1,39 @@
-"""Booking, moving and cancelling one patient's appointment."""
+"""Booking, moving and cancelling one patient's appointment, and undoing that."""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from datetime import timedelta
 
 from fastapi import APIRouter, Response
 
 from slotcall.app.console.booking import picker
 from slotcall.app.web.callers import PathId
-from slotcall.app.web.page import SchedulerPage, on_refusal_show
+from slotcall.app.web.page import SchedulerPage, StaffPage, on_refusal_show
+from slotcall.common.clock import in_brief
+from slotcall.common.errors import Invalid
 from slotcall.common.fields import Day
-from slotcall.core.booking import appointments
-from slotcall.core.booking.schemas import AppointmentIn, AttendanceIn, CancellationIn
-from slotcall.core.referrals import availability
-from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral
+from slotcall.core.booking import appointments, restoring
+from slotcall.core.booking.schemas import AppointmentIn, AttendanceIn, StaffCancellation
+from slotcall.core.departments.models import Department
+from slotcall.core.messages.outbox import Recall
+from slotcall.core.referrals import availability, referrals
+from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral, ReferralStatus
+from slotcall.core.store.service import Transaction
 
 router = APIRouter()
+
+_CHANGE, _QUIETLY = re.compile(r"(\d{1,18})\.(\d{1,9})"), "quietly"
+_STANDING = {
+    ReferralStatus.WAITING: "The patient is back on the waiting list.",
+    ReferralStatus.WITHDRAWN: "The patient is off the waiting list.",
+}
+_MARKED = {
+    AppointmentStatus.ARRIVED: "Checked in.",
+    AppointmentStatus.COMPLETED: "Marked as seen.",
+    AppointmentStatus.NO_SHOW: "Marked as a no-show.",
+    AppointmentStatus.BOOKED: "The mark is cleared.",
+}
 
 
 @router.get("/referrals/{referral_id}/book")
@@ -24,9 +46,11 @@ def booking_form(page: SchedulerPage, referral_id: PathId, day: Day | None = Non
 @on_refusal_show(booking_form)
 def book(page: SchedulerPage, referral_id: PathId, day: Day | None = None) -> Response:
     with page.writing() as tx:
-        place = picker.picked(page, tx.get(Referral, referral_id).department)
-        appointment = appointments.book(tx, AppointmentIn(referral_id=referral_id, **dict(place)))
-    return _done(page, appointment, "booked")
+        referral = referrals.locked(tx, referral_id)
+        place = picker.picked(page, referral.department)
+        with undoable(tx, [referral]) as changed:
+            appointments.book(tx, AppointmentIn(referral_id=referral_id, **dict(place)))
+    return confirmation(page, f"/referrals/{referral_id}", "booked for", changed)
 
 
 @router.get("/appointments/{appointment_id}/move")
@@ -41,9 +65,11 @@ def moving_form(page: SchedulerPage, appointment_id: PathId, day: Day | None = N
 def move(page: SchedulerPage, appointment_id: PathId, day: Day | None = None) -> Response:
     with page.writing() as tx:
         appointments.require_as_seen(tx, appointment_id, page.form.text("sequence"))
-        place = picker.picked(page, tx.get(Appointment, appointment_id).referral.department)
-        appointment = appointments.move(tx, appointment_id, place)
-    return _done(page, appointment, "moved")
+        referral = tx.get(Appointment, appointment_id).referral
+        place = picker.picked(page, referral.department)
+        with undoable(tx, [referral]) as changed:
+            appointments.move(tx, appointment_id, place)
+    return confirmation(page, f"/referrals/{referral.id}", "moved to", changed)
 
 
 @router.get("/appointments/{appointment_id}/cancel")
@@ -62,12 +88,40 @@ def cancelling_form(page: SchedulerPage, appointment_id: PathId) -> Response:
 @router.post("/appointments/{appointment_id}/cancel")
 @on_refusal_show(cancelling_form)
 def cancel(page: SchedulerPage, appointment_id: PathId) -> Response:
-    details = page.form.parse(CancellationIn)
+    details = page.form.parse(StaffCancellation)
     with page.writing() as tx:
         appointments.require_as_seen(tx, appointment_id, page.form.text("sequence"))
         appointments.require_word_on_rest(tx, appointment_id, details)
-        appointment = appointments.cancel(tx, appointment_id, details)
-    return _done(page, appointment, "cancelled")
+        appointment = tx.get(Appointment, appointment_id)
+        together = appointment, *appointments.rest_of_combination(tx, appointment)
+        with undoable(tx, [each.referral for each in together]) as changed:
+            appointments.cancel(tx, appointment_id, details)
+    return confirmation(page, f"/referrals/{appointment.referral_id}", "cancelled:", changed)
+
+
+@router.post("/appointments/undo")
+def undo(page: SchedulerPage) -> Response:
+    given = page.form.text("changes")
+    if not (changes := [(int(n), int(sequence)) for n, sequence in _CHANGE.findall(given)]):
+        raise Invalid("There is nothing to undo.")
+    page = page.telling(_QUIETLY not in given)
+    with page.writing() as tx:
+        tx.lock(Department, [tx.get(Appointment, n).referral.department_id for n, _ in changes])
+        undone = dict(restoring.undo(tx, *each) for each in changes)
+    first = next(iter(undone))
+    notice = "Undone. " + (
+        f"The appointment is on {_place(first)} again."
+        if first.stands
+        else _STANDING[first.referral.status]
+    )
+    if page.actor.silent:
+        notice += " If you told the patient, tell them again."
+    elif Recall.TOO_LATE in undone.values():
+        notice += " The first message had gone, so the patient gets a correction."
+        notice += page.untold([first.referral.patient])
+    elif Recall.NOTHING_WRITTEN not in undone.values():
+        notice += " The patient hears of neither change."
+    return page.redirect(f"/referrals/{first.referral_id}", notice)
 
 
 @router.post("/appointments/{appointment_id}/attendance")
@@ -75,14 +129,30 @@ def mark_attendance(page: SchedulerPage, appointment_id: PathId) -> Response:
     status = AppointmentStatus(page.form.parse(AttendanceIn).status)
     with page.writing() as tx:
         appointment = appointments.mark(tx, appointment_id, status)
-    return page.redirect(f"/referrals/{appointment.referral_id}", "The attendance is saved.")
+    return page.redirect(f"/referrals/{appointment.referral_id}", _MARKED[status])
 
 
-def changed_notice(page: SchedulerPage, appointment: Appointment, verb: str) -> str:
-    return f"The appointment is {verb}.{page.untold([appointment.referral.patient])}"
+@contextmanager
+def undoable(tx: Transaction, changing: Sequence[Referral]) -> Iterator[list[Appointment]]:
+    """Its messages wait a little, so that the patient need not hear of a slip."""
+    tx.send_from = tx.now + timedelta(seconds=tx.settings.undo_seconds)
+    with restoring.remembering(tx, changing) as changed:
+        yield changed
 
 
-def _done(page: SchedulerPage, appointment: Appointment, verb: str) -> Response:
-    return page.redirect(
-        f"/referrals/{appointment.referral_id}", changed_notice(page, appointment, verb)
-    )
+def confirmation(page: StaffPage, url: str, verb: str, changed: Sequence[Appointment]) -> Response:
+    if not changed:
+        return page.redirect(url, "The appointment was at that time already.")
+    first, referral = changed[0], changed[0].referral
+    notice = f"The appointment is {verb} {_place(first)}."
+    notice += " So are the other visits of that day." * (len(changed) > 1)
+    notice += "" if first.stands else f" {_STANDING[referral.status]}"
+    if referral.awaits_master:
+        notice += " The master schedule has yet to accept that, and no message goes until it has."
+    changes = [f"{each.id}.{each.sequence}" for each in changed] + [_QUIETLY] * page.actor.silent
+    return page.redirect(url, notice + page.untold([referral.patient]), undo="_".join(changes))
+
+
+def _place(appointment: Appointment) -> str:
+    when = in_brief(appointment.start, appointment.referral.department.zone)
+    return f"{when}, {appointment.resource.name}"

@@ -8,8 +8,7 @@ from slotcall.app.web.page import StaffPage
 from slotcall.common.clock import from_local, start_of_day
 from slotcall.common.errors import Invalid, validated
 from slotcall.common.fields import Day, Id, Input, WallTime
-from slotcall.core.booking import appointments, eligibility
-from slotcall.core.booking.placing import other_appointments
+from slotcall.core.booking import appointments, times
 from slotcall.core.booking.schemas import PlaceIn
 from slotcall.core.departments.models import Department
 from slotcall.core.departments.records import resources_of
@@ -40,10 +39,8 @@ def show(
     department, zone = referral.department, referral.department.zone
     since = max(tx.now, start_of_day(max(first_day or date.min, referral.waits_from), zone))
     leaving = list(filter(None, (each.appointment for each in along or [referral])))
-    others = other_appointments(tx, [referral])[referral.id]
-    busy = [each.visit for each in others if each not in leaving]
     starts: dict[date, dict[int, list[datetime]]] = {}
-    for start, resource_id in eligibility.free_starts(tx, referral, busy, since, leaving=leaving):
+    for resource_id, start, _end in times.open_to(tx, referral, since, leaving=leaving):
         starts.setdefault(department.today(start), {}).setdefault(resource_id, []).append(start)
     days = list(starts)
     return page.render(
@@ -68,8 +65,8 @@ def picked(page: StaffPage, department: Department) -> PlaceIn:
     if form.text("other_day") or form.text("other_time"):
         if form.text("start"):
             raise Invalid(
-                "You ticked one time and typed another, so the tick is cleared. "
-                "Go on with the typed time, or empty its boxes and tick again.",
+                "You chose one time and typed another. "
+                "Go on with the typed time, or empty its boxes and choose again.",
                 field="other_time",
             )
         typed = form.parse(_Typed)

@@ -4,7 +4,7 @@ from datetime import timedelta
 
 from fastapi import APIRouter, Response
 
-from slotcall.app.console.booking.appointment_pages import changed_notice
+from slotcall.app.console.booking.appointment_pages import confirmation, undoable
 from slotcall.app.web.callers import PathId
 from slotcall.app.web.page import SchedulerPage, on_refusal_show
 from slotcall.app.web.paging import PageNumber, sheet_of
@@ -21,7 +21,7 @@ from slotcall.core.hours.schemas import ReleaseIn
 from slotcall.core.patients.models import Patient
 from slotcall.core.patients.records import matching
 from slotcall.core.referrals.models import Referral
-from slotcall.core.referrals.referrals import waiting_list
+from slotcall.core.referrals.referrals import locked, waiting_list
 
 router = APIRouter(prefix="/resources/{resource_id}")
 
@@ -94,13 +94,13 @@ def free_block(
 @on_refusal_show(free_block)
 def fill_block(page: SchedulerPage, resource_id: PathId, start: Instant, end: Instant) -> Response:
     with page.writing() as tx:
-        department = tx.get(Resource, resource_id).department
+        url = calendar_url(tx.get(Resource, resource_id).department, start)
         if "remove" in page.form.values:
             span = validated(SpanIn, resource_id=resource_id, start=start, end=end)
-            notice = f"{counted(slots.remove(tx, span), 'slot')} removed."
-        else:
-            details = page.form.parse(
-                AppointmentIn, resource_id=resource_id, referral_id=page.form.text("referral_id")
-            )
-            notice = changed_notice(page, appointments.book(tx, details), "booked")
-    return page.redirect(calendar_url(department, start), notice)
+            return page.redirect(url, f"{counted(slots.remove(tx, span), 'slot')} removed.")
+        details = page.form.parse(
+            AppointmentIn, resource_id=resource_id, referral_id=page.form.text("referral_id")
+        )
+        with undoable(tx, [locked(tx, details.referral_id)]) as changed:
+            appointments.book(tx, details)
+    return confirmation(page, url, "booked for", changed)

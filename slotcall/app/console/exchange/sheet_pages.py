@@ -13,7 +13,7 @@ from slotcall.common.fields import Id, Input
 from slotcall.core.jobs.waiting import wait_briefly
 from slotcall.features.calls import queries
 from slotcall.features.exchange.models import Upload
-from slotcall.features.exchange.sheets import exporting, uploads
+from slotcall.features.exchange.sheets import exporting, troubles, uploads
 from slotcall.features.exchange.sheets.importing import IMPORTERS
 from slotcall.features.exchange.sheets.options import Kind, Options, Report
 
@@ -50,6 +50,13 @@ def upload_sheet(page: ImporterPage) -> Response:
         job = uploads.start(tx, upload.id, options)
     wait_briefly(page.service, job.id)
     return page.redirect(f"/imports/{upload.id}")
+
+
+@router.post("/imports/troubles/{trouble_id}/done")
+def dismiss_trouble(page: ImporterPage, trouble_id: PathId) -> Response:
+    with page.writing() as tx:
+        troubles.dismiss(tx, trouble_id)
+    return page.redirect("/", "Noted that it has been dealt with.")
 
 
 @router.get("/imports/{upload_id}")

@@ -66,7 +66,10 @@ def one_hl7_message(page: ReaderPage, inbound_id: PathId) -> Response:
 def try_hl7_again(page: SchedulerPage, inbound_id: PathId) -> Response:
     with page.writing() as tx:
         applying.retry(tx, inbound_id, page.form.parse(Answers))
-    return page.redirect(f"/hl7/{inbound_id}")
+        is_applied = tx.get(Inbound, inbound_id).status is InboundStatus.APPLIED
+    return page.redirect(
+        f"/hl7/{inbound_id}", "It is applied." if is_applied else "It failed again."
+    )
 
 
 @router.post("/hl7/{inbound_id}/dismiss")

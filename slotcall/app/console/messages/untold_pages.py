@@ -4,7 +4,7 @@ from fastapi import APIRouter, Response
 from sqlalchemy.orm import joinedload
 
 from slotcall.app.web.callers import PathId
-from slotcall.app.web.page import ReaderPage, SchedulerPage, own_page
+from slotcall.app.web.page import ReaderPage, SchedulerPage
 from slotcall.app.web.paging import PageNumber, sheet, where_given
 from slotcall.common.fields import Id
 from slotcall.core.departments.models import Department
@@ -36,4 +36,4 @@ def note_told(page: SchedulerPage, message_id: PathId) -> Response:
     with page.reading() as tx:
         more = tx.count(untold.listed(tx).where(Message.patient_id == patient_id))
     notice = "Noted that they have been told." + " There is more to tell them." * bool(more)
-    return page.redirect(own_page(page.form.text("back")), notice)
+    return page.redirect("/", notice)

@@ -1,3 +1,5 @@
+from datetime import UTC
+
 from fastapi import APIRouter, Response
 from sqlalchemy import select
 
@@ -9,31 +11,23 @@ from slotcall.app.web.page import (
     SchedulerPage,
     on_refusal_show,
 )
-from slotcall.app.web.paging import PageNumber, sheet
-from slotcall.common.fields import Search
+from slotcall.app.web.paging import PageNumber, sheet_of
+from slotcall.core.booking import times
+from slotcall.core.departments.records import chosen_or_first
 from slotcall.core.messages.models import Message
 from slotcall.core.messages.routes import addresses_of
 from slotcall.core.patients import duplicates, identifiers, records
 from slotcall.core.patients.models import Patient
 from slotcall.core.patients.schemas import PatientChange, PatientIn
-from slotcall.core.referrals import referrals as referrals
 from slotcall.core.referrals.models import Referral
-from slotcall.features.clinic_day.models import ClinicDay
-from slotcall.features.lifecycle import contacts, diary
+from slotcall.features.lifecycle import contacts
+from slotcall.features.overview import agenda, history
 from slotcall.features.privacy import erasure
 from slotcall.features.sending import again, untold
-from slotcall.features.theatre import surgeries
 
 router = APIRouter(prefix="/patients")
 
-
-@router.get("")
-def patients(page: ReaderPage, q: Search = "", number: PageNumber = 1) -> Response:
-    found = select(Patient).where(records.matching(q)).order_by(Patient.name_key, Patient.id)
-    with page.reading() as tx:
-        listed = sheet(tx, found, number)
-    page.log_list(each.id for each in listed.rows)
-    return page.render("patients/list.html", patients=listed)
+MOST_NEXT_TIMES = 4
 
 
 @router.get("/new")
@@ -56,22 +50,27 @@ def add_patient(page: SchedulerPage) -> Response:
 
 
 @router.get("/{patient_id}")
-def one_patient(page: ReaderPage, patient_id: PathId) -> Response:
-    own = select(Referral).where(Referral.patient_id == patient_id).order_by(Referral.id.desc())
+def one_patient(page: ReaderPage, patient_id: PathId, number: PageNumber = 1) -> Response:
+    own = select(Referral).where(Referral.patient_id == patient_id).order_by(Referral.id)
     with page.reading() as tx:
         try:
             patient = records.get(tx, patient_id)
         except records.Merged as merged:
             return page.redirect(f"/patients/{merged.into_id}", "That record was merged into this.")
-        coming = diary.of(tx, patient.id)
-        displaced = tx.db.scalars(surgeries.displaced().filter_by(patient_id=patient.id))
+        referrals = tx.db.scalars(own).all()
+        coming = agenda.of(tx, patient.id, referrals)
+        # A session's time depends on the others of its series.
+        unbooked = [r for r in coming.waiting + coming.missed if not (r.on_hold or r.series_id)]
+        local = referrals[-1].department if referrals else chosen_or_first(tx, None)
         return page.render(
             "patients/patient.html",
             patient=patient,
-            referrals=tx.db.scalars(own).all(),
+            agenda=coming,
+            next_times={each: times.next_for(tx, each) for each in unbooked[:MOST_NEXT_TIMES]},
+            history=sheet_of(history.of(tx, patient, referrals), number),
+            zone=local.zone if local else UTC,
+            to_tell=tx.db.scalars(untold.listed(tx).filter_by(patient_id=patient.id)).all(),
             alike=duplicates.of(tx, patient),
-            surgeries=surgeries.with_days(tx, [*coming.surgeries, *displaced]),
-            clinic_days=[tx.get(ClinicDay, each.day_id) for each in coming.clinic_visits],
             may_come_in_vain=page.may("administer") and untold.may_come_in_vain(tx, patient.id),
         )
 

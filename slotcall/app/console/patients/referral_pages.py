@@ -3,19 +3,15 @@ from sqlalchemy import select
 
 from slotcall.app.web.callers import PathId
 from slotcall.app.web.page import ReaderPage, SchedulerPage, on_refusal_show
-from slotcall.app.web.paging import PageNumber, sheet
 from slotcall.common.errors import validated
-from slotcall.common.fields import Id, Search
 from slotcall.core.booking import referral_changes
 from slotcall.core.booking.appointments import rest_of_combination
 from slotcall.core.changes import outbound
 from slotcall.core.departments import groups
-from slotcall.core.departments.records import chosen_or_first, departments, resource_names
+from slotcall.core.departments.records import resource_names
 from slotcall.core.messages.models import Message
 from slotcall.core.referrals import availability, links
-from slotcall.core.referrals import referrals as referrals
 from slotcall.core.referrals.models import Referral
-from slotcall.core.referrals.referrals import narrowed
 from slotcall.core.referrals.schemas import ReferralChange
 from slotcall.features.calls import queries
 from slotcall.features.combinations import requests
@@ -26,24 +22,6 @@ from slotcall.features.sending.models import TextReply
 router = APIRouter()
 
 RECENT_MESSAGES = 10
-
-
-@router.get("/waiting-list")
-def waiting_list(
-    page: ReaderPage, department: Id | None = None, q: Search = "", number: PageNumber = 1
-) -> Response:
-    with page.reading() as tx:
-        shown = chosen_or_first(tx, department)
-        if shown is None:
-            return page.redirect("/departments")
-        found = narrowed(referrals.waiting_list(shown.id), q)
-        return page.render(
-            "patients/waiting_list.html",
-            department=shown,
-            departments=departments(tx),
-            names=resource_names(tx, shown),
-            referrals=sheet(tx, found, number),
-        )
 
 
 @router.get("/referrals/{referral_id}")

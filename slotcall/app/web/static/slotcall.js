@@ -13,6 +13,16 @@ document.addEventListener("submit", (event) => {
   setTimeout(() => delete form.dataset.sent, 3000);
 });
 
+// "/" goes to the search, from anywhere but a box that is being typed in.
+const find = document.querySelector("#find");
+document.addEventListener("keydown", (event) => {
+  const isTyping = event.target.matches("textarea, select, input:not([type=checkbox], [type=radio])");
+  if (!find || event.key !== "/" || isTyping || event.ctrlKey || event.metaKey) return;
+  event.preventDefault();
+  find.focus();
+  find.select();
+});
+
 // Reloading a page that shows a new secret does not make another.
 const once = document.querySelector("[data-reload-to]");
 if (once) history.replaceState(null, "", once.dataset.reloadTo);

@@ -1,0 +1,185 @@
+"""Closing time, finding new times for its patients, and opening it again."""
+
+import re
+from collections.abc import Sequence
+from datetime import time, timedelta
+
+from fastapi import APIRouter, Response
+from pydantic import Field
+from sqlalchemy import select
+
+from slotcall.app.console.booking.picker import spot
+from slotcall.app.web.callers import PathId
+from slotcall.app.web.page import AdminPage, ReaderPage, SchedulerPage, StaffPage, on_refusal_show
+from slotcall.app.web.templating import counted
+from slotcall.common.clock import from_local
+from slotcall.common.errors import Invalid, validated
+from slotcall.common.fields import Day, Id, Input
+from slotcall.core.booking.schemas import Spot
+from slotcall.core.departments import closed
+from slotcall.core.departments.models import Block, Closure, Department
+from slotcall.core.departments.records import (
+    chosen_or_first,
+    departments,
+    resource_names,
+)
+from slotcall.core.hours import closures, reopening
+from slotcall.core.hours.schemas import ClosureIn, HolidaysIn, TypedClosure
+from slotcall.core.referrals.models import Appointment, Referral
+from slotcall.core.referrals.referrals import waiting_list
+from slotcall.features.calls import rebooking
+from slotcall.features.clinic_day.models import Clinic, ClinicDay
+from slotcall.features.theatre.models import TheatreDay
+
+router = APIRouter()
+
+SHOWN_AHEAD = timedelta(days=2 * 366)
+
+
+class _Ticked(Input):
+    appointment_ids: list[Id] = Field([], max_length=10_000)
+
+
+@router.get("/closures")
+def all_closures(
+    page: ReaderPage,
+    department: Id | None = None,
+    resource: Id | None = None,
+    day: Day | None = None,
+) -> Response:
+    with page.reading() as tx:
+        shown = chosen_or_first(tx, department)
+        if shown is None:
+            return page.redirect("/departments")
+        coming = closed.during(tx, shown, tx.now, tx.now + SHOWN_AHEAD)
+        theatre = select(TheatreDay).where(
+            TheatreDay.department_id == shown.id, TheatreDay.end > tx.now
+        )
+        clinic = (
+            select(ClinicDay)
+            .join(Clinic)
+            .where(Clinic.department_id == shown.id, ClinicDay.end > tx.now)
+        )
+        days: dict[str, Sequence[TheatreDay | ClinicDay]] = {
+            "theatre": tx.db.scalars(theatre).all(),
+            "clinics": tx.db.scalars(clinic).all(),
+        }
+        return page.render(
+            "hours/closures.html",
+            department=shown,
+            departments=departments(tx),
+            closures=coming,
+            resource=resource,
+            day=day,
+            names=resource_names(tx, shown),
+            displaced=tx.db.scalars(
+                waiting_list(shown.id).where(Referral.displaced_at.is_not(None))
+            ).all(),
+            clashes=[
+                (f"/{section}/days/{day.id}", day)
+                for section, found in days.items()
+                for day in found
+                if closed.first_on(coming, Block(0, day.start, day.end))
+            ],
+        )
+
+
+@router.post("/closures")
+@on_refusal_show(all_closures)
+def add_closure(page: SchedulerPage, department: Id) -> Response:
+    typed = page.form.parse(TypedClosure)
+    last = (typed.last_day or typed.first_day) + timedelta(days=typed.end in (None, time.min))
+    try:
+        with page.writing() as tx:
+            zone = tx.get(Department, department).zone
+            start = from_local(typed.first_day, typed.start or time.min, zone, field="start")
+            end = from_local(last, typed.end or time.min, zone, field="end")
+            details = page.form.parse(ClosureIn, department_id=department, start=start, end=end)
+            _, cleared = closures.add(tx, details, _new_times(page))
+    except closures.TimeIsBooked as booked:
+        return _propose(page, booked)
+    return _closed(page, department, "The time is closed.", cleared)
+
+
+@router.post("/departments/{department}/holidays")
+@on_refusal_show(all_closures)
+def set_holidays(page: AdminPage, department: PathId) -> Response:
+    details = page.form.parse(HolidaysIn)
+    try:
+        with page.writing() as tx:
+            cleared = closures.set_holidays(tx, department, details, _new_times(page))
+    except closures.TimeIsBooked as booked:
+        return _propose(page, booked)
+    return _closed(page, department, "The holidays are saved.", cleared)
+
+
+@router.get("/closures/{closure_id}/remove")
+def reopening_form(page: SchedulerPage, closure_id: PathId) -> Response:
+    with page.reading() as tx:
+        closure = tx.get(Closure, closure_id)
+        department = tx.get(Department, closure.department_id)
+        return page.render(
+            "hours/reopen.html",
+            closure=closure,
+            department=department,
+            names=resource_names(tx, department),
+            visits=reopening.visits_of(tx, closure),
+        )
+
+
+@router.post("/closures/{closure_id}/remove")
+@on_refusal_show(reopening_form)
+def reopen(page: SchedulerPage, closure_id: PathId) -> Response:
+    ticked = set(page.form.parse(_Ticked).appointment_ids)
+    with page.writing() as tx:
+        department, restored = reopening.reopen(tx, closure_id, ticked)
+    notice = "The time is open again."
+    if restored:
+        notice += f" Restored: {counted(len(restored), 'visit')}."
+        notice += page.untold(each.referral.patient for each in restored)
+    return page.redirect(f"/closures?department={department.id}", notice)
+
+
+def _new_times(page: StaffPage) -> closures.NewTimes | None:
+    """None unless the form is the one that `_propose` draws."""
+    chosen = {
+        int(found[1]): page.form.text(name)
+        for name in page.form.values
+        if (found := re.fullmatch(r"to\.([0-9]{1,18})", name))
+    }
+    return {n: validated(Spot, **spot(to)) if to else None for n, to in chosen.items()} or None
+
+
+def _propose(page: StaffPage, booked: closures.TimeIsBooked) -> Response:
+    affected = select(Appointment).where(Appointment.id.in_(booked.affected_ids))
+    if "displace" in page.form.values:
+        newly = Invalid(
+            "Nothing has changed yet: someone else has been booked then. Check the list."
+        )
+        page.form.faults = (booked.refusal or newly).faults
+    with page.reading() as tx:
+        found = tx.db.scalars(affected.order_by(Appointment.start, Appointment.id)).all()
+        department = found[0].referral.department
+        return page.render(
+            "hours/rebook.html",
+            department=department,
+            names=resource_names(tx, department),
+            spans=booked.spans,
+            proposals=rebooking.propose(tx, found, booked.spans),
+        )
+
+
+def _closed(
+    page: StaffPage, department_id: int, notice: str, cleared: closures.Cleared
+) -> Response:
+    counts = {"moved to a new time": cleared.moved, "first in line for one": cleared.displaced}
+    if cleared.displaced and not cleared.moved:
+        counts = {"first in line for a new time": cleared.displaced}
+    for what, visits in counts.items():
+        if visits:
+            notice += (
+                f" {counted(len(visits), 'patient')} {'is' if len(visits) == 1 else 'are'} {what}."
+            )
+    if changed := [*cleared.moved, *cleared.displaced]:
+        notice += page.untold(each.referral.patient for each in changed)
+    return page.saved(f"/closures?department={department_id}", notice, cleared.conflicts)
