@@ -86,14 +86,14 @@ Slotcall is running a fictional hospital.
   1. Answer as the patient {tour.patient}:
        {tour.link}
 
-  2. Sign in as staff, see Imaging's rolling calls, and hold a round:
+  2. Sign in as staff, see Imaging's automatic offers, and share out the times:
        {address}
        username  {tour.username}
        password  {tour.password}
 
-  3. See the patient move, and two others follow them in a chain.
+  3. See the patient move, and two others each take the time that the last one left.
 
-  4. Close a call that staff opened, which asked everyone at once:
+  4. Close an offer that staff made, which asked everyone at once:
        {address}/calls/{tour.call}
 
   5. Book a blood test, an ultrasound and an X-ray on one day:

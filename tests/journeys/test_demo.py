@@ -57,8 +57,8 @@ def test_a_newcomer_follows_the_printed_tour(new_page, demo):
 
     sign_in(desk, *staff)
     press(desk, "See the rolling calls of Imaging")
-    press(desk, "Hold a round now")
-    press(desk, "Yes, hold it")
+    press(desk, "Share out the times now")
+    press(desk, "Yes, share them out")
     chain = desk.locator(".chain", has_text=name)
     expect(chain).to_contain_text("from the waiting list")
     check_access(desk)

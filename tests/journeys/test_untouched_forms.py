@@ -13,7 +13,7 @@ from tests.support.everything import contents
 
 # A form with fields counts as an edit form unless its button says that it does something new.
 DOES_SOMETHING_NEW = re.compile(
-    "Add|Book|Cancel|Change password|Close this|Find|Import|Make key|Move to|Open the call|Plan"
+    "Add|Book|Cancel|Change password|Close this|Find|Import|Make key|Move to|Send the offer|Plan"
     "|Preview|Search|Send it|Set password|Simulate|Save the answer|They agree"
     "|Merge|Retire|Tick all|Hold the|Use for this code|Yes, "
 )

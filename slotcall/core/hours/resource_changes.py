@@ -65,7 +65,7 @@ def remove(tx: Transaction, resource_id: int) -> None:
     log.record(tx, "resource.removed", resource.id, name=resource.name)
     tx.db.execute(delete(Slot).where(Slot.resource_id == resource.id))
     tx.db.delete(resource)
-    tx.flush(on_clash=InUse("A resource that has had appointments or calls can only be retired."))
+    tx.flush(on_clash=InUse("A resource that has had appointments or offers can only be retired."))
 
 
 def to_come(tx: Transaction, resource: Resource) -> list[Appointment]:

@@ -99,7 +99,7 @@ def admit(tx: Transaction, referral_id: int) -> Call:
     department = tx.locked(Department, referral.department_id)
     call = for_staff(tx, invitees.load(tx, referral_id))
     if call is None:
-        raise NoOpenCall(f"{department.name} has no call that is taking answers.")
+        raise NoOpenCall(f"{department.name} has no offer that is taking answers.")
     _place_in(tx, call, referral)
     return call
 

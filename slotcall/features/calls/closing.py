@@ -23,7 +23,7 @@ DUE = select(Call.id).where(
 class AlreadyEnded(Conflict):
     def __init__(self, call: Call) -> None:
         ended = "cancelled" if call.status is CallStatus.CANCELLED else "closed"
-        super().__init__(f"Call {call.id} has already been {ended}.")
+        super().__init__(f"Offer {call.id} has already been {ended}.")
 
 
 class RoundUnfinished(Conflict):
@@ -37,7 +37,7 @@ def close(tx: Transaction, call_id: int) -> Job:
         raise AlreadyEnded(call)
     if call.is_rolling and call.status is CallStatus.OPEN:
         if earlier := queries.rolling(tx, call.department_id, CallStatus.CLOSED):
-            raise RoundUnfinished(f"The round of call {earlier.id} must be applied first.")
+            raise RoundUnfinished(f"The result of offer {earlier.id} must be applied first.")
         offers.store(tx, call)
     _end(tx, call, CallStatus.CLOSED)
     call.job = job = leases.enqueue(tx, ROUND_JOB, Queue.BATCH, call_id=call.id)

@@ -47,7 +47,7 @@ def open_call(tx: Transaction, details: CallIn) -> Call:
     department = tx.locked(Department, details.department_id)
     if present := queries.under_way(tx, department.id):
         raise CallUnderWay(
-            f"Call {present.id} is still under way in {department.name}. Close or cancel it first."
+            f"Offer {present.id} is still under way in {department.name}. Close or cancel it first."
         )
     own_rules = rules.of(tx, department.id)
     call = _draft(tx, department, own_rules, details)
@@ -56,7 +56,7 @@ def open_call(tx: Transaction, details: CallIn) -> Call:
         since, until = (in_brief(at, department.zone) for at in (call.offer_from, call.offer_until))
         raise NothingToOffer(f"{department.name} has no free time from {since} to {until}.")
     if (slots := slots_in(blocks, department)) > MOST_SLOTS:
-        raise OfferTooLarge(f"A call offers at most {MOST_SLOTS:,} slots, and this has {slots:,}.")
+        raise OfferTooLarge(f"An offer holds at most {MOST_SLOTS:,} slots, and this has {slots:,}.")
     found = audience.of(tx, department, own_rules, blocks)
     _require_an_audience(found)
     start(tx, call, own_rules, found.invited)
@@ -100,12 +100,12 @@ def open_next(tx: Transaction, call_id: int) -> Call:
     earlier = tx.get(Call, call_id)
     blocks = queries.vacated_blocks(tx, earlier)
     if not blocks:
-        raise NothingToOffer(f"Call {earlier.id} has vacated no time that is still free.")
+        raise NothingToOffer(f"None of the time that offer {earlier.id} freed is still free.")
     own_rules = rules.of(tx, earlier.department_id)
     closes_at = suggested_close(tx, earlier.department, blocks, own_rules)
     since = max(blocks[0].start, closes_at + own_rules.humane_lead)
     if since >= (until := max(block.end for block in blocks)):
-        raise NothingToOffer(f"The time that call {earlier.id} vacated is too near to ask about.")
+        raise NothingToOffer(f"The time that offer {earlier.id} freed is too near to ask about.")
     details = CallIn(
         department_id=earlier.department_id,
         closes_at=closes_at,
@@ -152,7 +152,7 @@ def usual_offer(tx: Transaction, department: Department) -> list[Block]:
 def _require_an_audience(found: audience.Audience) -> None:
     if len(found.invited) > MOST_INVITED:
         raise OfferTooLarge(
-            f"A call invites at most {MOST_INVITED:,} patients, "
+            f"An offer invites at most {MOST_INVITED:,} patients, "
             f"and {len(found.invited):,} could use this time."
         )
     if found.invited or found.standing:
@@ -171,23 +171,23 @@ def _require_an_audience(found: audience.Audience) -> None:
 def _draft(tx: Transaction, department: Department, own_rules: CallRules, details: CallIn) -> Call:
     if details.closes_at <= tx.now:
         when = in_brief(details.closes_at, department.zone)
-        raise Invalid(f"The call would close in the past, at {when}.", field="closes_at")
+        raise Invalid(f"The offer would close in the past, at {when}.", field="closes_at")
     if own_rules.strict_priority and details.method is not Method.OPTIMAL:
         raise Invalid("The department's strict priority needs the optimal method.", field="method")
     since = details.offer_from or tx.now
     until = details.offer_until or max(since, tx.now) + USUAL_OFFER
     if until <= since:
-        raise Invalid("The offer must end after it begins.", field="offer_until")
+        raise Invalid("The time offered must end after it begins.", field="offer_until")
     # Sooner than this, a time would be gone or inside the notice before anyone could be given it.
     usable = details.closes_at + own_rules.lead
     if until <= usable:
         hours = own_rules.least_notice_hours
         notice = f", with the department's {hours}-hour notice to spare" if hours else ""
         raise Invalid(
-            f"The call must close before the time that it offers{notice}.", field="closes_at"
+            f"Answers must close before the time that is offered{notice}.", field="closes_at"
         )
     if until - max(since, usable) > LONGEST_OFFER:
-        raise OfferTooLarge(f"A call offers at most {MOST_OFFER_DAYS} days.")
+        raise OfferTooLarge(f"An offer covers at most {MOST_OFFER_DAYS} days.")
     return Call(
         department=department,
         department_id=department.id,

@@ -77,7 +77,7 @@ def approve(tx: Transaction, call_id: int, preview_id: int) -> Round:
     call = rounds.lock_everything(tx, call_id)
     preview = latest(tx, call)
     if not call.awaits_approval or preview is None or preview.proposal is None:
-        raise NothingToApprove(f"Call {call.id} has no result that is waiting for approval.")
+        raise NothingToApprove(f"Offer {call.id} has no result that is waiting for approval.")
     if preview.id != preview_id:
         raise NothingToApprove("The result has been worked out again since. Check the new one.")
     solved = _SOLVED.validate_python(preview.proposal)
@@ -85,7 +85,7 @@ def approve(tx: Transaction, call_id: int, preview_id: int) -> Round:
     if not solving.still_holds(solved, taken):
         raise ProposalOutdated(
             "The calendar or a patient's details have changed, so this result no longer holds. "
-            "Nothing was applied. Close the call again to work out a new one."
+            "Nothing was applied. Close the offer again to work out a new one."
         )
     log.record(tx, "call.approved", call.id, preview_id=preview.id)
     preview.proposal = None  # The round keeps its input.

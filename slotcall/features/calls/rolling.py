@@ -78,7 +78,7 @@ def step(tx: Transaction, department_id: int) -> None:
 def hold_round(tx: Transaction, department_id: int) -> None:
     department = tx.locked(Department, department_id)
     if not (call := queries.rolling(tx, department.id)):
-        raise Conflict(f"{department.name} has no rolling calls.")
+        raise Conflict(f"{department.name} has no automatic offers.")
     closing.close(tx, call.id)
 
 

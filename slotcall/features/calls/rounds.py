@@ -140,7 +140,7 @@ def input_of(tx: Transaction, call_id: int) -> Json:
     """The round's problem as a call file. It names referrals and resources by id alone."""
     stored = tx.db.scalar(select(Round.input).where(Round.call_id == tx.get(Call, call_id).id))
     if stored is None:
-        raise NotFound(f"Call {call_id} has no stored round.")
+        raise NotFound(f"Offer {call_id} has no stored input to replay.")
     return stored
 
 

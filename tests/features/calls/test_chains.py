@@ -32,7 +32,7 @@ def test_a_chain_is_settled_in_one_round(clinic, chain, console_as):
     clinic.close(call)
     assert list(map(clinic.time_of, chain)) == [at(1, 9), at(2, 9), at(3, 9)]
     assert clinic.blocks() == []
-    assert "vacated by Ada" in console_as("read-only").get(f"/calls/{call}").text
+    assert "freed by Ada" in console_as("read-only").get(f"/calls/{call}").text
 
 
 def test_nobody_gets_a_time_whose_holder_stays(clinic, chain):

@@ -81,7 +81,7 @@ def test_an_outdated_page_leads_to_a_new_result_to_check(clinic, chain, proposal
     console = console_as("scheduler")
     stale = as_drawn(console.get(f"/calls/{call}/preview"))
     ok(clinic.as_patient(ben, "POST", "/leave"))
-    assert "the round is worked out again" in words(
+    assert "the result is worked out again" in words(
         console.post(f"/calls/{call}/approve", data=stale)
     )
     again = console.post(f"/calls/{call}/approve", data=stale)

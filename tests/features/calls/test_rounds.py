@@ -192,6 +192,6 @@ def test_a_round_that_fails_halfway_changes_nothing_and_can_be_run_again(
     ) == before
     console = console_as("scheduler")
     assert "failed" in console.get("/").text
-    assert "Run the round again" in console.get(f"/calls/{call}").text
+    assert "Share out the times again" in console.get(f"/calls/{call}").text
     clinic.close(call)
     assert clinic.time_of(ben) == at(1, 9)

@@ -87,5 +87,5 @@ def _answering(page: SchedulerPage, referral_id: int) -> Iterator[Transaction]:
     with page.writing() as tx:
         call = answers.admit(tx, referral_id)
         if not call.is_rolling and str(call.id) != page.form.text("call"):
-            raise answers.NoOpenCall("That call has ended, and another is open. Check its times.")
+            raise answers.NoOpenCall("That offer has ended, and another is open. Check its times.")
         yield tx

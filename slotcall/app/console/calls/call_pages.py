@@ -79,7 +79,7 @@ def open_call(page: SchedulerPage, department: Id) -> Response:
         shown, lead = tx.get(Department, department), rules.of(tx, department).humane_lead
         details = page.form.parse(CallForm).for_department(shown, lead)
         call = opening.open_call(tx, details)
-    return page.redirect(f"/calls/{call.id}", "The call is open.")
+    return page.redirect(f"/calls/{call.id}", "The offer is open.")
 
 
 @router.get("/{call_id}")
@@ -158,7 +158,7 @@ def close_call(page: SchedulerPage, call_id: PathId) -> Response:
 def cancel_call(page: SchedulerPage, call_id: PathId) -> Response:
     with page.writing() as tx:
         closing.cancel(tx, call_id)
-    return page.redirect(f"/calls/{call_id}", "The call is cancelled.")
+    return page.redirect(f"/calls/{call_id}", "The offer is cancelled.")
 
 
 @router.post("/{call_id}/next")
@@ -166,4 +166,4 @@ def cancel_call(page: SchedulerPage, call_id: PathId) -> Response:
 def open_next_call(page: SchedulerPage, call_id: PathId) -> Response:
     with page.writing() as tx:
         call = opening.open_next(tx, call_id)
-    return page.redirect(f"/calls/{call.id}", "The next call is open.")
+    return page.redirect(f"/calls/{call.id}", "The next offer is open.")

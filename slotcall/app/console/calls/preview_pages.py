@@ -57,6 +57,6 @@ def approve(page: SchedulerPage, call_id: PathId) -> Response:
     except previews.ProposalOutdated:
         with page.writing() as tx:
             closing.close(tx, call_id)
-        notice = "Nothing was applied: things have changed, so the round is worked out again."
+        notice = "Nothing was applied: things have changed, so the result is worked out again."
         return page.redirect(f"/calls/{call_id}", notice)
     return page.redirect(f"/calls/{call_id}", "The result is applied, and the patients are told.")

@@ -24,4 +24,4 @@ def edit_rules(page: AdminPage, department_id: PathId) -> Response:
 def change_rules(page: AdminPage, department_id: PathId) -> Response:
     with page.writing() as tx:
         rule_changes.change(tx, department_id, page.form.changes(RulesChange))
-    return page.redirect(f"/departments/{department_id}", "The rules for calls are saved.")
+    return page.redirect(f"/departments/{department_id}", "The rules for offers are saved.")
