@@ -5,6 +5,7 @@ from itertools import permutations
 from fastapi import APIRouter, Response
 from sqlalchemy import select
 
+from slotcall.app.console.combinations.day_scale import DayScale
 from slotcall.app.web.callers import PathId
 from slotcall.app.web.forms import Form
 from slotcall.app.web.page import ReaderPage, SchedulerPage, StaffPage, on_refusal_show
@@ -71,6 +72,7 @@ def options(page: ReaderPage, request_id: PathId, gone: bool = False) -> Respons
             is_open=requests.is_open(request),
             referrals={each.id: each for each in request.referrals},
             rooms=dict(tx.db.execute(rooms).all()),
+            scale=DayScale(found.options, request.referrals[0].department.zone),
             gone=gone,
         )
 
