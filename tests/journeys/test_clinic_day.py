@@ -39,7 +39,7 @@ def test_a_manager_goes_from_a_list_of_patients_to_an_adopted_schedule(
         expect(page.locator("main")).to_contain_text(words)
         check_access(page)
 
-    press(page, "How to search")
+    press(page, "how to search")
     fill(page, {"Seconds to search": 1})
     press(page, "Find arrival times")
     front_shows("Where the queues form")

@@ -46,7 +46,7 @@ def test_the_desk_runs_a_day_from_its_plan_to_its_last_surgery(new_page, install
         desk.get_by_label("Surgeon").select_option(label=f"Dr {patient}, General")
         press(desk, "Add to the list")
     press(desk, "Plan the times")
-    expect(desk.locator("main")).to_contain_text("Saved against")
+    expect(desk.locator("main")).to_contain_text("The plan gives 3 surgeries a time")
     check_access(desk)
     press(desk, "Publish")
     wait_until(lambda: mailbox.to("DrCy"), "a surgeon's times")

@@ -57,7 +57,7 @@ def test_the_page_says_what_is_free_who_was_asked_and_when_the_round_is(clinic, 
     box.advance_to(at(0, 8.1))
     clinic.bid(ada, window(9, 9, 9.5))
     page = words(desk.get(LIVE))
-    assert "Next shared out today 10:00" in page
+    assert "Next share-out, today 10:00" in page
     assert re.search("09:00–09:30 MRI 1 Too near.*09:00–09:30 MRI 1 Has an answer", page)
     assert re.search("Lately asked Ada .* Chose 1 time", page)
     assert "Ada" in words(desk.get("/calls/live/asked?q=Ada"))

@@ -75,7 +75,8 @@ def test_an_admin_adopts_a_simulated_margin(hospital, clinic, console_as):
     hospital.open_days(1, 2)
     job = simulate(hospital, runs=2)
     mrc = job["result"]["points"][-1]["mrc"]
-    assert f"Adopt {mrc:g}" in words(console_as("admin").get(f"/simulations/{job['id']}"))
+    assert "Adopt setting 8" in words(page := console_as("admin").get(f"/simulations/{job['id']}"))
+    assert f'name="mrc" value="{mrc}"' in page.text
     assert clinic.post(f"/simulations/{job['id']}/adopt", mrc=0.123).status_code == 422
     ok(clinic.post(f"/simulations/{job['id']}/adopt", mrc=mrc))
     assert clinic.get(f"/departments/{clinic.department}/booking-rules")["mrc"] == mrc

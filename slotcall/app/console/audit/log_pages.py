@@ -14,6 +14,11 @@ router = APIRouter()
 
 # The log only grows, and no index helps a search for part of a word.
 SEARCHED_AT_ONCE = 200_000
+FOR_EXPERTS = {
+    *("method", "score", "bidders", "trigger", "rolling", "chains"),
+    *("mrc", "single_mrc", "p1", "p2", "groups"),
+    *("policy", "overtime_cost", "senior_cost", "middle_cost", "junior_cost"),
+}
 
 
 @router.get("/audit")
@@ -38,8 +43,13 @@ def audit_log(
         )
 
 
-def _shown(details: Json) -> Json:
-    """A reading is logged with its route, whose placeholders mean nothing to a reader."""
+def _shown(details: Json) -> tuple[Json, Json]:
+    """Those for anyone, and those for experts."""
+    named = {"offer_id" if name == "call_id" else name: part for name, part in details.items()}
     if route := details.get("through"):
-        return details | {"through": re.sub(r"{\w+}", "…", route)}
-    return details
+        # A reading is logged with its route, whose placeholders mean nothing to a reader.
+        named["through"] = re.sub(r"{\w+}", "…", route)
+    if details.get("answer") == "bid":
+        named["answer"] = "chose times"
+    folded = {name: named.pop(name) for name in details if name in FOR_EXPERTS}
+    return named, folded

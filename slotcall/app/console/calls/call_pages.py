@@ -6,7 +6,7 @@ from fastapi.responses import JSONResponse
 from sqlalchemy import select
 from sqlalchemy.orm import selectinload
 
-from slotcall.app.console.calls import live_pages
+from slotcall.app.console.calls import live_pages, summaries
 from slotcall.app.web.callers import PathId
 from slotcall.app.web.page import ReaderPage, SchedulerPage, on_refusal_show
 from slotcall.app.web.paging import PageNumber, sheet, where_given
@@ -100,6 +100,7 @@ def one_call(
         context = {
             "call": call,
             "round": applied,
+            "summary": summaries.of_round(tx, call) if applied else None,
             "show": show,
             "replayable": tx.count(queries.replayable(call.id)),
             "needs_approval": own_rules.needs_approval,

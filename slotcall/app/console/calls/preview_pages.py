@@ -3,6 +3,7 @@
 from fastapi import APIRouter, Response
 from sqlalchemy import select
 
+from slotcall.app.console.calls import summaries
 from slotcall.app.web.callers import PathId
 from slotcall.app.web.page import ReaderPage, SchedulerPage, on_refusal_show
 from slotcall.app.web.paging import PageNumber, sheet_of
@@ -31,6 +32,7 @@ def preview(page: ReaderPage, call_id: PathId, number: PageNumber = 1) -> Respon
             call=call,
             preview=latest,
             trials=trials,
+            summary=summaries.of_trial(trials[0], call.department) if trials else None,
             results=results,
             bidders=bidders,
             referrals={each.id: each for each in referrals},

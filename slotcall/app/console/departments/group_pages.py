@@ -34,4 +34,4 @@ def change_booking_rules(page: AdminPage, department_id: PathId) -> Response:
     details = validated(BookingRulesChange, groups=page.form.rows("groups"), **prices)
     with page.writing() as tx:
         group_changes.change(tx, department_id, details)
-    return page.redirect(f"/departments/{department_id}", "The groups and prices are saved.")
+    return page.redirect(f"/departments/{department_id}", "The groups are saved.")
