@@ -6,7 +6,7 @@ from fastapi.responses import JSONResponse
 from sqlalchemy import select
 from sqlalchemy.orm import selectinload
 
-from slotcall.app.console.calls import live_pages
+from slotcall.app.console.calls import live_pages, summaries
 from slotcall.app.web.callers import PathId
 from slotcall.app.web.page import ReaderPage, SchedulerPage, on_refusal_show
 from slotcall.app.web.paging import PageNumber, sheet, where_given
@@ -79,7 +79,7 @@ def open_call(page: SchedulerPage, department: Id) -> Response:
         shown, lead = tx.get(Department, department), rules.of(tx, department).humane_lead
         details = page.form.parse(CallForm).for_department(shown, lead)
         call = opening.open_call(tx, details)
-    return page.redirect(f"/calls/{call.id}", "The call is open.")
+    return page.redirect(f"/calls/{call.id}", "The offer is open.")
 
 
 @router.get("/{call_id}")
@@ -100,6 +100,7 @@ def one_call(
         context = {
             "call": call,
             "round": applied,
+            "summary": summaries.of_round(tx, call) if applied else None,
             "show": show,
             "replayable": tx.count(queries.replayable(call.id)),
             "needs_approval": own_rules.needs_approval,
@@ -158,7 +159,7 @@ def close_call(page: SchedulerPage, call_id: PathId) -> Response:
 def cancel_call(page: SchedulerPage, call_id: PathId) -> Response:
     with page.writing() as tx:
         closing.cancel(tx, call_id)
-    return page.redirect(f"/calls/{call_id}", "The call is cancelled.")
+    return page.redirect(f"/calls/{call_id}", "The offer is cancelled.")
 
 
 @router.post("/{call_id}/next")
@@ -166,4 +167,4 @@ def cancel_call(page: SchedulerPage, call_id: PathId) -> Response:
 def open_next_call(page: SchedulerPage, call_id: PathId) -> Response:
     with page.writing() as tx:
         call = opening.open_next(tx, call_id)
-    return page.redirect(f"/calls/{call.id}", "The next call is open.")
+    return page.redirect(f"/calls/{call.id}", "The next offer is open.")

@@ -3,6 +3,7 @@
 from fastapi import APIRouter, Response
 from sqlalchemy import select
 
+from slotcall.app.console.calls import summaries
 from slotcall.app.web.callers import PathId
 from slotcall.app.web.page import ReaderPage, SchedulerPage, on_refusal_show
 from slotcall.app.web.paging import PageNumber, sheet_of
@@ -31,6 +32,7 @@ def preview(page: ReaderPage, call_id: PathId, number: PageNumber = 1) -> Respon
             call=call,
             preview=latest,
             trials=trials,
+            summary=summaries.of_trial(trials[0], call.department) if trials else None,
             results=results,
             bidders=bidders,
             referrals={each.id: each for each in referrals},
@@ -57,6 +59,6 @@ def approve(page: SchedulerPage, call_id: PathId) -> Response:
     except previews.ProposalOutdated:
         with page.writing() as tx:
             closing.close(tx, call_id)
-        notice = "Nothing was applied: things have changed, so the round is worked out again."
+        notice = "Nothing was applied: things have changed, so the result is worked out again."
         return page.redirect(f"/calls/{call_id}", notice)
     return page.redirect(f"/calls/{call_id}", "The result is applied, and the patients are told.")
