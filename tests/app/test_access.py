@@ -19,7 +19,7 @@ ADMIN_ONLY = re.compile(
 )
 FORM_PAGE = re.compile(
     r"GET /(?!api).*/(new|edit|refer|book|move|cancel|slots|free|answer|availability|combine"
-    r"|death|merge|retire)$"
+    r"|death|merge|retire|remove)$"
 )
 THEATRE = re.compile(r"\w+ (/api/v1)?/(theatre|surge|case-history|recommendations)")
 ANYONE_SIGNED_IN = ("POST /account", "POST /sign-out", "POST /api/v1/fhir/Appointment/$find")

@@ -42,6 +42,7 @@ def _to_the_second(day, hour):
 
 def _set_up_departments(hospital):
     lab, path = hospital.lab, f"/departments/{hospital.lab.department}"
+    ok(lab.patch(path, change_notice_hours=37, change_days_later=0, most_changes=5))
     contact = {"location": MARKUP, "phone": "416 555 0101"}
     ok(lab.patch(path, reminder_hours=36, keeps_worklist=True, asks_birth_date=True, **contact))
     ok(lab.post(f"{path}/holidays", calendar="CA-ON"))

@@ -9,7 +9,7 @@ from tests.support.installation import COMMAND, environment, wait_until_serving
 from tests.support.servers import free_port
 
 CONSOLE = """
-/ /calendar /waiting-list /calls /calls/1 /calls/new /patients /patients/1 /patients/1/edit
+/ /day /day?moving=400 /search?q=an /reports/patients /calendar /waiting-list /calls /calls/1 /calls/new /patients /patients/1 /patients/1/edit
 /referrals/400 /referrals/400/edit /appointments/400/move /messages /messages/1 /departments
 /departments/1 /departments/1/edit /resources/1 /resources/1/slots /staff /staff/1 /keys /audit
 /reports /departments/1/call-rules /referrals/400/answer /referrals/400/availability
@@ -56,14 +56,14 @@ def test_a_newcomer_follows_the_printed_tour(new_page, demo):
     see(phone, "We have your answer")
 
     sign_in(desk, *staff)
-    press(desk, "See the rolling calls of Imaging")
+    press(desk, "Automatic offers of Imaging")
     press(desk, "Share out the times now")
     press(desk, "Yes, share them out")
     chain = desk.locator(".chain", has_text=name)
     expect(chain).to_contain_text("from the waiting list")
     check_access(desk)
     chain.get_by_role("link").first.click()
-    expect(desk.get_by_role("link", name=re.compile(f"{name}.*given by a call"))).to_be_visible()
+    expect(desk.get_by_role("link", name=re.compile(f"{name}.*given by an offer"))).to_be_visible()
     check_access(desk)
     phone.reload()
     see(phone, "Your appointment has moved")

@@ -36,7 +36,7 @@ def test_a_messy_waiting_list_becomes_a_finished_call(new_page, installation, ma
     press(page, "Save")
     see("The weekly hours are saved")
 
-    press(page, "Overview")
+    press(page, "Today")
     press(page, "Import")
     file = {"name": "attente.csv", "mimeType": "text/csv", "buffer": MESSY}
     page.get_by_label("File", exact=True).set_input_files(file)
@@ -56,8 +56,8 @@ def test_a_messy_waiting_list_becomes_a_finished_call(new_page, installation, ma
     see("Ben Okri")
     assert mailbox.messages == []
 
-    press(page, "Overview")
-    press(page, "Open a call")
+    press(page, "Today")
+    press(page, "Offer the free time")
     see("2 patients could use this time")
     press(page, "Send the offer")
     [invitation] = wait_until(lambda: mailbox.to("Zoe"), "the invitation")

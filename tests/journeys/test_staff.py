@@ -81,8 +81,8 @@ def test_staff_go_from_an_empty_install_to_a_finished_call(new_page, installatio
     press(page, "Waiting list")
     see("Ben")
 
-    press(page, "Overview")
-    press(page, "Open a call")
+    press(page, "Today")
+    press(page, "Offer the free time")
     see("2 patients could use this time")
     press(page, "Send the offer")
     see("The offer is open")

@@ -46,4 +46,4 @@ def sign_in(page, url, username, password):
     page.goto(url)
     fill(page, {"Username": username, "Password": password})
     press(page, "Sign in")
-    see(page, "Overview")
+    see(page, "Today")

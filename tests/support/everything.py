@@ -83,6 +83,7 @@ def use_everything(clinic):
     imported(clinic, "patients", [["mrn", "name"], [ZELDA["mrn"], "Zelda Quill"]], preview=True)
     numbered = [["Folder", "NHS number"], [ZELDA["mrn"], "999 000 0018"]]
     imported(clinic, "patients", numbered, column="mrn=Folder")
+    imported(clinic, "slots", [["Resource", "Start", "End"], ["Nowhere", "soon", "later"]])
     imported(clinic, "case-history", [["specialty", "procedure", "minutes"], ["Bones", "Hip", 70]])
     unplaced = f"MSH|^~\\&|RIS||||||SIU^S12|1\rPID|1||{ZELDA['mrn']}||Quillfeather^Zelda"
     assert clinic.client.post("/api/v1/hl7", content=unplaced).is_success

@@ -3,6 +3,7 @@
 import html
 import re
 from html.parser import HTMLParser
+from types import SimpleNamespace
 
 PASSWORD = "a long enough password"
 
@@ -52,6 +53,18 @@ def edit(client, url, **typed):
 
 def submit(client, url, form_page="/", **fields):
     return client.post(url, data={"csrf_token": csrf_token(client.get(form_page)), **fields})
+
+
+def press(client, page, label, **typed):
+    """Post the form of the first button whose words begin so, as a browser would."""
+    for form in re.findall(r"<form.*?</form>", page.text, re.DOTALL):
+        for attributes, inside in re.findall(r"<button([^>]*)>(.*?)</button>", form, re.DOTALL):
+            if words(SimpleNamespace(text=inside)).startswith(label):
+                action = re.match(r'<form[^>]* action="(.*?)"', form)
+                own = dict(re.findall(r'name="(.*?)" value="(.*?)"', attributes))
+                url = page.url.join(html.unescape(action[1])) if action else page.url
+                return client.post(url, data=as_drawn(SimpleNamespace(text=form)) | own | typed)
+    raise AssertionError(f"There is no button {label}: {words(page)}")
 
 
 def sign_in(client, username, password=PASSWORD, url="/sign-in"):

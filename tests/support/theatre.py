@@ -28,7 +28,7 @@ class Theatre:
             "surgeon_id": self.surgeon(surgeon or f"Dr{procedure}", rank),
         }
         return self.post(
-            f"{self.path}/surgeries", procedure=procedure, mean_minutes=minutes, **people, **more
+            f"{self.path}/surgeries", procedure=procedure, mean_minutes=minutes, **people | more
         )
 
     def list(self, *details, **more):

@@ -72,7 +72,7 @@ class Cause(StrEnum):
 
     CANCELLED = "cancelled"
     MOVED = "moved"
-    """Staff moved an appointment."""
+    """Staff, or the patient, moved an appointment."""
     ROUND = "round"
     RELEASED = "released"
     """Slots were added."""

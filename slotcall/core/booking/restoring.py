@@ -192,8 +192,13 @@ def _versions(referral: Referral) -> dict[int, int]:
 def _sharing(tx: Transaction, appointment: Appointment, visit: Block) -> set[int]:
     """The other appointments that have this time, of its resource or of its patient."""
     referral = appointment.referral
-    holders = tx.db.scalars(select(Slot.appointment_id).where(overlapping(*visit)))
-    seatless = select(Appointment.id).where(Appointment.stands, Appointment.touches(visit))
+    slots = tx.db.execute(
+        select(Slot.start, Slot.end, Slot.appointment_id).where(overlapping(*visit))
+    ).all()
+    edges = [*visit[1:], *(at for slot in slots for at in slot[:2])]
+    whole = Block(visit.resource_id, min(edges), max(edges))
+    holders = (each.appointment_id for each in slots)
+    seatless = select(Appointment.id).where(Appointment.stands, Appointment.touches(whole))
     others = placing.other_appointments(tx, [referral])[referral.id]
     at_once = (each.id for each in others if each.overlaps(visit.start, visit.end))
     return {*filter(None, holders), *tx.db.scalars(seatless), *at_once} - {appointment.id}

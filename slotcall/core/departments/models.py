@@ -49,6 +49,10 @@ class Department(Table):
     def priority_name(self, priority: int) -> str:
         return str(self.priority_names.get(str(priority), priority))
 
+    def priority_in_words(self, priority: int) -> str:
+        """For pages. Files and the API give an unnamed one as its bare number."""
+        return str(self.priority_names.get(str(priority), f"Priority {priority}"))
+
 
 class Resource(Table):
     __tablename__ = "resources"

@@ -16,13 +16,6 @@ PAPERS_TERMS = r"GRA|ASB|COOR-[LR]C|MPLA|OPLA|FCFS|MATS|mrc|beta|p[12]"
 MISREAD = r"calls?|rolling|rounds?|bid(s|ders?)?|chains?|waves?|margins?|exponent|score"
 MONEY = r"prices?|cheap\w*|costs?"
 JARGON = re.compile(rf"(?<![/\w])({PAPERS_TERMS}|{MISREAD}|{MONEY})\b", re.IGNORECASE)
-NOT_YET_PLAIN = {
-    "menu": "Calls",
-    "pages": (
-        *("/", "/calendar", "/reports", "/series/1", "/write-backs/1"),
-        *("/referrals/1", "/referrals/1/availability", "/referrals/1/edit"),
-    ),
-}
 
 
 class _Shown(HTMLParser):
@@ -70,10 +63,9 @@ def test_no_page_shows_jargon(everything, console_as):
     paths += [f"/calls/{call}", f"/calls/{call}/preview", f"/referrals/{ada}/answer"]
     paths += [f"/simulations/{study}", "/calls/new?department=2", "/audit?page=2"]
     found = {}
-    for path in set(paths) - set(NOT_YET_PLAIN["pages"]):
+    for path in set(paths):
         if "text/html" in (reply := admin.get(path)).headers["content-type"]:
-            text = shown(reply).replace(f"Waiting list {NOT_YET_PLAIN['menu']}", "", 1)
-            found[path] = {each[0] for each in JARGON.finditer(text)}
+            found[path] = {each[0] for each in JARGON.finditer(shown(reply))}
     assert len(found) > 80
     assert {path: terms for path, terms in found.items() if terms} == {}
 

@@ -64,7 +64,7 @@ def test_the_page_says_what_is_free_who_was_asked_and_when_the_round_is(clinic, 
 
 
 def test_an_answer_by_phone_is_kept_and_its_result_is_phoned_too(clinic, box, desk, olive):
-    assert "Phone 1 patient in Imaging" in words(desk.get("/"))
+    assert re.search("Phone Olive.*416 555 0101 Ask when they could come", words(desk.get("/")))
     assert re.search("Phone to ask.*Olive.*416 555 0101", words(desk.get(LIVE)))
     url = f"/referrals/{olive}/answer"
     form = desk.get(url)
@@ -107,7 +107,7 @@ def test_nobody_is_given_a_time_that_comes_before_the_desk_could_phone_them(clin
 def test_an_import_warns_that_free_slots_are_offered_at_once(clinic, desk, console_as):
     rows = [["mrn", "name"], ["7", "Di"]]
     imported(clinic, "waiting-list", rows, preview=True, department_id=clinic.department)
-    assert "Rolling calls are on in Imaging" in words(console_as("admin").get("/imports/1"))
+    assert "Automatic offers are on in Imaging" in words(console_as("admin").get("/imports/1"))
 
 
 def test_staff_can_end_what_a_patient_keeps(clinic, box, desk, olive):

@@ -69,7 +69,7 @@ def test_a_receiver_that_is_gone_gets_nothing_more_and_loses_nothing(
     box.advance_to(at(0, 12))
     admin = console_as("admin")
     assert (len(receiver.requests), clinic.items("/webhooks")[0]["gone"]) == (1, True)
-    assert "has not taken 3 changes . One is switched off" in words(admin.get("/"))
+    assert "has not taken 3 changes. One is switched off" in words(admin.get("/"))
     receiver.status = 204
     submit(admin, "/webhooks/deliveries/1/retry")
     deliver_due(service)

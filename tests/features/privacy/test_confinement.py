@@ -28,7 +28,14 @@ BODIES = (
     *({"referral_ids": [2]}, {"option": 1}, {"schedule": 1}, {"done": True}, {"periods": []}),
     *({"status": "booked"}, {"override_reason": "New"}, {"patient_id": 1, "pathway": "Check"}),
 )
-SHARED_BY_ALL = ("/patients", "/theatre/surgeons", "/theatre/history", "/account", "/sign-out")
+SHARED_BY_ALL = (
+    "/patients",
+    "/search",
+    "/theatre/surgeons",
+    "/theatre/history",
+    "/account",
+    "/sign-out",
+)
 
 
 def test_limited_staff_neither_see_nor_change_another_department(service, everything, console_as):

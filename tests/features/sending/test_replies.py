@@ -81,7 +81,7 @@ def test_cancel_stops_texts_and_both_patient_and_staff_learn_that_the_visit_stan
     assert "It has not cancelled your appointment" in text_of(mail)
     assert clinic.time_of(referral) == at(3, 9)
     console = console_as("scheduler")
-    assert "Read 1 text" in words(console.get("/"))
+    assert "May not come" in words(console.get("/"))
     assert "Cancel May not come" in words(console.get("/replies"))
     assert "Every reply has been dealt with" in words(submit(console, "/replies/1/done"))
 

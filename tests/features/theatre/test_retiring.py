@@ -31,10 +31,10 @@ def test_a_displaced_surgery_stays_listed_until_it_has_a_new_date_or_needs_none(
     assert [each["status"] for each in retired["displaced"]] == ["cancelled"] * 2
     assert refusal(theatre.tap(hip, "undo", status="cancelled")) == (409, "retired")
     console = console_as("theatre")
-    assert "Find a new date for 2 patients" in words(console.get("/"))
+    assert words(console.get("/")).count("Find a new date") == 2
     assert "needs a new date" in console.get("/patients/1").text
     again = {"patient_id": 1, "surgeon_id": theatre.surgeon("Bose"), "mean_minutes": 60}
     clinic.add(f"{theatre.path}/surgeries", procedure="hip", **again)
-    assert "Find a new date for 1 patient" in words(console.get("/"))
+    assert words(console.get("/")).count("Find a new date") == 1
     submit(console, f"/theatre/surgeries/{knee}/cancel")
     assert "Find a new date" not in words(console.get("/"))

@@ -76,7 +76,7 @@ def _form(
         department=department,
         referral=referral,
         groups=groups.names(tx, department.id),
-        priorities=[(each, department.priority_name(each)) for each in sorted(priorities)],
+        priorities=[(each, department.priority_in_words(each)) for each in sorted(priorities)],
         resources=to_choose_from(resources_of(tx, department), named),
         visit_types=to_choose_from(visit_types.of(tx, department.id), typed),
     )

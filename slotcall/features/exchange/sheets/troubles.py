@@ -36,7 +36,7 @@ def note(tx: Transaction, name: str, kind: Kind, options: Options, report: Repor
 
 @contextmanager
 def noting_refusal(service: Service, name: str, kind: Kind, options: Options) -> Iterator[None]:
-    """For a file that cannot be read at all."""
+    """For an import that is refused part way, and so ends with no report."""
     try:
         yield
     except (Invalid, Conflict) as refusal:

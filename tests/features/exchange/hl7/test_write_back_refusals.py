@@ -22,7 +22,7 @@ def test_a_refused_move_is_undone_and_shown_to_staff(box, clinic, master, ada, c
     ok(move(clinic, ada, 2, 9)), settle(box, 60)
     assert (clinic.appointment_of(ada), clinic.blocks()) == (before, free)
     assert [each["kind"] for each in clinic.messages_to(ada)] == ["booked"]
-    assert "Check 1 change that" in words(console.get("/"))
+    assert "The master schedule did not accept this" in words(console.get("/"))
     assert "No such room" in words(console.get("/write-backs"))
     assert "has not accepted this" in words(console.get(f"/referrals/{ada}"))
     submit(console, "/write-backs/2/retry"), settle(box)

@@ -1,0 +1,169 @@
+"""Undo, from the confirmation of a booking, a move or a cancellation."""
+
+import pytest
+
+from tests.support.clinic import at, broken_rules, ok, window
+from tests.support.pages import press, words
+from tests.support.sheets import imported, local
+from tests.support.write_back import settle, statuses, told
+
+
+@pytest.fixture(autouse=True)
+def _all_is_sound_afterwards(box):
+    yield
+    assert not broken_rules(box.service)
+
+
+@pytest.fixture
+def ada(clinic, box):
+    """Booked for Wednesday at 9, and told so."""
+    clinic.open_hours(2, 10, 11)
+    referral = clinic.booked_patient("Ada", 2, 9)
+    settle(box)
+    return referral
+
+
+def move(console, **typed):
+    return press(console, console.get("/appointments/1/move"), "10:00", **typed)
+
+
+def cancel(console, reason="The patient cannot come", **typed):
+    return press(console, console.get("/appointments/1/cancel"), reason, **typed)
+
+
+def withdraw(console):
+    return cancel(console, "No longer needed")
+
+
+def last_text(clinic, referral):
+    return max(clinic.messages_to(referral), key=lambda each: each["id"])["text"]
+
+
+@pytest.mark.parametrize("slip", [move, cancel, withdraw])
+def test_a_slip_that_is_undone_at_once_leaves_all_as_it_was(clinic, box, console, ada, slip):
+    ok(clinic.as_patient(ada, "POST", "/confirm"))
+    clinic.state(ada)
+    before = clinic.appointment_of(ada), clinic.get(f"/referrals/{ada}"), clinic.me(ada)
+    confirmation = slip(console)
+    settle(box, 30)
+    assert "hears of neither change" in words(press(console, confirmation, "Undo"))
+    settle(box, 600)
+    assert (clinic.appointment_of(ada), clinic.get(f"/referrals/{ada}"), clinic.me(ada)) == before
+    assert [each["kind"] for each in clinic.messages_to(ada)] == ["booked"]
+    assert clinic.blocks() == [(at(2, 10), at(2, 11))]
+
+
+@pytest.mark.parametrize(
+    ("slip", "kinds"), [(move, ["moved"] * 2), (cancel, ["cancelled", "booked"])]
+)
+def test_a_patient_who_has_heard_of_a_slip_gets_a_correction(
+    clinic, box, console, ada, slip, kinds
+):
+    confirmation = slip(console)
+    settle(box, 61)
+    assert "gets a correction" in words(press(console, confirmation, "Undo"))
+    settle(box)
+    assert told(clinic, ada) == ["booked", *kinds]
+    assert "was a mistake" in last_text(clinic, ada)
+    assert "on Wednesday 5 March 2053 at 9:00 am" in last_text(clinic, ada)
+
+
+@pytest.mark.parametrize(("seconds", "kinds"), [(30, []), (61, ["booked", "cancelled"])])
+def test_an_undone_booking_keeps_a_displaced_patient_first(
+    clinic, box, console, ada, seconds, kinds
+):
+    cancel(console, "We cannot see them then")
+    settle(box, 61)
+    confirmation = press(console, console.get("/patients/1"), "Book Wed 5 Mar 2053, 10:00")
+    settle(box, seconds)
+    press(console, confirmation, "Undo")
+    settle(box, 600)
+    assert told(clinic, ada) == ["booked", "cancelled", *kinds]
+    assert clinic.get(f"/referrals/{ada}")["displaced_at"]
+    assert [each["cancel_reason"] for each in clinic.items("/appointments")] == [
+        "hospital",
+        "mistake",
+    ]
+
+
+def test_news_that_a_slip_had_replaced_still_goes(clinic, box, console):
+    clinic.open_hours(2, 9, 11)
+    ada = clinic.refer("Ada")
+    press(console, console.get("/patients/1"), "Book Wed 5 Mar 2053, 09:00")
+    settle(box, 50)
+    confirmation = move(console)
+    settle(box, 20)
+    press(console, confirmation, "Undo")
+    settle(box, 600)
+    assert told(clinic, ada) == ["booked"]
+    assert ("9:00 am" in last_text(clinic, ada), "10:00" in last_text(clinic, ada)) == (True, False)
+
+
+def test_a_change_with_no_message_is_undone_with_none(clinic, box, console, ada):
+    page = press(console, move(console, send_nothing="yes"), "Undo")
+    assert "tell them again" in words(page)
+    settle(box, 600)
+    assert (clinic.time_of(ada), told(clinic, ada)) == (at(2, 9), ["booked"])
+
+
+@pytest.mark.parametrize(
+    ("meanwhile", "cause"),
+    [
+        (lambda clinic, _: clinic.book(clinic.refer("Ben"), 2, 9), "gone to someone else"),
+        (lambda clinic, _: clinic.book(1, 2, 10), "another time since"),
+        (lambda clinic, _: clinic.change(1, minutes=60), "referral has changed"),
+        (lambda clinic, _: ok(clinic.patch("/patients/1", deceased=True)), "has died"),
+        (
+            lambda c, _: c.add("/closures", department_id=1, reason="X", **window(2, 9, 10)),
+            "closed",
+        ),
+        (lambda _, box: settle(box, 3601), "over an hour ago"),
+    ],
+)
+def test_an_undo_that_is_overtaken_says_why(clinic, box, console, ada, meanwhile, cause):
+    confirmation = cancel(console)
+    meanwhile(clinic, box)
+    refused = press(console, confirmation, "Undo")
+    assert (refused.status_code, cause in words(refused)) == (409, True)
+    assert clinic.get("/appointments/1")["status"] == "cancelled"
+
+
+def test_an_old_confirmation_undoes_no_later_change(clinic, console, ada):
+    first = move(console)
+    press(console, console.get("/appointments/1/move"), "10:30")
+    assert "changed since" in words(press(console, first, "Undo"))
+    assert clinic.time_of(ada) == at(2, 10.5)
+
+
+def test_a_visit_off_the_grid_goes_back_beside_the_one_that_it_shared_with(clinic, console):
+    clinic.open_hours(2, 9, 11)
+    rows = [["1", "Ada", "MRI 1", local(5, 9, 10), 10], ["2", "Ben", "MRI 1", local(5, 9, 20), 10]]
+    imported(clinic, "appointments", [["mrn", "name", "Resource", "Start", "Minutes"], *rows])
+    before = clinic.items("/appointments")
+    press(console, cancel(console), "Undo")
+    assert clinic.items("/appointments") == before
+
+
+def test_a_whole_day_of_visits_comes_back(hospital, console):
+    hospital.open_days(1)
+    hospital.book(hospital.refer("Ada"))
+    before = hospital.imaging.items("/appointments")
+    confirmation = cancel(console, rest="cancel")
+    assert not hospital.imaging.items("/appointments", status="booked")
+    press(console, confirmation, "Undo")
+    assert hospital.imaging.items("/appointments") == before
+
+
+@pytest.mark.parametrize(("slip", "events"), [(move, ["S13", "S13"]), (cancel, ["S15", "S12"])])
+def test_the_master_hears_of_both_changes(clinic, box, console, master, ada, slip, events):
+    confirmation = slip(console)
+    assert "has yet to accept" in words(confirmation)
+    settle(box, 10)
+    press(console, confirmation, "Undo")
+    settle(box, 600)
+    assert [each[0] for each in master.heard] == ["S12", *events]
+    assert (statuses(clinic), told(clinic, ada)) == (["accepted"] * 3, ["booked"])
+
+
+def test_a_patient_cannot_put_themselves_first_in_line(clinic, ada):
+    assert clinic.as_patient(ada, "POST", "/cancel", reason="hospital").status_code == 422

@@ -1,0 +1,138 @@
+"""A scanner breaks down, and is opened again."""
+
+import re
+
+import pytest
+
+from tests.support.clinic import at, broken_rules, date_of, ok, window
+from tests.support.pages import press, words
+from tests.support.write_back import settle, told
+
+
+@pytest.fixture(autouse=True)
+def _all_is_sound_afterwards(box):
+    yield
+    assert not broken_rules(box.service)
+
+
+def break_down(console, day=1):
+    form = console.get(f"/closures?department=1&resource=1&day={date_of(day)}")
+    return press(console, form, "Close this time")
+
+
+def confirm(console, proposal, **typed):
+    return press(console, proposal, "Confirm", **typed)
+
+
+def reopening(console):
+    return console.get(re.search(r"/closures/\d+/remove", console.get("/closures").text)[0])
+
+
+def reopen(console, **typed):
+    return press(console, reopening(console), "Open again", **typed)
+
+
+def test_scarce_time_goes_to_the_most_urgent_and_the_rest_are_displaced(clinic, box, console):
+    routine, urgent = clinic.booked_patient("Ada", 1, 9), clinic.booked_patient("Ben", 1, 10, 3)
+    clinic.open_hours(2, 9, 9.5)
+    settle(box)
+    proposal = break_down(console)
+    assert "There is a new time for 1 of them" in words(proposal)
+    assert clinic.time_of(urgent) == at(1, 10)
+    assert "1 patient is moved to a new time. 1 patient is first" in words(
+        confirm(console, proposal)
+    )
+    settle(box)
+    assert (clinic.time_of(urgent), told(clinic, urgent)) == (at(2, 9), ["booked", "moved"])
+    assert clinic.get(f"/referrals/{routine}")["displaced_at"]
+    assert clinic.blocks() == []
+
+
+def test_proposals_keep_each_patients_limits(clinic, console):
+    other = clinic.add_resource("MRI 2")
+    same, only, due, held, busy = (
+        clinic.booked_patient(name, 1, 9 + n / 2) for n, name in enumerate("ABCDE")
+    )
+    clinic.open_hours(0, 14, 17, other), clinic.open_hours(1, 9, 9.5, other)
+    clinic.open_hours(2, 9, 10, other), clinic.open_hours(3, 9, 10)
+    clinic.change(only, resource_ids=[clinic.scanner])
+    clinic.change(due, due_on=date_of(1)), clinic.change(held, on_hold=True)
+    room = clinic.add_resource("Room")
+    clinic.open_hours(2, 9, 9.5, room), clinic.book(clinic.refer(5), 2, 9, room)
+    confirm(console, break_down(console))
+    times = [clinic.time_of(each) for each in (same, only, due, held, busy)]
+    assert times == [at(1, 9), at(3, 9), None, None, at(2, 9.5)]
+
+
+def test_everyone_is_placed_even_past_a_bids_choices(clinic, console):
+    clinic.open_hours(1, 0, 24), clinic.open_hours(2, 0, 24), clinic.open_hours(3, 0, 24)
+    clinic.open_hours(4, 0, 24)
+    for number in range(56):
+        clinic.book(clinic.refer(f"P{number}"), 1, number / 2)
+    form = console.get(f"/closures?department=1&resource=1&day={date_of(1)}")
+    confirm(console, press(console, form, "Close this time", last_day=date_of(2)))
+    starts = {each["start"] for each in clinic.items("/appointments", since=at(3, 0).isoformat())}
+    assert len(starts) == 56
+
+
+def test_a_time_that_has_gone_changes_nothing_and_names_its_patient(clinic, console):
+    ada, ben = clinic.booked_patient("Ada", 1, 9), clinic.booked_patient("Ben", 1, 10)
+    clinic.open_hours(2, 9, 11)
+    proposal = break_down(console)
+    same = {f"to.{n}": f"1/{at(2, 9).isoformat()}" for n in (1, 2)}
+    again = confirm(console, proposal, **same)
+    assert re.search("New time for Ben: That time .* is already booked", words(again))
+    assert (clinic.time_of(ada), clinic.items("/closures")) == (at(1, 9), [])
+    confirm(console, again, **{"to.2": ""})
+    assert (clinic.time_of(ada), clinic.time_of(ben)) == (at(2, 9), None)
+
+
+def test_someone_who_was_booked_meanwhile_is_not_cancelled_unseen(clinic, console):
+    clinic.booked_patient("Ada", 1, 9)
+    proposal = break_down(console)
+    ben = clinic.booked_patient("Ben", 1, 10)
+    assert "someone else has been booked" in words(confirm(console, proposal))
+    assert clinic.time_of(ben) == at(1, 10)
+
+
+def test_reopening_brings_back_slots_and_visits(clinic, box, console):
+    ada, ben = clinic.booked_patient("Ada", 1, 9, 3), clinic.booked_patient("Ben", 1, 10)
+    clinic.open_hours(1, 11, 13), clinic.open_hours(2, 9, 9.5)
+    ok(clinic.post("/slots/reserve", resource_id=1, **window(1, 12, 13)))
+
+    def calendar():
+        slots = sorted(
+            (each | {"id": 0} for each in clinic.items("/slots")), key=lambda s: s["start"]
+        )
+        return slots, clinic.items("/appointments"), clinic.items("/referrals")
+
+    before = calendar()
+    settle(box)
+    confirm(console, break_down(console))
+    settle(box, 60)
+    assert "Restored: 2 visits" in words(reopen(console))
+    settle(box)
+    assert calendar() == before
+    assert told(clinic, ada) == ["booked", "moved", "moved"]
+    assert told(clinic, ben) == ["booked", "cancelled", "booked"]
+
+
+def test_only_ticked_visits_that_are_as_they_were_left_go_back(clinic, console):
+    ada, ben, cy = (clinic.booked_patient(name, 1, 9 + n) for n, name in enumerate(["A", "B", "C"]))
+    confirm(console, break_down(console))
+    clinic.open_hours(3, 9, 10), clinic.book(cy, 3, 9)
+    assert "another time since" in words(reopening(console))
+    assert reopen(console, appointment_ids=["1", "3"]).status_code == 409
+    reopen(console, appointment_ids=["1"])
+    assert [clinic.time_of(each) for each in (ada, ben, cy)] == [at(1, 9), None, at(3, 9)]
+
+
+@pytest.mark.parametrize("order", [(1, 2), (2, 1)])
+def test_slots_under_two_closures_come_back_with_the_last(clinic, order):
+    clinic.open_hours(1, 9, 12)
+    for hours in ((9, 11), (10, 12)):
+        clinic.add("/closures", department_id=1, reason="Repair", **window(1, *hours))
+    ok(clinic.delete(f"/closures/{order[0]}"))
+    assert clinic.blocks() == [(at(1, 9), at(1, 10)) if order[0] == 1 else (at(1, 11), at(1, 12))]
+    ok(clinic.delete(f"/closures/{order[1]}"))
+    assert clinic.blocks() == [(at(1, 9), at(1, 12))]

@@ -1,0 +1,70 @@
+import re
+
+from slotcall.features.overview.to_do import SHOWN_OF_A_KIND
+from tests.support.clinic import Clinic, date_of
+from tests.support.hospital import group, set_groups
+from tests.support.pages import press, words
+from tests.support.sheets import imported
+
+BAD = [["mrn", "name"], ["1", "Ada"], ["2", "x" * 300]]
+
+
+def listed(console, url="/"):
+    """Each item's label, and its patient if it has one."""
+    rows = re.findall(r'<span class="kind">(.*?)</li>', console.get(url).text, re.DOTALL)
+    parts = (re.findall(r'(?:^<span.*?>|patients/\d+"><b>)(.*?)<', row) for row in rows)
+    return list(map(" ".join, parts))
+
+
+def test_the_most_urgent_is_first(clinic, console):
+    clinic.refer("Later", due_on=date_of(30))
+    clinic.refer("Held", due_on=date_of(1), on_hold=True)
+    clinic.refer("Soon", due_on=date_of(6))
+    clinic.refer("Late", referred_on=date_of(-60), due_on=date_of(-30))
+    clinic.cancel(clinic.booked_patient("Moved", 9, 9), reason="hospital")
+    clinic.open_hours(1, 9, 10)
+    clinic.book(clinic.refer(clinic.add_patient("Untold", email=None)), 1, 9)
+    assert listed(console) == ["Tell Untold", "Displaced Moved", "Overdue Late", "Due soon Soon"]
+
+
+def test_a_groups_window_counts_as_a_deadline(clinic, console):
+    for day in range(5):
+        clinic.open_hours(day, 9, 10)
+    set_groups(clinic, group("Urgent", 0, 3, from_priority=3), group("Routine", 0, 20))
+    clinic.refer("Urgent", 3), clinic.refer("New"), clinic.refer("Old", referred_on=date_of(-25))
+    assert listed(console) == ["Due soon Urgent", "Due soon Old"]
+
+
+def test_what_is_not_shown_is_counted(clinic, console):
+    for number in range(SHOWN_OF_A_KIND + 3):
+        clinic.refer(f"P{number}", due_on=date_of(2))
+    assert "3 more due soon" in words(console.get("/"))
+    assert "11 referrals that match" in words(console.get("/waiting-list?due=soon"))
+
+
+def test_a_list_keeps_to_a_department_and_a_role(clinic, console, console_as):
+    other = Clinic(clinic.client, "Lab")
+    clinic.refer("Ada", due_on=date_of(1)), other.refer("Ben", due_on=date_of(1))
+    assert listed(console, "/?department=2") == ["Due soon Ben"]
+    limited = console_as("read-only", department_ids=[1])
+    assert (listed(limited), listed(console_as("theatre"))) == (["Due soon Ada"], [])
+    assert limited.get("/?department=2").status_code == 404
+
+
+def test_a_file_that_left_something_out_stays_until_it_is_dealt_with(clinic, console):
+    imported(clinic, "patients", BAD, preview=True)
+    assert listed(console) == []
+    imported(clinic, "patients", BAD)
+    assert re.search("Nothing was imported.*Row 3", words(console.get("/")))
+    imported(clinic, "patients", BAD, skip_bad_rows=True)
+    assert (listed(console), "skipped: 1" in words(console.get("/"))) == (["Not applied"], True)
+    press(console, console.get("/"), "Done")
+    assert listed(console) == []
+
+
+def test_a_file_that_cannot_be_read_is_listed_until_a_good_one_comes(clinic, console):
+    reply = clinic.client.post("/api/v1/imports/patients", content=b"PK\x03\x04 cut short")
+    assert clinic.finished(reply.json()["id"])["result"]["obstacle"]
+    assert listed(console) == ["Not applied"]
+    imported(clinic, "patients", [["mrn", "name"], ["1", "Ada"]])
+    assert listed(console) == []
