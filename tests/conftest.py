@@ -202,7 +202,7 @@ def theatre(clinic):
 def installation(request, tmp_path, mailbox):
     """Real processes, in each of the two ways to run."""
     with ExitStack() as stack:
-        settings = {"smtp_url": mailbox.url}
+        settings = {"smtp_url": mailbox.url, "undo_seconds": "0"}
         forked = request.node.get_closest_marker("cold_start") is None
         if request.param != "embedded":
             like = request.getfixturevalue("migrated_postgres") if forked else "/template1"

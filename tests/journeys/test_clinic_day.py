@@ -14,6 +14,7 @@ def test_a_manager_goes_from_a_list_of_patients_to_an_adopted_schedule(
     installation.run("user", "add", "grace", "--role", "scheduler", stdin=PASSWORD)
     clinic, page = Clinic(installation.client), new_page()
     sign_in(page, installation.url, "grace", PASSWORD)
+    press(page, "Calendar")
     press(page, "Clinic days")
     press(page, "Add a clinic")
     fill(page, {"Name": "Day unit", "Time zone": "Toronto"})

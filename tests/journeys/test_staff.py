@@ -19,7 +19,7 @@ def test_staff_go_from_an_empty_install_to_a_finished_call(new_page, installatio
         check_access(page)
 
     def add_slots(day, until):
-        press(page, "Departments")
+        press(page, "Set-up")
         press(page, "Imaging")
         press(page, "Add or remove slots")
         see("Slots of MRI 1")
@@ -30,13 +30,14 @@ def test_staff_go_from_an_empty_install_to_a_finished_call(new_page, installatio
         see("added")
 
     def refer(name, priority):
-        press(page, "Patients")
+        press(page, "Waiting list")
+        press(page, "All patients")
         press(page, "Add a patient")
         fill(
             page, {"Name": name, "Record number": name[:2], "Email": f"{name.lower()}@example.org"}
         )
         press(page, "Add patient")
-        see("no referrals")
+        see("on no waiting list")
         press(page, "Add a referral")
         see("Length of visit")
         page.get_by_label("Priority").select_option(str(priority))
@@ -61,23 +62,20 @@ def test_staff_go_from_an_empty_install_to_a_finished_call(new_page, installatio
     refer("Ada", 3)
     press(page, "Book a time")
     see("Book an appointment")
-    page.get_by_label("09:00").check()
-    press(page, "Book this time")
+    press(page, "09:00")
     see("09:00–09:30")
     wait_until(lambda: mailbox.to("Ada"), "Ada's booking")  # Or the move is folded into it.
     press(page, "Move")
-    page.get_by_label("09:30").check()
-    press(page, "Move to this time")
+    press(page, "09:30")
     see("09:30–10:00")
 
     add_slots(soon, "09:30")
     refer("Ben", 1)
     press(page, "Book a time")
-    page.get_by_label("09:00").first.check()
-    press(page, "Book this time")
+    press(page, "09:00")
     press(page, "Cancel appointment")
-    see("still need the visit")
-    press(page, "Cancel the appointment")
+    see("Press the reason")
+    press(page, "Booked by mistake")
     press(page, "Waiting list")
     see("Ben")
 

@@ -15,9 +15,9 @@ from tests.support.everything import contents
 DOES_SOMETHING_NEW = re.compile(
     "Add|Book|Cancel|Change password|Close this|Find|Import|Make key|Move to|Send the offer|Plan"
     "|Preview|Search|Send it|Set password|Simulate|Save the answer|They agree"
-    "|Merge|Retire|Tick all|Hold the|Use for this code|Yes, "
+    "|Open again|The patient cannot|Merge|Retire|Tick all|Hold the|Use for this code|Yes, "
 )
-NOT_LINKED = {"/sign-in", "/sign-in/sso", "/sign-in/sso/callback"}
+NOT_LINKED = {"/search", "/sign-in", "/sign-in/sso", "/sign-in/sso/callback"}
 RAW_PYTHON = re.compile(r"""[{[(]'|<slotcall\.| object at 0x""")
 MOST_PAGES_OF_A_KIND, MOST_QUERIES_OF_A_PAGE = 12, 2
 # Parsing a page without drawing it is several times faster.
@@ -32,7 +32,7 @@ LOOK = """async url => {
         links: [...page.links].map(a => new URL(a.getAttribute("href"), url).href.split("#")[0]),
         buttons: [...page.querySelectorAll("main form")].map(form => form.method == "post"
             && form.querySelector("select, textarea, input:not([type=hidden])")
-            && form.querySelector("button").textContent.trim()),
+            && form.querySelector("button")?.textContent.trim()),
     };
 }"""
 
