@@ -12,6 +12,7 @@ from slotcall.core.store.service import Transaction
 from slotcall.features.calls import answers, daytime, invitees, offers, opening, queries
 from slotcall.features.calls.models import Call
 from slotcall.features.calls.schemas import BidIn, CallIn, Choice
+from slotcall.testing.demo.staff import as_patient
 
 FROM, UNTIL = timedelta(weeks=2), timedelta(weeks=3)
 TIME_TO_ANSWER = timedelta(days=1)
@@ -26,24 +27,23 @@ def open_call(tx: Transaction, department: Department, draw: random.Random) -> C
     period = {"offer_from": since, "offer_until": until}
     call = opening.open_call(tx, CallIn(department_id=department.id, closes_at=closes_at, **period))
     invited = [each.referral for each in tx.db.scalars(queries.invitations(call.id))]
-    others = [
-        each for each in invited if each.patient.email and not availability.kept_bid_of(tx, each)
-    ]
+    kept = {each.referral_id for each in tx.db.scalars(availability.kept_bids(tx, department))}
+    others = [each for each in invited if each.patient.email and each.id not in kept]
     # Whoever has no appointment yet is the likeliest to answer.
-    others.sort(key=lambda referral: draw.random() * (1 if referral.appointment else 0.1))
+    others.sort(key=lambda referral: draw.random() * (1 if referral.appointment else 0.25))
     for referral in others[:BIDS]:
         times = free_times(tx, call, referral)
         choices = draw.sample(times, min(len(times), draw.randint(1, 3)))
-        answers.bid(tx, referral.id, BidIn(choices=choices))
+        answers.bid(as_patient(tx, referral), referral.id, BidIn(choices=choices))
     for referral in others[BIDS : BIDS + DECLINES]:
-        answers.decline(tx, referral.id)
+        answers.decline(as_patient(tx, referral), referral.id)
     late = [
         each
         for each in others[BIDS + DECLINES :]
         if each.appointment and each.appointment.start > call.offer_until
     ]
     for referral in late[:STANDING]:
-        availability.state(tx, referral.id, _some_mornings(call, draw))
+        availability.state(as_patient(tx, referral), referral.id, _some_mornings(call, draw))
     return call
 
 

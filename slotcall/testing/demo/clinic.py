@@ -1,28 +1,28 @@
 """A day clinic that calls its patients in four waves, as the example file does."""
 
-from datetime import time, timedelta
+from datetime import timedelta
 from importlib.resources import files
-from zoneinfo import ZoneInfo
 
-from slotcall.common.clock import from_local
 from slotcall.core.store.service import Transaction
 from slotcall.engines.clinic_day import ClinicProblem
 from slotcall.features.clinic_day import clinics, days
 from slotcall.features.clinic_day.schemas import ClinicDayIn, ClinicIn, VisitIn
+from slotcall.testing.demo import open_days, staff
 from slotcall.testing.demo.people import Cast
 
 
 def seed(tx: Transaction, cast: Cast) -> None:
+    tx = staff.clerk_on(tx, cast.today - timedelta(weeks=2), staff.BOOKING, cast.draw)
     example = ClinicProblem.model_validate_json(
         files("slotcall").joinpath("examples/clinic-day.json").read_bytes()
     )
     details = ClinicIn(
         name="Day unit",
-        timezone="Europe/London",
+        timezone=open_days.ZONE.key,
         location="Riverside General, North Wing",
         **example.model_dump(exclude={"patients", "closing_minute"}),
     )
-    start = from_local(cast.today + timedelta(days=9), time(8), ZoneInfo(details.timezone))
+    start = open_days.at(open_days.on_or_after(cast.today + timedelta(days=9)), 8)
     end = start + timedelta(minutes=example.closing_minute or 480)
     day = days.add(tx, ClinicDayIn(clinic_id=clinics.add(tx, details).id, start=start, end=end))
     for listed in example.patients:
