@@ -10,9 +10,9 @@ from tests.support.servers import free_port
 
 CONSOLE = """
 / /calendar /waiting-list /calls /calls/1 /calls/new /patients /patients/1 /patients/1/edit
-/referrals/400 /referrals/400/edit /appointments/400/move /messages /messages/1 /departments
+/referrals/600 /referrals/600/edit /appointments/600/move /messages /messages/1 /departments
 /departments/1 /departments/1/edit /resources/1 /resources/1/slots /staff /staff/1 /keys /audit
-/reports /departments/1/call-rules /referrals/400/answer /referrals/400/availability
+/reports /departments/1/call-rules /referrals/600/answer /referrals/600/availability
 /departments/2/booking-rules /simulations /reports?show=service_levels&department=2
 /theatre /theatre/surgeons /theatre/history /theatre/days/1/board /theatre/days/2
 /theatre/days/1/edit /theatre/surgeries/1/edit /theatre/surgeries/9/edit /theatre/rooms/1/edit

@@ -20,7 +20,7 @@ from slotcall.core.referrals.models import Appointment, AppointmentStatus, Refer
 from slotcall.core.store.service import Actor, Transaction
 from slotcall.features.sending import replies
 
-TEXTS = "Sorry, I cannot come, I am away that week", "Is there parking for a blue badge?"
+TEXTS = "Sorry, I cannot come, I have no way to get there", "Is there parking for a blue badge?"
 TWILIO = Actor("system", "Twilio")
 
 

@@ -2,6 +2,7 @@
 
 import random
 import secrets
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from slotcall.core.accounts.roles import Role
 from slotcall.core.accounts.schemas import UserIn
 from slotcall.core.referrals import links
 from slotcall.core.referrals.models import Referral
-from slotcall.core.store.service import Service
+from slotcall.core.store.service import SYSTEM, Service
 from slotcall.core.store.settings import GivenSettings, Settings
 from slotcall.testing.demo import (
     answers,
@@ -69,7 +70,7 @@ def seed(service: Service) -> Tour:
         guest = tx.get(Referral, guest_id)
         yesterday.cancel_some(tx, imaging_id, CANCELLATIONS, answers.FROM, answers.UNTIL, draw)
         call = answers.open_call(tx, guest.department, draw)
-        link = links.issue(tx, guest.id, call.closes_at)
+        link = links.issue(replace(tx, actor=SYSTEM), guest.id, call.closes_at)
         theatre.run_so_far(tx, theatre_day_id)
         desk.leave_work(tx, guest.department)
         return Tour(account.username, password, guest.patient.name, link.url, call.id, three_visits)
