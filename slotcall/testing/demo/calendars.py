@@ -56,6 +56,9 @@ def _booked_time(
 
     while free:
         first = next(iter(free.values()))
+        fullness = demand.fullness((open_days.day_of(first.start) - cast.today).days)
+        if fullness <= 0:
+            return
         fitting = {each: run for each in demand.visit_types if (run := slots_for(each, first))}
         if not fitting:
             del free[first.resource_id, first.start]
@@ -63,7 +66,7 @@ def _booked_time(
         [chosen] = cast.draw.choices(list(fitting), [demand.visit_types[each] for each in fitting])
         for slot in fitting[chosen]:
             del free[slot.resource_id, slot.start]
-        if cast.draw.random() < demand.fullness((open_days.day_of(first.start) - cast.today).days):
+        if cast.draw.random() < fullness:
             yield chosen, fitting[chosen]
 
 

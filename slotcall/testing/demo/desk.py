@@ -63,7 +63,7 @@ def _book_some_without_email(tx: Transaction) -> None:
 
 def _receive_texts(tx: Transaction) -> None:
     """There are more patients than fictional numbers, so some numbers would name nobody."""
-    soon = tx.db.scalars(_booked_after(tx, timedelta(days=1)).limit(100)).all()
+    soon = tx.db.scalars(_booked_after(tx, timedelta(days=1)).limit(40)).all()
     numbers = filter(None, (opt_outs.number_of(tx, each.referral.patient.phone) for each in soon))
     unshared = (number for number in numbers if len(replies.next_visits(tx, number)) == 1)
     for text in TEXTS:

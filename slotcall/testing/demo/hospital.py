@@ -57,7 +57,7 @@ def seed(service: Service) -> Tour:
     account = UserIn(username="demo", role=Role.ADMIN, password=password)
     with service.writing() as tx:
         users.add(departments.at_founding(tx), account)
-        staff.add_accounts(departments.at_founding(tx))
+        staff.add_accounts(tx)
         cast = Cast(open_days.day_of(tx.now), draw)
         imaging_id = imaging.seed(tx, cast)
         three_visits = same_day.seed(tx, cast).id

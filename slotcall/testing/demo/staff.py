@@ -1,14 +1,12 @@
 """Who did what, and when, as the audit log tells it."""
 
 import random
-import secrets
 from dataclasses import replace
 from datetime import date, datetime, timedelta
 from operator import itemgetter
 
-from slotcall.core.accounts import users
+from slotcall.core.accounts.models import User
 from slotcall.core.accounts.roles import Role
-from slotcall.core.accounts.schemas import UserIn
 from slotcall.core.audit import log
 from slotcall.core.referrals.models import Referral
 from slotcall.core.store.service import Actor, Transaction
@@ -21,9 +19,10 @@ REFERRING, BOOKING, CANCELLING = range(9, 12), range(12, 15), range(15, 17)
 
 
 def add_accounts(tx: Transaction) -> None:
+    """Nobody signs in as them, and hashing a password is slow."""
     roles = dict.fromkeys(CLERKS, Role.SCHEDULER) | {THEATRE_DESK: Role.THEATRE}
     for actor, role in roles.items():
-        users.add(tx, UserIn(username=actor.name, role=role, password=secrets.token_hex()))
+        tx.db.add(User(username=actor.name, role=role, password_hash=""))
 
 
 def clerk_at(tx: Transaction, now: datetime, draw: random.Random) -> Transaction:
