@@ -21,6 +21,9 @@ from slotcall.features.calls import closing as call_closing
 from slotcall.features.calls.models import Call
 from slotcall.features.calls.schemas import BidIn
 from slotcall.features.clinic_day.models import ClinicDay
+from slotcall.features.combinations import requests
+from slotcall.features.combinations.models import BookingRequest
+from slotcall.features.combinations.schemas import RequestIn
 from slotcall.features.overview import summary
 from slotcall.features.portal import entry, view
 from slotcall.features.sending import replies
@@ -120,10 +123,15 @@ def follow_the_tour(service, tour):
         rolling.hold_round(tx, IMAGING)
     with service.writing() as tx:
         latest = chains.latest(tx, IMAGING, 9)
-        chain = next(each for each in latest if each.links[0].outcome.referral_id == guest)
-        assert [link.outcome.verdict for link in chain.links] == ["moved", "moved", "booked"]
+        # The visitor may take a time that a move of yesterday left, and so join its chain.
+        ends = ([link.outcome for link in each.links[-3:]] for each in latest)
+        chain = next(each for each in ends if each[0].referral_id == guest)
+        assert [outcome.verdict for outcome in chain] == ["moved", "moved", "booked"]
         call_closing.close(tx, tour.call)
+        three = tx.db.scalars(select(Referral.id).filter_by(patient_id=tour.three_visits)).all()
+        request = requests.ask(tx, RequestIn(referral_ids=three))
     with service.reading() as tx:
+        assert tx.get(BookingRequest, request.id).options[0]["same_day"]
         assert sum(bool(each.placed_at) for each in tx.db.scalars(queries.outcomes(tour.call))) > 2
 
 

@@ -25,6 +25,8 @@ GROUPS = (
     GroupChange(name="Soon", from_day=2, till_day=8, slots=4, from_priority=2),
     GroupChange(name="Routine", from_day=3, till_day=18, slots=6),
 )
+RULES = BookingRulesChange(groups=GROUPS, mrc=4)
+"""Each offers more than its cheapest days, or the three might have no day in common."""
 WAITS = {1: (4, 28), 2: (2, 13), 3: (1, 6)}
 """The longest are beyond their group's window, so that a few patients are late."""
 
@@ -36,8 +38,7 @@ def seed(tx: Transaction, cast: Cast) -> Patient:
     for floor, (name, room, visit, minutes, hours, note) in enumerate(DEPARTMENTS, 1):
         location = f"Riverside General, West Wing, floor {floor}"
         department = departments.add(tx, name, slot_minutes=minutes, location=location)
-        rules = BookingRulesChange(groups=GROUPS)
-        group_changes.change(departments.at_founding(tx), department.id, rules)
+        group_changes.change(departments.at_founding(tx), department.id, RULES)
         departments.set_hours(tx, departments.add_resource(tx, department, room), [hours], WEEKS)
         visit_type = departments.add_visit_type(tx, department, visit, minutes=minutes)
         demand = calendars.Demand({visit_type: 1}, _fullness, WAITS, [note])
@@ -48,5 +49,5 @@ def seed(tx: Transaction, cast: Cast) -> Patient:
 
 
 def _fullness(days_ahead: int) -> float:
-    """The coming week is nearly full, and the fourth nearly empty."""
-    return min(0.85, 1 - days_ahead / 25)
+    """The coming week is nearly full, and the third nearly empty."""
+    return min(0.85, (16 - days_ahead) / 10)
