@@ -36,6 +36,7 @@ SEARCHES: dict[str, Callable[[Json], str]] = {
     "its digits": lambda p: p["mrn"][2:],
     "a name that nobody has": lambda p: p["name"] + "qx",
     "two letters that nobody has": lambda _: "qx",
+    "the letters of every number": lambda _: "RG",
 }
 
 
@@ -66,7 +67,8 @@ def fill(service: Service) -> list[Json]:
     with service.writing() as tx:
         insert_all(tx, Patient, everyone)
     with service.engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
-        connection.execute(text("ANALYZE"))
+        connection.execute(text("VACUUM ANALYZE"))
+        connection.execute(text("CHECKPOINT"))
     return draw.sample(everyone, TRIES)
 
 

@@ -108,5 +108,8 @@ Slotcall is running a fictional hospital.
   8. Move the rest of a course of physiotherapy, and check a visit that is on hold:
        {address}/series/1
 
+  9. Run the desk: work through Today, press / to find a patient, and check people in:
+       {address}/day
+
 Press Ctrl+C to stop. Nothing is mailed, and nothing is kept.
 """

@@ -23,9 +23,13 @@ def record(tx: Transaction, action: str, subject_id: int, /, **details: object) 
     """
     entry = {"at": tx.now, "actor_kind": tx.actor.kind, "actor": tx.actor.name, "action": action}
     about = {"subject": action.partition(".")[0], "subject_id": subject_id}
-    tx.db.info.setdefault(_ENTRIES, []).append(
-        entry | about | {"details": to_jsonable_python(details)}
-    )
+    pending(tx).append(entry | about | {"details": to_jsonable_python(details)})
+
+
+def pending(tx: Transaction) -> list[Json]:
+    """The entries that the transaction will write, in that order."""
+    entries: list[Json] = tx.db.info.setdefault(_ENTRIES, [])
+    return entries
 
 
 def record_all(tx: Transaction, action: str, details: Mapping[int, Json]) -> None:

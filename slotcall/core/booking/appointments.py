@@ -95,7 +95,7 @@ def call_off(tx: Transaction, appointment: Appointment, *, withdraw: bool) -> No
     for block in freed:
         vacancies.record(tx, appointment.referral.department_id, block, Cause.CANCELLED)
     awaiting.begin(tx, appointment, appointment.block, before)
-    record(tx, "appointment.cancelled", appointment, reason=appointment.cancel_reason)
+    record(tx, "appointment.cancelled", appointment)
     conflicts.give_time_after(tx, appointment.block)
     if appointment.referral.hold_reason == REVOKED:  # There is nothing left to wait for.
         referrals.withdraw(tx, appointment.referral_id).dropped_at = tx.now
@@ -126,7 +126,7 @@ def mark(tx: Transaction, appointment_id: int, status: AppointmentStatus) -> App
     if status is AppointmentStatus.NO_SHOW and appointment.start > tx.now:
         raise CannotChange("The appointment has not begun, so the patient may still come.")
     appointment.status = status
-    record(tx, "appointment.attendance_marked", appointment, status=status)
+    record(tx, "appointment.attendance_marked", appointment)
     conflicts.review(tx, Appointment.id == appointment.id)  # Edits pass over one that is marked.
     return appointment
 

@@ -298,12 +298,12 @@ def require_patient_free(
 
 
 def record(
-    tx: Transaction,
-    action: str,
-    appointment: Appointment,
-    left: Block | None = None,
-    **details: object,
+    tx: Transaction, action: str, appointment: Appointment, left: Block | None = None
 ) -> None:
-    details |= appointment.visit._asdict() | ({"moved_from": left._asdict()} if left else {})
+    details = appointment.visit._asdict() | ({"moved_from": left._asdict()} if left else {})
+    if action == "appointment.cancelled":
+        details["reason"] = appointment.cancel_reason
+    elif action == "appointment.attendance_marked":
+        details["status"] = appointment.status
     log.record(tx, action, appointment.id, referral_id=appointment.referral_id, **details)
     announce(tx, action, appointment, left)

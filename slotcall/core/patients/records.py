@@ -175,7 +175,7 @@ def matching(search: str) -> ColumnElement[bool]:
     found = by_name(search)
     if needs := terms.needs(search):
         found |= has_terms(needs)
-    return found | numbered(search) if any(map(str.isdigit, search)) else found
+    return found | numbered(search) if search else found
 
 
 def by_name(search: str) -> ColumnElement[bool]:

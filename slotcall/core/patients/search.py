@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from sqlalchemy import ColumnElement, cast, false, func, literal_column, select, true
+from sqlalchemy import ColumnElement, cast, func, literal_column, select, true
 from sqlalchemy.dialects.postgresql import TSQUERY
 
 from slotcall.core.patients import terms
@@ -13,8 +13,8 @@ from slotcall.core.patients.terms import Need
 from slotcall.core.store.service import Transaction
 
 MOST_FOUND, MOST_COMPARED = 50, 200
-_LEAST_INDEXED = 3
-"""A shorter beginning has too many terms for the index to be of help."""
+_LEAST_BYTES = 3, 2
+"""The index is slow to give all terms with a short beginning, so longer ones are tried first."""
 
 # The expression of the index that migration 0014 makes.
 _INDEXED = func.array_to_tsvector(
@@ -30,14 +30,15 @@ class Found(NamedTuple):
 
 def find(tx: Transaction, search: str) -> Found:
     """Whole numbers come first, then whole words, and then those that only begin as typed."""
-    needs, ids = terms.needs(search), list[int]()
-    if any(map(str.isdigit, search)):
-        ids += tx.db.scalars(select(Patient.id).where(numbered(search)).limit(MOST_FOUND))
+    needs = terms.needs(search)
+    ids = list(tx.db.scalars(select(Patient.id).where(numbered(search)).limit(MOST_FOUND)))
     for number in set(terms.numbers_in(search)) - {search}:
         ids += _ids(tx, numbered(number), has_terms(terms.needs(search.replace(number, ","))))
-    for whole in (True, False) if needs else ():
-        if len(set(ids)) <= MOST_FOUND:
-            ids += _ids(tx, _narrowing(tx, needs, whole=whole), has_terms(needs, whole=whole))
+    for whole in (True, False):
+        if len(set(ids)) <= MOST_FOUND and (query := _for_index(needs, whole=whole)):
+            is_indexed = tx.db.get_bind().dialect.name == "postgresql"
+            narrowing = _INDEXED.bool_op("@@")(cast(query, TSQUERY)) if is_indexed else true()
+            ids += _ids(tx, narrowing, has_terms(needs, whole=whole))
     best = list(dict.fromkeys(ids))
     rows = tx.db.scalars(select(Patient).where(Patient.id.in_(best[:MOST_FOUND])))
     shown = sorted((each for each in rows if not each.is_erased), key=lambda p: best.index(p.id))
@@ -52,18 +53,16 @@ def _ids(tx: Transaction, narrowing: ColumnElement[bool], fits: ColumnElement[bo
     return [number for _name, number in sorted(rows)]
 
 
-def _narrowing(tx: Transaction, needs: list[Need], *, whole: bool) -> ColumnElement[bool]:
-    """What PostgreSQL's index can say. SQLite reads every row."""
-    if tx.db.get_bind().dialect.name != "postgresql":
-        return true()
+def _for_index(needs: list[Need], *, whole: bool) -> str:
+    """Empty if there is too little to go on, such as one letter. SQLite reads every row."""
 
-    def as_query(need: Need) -> str:
-        ways = [[each for each in way if whole or len(each) >= _LEAST_INDEXED] for way in need]
+    def part(need: Need, least: int) -> str:
+        ways = [[term for term in way if len(term.lstrip("#").encode()) >= least] for way in need]
         ending = "" if whole else ":*"
-        joined = (" & ".join(f"'{each}'{ending}" for each in way) for way in ways)
+        joined = (" & ".join(f"'{term}'{ending}" for term in way) for way in ways)
         return f"({' | '.join(joined)})" if all(ways) else ""
 
-    if not all(needs):
-        return false()
-    query = " & ".join(filter(None, map(as_query, needs)))
-    return _INDEXED.bool_op("@@")(cast(query, TSQUERY)) if query else true()
+    for least in ((1,) if whole else _LEAST_BYTES) if all(needs) else ():
+        if query := " & ".join(filter(None, (part(need, least) for need in needs))):
+            return query
+    return ""

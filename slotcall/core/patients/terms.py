@@ -62,7 +62,8 @@ def needs(search: str) -> list[Need]:
     found += [[[f"@{_email(each)}"]] for each in text.split() if "@" in each]
     for word in _words(re.sub(r"(?<!\S)[^\s@]*@\S*", ",", text)):
         ways = [way for parts in _spellings(word) for way in (["".join(parts)], parts)]
-        found.append(ways + [[f"@{_email(word)}"]] * bool(re.search(r"\w[._]\w", word)))
+        ways += [[f"@{_email(word)}"]] * bool(re.search(r"\w[._]\w", word))
+        found.append(ways + [[f"#{ways[0][0]}"]] * bool(re.search(r"\d", word)))
     return [[[term[:LONGEST] for term in way] for way in need] for need in found][:MOST_PARTS]
 
 
@@ -95,9 +96,12 @@ def _name_terms(name: str) -> Iterator[str]:
 
 
 def _number_terms(number: str) -> list[str]:
-    """People leave out a record number's letters, and its leading zeros."""
+    """People leave out a record number's letters, and its leading zeros.
+
+    The whole has a mark, or a search for the letters that all numbers share would read them all.
+    """
     whole = "".join(_parts(number.lower()))
-    return [whole, re.sub(r"\D", "", whole).lstrip("0")]
+    return [f"#{whole}", re.sub(r"\D", "", whole).lstrip("0")]
 
 
 def _email(address: str) -> str:
@@ -117,7 +121,7 @@ def _born(day: date) -> str:
 def _by_number(typed: str) -> Need:
     """It could be a record number, a phone number, a date of birth or its year."""
     digits, groups = re.sub(r"\D", "", typed), typed.split()
-    need = [[digits], [digits.lstrip("0") or digits], *_dates(typed)]
+    need = [[f"#{digits}"], [digits.lstrip("0") or digits], *_dates(typed)]
     need += [[_phone(digits)]] * (len(digits) >= LEAST_PHONE_DIGITS)
     need += [[f"*{digits}"]] * (len(digits) == 4)
     if len(groups) == 2:  # Such as a record number and a date of birth.
