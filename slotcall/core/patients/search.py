@@ -1,6 +1,6 @@
 """Find a patient by whatever a clerk has: a name, a date of birth, a phone, an email, a number."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from sqlalchemy import ColumnElement, cast, func, literal_column, select, true
@@ -13,8 +13,7 @@ from slotcall.core.patients.terms import Need
 from slotcall.core.store.service import Transaction
 
 MOST_FOUND, MOST_COMPARED = 50, 200
-_LEAST_BYTES = 3, 2
-"""The index is slow to give all terms with a short beginning, so longer ones are tried first."""
+_SAMPLE = Patient.id <= 10_000
 
 # The expression of the index that migration 0014 makes.
 _INDEXED = func.array_to_tsvector(
@@ -34,10 +33,8 @@ def find(tx: Transaction, search: str) -> Found:
     ids = list(tx.db.scalars(select(Patient.id).where(numbered(search)).limit(MOST_FOUND)))
     for number in set(terms.numbers_in(search)) - {search}:
         ids += _ids(tx, numbered(number), has_terms(terms.needs(search.replace(number, ","))))
-    for whole in (True, False):
-        if len(set(ids)) <= MOST_FOUND and (query := _for_index(needs, whole=whole)):
-            is_indexed = tx.db.get_bind().dialect.name == "postgresql"
-            narrowing = _INDEXED.bool_op("@@")(cast(query, TSQUERY)) if is_indexed else true()
+    for whole, narrowing in _passes(tx, needs):
+        if len(set(ids)) <= MOST_FOUND:
             ids += _ids(tx, narrowing, has_terms(needs, whole=whole))
     best = list(dict.fromkeys(ids))
     rows = tx.db.scalars(select(Patient).where(Patient.id.in_(best[:MOST_FOUND])))
@@ -53,16 +50,29 @@ def _ids(tx: Transaction, narrowing: ColumnElement[bool], fits: ColumnElement[bo
     return [number for _name, number in sorted(rows)]
 
 
-def _for_index(needs: list[Need], *, whole: bool) -> str:
-    """Empty if there is too little to go on, such as one letter. SQLite reads every row."""
+def _passes(tx: Transaction, needs: list[Need]) -> Iterator[tuple[bool, ColumnElement[bool]]]:
+    """Whether each wants whole terms, and what narrows it. SQLite has no index, and reads all."""
 
-    def part(need: Need, least: int) -> str:
-        ways = [[term for term in way if len(term.lstrip("#").encode()) >= least] for way in need]
-        ending = "" if whole else ":*"
+    def indexed(query: str) -> ColumnElement[bool]:
+        is_postgresql = tx.db.get_bind().dialect.name == "postgresql"
+        return _INDEXED.bool_op("@@")(cast(query, TSQUERY)) if is_postgresql else true()
+
+    if query := _query(needs, "", least_bytes=1):
+        yield True, indexed(query)
+    if query := _query(needs, ":*", least_bytes=3):
+        yield False, indexed(query)
+    elif query := _query(needs, ":*", least_bytes=2):
+        # The index is slow to give all terms with a common beginning, but a sample has enough.
+        yield False, _SAMPLE
+        yield False, indexed(query)
+
+
+def _query(needs: list[Need], ending: str, *, least_bytes: int) -> str:
+    """Of the terms that are long enough. Empty if there are none, or if a need cannot be met."""
+
+    def part(need: Need) -> str:
+        ways = [[t for t in way if len(t.lstrip("#").encode()) >= least_bytes] for way in need]
         joined = (" & ".join(f"'{term}'{ending}" for term in way) for way in ways)
         return f"({' | '.join(joined)})" if all(ways) else ""
 
-    for least in ((1,) if whole else _LEAST_BYTES) if all(needs) else ():
-        if query := " & ".join(filter(None, (part(need, least) for need in needs))):
-            return query
-    return ""
+    return " & ".join(filter(None, map(part, needs))) if all(needs) else ""
