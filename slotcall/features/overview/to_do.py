@@ -92,7 +92,7 @@ def _one_by_one(tx: Transaction) -> list[tuple[str, Select[Any], Callable[[Any],
         return max(start_of_day(referral.due_on, referral.department.zone) - 3 * DAY, now + HOURS)
 
     return [
-        ("tell", to_tell, lambda message: message.tell_by - 2 * DAY),
+        ("tell", to_tell, lambda message: min(message.tell_by - 2 * DAY, message.created_at + DAY)),
         ("unaccepted", unaccepted, check_by),
         ("reply", replies.waiting(), reply_by),
         ("round", closed.where(Call.id.in_(stopped)), lambda _call: now),

@@ -64,6 +64,17 @@ def next_visits(tx: Transaction, number: str) -> list[Appointment]:
     return sorted(filter(None, found), key=lambda each: each.start)
 
 
+def visit_meant(tx: Transaction, reply: TextReply) -> Appointment | None:
+    """The one that they were texted about, or else their next. None if it is unclear who wrote."""
+    if reply.is_shared or reply.patient_id is None:
+        return None
+    ahead = select(Appointment).join(Referral).where(Referral.patient_id == reply.patient_id)
+    ahead = ahead.where(Appointment.status == AppointmentStatus.BOOKED, Appointment.end > tx.now)
+    if reply.referral_id:
+        ahead = ahead.where(Referral.id == reply.referral_id)
+    return tx.db.scalar(ahead.order_by(Appointment.start).limit(1))
+
+
 def receive(
     tx: Transaction, number: str, body: str, *, sid: str | None, opt_out_type: str | None
 ) -> str | None:

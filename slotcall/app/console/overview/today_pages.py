@@ -7,7 +7,7 @@ from slotcall.core.departments.models import Department
 from slotcall.core.departments.records import departments
 from slotcall.features.overview import summary, to_do
 from slotcall.features.privacy import confinement
-from slotcall.features.sending import unheard
+from slotcall.features.sending import replies, unheard
 
 router = APIRouter()
 
@@ -29,6 +29,11 @@ def today(page: ReaderPage, department: Id | None = None) -> Response:
             items=[each for each in items if each.kind in kinds],
             more={kind: count for kind, count in more.items() if kind in kinds},
             news=unheard.of(tx, [each.subject for each in items if each.kind == "tell"]),
+            texted_about={
+                each.subject: replies.visit_meant(tx, each.subject)
+                for each in items
+                if each.kind == "reply"
+            },
             summaries=summaries,
             theatre_days=theatre_days,
             workers_are_behind=summary.workers_are_behind(tx),
