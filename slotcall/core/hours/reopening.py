@@ -17,6 +17,7 @@ from slotcall.core.booking.schemas import SpanIn
 from slotcall.core.departments import closed
 from slotcall.core.departments.models import Block, Closure, Department, Resource
 from slotcall.core.hours import weekly
+from slotcall.core.messages.outbox import Recall
 from slotcall.core.patients.models import Patient
 from slotcall.core.referrals.models import Appointment
 from slotcall.core.store.service import Transaction
@@ -57,7 +58,7 @@ def visits_of(tx: Transaction, closure: Closure) -> list[Cleared]:
 
 def reopen(
     tx: Transaction, closure_id: int, restoring_ids: Collection[int] = ()
-) -> tuple[Department, list[Appointment]]:
+) -> tuple[Department, dict[Appointment, Recall]]:
     """These visits go back, all or none, before anyone else can be offered their times."""
     department = tx.locked(Department, tx.get(Closure, closure_id).department_id)
     closure = tx.get(Closure, closure_id, fresh=True)
@@ -69,11 +70,12 @@ def reopen(
     weekly.reopen(tx, department, [span])
     _bring_back(tx, department, [RemovedSlot(**each) for each in closure.removed_slots])
     log.record(tx, "closure.removed", closure_id)
+    restored = {}
     for appointment, was, obstacle in visits:
         if obstacle or was is None:
             raise restoring.CannotRestore(f"{appointment.referral.patient.name}: {obstacle}")
-        restoring.restore(tx, appointment, was, corrects=False)
-    return department, wanted
+        restored[appointment] = restoring.restore(tx, appointment, was, corrects=False)
+    return department, restored
 
 
 def open_up(tx: Transaction, resource: Resource, wanted: Sequence[Block]) -> None:

@@ -91,13 +91,18 @@ def recall(tx: Transaction, uid: str, after_mention_id: int) -> Recall:
             earlier = message
     if not since:
         return Recall.NOTHING_WRITTEN
-    if any(each.told_at or each.attempts or each.status not in UNSENT for _, each in since):
+    if any(_may_be_heard(each) for _, each in since):
         return Recall.TOO_LATE
     tx.db.execute(delete(Mention).where(Mention.id.in_([each.id for each, _ in since])))
     emptied = Message.id.in_({each.id for _, each in since}), ~Message.mentions.any()
     tx.db.execute(delete(Message).where(*emptied))
     is_owed = earlier and earlier.status is MessageStatus.DROPPED and not earlier.told_at
     return Recall.OWES_EARLIER if is_owed else Recall.RECALLED
+
+
+def _may_be_heard(message: Message) -> bool:
+    unsent = (*UNSENT, MessageStatus.KEPT)
+    return bool(message.told_at or message.attempts) or message.status not in unsent
 
 
 def follow_up(tx: Transaction, earlier: Message, letter: Letter) -> None:

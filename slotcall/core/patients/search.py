@@ -72,7 +72,7 @@ def _query(needs: list[Need], ending: str, *, least_bytes: int) -> str:
 
     def part(need: Need) -> str:
         ways = [[t for t in way if len(t.lstrip("#").encode()) >= least_bytes] for way in need]
-        joined = (" & ".join(f"'{term}'{ending}" for term in way) for way in ways)
-        return f"({' | '.join(joined)})" if all(ways) else ""
+        joined = (" & ".join(f"'{term}'{ending}" for term in way) for way in ways if way)
+        return f"({' | '.join(joined)})" if any(ways) else ""
 
     return " & ".join(filter(None, map(part, needs))) if all(needs) else ""

@@ -22,7 +22,7 @@ PEOPLE = {
 }
 NORA, SEAN, SOREN, MARY, ANN, LI, LISA, HANZI = PEOPLE
 TYPED = {
-    (NORA, SEAN): ["O'Vantry", "o\u2019vantry", "OVantry", "O Vantry", "vantry", "o`van"],
+    (NORA, SEAN): ["O'Vantry", "o\u2019vantry", "OVantry", "O Vantry", "vantry", "o`van", "o'v"],
     (NORA,): [
         *("ovantry, nora", "N O'Vantry", "rg004417", "RG 004417", "4417", "004417"),
         *("07700900123", "+44 7700 900123", "07700-900-123", "900123", "+44 (0)7700 900 123"),

@@ -25,6 +25,7 @@ from slotcall.core.departments.records import (
 )
 from slotcall.core.hours import closures, reopening
 from slotcall.core.hours.schemas import ClosureIn, HolidaysIn, TypedClosure
+from slotcall.core.messages.outbox import Recall
 from slotcall.core.referrals.models import Appointment, Referral
 from slotcall.core.referrals.referrals import waiting_list
 from slotcall.features.calls import rebooking
@@ -51,6 +52,7 @@ def all_closures(
         shown = chosen_or_first(tx, department)
         if shown is None:
             return page.redirect("/departments")
+        names = resource_names(tx, shown)
         coming = closed.during(tx, shown, tx.now, tx.now + SHOWN_AHEAD)
         theatre = select(TheatreDay).where(
             TheatreDay.department_id == shown.id, TheatreDay.end > tx.now
@@ -65,13 +67,13 @@ def all_closures(
             "clinics": tx.db.scalars(clinic).all(),
         }
         return page.render(
-            "hours/closures.html",
+            "hours/breakdown.html" if resource in names else "hours/closures.html",
             department=shown,
             departments=departments(tx),
             closures=coming,
             resource=resource,
             day=day,
-            names=resource_names(tx, shown),
+            names=names,
             displaced=tx.db.scalars(
                 waiting_list(shown.id).where(Referral.displaced_at.is_not(None))
             ).all(),
@@ -86,7 +88,7 @@ def all_closures(
 
 @router.post("/closures")
 @on_refusal_show(all_closures)
-def add_closure(page: SchedulerPage, department: Id) -> Response:
+def add_closure(page: SchedulerPage, department: Id, resource: Id | None = None) -> Response:
     typed = page.form.parse(TypedClosure)
     last = (typed.last_day or typed.first_day) + timedelta(days=typed.end in (None, time.min))
     try:
@@ -136,7 +138,8 @@ def reopen(page: SchedulerPage, closure_id: PathId) -> Response:
     notice = "The time is open again."
     if restored:
         notice += f" Restored: {counted(len(restored), 'visit')}."
-        notice += page.untold(each.referral.patient for each in restored)
+        written_to = (each for each, recall in restored.items() if recall is not Recall.RECALLED)
+        notice += page.untold(each.referral.patient for each in written_to)
     return page.redirect(f"/closures?department={department.id}", notice)
 
 
