@@ -59,17 +59,11 @@ def import_sheet(
 ) -> None:
     """Import a spreadsheet: all of it, or nothing."""
     from slotcall.cli.opening import COMMAND_LINE, opened
-    from slotcall.features.exchange.sheets import importing, troubles, uploads
+    from slotcall.features.exchange.sheets import importing, troubles
 
-    try:
-        uploads.require_size(file.stat().st_size)
-        content = file.read_bytes()
-    except OSError as error:
-        raise Invalid(f"Cannot read {file}: {error.strerror}.") from None
     with opened() as service, progress_bar("Importing") as progress:
         options = validated(
             Options,
-            department_id=_department_id(service, department),
             column=column or [],
             value=value or [],
             dates=dates,
@@ -88,9 +82,11 @@ def import_sheet(
             skip_bad_rows=skip_bad_rows,
             send_messages=send_messages,
         )
-        with service.reading() as tx:
-            setting = importing.setting_for(tx, kind, options)
         with troubles.noting_refusal(service, file.name, kind, options):
+            content, named = _content(file), _department_id(service, department)
+            options = options.model_copy(update={"department_id": named})
+            with service.reading() as tx:
+                setting = importing.setting_for(tx, kind, options)
             read = importing.read(kind, content, options, setting, progress)
             with service.reading() if preview else service.writing(COMMAND_LINE) as tx:
                 report = importing.finish(tx, read)
@@ -119,6 +115,16 @@ def export_sheet(
     with opened() as service:
         department_id = _department_id(service, department)
         sys.stdout.buffer.write(exporting.export(service, COMMAND_LINE, kind, department_id))
+
+
+def _content(file: Path) -> bytes:
+    from slotcall.features.exchange.sheets import uploads
+
+    try:
+        uploads.require_size(file.stat().st_size)
+        return file.read_bytes()
+    except OSError as error:
+        raise Invalid(f"Cannot read {file}: {error.strerror}.") from None
 
 
 def _department_id(service: "Service", name: str | None) -> int | None:

@@ -71,13 +71,12 @@ def test_staff_take_an_answer_by_phone_preview_the_chain_and_approve_it(new_page
     press(phone, "Send my answer")
 
     press(desk, "Today")
-    see(desk, "Phone 1 patient with no messages")
-    press(desk, "See who")
+
     see(desk, "555 0100")
-    press(desk, "Enter it")
+    press(desk, "Enter their answer")
     fill(desk, {"Tue 4 Mar 2053, 09:00": 1})
     press(desk, "Save the answer")
-    press(desk, "offer 1")
+    press(desk, "Offer 1")
     press(desk, "Preview the result")
     see(desk, "none of their times was free")
     check_access(desk)

@@ -127,8 +127,9 @@ def test_the_day_is_run_without_loading_a_page(clinic, box, desk, nora):
     expect(visit).to_contain_text(re.compile(r"Knee.*Wheelchair", re.DOTALL))
     desk.wait_for_load_state()
     desk.evaluate("window.isSamePage = true")
-    click(desk, "No-show Nora")
-    see(desk, "Nothing was changed. The appointment has not begun")
+    clinic.book(clinic.refer("Cy"), 2, 11)
+    visit.drag_to(desk.get_by_role("link", name="11:00"), source_position={"x": 20, "y": 30})
+    see(desk, "Nothing was changed. That time on MRI 1"), see(desk, "MRN-Cy")
     with clicks(desk, 1):
         visit.drag_to(desk.get_by_role("link", name="11:30"), source_position={"x": 20, "y": 30})
         see(desk, "moved to Wed 5 Mar 2053, 11:30")
@@ -138,15 +139,23 @@ def test_the_day_is_run_without_loading_a_page(clinic, box, desk, nora):
     with clicks(desk, 1):
         click(desk, "Check in Nora")
         expect(visit).to_contain_text("Arrived")
+    desk.get_by_role("button", name="Clear Nora").click(click_count=2, delay=300)
+    expect(visit).not_to_contain_text("Arrived")
+    click(desk, "Check in Nora")
     with clicks(desk, 1):
         click(desk, "No-show Ben")
-        see(desk, "2 visits, 1 came, 1 no-show")
+        see(desk, "3 visits, 1 came, 1 no-show")
     with clicks(desk, 1):
         ben.locator("summary").click()
-        desk.keyboard.press("Tab"), desk.keyboard.type("Rang, stuck in traffic\n")
+        expect(ben.get_by_label("Note, for staff")).to_be_focused()
+        desk.keyboard.type("Rang, stuck in traffic\n")
         expect(ben.locator(".note")).to_have_text("Rang, stuck in traffic")
     assert desk.evaluate("window.isSamePage")
-    assert [each["status"] for each in clinic.items("/appointments")] == ["arrived", "no_show"]
+    assert [each["status"] for each in clinic.items("/appointments")] == [
+        "arrived",
+        "no_show",
+        "booked",
+    ]
 
 
 def test_tomorrows_list_prints_and_a_visit_moves_by_keyboard(clinic, desk, nora):
@@ -194,12 +203,12 @@ def test_a_scanner_with_14_patients_breaks_down_and_was_not_broken(clinic, desk)
         clinic.book(referral, 0, 9 + number / 2)
     with clicks(desk, 4):
         click(desk, "Calendar", "link")
-        click(desk, "Out of action", "link")
+        click(desk, "Take out of action", "link")
         click(desk, "Close this time")
         see(desk, "There is a new time for 11 of them"), check_access(desk)
         desk.locator("select:has(option[selected])").first.select_option("")
         click(desk, "Confirm")
-    see(desk, "10 patients are moved to a new time. 4 patients are first in line")
+    see(desk, "Moved: 10 visits. Cancelled, and first in line: 4 visits")
     with clicks(desk, 2):
         click(desk, "Open again", "link")
         check_access(desk)

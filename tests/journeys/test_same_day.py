@@ -16,7 +16,7 @@ def test_staff_and_then_a_patient_book_a_three_department_day(new_page, installa
     sign_in(desk, installation.url, "grace", PASSWORD)
 
     def find_options(name):
-        for words in ("Patients", name, "Book visits on one day"):
+        for words in ("Waiting list", "All patients", name, "Book visits on one day"):
             press(desk, words)
         check_access(desk)
         press(desk, "Find options")

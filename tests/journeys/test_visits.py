@@ -40,7 +40,7 @@ def test_a_typed_referral_is_booked_late_and_then_falls_outside_the_hours(servic
     check_access(desk)
     press(desk, "09:00")
     see(desk, "The visit is due by")
-    fill(desk, {"Reason for the override": "Nothing sooner"})
+    fill(desk, {"Reason, if you choose": "Nothing sooner"})
     press(desk, "09:00")
     see(desk, "09:00–09:45")
     see(desk, "Reason: Nothing sooner")

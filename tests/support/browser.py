@@ -15,7 +15,7 @@ def press(page, words):
 
 def fill(page, fields):
     for label, value in fields.items():
-        page.get_by_label(label).first.fill(str(value))
+        page.locator("main").get_by_label(label).first.fill(str(value))
 
 
 def see(page, words):

@@ -24,7 +24,7 @@ from slotcall.features.clinic_day.models import ClinicDay
 from slotcall.features.combinations import requests
 from slotcall.features.combinations.models import BookingRequest
 from slotcall.features.combinations.schemas import RequestIn
-from slotcall.features.overview import summary
+from slotcall.features.overview import to_do
 from slotcall.features.portal import entry, view
 from slotcall.features.sending import replies
 from slotcall.features.theatre.models import TheatreDay
@@ -100,9 +100,8 @@ def check_theatre_lists(tx):
 
 
 def check_work_for_the_desk(tx):
-    trouble = summary.trouble(tx)
-    assert trouble.to_tell
-    assert trouble.letters
+    kinds = {each.kind for each in to_do.of(tx, [], []).items}
+    assert kinds >= {"tell", "letters", "reply", "displaced", "breach"}
     texts = tx.db.scalars(replies.waiting()).all()
     assert [each.meaning for each in texts if each.patient] == ["cannot_come", "other"]
     waiting = tx.db.scalars(waiting_list(IMAGING)).all()

@@ -32,7 +32,7 @@ def review_time(page: PatientPage) -> Response:
     with page.reading() as tx:
         me, referral = view.of(tx, page.referral_id), tx.get(Referral, page.referral_id)
         if start not in (each.start for each in changing.times(tx, referral)):
-            raise changing.TimeHasGone
+            raise changing.TimeNotAvailable
     return page.show("change_review.html", me, start=start)
 
 

@@ -11,6 +11,7 @@ from urllib.parse import quote, unquote
 
 from fastapi import Depends, Request, Response
 from fastapi.responses import RedirectResponse
+from sqlalchemy import bindparam, select
 
 from slotcall.app.web import templating
 from slotcall.app.web.callers import Caller, service_of
@@ -27,8 +28,9 @@ from slotcall.core.referrals.models import Appointment
 from slotcall.features.privacy import confinement
 
 SESSION_COOKIE = "slotcall_session"
-NOTICE_COOKIE, UNDO_COOKIE = "slotcall_notice", "slotcall_undo"
+NOTICE_COOKIE, MORE_COOKIE = "slotcall_notice", "slotcall_more"
 
+_NAME = select(Patient.name).where(Patient.id == bindparam("id"))
 Parameters = ParamSpec("Parameters")
 View = Callable[Parameters, Response]
 
@@ -66,21 +68,29 @@ class StaffPage(Page):
     user: User
 
     def render(self, template: str, /, **context: Any) -> Response:
-        undo = self.request.cookies.get(UNDO_COOKIE, "")
-        response = super().render(template, undo=undo, **context)
-        if undo:
-            response.delete_cookie(UNDO_COOKIE)
+        patient_id, _, undo = self.request.cookies.get(MORE_COOKIE, "").partition(":")
+        about = None
+        if re.fullmatch("[0-9]{1,18}", patient_id):
+            about = self.service.glance(_NAME, {"id": int(patient_id)})
+        response = super().render(template, about=about and about.name, undo=undo, **context)
+        if MORE_COOKIE in self.request.cookies:
+            response.delete_cookie(MORE_COOKIE)
         return response
 
-    def redirect(self, url: str, notice: str = "", *, undo: str = "") -> Response:
-        """A form returns to the page that it names as `back`. `undo` is for the notice's button."""
+    def redirect(
+        self, url: str, notice: str = "", *, about: int | None = None, undo: str = ""
+    ) -> Response:
+        """A form returns to the page that it names as `back`.
+
+        The notice is shown with the name of the patient that it is `about`, and a button to `undo`.
+        """
         back = self.form.text("back") or self.request.query_params.get("back")
         is_done = self.request.method == "POST"
         response = super().redirect(own_page(back) if back and is_done else url, notice)
-        if undo:
-            self.set_cookie(response, UNDO_COOKIE, undo)
-        elif UNDO_COOKIE in self.request.cookies:
-            response.delete_cookie(UNDO_COOKIE)
+        if about:
+            self.set_cookie(response, MORE_COOKIE, f"{about}:{undo}")
+        elif notice and MORE_COOKIE in self.request.cookies:
+            response.delete_cookie(MORE_COOKIE)
         return response
 
     def departments(self) -> list[tuple[int, str]]:

@@ -301,6 +301,8 @@ def record(
     tx: Transaction, action: str, appointment: Appointment, left: Block | None = None
 ) -> None:
     details = appointment.visit._asdict() | ({"moved_from": left._asdict()} if left else {})
+    if tx.mirroring:
+        details["by_master"] = True
     if action == "appointment.cancelled":
         details["reason"] = appointment.cancel_reason
     elif action == "appointment.attendance_marked":

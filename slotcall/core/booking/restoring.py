@@ -16,18 +16,19 @@ from slotcall.core.audit import log
 from slotcall.core.booking import (
     appointments,
     awaiting,
-    claims,
     conflicts,
+    eligibility,
     letters,
     placing,
     vacancies,
 )
 from slotcall.core.booking.awaiting import AsBooked, Before, Terms
-from slotcall.core.booking.models import Cause, Slot
+from slotcall.core.booking.models import Slot
 from slotcall.core.booking.slots import overlapping
 from slotcall.core.departments import closed
 from slotcall.core.departments.models import Block, Resource
 from slotcall.core.messages import outbox
+from slotcall.core.messages.models import Message
 from slotcall.core.messages.outbox import Recall
 from slotcall.core.referrals import availability, referrals
 from slotcall.core.referrals.models import (
@@ -36,6 +37,7 @@ from slotcall.core.referrals.models import (
     CancelReason,
     Referral,
     ReferralStatus,
+    Rule,
     place_key,
 )
 from slotcall.core.store.db import Json
@@ -55,12 +57,16 @@ class Was(Before):
     visit: Block | None
     for_what: Terms
     given_up: list[Json]
-    on_hold: bool
+    has_arrived: bool
+    broken: list[Rule]
+    """The referral's limits that it broke already."""
     beside: list[int]
     """The appointments that it overlapped already, as the master's can."""
     closure_id: int | None = None
-    outcome: tuple[int, ReferralStatus] | None = None
-    """The appointment's `sequence` and the referral's status, as the change left them."""
+    outcome: tuple[int, AppointmentStatus, ReferralStatus] | None = None
+    """As the change left it: see `_outcome`."""
+    earlier: "Was | None" = None
+    """A closure's change before this one, which can be taken back once this has been."""
 
 
 @contextmanager
@@ -74,7 +80,7 @@ def remembering(
     for referral, (was, versions) in before.items():
         for each in referral.appointments:
             if versions.get(each.id) != each.sequence:
-                was.closure_id, was.outcome = closure_id, (each.sequence, referral.status)
+                was.closure_id, was.outcome = closure_id, _outcome(each)
                 each.undo = was.model_dump(mode="json")
                 changed.append(each)
 
@@ -102,17 +108,17 @@ def obstacle(tx: Transaction, appointment: Appointment, was: Was) -> str | None:
         return "The patient has died."
     if referral.appointment not in (None, appointment):
         return "The patient has been given another time since."
-    is_marked = appointment.status not in (AppointmentStatus.BOOKED, AppointmentStatus.CANCELLED)
-    if is_marked or was.outcome != (appointment.sequence, referral.status):
+    if was.outcome != _outcome(appointment):
         return "The visit has changed since."
     if visit is None:
         return None
-    if was.for_what != Terms.model_validate(referral) or referral.on_hold > was.on_hold:
+    if not tx.get(Resource, visit.resource_id).active:
+        return "Its resource is retired."
+    is_barred = _broken(tx, referral, visit) - {*was.broken}
+    if is_barred or was.for_what != Terms.model_validate(referral):
         return "The referral has changed since."
     if visit.end <= tx.now:
         return "Its time has passed."
-    if not tx.get(Resource, visit.resource_id).active:
-        return "Its resource is retired."
     is_held = (Slot.held_until > tx.now) & (Slot.held_for != referral.patient_id)
     held = select(Slot).where(overlapping(*visit), is_held)
     if tx.count(held) or _sharing(tx, appointment, visit) - {*was.beside}:
@@ -125,7 +131,9 @@ def restore(tx: Transaction, appointment: Appointment, was: Was, *, corrects: bo
     referral = appointment.referral
     if why := obstacle(tx, appointment, was):
         raise CannotRestore(f"The visit cannot be put back as it was. {why}")
-    recall = outbox.recall(tx, appointment.uid, was.last_mention_id)
+    recall = _recall(tx, appointment, was)
+    if corrects and recall is Recall.TOO_LATE:  # Even if staff had meant to send nothing.
+        tx = replace(tx, silent=False)
     left = appointment.block if appointment.stands else None
     # A master that then refuses this leaves the patient believing in it, as if staff had told them.
     quietly = replace(tx, silent=tx.silent or recall is Recall.RECALLED)
@@ -136,20 +144,33 @@ def restore(tx: Transaction, appointment: Appointment, was: Was, *, corrects: bo
     else:
         appointment.cancel_reason = CancelReason.MISTAKE
         appointments.call_off(quietly, appointment, withdraw=False)
-    referral.displaced_at, referral.given_up, appointment.undo = (
-        was.displaced_at,
-        was.given_up,
-        None,
-    )
+    if left:  # It was free before the change, so no report should count it as freed again.
+        vacancies.take_back(tx, left, tx.now)
+        vacancies.renew(tx, left)
+    if was.has_arrived:
+        appointment.status = AppointmentStatus.ARRIVED
+    referral.displaced_at, referral.given_up = was.displaced_at, was.given_up
     availability.restore(tx, referral.id, was.consents)
     referrals.renumber_sessions(tx, referral.series_id)
+    earlier = was.earlier and was.earlier.model_copy(update={"outcome": _outcome(appointment)})
+    appointment.undo = earlier.model_dump(mode="json") if earlier else None
     if recall in (Recall.TOO_LATE, Recall.NOTHING_WRITTEN):
-        letters.send_restored(
-            tx, appointment, left, corrects=corrects and recall is Recall.TOO_LATE
-        )
+        is_correction = corrects and recall is Recall.TOO_LATE
+        letters.send_restored(tx, appointment, left, corrects=is_correction)
     elif recall is Recall.OWES_EARLIER and appointment.stands:
         letters.send_restored(tx, appointment, None, corrects=False)
     return recall
+
+
+def _recall(tx: Transaction, appointment: Appointment, was: Was) -> Recall:
+    """They can also have learned of the change from their link, or from a reminder."""
+    since = select(Message).where(
+        Message.referral_id == appointment.referral_id, Message.created_at > was.at
+    )
+    has_confirmed = appointment.confirmed_at and appointment.confirmed_at > was.at
+    if has_confirmed or any(map(outbox.may_be_heard, tx.db.scalars(since))):
+        return Recall.TOO_LATE
+    return outbox.recall(tx, appointment.uid, was.last_mention_id)
 
 
 def _put_back(tx: Transaction, appointment: Appointment, visit: Block, was: AsBooked) -> None:
@@ -158,15 +179,13 @@ def _put_back(tx: Transaction, appointment: Appointment, visit: Block, was: AsBo
     if shut := closed.first_on(closures, visit):
         raise closed.ClosedThen(department, shut, visit.start)
     left = appointment.block if appointment.stands else None
-    freed = claims.held_by(tx, appointment) if left else []
     before = awaiting.before(tx, appointment.referral)
-    if left:  # Staff may have copied the change into the master.
-        was = was.model_copy(update={"uncopied": [*was.uncopied, place_key(*left[:2])]})
-    placing.put_back(tx, appointment, visit, was)
+    # The master may have been given the change, so a file that shows it must not overrule this.
+    ours = {"uncopied": [*was.uncopied, place_key(*left[:2])]} if left else {"in_master": False}
+    placing.put_back(tx, appointment, visit, was.model_copy(update=ours))
     awaiting.begin(tx, appointment, left, before)
-    for block in freed:
-        vacancies.record(tx, department.id, block, Cause.MOVED)
-        conflicts.give_time_after(tx, block)
+    if left:
+        conflicts.give_time_after(tx, left)
     placing.record(tx, "appointment.moved" if left else "appointment.booked", appointment, left)
 
 
@@ -174,15 +193,29 @@ def _as_it_is(tx: Transaction, referral: Referral) -> Was:
     present = referral.appointment
     if present and present.status is AppointmentStatus.NO_SHOW:
         present = None
+    earlier = as_it_was(present) if present else None
+    earlier = earlier if earlier and earlier.closure_id else None
     return Was(
         **dict(awaiting.as_it_stands(tx, referral)),
         at=tx.now,
         visit=present.visit if present else None,
         for_what=Terms.model_validate(referral),
         given_up=referral.given_up,
-        on_hold=referral.on_hold,
+        has_arrived=bool(present and present.status is AppointmentStatus.ARRIVED),
+        broken=sorted(_broken(tx, referral, present.visit)) if present else [],
+        earlier=earlier if present and earlier and earlier.outcome == _outcome(present) else None,
         beside=sorted(_sharing(tx, present, present.visit)) if present else [],
     )
+
+
+def _outcome(appointment: Appointment) -> tuple[int, AppointmentStatus, ReferralStatus]:
+    return appointment.sequence, appointment.status, appointment.referral.status
+
+
+def _broken(tx: Transaction, referral: Referral, visit: Block) -> set[Rule]:
+    resource = tx.get(Resource, visit.resource_id)
+    found = set(eligibility.refusals(referral, resource, visit.start, tx.now)) - {Rule.PAST_DUE}
+    return found | {Rule.PAST_DUE} if referral.is_past_due(visit.end, tx.now) else found
 
 
 def _versions(referral: Referral) -> dict[int, int]:

@@ -1,7 +1,7 @@
 """The times that one visit could be given by hand."""
 
 from collections.abc import Sequence
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 
 from slotcall.common.clock import start_of_day
 from slotcall.core.booking import eligibility, open_days
@@ -41,7 +41,10 @@ def in_time(tx: Transaction, referral: Referral, times: list[Block]) -> list[Blo
 
 def next_for(tx: Transaction, referral: Referral) -> Block | None:
     """The soonest that needs no override, and that the patient has not given up before."""
-    since = _earliest(tx, referral)
+    since = max(
+        tx.now if referral.inpatient else tx.now + TIME_TO_COME,
+        start_of_day(window(tx, referral)[0], referral.department.zone),
+    )
     given_up = {datetime.fromisoformat(each["start"]) for each in referral.given_up}
     for until in (since + LOOKED_AT_FIRST, None):
         for time in in_time(tx, referral, open_to(tx, referral, since, until)):
@@ -50,13 +53,13 @@ def next_for(tx: Transaction, referral: Referral) -> Block | None:
     return None
 
 
-def _earliest(tx: Transaction, referral: Referral) -> datetime:
-    """The days before a group's window are left for more urgent patients."""
-    department = referral.department
-    earliest = tx.now if referral.inpatient else tx.now + TIME_TO_COME
-    group = rules_of(tx, department.id).group_for(referral.group, referral.priority)
-    first = referral.waits_from
-    if group.from_day and not (referral.inpatient or referral.displaced_at):
-        opens = open_days.load(tx, department, first).after(first, group.from_day)
-        first = opens if opens <= (referral.due_on or opens) else first
-    return max(earliest, start_of_day(first, department.zone))
+def window(tx: Transaction, referral: Referral) -> tuple[date, date | None]:
+    """The first and last days for its group. Those before are left for more urgent patients."""
+    rules, since = rules_of(tx, referral.department_id), referral.waits_from
+    if not rules.groups:
+        return since, None
+    group = rules.group_for(referral.group, referral.priority)
+    opened = open_days.load(tx, referral.department, since)
+    first = opened.after(since, group.from_day) if group.from_day else since
+    is_pressed = referral.inpatient or referral.displaced_at or first > (referral.due_on or first)
+    return since if is_pressed else first, opened.after(since, group.till_day)

@@ -14,8 +14,8 @@ def record(tx: Transaction, department_id: int, block: Block, cause: Cause) -> N
     tx.db.add(Vacancy(department_id=department_id, cause=cause, at=tx.now, **block._asdict()))
 
 
-def renew(tx: Transaction, block: Block, at: datetime) -> None:
-    """Time that came free then was held, so a call has yet to be tried on it."""
+def renew(tx: Transaction, block: Block, at: datetime | None = None) -> None:
+    """Time that came free then, or at any time, was held, so a call has yet to be tried on it."""
     tx.db.execute(update(Vacancy).where(_recorded(block, at)).values(pending=True))
 
 
@@ -32,6 +32,6 @@ def mark_handled(tx: Transaction, department_id: int, *which: ColumnElement[bool
     tx.db.execute(pending.values(pending=False))
 
 
-def _recorded(block: Block, at: datetime) -> ColumnElement[bool]:
+def _recorded(block: Block, at: datetime | None) -> ColumnElement[bool]:
     there = (Vacancy.resource_id == block.resource_id) & (Vacancy.start < block.end)
-    return there & (Vacancy.end > block.start) & (Vacancy.at == at)
+    return there & (Vacancy.end > block.start) & (Vacancy.at == (at or Vacancy.at))

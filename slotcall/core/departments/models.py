@@ -113,7 +113,7 @@ class Closure(Table):
     took: Mapped[list[list[int]]] = rare_list()
     """For such a block: each run of slots that it removed, as two Unix times."""
     removed_slots: Mapped[list[Json]] = rare_list()
-    """For one that staff made: the slots that it removed, other than those of weekly hours."""
+    """For one that staff made: the slots that it removed, and that no weekly hours bring back."""
     cleared_ids: Mapped[list[int]] = rare_list()
     """The appointments that it cancelled or moved."""
 

@@ -1,8 +1,8 @@
 """Close time, and open it again. Closed time has no slots, so no engine can give it out."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import timedelta
-from typing import NamedTuple
+from typing import Final, Literal, NamedTuple
 
 from sqlalchemy import ColumnElement, or_, select
 
@@ -17,7 +17,7 @@ from slotcall.core.booking.schemas import Spot
 from slotcall.core.booking.slots import LONGEST_SLOT, of_department
 from slotcall.core.departments import closed
 from slotcall.core.departments.closed import Closed
-from slotcall.core.departments.models import Closure, Department, Resource
+from slotcall.core.departments.models import Block, Closure, Department, Resource
 from slotcall.core.hours import weekly
 from slotcall.core.hours.reopening import RemovedSlot
 from slotcall.core.hours.schemas import ClosureIn, HolidaysIn
@@ -46,8 +46,10 @@ class TimeIsBooked(Conflict):
         self.members = {"appointment_ids": self.affected_ids}
 
 
-NewTimes = Mapping[int, Spot | None]
-"""By appointment: where staff chose to move it, or None to displace it."""
+GOES_ON: Final = "goes_on"
+NewTime = Spot | Literal["goes_on"] | None
+"""What staff chose for a visit. None displaces it."""
+NewTimes = Mapping[int, NewTime]
 
 
 class Cleared(NamedTuple):
@@ -69,7 +71,8 @@ def add(
     tx.db.add(closure)
     tx.db.flush()
     span = Closed(closure.resource_id, closure.start, closure.end, closure.reason, closure.id)
-    by_hand = select(Slot).where(slots_in(tx, department, [span]), ~Slot.generated, ~Slot.extra)
+    by_hand = select(Slot).where(slots_in(tx, department, [span]), ~Slot.extra)
+    by_hand = by_hand.where(~Slot.generated | (Slot.start < tx.now))  # Hours fill only the future.
     closure.removed_slots = [
         RemovedSlot.model_validate(each).model_dump(mode="json") for each in tx.db.scalars(by_hand)
     ]
@@ -108,7 +111,10 @@ def clear(
     displace: bool,
     new_times: NewTimes | None = None,
 ) -> Cleared:
-    """A visit that has begun goes on, and so does one that only its time afterwards concerns."""
+    """A visit that only its time afterwards concerns goes on.
+
+    So does one that has begun, unless staff are choosing `new_times`: then they say.
+    """
     if not spans:
         return Cleared([], [])
     touched = slots_in(tx, department, spans)
@@ -119,21 +125,21 @@ def clear(
     )
     booked = select(Appointment).where(holders, Appointment.is_expected(tx.now))
     found = tx.db.scalars(booked.order_by(Appointment.start, Appointment.id)).all()
-    affected = [
-        each for each in found if each.start >= tx.now and closed.first_on(spans, each.visit)
-    ]
-    is_unseen = new_times is not None and any(each.id not in new_times for each in affected)
-    if affected and (is_unseen or not displace):
+    affected = [each for each in found if closed.first_on(spans, each.visit)]
+    if new_times is None:
+        affected = [each for each in affected if each.start >= tx.now]
+        new_times = dict.fromkeys(each.id for each in affected)
+    if affected and not (displace and all(each.id in new_times for each in affected)):
         raise TimeIsBooked(affected, spans=spans)
     tx.lock(Patient, [each.referral.patient_id for each in affected])
-    moving = {each: to for each in affected if (to := (new_times or {}).get(each.id))}
-    displaced = [each for each in affected if each not in moving]
+    moving = {each: to for each in affected if isinstance(to := new_times[each.id], Spot)}
+    displaced = [each for each in affected if new_times[each.id] is None]
     with restoring.remembering(tx, [each.referral for each in affected], spans[0].id):
         appointments.displace(tx, displaced)
         timetable.take_out(tx, touched)
         for appointment, to in moving.items():
             try:
-                _move(tx, appointment, to)
+                _move(tx, appointment, to, moving)
             except (Conflict, Invalid) as refusal:
                 again = TimeIsBooked(affected, spans=spans)
                 again.refusal = Conflict(str(refusal), field=f"to.{appointment.id}")
@@ -143,9 +149,17 @@ def clear(
     return Cleared(displaced, in_conflict, list(moving))
 
 
-def _move(tx: Transaction, appointment: Appointment, to: Spot) -> None:
+def _move(
+    tx: Transaction, appointment: Appointment, to: Spot, moving: Iterable[Appointment]
+) -> None:
     """A patient who has arrived stays so, if they are still seen that day."""
     referral = appointment.referral
+    wanted = Block(to.resource_id, to.start, to.start + referral.footprint)
+    if rival := next(
+        (a for a in moving if a is not appointment and a.block.overlaps(wanted)), None
+    ):
+        raise Conflict(f"That time is chosen for {rival.referral.patient.name} too. Change one.")
+    log.record(tx, "appointment.time_closed", appointment.id)
     if referral.department.today(to.start) != referral.department.today(appointment.start):
         appointment.status = AppointmentStatus.BOOKED
     placed = place_all(tx, [Placing(referral, tx.get(Resource, to.resource_id), to.start)])

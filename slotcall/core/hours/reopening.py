@@ -108,7 +108,10 @@ def _bring_back(tx: Transaction, department: Department, removed: list[RemovedSl
         if resource := tx.db.get(Resource, resource_id):
             open_up(tx, resource, own)
         there = slots.overlapping(resource_id, own[0].start, own[-1].end)
-        for slot in tx.db.scalars(select(Slot).where(there, ~Slot.extra)):
-            if was := terms.get(slot.block):
+        shut = closed.during(tx, department, own[0].start, own[-1].end)
+        for slot in tx.db.scalars(select(Slot).where(there)):
+            if (was := terms.get(slot.block)) and not closed.first_on(shut, slot.block):
+                slot.extra = slot.extra and not (resource and resource.active)
                 slot.reserved, slot.release_at = was.reserved, was.release_at
                 slot.visit_type_ids = was.visit_type_ids
+        conflicts.review(tx, Appointment.resource_id == resource_id, conflicts.is_listed(tx.now))

@@ -16,7 +16,7 @@ from slotcall.core.messages.routes import Route, routes_to
 from slotcall.core.patients import opt_outs
 from slotcall.core.patients.models import CarerGets, Channel, Patient
 from slotcall.core.referrals.models import Appointment, Referral, WriteBack
-from slotcall.core.store.service import Transaction
+from slotcall.core.store.service import THE_PATIENT, Transaction
 
 NO_WAY = "No message can reach them. Add an email address, a mobile number or a postal address."
 _WITH_NO_VISIT = timedelta(weeks=2)
@@ -91,7 +91,7 @@ def recall(tx: Transaction, uid: str, after_mention_id: int) -> Recall:
             earlier = message
     if not since:
         return Recall.NOTHING_WRITTEN
-    if any(_may_be_heard(each) for _, each in since):
+    if any(may_be_heard(each) for _, each in since):
         return Recall.TOO_LATE
     tx.db.execute(delete(Mention).where(Mention.id.in_([each.id for each, _ in since])))
     emptied = Message.id.in_({each.id for _, each in since}), ~Message.mentions.any()
@@ -100,7 +100,7 @@ def recall(tx: Transaction, uid: str, after_mention_id: int) -> Recall:
     return Recall.OWES_EARLIER if is_owed else Recall.RECALLED
 
 
-def _may_be_heard(message: Message) -> bool:
+def may_be_heard(message: Message) -> bool:
     unsent = (*UNSENT, MessageStatus.KEPT)
     return bool(message.told_at or message.attempts) or message.status not in unsent
 
@@ -132,10 +132,13 @@ def _queue(tx: Transaction, to: Addressee, letter: Letter, *, is_copy: bool) -> 
             for each in letter.news
         ],
     )
+    is_held = awaits_master(tx, message)
+    if letter.news and tx.actor.kind in THE_PATIENT and not (is_held or is_copy):
+        message.told_at = tx.now  # They did it themselves, and their page has said so.
     address(tx, message, letter)
     if message.status is MessageStatus.DROPPED:
         return False
-    if awaits_master(tx, message):
+    if is_held:
         message.status = MessageStatus.HELD
     if message.tell_by and message.status is not MessageStatus.PENDING:
         # No sweep will look at it, and it replaces news that may concern a nearer time.

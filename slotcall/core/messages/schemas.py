@@ -30,7 +30,7 @@ class MessageOut(Output):
     created_at: datetime
     sent_at: datetime | None
     refusals: list[Bounce] = Field(description="The addresses that it did not reach.")
-    told_at: datetime | None = Field(description="When staff told the patient themselves.")
+    told_at: datetime | None = Field(description="When staff told them, or they made the change.")
 
 
 class Requeued(Output):

@@ -1,6 +1,7 @@
 """Find a patient by whatever a clerk has: a name, a date of birth, a phone, an email, a number."""
 
 from collections.abc import Iterator, Sequence
+from difflib import SequenceMatcher
 from typing import NamedTuple
 
 from sqlalchemy import ColumnElement, cast, func, literal_column, select, true
@@ -13,6 +14,7 @@ from slotcall.core.patients.terms import Need
 from slotcall.core.store.service import Transaction
 
 MOST_FOUND, MOST_COMPARED = 50, 200
+LEAST_LIKENESS, _LETTERS_KEPT = 0.75, (4, 3)
 _SAMPLE = Patient.id <= 10_000
 
 # The expression of the index that migration 0014 makes.
@@ -40,6 +42,21 @@ def find(tx: Transaction, search: str) -> Found:
     rows = tx.db.scalars(select(Patient).where(Patient.id.in_(best[:MOST_FOUND])))
     shown = sorted((each for each in rows if not each.is_erased), key=lambda p: best.index(p.id))
     return Found(shown, len(best) > MOST_FOUND)
+
+
+def similar(tx: Transaction, search: str) -> list[Patient]:
+    """For a name that was misheard or mistyped, though not in its first letters."""
+    typed = [need[0][0] for need in terms.needs(search) if need and need[0][0].isalpha()]
+
+    def likeness(patient: Patient) -> float:
+        own = patient.terms.split()
+        return min(max(SequenceMatcher(None, word, t).ratio() for t in own) for word in typed)
+
+    for kept in _LETTERS_KEPT if typed else ():
+        found = find(tx, " ".join(word[:kept] for word in typed)).patients
+        if alike := [each for each in found if likeness(each) >= LEAST_LIKENESS]:
+            return sorted(alike, key=likeness, reverse=True)
+    return []
 
 
 def _ids(tx: Transaction, narrowing: ColumnElement[bool], fits: ColumnElement[bool]) -> list[int]:

@@ -27,6 +27,7 @@ _PLAIN = str.maketrans(
 )
 _SPELT_OUT = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "ø": "oe", "å": "aa"})
 _PARTICLE = re.compile(r"\b(o|ma?c|d[aeiu]?|de[lnr]|v[ao]n|l[ae]|[ae]l|st)\.? +(?=\w)")
+_TITLE = re.compile(r"^(mrs?|ms|miss|mx|dr|prof|mme|sra?)\.? +(?=\w)")
 _MONTHS = {name.lower(): number for number, name in enumerate(month_name) if name}
 _MONTH = "(?:" + "|".join(f"{name[:3]}[a-z]*" for name in _MONTHS) + ")"
 _DAY = r"\d\d?(?:st|nd|rd|th)?"
@@ -55,6 +56,7 @@ def of(
 
 def needs(search: str) -> list[Need]:
     text = unicodedata.normalize("NFKC", search).lower()
+    text = _TITLE.sub("", text)
     found = [_dates(each) for each in _WORDED_DATE.findall(text)]
     text = _WORDED_DATE.sub(",", text)
     found += [_by_number(each.strip()) for each in _NUMBER.findall(text)]

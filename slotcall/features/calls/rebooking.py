@@ -1,9 +1,10 @@
 """Propose new times for visits whose time is about to close, by the engine of a round."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
 from functools import cache
 from itertools import groupby
+from math import ceil
 from typing import NamedTuple
 
 from slotcall.common.clock import start_of_day
@@ -13,16 +14,18 @@ from slotcall.core.booking.placing import other_appointments
 from slotcall.core.departments import closed
 from slotcall.core.departments.closed import Closed
 from slotcall.core.departments.models import Block
-from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral, Series
+from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral
 from slotcall.core.store.service import Transaction
 from slotcall.engines import calls as engine
 from slotcall.engines.calls.problem import MOST_CHOICES, MOST_WAITING_DAYS
 from slotcall.features.calls import rules
 from slotcall.features.calls.rule_models import TIME_TO_TRAVEL
 
-MOST_VISITS, MOST_OTHERS = 200, 40
+MOST_VISITS, OTHER_DAYS, OTHERS_A_DAY = 200, 6, 16
 HORIZON = timedelta(weeks=8)
 """After the last of the visits."""
+TIME_BETWEEN = timedelta(minutes=45)
+"""For getting from one department to another."""
 SECONDS = 2
 
 
@@ -30,7 +33,7 @@ class Proposal(NamedTuple):
     appointment: Appointment
     time: Block | None
     others: list[Block]
-    """The first times that its limits allow. They may be sooner, or proposed for someone else."""
+    """Times near its own that its limits allow. They may be sooner, or proposed for others."""
 
 
 def propose(
@@ -38,18 +41,22 @@ def propose(
 ) -> list[Proposal]:
     """The most urgent come first. Past `MOST_VISITS`, the later visits get no proposal."""
     tried = affected[:MOST_VISITS]
-    allowed = _allowed_times(tx, tried, closing)
-    given = _share_out(tx, {each: _in_order(tx, each, allowed[each]) for each in tried})
-    return [Proposal(each, given.get(each), _spread(allowed.get(each, []))) for each in affected]
+    found = other_appointments(tx, [each.referral for each in tried])
+    staying = {a: [other for other in found[a.referral_id] if other not in affected] for a in tried}
+    allowed = _allowed_times(tx, staying, closing)
+    given = _share_out(tx, {a: _unasked(tx, a, allowed[a], staying[a]) for a in tried})
+    return [Proposal(a, given.get(a), _nearest(a, allowed.get(a, []))) for a in affected]
 
 
 def _allowed_times(
-    tx: Transaction, affected: Sequence[Appointment], closing: Sequence[Closed]
+    tx: Transaction, staying: dict[Appointment, list[Appointment]], closing: Sequence[Closed]
 ) -> dict[Appointment, list[Block]]:
     """Each is the resource's time, with any that is kept free afterwards."""
-    department, until = affected[0].referral.department, affected[-1].start + HORIZON
+    department, until = (
+        next(iter(staying)).referral.department,
+        max(a.start for a in staying) + HORIZON,
+    )
     barred_for = barrier(tx, department.id)
-    elsewhere = other_appointments(tx, [each.referral for each in affected])
 
     @cache
     def still_free(inpatient: Referral | None) -> list[Block]:
@@ -59,7 +66,7 @@ def _allowed_times(
 
     def times_of(appointment: Appointment) -> list[Block]:
         referral = appointment.referral
-        busy = [each.visit for each in elsewhere[referral.id] if each not in affected]
+        busy = [each.visit for each in staying[appointment]]
         own = Eligibility(referral, barred_for(referral.visit_type_id, referral.inpatient), busy)
         latest = referral.latest_end(tx.now)
         found = (
@@ -69,37 +76,39 @@ def _allowed_times(
         )
         return sorted(found, key=lambda each: each.start)
 
-    return {each: times_of(each) for each in affected}
+    return {each: times_of(each) for each in staying}
 
 
-def _in_order(tx: Transaction, appointment: Appointment, times: list[Block]) -> list[Block]:
+def _unasked(
+    tx: Transaction, appointment: Appointment, times: list[Block], staying: list[Appointment]
+) -> list[Block]:
     """Those that need no word from the patient: the same time elsewhere, or later with notice."""
     referral, start = appointment.referral, appointment.start
     notice = max(rules.of(tx, referral.department_id).least_notice, TIME_TO_TRAVEL)
     is_here = appointment.status is AppointmentStatus.ARRIVED or referral.inpatient
-    earliest, before = max(start, tx.now if is_here else tx.now + notice), _bound(tx, appointment)
+    earliest = max(start, tx.now if is_here else tx.now + notice)
+    latest = min(_bounds(appointment, staying), default=None)
     given_up = {datetime.fromisoformat(each["start"]) for each in referral.given_up}
-    return [
-        each
-        for each in times
-        if each.start == start
-        or (
-            earliest <= each.start
-            and each.start not in given_up
-            and each.start < (before or each.end)
-        )
-    ]
+    elsewhere = [each for each in staying if each.resource.department_id != referral.department_id]
+
+    def will_do(at: datetime) -> bool:
+        since, until = at - TIME_BETWEEN, at + referral.length + TIME_BETWEEN
+        is_rushed = any(each.overlaps(since, until) for each in elsewhere)
+        return earliest <= at < (latest or until) and at not in given_up and not is_rushed
+
+    return [each for each in times if each.start == start or will_do(each.start)]
 
 
-def _bound(tx: Transaction, appointment: Appointment) -> datetime | None:
-    """A visit stays on the day of its combination, and before the next session of its series."""
+def _bounds(appointment: Appointment, staying: list[Appointment]) -> Iterator[datetime]:
+    """It keeps its day and its turn in a combination, and stays before its series' next session."""
     referral, department = appointment.referral, appointment.referral.department
     if appointment.combination_id:
-        return start_of_day(department.today(appointment.start) + timedelta(1), department.zone)
-    sessions = tx.get(Series, referral.series_id).sessions if referral.series_id else []
-    starts = (each.appointment.start for each in sessions if each.appointment)
-    following = min((each for each in starts if each > appointment.start), default=None)
-    return following and start_of_day(department.today(following), department.zone)
+        yield start_of_day(department.today(appointment.start) + timedelta(1), department.zone)
+    for later in (each for each in staying if each.start > appointment.start):
+        if appointment.goes_with(later):
+            yield later.start
+        elif referral.series_id and later.referral.series_id == referral.series_id:
+            yield start_of_day(department.today(later.start), department.zone)
 
 
 def _share_out(tx: Transaction, wanted: dict[Appointment, list[Block]]) -> dict[Appointment, Block]:
@@ -120,15 +129,17 @@ def _share_out(tx: Transaction, wanted: dict[Appointment, list[Block]]) -> dict[
 
 
 def _clashes(appointment: Appointment, time: Block, given: dict[Appointment, Block]) -> bool:
-    return any(
-        time.start < taken.end
-        and taken.start < time.end
-        and (
-            time.resource_id == taken.resource_id
-            or other.referral.patient_id == appointment.referral.patient_id
-        )
-        for other, taken in given.items()
-    )
+    """With the time of another, or of the same patient. A series has one session a day."""
+    own = appointment.referral
+    day_of = own.department.today
+
+    def clashes(other: Referral, taken: Block) -> bool:
+        if own.series_id and own.series_id == other.series_id:
+            return day_of(time.start) == day_of(taken.start)
+        is_shared = time.resource_id == taken.resource_id or own.patient_id == other.patient_id
+        return is_shared and time.start < taken.end and taken.start < time.end
+
+    return any(clashes(other.referral, taken) for other, taken in given.items())
 
 
 def _solve(tx: Transaction, wanted: dict[Appointment, list[Block]]) -> dict[Appointment, Block]:
@@ -168,7 +179,8 @@ def _solve(tx: Transaction, wanted: dict[Appointment, list[Block]]) -> dict[Appo
     }
 
 
-def _spread(times: list[Block]) -> list[Block]:
-    """No one day takes more than a quarter of the list."""
-    days = groupby(times, key=lambda each: each.start.date())
-    return [time for _day, own in days for time in list(own)[: MOST_OTHERS // 4]][:MOST_OTHERS]
+def _nearest(appointment: Appointment, times: list[Block]) -> list[Block]:
+    day_of = appointment.referral.department.today
+    days = {day: list(own) for day, own in groupby(times, key=lambda each: day_of(each.start))}
+    nearest = sorted(days, key=lambda day: abs(day - day_of(appointment.start)))[:OTHER_DAYS]
+    return [time for day in nearest for time in days[day][:: ceil(len(days[day]) / OTHERS_A_DAY)]]

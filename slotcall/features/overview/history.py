@@ -20,6 +20,8 @@ from slotcall.features.sending.models import TextReply
 from slotcall.features.theatre.models import Surgery, TheatreDay
 
 _NO_CHANGE = "patient.read", "referral.kept_bid_ended"
+_CAUSES = "appointment.undone", "appointment.restored", "appointment.time_closed"
+"""Each is logged just before the change that it explains."""
 _THE_PATIENT = Actor("patient", "")
 
 
@@ -51,14 +53,21 @@ def _logged(tx: Transaction, patient: Patient, referrals: Sequence[Referral]) ->
         AuditEntry.action == "call.answered",
         AuditEntry.details["referral_id"].as_integer().in_(subjects["referral"]),
     )
+    causes: dict[int, str] = {}
     for each in sorted([*tx.db.scalars(own), *tx.db.scalars(answers)], key=lambda row: row.id):
+        if each.action in _CAUSES:
+            causes[each.subject_id] = each.action.partition(".")[2]
+            continue
+        cause = causes.pop(each.subject_id, None) if each.subject == "appointment" else None
         subject = (
             subjects["referral"][each.details["referral_id"]]
             if each.subject == "call"
             else subjects[each.subject][each.subject_id]
         )
         actor = Actor(each.actor_kind, each.actor)
-        yield Event(each.at, actor, each.action, subject, _with_times(each.details))
+        yield Event(
+            each.at, actor, each.action, subject, _with_times(each.details) | {"cause": cause}
+        )
 
 
 def _subjects(

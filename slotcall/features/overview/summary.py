@@ -15,7 +15,7 @@ from slotcall.core.jobs.models import Job, JobStatus
 from slotcall.core.messages.models import Message, MessageStatus
 from slotcall.core.referrals.models import Referral, ReferralStatus
 from slotcall.core.store.service import Transaction
-from slotcall.features.calls import opening, queries
+from slotcall.features.calls import opening
 from slotcall.features.calls.models import UNDER_WAY, Answer, Call, CallStatus, Invitation
 from slotcall.features.calls.rule_models import CallRules
 from slotcall.features.theatre.models import TheatreDay
@@ -31,7 +31,6 @@ class DepartmentSummary(NamedTuple):
     call: Call | None
     invited: int
     bids: int
-    unreached: int
     is_automatic: bool
     rolling: Call | None
     stranded: int
@@ -61,7 +60,6 @@ def of_departments(tx: Transaction) -> list[DepartmentSummary]:
     invitations = select(Call.department_id).join(Invitation).where(under_way, ~Call.is_rolling)
     invited = counted(invitations)
     bids = counted(invitations.where(Invitation.answer == Answer.BID))
-    unreached = counted(invitations.where(queries.IS_UNREACHED, Invitation.answer == Answer.NONE))
     stranded = conflicts.stranded(tx)
     automatic = {
         each.department_id for each in tx.db.scalars(select(CallRules)) if each.is_automatic
@@ -75,7 +73,6 @@ def of_departments(tx: Transaction) -> list[DepartmentSummary]:
             call=calls.get(each.id),
             invited=invited[each.id],
             bids=bids[each.id],
-            unreached=unreached[each.id],
             is_automatic=each.id in automatic,
             rolling=rolling.get(each.id),
             stranded=len(stranded[each.id]),

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Select, select
-from sqlalchemy.orm import aliased, joinedload
+from sqlalchemy import Select, select
+from sqlalchemy.orm import joinedload
 
 from slotcall.common.clock import start_of_day
 from slotcall.core.booking import conflicts, deadlines
@@ -97,20 +97,17 @@ def _one_by_one(tx: Transaction) -> list[tuple[str, Select[Any], Callable[[Any],
         ("reply", replies.waiting(), reply_by),
         ("round", closed.where(Call.id.in_(stopped)), lambda _call: now),
         ("conflict", in_conflict, lambda appointment: appointment.start - 2 * DAY),
-        ("displaced", displaced, lambda referral: referral.displaced_at + HOURS),
+        ("displaced", displaced, lambda referral: min(book_by(referral), now + HOURS)),
         ("surgery", surgeries.displaced(), lambda _surgery: now + HOURS),
         ("hl7", failed, lambda message: message.received_at + HOURS),
         ("import", troubles.LISTED, lambda trouble: trouble.at + HOURS),
         ("breach", pressed, book_by),
-        ("ask", phoning.to_ask(tx).where(_is_rolling()), lambda asked: asked.asked_at + DAY),
+        (
+            "ask",
+            phoning.to_phone(tx),
+            lambda asked: now + (HOURS if asked.call.is_rolling else DAY),
+        ),
     ]
-
-
-def _is_rolling() -> ColumnElement[bool]:
-    """Nobody need be asked once a department has stopped."""
-    open_now = aliased(Call)
-    rolling = select(open_now.department_id).filter_by(is_rolling=True, status=CallStatus.OPEN)
-    return Call.department_id.in_(rolling)
 
 
 def _together(tx: Transaction, departments: Sequence[DepartmentSummary]) -> Iterator[Item]:
@@ -126,5 +123,3 @@ def _together(tx: Transaction, departments: Sequence[DepartmentSummary]) -> Iter
     yield Item("webhooks", later, gone, tx.count(webhooks.stuck()))
     for each in departments:
         yield Item("stranded", later, each.department, each.stranded)
-        if each.call and each.call.status is CallStatus.OPEN:
-            yield Item("unreached", each.call.closes_at - HOURS, each.call, each.unreached)

@@ -1,6 +1,6 @@
 """A patient changes their own time. The old one is theirs until they have the new."""
 
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 
 from sqlalchemy import select
 
@@ -9,7 +9,7 @@ from slotcall.common.errors import Conflict
 from slotcall.common.language import later
 from slotcall.core.booking import appointments
 from slotcall.core.booking.schemas import PlaceIn
-from slotcall.core.booking.times import in_time, open_to
+from slotcall.core.booking.times import in_time, open_to, window
 from slotcall.core.departments.models import Block
 from slotcall.core.referrals import referrals
 from slotcall.core.referrals.models import AppointmentStatus, Referral, ReferralStatus
@@ -22,10 +22,10 @@ class OnlyStaffCanChange(Conflict):
         super().__init__(later("The time of this visit can be changed only by our staff."))
 
 
-class TimeHasGone(Conflict):
+class TimeNotAvailable(Conflict):
     def __init__(self) -> None:
         super().__init__(
-            later("We are sorry: that time has gone. You still have your appointment.")
+            later("We are sorry: that time is not available. You still have your appointment.")
         )
 
 
@@ -47,11 +47,10 @@ def times(tx: Transaction, referral: Referral) -> list[Block]:
     department, present = referral.department, referral.appointment
     if present is None or not is_allowed(tx, referral):
         raise OnlyStaffCanChange
-    since = tx.now + timedelta(hours=department.change_notice_hours or 0)
-    day = department.today(present.start)
-    until = start_of_day(day + timedelta(days=department.change_days_later + 1), department.zone)
-    if _others_go_first(tx, referral):
-        since = max(since, start_of_day(day, department.zone))
+    first, last = _days(tx, referral, department.today(present.start))
+    notice = timedelta(hours=department.change_notice_hours or 0)
+    since = max(tx.now + notice, start_of_day(first, department.zone))
+    until = start_of_day(last + timedelta(days=1), department.zone)
     found = in_time(tx, referral, open_to(tx, referral, since, until, [present]))
     promised = _promised(tx, referral)
     left = (
@@ -73,9 +72,18 @@ def move(tx: Transaction, referral_id: int, start: datetime, seen: str | None = 
         raise appointments.CannotChange(later("Your appointment has just moved. Please check it."))
     chosen = next((each for each in times(tx, referral) if each.start == start), None)
     if not (present and chosen):
-        raise TimeHasGone
+        raise TimeNotAvailable
     place = PlaceIn(resource_id=chosen.resource_id, start=start)
     appointments.move(tx, present.id, place).moves_by_patient += 1
+
+
+def _days(tx: Transaction, referral: Referral, booked_on: date) -> tuple[date, date]:
+    """Their own day is always allowed. Whoever is late already cannot make that worse."""
+    first, last = window(tx, referral)
+    latest = booked_on + timedelta(days=referral.department.change_days_later)
+    last = min(filter(None, (last, referral.due_on, latest)))
+    first = booked_on if _others_go_first(tx, referral) else min(first, booked_on)
+    return first, max(last, booked_on)
 
 
 def _others_go_first(tx: Transaction, referral: Referral) -> bool:

@@ -6,7 +6,7 @@ from sqlalchemy import select
 
 from slotcall.core.departments.models import VisitType
 from slotcall.core.departments.records import resources_of
-from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral
+from slotcall.core.referrals.models import Appointment, AppointmentStatus, CancelReason, Referral
 from slotcall.core.store.service import Transaction
 from slotcall.features.reports.counting import Counted, Counts
 from slotcall.features.reports.period import Days
@@ -31,6 +31,7 @@ def of(tx: Transaction, days: Days, count: Counts) -> tuple[Attendance, list[Att
         .join_from(Appointment, Referral)
         .outerjoin(VisitType)
         .where(Appointment.resource_id.in_(own), days.cover(Appointment.start))
+        .where(Appointment.cancel_reason.is_distinct_from(CancelReason.MISTAKE))
         .where((Appointment.status != AppointmentStatus.BOOKED) | (Appointment.end <= tx.now))
     )
     found: dict[str, dict[str, list[Counted]]] = defaultdict(lambda: defaultdict(list))

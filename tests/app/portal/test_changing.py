@@ -5,6 +5,7 @@ from datetime import datetime
 import pytest
 
 from tests.support.clinic import at, date_of, ok, refusal, window
+from tests.support.hospital import group, set_groups
 from tests.support.pages import press, words
 from tests.support.write_back import go_down, settle, told
 
@@ -28,7 +29,9 @@ def try_moving(clinic, referral, day, hour=14):
 
 def test_a_patient_moves_within_the_departments_rules(clinic, box, ada):
     assert times(clinic, ada) == [at(2, 14), at(9, 14)]
-    assert [refusal(try_moving(clinic, ada, day))[1] for day in (0, 11)] == ["time_has_gone"] * 2
+    assert [refusal(try_moving(clinic, ada, day))[1] for day in (0, 11)] == [
+        "time_not_available"
+    ] * 2
     settle(box)
     ok(try_moving(clinic, ada, 9)), ok(try_moving(clinic, ada, 9))
     settle(box)
@@ -94,3 +97,22 @@ def test_the_old_time_is_theirs_until_the_master_accepts(clinic, box, master, ad
         False,
     )
     assert refusal(clinic.try_booking(clinic.refer("Ben"), 3, 9))[1] == "slot_taken"
+
+
+def test_a_groups_window_holds_both_ways(clinic, ada):
+    set_groups(clinic, group("Urgent", 0, 2, from_priority=3), group("Routine", 3, 9))
+    assert times(clinic, ada) == [at(9, 14)]
+    clinic.change(ada, priority=3)
+    assert times(clinic, ada) == [at(2, 14)]
+
+
+def test_a_patient_who_is_overdue_cannot_put_it_off(clinic, ada):
+    clinic.change(ada, referred_on=date_of(-9), due_on=date_of(-1))
+    assert times(clinic, ada) == [at(2, 14)]
+
+
+def test_nobody_has_to_phone_a_patient_about_their_own_change(clinic, ada):
+    ok(clinic.patch("/patients/1", email=None))
+    assert clinic.items("/messages", to_tell=True)
+    ok(try_moving(clinic, ada, 9))
+    assert not clinic.items("/messages", to_tell=True)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.clinic import at, broken_rules, ok, window
+from tests.support.clinic import at, broken_rules, date_of, ok, window
 from tests.support.pages import press, words
 from tests.support.sheets import imported, local
 from tests.support.write_back import settle, statuses, told
@@ -61,7 +61,7 @@ def test_a_patient_who_has_heard_of_a_slip_gets_a_correction(
 ):
     confirmation = slip(console)
     settle(box, 61)
-    assert "gets a correction" in words(press(console, confirmation, "Undo"))
+    assert "get a correction" in words(press(console, confirmation, "Undo"))
     settle(box)
     assert told(clinic, ada) == ["booked", *kinds]
     assert "was a mistake" in last_text(clinic, ada)
@@ -112,6 +112,7 @@ def test_a_change_with_no_message_is_undone_with_none(clinic, box, console, ada)
         (lambda clinic, _: clinic.book(clinic.refer("Ben"), 2, 9), "gone to someone else"),
         (lambda clinic, _: clinic.book(1, 2, 10), "another time since"),
         (lambda clinic, _: clinic.change(1, minutes=60), "referral has changed"),
+        (lambda clinic, _: clinic.change(1, not_before=date_of(3)), "referral has changed"),
         (lambda clinic, _: ok(clinic.patch("/patients/1", deceased=True)), "has died"),
         (
             lambda c, _: c.add("/closures", department_id=1, reason="X", **window(2, 9, 10)),
@@ -167,3 +168,46 @@ def test_the_master_hears_of_both_changes(clinic, box, console, master, ada, sli
 
 def test_a_patient_cannot_put_themselves_first_in_line(clinic, ada):
     assert clinic.as_patient(ada, "POST", "/cancel", reason="hospital").status_code == 422
+
+
+def test_a_reminder_of_a_slip_is_corrected_even_if_nothing_else_was_sent(clinic, box, console):
+    ok(clinic.patch("/departments/1", reminder_hours=24))
+    ada = clinic.booked_patient("Ada", 9, 9)
+    clinic.open_hours(1, 8.5, 9)
+    settle(box)
+    confirmation = press(console, console.get("/appointments/1/move"), "08:30", send_nothing="yes")
+    settle(box, 1900)
+    assert "No message was sent" not in words(press(console, confirmation, "Undo"))
+    settle(box)
+    assert told(clinic, ada) == ["booked", "reminder", "moved"]
+
+
+def test_a_patient_who_has_confirmed_a_slip_gets_a_correction(clinic, box, console, ada):
+    confirmation = move(console)
+    settle(box, 5)
+    ok(clinic.as_patient(ada, "POST", "/confirm"))
+    press(console, confirmation, "Undo")
+    settle(box, 600)
+    assert "was a mistake" in last_text(clinic, ada)
+
+
+def test_a_file_that_has_the_cancellation_does_not_overrule_its_undoing(clinic, box, console):
+    clinic.open_hours(2, 9, 11)
+    head = ["mrn", "name", "Resource", "Start", "Minutes"]
+    rows = [[n, f"P{n}", "MRI 1", local(5, 9 + n // 2, n % 2 * 30), 30] for n in range(4)]
+    imported(clinic, "appointments", [head, *rows], keep_in_step=True)
+    press(console, cancel(console), "Undo")
+    assert imported(clinic, "appointments", [head, *rows[1:]], keep_in_step=True)["differing"] == 1
+    assert clinic.time_of(1) == at(2, 9)
+    assert imported(clinic, "appointments", [head, *rows], keep_in_step=True)["differing"] == 0
+    assert len(clinic.items("/appointments")) == 4
+
+
+@pytest.mark.parametrize("slip", [move, cancel])
+def test_what_is_undone_counts_in_no_report(clinic, box, console, ada, slip):
+    before = clinic.get("/reports/calls", department_id=1)["freed"]
+    confirmation = slip(console)
+    settle(box, 5)
+    press(console, confirmation, "Undo")
+    assert clinic.get("/reports/calls", department_id=1)["freed"] == before
+    assert "Undo: " in words(console.get("/patients/1"))

@@ -24,7 +24,15 @@ NORA, SEAN, SOREN, MARY, ANN, LI, LISA, HANZI = PEOPLE
 TYPED = {
     (NORA, SEAN): ["O'Vantry", "o\u2019vantry", "OVantry", "O Vantry", "vantry", "o`van", "o'v"],
     (NORA,): [
-        *("ovantry, nora", "N O'Vantry", "rg004417", "RG 004417", "4417", "004417"),
+        *(
+            "ovantry, nora",
+            "N O'Vantry",
+            "Mrs. Nora O'Vantry",
+            "rg004417",
+            "RG 004417",
+            "4417",
+            "004417",
+        ),
         *("07700900123", "+44 7700 900123", "07700-900-123", "900123", "+44 (0)7700 900 123"),
         *("27/03/1954", "27.3.54", "3/27/1954", "1954-03-27", "27 Mar 1954", "March 27th, 1954"),
         *("27031954", "270354", "27 3 1954", "27-MAR-54", "vantry 27/3/54", "vantry 1954"),
@@ -84,3 +92,15 @@ def test_a_long_list_says_that_it_is_cut_short(clinic, console, count):
     page = words(console.get("/search?q=smith"))
     assert ("Only some are shown" in page) == (count > search.MOST_FOUND)
     assert console.get("/search?q=N49").url.path == "/patients/50"
+
+
+def test_a_mistyped_name_shows_similar_ones_but_opens_none(clinic, console):
+    clinic.add("/patients", mrn="1", name="Michael Eriksen")
+    clinic.add("/patients", mrn="2", name="Michelle Ericdottir")
+    for typed in ("micheal eriksen", "Erikson"):
+        page = words(console.get("/search", params={"q": typed}))
+        assert ("similar name" in page, "Michael" in page, "Michelle" in page) == (
+            True,
+            True,
+            False,
+        )

@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from tests.support.clinic import at, broken_rules, date_of, ok, window
+from tests.support.clinic import ZONE, at, broken_rules, date_of, ok, start_of, window
 from tests.support.pages import press, words
 from tests.support.write_back import settle, told
 
@@ -39,10 +39,10 @@ def test_scarce_time_goes_to_the_most_urgent_and_the_rest_are_displaced(clinic, 
     proposal = break_down(console)
     assert "There is a new time for 1 of them" in words(proposal)
     assert clinic.time_of(urgent) == at(1, 10)
-    assert "1 patient is moved to a new time. 1 patient is first" in words(
+    assert "Moved: 1 visit. Cancelled, and first in line: 1 visit" in words(
         confirm(console, proposal)
     )
-    settle(box)
+    settle(box, 60)
     assert (clinic.time_of(urgent), told(clinic, urgent)) == (at(2, 9), ["booked", "moved"])
     assert clinic.get(f"/referrals/{routine}")["displaced_at"]
     assert clinic.blocks() == []
@@ -81,7 +81,7 @@ def test_a_time_that_has_gone_changes_nothing_and_names_its_patient(clinic, cons
     proposal = break_down(console)
     same = {f"to.{n}": f"1/{at(2, 9).isoformat()}" for n in (1, 2)}
     again = confirm(console, proposal, **same)
-    assert re.search("New time for Ben: That time .* is already booked", words(again))
+    assert re.search("New time for Ben: That time is chosen for Ada too", words(again))
     assert (clinic.time_of(ada), clinic.items("/closures")) == (at(1, 9), [])
     confirm(console, again, **{"to.2": ""})
     assert (clinic.time_of(ada), clinic.time_of(ben)) == (at(2, 9), None)
@@ -136,3 +136,66 @@ def test_slots_under_two_closures_come_back_with_the_last(clinic, order):
     assert clinic.blocks() == [(at(1, 9), at(1, 10)) if order[0] == 1 else (at(1, 11), at(1, 12))]
     ok(clinic.delete(f"/closures/{order[1]}"))
     assert clinic.blocks() == [(at(1, 9), at(1, 12))]
+
+
+@pytest.mark.parametrize("choice", [{}, {"to.1": "goes_on"}, {"to.1": ""}])
+def test_a_visit_under_way_and_an_arrival_come_back_as_they_were(clinic, box, console, choice):
+    hours = [{"weekday": day, "start": "09:00", "end": "10:00"} for day in (0, 1)]
+    clinic.set_hours(hours)
+    for name, hour in (("Ada", 9), ("Ben", 9.5)):
+        ok(
+            clinic.put(
+                f"/appointments/{clinic.book(clinic.refer(name), 0, hour)}/attendance",
+                status="arrived",
+            )
+        )
+    box.advance_to(at(0, 9.2))
+    before = clinic.items("/appointments")
+    proposal = break_down(console, 0)
+    assert "New times for 2 visits" in words(proposal)
+    confirm(console, proposal, **choice)
+    assert (clinic.time_of(1) in (at(1, 9), at(1, 9.5))) == (not choice)
+    reopen(console)
+    assert clinic.items("/appointments") == before
+
+
+def test_a_near_visit_is_not_restored_unasked_once_its_patient_has_heard(clinic, box, console):
+    near, far = clinic.booked_patient("Ada", 0, 9), clinic.booked_patient("Ben", 0, 15)
+    confirm(console, break_down(console, 0))
+    settle(box, 120)
+    assert "Soon: phone them first" in words(reopening(console))
+    reopen(console)
+    assert (clinic.time_of(near), clinic.time_of(far)) == (None, at(0, 15))
+
+
+def test_a_visit_can_still_be_restored_after_a_slip_was_undone(clinic, console):
+    ada = clinic.booked_patient("Ada", 1, 9)
+    clinic.open_hours(2, 9, 10)
+    confirm(console, break_down(console))
+    press(console, press(console, console.get("/appointments/1/move"), "09:30"), "Undo")
+    reopen(console)
+    assert clinic.time_of(ada) == at(1, 9)
+
+
+def test_two_sessions_of_a_series_get_a_day_each_before_the_third(clinic, console):
+    for day in (1, 8, 10, 11, 15, 16):
+        clinic.open_hours(day, 9, 10)
+    ok(clinic.try_series(clinic.refer("Ada"), 1, 9))
+    form = console.get(f"/closures?department=1&resource=1&day={date_of(1)}")
+    confirm(console, press(console, form, "Close this time", last_day=date_of(9)))
+    days = [clinic.time_of(session).date() for session in (1, 2, 3)]
+    assert days == [at(day, 9).date() for day in (10, 11, 15)]
+
+
+def test_a_combination_keeps_its_order(hospital, console):
+    hospital.open_days(1, hours=(8, 18))
+    hospital.book(hospital.refer("Ada"))
+    clinic = hospital.imaging
+    first, *rest = sorted(clinic.items("/appointments"), key=start_of)
+    department = clinic.get(f"/referrals/{first['referral_id']}")["department_id"]
+    until = f"{start_of(rest[0]).astimezone(ZONE):%H:%M}"
+    form = console.get(
+        f"/closures?department={department}&resource={first['resource_id']}&day={date_of(1)}"
+    )
+    page = words(press(console, form, "Close this time", end=until))
+    assert ("No later time suits" in page, "The list has other times" in page) == (True, True)

@@ -1,10 +1,13 @@
+import html
 import re
 
 from slotcall.features.overview.to_do import SHOWN_OF_A_KIND
+from slotcall.features.sending import replies
 from tests.support.clinic import Clinic, date_of
 from tests.support.hospital import group, set_groups
 from tests.support.pages import press, words
 from tests.support.sheets import imported
+from tests.support.write_back import settle
 
 BAD = [["mrn", "name"], ["1", "Ada"], ["2", "x" * 300]]
 
@@ -68,3 +71,28 @@ def test_a_file_that_cannot_be_read_is_listed_until_a_good_one_comes(clinic, con
     assert listed(console) == ["Not applied"]
     imported(clinic, "patients", [["mrn", "name"], ["1", "Ada"]])
     assert listed(console) == []
+
+
+def test_the_displaced_come_in_their_order_in_line(clinic, box, console):
+    for name, priority in (("Routine", 1), ("Urgent", 3)):
+        clinic.cancel(clinic.booked_patient(name, 9, 8 + priority, priority), reason="hospital")
+        settle(box, 60)
+    assert listed(console) == ["Displaced Urgent", "Displaced Routine"]
+
+
+def test_whoever_an_offer_did_not_reach_is_listed_until_they_are_phoned(clinic, console):
+    clinic.open_hours(2, 9, 10)
+    clinic.refer(clinic.add_patient("Olive", email=None)), clinic.open_call()
+    assert listed(console) == ["Phone Olive"]
+    press(console, console.get("/"), "No reply")
+    assert listed(console) == []
+
+
+def test_a_reply_goes_once_its_visit_is_cancelled_from_it(clinic, service, console):
+    clinic.booked_patient(clinic.add_patient("Ada", phone="+14165550101"), 2, 9)
+    with service.writing() as tx:
+        replies.receive(tx, "+14165550101", "I cannot come", sid=None, opt_out_type=None)
+    link = re.search(r'href="(/appointments/1/cancel.*?)"', console.get("/").text)[1]
+    done = press(console, console.get(html.unescape(link)), "The patient cannot come")
+    assert (done.url.path, listed(console)) == ("/", [])
+    assert "Ada: The appointment is cancelled" in words(done)

@@ -30,7 +30,7 @@ def test_whoever_has_no_address_stays_listed_once_until_staff_tell_them(
     box.now = at(60, 8)
     retention.purge(service)
     console = console_as("scheduler")
-    assert words(console.get("/")).count("All that they need to know") == 1
+    assert words(console.get("/")).count("What to tell them") == 1
     assert "Moved to Tue 4 Mar 2053, 11:00" in words(console.get("/to-tell"))
     assert "Nobody is waiting" in words(submit(console, "/messages/3/told", back="/to-tell"))
 

@@ -12,7 +12,7 @@ from slotcall.app.web.callers import PathId
 from slotcall.app.web.page import SchedulerPage, StaffPage, on_refusal_show
 from slotcall.common.clock import in_brief
 from slotcall.common.errors import Invalid
-from slotcall.common.fields import Day
+from slotcall.common.fields import Day, Id
 from slotcall.core.booking import appointments, restoring
 from slotcall.core.booking.schemas import AppointmentIn, AttendanceIn, StaffCancellation
 from slotcall.core.departments.models import Department
@@ -20,6 +20,7 @@ from slotcall.core.messages.outbox import Recall
 from slotcall.core.referrals import availability, referrals
 from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral, ReferralStatus
 from slotcall.core.store.service import Transaction
+from slotcall.features.sending import replies
 
 router = APIRouter()
 
@@ -62,13 +63,18 @@ def moving_form(page: SchedulerPage, appointment_id: PathId, day: Day | None = N
 
 @router.post("/appointments/{appointment_id}/move")
 @on_refusal_show(moving_form)
-def move(page: SchedulerPage, appointment_id: PathId, day: Day | None = None) -> Response:
+def move(
+    page: SchedulerPage, appointment_id: PathId, day: Day | None = None, reply: Id | None = None
+) -> Response:
+    """`reply` is the patient's text that this deals with."""
     with page.writing() as tx:
         appointments.require_as_seen(tx, appointment_id, page.form.text("sequence"))
         referral = tx.get(Appointment, appointment_id).referral
         place = picker.picked(page, referral.department)
         with undoable(tx, [referral]) as changed:
             appointments.move(tx, appointment_id, place)
+        if reply:
+            replies.note_done(tx, reply)
     return confirmation(page, f"/referrals/{referral.id}", "moved to", changed)
 
 
@@ -87,7 +93,7 @@ def cancelling_form(page: SchedulerPage, appointment_id: PathId) -> Response:
 
 @router.post("/appointments/{appointment_id}/cancel")
 @on_refusal_show(cancelling_form)
-def cancel(page: SchedulerPage, appointment_id: PathId) -> Response:
+def cancel(page: SchedulerPage, appointment_id: PathId, reply: Id | None = None) -> Response:
     details = page.form.parse(StaffCancellation)
     with page.writing() as tx:
         appointments.require_as_seen(tx, appointment_id, page.form.text("sequence"))
@@ -96,6 +102,8 @@ def cancel(page: SchedulerPage, appointment_id: PathId) -> Response:
         together = appointment, *appointments.rest_of_combination(tx, appointment)
         with undoable(tx, [each.referral for each in together]) as changed:
             appointments.cancel(tx, appointment_id, details)
+        if reply:
+            replies.note_done(tx, reply)
     return confirmation(page, f"/referrals/{appointment.referral_id}", "cancelled:", changed)
 
 
@@ -114,14 +122,15 @@ def undo(page: SchedulerPage) -> Response:
         if first.stands
         else _STANDING[first.referral.status]
     )
-    if page.actor.silent:
-        notice += " If you told the patient, tell them again."
-    elif Recall.TOO_LATE in undone.values():
-        notice += " The first message had gone, so the patient gets a correction."
+    if Recall.TOO_LATE in undone.values():
+        page = page.telling(True)
+        notice += " The patient may have heard of the change, so they get a correction."
         notice += page.untold([first.referral.patient])
+    elif page.actor.silent:
+        notice += " If you told the patient, tell them again."
     elif Recall.NOTHING_WRITTEN not in undone.values():
         notice += " The patient hears of neither change."
-    return page.redirect(f"/referrals/{first.referral_id}", notice)
+    return page.redirect(f"/referrals/{first.referral_id}", notice, about=first.referral.patient_id)
 
 
 @router.post("/appointments/{appointment_id}/attendance")
@@ -129,13 +138,18 @@ def mark_attendance(page: SchedulerPage, appointment_id: PathId) -> Response:
     status = AppointmentStatus(page.form.parse(AttendanceIn).status)
     with page.writing() as tx:
         appointment = appointments.mark(tx, appointment_id, status)
-    return page.redirect(f"/referrals/{appointment.referral_id}", _MARKED[status])
+    referral = appointment.referral
+    return page.redirect(f"/referrals/{referral.id}", _MARKED[status], about=referral.patient_id)
+
+
+def hold_messages(tx: Transaction) -> None:
+    """For a little, so that patients need not hear of a slip."""
+    tx.send_from = tx.now + timedelta(seconds=tx.settings.undo_seconds)
 
 
 @contextmanager
 def undoable(tx: Transaction, changing: Sequence[Referral]) -> Iterator[list[Appointment]]:
-    """Its messages wait a little, so that the patient need not hear of a slip."""
-    tx.send_from = tx.now + timedelta(seconds=tx.settings.undo_seconds)
+    hold_messages(tx)
     with restoring.remembering(tx, changing) as changed:
         yield changed
 
@@ -150,7 +164,8 @@ def confirmation(page: StaffPage, url: str, verb: str, changed: Sequence[Appoint
     if referral.awaits_master:
         notice += " The master schedule has yet to accept that, and no message goes until it has."
     changes = [f"{each.id}.{each.sequence}" for each in changed] + [_QUIETLY] * page.actor.silent
-    return page.redirect(url, notice + page.untold([referral.patient]), undo="_".join(changes))
+    notice += page.untold([referral.patient])
+    return page.redirect(url, notice, about=referral.patient_id, undo="_".join(changes))
 
 
 def _place(appointment: Appointment) -> str:

@@ -69,4 +69,4 @@ def hold_round(page: SchedulerPage, department: Id) -> Response:
 def note_no_reply(page: SchedulerPage, department: Id) -> Response:
     with page.writing() as tx:
         phoning.note_no_reply(tx, validated(_Row, row=page.form.text("row")).row)
-    return page.redirect(url(department), "Noted. Their turn will come again.")
+    return page.redirect(url(department), "Noted that they did not reply.")

@@ -8,6 +8,7 @@ from fastapi import APIRouter, Response
 from pydantic import Field
 from sqlalchemy import select
 
+from slotcall.app.console.booking.appointment_pages import hold_messages
 from slotcall.app.console.booking.picker import spot
 from slotcall.app.web.callers import PathId
 from slotcall.app.web.page import AdminPage, ReaderPage, SchedulerPage, StaffPage, on_refusal_show
@@ -16,6 +17,7 @@ from slotcall.common.clock import from_local
 from slotcall.common.errors import Invalid, validated
 from slotcall.common.fields import Day, Id, Input
 from slotcall.core.booking.schemas import Spot
+from slotcall.core.booking.times import TIME_TO_COME
 from slotcall.core.departments import closed
 from slotcall.core.departments.models import Block, Closure, Department
 from slotcall.core.departments.records import (
@@ -34,7 +36,7 @@ from slotcall.features.theatre.models import TheatreDay
 
 router = APIRouter()
 
-SHOWN_AHEAD = timedelta(days=2 * 366)
+SHOWN_AHEAD, HOLIDAYS_SHOWN = timedelta(days=2 * 366), timedelta(days=366)
 
 
 class _Ticked(Input):
@@ -70,7 +72,7 @@ def all_closures(
             "hours/breakdown.html" if resource in names else "hours/closures.html",
             department=shown,
             departments=departments(tx),
-            closures=coming,
+            closures=[each for each in coming if each.id or each.start < tx.now + HOLIDAYS_SHOWN],
             resource=resource,
             day=day,
             names=names,
@@ -97,6 +99,7 @@ def add_closure(page: SchedulerPage, department: Id, resource: Id | None = None)
             start = from_local(typed.first_day, typed.start or time.min, zone, field="start")
             end = from_local(last, typed.end or time.min, zone, field="end")
             details = page.form.parse(ClosureIn, department_id=department, start=start, end=end)
+            hold_messages(tx)
             _, cleared = closures.add(tx, details, _new_times(page))
     except closures.TimeIsBooked as booked:
         return _propose(page, booked)
@@ -125,6 +128,7 @@ def reopening_form(page: SchedulerPage, closure_id: PathId) -> Response:
             closure=closure,
             department=department,
             names=resource_names(tx, department),
+            soon=tx.now + TIME_TO_COME,
             visits=reopening.visits_of(tx, closure),
         )
 
@@ -144,13 +148,16 @@ def reopen(page: SchedulerPage, closure_id: PathId) -> Response:
 
 
 def _new_times(page: StaffPage) -> closures.NewTimes | None:
-    """None unless the form is the one that `_propose` draws."""
-    chosen = {
-        int(found[1]): page.form.text(name)
-        for name in page.form.values
-        if (found := re.fullmatch(r"to\.([0-9]{1,18})", name))
-    }
-    return {n: validated(Spot, **spot(to)) if to else None for n, to in chosen.items()} or None
+    """None for a form that asks outright for all to be displaced."""
+    named = (re.fullmatch(r"to\.([0-9]{1,18})", name) for name in page.form.values)
+    chosen = {int(each[1]): _new_time(page.form.text(each[0])) for each in named if each}
+    return None if "displace" in page.form.values and not chosen else chosen
+
+
+def _new_time(value: str) -> closures.NewTime:
+    if value == closures.GOES_ON:
+        return closures.GOES_ON
+    return validated(Spot, **spot(value)) if value else None
 
 
 def _propose(page: StaffPage, booked: closures.TimeIsBooked) -> Response:
@@ -175,14 +182,10 @@ def _propose(page: StaffPage, booked: closures.TimeIsBooked) -> Response:
 def _closed(
     page: StaffPage, department_id: int, notice: str, cleared: closures.Cleared
 ) -> Response:
-    counts = {"moved to a new time": cleared.moved, "first in line for one": cleared.displaced}
-    if cleared.displaced and not cleared.moved:
-        counts = {"first in line for a new time": cleared.displaced}
-    for what, visits in counts.items():
-        if visits:
-            notice += (
-                f" {counted(len(visits), 'patient')} {'is' if len(visits) == 1 else 'are'} {what}."
-            )
+    if cleared.moved:
+        notice += f" Moved: {counted(len(cleared.moved), 'visit')}."
+    if cleared.displaced:
+        notice += f" Cancelled, and first in line: {counted(len(cleared.displaced), 'visit')}."
     if changed := [*cleared.moved, *cleared.displaced]:
         notice += page.untold(each.referral.patient for each in changed)
     return page.saved(f"/closures?department={department_id}", notice, cleared.conflicts)

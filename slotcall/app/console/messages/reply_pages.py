@@ -29,5 +29,5 @@ def text_replies(page: ReaderPage, every: bool = False, number: PageNumber = 1) 
 @router.post("/{reply_id}/done")
 def note_done(page: SchedulerPage, reply_id: PathId) -> Response:
     with page.writing() as tx:
-        replies.note_done(tx, reply_id)
-    return page.redirect("/replies", "Noted that it has been dealt with.")
+        patient_id = replies.note_done(tx, reply_id).patient_id
+    return page.redirect("/replies", "Noted that it has been dealt with.", about=patient_id)

@@ -36,4 +36,4 @@ def note_told(page: SchedulerPage, message_id: PathId) -> Response:
     with page.reading() as tx:
         more = tx.count(untold.listed(tx).where(Message.patient_id == patient_id))
     notice = "Noted that they have been told." + " There is more to tell them." * bool(more)
-    return page.redirect("/", notice)
+    return page.redirect("/", notice, about=patient_id)

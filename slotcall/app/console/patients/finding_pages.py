@@ -18,10 +18,11 @@ def find_patient(page: ReaderPage, q: Search = "") -> Response:
         return page.redirect("/patients")
     with page.reading() as tx:
         found = search.find(tx, q)
+        similar = [] if found.patients else search.similar(tx, q)
     if len(found.patients) == 1:
         return page.redirect(f"/patients/{found.patients[0].id}")
-    page.log_list(each.id for each in found.patients)
-    return page.render("patients/found.html", found=found, q=q)
+    page.log_list(each.id for each in found.patients or similar)
+    return page.render("patients/found.html", found=found, similar=similar, q=q)
 
 
 @router.get("/patients")

@@ -58,6 +58,21 @@ document.addEventListener("submit", (event) => {
   post(form.action, new URLSearchParams(new FormData(form, event.submitter)));
 });
 
+// The second half of a double click would land on whichever button has taken the first one's place.
+main.addEventListener("click", (event) => {
+  if (event.detail > 1 && event.target.closest("[data-visit] button")) event.preventDefault();
+});
+
+main.addEventListener(
+  "toggle",
+  ({ target }) => {
+    if (!target.open) return;
+    target.querySelector("[name=note]")?.focus();
+    target.querySelector("button")?.scrollIntoView({ block: "nearest" });
+  },
+  true,
+);
+
 // Dragging a visit onto a free time moves it there.
 main.addEventListener("dragstart", (event) => {
   dragged = event.target.closest?.("[data-move]") ?? null;
@@ -84,13 +99,15 @@ main.addEventListener("drop", (event) => {
   post(move, new URLSearchParams({ csrf_token: token, back: day, sequence, start: time.dataset.start }));
 });
 
-// While a visit is being moved, the arrow keys go through the times, and Escape gives up.
+// The arrow keys go through the visits or, while one is being moved, the times. Escape gives that up.
 document.addEventListener("keydown", (event) => {
   const moving = main.querySelector("[data-moving]");
   if (moving && event.key === "Escape") location.assign(moving.dataset.moving);
-  const times = [...main.querySelectorAll("button[name=start]")];
+  const kind = moving ? "button[name=start]" : "[data-visit]";
+  const stops = [...main.querySelectorAll(kind)];
+  const here = event.target.matches("input") ? null : event.target.closest(kind);
   const step = { ArrowDown: 1, ArrowRight: 1, ArrowUp: -1, ArrowLeft: -1 }[event.key];
-  if (!step || !times.includes(event.target)) return;
+  if (!step || !here) return;
   event.preventDefault();
-  times.at((times.indexOf(event.target) + step) % times.length).focus();
+  stops.at((stops.indexOf(here) + step) % stops.length).focus();
 });

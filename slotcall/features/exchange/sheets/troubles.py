@@ -19,9 +19,12 @@ LISTED = select(ImportTrouble).order_by(ImportTrouble.id)
 
 def note(tx: Transaction, name: str, kind: Kind, options: Options, report: Report) -> None:
     """A file of the same name, or one that is the whole list, says all that the last one did."""
-    earlier = delete(ImportTrouble).filter_by(kind=kind, department_id=options.department_id)
+    name += " (kept in step)" * options.keep_in_step
+    is_own = ImportTrouble.department_id.is_not_distinct_from(options.department_id)
+    is_same = (ImportTrouble.name == name) & (is_own | ImportTrouble.department_id.is_(None))
     is_whole = report.applied and options.keep_in_step
-    tx.db.execute(earlier if is_whole else earlier.filter_by(name=name))
+    earlier = delete(ImportTrouble).filter_by(kind=kind)
+    tx.db.execute(earlier.where(is_same | is_own if is_whole else is_same))
     if report.applied and not (report.bad or report.differing):
         return
     left = {"Bad rows that were skipped": report.bad, "Left as they are here": report.differing}
@@ -36,7 +39,7 @@ def note(tx: Transaction, name: str, kind: Kind, options: Options, report: Repor
 
 @contextmanager
 def noting_refusal(service: Service, name: str, kind: Kind, options: Options) -> Iterator[None]:
-    """For an import that is refused part way, and so ends with no report."""
+    """For an import that is refused outright, such as one whose file never came."""
     try:
         yield
     except (Invalid, Conflict) as refusal:
