@@ -20,7 +20,7 @@ def renew(tx: Transaction, block: Block, at: datetime | None = None) -> None:
 
 
 def take_back(tx: Transaction, block: Block, at: datetime) -> None:
-    tx.db.execute(delete(Vacancy).where(_recorded(block, at)))
+    tx.db.execute(delete(Vacancy).where(_recorded(block, at), Vacancy.cause != Cause.RELEASED))
 
 
 def pass_over(tx: Transaction, department_id: int, causes: Collection[Cause]) -> None:

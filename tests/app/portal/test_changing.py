@@ -100,7 +100,7 @@ def test_the_old_time_is_theirs_until_the_master_accepts(clinic, box, master, ad
 
 
 def test_a_groups_window_holds_both_ways(clinic, ada):
-    set_groups(clinic, group("Urgent", 0, 2, from_priority=3), group("Routine", 3, 9))
+    set_groups(clinic, group("Urgent", 0, 2, 0, from_priority=3), group("Routine", 3, 9))
     assert times(clinic, ada) == [at(9, 14)]
     clinic.change(ada, priority=3)
     assert times(clinic, ada) == [at(2, 14)]
@@ -111,8 +111,9 @@ def test_a_patient_who_is_overdue_cannot_put_it_off(clinic, ada):
     assert times(clinic, ada) == [at(2, 14)]
 
 
-def test_nobody_has_to_phone_a_patient_about_their_own_change(clinic, ada):
+def test_nobody_has_to_phone_a_patient_about_their_own_change(clinic, box, ada):
     ok(clinic.patch("/patients/1", email=None))
+    settle(box)
     assert clinic.items("/messages", to_tell=True)
     ok(try_moving(clinic, ada, 9))
     assert not clinic.items("/messages", to_tell=True)

@@ -1,10 +1,13 @@
 import html
 import re
+import sqlite3
+from contextlib import closing
 
 from slotcall.features.overview.to_do import SHOWN_OF_A_KIND
 from slotcall.features.sending import replies
 from tests.support.clinic import Clinic, date_of
 from tests.support.hospital import group, set_groups
+from tests.support.installation import slotcall
 from tests.support.pages import press, words
 from tests.support.sheets import imported
 from tests.support.write_back import settle
@@ -96,3 +99,18 @@ def test_a_reply_goes_once_its_visit_is_cancelled_from_it(clinic, service, conso
     done = press(console, console.get(html.unescape(link)), "The patient cannot come")
     assert (done.url.path, listed(console)) == ("/", [])
     assert "Ada: The appointment is cancelled" in words(done)
+
+
+def test_a_nightly_file_that_never_came_is_listed_until_it_does(tmp_path):
+    def troubles():
+        with closing(sqlite3.connect(tmp_path / "slotcall.db")) as stored:
+            return stored.execute("SELECT name, remarks FROM import_troubles").fetchall()
+
+    file = tmp_path / "tonight.csv"
+    slotcall("migrate", data_dir=tmp_path)
+    assert slotcall("import", "patients", file, data_dir=tmp_path).returncode == 2
+    [(name, remarks)] = troubles()
+    assert (name, "Cannot read" in remarks) == ("tonight.csv", True)
+    file.write_text("mrn,name\n1,Ada\n")
+    slotcall("import", "patients", file, data_dir=tmp_path)
+    assert troubles() == []
