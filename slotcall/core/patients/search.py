@@ -14,7 +14,7 @@ from slotcall.core.patients.terms import Need
 from slotcall.core.store.service import Transaction
 
 MOST_FOUND, MOST_COMPARED = 50, 200
-LEAST_LIKENESS, _LETTERS_KEPT = 0.75, (4, 3)
+LEAST_LIKENESS, _LETTERS_KEPT = 0.75, 4
 _SAMPLE = Patient.id <= 10_000
 
 # The expression of the index that migration 0014 makes.
@@ -52,8 +52,10 @@ def similar(tx: Transaction, search: str) -> list[Patient]:
         own = patient.terms.split()
         return min(max(SequenceMatcher(None, word, t).ratio() for t in own) for word in typed)
 
-    for kept in _LETTERS_KEPT if typed else ():
-        found = find(tx, " ".join(word[:kept] for word in typed)).patients
+    beginnings = [word[:_LETTERS_KEPT] for word in typed]
+    initials = [word[0] for word in typed[:-1]] + typed[-1:]
+    for words in (each for each in (beginnings, initials) if each != typed):
+        found = find(tx, " ".join(words)).patients
         if alike := [each for each in found if likeness(each) >= LEAST_LIKENESS]:
             return sorted(alike, key=likeness, reverse=True)
     return []

@@ -97,7 +97,7 @@ def test_a_long_list_says_that_it_is_cut_short(clinic, console, count):
 def test_a_mistyped_name_shows_similar_ones_but_opens_none(clinic, console):
     clinic.add("/patients", mrn="1", name="Michael Eriksen")
     clinic.add("/patients", mrn="2", name="Michelle Ericdottir")
-    for typed in ("micheal eriksen", "Erikson"):
+    for typed in ("micheal eriksen", "Erikson", "Mihcael Eriksen"):
         page = words(console.get("/search", params={"q": typed}))
         assert ("similar name" in page, "Michael" in page, "Michelle" in page) == (
             True,
