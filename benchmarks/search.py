@@ -1,5 +1,6 @@
 """The header's search among a million patients, beside the search that reads every row."""
 
+import gc
 import random
 import time
 from collections.abc import Callable, Iterator
@@ -85,6 +86,7 @@ def milliseconds(client: httpx.Client, path: str, typed: list[str]) -> list[floa
 def main() -> None:
     with production() as (installation, service):
         some = fill(service)
+        gc.freeze()  # Or a collection in this process would be timed too.
         installation.start()
         installation.run("user", "add", "clerk", stdin=PASSWORD)
         with httpx.Client(base_url=installation.url, trust_env=False, timeout=60) as client:

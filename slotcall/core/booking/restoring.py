@@ -150,7 +150,8 @@ def restore(tx: Transaction, appointment: Appointment, was: Was, *, corrects: bo
     if was.has_arrived:
         appointment.status = AppointmentStatus.ARRIVED
     referral.displaced_at, referral.given_up = was.displaced_at, was.given_up
-    availability.restore(tx, referral.id, was.consents)
+    if left and recall is not Recall.TOO_LATE:  # Else it never ended, or they know that it has.
+        availability.restore(tx, referral.id, was.consents)
     referrals.renumber_sessions(tx, referral.series_id)
     earlier = was.earlier and was.earlier.model_copy(update={"outcome": _outcome(appointment)})
     appointment.undo = earlier.model_dump(mode="json") if earlier else None

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from difflib import SequenceMatcher
+from functools import cache
 from typing import NamedTuple
 
 from sqlalchemy import ColumnElement, cast, func, literal_column, select, true
@@ -48,8 +49,9 @@ def similar(tx: Transaction, search: str) -> list[Patient]:
     """For a name that was misheard or mistyped, though not in its first letters."""
     typed = [need[0][0] for need in terms.needs(search) if need and need[0][0].isalpha()]
 
+    @cache
     def likeness(patient: Patient) -> float:
-        own = patient.terms.split()
+        own = list(filter(str.isalpha, patient.terms.split())) or [""]
         return min(max(SequenceMatcher(None, word, t).ratio() for t in own) for word in typed)
 
     beginnings = [word[:_LETTERS_KEPT] for word in typed]

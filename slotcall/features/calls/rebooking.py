@@ -52,10 +52,8 @@ def _allowed_times(
     tx: Transaction, staying: dict[Appointment, list[Appointment]], closing: Sequence[Closed]
 ) -> dict[Appointment, list[Block]]:
     """Each is the resource's time, with any that is kept free afterwards."""
-    department, until = (
-        next(iter(staying)).referral.department,
-        max(a.start for a in staying) + HORIZON,
-    )
+    department = next(iter(staying)).referral.department
+    until = max(each.start for each in staying) + HORIZON
     barred_for = barrier(tx, department.id)
 
     @cache

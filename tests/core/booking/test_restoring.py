@@ -211,3 +211,11 @@ def test_what_is_undone_counts_in_no_report(clinic, box, console, ada, slip):
     press(console, confirmation, "Undo")
     assert clinic.get("/reports/calls", department_id=1)["freed"] == before
     assert "Undo: " in words(console.get("/patients/1"))
+
+
+def test_times_that_the_patient_has_since_taken_back_are_not_kept_again(clinic, console, ada):
+    clinic.state(ada)
+    confirmation = cancel(console)
+    ok(clinic.as_patient(ada, "DELETE", "/availability"))
+    press(console, confirmation, "Undo")
+    assert clinic.me(ada)["availability"] is None
