@@ -99,6 +99,10 @@ class Visits:
 
     def _mark(self, appointment: Appointment) -> None:
         if (marked_at := appointment.end + TIME_TO_MARK) > self._tx.now:
+            if appointment.start <= self._tx.now and self._draw.random() > MISSED:
+                appointment.status = AppointmentStatus.ARRIVED
+                clerk = staff.clerk_at(self._tx, appointment.start, self._draw)
+                self._events.append((clerk, "appointment.attendance_marked", appointment))
             return
         appointment.status = AppointmentStatus.COMPLETED
         if self._draw.random() < MISSED:

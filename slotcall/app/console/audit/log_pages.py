@@ -15,7 +15,7 @@ router = APIRouter()
 # The log only grows, and no index helps a search for part of a word.
 SEARCHED_AT_ONCE = 200_000
 FOR_EXPERTS = {
-    *("method", "score", "bidders", "trigger", "rolling", "chains"),
+    *("method", "score", "bidders", "trigger", "rolling", "chains", "patient_ids"),
     *("mrc", "single_mrc", "p1", "p2", "groups"),
     *("policy", "overtime_cost", "senior_cost", "middle_cost", "junior_cost"),
 }
