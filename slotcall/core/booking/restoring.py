@@ -40,7 +40,6 @@ from slotcall.core.referrals.models import (
     Rule,
     place_key,
 )
-from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
 
 UNDO_WITHIN = timedelta(hours=1)
@@ -56,7 +55,7 @@ class Was(Before):
     at: datetime
     visit: Block | None
     for_what: Terms
-    given_up: list[Json]
+    given_up_before: int
     has_arrived: bool
     broken: list[Rule]
     """The referral's limits that it broke already."""
@@ -149,7 +148,11 @@ def restore(tx: Transaction, appointment: Appointment, was: Was, *, corrects: bo
         vacancies.renew(tx, left)
     if was.has_arrived:
         appointment.status = AppointmentStatus.ARRIVED
-    referral.displaced_at, referral.given_up = was.displaced_at, was.given_up
+    referral.displaced_at = was.displaced_at
+    referral.given_up = [
+        each if number < was.given_up_before else each | {"undone": True}
+        for number, each in enumerate(referral.given_up)
+    ]
     if left and recall is not Recall.TOO_LATE:  # Else it never ended, or they know that it has.
         availability.restore(tx, referral.id, was.consents)
     referrals.renumber_sessions(tx, referral.series_id)
@@ -201,7 +204,7 @@ def _as_it_is(tx: Transaction, referral: Referral) -> Was:
         at=tx.now,
         visit=present.visit if present else None,
         for_what=Terms.model_validate(referral),
-        given_up=referral.given_up,
+        given_up_before=len(referral.given_up),
         has_arrived=bool(present and present.status is AppointmentStatus.ARRIVED),
         broken=sorted(_broken(tx, referral, present.visit)) if present else [],
         earlier=earlier if present and earlier and earlier.outcome == _outcome(present) else None,

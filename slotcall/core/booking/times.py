@@ -45,7 +45,7 @@ def next_for(tx: Transaction, referral: Referral) -> Block | None:
         tx.now if referral.inpatient else tx.now + TIME_TO_COME,
         start_of_day(window(tx, referral)[0], referral.department.zone),
     )
-    given_up = {datetime.fromisoformat(each["start"]) for each in referral.given_up}
+    given_up = {each.start for each in referral.times_given_up()}
     for until in (since + LOOKED_AT_FIRST, None):
         for time in in_time(tx, referral, open_to(tx, referral, since, until)):
             if time.start not in given_up:

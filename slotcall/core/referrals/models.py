@@ -16,7 +16,7 @@ from sqlalchemy.ext.hybrid import hybrid_property
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from slotcall.common.clock import start_of_day
-from slotcall.common.fields import patients_minutes, slots_needed
+from slotcall.common.fields import Period, patients_minutes, slots_needed
 from slotcall.core.departments.models import Block, Department, Resource, VisitType
 from slotcall.core.patients.models import Patient
 from slotcall.core.store.db import Json, Table, rare_list
@@ -77,7 +77,10 @@ class Referral(Table):
     session: Mapped[int | None]
     """Its number in the series, from 1."""
     given_up: Mapped[list[Json]] = rare_list()
-    """The `start` and `end` of each time that was cancelled, or left by hand. It only grows."""
+    """The `start` and `end` of each time that was cancelled, or left by hand.
+
+    Answers count its entries, so it only grows: one that is taken back is marked `undone`.
+    """
     displaced_at: Mapped[datetime | None]
     """When the hospital took its appointment back. It is first in line until it has another."""
     status: Mapped[ReferralStatus] = mapped_column(default=ReferralStatus.WAITING)
@@ -162,6 +165,9 @@ class Referral(Table):
 
     def suits(self, resource_id: int) -> bool:
         return (allowed := self.allowed_ids) is None or resource_id in allowed
+
+    def times_given_up(self, since: int = 0, until: int | None = None) -> list[Period]:
+        return [Period(**each) for each in self.given_up[since:until] if "undone" not in each]
 
     @property
     def is_left_alone(self) -> bool:

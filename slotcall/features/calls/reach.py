@@ -6,7 +6,6 @@ from datetime import datetime, timedelta
 from functools import cached_property
 from typing import Self
 
-from slotcall.common.fields import Period
 from slotcall.core.booking import allocation
 from slotcall.core.booking.eligibility import Eligibility
 from slotcall.core.booking.placing import other_appointments
@@ -83,7 +82,7 @@ class Reach:
 
         An answer does ask for those before it, and `since` counts them.
         """
-        left = map(Period.model_validate, self.referral.given_up[since:])
+        left = self.referral.times_given_up(since)
         return replace(self, given_up=[Block(0, each.start, each.end) for each in left])
 
     def needing(self, notice: timedelta) -> Self:

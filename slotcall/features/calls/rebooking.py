@@ -86,7 +86,7 @@ def _unasked(
     is_here = appointment.status is AppointmentStatus.ARRIVED or referral.inpatient
     earliest = max(start, tx.now if is_here else tx.now + notice)
     latest = min(_bounds(appointment, staying), default=None)
-    given_up = {datetime.fromisoformat(each["start"]) for each in referral.given_up}
+    given_up = {each.start for each in referral.times_given_up()}
     elsewhere = [each for each in staying if each.resource.department_id != referral.department_id]
 
     def will_do(at: datetime) -> bool:

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator
 
 from sqlalchemy import select
 
-from slotcall.common.fields import Period
 from slotcall.core.booking import conflicts
 from slotcall.core.booking.models import Slot
 from slotcall.core.departments import closed
@@ -74,7 +73,7 @@ def _handed_back(tx: Transaction) -> Iterator[int]:
         placed.where(since_answering, Outcome.to_start > tx.now)
     ).all():
         referral, start = outcome.referral, outcome.to_start or tx.now
-        left = map(Period.model_validate, referral.given_up[first : outcome.given_up_before])
+        left = referral.times_given_up(first, outcome.given_up_before)
         if any(each.overlaps(start, start + referral.length) for each in left):
             yield outcome.id
 

@@ -2,6 +2,7 @@
 
 import pytest
 
+from slotcall.core.referrals.models import Referral
 from tests.support.clinic import at, broken_rules, date_of, ok, window
 from tests.support.pages import press, words
 from tests.support.sheets import imported, local
@@ -219,3 +220,19 @@ def test_times_that_the_patient_has_since_taken_back_are_not_kept_again(clinic, 
     ok(clinic.as_patient(ada, "DELETE", "/availability"))
     press(console, confirmation, "Undo")
     assert clinic.me(ada)["availability"] is None
+
+
+def test_an_answer_before_an_undo_does_not_ask_for_a_time_given_up_after_it(clinic, console, ada):
+    confirmation = cancel(console)
+    call = clinic.open_call()
+    clinic.bid(ada, window(2, 9, 9.5))
+    press(console, confirmation, "Undo")
+    clinic.cancel(ada)
+    clinic.close(call)
+    assert clinic.time_of(ada) is None
+
+
+def test_a_time_that_was_left_by_a_slip_does_not_count_as_given_up(clinic, box, console, ada):
+    press(console, move(console), "Undo")
+    with box.service.reading() as tx:
+        assert tx.get(Referral, ada).times_given_up() == []

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import datetime
 
 from sqlalchemy import select
 
@@ -115,7 +114,7 @@ def _booked_by(tx: Transaction, proposal: Proposal, patient: Patient) -> Referra
     if found := next((each for each in booked if _is_at(each.appointment, proposal)), None):
         return found
     for each in booked:
-        if any(datetime.fromisoformat(left["start"]) == proposal.start for left in each.given_up):
+        if any(left.start == proposal.start for left in each.times_given_up()):
             raise appointments.CannotChange(
                 f"The patient's visit for ServiceRequest/{each.id} has moved from that time. "
                 "For a second visit at that time, add a referral and use $find with it."
