@@ -21,9 +21,7 @@ def record(tx: Transaction, action: str, subject_id: int, /, **details: object) 
 
     Entries can never be erased, so give ids and field names, never a patient's details.
     """
-    entry = {"at": tx.now, "actor_kind": tx.actor.kind, "actor": tx.actor.name, "action": action}
-    about = {"subject": action.partition(".")[0], "subject_id": subject_id}
-    pending(tx).append(entry | about | {"details": to_jsonable_python(details)})
+    pending(tx).append(_entry(tx, action, subject_id, details))
 
 
 def pending(tx: Transaction) -> list[Json]:
@@ -34,10 +32,13 @@ def pending(tx: Transaction) -> list[Json]:
 
 def record_all(tx: Transaction, action: str, details: Mapping[int, Json]) -> None:
     """For the many rows of a file. `details` are by the subject's id."""
+    insert_all(tx, AuditEntry, (_entry(tx, action, n, own) for n, own in details.items()))
+
+
+def _entry(tx: Transaction, action: str, subject_id: int, details: Json) -> Json:
     entry = {"at": tx.now, "actor_kind": tx.actor.kind, "actor": tx.actor.name, "action": action}
-    entry["subject"] = action.partition(".")[0]
-    rows = ({"subject_id": n, "details": to_jsonable_python(own)} for n, own in details.items())
-    insert_all(tx, AuditEntry, (entry | each for each in rows))
+    about = {"subject": action.partition(".")[0], "subject_id": subject_id}
+    return entry | about | {"details": to_jsonable_python(details)}
 
 
 @event.listens_for(Session, "before_commit")

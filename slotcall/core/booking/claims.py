@@ -82,11 +82,9 @@ def held_by(tx: Transaction, appointment: Appointment) -> list[Block]:
 
 
 def make_time(tx: Transaction, appointment: Appointment) -> None:
-    """Add extra slots where it has none. A holiday is no obstacle, but a closure is."""
-    block, department = appointment.block, appointment.referral.department
-    closures = (each for each in closed.during(tx, department, block.start, block.end) if each.id)
-    if shut := closed.first_on(closures, block):
-        raise closed.ClosedThen(department, shut, block.start)
+    """Add extra slots where it has none."""
+    block = appointment.block
+    closed.require_no_closure(tx, appointment.referral.department, block)
     if missing := missing_slots(tx, appointment.resource, block.start, block.end):
         tx.db.execute(insert(Slot).values(extra=True), [each._asdict() for each in missing])
 

@@ -28,10 +28,8 @@ def send_placed(tx: Transaction, placed: Iterable[Placed], *, together: bool = F
     """`together` is for one patient's visits that were booked at once."""
     told = []
     for appointment, vacated, lost_kept_times in placed:
-        left = [vacated.start] if vacated and vacated.start != appointment.start else []
-        changes = set() if left else {Change.ROOM if vacated else Change.BOOKED}
-        changes |= {Change.KEPT_TIMES_ENDED} if lost_kept_times else set()
-        told.append(_told(appointment, changes, left))
+        more = [Change.KEPT_TIMES_ENDED] if lost_kept_times else []
+        told.append(_told_place(appointment, vacated, more))
     _send(tx, told, together=together)
     if tx.silent:
         owed = [
@@ -54,10 +52,7 @@ def send_restored(
     tx: Transaction, appointment: Appointment, left: Block | None, *, corrects: bool
 ) -> None:
     """It stands as it did before a change. `left` is where that had put it, if anywhere."""
-    times = [left.start] if left and left.start != appointment.start else []
-    changes = set() if times else {Change.ROOM if left else Change.BOOKED}
-    changes |= {Change.CORRECTION} if corrects else set()
-    _send(tx, [_told(appointment, changes, times)])
+    _send(tx, [_told_place(appointment, left, [Change.CORRECTION] if corrects else [])])
 
 
 def send_afresh(tx: Transaction, astray: Message) -> None:
@@ -186,6 +181,15 @@ def _told(
 ) -> tuple[Appointment, News]:
     where = appointment.uid, appointment.referral.department.id, appointment.start
     return appointment, News(*where, appointment.stands, left, frozenset(changes))
+
+
+def _told_place(
+    appointment: Appointment, left: Block | None, more: Sequence[Change]
+) -> tuple[Appointment, News]:
+    """It is newly booked, has another time, or only another room."""
+    if left and left.start != appointment.start:
+        return _told(appointment, more, [left.start])
+    return _told(appointment, [Change.ROOM if left else Change.BOOKED, *more])
 
 
 def _send(tx: Transaction, told: news.Told, *, together: bool = False) -> None:

@@ -178,10 +178,7 @@ def _recall(tx: Transaction, appointment: Appointment, was: Was) -> Recall:
 
 
 def _put_back(tx: Transaction, appointment: Appointment, visit: Block, was: AsBooked) -> None:
-    department = appointment.referral.department
-    closures = (each for each in closed.during(tx, department, visit.start, visit.end) if each.id)
-    if shut := closed.first_on(closures, visit):
-        raise closed.ClosedThen(department, shut, visit.start)
+    closed.require_no_closure(tx, appointment.referral.department, visit)
     left = appointment.block if appointment.stands else None
     before = awaiting.before(tx, appointment.referral)
     # The master may have been given the change, so a file that shows it must not overrule this.

@@ -11,7 +11,7 @@ from slotcall.core.departments.models import Block
 from slotcall.core.referrals.models import Appointment, Referral
 from slotcall.core.store.service import Transaction
 
-TIME_TO_COME = timedelta(hours=2)
+TIME_TO_TRAVEL = timedelta(hours=2)
 LOOKED_AT_FIRST = timedelta(weeks=2)
 
 
@@ -42,7 +42,7 @@ def in_time(tx: Transaction, referral: Referral, times: list[Block]) -> list[Blo
 def next_for(tx: Transaction, referral: Referral) -> Block | None:
     """The soonest that needs no override, and that the patient has not given up before."""
     since = max(
-        tx.now if referral.inpatient else tx.now + TIME_TO_COME,
+        tx.now if referral.inpatient else tx.now + TIME_TO_TRAVEL,
         start_of_day(window(tx, referral)[0], referral.department.zone),
     )
     given_up = {each.start for each in referral.times_given_up()}

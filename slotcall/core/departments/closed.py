@@ -73,6 +73,13 @@ def require_open(
         raise ClosedThen(department, found, start)
 
 
+def require_no_closure(tx: Transaction, department: Department, block: Block) -> None:
+    """Staff can give a visit on a holiday, but not in time that they have closed."""
+    closures = (each for each in during(tx, department, block.start, block.end) if each.id)
+    if found := first_on(closures, block):
+        raise ClosedThen(department, found, block.start)
+
+
 def require_open_for(
     tx: Transaction, department_id: int | None, start: datetime, end: datetime
 ) -> None:

@@ -36,7 +36,7 @@ class RemovedSlot(BaseModel, from_attributes=True):
         return Block(self.resource_id, self.start, self.end)
 
 
-class Cleared(NamedTuple):
+class ClearedVisit(NamedTuple):
     """A visit that a closure cancelled or moved."""
 
     appointment: Appointment
@@ -44,12 +44,12 @@ class Cleared(NamedTuple):
     obstacle: str | None
 
 
-def visits_of(tx: Transaction, closure: Closure) -> list[Cleared]:
-    def standing(each: Appointment) -> Cleared:
+def visits_of(tx: Transaction, closure: Closure) -> list[ClearedVisit]:
+    def standing(each: Appointment) -> ClearedVisit:
         was = restoring.as_it_was(each)
         if was is None or was.closure_id != closure.id:
-            return Cleared(each, None, "The visit has changed since.")
-        return Cleared(each, was, restoring.obstacle(tx, each, was))
+            return ClearedVisit(each, None, "The visit has changed since.")
+        return ClearedVisit(each, was, restoring.obstacle(tx, each, was))
 
     found = select(Appointment).where(Appointment.id.in_(closure.cleared_ids))
     rows = tx.db.scalars(found.options(undefer(Appointment.undo)))

@@ -74,7 +74,7 @@ def numbers_in(search: str) -> list[str]:
 
 
 def _words(text: str) -> list[str]:
-    """ "van der Berg" is one word, like "O'Brien" and "Smith-Jones"."""
+    """A name such as "van der Berg" is one word, like "O'Brien" and "Smith-Jones"."""
     words = re.split(r"[\s,]+", _PARTICLE.sub(r"\1-", text.lower()))
     return [each for each in words if _parts(each)]
 

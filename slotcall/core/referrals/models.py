@@ -166,7 +166,7 @@ class Referral(Table):
     def suits(self, resource_id: int) -> bool:
         return (allowed := self.allowed_ids) is None or resource_id in allowed
 
-    def times_given_up(self, since: int = 0, until: int | None = None) -> list[Period]:
+    def times_given_up(self, since: int | None = 0, until: int | None = None) -> list[Period]:
         return [Period(**each) for each in self.given_up[since:until] if "undone" not in each]
 
     @property

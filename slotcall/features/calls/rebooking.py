@@ -11,6 +11,7 @@ from slotcall.common.clock import start_of_day
 from slotcall.core.booking.blocks import cut, free_blocks, merge
 from slotcall.core.booking.eligibility import Eligibility, barrier
 from slotcall.core.booking.placing import other_appointments
+from slotcall.core.booking.times import TIME_TO_TRAVEL
 from slotcall.core.departments import closed
 from slotcall.core.departments.closed import Closed
 from slotcall.core.departments.models import Block
@@ -19,7 +20,6 @@ from slotcall.core.store.service import Transaction
 from slotcall.engines import calls as engine
 from slotcall.engines.calls.problem import MOST_CHOICES, MOST_WAITING_DAYS
 from slotcall.features.calls import rules
-from slotcall.features.calls.rule_models import TIME_TO_TRAVEL
 
 MOST_VISITS, OTHER_DAYS, OTHERS_A_DAY = 200, 6, 16
 HORIZON = timedelta(weeks=8)

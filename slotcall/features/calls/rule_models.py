@@ -5,11 +5,11 @@ from sqlalchemy.ext.hybrid import hybrid_method, hybrid_property
 from sqlalchemy.orm import Mapped, mapped_column
 
 from slotcall.core.booking.models import Cause
+from slotcall.core.booking.times import TIME_TO_TRAVEL
 from slotcall.core.store.db import Table
 
 TIME_FOR_A_ROUND = timedelta(minutes=5)
 TIME_TO_APPROVE = timedelta(hours=2)
-TIME_TO_TRAVEL = timedelta(hours=2)
 
 
 class CallRules(Table):

@@ -4,11 +4,12 @@ from datetime import datetime, timedelta
 
 from sqlalchemy import select
 
+from slotcall.core.booking.times import TIME_TO_TRAVEL
 from slotcall.core.departments.models import Department
 from slotcall.core.store.service import Transaction
 from slotcall.engines.calls.problem import LEAST_GAIN
 from slotcall.features.calls.models import Call
-from slotcall.features.calls.rule_models import TIME_TO_TRAVEL, CallRules
+from slotcall.features.calls.rule_models import CallRules
 from slotcall.features.calls.rule_schemas import RulesOut
 
 _HOUR = timedelta(hours=1)

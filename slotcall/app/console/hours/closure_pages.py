@@ -17,7 +17,7 @@ from slotcall.common.clock import from_local
 from slotcall.common.errors import Invalid, validated
 from slotcall.common.fields import Day, Id, Input
 from slotcall.core.booking.schemas import Spot
-from slotcall.core.booking.times import TIME_TO_COME
+from slotcall.core.booking.times import TIME_TO_TRAVEL
 from slotcall.core.departments import closed
 from slotcall.core.departments.models import Block, Closure, Department
 from slotcall.core.departments.records import (
@@ -128,7 +128,7 @@ def reopening_form(page: SchedulerPage, closure_id: PathId) -> Response:
             closure=closure,
             department=department,
             names=resource_names(tx, department),
-            soon=tx.now + TIME_TO_COME,
+            soon=tx.now + TIME_TO_TRAVEL,
             visits=reopening.visits_of(tx, closure),
         )
 
