@@ -142,7 +142,7 @@ def change_referral(
 def withdraw_referral(
     caller: Scheduler, referral_id: PathId, tell_patients: bool = False
 ) -> ReferralOut:
-    """Take a referral off the waiting list. The patient is told only if you ask."""
+    """End a referral that is waiting, or was missed. The patient is told only if you ask."""
     with caller.telling(tell_patients).writing() as tx:
         return ReferralOut.model_validate(referral_changes.withdraw(tx, referral_id))
 

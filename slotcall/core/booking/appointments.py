@@ -40,13 +40,17 @@ def book(tx: Transaction, details: AppointmentIn) -> Appointment:
 def require_bookable(tx: Transaction, referral: Referral) -> None:
     """It must be waiting. After a no-show it is made to, and the no-show stays on record."""
     require_living(referral.patient)
+    set_no_show_aside(tx, referral)
+    referrals.require_waiting(referral)
+
+
+def set_no_show_aside(tx: Transaction, referral: Referral) -> None:
     missed = referral.appointment
     if missed and missed.status is AppointmentStatus.NO_SHOW:
         claims.release(tx, (Slot.appointment_id == missed.id) & (Slot.start >= tx.now))
         missed.set_aside, referral.status = True, ReferralStatus.WAITING
         reseat(tx, [missed.block] * missed.irregular)
         log.record(tx, "appointment.set_aside", missed.id, referral_id=referral.id)
-    referrals.require_waiting(referral)
 
 
 def move(tx: Transaction, appointment_id: int, place: PlaceIn) -> Appointment:

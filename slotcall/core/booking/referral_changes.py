@@ -69,7 +69,10 @@ def end_outdated(tx: Transaction, changed: Mapping[Referral, Set[str]]) -> None:
 
 
 def withdraw(tx: Transaction, referral_id: int, *, by_choice: bool = False) -> Referral:
-    referral = referrals.withdraw(tx, referral_id)
+    """It must be waiting, or a no-show, which stays on record."""
+    referral = referrals.locked(tx, referral_id)
+    appointments.set_no_show_aside(tx, referral)
+    referrals.withdraw_locked(tx, referral)
     letters.send_left(tx, referral, by_choice=by_choice)
     return referral
 

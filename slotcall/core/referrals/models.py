@@ -261,6 +261,7 @@ class Link(Table):
 
 _STANDS = text("status <> 'cancelled' AND NOT set_aside")
 _IN_CONFLICT = text("conflicts IS NOT NULL")
+_MISSED = text("status = 'no_show'")
 
 
 def place_key(resource_id: int, start: datetime) -> list[int]:
@@ -322,6 +323,7 @@ class Appointment(Table):
             postgresql_where=_IN_CONFLICT,
             sqlite_where=_IN_CONFLICT,
         ),
+        Index("ix_appointments_missed", "start", postgresql_where=_MISSED, sqlite_where=_MISSED),
     )
 
     referral_id: Mapped[int] = mapped_column(ForeignKey("referrals.id"), index=True)

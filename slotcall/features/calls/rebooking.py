@@ -20,6 +20,7 @@ from slotcall.core.store.service import Transaction
 from slotcall.engines import calls as engine
 from slotcall.engines.calls.problem import MOST_CHOICES, MOST_WAITING_DAYS
 from slotcall.features.calls import rules
+from slotcall.features.theatre import diary
 
 MOST_VISITS, OTHER_DAYS, OTHERS_A_DAY = 200, 6, 16
 HORIZON = timedelta(weeks=8)
@@ -94,7 +95,8 @@ def _unasked(
         is_rushed = any(each.overlaps(since, until) for each in elsewhere)
         return earliest <= at < (latest or until) and at not in given_up and not is_rushed
 
-    return [each for each in times if each.start == start or will_do(each.start)]
+    in_order = diary.keeps_order(tx, appointment)
+    return [t for t in times if t.start == start or (will_do(t.start) and in_order(t.start))]
 
 
 def _bounds(appointment: Appointment, staying: list[Appointment]) -> Iterator[datetime]:

@@ -5,14 +5,15 @@ from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
 from sqlalchemy import Select, select
-from sqlalchemy.orm import joinedload
+from sqlalchemy.orm import aliased, joinedload
 
 from slotcall.common.clock import start_of_day
 from slotcall.core.booking import conflicts, deadlines
 from slotcall.core.changes import outbound, webhooks, worklist
 from slotcall.core.changes.models import Outbound, Webhook
 from slotcall.core.messages.models import Message
-from slotcall.core.referrals.models import Appointment, Referral, ReferralStatus
+from slotcall.core.patients.models import Patient
+from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral, ReferralStatus
 from slotcall.core.referrals.referrals import QUEUE
 from slotcall.core.store.service import Transaction
 from slotcall.features.calls import phoning
@@ -20,6 +21,7 @@ from slotcall.features.calls.models import Call, CallStatus
 from slotcall.features.exchange import untyped_orders
 from slotcall.features.exchange.models import Inbound, InboundStatus
 from slotcall.features.exchange.sheets import troubles
+from slotcall.features.overview.agenda import MISSED_LATELY
 from slotcall.features.overview.summary import DepartmentSummary
 from slotcall.features.sending import again, post, replies, untold
 from slotcall.features.sending.models import Meaning, TextReply
@@ -107,7 +109,25 @@ def _one_by_one(tx: Transaction) -> list[tuple[str, Select[Any], Callable[[Any],
             phoning.to_phone(tx),
             lambda asked: now + (HOURS if asked.call.is_rolling else DAY),
         ),
+        ("missed", _missed(now), lambda appointment: book_by(appointment.referral)),
     ]
+
+
+def _missed(now: datetime) -> Select[Appointment]:
+    """No-shows that are on no list, and have not been referred or booked for the same since."""
+    again, visit = aliased(Referral), aliased(Appointment)
+    later = select(visit.id).where(visit.referral_id == again.id, visit.stands)
+    later = later.where(visit.start > Appointment.start).correlate_except(visit)
+    goes_on = select(again.id).where(
+        again.patient_id == Referral.patient_id,
+        again.department_id == Referral.department_id,
+        again.visit_type_id.is_not_distinct_from(Referral.visit_type_id),
+        (again.status == ReferralStatus.WAITING) | later.exists(),
+    )
+    missed = select(Appointment).filter_by(status=AppointmentStatus.NO_SHOW, set_aside=False)
+    missed = missed.join(Referral).join(Patient).where(Appointment.start > now - MISSED_LATELY)
+    missed = missed.where(~Referral.on_hold, ~Patient.deceased, ~goes_on.exists())
+    return missed.order_by(Referral.priority.desc(), Appointment.start)
 
 
 def _together(tx: Transaction, departments: Sequence[DepartmentSummary]) -> Iterator[Item]:

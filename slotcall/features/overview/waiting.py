@@ -1,10 +1,10 @@
 """The waiting list, as a clerk narrows and sorts it."""
 
 from datetime import timedelta
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
-from sqlalchemy import ColumnElement, Select, select
+from sqlalchemy import ColumnElement, ColumnExpressionArgument, Select, asc, desc, select
 
 from slotcall.common.fields import Id, Input, Priority
 from slotcall.core.booking import deadlines
@@ -14,18 +14,19 @@ from slotcall.core.referrals.referrals import QUEUE, waiting_list
 from slotcall.core.store.service import Transaction
 
 _TYPE_NAME = select(VisitType.name).filter_by(id=Referral.visit_type_id).correlate(Referral)
-_ORDERS = {
-    "queue": (),
-    "wait": (Referral.waits_from,),
-    "due": (Referral.due_on.nulls_last(),),
-    "type": (_TYPE_NAME.scalar_subquery().nulls_last(),),
-    "priority": (Referral.priority.desc(),),
-    "hold": (Referral.on_hold.desc(),),
+_ORDERS: dict[str, tuple[ColumnExpressionArgument[Any], bool]] = {
+    "wait": (Referral.waits_from, False),
+    "due": (Referral.due_on, False),
+    "type": (_TYPE_NAME.scalar_subquery(), False),
+    "priority": (Referral.priority, True),
+    "hold": (Referral.on_hold, True),
 }
+"""What each sorts by, and whether the highest is first."""
 
 
 class View(Input):
     order: Literal["queue", "wait", "due", "type", "priority", "hold"] = "queue"
+    reverse: bool = False
     weeks: Annotated[int, Field(ge=1, le=520)] | None = None
     """They have waited at least this long."""
     due: Literal["passed", "soon", "any"] | None = None
@@ -50,9 +51,9 @@ def listed(tx: Transaction, department: Department, view: View) -> Select[Referr
         kept.append(Referral.priority == view.priority)
     if view.hold:
         kept.append(Referral.on_hold == (view.hold == "yes"))
-    return (
-        waiting_list(department.id)
-        .where(*kept)
-        .order_by(None)
-        .order_by(*_ORDERS[view.order], *QUEUE)
-    )
+    found = waiting_list(department.id).where(*kept)
+    if view.order == "queue":
+        return found
+    column, is_falling = _ORDERS[view.order]
+    first = desc(column) if is_falling != view.reverse else asc(column)
+    return found.order_by(None).order_by(first.nulls_last(), *QUEUE)

@@ -15,6 +15,7 @@ from slotcall.core.referrals import referrals
 from slotcall.core.referrals.models import AppointmentStatus, Referral, ReferralStatus
 from slotcall.core.store.service import Transaction
 from slotcall.features.calls import invitees, offers, queries, rolling, rules
+from slotcall.features.theatre import diary
 
 
 class OnlyStaffCanChange(Conflict):
@@ -52,11 +53,13 @@ def times(tx: Transaction, referral: Referral) -> list[Block]:
     since = max(tx.now + notice, start_of_day(first, department.zone))
     until = start_of_day(last + timedelta(days=1), department.zone)
     found = in_time(tx, referral, open_to(tx, referral, since, until, [present]))
-    promised = _promised(tx, referral)
+    promised, in_order = _promised(tx, referral), diary.keeps_order(tx, present)
     left = (
         each
         for each in found
-        if each.start != present.start and not any(map(each.overlaps, promised))
+        if each.start != present.start
+        and in_order(each.start)
+        and not any(map(each.overlaps, promised))
     )
     # Of two resources at one time, they keep their own if they can.
     by_start = sorted(left, key=lambda each: (each.start, each.resource_id == present.resource_id))

@@ -54,6 +54,20 @@ def note_done(tx: Transaction, reply_id: int) -> TextReply:
     return reply
 
 
+def settle(tx: Transaction, reply_id: int) -> bool:
+    """After a move or a cancellation, which deals with "I cannot come", but with no question."""
+    reply = tx.locked(TextReply, reply_id)
+    if is_settled := reply.done_at is None and reply.meaning is Meaning.CANNOT_COME:
+        note_done(tx, reply_id)
+    return is_settled
+
+
+def list_again(tx: Transaction, reply_id: int) -> None:
+    reply = tx.locked(TextReply, reply_id)
+    reply.done_at = reply.done_by = None
+    log.record(tx, "text_reply.listed_again", reply.id)
+
+
 def next_visits(tx: Transaction, number: str) -> list[Appointment]:
     """Of each patient who has this number, or whose carer has. The soonest is first."""
     ahead = select(Appointment).filter_by(status=AppointmentStatus.BOOKED).join(Referral)

@@ -27,6 +27,14 @@ def upgrade() -> None:
     op.add_column("appointments", sa.Column("undo", JSON))
     op.add_column("appointments", sa.Column("cancel_reason", KEYWORD))
     op.add_column("appointments", required("moves_by_patient", INTEGER, server_default="0"))
+    missed = sa.text("status = 'no_show'")
+    op.create_index(
+        "ix_appointments_missed",
+        "appointments",
+        ["start"],
+        postgresql_where=missed,
+        sqlite_where=missed,
+    )
     op.add_column("departments", sa.Column("change_notice_hours", INTEGER))
     op.add_column("departments", required("change_days_later", INTEGER, server_default="14"))
     op.add_column("departments", required("most_changes", INTEGER, server_default="2"))

@@ -93,7 +93,7 @@ def _after_blood_tests(
     listing = []
     for operation in PLANNED:
         found.remove(test := next(each for each in found if operation.suits(each.patient)))
-        test.note = "Before surgery"
+        test.note, test.due_on = "Before surgery", open_days.day_of(before)
         listing.append((operation, test.patient))
     return listing
 

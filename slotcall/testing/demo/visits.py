@@ -71,7 +71,10 @@ class Visits:
         for clerk, action, appointment in self._events:
             placing.record(clerk, action, appointment)
             if action == "appointment.cancelled":
-                _note_cancelled(clerk, appointment)
+                department_id = appointment.referral.department_id
+                vacancies.record(clerk, department_id, appointment.block, Cause.CANCELLED)
+            if action in ("appointment.cancelled", "appointment.set_aside"):
+                _note_withdrawal(clerk, appointment)
         self._tx.db.flush()
 
     def _place(self, clerk: Transaction, referral: Referral, slots: Sequence[Slot]) -> Appointment:
@@ -107,9 +110,14 @@ class Visits:
         appointment.status = AppointmentStatus.COMPLETED
         if self._draw.random() < MISSED:
             appointment.status = AppointmentStatus.NO_SHOW
-            self._comes_back(appointment.referral)
+            referral = appointment.referral
+            is_decided = _day_after(referral) <= self._cast.last_desk_day
+            if not self._comes_back(referral) and is_decided:
+                appointment.set_aside, referral.status = True, ReferralStatus.WITHDRAWN
         clerk = staff.clerk_at(self._tx, marked_at, self._draw)
         self._events.append((clerk, "appointment.attendance_marked", appointment))
+        if appointment.set_aside:
+            self._events.append((clerk, "appointment.set_aside", appointment))
 
     def _comes_back(self, referral: Referral) -> bool:
         is_in_time = _day_after(referral) <= self._cast.last_desk_day
@@ -123,8 +131,7 @@ def _day_after(referral: Referral) -> date:
     return open_days.on_or_after(open_days.day_of(referral.appointments[-1].start) + DAY)
 
 
-def _note_cancelled(clerk: Transaction, appointment: Appointment) -> None:
+def _note_withdrawal(clerk: Transaction, appointment: Appointment) -> None:
     referral = appointment.referral
-    vacancies.record(clerk, referral.department_id, appointment.block, Cause.CANCELLED)
     if referral.status is ReferralStatus.WITHDRAWN and appointment is referral.appointments[-1]:
         log.record(clerk, "referral.withdrawn", referral.id)

@@ -7,6 +7,7 @@ import pytest
 from tests.support.clinic import at, date_of, ok, refusal, window
 from tests.support.hospital import group, set_groups
 from tests.support.pages import press, words
+from tests.support.theatre import Theatre
 from tests.support.write_back import go_down, settle, told
 
 
@@ -117,3 +118,12 @@ def test_nobody_has_to_phone_a_patient_about_their_own_change(clinic, box, ada):
     assert clinic.items("/messages", to_tell=True)
     ok(try_moving(clinic, ada, 9))
     assert not clinic.items("/messages", to_tell=True)
+
+
+@pytest.mark.parametrize(("operated_on", "left"), [(8, [2]), (2, [9]), (3, [])])
+def test_a_visit_stays_on_its_side_of_a_surgery(clinic, ada, operated_on, left):
+    theatre = Theatre(clinic, window(operated_on, 8, 16))
+    surgery = theatre.list("Nephrectomy", patient_id=1)
+    assert times(clinic, ada) == [at(day, 14) for day in left]
+    ok(theatre.tap(surgery, "cancel"))
+    assert times(clinic, ada) == [at(2, 14), at(9, 14)]

@@ -127,6 +127,7 @@ def test_an_undo_that_is_overtaken_says_why(clinic, box, console, ada, meanwhile
     meanwhile(clinic, box)
     refused = press(console, confirmation, "Undo")
     assert (refused.status_code, cause in words(refused)) == (409, True)
+    assert "Record number MRN-Ada" in words(refused)
     assert clinic.get("/appointments/1")["status"] == "cancelled"
 
 
@@ -211,7 +212,7 @@ def test_what_is_undone_counts_in_no_report(clinic, box, console, ada, slip):
     settle(box, 5)
     press(console, confirmation, "Undo")
     assert clinic.get("/reports/calls", department_id=1)["freed"] == before
-    assert "Undo: " in words(console.get("/patients/1"))
+    assert "To undo the last change: " in words(console.get("/patients/1"))
 
 
 def test_times_that_the_patient_has_since_taken_back_are_not_kept_again(clinic, console, ada):

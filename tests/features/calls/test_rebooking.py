@@ -6,6 +6,7 @@ import pytest
 
 from tests.support.clinic import ZONE, at, broken_rules, date_of, ok, start_of, window
 from tests.support.pages import press, words
+from tests.support.theatre import Theatre
 from tests.support.write_back import settle, told
 
 
@@ -37,7 +38,7 @@ def test_scarce_time_goes_to_the_most_urgent_and_the_rest_are_displaced(clinic, 
     clinic.open_hours(2, 9, 9.5)
     settle(box)
     proposal = break_down(console)
-    assert "There is a new time for 1 of them" in words(proposal)
+    assert "A new time is proposed for 1 of them" in words(proposal)
     assert clinic.time_of(urgent) == at(1, 10)
     assert "Moved: 1 visit. Cancelled, and first in line: 1 visit" in words(
         confirm(console, proposal)
@@ -199,3 +200,17 @@ def test_a_combination_keeps_its_order(hospital, console):
     )
     page = words(press(console, form, "Close this time", end=until))
     assert ("No later time suits" in page, "The list has other times" in page) == (True, True)
+
+
+def test_a_test_before_surgery_is_not_put_after_it(clinic, console_as):
+    clinic.change(clinic.booked_patient("Ada", 1, 9), note="Bloods first")
+    clinic.booked_patient("Ben", 1, 10), clinic.open_hours(3, 9, 10)
+    Theatre(clinic, window(2, 8, 16)).list("Nephrectomy", patient_id=1)
+    admin = console_as("admin")
+    for page in break_down(admin), admin.get("/appointments/1/move"):
+        assert "Surgery on Wed 5 Mar 2053 Bloods first" in words(page)
+    clerk = console_as("scheduler", department_ids=[clinic.department])
+    proposal = break_down(clerk)
+    assert "Surgery" not in words(proposal)
+    confirm(clerk, proposal)
+    assert (clinic.time_of(1), clinic.time_of(2)) == (None, at(3, 9))

@@ -3,9 +3,11 @@ import re
 import sqlite3
 from contextlib import closing
 
+import pytest
+
 from slotcall.features.overview.to_do import SHOWN_OF_A_KIND
 from slotcall.features.sending import replies
-from tests.support.clinic import Clinic, date_of
+from tests.support.clinic import Clinic, at, date_of, ok
 from tests.support.hospital import group, set_groups
 from tests.support.installation import slotcall
 from tests.support.pages import press, words
@@ -45,7 +47,7 @@ def test_what_is_not_shown_is_counted(clinic, console):
     for number in range(SHOWN_OF_A_KIND + 3):
         clinic.refer(f"P{number}", due_on=date_of(2))
     assert "3 more due soon" in words(console.get("/"))
-    assert "11 referrals that match" in words(console.get("/waiting-list?due=soon"))
+    assert "11 referrals found" in words(console.get("/waiting-list?due=soon"))
 
 
 def test_a_list_keeps_to_a_department_and_a_role(clinic, console, console_as):
@@ -91,14 +93,54 @@ def test_whoever_an_offer_did_not_reach_is_listed_until_they_are_phoned(clinic, 
     assert listed(console) == []
 
 
-def test_a_reply_goes_once_its_visit_is_cancelled_from_it(clinic, service, console):
+@pytest.mark.parametrize(("text", "left"), [("I cannot come", []), ("Can I park?", ["Reply Ada"])])
+def test_a_reply_goes_only_while_a_change_has_dealt_with_it(clinic, service, console, text, left):
     clinic.booked_patient(clinic.add_patient("Ada", phone="+14165550101"), 2, 9)
     with service.writing() as tx:
-        replies.receive(tx, "+14165550101", "I cannot come", sid=None, opt_out_type=None)
+        replies.receive(tx, "+14165550101", text, sid=None, opt_out_type=None)
     link = re.search(r'href="(/appointments/1/cancel.*?)"', console.get("/").text)[1]
     done = press(console, console.get(html.unescape(link)), "The patient cannot come")
-    assert (done.url.path, listed(console)) == ("/", [])
+    assert (done.url.path, listed(console)) == ("/", left)
     assert "Ada: The appointment is cancelled" in words(done)
+    press(console, done, "Undo")
+    assert listed(console) == ["Reply Ada"]
+
+
+def miss(clinic, box, name, **more):
+    clinic.open_hours(0, 9, 12)
+    visit = clinic.book(referral := clinic.refer(name, **more), 0, 9)
+    box.now = at(0, 10)
+    ok(clinic.put(f"/appointments/{visit}/attendance", status="no_show"))
+    return referral
+
+
+@pytest.mark.parametrize(
+    "outcome",
+    [
+        lambda clinic: clinic.book(1, 0, 11),
+        lambda clinic: ok(clinic.post("/referrals/1/reinstate")),
+        lambda clinic: ok(clinic.post("/referrals/1/withdraw")),
+        lambda clinic: clinic.refer(1),
+        lambda clinic: clinic.book(clinic.refer(1), 0, 11),
+        lambda clinic: clinic.change(1, on_hold=True),
+        lambda clinic: ok(clinic.patch("/patients/1", deceased=True)),
+    ],
+)
+def test_a_no_show_is_listed_until_someone_decides(clinic, box, console, outcome):
+    miss(clinic, box, "Ada")
+    clinic.refer(1, visit_type_id=clinic.add_type("Another exam"))
+    assert listed(console) == ["No-show Ada"]
+    outcome(clinic)
+    assert listed(console) == []
+
+
+def test_a_no_show_is_taken_off_the_list_from_today(clinic, box, console):
+    ada = miss(clinic, box, "Ada")
+    done = press(console, console.get("/"), "Yes, take them off")
+    assert (done.url.path, listed(console)) == ("/", [])
+    assert clinic.get(f"/referrals/{ada}")["status"] == "withdrawn"
+    assert clinic.get("/appointments/1")["status"] == "no_show"
+    assert "left" in [each["kind"] for each in clinic.messages_to(ada)]
 
 
 def test_a_nightly_file_that_never_came_is_listed_until_it_does(tmp_path):

@@ -11,6 +11,8 @@ from tests.support.clinic import date_of
         *(("", "BAC"), ("order=wait", "ACB"), ("order=due", "CBA"), ("order=type", "CAB")),
         *(("order=hold", "CBA"), ("order=priority", "BAC"), ("weeks=4", "A"), ("due=passed", "C")),
         *(("due=soon", "BC"), ("type=1", "A"), ("priority=3", "B"), ("hold=yes", "C")),
+        *(("order=wait&reverse=yes", "BCA"), ("order=due&reverse=yes", "BCA")),
+        *(("order=priority&reverse=yes", "ACB"), ("order=type&reverse=yes", "ACB")),
         *(("hold=no&order=wait&weeks=&due=&type=", "AB"), ("q=MRN-B&priority=1", "")),
     ],
 )

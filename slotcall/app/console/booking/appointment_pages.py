@@ -8,6 +8,7 @@ from datetime import timedelta
 from fastapi import APIRouter, Response
 
 from slotcall.app.console.booking import picker
+from slotcall.app.console.patients.patient_pages import one_patient
 from slotcall.app.web.callers import PathId
 from slotcall.app.web.page import SchedulerPage, StaffPage, on_refusal_show
 from slotcall.common.clock import in_brief
@@ -24,7 +25,8 @@ from slotcall.features.sending import replies
 
 router = APIRouter()
 
-_CHANGE, _QUIETLY = re.compile(r"(\d{1,18})\.(\d{1,9})"), "quietly"
+_CHANGE, _REPLY = re.compile(r"(\d{1,18})\.(\d{1,9})"), re.compile(r"reply(\d{1,18})")
+_QUIETLY = "quietly"
 _STANDING = {
     ReferralStatus.WAITING: "The patient is back on the waiting list.",
     ReferralStatus.WITHDRAWN: "The patient is off the waiting list.",
@@ -73,9 +75,8 @@ def move(
         place = picker.picked(page, referral.department)
         with undoable(tx, [referral]) as changed:
             appointments.move(tx, appointment_id, place)
-        if reply:
-            replies.note_done(tx, reply)
-    return confirmation(page, f"/referrals/{referral.id}", "moved to", changed)
+        settled = reply if reply and replies.settle(tx, reply) else None
+    return confirmation(page, f"/referrals/{referral.id}", "moved to", changed, settled)
 
 
 @router.get("/appointments/{appointment_id}/cancel")
@@ -102,20 +103,28 @@ def cancel(page: SchedulerPage, appointment_id: PathId, reply: Id | None = None)
         together = appointment, *appointments.rest_of_combination(tx, appointment)
         with undoable(tx, [each.referral for each in together]) as changed:
             appointments.cancel(tx, appointment_id, details)
-        if reply:
-            replies.note_done(tx, reply)
-    return confirmation(page, f"/referrals/{appointment.referral_id}", "cancelled:", changed)
+        settled = reply if reply and replies.settle(tx, reply) else None
+    return confirmation(
+        page, f"/referrals/{appointment.referral_id}", "cancelled:", changed, settled
+    )
+
+
+def _as_it_stands(page: SchedulerPage) -> Response:
+    with page.reading() as tx:
+        patient_id = tx.get(Appointment, _to_undo(page)[0][0]).referral.patient_id
+    return one_patient(page, patient_id)
 
 
 @router.post("/appointments/undo")
+@on_refusal_show(_as_it_stands)
 def undo(page: SchedulerPage) -> Response:
-    given = page.form.text("changes")
-    if not (changes := [(int(n), int(sequence)) for n, sequence in _CHANGE.findall(given)]):
-        raise Invalid("There is nothing to undo.")
+    given, changes = page.form.text("changes"), _to_undo(page)
     page = page.telling(_QUIETLY not in given)
     with page.writing() as tx:
         tx.lock(Department, [tx.get(Appointment, n).referral.department_id for n, _ in changes])
         undone = dict(restoring.undo(tx, *each) for each in changes)
+        if reply := _REPLY.search(given):
+            replies.list_again(tx, int(reply[1]))
     first = next(iter(undone))
     notice = "Undone. " + (
         f"The appointment is on {_place(first)} again."
@@ -154,7 +163,10 @@ def undoable(tx: Transaction, changing: Sequence[Referral]) -> Iterator[list[App
         yield changed
 
 
-def confirmation(page: StaffPage, url: str, verb: str, changed: Sequence[Appointment]) -> Response:
+def confirmation(
+    page: StaffPage, url: str, verb: str, changed: Sequence[Appointment], reply: int | None = None
+) -> Response:
+    """`reply` is a text that the change has dealt with, and that an undo lists again."""
     if not changed:
         return page.redirect(url, "The appointment was at that time already.")
     first, referral = changed[0], changed[0].referral
@@ -164,8 +176,16 @@ def confirmation(page: StaffPage, url: str, verb: str, changed: Sequence[Appoint
     if referral.awaits_master:
         notice += " The master schedule has yet to accept that, and no message goes until it has."
     changes = [f"{each.id}.{each.sequence}" for each in changed] + [_QUIETLY] * page.actor.silent
+    changes += [f"reply{reply}"] if reply else []
     notice += page.untold([referral.patient])
     return page.redirect(url, notice, about=referral.patient_id, undo="_".join(changes))
+
+
+def _to_undo(page: StaffPage) -> list[tuple[int, int]]:
+    """Each appointment's id, and its sequence after the change."""
+    if found := _CHANGE.findall(page.form.text("changes")):
+        return [(int(number), int(sequence)) for number, sequence in found]
+    raise Invalid("There is nothing to undo.")
 
 
 def _place(appointment: Appointment) -> str:

@@ -67,7 +67,9 @@ main.addEventListener(
   "toggle",
   ({ target }) => {
     if (!target.open) return;
-    target.querySelector("[name=note]")?.focus();
+    const note = target.querySelector("[name=note]");
+    note?.focus();
+    note?.setSelectionRange(note.value.length, note.value.length);
     target.querySelector("button")?.scrollIntoView({ block: "nearest" });
   },
   true,
