@@ -93,7 +93,8 @@ def _after_blood_tests(
     listing = []
     for operation in PLANNED:
         found.remove(test := next(each for each in found if operation.suits(each.patient)))
-        test.note, test.due_on = "Before surgery", open_days.day_of(before)
+        test.note = "Before surgery"
+        test.due_on = open_days.day_of(max(before - DAY, test.appointments[-1].start))
         listing.append((operation, test.patient))
     return listing
 

@@ -160,6 +160,19 @@ def test_a_visit_under_way_and_an_arrival_come_back_as_they_were(clinic, box, co
     assert clinic.items("/appointments") == before
 
 
+def test_a_patient_who_had_arrived_is_not_taken_to_be_still_here(clinic, box, console):
+    clinic.booked_patient("Ada", 0, 15), clinic.open_hours(1, 9, 10)
+    ok(clinic.put("/appointments/1/attendance", status="arrived"))
+    confirm(console, break_down(console, 0))
+    settle(box, 600)
+    page = reopening(console)
+    assert ("check that they are still here" in words(page), " checked" in page.text) == (
+        True,
+        False,
+    )
+    assert "1 patient. Tell them yourself" in words(reopen(console, appointment_ids="1"))
+
+
 def test_a_near_visit_is_not_restored_unasked_once_its_patient_has_heard(clinic, box, console):
     near, far = clinic.booked_patient("Ada", 0, 9), clinic.booked_patient("Ben", 0, 15)
     confirm(console, break_down(console, 0))
@@ -207,7 +220,7 @@ def test_a_test_before_surgery_is_not_put_after_it(clinic, console_as):
     clinic.booked_patient("Ben", 1, 10), clinic.open_hours(3, 9, 10)
     Theatre(clinic, window(2, 8, 16)).list("Nephrectomy", patient_id=1)
     admin = console_as("admin")
-    for page in break_down(admin), admin.get("/appointments/1/move"):
+    for page in break_down(admin), *map(admin.get, ["/appointments/1/move", "/day?moving=1"]):
         assert "Surgery on Wed 5 Mar 2053 Bloods first" in words(page)
     clerk = console_as("scheduler", department_ids=[clinic.department])
     proposal = break_down(clerk)

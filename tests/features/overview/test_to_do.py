@@ -138,6 +138,7 @@ def test_a_no_show_is_taken_off_the_list_from_today(clinic, box, console):
     ada = miss(clinic, box, "Ada")
     done = press(console, console.get("/"), "Yes, take them off")
     assert (done.url.path, listed(console)) == ("/", [])
+    assert "Ada: The referral is off" in words(done)
     assert clinic.get(f"/referrals/{ada}")["status"] == "withdrawn"
     assert clinic.get("/appointments/1")["status"] == "no_show"
     assert "left" in [each["kind"] for each in clinic.messages_to(ada)]

@@ -28,7 +28,7 @@ from slotcall.core.departments.records import (
 from slotcall.core.hours import closures, reopening
 from slotcall.core.hours.schemas import ClosureIn, HolidaysIn, TypedClosure
 from slotcall.core.messages.outbox import Recall
-from slotcall.core.referrals.models import Appointment, Referral
+from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral
 from slotcall.core.referrals.referrals import waiting_list
 from slotcall.features.calls import rebooking
 from slotcall.features.clinic_day.models import Clinic, ClinicDay
@@ -145,6 +145,9 @@ def reopen(page: SchedulerPage, closure_id: PathId) -> Response:
         notice += f" Restored: {counted(len(restored), 'visit')}."
         written_to = (each for each, recall in restored.items() if recall is not Recall.RECALLED)
         notice += page.untold(each.referral.patient for each in written_to)
+        if here := sum(each.status is AppointmentStatus.ARRIVED for each in restored):
+            notice += f" Checked in again, and sent no message: {counted(here, 'patient')}."
+            notice += " Tell them yourself."
     return page.redirect(f"/closures?department={department.id}", notice)
 
 

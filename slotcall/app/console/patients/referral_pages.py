@@ -78,7 +78,7 @@ def withdraw_referral(page: SchedulerPage, referral_id: PathId) -> Response:
     with page.writing() as tx:
         patient = referral_changes.withdraw(tx, referral_id).patient
     notice = f"The referral is off the waiting list.{page.untold([patient])}"
-    return page.redirect(f"/referrals/{referral_id}", notice)
+    return page.redirect(f"/referrals/{referral_id}", notice, about=patient.id)
 
 
 @router.post("/referrals/{referral_id}/link")
