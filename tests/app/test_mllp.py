@@ -1,5 +1,6 @@
 """The MLLP listener, on real sockets."""
 
+import select
 import socket
 import ssl
 import subprocess
@@ -96,11 +97,19 @@ def test_a_peer_may_be_silent_between_messages_but_not_within_one(clinic, listen
 
 def test_silent_peers_cannot_crowd_out_a_feed(clinic, listen, monkeypatch):
     monkeypatch.setattr(listener, "MOST_CONNECTIONS", 3)
+    receive, others = listener.applying.receive, []
+
+    def amid_a_crowd(*given):
+        monkeypatch.setattr(listener.applying, "receive", receive)
+        crowd = [silent.enter_context(Feed(port)) for _ in range(20)]
+        others.append(crowd[-1].send(BOOKING))
+        return receive(*given)
+
+    monkeypatch.setattr(listener.applying, "receive", amid_a_crowd)
     with Feed(port := listen()) as feed, ExitStack() as silent:
-        feed.send(BOOKING)
-        for _ in range(6):
-            silent.enter_context(Feed(port))
-        assert silent.enter_context(Feed(port)).send(BOOKING) == feed.send(BOOKING) == ("AA", "1")
+        assert [feed.send(BOOKING), *others] == [("AA", "1")] * 2
+        assert select.select([feed.socket], [], [], 0.2)[0] == [], "it was hung up on"
+        assert feed.send(BOOKING) == ("AA", "1")
 
 
 def test_only_listed_peers_are_taken(clinic, listen, console_as):

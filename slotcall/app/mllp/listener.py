@@ -162,8 +162,9 @@ class _Listener:
                     peer.socket.sendall(self._rejection(bytes(frames.unfinished), str(error)))
                 raise
             for body in bodies:
+                peer.heard_at = time.monotonic()
                 peer.socket.sendall(self._answer(peer, body))
-                peer.heard_at = idle_at = time.monotonic()
+                idle_at = time.monotonic()
             if time.monotonic() - idle_at >= PATIENCE_SECONDS:
                 raise TimeoutError(f"A message was not finished in {PATIENCE_SECONDS} seconds.")
 
