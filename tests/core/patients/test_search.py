@@ -1,5 +1,8 @@
+import re
+
 import pytest
 
+from slotcall.app.console.messages import message_pages
 from slotcall.core.patients import search
 from tests.support.clinic import ok
 from tests.support.hl7 import message, pid, send
@@ -104,3 +107,13 @@ def test_a_mistyped_name_shows_similar_ones_but_opens_none(clinic, console):
             True,
             False,
         )
+
+
+@pytest.mark.parametrize("few", [1, 500])
+def test_messages_are_found_by_their_patient(clinic, console, monkeypatch, few):
+    monkeypatch.setattr(message_pages, "FEW_PATIENTS", few)
+    for hour, name in enumerate(["Ada Byron", "Ben Byron", "Cy Young"], 9):
+        clinic.booked_patient(clinic.add_patient(name, email=f"p{hour}@example.org"), 2, hour)
+    for typed, expected in (("byron", ["Ben", "Ada"]), ("nobody", []), ("", ["Cy", "Ben", "Ada"])):
+        page = console.get("/messages", params={"q": typed}).text
+        assert re.findall(r">(\w+) (?:Byron|Young)<", page) == expected

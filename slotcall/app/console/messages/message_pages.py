@@ -1,5 +1,5 @@
 from fastapi import APIRouter, Response
-from sqlalchemy import select
+from sqlalchemy import Select, select
 from sqlalchemy.orm import joinedload
 
 from slotcall.app.web.callers import PathId
@@ -10,23 +10,20 @@ from slotcall.common.fields import Search
 from slotcall.core.messages.models import Message, MessageStatus
 from slotcall.core.patients.models import Patient
 from slotcall.core.patients.records import matching
+from slotcall.core.store.service import Transaction
 from slotcall.features.sending import again, untold
 
 router = APIRouter(prefix="/messages")
+
+FEW_PATIENTS = 500
 
 
 @router.get("")
 def messages(
     page: ReaderPage, q: Search = "", status: MessageStatus | None = None, number: PageNumber = 1
 ) -> Response:
-    is_address = q.startswith("+") or "@" in q
-    found = (
-        select(Message)
-        .outerjoin(Patient)
-        .where(Message.recipient == q if is_address else matching(q))
-    )
-    found = where_given(found, (Message.status, status)).order_by(Message.id.desc())
     with page.reading() as tx:
+        found = where_given(_sent_to(tx, q), (Message.status, status)).order_by(Message.id.desc())
         listed = sheet(
             tx, found.options(joinedload(Message.patient), joinedload(Message.surgeon)), number
         )
@@ -65,3 +62,15 @@ def note_returned(page: SchedulerPage, message_id: PathId) -> Response:
     with page.writing() as tx:
         again.note_returned(tx, message_id)
     return page.redirect(f"/messages/{message_id}", "Noted. Correct their address, if you can.")
+
+
+def _sent_to(tx: Transaction, search: str) -> Select[Message]:
+    if not search:
+        return select(Message)
+    if search.startswith("+") or "@" in search:
+        return select(Message).filter_by(recipient=search)
+    # In a join, PostgreSQL expects many patients, and reads every message to find a few.
+    ids = tx.db.scalars(select(Patient.id).where(matching(search)).limit(FEW_PATIENTS)).all()
+    if len(ids) < FEW_PATIENTS:
+        return select(Message).where(Message.patient_id.in_(ids))
+    return select(Message).join(Patient).where(matching(search))
