@@ -38,7 +38,8 @@ def of(tx: Transaction, patient_id: int, referrals: Sequence[Referral]) -> Agend
         if visit is None:
             (waiting if referral.status is ReferralStatus.WAITING else ended).append(referral)
         elif visit.status is AppointmentStatus.NO_SHOW:
-            is_open = visit.start > tx.now - MISSED_LATELY and not referral.patient.deceased
+            is_gone = referral.patient.deceased or referral.patient.is_erased
+            is_open = visit.start > tx.now - MISSED_LATELY and not is_gone
             (missed if is_open else ended).append(referral)
         elif day_of(visit.end) >= day_of(tx.now):
             timed.append((visit.start, Booked("appointment", visit)))

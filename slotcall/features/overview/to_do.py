@@ -12,7 +12,7 @@ from slotcall.core.booking import conflicts, deadlines
 from slotcall.core.changes import outbound, webhooks, worklist
 from slotcall.core.changes.models import Outbound, Webhook
 from slotcall.core.messages.models import Message
-from slotcall.core.patients.models import Patient
+from slotcall.core.patients.models import ERASED, Patient
 from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral, ReferralStatus
 from slotcall.core.referrals.referrals import QUEUE
 from slotcall.core.store.service import Transaction
@@ -126,7 +126,8 @@ def _missed(now: datetime) -> Select[Appointment]:
     )
     missed = select(Appointment).filter_by(status=AppointmentStatus.NO_SHOW, set_aside=False)
     missed = missed.join(Referral).join(Patient).where(Appointment.start > now - MISSED_LATELY)
-    missed = missed.where(~Referral.on_hold, ~Patient.deceased, ~goes_on.exists())
+    is_gone = Patient.deceased | Patient.mrn.startswith(ERASED)
+    missed = missed.where(~Referral.on_hold, ~is_gone, ~goes_on.exists())
     return missed.order_by(Referral.priority.desc(), Appointment.start)
 
 

@@ -124,6 +124,7 @@ def miss(clinic, box, name, **more):
         lambda clinic: clinic.book(clinic.refer(1), 0, 11),
         lambda clinic: clinic.change(1, on_hold=True),
         lambda clinic: ok(clinic.patch("/patients/1", deceased=True)),
+        lambda clinic: ok(clinic.post("/patients/1/erase")),
     ],
 )
 def test_a_no_show_is_listed_until_someone_decides(clinic, box, console, outcome):
@@ -132,6 +133,13 @@ def test_a_no_show_is_listed_until_someone_decides(clinic, box, console, outcome
     assert listed(console) == ["No-show Ada"]
     outcome(clinic)
     assert listed(console) == []
+
+
+def test_an_erased_patients_page_does_not_ask_to_book_them_again(clinic, box, console):
+    miss(clinic, box, "Ada")
+    assert "is on no waiting list" in words(console.get("/patients/1"))
+    ok(clinic.post("/patients/1/erase"))
+    assert "is on no waiting list" not in words(console.get("/patients/1"))
 
 
 def test_a_no_show_is_taken_off_the_list_from_today(clinic, box, console):
