@@ -57,8 +57,9 @@ format: .venv/.installed-dev
 
 # Once, not in each test process. Numba alone would miss a change to a kernel in another file.
 .SECONDEXPANSION:
-.venv/.compiled-%: .venv/.installed slotcall/engines/compiled.py $$(wildcard slotcall/engines/$$*/*.py)
+.venv/.compiled-%: .venv/.installed slotcall/engines/compiled.py \
+		$$(wildcard slotcall/engines/$$*/*.py slotcall/engines/$$*/*/*.py)
 	@echo "Compiling the $* engine."
-	@rm -f slotcall/engines/$*/__pycache__/*.nb[ci]
+	@find slotcall/engines/$* -name '*.nb[ci]' -delete
 	@$(BIN)/python -c "from slotcall.engines.$* import warm_up; warm_up()"
 	@touch $@

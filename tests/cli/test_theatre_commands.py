@@ -53,7 +53,7 @@ def test_the_examples_that_ship_are_solved(arguments, expected):
     [
         ("solve theatre-plan - --round-to 0", "round_to: Use 1 or more"),
         ("solve theatre-next -", "now_minute: This is required"),
-        ("simulate theatre - --days 1", "days: Use 2 or more"),
+        ("simulate theatre example --days 1", "days: Use 2 or more"),
     ],
 )
 def test_bad_input_exits_2_with_its_cause(arguments, cause):

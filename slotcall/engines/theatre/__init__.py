@@ -5,7 +5,8 @@ Surgeon Arrival Times".
 """
 
 from slotcall.engines.theatre.history import Basis, Estimate, History
-from slotcall.engines.theatre.moment import Moment
+from slotcall.engines.theatre.lists.rules import ImpossibleList
+from slotcall.engines.theatre.moment import Moment, Past
 from slotcall.engines.theatre.options import (
     DispatchOptions,
     Method,
@@ -13,11 +14,15 @@ from slotcall.engines.theatre.options import (
     Policy,
     SimulationOptions,
 )
-from slotcall.engines.theatre.problem import Day, Room, Schedule, Surgery
+from slotcall.engines.theatre.problem import Day, Place, Room, Schedule, Session, Span, Surgery
 from slotcall.engines.theatre.result import (
+    Advice,
     Candidate,
+    Cause,
     Forecast,
     Held,
+    ListForecast,
+    Move,
     Plan,
     Quantiles,
     Reason,
@@ -26,19 +31,26 @@ from slotcall.engines.theatre.result import (
     Simulation,
     SurgeryForecast,
 )
-from slotcall.engines.theatre.solver import forecast, plan, recommend, simulate, warm_up
+from slotcall.engines.theatre.solver import advise, forecast, plan, recommend, simulate, warm_up
 
 __all__ = [
+    "Advice",
     "Basis",
     "Candidate",
+    "Cause",
     "Day",
     "DispatchOptions",
     "Estimate",
     "Forecast",
     "Held",
     "History",
+    "ImpossibleList",
+    "ListForecast",
     "Method",
     "Moment",
+    "Move",
+    "Past",
+    "Place",
     "Plan",
     "PlanOptions",
     "Policy",
@@ -48,10 +60,13 @@ __all__ = [
     "Room",
     "RoomForecast",
     "Schedule",
+    "Session",
     "Simulation",
     "SimulationOptions",
+    "Span",
     "Surgery",
     "SurgeryForecast",
+    "advise",
     "forecast",
     "plan",
     "recommend",

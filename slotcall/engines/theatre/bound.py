@@ -9,7 +9,7 @@ import numpy as np
 from slotcall.common.errors import Invalid
 from slotcall.engines.compiled import kernel
 from slotcall.engines.theatre.model import Floats, Indices, Theatre
-from slotcall.engines.theatre.playback import Play
+from slotcall.engines.theatre.tally import Played
 
 MOST_UNPLACED = 14
 OPENING_MINUTES = 1
@@ -21,15 +21,15 @@ class TooLargeToBound(Invalid):
     pass
 
 
-def least_costs(theatre: Theatre, play: Play) -> Floats:
+def least_costs(theatre: Theatre, play: Played) -> Floats:
     """[scenario] Each played day keeps its opening, and the other surgeries are placed again."""
     # A surgeon with several surgeries may do them at once and waits for free: still a lower bound.
     weights = np.where(theatre.surgeon_row > theatre.rooms, 0, theatre.waiting_cost)
     relaxed = theatre._replace(waiting_cost=weights)
-    return np.array([_least_cost(relaxed, play, day) for day in range(len(play.clock))])
+    return np.array([_least_cost(relaxed, play, day) for day in range(len(play.room))])
 
 
-def _least_cost(theatre: Theatre, play: Play, day: int) -> float:
+def _least_cost(theatre: Theatre, play: Played, day: int) -> float:
     opened = play.start[day] < OPENING_MINUTES
     rest = np.flatnonzero(~opened)
     if len(rest) > MOST_UNPLACED:

@@ -1,7 +1,8 @@
 """Learn log-normal durations from past cases.
 
 The work is on logarithms of minutes. A procedure's own cases are blended with what its specialty
-suggests, and a specialty with all cases, each in proportion to how much it knows.
+suggests, and a specialty with all cases, each in proportion to how much it knows. Where the
+history has the surgeon, the approach or the anaesthetic, `particulars` refines that.
 """
 
 import math
@@ -12,9 +13,16 @@ from dataclasses import dataclass
 from enum import StrEnum
 from functools import lru_cache
 from statistics import NormalDist, fmean, median, median_low
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from slotcall.common.fields import MINUTES_PER_DAY
+
+if TYPE_CHECKING:
+    from slotcall.engines.theatre.particulars import Particulars
+
+PARTICULARS = "surgeon", "approach", "anaesthetic"
+Case = tuple[str, str, float] | tuple[str, str, float, str | None, str | None, str | None]
+"""A specialty, a procedure and minutes; and perhaps each of the particulars."""
 
 _Z_90 = NormalDist().inv_cdf(0.9)
 _MAD_TO_SD = 1.4826
@@ -45,12 +53,15 @@ class Estimate:
     """The procedure's own cases that look like recording errors."""
     basis: Basis
     """The narrowest group that had cases."""
+    refined_by: tuple[str, ...] = ()
+    """Those of the given surgeon, approach and anaesthetic that the specialty has cases with."""
 
 
 class _Sample(NamedTuple):
     cases: int
     mean: float
     squares: float
+    believed: tuple[float, float] = (0, 0)
 
 
 class _Prior(NamedTuple):
@@ -65,15 +76,23 @@ _TYPICAL = _Prior(centre=math.nan, between=0.5**2, within=0.35**2)
 
 
 class History:
-    """Past cases, each a specialty, a procedure and minutes. Case and spacing do not matter."""
+    """Past cases. In their names, capitals and spacing do not matter."""
 
-    def __init__(self, cases: Iterable[tuple[str, str, float]]) -> None:
+    def __init__(self, cases: Iterable[Case]) -> None:
+        self._cases: dict[str, list[tuple[str, float, tuple[str, ...]]]] = defaultdict(list)
+        self._known: set[tuple[str, int, str]] = set()
+        self._refinements: dict[tuple[str, tuple[int, ...]], Particulars] = {}
         self._recorded: dict[tuple[str, str], int] = defaultdict(int)
         logs: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
-        for specialty, procedure, minutes in cases:
+        for specialty, procedure, minutes, *given in cases:
             self._recorded[_key(specialty), _key(procedure)] += 1
             if 1 <= minutes <= MINUTES_PER_DAY:
                 logs[_key(specialty)][_key(procedure)].append(math.log(minutes))
+                levels = tuple(_key(each or "") for each in given or [None] * len(PARTICULARS))
+                self._cases[_key(specialty)].append((_key(procedure), math.log(minutes), levels))
+                self._known.update(
+                    (_key(specialty), *each) for each in enumerate(levels) if each[1]
+                )
         self._samples = {name: _believed(procedures) for name, procedures in logs.items()}
         everything = [sample for each in self._samples.values() for sample in each.values()]
         self._overall = _prior(everything, _TYPICAL) if everything else None
@@ -83,7 +102,14 @@ class History:
             if self._overall
         }
 
-    def estimate(self, specialty: str, procedure: str) -> Estimate | None:
+    def estimate(
+        self,
+        specialty: str,
+        procedure: str,
+        surgeon: str | None = None,
+        approach: str | None = None,
+        anaesthetic: str | None = None,
+    ) -> Estimate | None:
         """The next case's duration, or None if the history has no usable case at all."""
         specialty, procedure = _key(specialty), _key(procedure)
         prior = self._priors.get(specialty, self._overall)
@@ -96,6 +122,11 @@ class History:
         doubt = 1 / (own.cases / within + 1 / prior.between)
         centre = doubt * (own.cases * own.mean / within + prior.centre / prior.between)
         variance = within + doubt
+        levels = enumerate(_key(each or "") for each in (surgeon, approach, anaesthetic))
+        if used := {kind: each for kind, each in levels if (specialty, kind, each) in self._known}:
+            refinement = self._refinement(specialty, tuple(used))
+            asked = procedure, tuple(used.values())
+            centre, variance = refinement.predict(*asked, prior.centre, prior.between)
         mean = min(math.exp(centre + variance / 2), MINUTES_PER_DAY)
         borrowed = Basis.SPECIALTY if specialty in self._priors else Basis.ALL_CASES
         return Estimate(
@@ -106,7 +137,23 @@ class History:
             cases_used=own.cases,
             cases_left_out=self._recorded.get((specialty, procedure), 0) - own.cases,
             basis=Basis.PROCEDURE if own.cases else borrowed,
+            refined_by=tuple(PARTICULARS[kind] for kind in used),
         )
+
+    def _refinement(self, specialty: str, kinds: tuple[int, ...]) -> "Particulars":
+        """Each set of particulars is fitted apart, so one that is left out counts as noise."""
+        from slotcall.engines.theatre import particulars  # NumPy loads on first use.
+
+        if (specialty, kinds) not in self._refinements:
+            samples = self._samples[specialty]
+            cases = [
+                particulars.Case(name, log, tuple(levels[kind] for kind in kinds))
+                for name, log, levels in self._cases[specialty]
+                if name in samples and samples[name].believed[0] <= log <= samples[name].believed[1]
+            ]
+            within = self._priors[specialty].within
+            self._refinements[specialty, kinds] = particulars.Particulars(cases, within)
+        return self._refinements[specialty, kinds]
 
 
 @lru_cache(maxsize=4096)
@@ -122,7 +169,8 @@ def _believed(procedures: dict[str, list[float]]) -> dict[str, _Sample]:
         low, high = _usual_range(logs, _NEVER_OUTLIER) if len(logs) > 2 else specialty
         if kept := [log for log in logs if low <= log <= high]:
             mean = fmean(kept)
-            samples[name] = _Sample(len(kept), mean, sum((log - mean) ** 2 for log in kept))
+            squares = sum((log - mean) ** 2 for log in kept)
+            samples[name] = _Sample(len(kept), mean, squares, (low, high))
     return samples
 
 

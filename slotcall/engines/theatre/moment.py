@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from slotcall.common.fields import Line
+from slotcall.common.fields import Input, Line
 from slotcall.engines.theatre.problem import (
     Minute,
     Room,
@@ -13,9 +13,16 @@ from slotcall.engines.theatre.problem import (
 )
 
 
+class Past(Input):
+    room: Line
+    start_minute: Minute
+    end_minute: Minute
+
+
 class Moment(Schedule):
     now_minute: Minute
     finished: tuple[Line, ...] = ()
+    ran: dict[Line, Past] = Field({}, description="Where and when the finished ones did.")
     running: dict[Line, Minute] = Field({}, description="Each surgery's start.")
     running_in: dict[Line, Line] = Field({}, description="Each running surgery's room.")
     sent: dict[Line, Line] = Field({}, description="The room in which each awaits its surgeon.")
@@ -47,6 +54,8 @@ class Moment(Schedule):
         require_distinct([*self.finished, *self.running, *self.sent], "finished, running and sent")
         require_known(self.running_in, self.running, "running_in", "running surgery")
         require_known(self.running_in.values(), self.room_names, "running_in", "room")
+        require_known(self.ran, self.finished, "ran", "finished surgery")
+        require_known((each.room for each in self.ran.values()), self.room_names, "ran", "room")
         require_known(self.sent.values(), self.room_names, "sent", "room")
         require_known(filter(None, [self.free_room]), self.room_names, "free_room", "room")
         super()._check_names()

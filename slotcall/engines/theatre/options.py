@@ -11,11 +11,13 @@ from slotcall.common.fields import Input
 Progress = Callable[[float], None]
 Seed = Annotated[int, Field(strict=True, ge=0, lt=2**31)]
 Scenarios = Annotated[int, Field(strict=True, ge=16, le=16_384)]
+MayMove = Annotated[bool, Field(description="Whether the lists policy may depart from the plan.")]
 
 
 class Method(StrEnum):
     JOINT = "joint"
     ASB = "asb"
+    LISTS = "lists"
 
 
 class Policy(StrEnum):
@@ -23,6 +25,7 @@ class Policy(StrEnum):
     FCFS = "fcfs"
     OPLA = "opla"
     MPLA = "mpla"
+    LISTS = "lists"
 
 
 class PlanOptions(Input):
@@ -35,12 +38,14 @@ class PlanOptions(Input):
 class DispatchOptions(Input):
     policy: Policy = Policy.MPLA
     scenarios: Scenarios = 1024
+    may_move: MayMove = True
     seed: Seed = 0
 
 
 class SimulationOptions(Input):
     policy: Policy = Policy.MPLA
     days: int = Field(1000, strict=True, ge=2, le=1_000_000)
-    scenarios: Scenarios = Field(256, description="For each decision of OPLA or MPLA.")
+    scenarios: Scenarios = Field(256, description="For each look ahead.")
+    may_move: MayMove = True
     bound: bool = Field(False, description="Also find the perfect-information lower bound.")
     seed: Seed = 0

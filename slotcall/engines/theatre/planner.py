@@ -9,24 +9,26 @@ from slotcall.engines.theatre.asb import plan_by_asb
 from slotcall.engines.theatre.balanced import Lists, balance, rooms_of, times_on_means
 from slotcall.engines.theatre.budget import Budget
 from slotcall.engines.theatre.joint import plan_jointly
+from slotcall.engines.theatre.lists import planner as whole_lists
 from slotcall.engines.theatre.model import Floats, Indices, Theatre, build_theatre
 from slotcall.engines.theatre.options import Method, PlanOptions, Progress
-from slotcall.engines.theatre.outlook import describe
 from slotcall.engines.theatre.playback import Play, new_play, play_first_come
 from slotcall.engines.theatre.problem import Day
 from slotcall.engines.theatre.result import Plan
 from slotcall.engines.theatre.sampling import Stream
-from slotcall.engines.theatre.tally import standard_error, tally
+from slotcall.engines.theatre.summary import describe
+from slotcall.engines.theatre.tally import played, standard_error, tally
 
 _SEARCH_SCENARIOS = 2048
-_FRESH_SCENARIOS = 4096
 
 
 def plan(day: Day, options: PlanOptions, progress: Progress | None = None) -> Plan:
     budget = Budget(options.time_limit, progress)
+    if options.method is Method.LISTS:
+        return whole_lists.plan(day, options, budget)
     surgeries = day.to_come()
     theatre = build_theatre(day, surgeries)
-    lists, fresh = balance(theatre), _fresh_durations(theatre, options.seed)
+    lists, fresh = balance(theatre), sampling.fresh_durations(theatre, options.seed)
     cost_on_means = _cost_on_means(day, theatre, lists, fresh, options)
     times, rooms = _search(theatre, lists, options, budget)
     times = _promises(day, times, options)
@@ -36,7 +38,7 @@ def plan(day: Day, options: PlanOptions, progress: Progress | None = None) -> Pl
     promised = zip(surgeries, times.tolist(), strict=True)
     arrivals = {surgery.id: minute for surgery, minute in promised if not surgery.emergency}
     play = _played(theatre, fresh)
-    forecast = describe(day, arrivals, surgeries, theatre, play, began)
+    forecast = describe(day, arrivals, surgeries, played(theatre, play), began)
     return Plan(
         method=options.method,
         arrivals=arrivals,
@@ -51,13 +53,6 @@ def plan(day: Day, options: PlanOptions, progress: Progress | None = None) -> Pl
         hurried=budget.hurried,
         seconds=budget.elapsed,
     )
-
-
-def _fresh_durations(theatre: Theatre, seed: int) -> Floats:
-    """Fewer for a very large day, on which judging a plan would use up the time for making it."""
-    size, random = len(theatre.mean), sampling.generator(seed, Stream.FORECAST)
-    scenarios = min(_FRESH_SCENARIOS, 10_000_000 // max(size, 1) ** 2)
-    return sampling.durations(theatre, sampling.independent_chances(size, scenarios, random))
 
 
 def _cost_on_means(

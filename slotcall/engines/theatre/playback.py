@@ -96,7 +96,8 @@ def next_decision(
     vacated = play.free[scenario, : len(theatre.overtime_from)]
     asked = np.zeros(len(vacated), np.bool_)
     while True:
-        room = _next_to_ask(vacated, asked, play.clock[scenario], theatre.now)
+        clock = play.clock[scenario]
+        room = next_to_ask(vacated, asked, clock, clock if clock > theatre.now else np.nan)
         if room >= 0:
             asked[room] = True
             first = judge(theatre, play, scenario, room, verdicts)
@@ -113,14 +114,24 @@ def next_decision(
 
 
 @kernel
-def _next_to_ask(vacated: Floats, asked: Flags, clock: float, now: float) -> int:
-    """As at the desk, the room that has just come free goes first; then the one ready soonest."""
+def next_to_ask(vacated: Floats, asked: Flags, clock: float, last_freed: float) -> int:
+    """The room that came free last goes first; then the one ready soonest. -1 if none is left."""
     best, best_rank = -1, np.inf
     for room in range(len(vacated)):
-        rank = -np.inf if now < vacated[room] == clock else vacated[room]
+        rank = -np.inf if vacated[room] == last_freed else vacated[room]
         if vacated[room] <= clock and not asked[room] and rank < best_rank:
             best, best_rank = room, rank
     return best
+
+
+def order_of_asking(vacated: Floats, taken: Flags, clock: float) -> list[int]:
+    """The free rooms, given when each room, taken or not, was last vacated."""
+    last_freed = max(vacated[(vacated > 0) & (vacated <= clock)].tolist(), default=np.nan)
+    asked, order = taken.copy(), []
+    while (room := next_to_ask(vacated, asked, clock, last_freed)) >= 0:
+        asked[room] = True
+        order.append(room)
+    return order
 
 
 @kernel

@@ -7,6 +7,7 @@ import math
 import unicodedata
 from collections import Counter
 from collections.abc import Collection, Iterable
+from enum import StrEnum
 from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, StrictBool, model_validator
@@ -15,13 +16,55 @@ from slotcall.common.fields import MINUTES_PER_DAY, Input, Line
 
 MOST_ROOMS = 60
 MOST_SURGERIES = 250
+MOST_EQUIPMENT, MOST_UNITS, MOST_BEDS, MOST_SPANS = 30, 60, 250, 100
 FURTHEST_MINUTE = 30 * MINUTES_PER_DAY
+USUAL_SPREAD = 1 / 3
+"""A length's standard deviation as a share of its mean: about what real procedures show."""
 
 _Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Minute = Annotated[_Number, Field(ge=-FURTHEST_MINUTE, le=FURTHEST_MINUTE)]
 Length = Annotated[_Number, Field(ge=0, le=MINUTES_PER_DAY)]
 Duration = Annotated[_Number, Field(ge=1, le=MINUTES_PER_DAY)]
 Cost = Annotated[_Number, Field(ge=0, le=1000)]
+Units = Annotated[int, Field(strict=True, ge=1, le=MOST_UNITS)]
+
+_LIST_RULES = "sessions", "recovery_beds"
+_RULES_OF_A_SURGERY = (
+    *("place", "fixed_minute", "listed_room", "listed_order", "listed_minute"),
+    *("changeover_minutes", "equipment", "busy", "start_by_minute"),
+)
+
+
+def person(name: str) -> str:
+    """Names that look the same are one person."""
+    return unicodedata.normalize("NFKC", name)
+
+
+class Span(Input):
+    start_minute: Minute
+    end_minute: Minute
+
+    @model_validator(mode="after")
+    def _runs_forward(self) -> Self:
+        if self.end_minute <= self.start_minute:
+            raise ValueError("It must end after it starts")
+        return self
+
+
+class Session(Span):
+    """A room's time that belongs to a surgeon."""
+
+    surgeon: Line
+    room: Line
+
+    @property
+    def surgeon_key(self) -> tuple[str, str]:
+        return "surgeon", person(self.surgeon)
+
+
+class Place(StrEnum):
+    FIRST = "first"
+    LAST = "last"
 
 
 class Room(Input):
@@ -48,13 +91,32 @@ class Surgery(Input):
     rooms: tuple[Line, ...] | None = Field(None, description="The only rooms that can take it.")
     emergency: StrictBool = False
     cancelled: StrictBool = False
+    patient: Line | None = None
+    place: Place | None = Field(None, description="On its surgeon's list.")
+    fixed_minute: Minute | None = None
+    listed_room: Line | None = Field(None, description="A plan keeps it; the desk may not.")
+    listed_order: int | None = Field(
+        None, strict=True, description="Among those of its surgeon, and of its listed room."
+    )
+    listed_minute: Minute | None = Field(None, description="Kept, unless it cannot be.")
+    changeover_minutes: Length | None = Field(None, description="Its surgeon's, between two.")
+    equipment: tuple[Line, ...] = Field((), max_length=MOST_EQUIPMENT)
+    recovery_minutes: Length | None = Field(None, description="Default: the day's.")
+    busy: tuple[Span, ...] = Field(
+        (), max_length=MOST_SPANS, description="When its patient or its surgeon is elsewhere."
+    )
+    start_by_minute: Minute | None = Field(None, description="For an emergency that can wait.")
+    promised_minute: Minute | None = Field(None, description="By an earlier plan.")
+    promised_room: Line | None = None
 
     @property
     def surgeon_key(self) -> tuple[str, str]:
-        """Names that look the same are one person. An unnamed surgeon has only this surgery."""
-        if self.surgeon is None:
-            return "surgery", self.id
-        return "surgeon", unicodedata.normalize("NFKC", self.surgeon)
+        """An unnamed surgeon has only this surgery."""
+        return ("surgery", self.id) if self.surgeon is None else ("surgeon", person(self.surgeon))
+
+    @property
+    def patient_key(self) -> tuple[str, str]:
+        return ("surgery", self.id) if self.patient is None else ("patient", person(self.patient))
 
     def suits(self, room: Room) -> bool:
         return self.rooms is None or room.name in self.rooms
@@ -88,6 +150,29 @@ class Day(Input):
     overtime_cost: Cost
     surgeries: tuple[Surgery, ...] = Field(max_length=MOST_SURGERIES)
     turnover_minutes: Length = 0
+    patient_waiting_cost: Cost = Field(0, description="The paper's methods do not count it.")
+    sessions: tuple[Session, ...] = Field((), max_length=MOST_SURGERIES)
+    equipment: dict[Line, Units] = Field({}, max_length=MOST_EQUIPMENT, description="How many.")
+    recovery_beds: int | None = Field(None, strict=True, ge=1, le=MOST_BEDS)
+    recovery_minutes: Length = 60
+
+    @property
+    def list_rules(self) -> list[str]:
+        """The fields in use that the paper's methods and policies would not keep."""
+        live = [surgery for surgery in self.surgeries if not surgery.cancelled]
+        used = [name for name in _LIST_RULES if getattr(self, name)]
+        used += [
+            name
+            for name in _RULES_OF_A_SURGERY
+            if any(getattr(surgery, name) not in (None, ()) for surgery in live)
+        ]
+        return used + ["patient"] * (len({each.patient_key for each in live}) < len(live))
+
+    @property
+    def has_lists(self) -> bool:
+        """Whether it is more than the paper's day, on which a surgeon has one surgery."""
+        surgeons = [surgery.surgeon_key for surgery in self.surgeries if not surgery.cancelled]
+        return len(set(surgeons)) < len(surgeons) or bool(self.list_rules)
 
     @property
     def room_names(self) -> list[str]:
@@ -116,12 +201,18 @@ class Day(Input):
         return self
 
     def _check_names(self) -> None:
-        require_distinct(self.room_names, "rooms")
+        require_distinct(rooms := self.room_names, "rooms")
         require_distinct((surgery.id for surgery in self.surgeries), "surgeries")
         for surgery in self.surgeries:
             if surgery.rooms == ():
                 raise ValueError(f"No room can take {surgery.id}: its list of rooms is empty")
-            require_known(surgery.rooms or (), self.room_names, f"Surgery {surgery.id}", "room")
+            field, named = f"Surgery {surgery.id}", (surgery.listed_room, surgery.promised_room)
+            require_known([*(surgery.rooms or ()), *filter(None, named)], rooms, field, "room")
+            require_known(surgery.equipment, self.equipment, field, "equipment")
+            if surgery.start_by_minute is not None and not surgery.emergency:
+                raise ValueError(f"{surgery.id} has start_by_minute, so mark it an emergency")
+        require_known((each.room for each in self.sessions), rooms, "sessions", "room")
+        require_distinct((person(each.surgeon) for each in self.sessions), "sessions")
 
     def _check_rooms(self) -> None:
         earliest = self.earliest_starts()
@@ -137,7 +228,7 @@ class Schedule(Day):
     """A day, with the times that its surgeons were promised."""
 
     arrivals: dict[Line, Minute]
-    planned_rooms: dict[Line, Line] = Field({}, description="Only the static policy keeps these.")
+    planned_rooms: dict[Line, Line] = Field({}, description="For the static and lists policies.")
 
     def earliest_starts(self) -> dict[str, float]:
         starts = super().earliest_starts()

@@ -32,10 +32,13 @@ class Situation:
         random = sampling.generator(seed, stream)
         return self._play(sampling.even_chances(len(self.surgeries), scenarios, random))
 
+    def typical(self) -> Play:
+        """One scenario, in which each surgery takes its median time."""
+        return self._play(np.full((len(self.surgeries), 1), 0.5))
+
     def static(self) -> Theatre:
         """The theatre with each surgery kept to its planned room."""
-        typical = self._play(np.full((len(self.surgeries), 1), 0.5))
-        return kept_to_plan(self.moment, self.surgeries, self.theatre, typical)
+        return kept_to_plan(self.moment, self.surgeries, self.theatre, self.typical())
 
     def _play(self, chances: Floats) -> Play:
         theatre, moment = self.theatre, self.moment

@@ -6,8 +6,9 @@ on a tiny day, so that no time limit or `seconds` includes compilation.
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
+from slotcall.common.errors import Invalid
 from slotcall.common.fields import Input
 from slotcall.engines.theatre.moment import Moment
 from slotcall.engines.theatre.options import (
@@ -19,31 +20,40 @@ from slotcall.engines.theatre.options import (
     SimulationOptions,
 )
 from slotcall.engines.theatre.problem import Day, Schedule
-from slotcall.engines.theatre.result import Forecast, Plan, Recommendation, Simulation
+from slotcall.engines.theatre.result import Advice, Forecast, Plan, Recommendation, Simulation
+
+Answer = TypeVar("Answer")
 
 
 def plan(day: Day, options: PlanOptions | None = None, progress: Progress | None = None) -> Plan:
-    """Promise each surgeon a time."""
+    """Promise each surgeon a time. Raises `ImpossibleList` if the day's rules contradict."""
     from slotcall.engines.theatre import planner
 
-    _rehearse(planner.plan, PlanOptions(method=Method.ASB))
-    return planner.plan(day, options or PlanOptions(), progress)
+    options = options or PlanOptions()
+    by_lists = _is_by_lists(day, options.method)
+    _rehearse(planner.plan, PlanOptions(method=Method.LISTS if by_lists else Method.ASB))
+    return planner.plan(day, options, progress)
 
 
 def recommend(moment: Moment, options: DispatchOptions | None = None) -> Recommendation:
     """Rank the surgeries that could go into a free room. Raises `Invalid` if no room is free."""
     from slotcall.engines.theatre import dispatch
 
-    _rehearse(dispatch.recommend, DispatchOptions(policy=Policy.STATIC))
-    return dispatch.recommend(moment, options or DispatchOptions())
+    return _at_desk(dispatch.recommend, moment, options)
+
+
+def advise(moment: Moment, options: DispatchOptions | None = None) -> Advice:
+    """Recommend a surgery for every free room, just as `simulate` does, and foresee the rest."""
+    from slotcall.engines.theatre import dispatch
+
+    return _at_desk(dispatch.advise, moment, options)
 
 
 def forecast(moment: Moment, options: DispatchOptions | None = None) -> Forecast:
-    """Foresee the rest of the day. Every policy but the static one is played as FCFS."""
+    """Foresee the rest of the day. OPLA and MPLA are played as FCFS."""
     from slotcall.engines.theatre import outlook
 
-    _rehearse(outlook.forecast, DispatchOptions())
-    return outlook.forecast(moment, options or DispatchOptions())
+    return _at_desk(outlook.forecast, moment, options)
 
 
 def simulate(
@@ -53,6 +63,8 @@ def simulate(
     from slotcall.engines.theatre import simulation
 
     options = options or SimulationOptions()
+    if _is_by_lists(schedule, options.policy) and options.bound:
+        raise Invalid("The bound is for the paper's policies, not for lists.", field="bound")
     brief = SimulationOptions(policy=options.policy, bound=options.bound, days=2)
     _rehearse(simulation.simulate, brief)
     return simulation.simulate(schedule, options, progress)
@@ -61,11 +73,35 @@ def simulate(
 def warm_up(*, only_desk: bool = False) -> None:
     """Compile or load every kernel, those of the desk first."""
     day = _tiny_day()
-    recommend(day)
-    forecast(day)
+    advise(day, DispatchOptions(policy=Policy.LISTS))
+    advise(day)
     if not only_desk:
+        plan(day, PlanOptions(method=Method.LISTS))
         plan(day, PlanOptions(method=Method.ASB))
         simulate(day, SimulationOptions(days=2, bound=True))
+
+
+def _at_desk(
+    work: Callable[[Moment, DispatchOptions], Answer],
+    moment: Moment,
+    options: DispatchOptions | None,
+) -> Answer:
+    options = options or DispatchOptions()
+    by_lists = _is_by_lists(moment, options.policy)
+    _rehearse(work, DispatchOptions(policy=Policy.LISTS if by_lists else Policy.STATIC))
+    return work(moment, options)
+
+
+def _is_by_lists(day: Day, way: Method | Policy) -> bool:
+    """No other way is allowed where it would break the day's rules."""
+    by_lists = way in (Method.LISTS, Policy.LISTS)
+    if not by_lists and (rules := day.list_rules):
+        kind = type(way).__name__.lower()
+        raise Invalid(
+            f"The {way} {kind} would not keep to {', '.join(rules)}. Use the lists {kind}.",
+            field=kind,
+        )
+    return by_lists
 
 
 @cache

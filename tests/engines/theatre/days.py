@@ -1,6 +1,7 @@
 """Small days for the tests, and plain slow versions of the paper's rules to check against."""
 
 import numpy as np
+from hypothesis import strategies as st
 
 from slotcall.engines.theatre import Day, Moment, Schedule
 
@@ -73,3 +74,50 @@ def plain_cost(surgeries, arrivals, minutes, releases, cheapest_first=False):
         name, cost = left.pop(chosen)["id"], cost + costs[chosen]
         releases[0] = np.maximum(releases[0], arrivals[name]) + minutes[name]
     return cost + 1.5 * np.maximum(releases - 480, 0).sum(axis=0).mean()
+
+
+def random_lists(surgeons, seed, most=3):
+    random, surgeries = np.random.default_rng(seed), []
+    for surgeon in range(surgeons):
+        for _ in range(random.integers(1, most + 1)):
+            mean, spread = float(random.uniform(50, 160)), float(random.uniform(0.15, 0.6))
+            name = f"S{len(surgeries)}"
+            surgeries.append(surgery(name, mean, spread * mean, 1.5, surgeon=f"Dr {surgeon}"))
+    return surgeries
+
+
+@st.composite
+def ruled_days(draw_from, sds=(0,)):
+    """Surgeries, and the day's other fields, with every rule that a list can have."""
+
+    def rarely(*values):
+        return st.sampled_from([None] * 6 + list(values))
+
+    names = ["A", "B", "C"][: draw_from(st.integers(1, 3))]
+    kinds = st.fixed_dictionaries(
+        {
+            "minutes": st.integers(20, 150),
+            "sd": st.sampled_from(sds),
+            "surgeon": st.sampled_from([None, "Ito", "Ito", "Roy"]),
+            "patient": rarely("Theo", "Theo"),
+            "rooms": rarely(names[:1], names[-1:]),
+            "place": rarely("first", "last"),
+            "fixed_minute": rarely(200),
+            "changeover_minutes": rarely(35),
+            "equipment": st.sampled_from([[], [], ["laser"]]),
+            "busy": st.sampled_from([[]] * 4 + [[{"start_minute": 100, "end_minute": 160}]]),
+            "emergency": st.sampled_from([False] * 7 + [True]),
+        }
+    )
+    surgeries = [
+        surgery(f"S{n}", **kind) for n, kind in enumerate(draw_from(st.lists(kinds, max_size=7)))
+    ]
+    for each in (each for each in surgeries if each["emergency"]):
+        each["start_by_minute"] = draw_from(st.sampled_from([None, 240]))
+    owned = {"surgeon": "Roy", "room": names[-1], "start_minute": 120, "end_minute": 300}
+    return surgeries, {
+        "rooms": [{"name": n, "ready_minute": draw_from(st.sampled_from([0, 25]))} for n in names],
+        "equipment": {"laser": 1},
+        "recovery_beds": draw_from(st.sampled_from([None, 1])),
+        "sessions": draw_from(st.sampled_from([[], [owned]])),
+    }

@@ -115,7 +115,7 @@ def real_days(draw_from, sds=(0,)):
 
 
 @settings(max_examples=60)
-@given(real_days(), st.sampled_from([Policy.STATIC, Policy.FCFS]))
+@given(real_days(), st.sampled_from([Policy.STATIC, Policy.FCFS, Policy.LISTS]))
 def test_no_day_breaks_a_rule(real_day, policy):
     surgeries, rest = real_day
     played = by_id(
@@ -143,8 +143,9 @@ def test_no_day_breaks_a_rule(real_day, policy):
 def test_every_result_is_finite_and_no_policy_beats_the_bound(real_day, policy, method):
     surgeries, rest = real_day
     today = schedule(*surgeries, **rest)
-    simulation = theatre.simulate(today, SimulationOptions(policy=policy, days=4, bound=True))
-    assert simulation.bound <= simulation.mean_cost + 1e-6
+    options = SimulationOptions(policy=policy, days=4, bound=policy is not Policy.LISTS)
+    simulation = theatre.simulate(today, options)
+    assert (simulation.bound or 0) <= simulation.mean_cost + 1e-6
     day = theatre.Day(**today.model_dump(include=set(theatre.Day.model_fields)))
     plan = theatre.plan(day, PlanOptions(method=method, time_limit=0.05))
     choice = theatre.recommend(moment(*surgeries, **rest), DispatchOptions(policy=policy))

@@ -86,3 +86,47 @@ def test_four_new_cases_in_five_fall_inside_the_interval(known):
         each.low_minutes <= minutes[n, -1] <= each.high_minutes for n, each in enumerate(estimates)
     ]
     assert np.mean(inside) == pytest.approx(0.8, abs=0.04)
+
+
+def practice(count, seed, effect=0.25):
+    """Cases whose surgeon, approach and anaesthetic matter by so much, in all and in each."""
+    random, truth = np.random.default_rng(seed), np.random.default_rng(0)
+    usual, sizes = truth.uniform(40, 240, 25), (10, 3, 2)
+    shared = [truth.normal(0, effect, size) for size in sizes]
+    own = [truth.normal(0, effect / 2, (25, size)) for size in sizes]
+    for procedure in (25 * random.random(count) ** 3).astype(int):
+        levels = [int(size * random.random() ** 2) for size in sizes]
+        log = sum(shared[k][n] + own[k][procedure, n] for k, n in enumerate(levels))
+        minutes = usual[procedure] * math.exp(log + random.normal(0, 0.22))
+        yield "General", f"P{procedure}", minutes, *(f"L{each}" for each in levels)
+
+
+def judged(history, held_out, particulars):
+    found = [(history.estimate(*c[:2], *c[3 : 3 + particulars]), c[2]) for c in held_out]
+    inside = np.mean([each.low_minutes <= real <= each.high_minutes for each, real in found])
+    return np.mean([abs(each.mean_minutes - real) for each, real in found]), inside
+
+
+@pytest.mark.parametrize("count", [150, 3000])
+def test_particulars_sharpen_an_estimate_and_its_interval_stays_honest(count):
+    history, held_out = History(practice(count, seed=1)), list(practice(1000, seed=2))
+    errors, inside = zip(*(judged(history, held_out, used) for used in (0, 1, 3)), strict=True)
+    assert errors[2] < min(errors[1], 0.85 * errors[0])
+    assert inside == pytest.approx([0.8] * 3, abs=0.06)
+
+
+def test_particulars_that_mean_nothing_do_no_harm():
+    history, held_out = History(practice(600, 1, effect=0)), list(practice(1000, 2, effect=0))
+    (plain, _), (refined, inside) = (judged(history, held_out, used) for used in (0, 3))
+    assert (refined < 1.03 * plain, inside) == (True, pytest.approx(0.8, abs=0.05))
+
+
+def test_a_surgeon_with_few_cases_leans_on_the_procedure():
+    def estimate(count, surgeon="Ito"):
+        hers = [("Eyes", "Cataract", 45, "Ito", None, None)] * count
+        return History(HOSPITAL + hers).estimate("Eyes", "Cataract", surgeon)
+
+    means = [estimate(count).mean_minutes for count in (0, 1, 5, 60)]
+    assert means == sorted(means)
+    assert means[1] < 40 < 44 < means[3]
+    assert (estimate(5).refined_by, estimate(5, "Roy").refined_by) == (("surgeon",), ())
