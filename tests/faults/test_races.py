@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from datetime import timedelta
 from functools import partial
-from itertools import permutations
+from itertools import permutations, product
 
 import pytest
 from sqlalchemy import select
@@ -228,6 +228,20 @@ def test_nothing_that_races_a_death_outlives_it(service, hospital, theatre):
         assert died.status_code == 200
         assert {each.status_code for each in others} <= {201, 409}
     assert broken_rules(service) == []
+
+
+def test_two_suites_cannot_start_one_surgeon_at_once(clinic, theatre):
+    suites = theatre, type(theatre)(clinic, name="Day unit", surgeons=theatre.surgeons)
+    for number in range(6):
+        listed = [each.list(f"Hip {number}", "Ames") for each in suites]
+        for suite, surgery in zip(suites, listed, strict=True):
+            suite.tap(surgery, "send", room_id=suite.ash)
+        assert statuses(*(partial(theatre.tap, each, "start") for each in listed)) == {
+            200: 1,
+            409: 1,
+        }
+        for surgery, step in product(listed, ("end", "cancel")):
+            theatre.tap(surgery, step)
 
 
 def test_two_series_that_want_one_time_are_each_booked_whole_or_not_at_all(clinic):

@@ -87,17 +87,32 @@ def _set_up_departments(hospital):
 def _run_a_theatre_day(box, clinic):
     session = {"start": _to_the_second(0, 7), "end": _to_the_second(0, 15)}
     costs = {"overtime_cost": THIRD, "senior_cost": 7, "middle_cost": 6, "junior_cost": 0.25}
-    theatre = Theatre(clinic, session, name=MARKUP, turnover_minutes=0, policy="fcfs", **costs)
+    costs |= {"patient_cost": THIRD, "recovery_beds": 2, "recovery_minutes": 0, "arrive_minutes": 0}
+    rest = {"equipment": {MARKUP: 2}, "emergency_classes": {MARKUP: 45}, "tell_patients": False}
+    rest |= {"location": MARKUP, "phone": "416 555 0103", "instructions": f"{MARKUP}\nNo food."}
+    theatre = Theatre(
+        clinic, session, name=MARKUP, turnover_minutes=0, policy="fcfs", **costs, **rest
+    )
     done = theatre.list("Knee", rank="senior")
     late = theatre.list(MARKUP, "Late", 100 * THIRD, sd_minutes=THIRD, room_ids=[theatre.ash])
-    ok(clinic.patch(f"/surgeries/{late}", surgeon_ready_at=_to_the_second(0, 11)))
-    theatre.list("Appendix", minutes=45, emergency=True)
+    times = {name: _to_the_second(0, 11) for name in ("surgeon_ready_at", "fixed_at", "listed_at")}
+    place = {"place": "first", "listed_room_id": theatre.ash, "listed_order": 3}
+    needs = {
+        "equipment": [MARKUP],
+        "recovery_minutes": 5,
+        "approach": MARKUP,
+        "anaesthetic": "Block",
+    }
+    ok(clinic.patch(f"/surgeries/{late}", **times, **place, **needs))
+    theatre.list("Appendix", minutes=45, emergency_class=MARKUP)
+    theatre.give_session("Late", theatre.ash, 10, 14)
     learned = {"patient_id": 1, "surgeon_id": theatre.surgeon("Late"), "procedure": "Hip"}
     clinic.add(f"{theatre.path}/surgeries", **learned)
     theatre.begin(done, theatre.elm)
     box.now += timedelta(minutes=20, seconds=9)
     ok(theatre.tap(done, "end"))
     ok(clinic.patch(f"/theatre-rooms/{theatre.elm}", closes_at=_to_the_second(0, 14)))
+    ok(clinic.patch(f"/theatre-rooms/{theatre.ash}", opens_at=_to_the_second(0, 7.5)))
 
 
 def _plan_a_clinic_day(clinic):

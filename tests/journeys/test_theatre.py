@@ -53,6 +53,11 @@ def test_the_desk_runs_a_day_from_its_plan_to_its_last_surgery(new_page, install
     press(desk, "Open the board")
     sign_in(wall, installation.url, "desk", PASSWORD)
     wall.goto(desk.url)
+    press(wall, "Use as a wall screen")
+    fill(wall, {"Where the screen is": "Corridor"})
+    press(wall, "Sign me out")
+    see(wall, "Recommended next")
+    check_access(wall)
 
     def tap(name):
         desk.get_by_role("button", name=name, exact=True).first.click()
@@ -64,7 +69,8 @@ def test_the_desk_runs_a_day_from_its_plan_to_its_last_surgery(new_page, install
         tap("End")
         see(desk, "Undo end")
         check_access(desk)
-    see(wall, "The last surgery has ended")
-    see(wall, "Overridden with")
+    see(desk, "The last surgery has ended")
+    see(desk, "Overridden with")
+    see(wall, "No surgery is waiting")
     installation.kill("serve")
     expect(wall.get_by_text("lost touch")).to_be_visible()

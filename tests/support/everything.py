@@ -6,6 +6,8 @@ from slotcall.features.exchange import untyped_orders
 from slotcall.features.exchange.hl7 import sending
 from slotcall.features.sending import replies
 from slotcall.features.sending.models import TextReply
+from slotcall.features.theatre import walls
+from slotcall.features.theatre.schemas import WallScreenIn
 from slotcall.migrations import tables
 from tests.support.clinic import ZONE, ok, window
 from tests.support.hl7 import order, send
@@ -74,6 +76,7 @@ def use_everything(clinic):
     theatre = Theatre(clinic, department_id=clinic.department)
     people = {"patient_id": zelda, "surgeon_id": theatre.surgeon("Okoro")}
     clinic.add(f"{theatre.path}/surgeries", procedure="Hip", mean_minutes=60, **people)
+    theatre.give_session("Okoro", theatre.ash, 8, 12)
     theatre.publish()
 
     day = add_clinic_day(clinic, zelda)
@@ -99,6 +102,7 @@ def use_everything_and_texts(clinic, service):
         replies.receive(tx, "4165550177", "It is Zelda here", sid="SM1", opt_out_type=None)
         tx.get(TextReply, 1).department_id = clinic.department
         replies.receive(tx, "4165550100", "STOP", sid="SM2", opt_out_type=None)
+        walls.add(tx, 1, WallScreenIn(name="Corridor"))
     _use_the_link(clinic, service)
     return hospital
 

@@ -21,4 +21,6 @@ def routes(routers, prefix=""):
 API, PATIENT_PAGES = routes(api.VERSIONED, "/api/v1"), routes(portal.ROUTERS)
 STAFF_API = [(method, path) for method, path in API if not re.match(r"/api/v1/me\b", path)]
 PATIENT_API = [route for route in API if route not in STAFF_API]
-CONSOLE = [route for route in routes(console.ROUTERS) if not route[1].startswith("/sign-in")]
+CONSOLE = [
+    route for route in routes(console.ROUTERS) if not route[1].startswith(("/sign-in", "/wall"))
+]

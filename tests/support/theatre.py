@@ -4,13 +4,13 @@ from tests.support.clinic import ZONE, ok, window
 
 
 class Theatre:
-    def __init__(self, clinic, session=None, **settings):
+    def __init__(self, clinic, session=None, *, day=0, surgeons=None, **settings):
         self.clinic, self.post, self.get = clinic, clinic.post, clinic.get
-        usual = {"timezone": ZONE.key, "rooms": ["Ash", "Elm"], **(session or window(0, 8, 16))}
-        day = ok(clinic.post("/theatre-days", **usual | settings))
+        usual = {"timezone": ZONE.key, "rooms": ["Ash", "Elm"], **(session or window(day, 8, 16))}
+        self.day_number, day = day, ok(clinic.post("/theatre-days", **usual | settings))
         self.path, self.id = f"/theatre-days/{day['id']}", day["id"]
         self.ash, self.elm, *_ = (room["id"] for room in day["rooms"])
-        self.surgeons = {}
+        self.surgeons = {} if surgeons is None else surgeons
 
     def surgeon(self, name, rank="middle"):
         if name not in self.surgeons:
@@ -33,6 +33,15 @@ class Theatre:
 
     def list(self, *details, **more):
         return ok(self.try_listing(*details, **more))["id"]
+
+    def try_giving_session(self, surgeon, room, start, end):
+        hours = window(self.day_number, start, end)
+        return self.post(
+            f"{self.path}/sessions", surgeon_id=self.surgeon(surgeon), room_id=room, **hours
+        )
+
+    def give_session(self, *details):
+        return ok(self.try_giving_session(*details))["id"]
 
     def plan(self, **options):
         job = self.clinic.finished(self.clinic.add(f"{self.path}/plan", **options))

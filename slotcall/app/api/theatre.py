@@ -13,7 +13,14 @@ from slotcall.core.departments.models import Surgeon
 from slotcall.core.departments.schemas import SurgeonChange, SurgeonIn, SurgeonOut
 from slotcall.core.jobs.schemas import JobOut
 from slotcall.engines.theatre import Estimate
-from slotcall.features.theatre import days, durations, planning, surgeon_changes, surgeries
+from slotcall.features.theatre import (
+    days,
+    durations,
+    planning,
+    sessions,
+    surgeon_changes,
+    surgeries,
+)
 from slotcall.features.theatre.models import TheatreDay
 from slotcall.features.theatre.outlooks import Plan
 from slotcall.features.theatre.schemas import (
@@ -22,10 +29,13 @@ from slotcall.features.theatre.schemas import (
     DayChange,
     DayIn,
     DayOut,
+    MoveIn,
     PlanIn,
     RoomChange,
     RoomIn,
     RoomOut,
+    SessionIn,
+    SessionOut,
     SurgeonChanged,
     SurgeryChange,
     SurgeryIn,
@@ -61,9 +71,19 @@ def add_past_cases(caller: Operator, body: CasesIn) -> CasesAdded:
 
 
 @router.get("/case-history/estimate")
-def estimate_duration(caller: Reader, specialty: Line, procedure: Line) -> Estimate:
+def estimate_duration(
+    caller: Reader,
+    specialty: Line,
+    procedure: Line,
+    surgeon: Line | None = None,
+    approach: Line | None = None,
+    anaesthetic: Line | None = None,
+) -> Estimate:
+    """`surgeon` is their name."""
     with caller.reading() as tx:
-        return durations.estimate(durations.history(tx), specialty, procedure)
+        return durations.estimate(
+            durations.history(tx), specialty, procedure, surgeon, approach, anaesthetic
+        )
 
 
 @router.post("/theatre-days", status_code=201)
@@ -110,6 +130,17 @@ def change_theatre_room(caller: Operator, room_id: PathId, body: RoomChange) -> 
         return RoomOut.model_validate(days.change_room(tx, room_id, body))
 
 
+@router.post("/theatre-days/{day_id}/sessions", status_code=201)
+def give_theatre_session(caller: Operator, day_id: PathId, body: SessionIn) -> SessionOut:
+    return caller.create(lambda tx: SessionOut.model_validate(sessions.give(tx, day_id, body)))
+
+
+@router.delete("/theatre-sessions/{session_id}", status_code=204)
+def remove_theatre_session(caller: Operator, session_id: PathId) -> None:
+    with caller.writing() as tx:
+        sessions.remove(tx, session_id)
+
+
 @router.post("/theatre-days/{day_id}/surgeries", status_code=201)
 def add_surgery(caller: Operator, day_id: PathId, body: SurgeryIn) -> SurgeryOut:
     return caller.create(lambda tx: SurgeryOut.model_validate(surgeries.add(tx, day_id, body)))
@@ -120,6 +151,13 @@ def change_surgery(caller: Operator, surgery_id: PathId, body: SurgeryChange) ->
     """`surgeon_ready_at` marks its surgeon late, for all their surgeries of the day."""
     with caller.writing() as tx:
         return SurgeryOut.model_validate(surgeries.change(tx, surgery_id, body))
+
+
+@router.post("/surgeries/{surgery_id}/move")
+def move_surgery(caller: Operator, surgery_id: PathId, body: MoveIn) -> SurgeryOut:
+    """It is cancelled here. The reply is the new surgery on the other day, if there is one."""
+    with caller.writing() as tx:
+        return SurgeryOut.model_validate(surgeries.move(tx, surgery_id, body.day_id))
 
 
 @router.post("/surgeries/{surgery_id}/cancel")
@@ -148,6 +186,6 @@ def get_theatre_plan(caller: Reader, day_id: PathId) -> Plan:
 
 @router.post("/theatre-days/{day_id}/publish")
 def publish_theatre_plan(caller: Operator, day_id: PathId) -> DayOut:
-    """Promise the plan's times, and write to each surgeon whose times change."""
+    """Promise the plan's times, and write to each surgeon and patient whose times change."""
     with caller.writing() as tx:
         return DayOut.model_validate(planning.publish(tx, day_id))

@@ -40,7 +40,14 @@ from slotcall.app.console.patients import (
 )
 from slotcall.app.console.privacy import privacy_pages
 from slotcall.app.console.reports import report_pages
-from slotcall.app.console.theatre import board_pages, surgeon_pages, surgery_pages, theatre_pages
+from slotcall.app.console.theatre import (
+    board_pages,
+    session_pages,
+    surgeon_pages,
+    surgery_pages,
+    theatre_pages,
+    wall_pages,
+)
 
 ROUTERS = (
     sign_in_pages.router,
@@ -89,4 +96,6 @@ ROUTERS = (
     surgeon_pages.router,
     surgery_pages.router,
     theatre_pages.router,
+    session_pages.router,
+    wall_pages.router,
 )

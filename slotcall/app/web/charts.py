@@ -42,10 +42,10 @@ def number_axis(values: Iterable[float], label: str = "{:g}") -> Axis:
     return _stepped(low, high, step, lambda value: label.format(round(value, 10)))
 
 
-def time_axis(instants: Iterable[datetime], zone: ZoneInfo) -> Axis:
+def time_axis(instants: Iterable[datetime], zone: ZoneInfo, most_ticks: int = MOST_TICKS) -> Axis:
     """Steps that fall on round local times."""
     low, high = _extent(map(_as_number, instants))
-    least = (high - low) / (MOST_TICKS - 1)
+    least = (high - low) / (most_ticks - 1)
     step = 60 * next((n for n in _MINUTE_STEPS if 60 * n >= least), 1440 * ceil(least / 86_400))
     offset = datetime.fromtimestamp(low, zone).utcoffset()
 

@@ -18,7 +18,13 @@ from slotcall.core.departments.models import Block, Resource
 from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral, Rule
 from slotcall.core.store.service import Transaction
 
-OVERRIDABLE = {Rule.TOO_EARLY, Rule.PAST_DUE, Rule.OUT_OF_HOURS, Rule.KEPT_FOR_OTHERS}
+OVERRIDABLE = {
+    Rule.TOO_EARLY,
+    Rule.PAST_DUE,
+    Rule.OUT_OF_HOURS,
+    Rule.KEPT_FOR_OTHERS,
+    Rule.SURGERY_DAY,
+}
 
 
 class OnHold(Conflict):

@@ -9,7 +9,7 @@ from uuid import uuid4
 from sqlalchemy import bindparam, select
 from sqlalchemy.orm import lazyload
 
-from slotcall.common.clock import in_brief
+from slotcall.common.clock import in_brief, wall_time
 from slotcall.common.errors import Conflict, Invalid
 from slotcall.core.audit import log
 from slotcall.core.booking import (
@@ -17,6 +17,7 @@ from slotcall.core.booking import (
     claims,
     conflicts,
     eligibility,
+    engagements,
     seating,
     sequencing,
     vacancies,
@@ -28,6 +29,7 @@ from slotcall.core.booking.slots import (
 )
 from slotcall.core.changes.announcing import announce
 from slotcall.core.departments.models import Block, Resource
+from slotcall.core.patients.models import Engagement
 from slotcall.core.patients.records import require_living
 from slotcall.core.referrals import availability
 from slotcall.core.referrals.models import (
@@ -110,9 +112,13 @@ def place_all(
     else:
         reseat(tx, shared)
         elsewhere = other_appointments(tx, [placing.referral for placing in placings])
-        for placing, (appointment, _) in zip(placings, written, strict=True):
+        engaged = engagements.of(tx, (placing.referral.patient_id for placing in placings))
+        for placing, (appointment, left) in zip(placings, written, strict=True):
+            own = engaged[placing.referral.patient_id]
             _take(tx, appointment, placing)
-            require_patient_free(tx, appointment, elsewhere[appointment.referral_id])
+            require_patient_free(tx, appointment, elsewhere[appointment.referral_id], own)
+            if left is None or left.start != appointment.start:
+                _require_no_surgery_day(tx, appointment, placing, own)
     if clashing:
         conflicts.review(tx, Referral.patient_id.in_(clashing))
     for number in order:
@@ -170,6 +176,15 @@ def other_appointments(tx: Transaction, of: Sequence[Referral]) -> dict[int, lis
         referral.id: [a for a in by_patient[referral.patient_id] if a.referral_id != referral.id]
         for referral in of
     }
+
+
+def busy_times(
+    tx: Transaction, referral: Referral, leaving: Collection[Appointment] = ()
+) -> list[Block]:
+    """When its patient cannot come."""
+    others = other_appointments(tx, [referral])[referral.id]
+    engaged = engagements.of(tx, [referral.patient_id])[referral.patient_id]
+    return [*(each.visit for each in others if each not in leaving), *engagements.taken(engaged)]
 
 
 def release(tx: Transaction, appointments: Iterable[Appointment]) -> list[Block]:
@@ -284,8 +299,13 @@ def _fits_plainly(tx: Transaction, appointment: Appointment) -> bool:
 
 
 def require_patient_free(
-    tx: Transaction, appointment: Appointment, others: list[Appointment]
+    tx: Transaction, appointment: Appointment, others: list[Appointment], engaged: list[Engagement]
 ) -> None:
+    for each in engaged:
+        if each.is_timed and appointment.overlaps(each.start, each.end):
+            raise PatientElsewhere(
+                f"{_engaged(tx, appointment, each)} Choose another time.", field="start"
+            )
     for other in others:
         if other.overlaps(appointment.start, appointment.end):
             department = other.resource.department
@@ -295,6 +315,30 @@ def require_patient_free(
                 f"{in_brief(other.start, department.zone)}. Choose another time.",
                 field="start",
             )
+
+
+def _require_no_surgery_day(
+    tx: Transaction, appointment: Appointment, placing: Placing, engaged: list[Engagement]
+) -> None:
+    """Some visits belong just before a surgery. Its plan will go round one that staff insist on."""
+    met = next((each for each in engaged if appointment.overlaps(each.start, each.end)), None)
+    if met and not placing.overrides(Rule.SURGERY_DAY):
+        raise PatientElsewhere(
+            f"{_engaged(tx, appointment, met)} Choose another time, or give a reason to override "
+            "that.",
+            field="start",
+        )
+    if met and placing.override_reason:
+        listed = appointment.conflicts
+        conflicts.override(tx, appointment, [Rule.SURGERY_DAY], placing.override_reason)
+        appointment.conflicts = listed
+
+
+def _engaged(tx: Transaction, appointment: Appointment, engagement: Engagement) -> str:
+    zone = appointment.referral.department.zone
+    where = "in another department" if tx.actor.confine else "for surgery"
+    start, end = in_brief(engagement.start, zone), wall_time(engagement.end, zone)
+    return f"The patient is expected {where} between {start} and {end}."
 
 
 def record(

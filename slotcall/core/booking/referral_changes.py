@@ -9,6 +9,7 @@ from slotcall.core.booking import (
     awaiting,
     claims,
     conflicts,
+    engagements,
     letters,
     placing,
     series,
@@ -148,6 +149,7 @@ def _fit(tx: Transaction, appointment: Appointment, terms: awaiting.Terms) -> No
         awaiting.begin(tx, appointment, block, was.model_copy(update={"terms": terms}))
     if appointment.visit != before:
         others = placing.other_appointments(tx, [referral])[referral.id]
-        placing.require_patient_free(tx, appointment, others)
+        engaged = engagements.of(tx, [referral.patient_id])[referral.patient_id]
+        placing.require_patient_free(tx, appointment, others, engaged)
         appointment.sequence += 1
         placing.record(tx, "appointment.moved", appointment, before)

@@ -12,7 +12,7 @@ from slotcall.common.clock import in_brief, start_of_day
 from slotcall.common.errors import Conflict, Invalid
 from slotcall.core.audit import log
 from slotcall.core.booking import appointments, eligibility, holds, letters
-from slotcall.core.booking.placing import Placing, other_appointments, place_all, release, reseat
+from slotcall.core.booking.placing import Placing, busy_times, place_all, release, reseat
 from slotcall.core.booking.schemas import SeriesCancellation, SeriesIn, SeriesMove, SeriesPlace
 from slotcall.core.departments.models import Resource
 from slotcall.core.referrals import referrals
@@ -211,7 +211,7 @@ def _nearest(tx: Transaction, series: Series, placing: Placing) -> list[Spot]:
     leeway = timedelta(days=min((series.every_days - 1) // 2, FURTHEST_SUGGESTION_DAYS))
     days = day - leeway, day + leeway + timedelta(days=1)
     since, until = (start_of_day(each, department.zone) for each in days)
-    busy = [each.visit for each in other_appointments(tx, [referral])[referral.id]]
+    busy = busy_times(tx, referral)
     found = map(Spot._make, eligibility.free_starts(tx, referral, busy, since, until))
     in_time = (
         each for each in found if not referral.is_past_due(each.start + referral.length, tx.now)

@@ -5,7 +5,7 @@ from datetime import date, datetime, timedelta
 
 from slotcall.common.clock import start_of_day
 from slotcall.core.booking import eligibility, open_days
-from slotcall.core.booking.placing import other_appointments
+from slotcall.core.booking.placing import busy_times
 from slotcall.core.departments.groups import rules_of
 from slotcall.core.departments.models import Block
 from slotcall.core.referrals.models import Appointment, Referral
@@ -23,8 +23,7 @@ def open_to(
     leaving: Sequence[Appointment] = (),
 ) -> list[Block]:
     """Earliest first, and past due or not. The time of those that are `leaving` counts as free."""
-    others = other_appointments(tx, [referral])[referral.id]
-    busy = [each.visit for each in others if each not in leaving]
+    busy = busy_times(tx, referral, leaving)
     starts = eligibility.free_starts(tx, referral, busy, max(since, tx.now), until, leaving)
     return [
         Block(resource_id, start, start + referral.length)

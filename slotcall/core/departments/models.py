@@ -131,6 +131,7 @@ class Surgeon(Table):
     email: Mapped[str | None]
     specialty: Mapped[str]
     surgeon_class: Mapped[SurgeonClass]
+    changeover_minutes: Mapped[int] = mapped_column(default=0, server_default="0")
     active: Mapped[bool] = mapped_column(default=True, server_default=true())
 
 

@@ -178,10 +178,16 @@ class BlockOut(Output):
     end: datetime
 
 
+Changeover = Annotated[
+    int, Field(ge=0, le=240, description="Between two surgeries, if more than the turnover."), WHOLE
+]
+
+
 class SurgeonIn(Input):
     name: Line
     specialty: Line
     surgeon_class: SurgeonClass = SurgeonClass.MIDDLE
+    changeover_minutes: Changeover = 0
     email: Email | None = None
 
 
@@ -189,6 +195,7 @@ class SurgeonChange(Retirement):
     name: Line = UNCHANGED
     specialty: Line = UNCHANGED
     surgeon_class: SurgeonClass = UNCHANGED
+    changeover_minutes: Changeover = UNCHANGED
     email: Email | None = UNCHANGED
 
 
@@ -197,5 +204,6 @@ class SurgeonOut(Output):
     name: str
     specialty: str
     surgeon_class: SurgeonClass
+    changeover_minutes: int
     email: str | None
     active: bool

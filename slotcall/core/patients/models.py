@@ -129,6 +129,20 @@ class OldNumber(Table):
     name_key: Mapped[str]
 
 
+class Engagement(Table):
+    """Time that a patient cannot be booked in, though it is no appointment. Its owner keeps it."""
+
+    __tablename__ = "engagements"
+
+    patient_id: Mapped[int] = mapped_column(ForeignKey("patients.id"), index=True)
+    source: Mapped[str] = mapped_column(unique=True)
+    """What it stands for, such as "surgery 12"."""
+    start: Mapped[datetime]
+    end: Mapped[datetime] = mapped_column(index=True)
+    is_timed: Mapped[bool]
+    """If not, they are only expected in this span, and staff may still book a visit in it."""
+
+
 class OptOut(Table):
     """A number that is not texted. It is kept as a hash, since it must outlast an erasure."""
 

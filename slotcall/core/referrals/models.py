@@ -281,6 +281,7 @@ class Rule(StrEnum):
     NOT_AS_ORDERED = "not_as_ordered"
     OVERBOOKED = "overbooked"
     PATIENT_ELSEWHERE = "patient_elsewhere"
+    SURGERY_DAY = "surgery_day"
 
 
 class AppointmentStatus(StrEnum):

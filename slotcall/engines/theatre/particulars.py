@@ -95,7 +95,7 @@ class Particulars:
             variances = (squares + _BORROWED_LEVELS * _USUAL_EFFECT) / (
                 np.bincount(self._kinds, self._is_named) + _BORROWED_LEVELS
             )
-        return effects, doubts
+        return effects, doubts.astype(float)
 
     def _own_variance(self, levels: Indices) -> float:
         """Of one particular's further effects: what its cells differ by, beyond chance."""

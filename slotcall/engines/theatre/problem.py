@@ -96,7 +96,7 @@ class Surgery(Input):
     fixed_minute: Minute | None = None
     listed_room: Line | None = Field(None, description="A plan keeps it; the desk may not.")
     listed_order: int | None = Field(
-        None, strict=True, description="Among those of its surgeon, and of its listed room."
+        None, strict=True, description="Among those of its listed room, or else of its surgeon."
     )
     listed_minute: Minute | None = Field(None, description="Kept, unless it cannot be.")
     changeover_minutes: Length | None = Field(None, description="Its surgeon's, between two.")

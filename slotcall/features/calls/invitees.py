@@ -7,9 +7,10 @@ from typing import NamedTuple
 from sqlalchemy import Select, bindparam, func, select
 from sqlalchemy.orm import aliased, contains_eager, joinedload, lazyload
 
-from slotcall.core.booking import allocation
+from slotcall.core.booking import allocation, engagements
 from slotcall.core.booking.placing import other_appointments
 from slotcall.core.departments.models import Block, Resource
+from slotcall.core.patients.models import Engagement
 from slotcall.core.referrals.models import Appointment, Availability, KeptBid, Referral
 from slotcall.core.store.service import Transaction
 from slotcall.features.calls import daytime, offers, reach, rules
@@ -30,6 +31,7 @@ class Invitee(NamedTuple):
     has_kept_bid: bool
     has_booking_requests: bool
     is_booked_elsewhere: bool
+    is_engaged: bool
 
     def asked_by(self, now: datetime) -> Call | None:
         """An open call that invited them comes before the rolling one."""
@@ -79,11 +81,12 @@ def reach_of(tx: Transaction, invitee: Invitee, call: Call) -> reach.Reach:
         ("limits", department.id, since), lambda: allocation.limiter(tx, department, since)
     )
     busy = other_appointments(tx, [referral])[referral.id] if invitee.is_booked_elsewhere else []
+    engaged = engagements.of(tx, [referral.patient_id] * invitee.is_engaged)[referral.patient_id]
     heard_at = tx.now
     if call.is_rolling:
         heard_at = daytime.hearing(tx, call, applied_by(tx, call, own_rules))(referral)
     latest = referral.latest_end(tx.now)
-    return reach.Reach(referral, own_rules, busy, heard_at, latest, limits_of(referral))
+    return reach.Reach(referral, own_rules, busy, engaged, heard_at, latest, limits_of(referral))
 
 
 def applied_by(tx: Transaction, call: Call, own_rules: CallRules) -> datetime:
@@ -91,7 +94,7 @@ def applied_by(tx: Transaction, call: Call, own_rules: CallRules) -> datetime:
 
 
 @cache
-def _query() -> Select[Referral, Invitation, int, bool, bool, bool, bool]:
+def _query() -> Select[Referral, Invitation, int, bool, bool, bool, bool, bool]:
     """Built once, as building it takes longer than running it."""
     any_invitation, any_call, other = aliased(Invitation), aliased(Call), aliased(Referral)
     rolling = select(any_call.id).where(
@@ -106,6 +109,9 @@ def _query() -> Select[Referral, Invitation, int, bool, bool, bool, bool]:
         .where(other.patient_id == Referral.patient_id, other.id != Referral.id)
         .where(Appointment.stands, Appointment.end > bindparam("now"))
     )
+    engaged = select(Engagement.id).where(
+        Engagement.patient_id == Referral.patient_id, Engagement.end > bindparam("now")
+    )
     return (
         select(
             Referral,
@@ -115,6 +121,7 @@ def _query() -> Select[Referral, Invitation, int, bool, bool, bool, bool]:
             select(KeptBid.id).where(KeptBid.referral_id == Referral.id).exists(),
             select(RequestedVisit.id).where(RequestedVisit.referral_id == Referral.id).exists(),
             elsewhere.exists(),
+            engaged.exists(),
         )
         .select_from(Referral)
         .outerjoin(Invitation, Invitation.id == latest.correlate(Referral).scalar_subquery())

@@ -6,10 +6,11 @@ from datetime import datetime, timedelta
 from functools import cached_property
 from typing import Self
 
-from slotcall.core.booking import allocation
+from slotcall.core.booking import allocation, engagements
 from slotcall.core.booking.eligibility import Eligibility
 from slotcall.core.booking.placing import other_appointments
 from slotcall.core.departments.models import Block
+from slotcall.core.patients.models import Engagement
 from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral, ReferralStatus
 from slotcall.core.store.service import Transaction
 from slotcall.features.calls.daytime import Hearing
@@ -24,6 +25,7 @@ class Reach:
     referral: Referral
     rules: CallRules
     busy: Sequence[Appointment]
+    engaged: Sequence[Engagement]
     heard_at: datetime
     latest_end: datetime | None
     limits: allocation.Limits
@@ -48,7 +50,8 @@ class Reach:
 
     @cached_property
     def taken(self) -> list[Block]:
-        return [*(each.visit for each in self.busy), *self.given_up]
+        engaged = engagements.out_of_order(self.engaged, self.present)
+        return [*(each.visit for each in self.busy), *engaged, *self.given_up]
 
     @cached_property
     def eligibility(self) -> Eligibility:
@@ -136,11 +139,13 @@ def of_all(
     tx: Transaction, rules: CallRules, referrals: Sequence[Referral], hearing: Hearing | None = None
 ) -> dict[int, Reach]:
     busy, limits = other_appointments(tx, referrals), allocation.limits(tx, referrals)
+    engaged = engagements.of(tx, (each.patient_id for each in referrals))
     return {
         each.id: Reach(
             each,
             rules,
             busy[each.id],
+            engaged[each.patient_id],
             hearing(each) if hearing else tx.now,
             each.latest_end(tx.now),
             limits[each.id],

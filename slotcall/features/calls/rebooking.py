@@ -8,6 +8,7 @@ from math import ceil
 from typing import NamedTuple
 
 from slotcall.common.clock import start_of_day
+from slotcall.core.booking import engagements
 from slotcall.core.booking.blocks import cut, free_blocks, merge
 from slotcall.core.booking.eligibility import Eligibility, barrier
 from slotcall.core.booking.placing import other_appointments
@@ -20,7 +21,6 @@ from slotcall.core.store.service import Transaction
 from slotcall.engines import calls as engine
 from slotcall.engines.calls.problem import MOST_CHOICES, MOST_WAITING_DAYS
 from slotcall.features.calls import rules
-from slotcall.features.theatre import diary
 
 MOST_VISITS, OTHER_DAYS, OTHERS_A_DAY = 200, 6, 16
 HORIZON = timedelta(weeks=8)
@@ -56,6 +56,7 @@ def _allowed_times(
     department = next(iter(staying)).referral.department
     until = max(each.start for each in staying) + HORIZON
     barred_for = barrier(tx, department.id)
+    engaged = engagements.of(tx, (each.referral.patient_id for each in staying))
 
     @cache
     def still_free(inpatient: Referral | None) -> list[Block]:
@@ -65,7 +66,8 @@ def _allowed_times(
 
     def times_of(appointment: Appointment) -> list[Block]:
         referral = appointment.referral
-        busy = [each.visit for each in staying[appointment]]
+        met = (e for e in engaged[referral.patient_id] if not appointment.overlaps(e.start, e.end))
+        busy = [*(each.visit for each in staying[appointment]), *engagements.taken(met)]
         own = Eligibility(referral, barred_for(referral.visit_type_id, referral.inpatient), busy)
         latest = referral.latest_end(tx.now)
         found = (
@@ -89,14 +91,16 @@ def _unasked(
     latest = min(_bounds(appointment, staying), default=None)
     given_up = {each.start for each in referral.times_given_up()}
     elsewhere = [each for each in staying if each.resource.department_id != referral.department_id]
+    engaged = engagements.of(tx, [referral.patient_id])[referral.patient_id]
+    barred = engagements.out_of_order(engaged, appointment)
 
     def will_do(at: datetime) -> bool:
         since, until = at - TIME_BETWEEN, at + referral.length + TIME_BETWEEN
         is_rushed = any(each.overlaps(since, until) for each in elsewhere)
-        return earliest <= at < (latest or until) and at not in given_up and not is_rushed
+        is_open = at not in given_up and engagements.is_clear(barred, at, at + referral.length)
+        return earliest <= at < (latest or until) and is_open and not is_rushed
 
-    in_order = diary.keeps_order(tx, appointment)
-    return [t for t in times if t.start == start or (will_do(t.start) and in_order(t.start))]
+    return [each for each in times if each.start == start or will_do(each.start)]
 
 
 def _bounds(appointment: Appointment, staying: list[Appointment]) -> Iterator[datetime]:

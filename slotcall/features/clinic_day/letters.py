@@ -2,16 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import datetime
 from zoneinfo import ZoneInfo
 
 from sqlalchemy import select
 
-from slotcall.common.clock import in_words
 from slotcall.common.language import gettext as _
 from slotcall.common.language import speaking
-from slotcall.core.booking import ics
-from slotcall.core.booking.news import where_to_come
+from slotcall.core.booking import arrivals
 from slotcall.core.messages import outbox
 from slotcall.core.messages.letter import Change, Letter, News, Sealed
 from slotcall.core.messages.models import Message
@@ -66,43 +64,8 @@ def _about(day: ClinicDay, visit: Visit) -> Json:
 
 
 def _letter(tx: Transaction, patient: Patient, news: News, about: Json, zone: ZoneInfo) -> Letter:
-    when, end = in_words(news.start, zone), news.start + timedelta(minutes=about["minutes"])
-    if news.stands:
-        kind = "arrival"
-        subject = _("Your arrival time has changed") if news.left else _("Your arrival time")
-        paragraphs = [
-            _("Please arrive on %(when)s.", when=when),
-            _(
-                "This replaces any time that you were given for that day. "
-                "Coming early does not help."
-            ),
-            *[_("Please note that the place has changed.")] * (Change.PLACE in news.changes),
-            Sealed(_("Department: %(department)s.", department=about["clinic"])),
-            *where_to_come(about["location"]),
-        ]
-    else:
-        kind, subject = "cancelled", _("Your appointment is cancelled")
-        paragraphs = [
-            _("Your appointment on %(when)s has been cancelled.", when=when),
-            *(
-                _(
-                    "It had been moved from %(when)s, so do not come then either.",
-                    when=in_words(at, zone),
-                )
-                for at in news.left
-            ),
-            _("If that is not what you expected, please contact us."),
-        ]
-    entry = news.uid, about["sequence"], news.start, end, news.stands, patient.email
-    calendar = ics.file_of(ics.Entry(*entry, about["location"]), tx.settings, tx.now)
-    return Letter(
-        kind,
-        subject,
-        paragraphs,
-        None,
-        end,
-        calendar,
-        about=about,
-        news=[news],
-        phone=about["phone"],
-    )
+    more = [
+        _("This replaces any time that you were given for that day. Coming early does not help."),
+        Sealed(_("Department: %(department)s.", department=about["clinic"])),
+    ]
+    return arrivals.letter(tx, patient, news, about, zone, more if news.stands else [])

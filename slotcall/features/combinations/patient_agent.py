@@ -7,7 +7,7 @@ from functools import partial
 from typing import NamedTuple
 
 from slotcall.common.clock import long_date, short_date
-from slotcall.core.booking.placing import other_appointments
+from slotcall.core.booking.placing import busy_times
 from slotcall.core.referrals import availability
 from slotcall.core.referrals.models import Referral
 from slotcall.core.store.service import Transaction
@@ -25,7 +25,7 @@ class Found(NamedTuple):
 def search(tx: Transaction, request: BookingRequest) -> Found:
     terms, referrals = RequestIn.model_validate(request.terms), request.referrals
     margin = timedelta(minutes=terms.gaps.least_minutes)
-    elsewhere = other_appointments(tx, referrals)[referrals[0].id]
+    elsewhere = busy_times(tx, referrals[0])
     busy = [(each.start - margin, each.end + margin) for each in elsewhere]
     agents = {each.id: DepartmentAgent(tx, each, terms.when) for each in referrals}
     # Only staff can override a due date, so a patient is not shown what lies after it.

@@ -10,7 +10,7 @@ from slotcall.core.audit import log
 from slotcall.core.booking.models import Slot
 from slotcall.core.messages.models import Message
 from slotcall.core.patients import records
-from slotcall.core.patients.models import CARER, Identifier, OldNumber, Patient
+from slotcall.core.patients.models import CARER, Engagement, Identifier, OldNumber, Patient
 from slotcall.core.referrals.models import Appointment, Referral
 from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction, apply_change
@@ -19,6 +19,7 @@ from slotcall.features.combinations.models import BookingRequest
 from slotcall.features.exchange.models import Order
 from slotcall.features.lifecycle import diary
 from slotcall.features.sending.models import TextReply
+from slotcall.features.theatre import days
 from slotcall.features.theatre.models import Surgery, TheatreDay
 
 FOLLOWING = (
@@ -27,6 +28,7 @@ FOLLOWING = (
     TextReply,
     BookingRequest,
     Surgery,
+    Engagement,
     Visit,
     OldNumber,
     Identifier,
@@ -44,6 +46,8 @@ def merge(tx: Transaction, duplicate_id: int, kept_id: int) -> Patient:
     diary.lock(tx, [duplicate_id, kept_id])
     duplicate, kept = records.get(tx, duplicate_id), records.get(tx, kept_id)
     require_mergeable(tx, duplicate, kept)
+    ones, others = ({s.day_id for s in diary.of(tx, p.id).surgeries} for p in (duplicate, kept))
+    tx.lock(TheatreDay, shared_days := ones & others)
     taken = apply_change(kept, filled_in(duplicate, kept))
     # A patient is on a clinic day's list once. Any such day is over, or the merge was refused.
     listed = select(Visit.day_id).where(Visit.patient_id == kept.id)
@@ -67,6 +71,8 @@ def merge(tx: Transaction, duplicate_id: int, kept_id: int) -> Patient:
     tx.db.flush()
     tx.db.expire_all()
     kept.gather_old_keys()
+    for day_id in shared_days:  # Its plan took them for two people.
+        days.changed(tx, tx.get(TheatreDay, day_id))
     return kept
 
 

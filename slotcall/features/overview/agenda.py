@@ -9,7 +9,7 @@ from sqlalchemy import select
 from slotcall.core.referrals.models import AppointmentStatus, Referral, ReferralStatus
 from slotcall.core.store.service import Transaction
 from slotcall.features.clinic_day.models import ClinicDay, Visit
-from slotcall.features.theatre import diary, surgeries
+from slotcall.features.theatre import surgeries
 from slotcall.features.theatre.models import Surgery, TheatreDay
 
 MISSED_LATELY = timedelta(weeks=12)
@@ -53,8 +53,8 @@ def of(tx: Transaction, patient_id: int, referrals: Sequence[Referral]) -> Agend
 def _on_lists(tx: Transaction, patient_id: int) -> list[tuple[datetime, Booked]]:
     visits = select(Visit, ClinicDay).join(ClinicDay).where(Visit.patient_id == patient_id)
     return [
-        (surgery.promised_at or day.start, Booked("surgery", surgery, day))
-        for surgery, day in diary.ahead(tx, patient_id)
+        (surgery.time or day.start, Booked("surgery", surgery, day))
+        for surgery, day in surgeries.ahead(tx, patient_id)
     ] + [
         (visit.arrives_at or day.start, Booked("clinic", visit, day))
         for visit, day in tx.db.execute(visits.where(ClinicDay.end > tx.now))

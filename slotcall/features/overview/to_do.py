@@ -8,7 +8,7 @@ from sqlalchemy import Select, select
 from sqlalchemy.orm import aliased, joinedload
 
 from slotcall.common.clock import start_of_day
-from slotcall.core.booking import conflicts, deadlines
+from slotcall.core.booking import conflicts, deadlines, engagements
 from slotcall.core.changes import outbound, webhooks, worklist
 from slotcall.core.changes.models import Outbound, Webhook
 from slotcall.core.messages.models import Message
@@ -25,13 +25,13 @@ from slotcall.features.overview.agenda import MISSED_LATELY
 from slotcall.features.overview.summary import DepartmentSummary
 from slotcall.features.sending import again, post, replies, untold
 from slotcall.features.sending.models import Meaning, TextReply
-from slotcall.features.theatre import surgeries
+from slotcall.features.theatre import surgeries, warnings
 from slotcall.features.theatre.models import TheatreDay
 
 SHOWN_OF_A_KIND = 8
 HOURS, DAY = timedelta(hours=4), timedelta(days=1)
 
-FOR_THEATRE = {"surgery", "plan"}
+FOR_THEATRE = {"surgery", "plan", "at_risk", "in_surgery"}
 
 
 class Item(NamedTuple):
@@ -61,8 +61,12 @@ def of(
         if len(rows) > SHOWN_OF_A_KIND:
             more[kind] = tx.count(query) - SHOWN_OF_A_KIND
     items += (each for each in _together(tx, departments) if each.many)
-    unplanned = (day for day in theatre_days if not (day.published_at or day.has_begun))
-    items += (Item("plan", day.start - DAY, day) for day in unplanned)
+    items += (
+        Item("plan", day.start - DAY, day) for day in filter(warnings.needs_plan, theatre_days)
+    )
+    for day in theatre_days:
+        if troubles_ahead := warnings.of(tx, day):
+            items.append(Item("at_risk", day.start - DAY, (day, troubles_ahead)))
     return ToDo(sorted(items, key=lambda each: max(each.by, tx.now)), more)
 
 
@@ -99,6 +103,7 @@ def _one_by_one(tx: Transaction) -> list[tuple[str, Select[Any], Callable[[Any],
         ("reply", replies.waiting(), reply_by),
         ("round", closed.where(Call.id.in_(stopped)), lambda _call: now),
         ("conflict", in_conflict, lambda appointment: appointment.start - 2 * DAY),
+        ("in_surgery", engagements.clashing(tx), lambda appointment: appointment.start - 2 * DAY),
         ("displaced", displaced, lambda referral: min(book_by(referral), now + HOURS)),
         ("surgery", surgeries.displaced(), lambda _surgery: now + HOURS),
         ("hl7", failed, lambda message: message.received_at + HOURS),

@@ -7,7 +7,7 @@ from sqlalchemy import select
 from slotcall.common.clock import start_of_day
 from slotcall.common.errors import Conflict
 from slotcall.common.language import later
-from slotcall.core.booking import appointments
+from slotcall.core.booking import appointments, engagements
 from slotcall.core.booking.schemas import PlaceIn
 from slotcall.core.booking.times import in_time, open_to, window
 from slotcall.core.departments.models import Block
@@ -15,7 +15,6 @@ from slotcall.core.referrals import referrals
 from slotcall.core.referrals.models import AppointmentStatus, Referral, ReferralStatus
 from slotcall.core.store.service import Transaction
 from slotcall.features.calls import invitees, offers, queries, rolling, rules
-from slotcall.features.theatre import diary
 
 
 class OnlyStaffCanChange(Conflict):
@@ -53,12 +52,13 @@ def times(tx: Transaction, referral: Referral) -> list[Block]:
     since = max(tx.now + notice, start_of_day(first, department.zone))
     until = start_of_day(last + timedelta(days=1), department.zone)
     found = in_time(tx, referral, open_to(tx, referral, since, until, [present]))
-    promised, in_order = _promised(tx, referral), diary.keeps_order(tx, present)
+    engaged = engagements.of(tx, [referral.patient_id])[referral.patient_id]
+    promised, barred = _promised(tx, referral), engagements.out_of_order(engaged, present)
     left = (
         each
         for each in found
         if each.start != present.start
-        and in_order(each.start)
+        and engagements.is_clear(barred, each.start, each.end)
         and not any(map(each.overlaps, promised))
     )
     # Of two resources at one time, they keep their own if they can.

@@ -26,7 +26,14 @@ from slotcall.features.clinic_day.models import Clinic, ClinicDay, Search, Visit
 from slotcall.features.combinations.models import BookingRequest, RequestedVisit
 from slotcall.features.exchange.models import ImportTrouble, Inbound, Order, OrderCode, Upload
 from slotcall.features.sending.models import TextReply
-from slotcall.features.theatre.models import Recommendation, Room, Surgery, TheatreDay
+from slotcall.features.theatre.models import (
+    Recommendation,
+    Room,
+    Session,
+    Surgery,
+    TheatreDay,
+    WallScreen,
+)
 
 Conditions = dict[type[Table], ColumnElement[bool]]
 
@@ -40,6 +47,7 @@ _BY_DEPARTMENT = (
     Task,
     Outbound,
     TheatreDay,
+    WallScreen,
     Clinic,
     TextReply,
 )
@@ -48,6 +56,7 @@ _BY_PARENT: dict[type[Table], tuple[QueryableAttribute[int | None], type[Table]]
     Appointment: (Appointment.resource_id, Resource),
     Invitation: (Invitation.call_id, Call),
     Room: (Room.day_id, TheatreDay),
+    Session: (Session.day_id, TheatreDay),
     Surgery: (Surgery.day_id, TheatreDay),
     Recommendation: (Recommendation.day_id, TheatreDay),
     ClinicDay: (ClinicDay.clinic_id, Clinic),

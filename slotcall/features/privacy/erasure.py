@@ -15,6 +15,7 @@ from slotcall.core.patients.models import (
     ERASED,
     CarerGets,
     Channel,
+    Engagement,
     Identifier,
     OldNumber,
     Patient,
@@ -55,7 +56,7 @@ def erase(tx: Transaction, patient_id: int) -> None:
     from_an_old_number = TextReply.patient_id.is_(None), TextReply.number.in_(texted)
     tx.db.execute(delete(TextReply).where(*from_an_old_number))
     exchanged = Inbound, Outbound, Order, OldNumber, Identifier
-    for table in (Message, TextReply, Link, Availability, KeptBid, *exchanged):
+    for table in (Message, TextReply, Link, Availability, KeptBid, Engagement, *exchanged):
         tx.db.execute(delete(table).where(theirs[table]))
     tx.db.execute(
         update(Appointment)

@@ -83,7 +83,8 @@ def letter_now(tx: Transaction, message: Message) -> Letter | None:
         return None
     if message.kind in unheard.KINDS:
         news = unheard.of(tx, [message])[message.id]
-        return (booking if referral else clinic_day).news_now(tx, message, news) if news else None
+        writer = booking if referral else theatre if "theatre_day_id" in about else clinic_day
+        return writer.news_now(tx, message, news) if news else None
     if referral is None:
         return theatre.times_now(tx, message, about)
     return _ABOUT_A_REFERRAL[message.kind](tx, referral, about)

@@ -15,6 +15,7 @@ from slotcall.core.referrals.models import Appointment, AppointmentStatus
 from slotcall.core.store import due
 from slotcall.core.store.service import Transaction
 from slotcall.features.clinic_day.models import Visit
+from slotcall.features.theatre.models import Surgery
 
 KINDS = "booked", "moved", "changed", "cancelled", "itinerary", "arrival"
 
@@ -36,6 +37,7 @@ IS_CURRENT = ~_IS_REPLACED & (
         | (Appointment.status == AppointmentStatus.NO_SHOW),
     )
     | due.any_row(Visit, Visit.uid == Mention.uid, Visit.arrives_at == Mention.start)
+    | due.any_row(Surgery, Surgery.uid == Mention.uid, Surgery.arrives_at == Mention.start)
 )
 """It is the last word on its visit, and the visit is as it says."""
 

@@ -11,7 +11,7 @@ from slotcall.core.jobs.queues import Queue
 from slotcall.core.store import due
 from slotcall.core.store.service import Transaction, Wakeup
 from slotcall.engines import theatre as engine
-from slotcall.features.theatre import outlooks, problems
+from slotcall.features.theatre import diary, outlooks
 from slotcall.features.theatre.models import Recommendation, Surgery, TheatreDay
 from slotcall.features.theatre.outlooks import Advice
 
@@ -60,19 +60,13 @@ def renew_if_due(tx: Transaction, day_id: int) -> None:
         ask(tx, tx.get(TheatreDay, day_id))
 
 
-def work_out(day: TheatreDay, now: datetime) -> Advice:
-    """Each free room counts on those before it being accepted, so no two get the same surgery."""
-    moment, rooms = problems.at_moment(day, now), []
-    options = engine.DispatchOptions(policy=day.policy)
-    free = (r for r in moment.rooms if r.name not in moment.placed().values())
-    for room in sorted(free, key=lambda room: room.ready_minute):
-        if room.is_open(moment.now_minute):
-            found = engine.recommend(moment.model_copy(update={"free_room": room.name}), options)
-            rooms.append(outlooks.of_recommendation(day, found))
-            if found.next:
-                moment = moment.model_copy(update={"sent": moment.sent | {found.next: room.name}})
-    promises = {each.id: each.promised_at for each in day.surgeries}
-    outlook = outlooks.of_forecast(day, engine.forecast(moment, options), promises, now)
+def work_out(day: TheatreDay, moment: engine.Moment, now: datetime) -> Advice:
+    policy = engine.Policy.LISTS if moment.has_lists else day.policy
+    options = engine.DispatchOptions(policy=policy, may_move=day.policy is not engine.Policy.STATIC)
+    found, promises = engine.advise(moment, options), {s.id: s.time for s in day.surgeries}
+    by_lists = policy is engine.Policy.LISTS
+    outlook = outlooks.of_forecast(day, found.forecast, promises, now, by_lists=by_lists)
+    rooms = [outlooks.of_recommendation(day, each) for each in found.rooms]
     return Advice(**dict(outlook), rooms=rooms)
 
 
@@ -97,6 +91,7 @@ def store(tx: Transaction, day_id: int, found: Advice) -> None:
             tx.db.flush()
             room.recommendation_id = made.id
     day.advice = found.model_dump(mode="json")
+    diary.hold(tx, day)
 
 
 def current(day: TheatreDay, now: datetime) -> Advice | None:

@@ -7,10 +7,12 @@ from sqlalchemy import select
 from slotcall.common.clock import wall_time
 from slotcall.common.errors import Conflict, Invalid
 from slotcall.core.audit import log
+from slotcall.core.departments.models import Surgeon
 from slotcall.core.departments.records import require_active
+from slotcall.core.patients.models import Patient
 from slotcall.core.patients.records import require_living
 from slotcall.core.store.service import Transaction, apply_change
-from slotcall.features.theatre import advice, days, durations, letters, surgeries
+from slotcall.features.theatre import advice, days, diary, durations, letters, surgeries
 from slotcall.features.theatre.models import Recommendation, Surgery, SurgeryStatus, TheatreDay
 from slotcall.features.theatre.schemas import Correction
 from slotcall.features.theatre.surgeries import WrongStage
@@ -63,7 +65,7 @@ def send(tx: Transaction, surgery_id: int, room_id: int) -> Surgery:
 
 
 def start(tx: Transaction, surgery_id: int, at: datetime | None) -> Surgery:
-    day, surgery = surgeries.locked(tx, surgery_id)
+    day, surgery = _locked_with_its_people(tx, surgery_id)
     if surgery.started_at is None:
         if surgery.status is not SurgeryStatus.SENT:
             raise WrongStage(surgery, "start. Send it to a room first")
@@ -84,10 +86,10 @@ def end(tx: Transaction, surgery_id: int, at: datetime | None) -> Surgery:
 
 def undo(tx: Transaction, surgery_id: int, status: SurgeryStatus) -> Surgery:
     """Take back the step that led to `status`, if the surgery is still there."""
-    day, surgery = surgeries.locked(tx, surgery_id)
+    day, surgery = _locked_with_its_people(tx, surgery_id)
     if surgery.status is not status or status is SurgeryStatus.WAITING:
         return surgery
-    with letters.telling_surgeons(tx, day):
+    with letters.telling(tx, day):
         if status is SurgeryStatus.FINISHED:
             surgery.ended_at = None
         elif status is SurgeryStatus.RUNNING:
@@ -96,12 +98,13 @@ def undo(tx: Transaction, surgery_id: int, status: SurgeryStatus) -> Surgery:
             require_living(surgery.patient)
             require_active(surgery.surgeon, "surgeon_id")
             surgery.room_id, surgery.cancelled, surgery.displaced = None, False, False
+            days.require_equipment(day, surgery)
     _record(tx, day, surgery, "surgery.undone")
     return surgery
 
 
 def correct(tx: Transaction, surgery_id: int, details: Correction) -> Surgery:
-    day, surgery = surgeries.locked(tx, surgery_id)
+    day, surgery = _locked_with_its_people(tx, surgery_id)
     if any(getattr(surgery, name) is None for name in details.model_fields_set):
         raise WrongStage(surgery, "have that corrected")
     if apply_change(surgery, details):
@@ -114,6 +117,14 @@ def decisions(tx: Transaction, day_id: int) -> list[Recommendation]:
         Recommendation.day_id == day_id, Recommendation.decided_at.is_not(None)
     )
     return list(tx.db.scalars(decided.order_by(Recommendation.id.desc())))
+
+
+def _locked_with_its_people(tx: Transaction, surgery_id: int) -> tuple[TheatreDay, Surgery]:
+    """So that two suites cannot start them at once."""
+    surgery = tx.get(Surgery, surgery_id)
+    tx.lock(Patient, [surgery.patient_id])
+    tx.lock(Surgeon, [surgery.surgeon_id])
+    return surgeries.locked(tx, surgery_id)
 
 
 def _send(
@@ -143,6 +154,8 @@ def _record(tx: Transaction, day: TheatreDay, surgery: Surgery, action: str) -> 
     for other in day.surgeries:
         if other is not surgery and other.room_id and surgery.room_id:
             _require_apart(day, surgery, other)
+    if action != "surgery.ended" and (elsewhere := diary.at_once_elsewhere(tx, day, surgery)):
+        raise AlreadyInSurgery(elsewhere)
     if action not in ("surgery.sent", "surgery.started"):
         durations.note_outcome(tx, surgery, day.having("waiting", "sent"))
     days.changed(tx, day)

@@ -4,17 +4,18 @@ from collections.abc import Iterable, Sequence
 from datetime import timedelta
 
 from sqlalchemy import delete, func, insert, select
+from sqlalchemy.orm import QueryableAttribute
 
 from slotcall.common.errors import Conflict, Invalid
 from slotcall.core.audit import log
 from slotcall.core.store.service import Transaction
 from slotcall.engines.theatre import Estimate, History
+from slotcall.engines.theatre.history import PARTICULARS
+from slotcall.engines.theatre.problem import USUAL_SPREAD
 from slotcall.features.theatre.models import PastCase, Surgery
 from slotcall.features.theatre.schemas import CaseIn
 
-LATEST_CASES = 20_000
-USUAL_SPREAD = 1 / 3
-"""Of a typed duration, as a share of its mean: about what real procedures show."""
+LATEST_CASES, _MOST_NAMED = 20_000, 100
 
 
 class NoHistory(Invalid):
@@ -34,6 +35,7 @@ def add_cases(tx: Transaction, cases: Sequence[CaseIn]) -> int:
 
 def history(tx: Transaction) -> History:
     latest = select(PastCase.specialty, PastCase.procedure, PastCase.minutes)
+    latest = latest.add_columns(PastCase.surgeon, PastCase.approach, PastCase.anaesthetic)
     return History(tx.db.execute(latest.order_by(PastCase.id.desc()).limit(LATEST_CASES)))
 
 
@@ -44,8 +46,14 @@ def procedures(tx: Transaction) -> list[tuple[str, str]]:
     return list(tx.db.execute(named.order_by(func.count().desc(), PastCase.procedure)))
 
 
-def estimate(known: History, specialty: str, procedure: str) -> Estimate:
-    found = known.estimate(specialty, procedure)
+def recorded(tx: Transaction, particular: QueryableAttribute[str | None]) -> list[str]:
+    """The approaches or anaesthetics that the history has, the commonest first."""
+    named = select(particular).where(particular.is_not(None)).group_by(particular)
+    return list(filter(None, tx.db.scalars(named.order_by(func.count().desc()).limit(_MOST_NAMED))))
+
+
+def estimate(known: History, specialty: str, procedure: str, *particulars: str | None) -> Estimate:
+    found = known.estimate(specialty, procedure, *particulars)
     if found is None:
         raise NoHistory(
             "There is no case history to learn from. Give the length.", field="mean_minutes"
@@ -85,12 +93,18 @@ def note_outcome(tx: Transaction, surgery: Surgery, to_come: Iterable[Surgery]) 
     if surgery.started_at and surgery.ended_at:
         minutes = (surgery.ended_at - surgery.started_at) / timedelta(minutes=1)
         names = {"specialty": surgery.surgeon.specialty, "procedure": surgery.procedure}
-        tx.db.execute(insert(PastCase).values(**names, minutes=minutes, surgery_id=surgery.id))
+        particulars = dict(zip(PARTICULARS, _particulars(surgery), strict=True))
+        case = insert(PastCase).values(**names, **particulars, minutes=minutes)
+        tx.db.execute(case.values(surgery_id=surgery.id))
     learn_again(tx, (s for s in to_come if s.procedure.casefold() == surgery.procedure.casefold()))
 
 
+def _particulars(surgery: Surgery) -> tuple[str | None, ...]:
+    return surgery.surgeon.name, surgery.approach, surgery.anaesthetic
+
+
 def _learn(known: History, surgery: Surgery) -> None:
-    found = estimate(known, surgery.surgeon.specialty, surgery.procedure)
+    found = estimate(known, surgery.surgeon.specialty, surgery.procedure, *_particulars(surgery))
     surgery.mean_minutes, surgery.sd_minutes = (
         round(found.mean_minutes, 1),
         round(found.sd_minutes, 1),

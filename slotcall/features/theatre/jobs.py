@@ -9,15 +9,21 @@ from slotcall.core.store.service import Service
 from slotcall.engines import theatre as engine
 from slotcall.features.theatre import advice, outlooks, problems
 from slotcall.features.theatre.models import TheatreDay
+from slotcall.features.theatre.schemas import Keep
 
 
 def run_plan(service: Service, lease: Lease) -> None:
+    asked = dict(lease.arguments["options"])
+    keep = Keep(asked.pop("keep", Keep.TIMES))
     with service.reading() as tx:
         day = tx.get(TheatreDay, lease.arguments["day_id"])
-    options = engine.PlanOptions(**lease.arguments["options"])
-    found = engine.plan(problems.to_plan(day), options, partial(report, service, lease))
+        problem = problems.to_plan(tx, day, keep)
+        if problems.to_plan(tx, day).has_lists:
+            asked["method"] = engine.Method.LISTS
+    with problems.in_our_words(day):
+        found = engine.plan(problem, engine.PlanOptions(**asked), partial(report, service, lease))
     with service.writing() as tx:
-        plan = outlooks.of_plan(day, found, tx.now).model_dump(mode="json")
+        plan = outlooks.of_plan(day, found, keep, tx.now).model_dump(mode="json")
         tx.locked(TheatreDay, day.id).plan = plan
         leases.succeed(tx, lease, plan)
 
@@ -25,7 +31,8 @@ def run_plan(service: Service, lease: Lease) -> None:
 def run_advice(service: Service, lease: Lease) -> None:
     with service.reading() as tx:
         day = tx.get(TheatreDay, lease.arguments["day_id"])
-    found = advice.work_out(day, tx.now)
+        moment = problems.at_moment(tx, day)
+    found = advice.work_out(day, moment, tx.now)
     with service.writing() as tx:
         advice.store(tx, day.id, found)
         leases.succeed(tx, lease, found.model_dump(mode="json"))

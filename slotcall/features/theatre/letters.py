@@ -1,33 +1,65 @@
-"""What a surgeon is told. Mail is not private, so it names no patient."""
+"""What surgeons and patients are told.
+
+Mail is not private, so a surgeon's names no patient, and a patient's does not say what it is for.
+"""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from datetime import datetime
+from datetime import datetime, timedelta
+from uuid import uuid4
+from zoneinfo import ZoneInfo
 
 from sqlalchemy import select
 
 from slotcall.common.clock import long_date, wall_time
-from slotcall.core.departments.models import Surgeon
+from slotcall.common.language import gettext as _
+from slotcall.common.language import speaking
+from slotcall.core.booking import arrivals
+from slotcall.core.departments.models import Department, Surgeon
 from slotcall.core.messages import outbox
-from slotcall.core.messages.letter import Letter
+from slotcall.core.messages.letter import Change, Letter, News, Sealed
 from slotcall.core.messages.models import Message
+from slotcall.core.patients.models import Patient
 from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
-from slotcall.features.theatre.models import TheatreDay
+from slotcall.features.theatre.models import Surgery, TheatreDay
 
-Promises = list[tuple[datetime, str]]
+Promises = list[tuple[datetime, str, str | None]]
+
+_ROUNDED_TO, _EARLY_ENOUGH = 15, timedelta(minutes=30)
+"""A patient is not written to again only so that they can come a little later."""
 
 
 @contextmanager
-def telling_surgeons(tx: Transaction, day: TheatreDay) -> Iterator[None]:
-    """Write to each surgeon whose promised times the enclosed change alters."""
+def telling(
+    tx: Transaction, day: TheatreDay, *, everyone: bool = False, postponed: bool = False
+) -> Iterator[None]:
+    """Write to each surgeon and patient whose promised times the enclosed change alters."""
     before = _promises(day)
     yield
     after = _promises(day)
     for surgeon in sorted({*before, *after}, key=lambda surgeon: surgeon.id):
         if before[surgeon] != after[surgeon]:
             _send(tx, day, surgeon, after[surgeon], is_change=bool(before[surgeon]))
+    tell_patients(tx, day, everyone=everyone, postponed=postponed)
+
+
+def tell_patients(
+    tx: Transaction,
+    day: TheatreDay,
+    *changes: Change,
+    everyone: bool = False,
+    postponed: bool = False,
+) -> None:
+    """Bring up to date those who have been written to; or `everyone` who has a promised time."""
+    by_patient = defaultdict(list)
+    for surgery in day.surgeries:
+        by_patient[surgery.patient_id].append(surgery)
+    for own in by_patient.values():
+        told = [each for each in own if each.uid]
+        for surgery in told or own[: everyone and day.tell_patients]:
+            _tell(tx, day, surgery, own, changes, postponed)
 
 
 def times_now(tx: Transaction, message: Message, about: Json) -> Letter | None:
@@ -39,11 +71,83 @@ def times_now(tx: Transaction, message: Message, about: Json) -> Letter | None:
     return None if is_replaced or about["until"] <= tx.now.timestamp() else _letter(about)
 
 
+def news_now(tx: Transaction, message: Message, unheard: Sequence[News]) -> Letter:
+    [news], about = unheard, message.about or {}
+    return _arrival(tx, tx.get(Patient, message.patient_id or 0), news, about, message.zone)
+
+
+def _tell(
+    tx: Transaction,
+    day: TheatreDay,
+    surgery: Surgery,
+    own: Sequence[Surgery],
+    changes: Sequence[Change],
+    postponed: bool,
+) -> None:
+    """`surgery` is the one that keeps the arrival for all of its patient's `own`."""
+    was, live = surgery.arrives_at, [each for each in own if not each.cancelled]
+    start = min(filter(None, (each.promised_at for each in live)), default=None)
+    wanted = was if live else None
+    if start:
+        wanted = start - timedelta(minutes=day.arrive_minutes)
+        wanted -= timedelta(minutes=wanted.minute % _ROUNDED_TO, seconds=wanted.second)
+    if was and wanted and was <= wanted <= was + _EARLY_ENOUGH:
+        wanted = was
+    is_here = was is not None and was <= tx.now
+    if (wanted == was and not changes) or is_here or not (wanted or was):
+        return
+    if wanted and wanted <= tx.now:
+        if was is None:
+            return
+        wanted = tx.now.replace(second=0, microsecond=0) + timedelta(minutes=_ROUNDED_TO)
+        if wanted >= was:
+            return
+    surgery.uid, surgery.arrives_at = surgery.uid or str(uuid4()), wanted
+    left = [was] if was and wanted and was != wanted else []
+    new = frozenset(changes if was else [Change.BOOKED])
+    news = News(surgery.uid, day.department_id, wanted or was or tx.now, bool(wanted), left, new)
+    about = _about(tx, day, live) | {"sequence": surgery.sequence, "postponed": postponed}
+    with speaking(surgery.patient.language):
+        letter = _arrival(tx, surgery.patient, news, about, day.zone)
+        outbox.send_to(
+            tx, outbox.Addressee(day.timezone, day.department_id, surgery.patient), letter
+        )
+    surgery.sequence += 1
+
+
+def _about(tx: Transaction, day: TheatreDay, live: Sequence[Surgery]) -> Json:
+    department = tx.db.get(Department, day.department_id) if day.department_id else None
+    stay = day.arrive_minutes + sum(each.mean_minutes for each in live) + day.recovery_minutes
+    return {
+        "theatre_day_id": day.id,
+        "suite": day.name,
+        "location": day.location or (department and department.location),
+        "phone": day.phone or (department and department.phone),
+        "instructions": day.instructions,
+        "minutes": max(1, round(stay)),
+    }
+
+
+def _arrival(tx: Transaction, patient: Patient, news: News, about: Json, zone: ZoneInfo) -> Letter:
+    more = [_("We will be in touch about a new date.")] * about["postponed"]
+    if news.stands:
+        more = [
+            *[_("This replaces the time that we gave you before.")] * bool(news.left),
+            *[_("How to prepare has changed.")] * (Change.PREPARATION in news.changes),
+            *filter(None, (about["instructions"] or "").splitlines()),
+            Sealed(_("Department: %(department)s.", department=about["suite"])),
+        ]
+    return arrivals.letter(tx, patient, news, about, zone, more)
+
+
 def _promises(day: TheatreDay) -> defaultdict[Surgeon, Promises]:
-    found = defaultdict(list)
+    """Pooled rooms are not promised."""
+    found: defaultdict[Surgeon, Promises] = defaultdict(list)
+    rooms = day.room_names if day.rooms_promised else {}
     for surgery in day.surgeries:
         if surgery.promised_at and not surgery.cancelled:
-            found[surgery.surgeon].append((surgery.promised_at, surgery.procedure))
+            room = rooms.get(surgery.planned_room_id or 0)
+            found[surgery.surgeon].append((surgery.promised_at, surgery.procedure, room))
     return found
 
 
@@ -52,8 +156,10 @@ def _send(
 ) -> None:
     date = long_date(day.date)
     paragraphs = [f"{day.name}, {date}. Please be ready at:"]
-    paragraphs += [f"{wall_time(at, day.zone)}: {procedure}" for at, procedure in sorted(promises)]
-    paragraphs.append("The desk will tell you the room when one comes free.")
+    for at, procedure, room in sorted(promises, key=lambda promise: promise[0]):
+        paragraphs.append(f"{wall_time(at, day.zone)}: {procedure}{f', in {room}' if room else ''}")
+    if not day.rooms_promised:
+        paragraphs.append("The desk will tell you the room when one comes free.")
     if not promises:
         paragraphs = [f"{day.name}, {date}. You no longer have a promised time on this day."]
     subject = f"Your theatre times {'have changed ' if is_change else ''}for {date}"

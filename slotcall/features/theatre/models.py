@@ -1,17 +1,19 @@
+import json
 from datetime import datetime
 from enum import StrEnum
 
-from sqlalchemy import CheckConstraint, ForeignKey, Index, UniqueConstraint, false, text
+from sqlalchemy import CheckConstraint, ForeignKey, Index, UniqueConstraint, false, text, true
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from slotcall.core.departments.models import Surgeon
 from slotcall.core.hours.shifts import Shift
 from slotcall.core.jobs.models import Job
 from slotcall.core.patients.models import Patient
-from slotcall.core.store.db import NEVER_REUSE_IDS, Json, Table
-from slotcall.engines.theatre import Policy
+from slotcall.core.store.db import NEVER_REUSE_IDS, Json, Table, rare_list
+from slotcall.engines.theatre import Place, Policy
 
 _NOT_OVER = text("ended_at IS NULL")
+USUAL_CLASSES = {"Immediate": 30, "Emergent": 120, "Urgent": 360, "Expedited": 1440}
 
 
 class PastCase(Table):
@@ -21,13 +23,16 @@ class PastCase(Table):
     specialty: Mapped[str]
     procedure: Mapped[str]
     minutes: Mapped[float]
+    surgeon: Mapped[str | None]
+    approach: Mapped[str | None]
+    anaesthetic: Mapped[str | None]
     reference: Mapped[str | None] = mapped_column(unique=True)
     """The hospital's own number for the case, so that it is never counted twice."""
     surgery_id: Mapped[int | None] = mapped_column(ForeignKey("surgeries.id"), unique=True)
 
 
 class TheatreDay(Shift, Table):
-    """Its lock guards its rooms, surgeries and recommendations."""
+    """Its lock guards its rooms, sessions, surgeries and recommendations."""
 
     __tablename__ = "theatre_days"
     __table_args__ = (CheckConstraint('start < "end"', name="runs_forward"), NEVER_REUSE_IDS)
@@ -40,12 +45,26 @@ class TheatreDay(Shift, Table):
     senior_cost: Mapped[float]
     middle_cost: Mapped[float]
     junior_cost: Mapped[float]
+    patient_cost: Mapped[float] = mapped_column(server_default="0.5")
     policy: Mapped[Policy]
+    equipment: Mapped[Json] = mapped_column(server_default="{}")
+    """How many there are of each thing that is scarce."""
+    recovery_beds: Mapped[int | None]
+    recovery_minutes: Mapped[int] = mapped_column(server_default="60")
+    emergency_classes: Mapped[Json] = mapped_column(server_default=json.dumps(USUAL_CLASSES))
+    """The minutes within which each must start."""
+    tell_patients: Mapped[bool] = mapped_column(server_default=true())
+    arrive_minutes: Mapped[int] = mapped_column(server_default="90")
+    location: Mapped[str | None]
+    phone: Mapped[str | None]
+    instructions: Mapped[str | None]
     version: Mapped[int] = mapped_column(default=1)
     """Rises with every change, so that a plan or a recommendation can tell that it is outdated."""
     plan_job_id: Mapped[int | None] = mapped_column(ForeignKey("jobs.id"))
     plan: Mapped[Json | None]
     published_at: Mapped[datetime | None]
+    rooms_promised: Mapped[bool] = mapped_column(default=False, server_default=false())
+    """Whether the published plan gave each list a room, and did not pool them."""
     advice_job_id: Mapped[int | None] = mapped_column(ForeignKey("jobs.id"))
     advice_asked_at: Mapped[datetime | None]
     advice: Mapped[Json | None]
@@ -53,6 +72,9 @@ class TheatreDay(Shift, Table):
     plan_job: Mapped[Job | None] = relationship(foreign_keys=plan_job_id, lazy="select")
     advice_job: Mapped[Job | None] = relationship(foreign_keys=advice_job_id, lazy="select")
     rooms: Mapped[list["Room"]] = relationship(lazy="selectin", order_by="Room.id")
+    sessions: Mapped[list["Session"]] = relationship(
+        lazy="selectin", order_by="Session.start", cascade="all, delete-orphan"
+    )
     surgeries: Mapped[list["Surgery"]] = relationship(lazy="selectin", order_by="Surgery.id")
 
     @property
@@ -69,6 +91,14 @@ class TheatreDay(Shift, Table):
     def occupant(self, room_id: int) -> "Surgery | None":
         return next((s for s in self.having("sent", "running") if s.room_id == room_id), None)
 
+    def session_of(self, surgeon: Surgeon) -> "Session | None":
+        return next((each for each in self.sessions if each.surgeon is surgeon), None)
+
+    def arrival_of(self, patient_id: int) -> datetime | None:
+        """One of a patient's surgeries has it for all of them."""
+        own = (each.arrives_at for each in self.surgeries if each.patient_id == patient_id)
+        return min(filter(None, own), default=None)
+
     def waiting_cost(self, surgeon: Surgeon) -> float:
         return float(getattr(self, f"{surgeon.surgeon_class}_cost"))
 
@@ -79,10 +109,31 @@ class Room(Table):
 
     day_id: Mapped[int] = mapped_column(ForeignKey("theatre_days.id"))
     name: Mapped[str]
+    opens_at: Mapped[datetime | None]
     closes_at: Mapped[datetime | None]
 
     def is_open(self, instant: datetime) -> bool:
-        return self.closes_at is None or instant < self.closes_at
+        """Whether a surgery could start in it then, or later."""
+        return self.closes_at is None or max(instant, self.opens_at or instant) < self.closes_at
+
+
+class Session(Table):
+    """A room's time that belongs to a surgeon."""
+
+    __tablename__ = "theatre_sessions"
+    __table_args__ = (
+        CheckConstraint('start < "end"', name="runs_forward"),
+        UniqueConstraint("day_id", "surgeon_id"),
+        NEVER_REUSE_IDS,
+    )
+
+    day_id: Mapped[int] = mapped_column(ForeignKey("theatre_days.id"))
+    surgeon_id: Mapped[int] = mapped_column(ForeignKey("surgeons.id"))
+    room_id: Mapped[int] = mapped_column(ForeignKey("theatre_rooms.id"))
+    start: Mapped[datetime]
+    end: Mapped[datetime]
+
+    surgeon: Mapped[Surgeon] = relationship(lazy="joined")
 
 
 class SurgeryStatus(StrEnum):
@@ -112,16 +163,28 @@ class Surgery(Table):
     patient_id: Mapped[int] = mapped_column(ForeignKey("patients.id"), index=True)
     surgeon_id: Mapped[int] = mapped_column(ForeignKey("surgeons.id"))
     procedure: Mapped[str]
+    approach: Mapped[str | None]
+    anaesthetic: Mapped[str | None]
     mean_minutes: Mapped[float]
     sd_minutes: Mapped[float]
     learned: Mapped[bool]
     """Whether its duration follows the case history."""
     room_ids: Mapped[list[int]]
     """The only rooms that can take it. With none, any can."""
+    equipment: Mapped[list[str]] = rare_list()
+    recovery_minutes: Mapped[int | None]
+    place: Mapped[Place | None]
+    fixed_at: Mapped[datetime | None]
+    listed_room_id: Mapped[int | None] = mapped_column(ForeignKey("theatre_rooms.id"))
+    listed_order: Mapped[int | None]
+    listed_at: Mapped[datetime | None]
+    """These three are the list as the hospital wrote it, which a plan keeps unless told not to."""
     emergency: Mapped[bool]
+    emergency_class: Mapped[str | None]
+    start_by: Mapped[datetime | None]
     cancelled: Mapped[bool] = mapped_column(default=False)
     displaced: Mapped[bool] = mapped_column(default=False, server_default=false())
-    """It was cancelled as its surgeon retired, and staff have not said that it is dealt with."""
+    """It was cancelled but is still needed, and staff have not said that it is dealt with."""
     reference: Mapped[str | None]
     """Its id in the file that it came from."""
     listed: Mapped[bool | None]
@@ -129,6 +192,11 @@ class Surgery(Table):
     added_at: Mapped[datetime]
     promised_at: Mapped[datetime | None]
     planned_room_id: Mapped[int | None] = mapped_column(ForeignKey("theatre_rooms.id"))
+    arrives_at: Mapped[datetime | None]
+    """When the patient was last told to come, for all their surgeries of the day."""
+    uid: Mapped[str | None] = mapped_column(index=True)
+    """Of the patient's calendar entry, once they have been written to."""
+    sequence: Mapped[int] = mapped_column(default=0, server_default="0")
     surgeon_ready_at: Mapped[datetime | None]
     room_id: Mapped[int | None] = mapped_column(ForeignKey("theatre_rooms.id"))
     started_at: Mapped[datetime | None]
@@ -149,6 +217,11 @@ class Surgery(Table):
     def title(self) -> str:
         return f"{self.procedure} ({self.surgeon.name})"
 
+    @property
+    def time(self) -> datetime | None:
+        """When it is meant to start, if anything says so."""
+        return None if self.emergency else self.promised_at or self.fixed_at or self.listed_at
+
     def suits(self, room: Room) -> bool:
         return not self.room_ids or room.id in self.room_ids
 
@@ -167,3 +240,19 @@ class Recommendation(Table):
     chosen_id: Mapped[int | None] = mapped_column(ForeignKey("surgeries.id"))
     decided_at: Mapped[datetime | None]
     decided_by: Mapped[str | None]
+
+
+class WallScreen(Table):
+    """A browser that shows one suite's board, and can do nothing else."""
+
+    __tablename__ = "wall_screens"
+    __table_args__ = (NEVER_REUSE_IDS,)
+
+    name: Mapped[str]
+    suite: Mapped[str]
+    department_id: Mapped[int | None] = mapped_column(ForeignKey("departments.id"))
+    """It shows only that department's days, or only those with none."""
+    shows_names: Mapped[bool]
+    token_hash: Mapped[str] = mapped_column(unique=True)
+    made_at: Mapped[datetime]
+    made_by: Mapped[str]

@@ -7,6 +7,7 @@ from pydantic import Field
 from slotcall.common.fields import Output
 from slotcall.engines import theatre as engine
 from slotcall.features.theatre.models import TheatreDay
+from slotcall.features.theatre.schemas import Keep
 
 
 class Range(Output):
@@ -22,6 +23,7 @@ class Costs(Output):
     waiting_minutes: float
     idle_minutes: float
     overtime_minutes: float
+    patient_waiting_minutes: float = Field(0, description="Counted only on a day with lists.")
 
 
 class SurgeryOutlook(Output):
@@ -34,6 +36,25 @@ class SurgeryOutlook(Output):
     on_time_chance: float | None = Field(
         description="Of starting within 15 minutes of the promise."
     )
+    overrun_chance: float = Field(0, description="Of ending after its list should have.")
+    late_chance: float | None = Field(None, description="Of starting after `start_by`.")
+
+    @property
+    def may_be_late(self) -> bool:
+        return (self.late_chance or 0) >= 0.1
+
+
+class ListOutlook(Output):
+    """What one surgeon has left to do."""
+
+    surgeon_id: int
+    room_id: int
+    surgery_ids: list[int]
+    due_at: datetime = Field(description="The end of their session, or when overtime begins.")
+    end: Range | None = Field(description="Null for a session with nothing in it.")
+    overrun_chance: float
+    at_risk_ids: list[int] = Field(description="Waiting, and overrunning on three days in ten.")
+    spare_minutes: int = Field(description="One more of this mean length fits, four days in five.")
 
 
 class Outlook(Costs):
@@ -43,6 +64,9 @@ class Outlook(Costs):
     overtime_chance: float
     surgeries: list[SurgeryOutlook] = Field(description="By likely start.")
     stranded_ids: list[int] = Field(description="No open room can take these.")
+    lists: list[ListOutlook] = Field(default_factory=list)
+    spare_minutes: dict[int, int] = Field({}, description="By room, after its lists and sessions.")
+    by_lists: bool = Field(False, description="If not, rooms are pooled, as in the paper.")
 
 
 class Plan(Outlook):
@@ -51,7 +75,8 @@ class Plan(Outlook):
     saving: float = Field(description="As a share of `cost_on_means`.")
     hurried: bool = Field(description="The time limit shortened the search.")
     seconds: float
-    planned_rooms: dict[int, int] = Field(description="Only the static policy keeps to these.")
+    planned_rooms: dict[int, int] = Field(description="Pooled rooms keep to these only if static.")
+    keep: Keep = Keep.TIMES
     published: bool = False
 
 
@@ -60,11 +85,22 @@ class Candidate(Costs):
     start: datetime
 
 
+class Move(Output):
+    """Why the first candidate is not what the plan has next for the room."""
+
+    cause: engine.Cause
+    from_room_id: int | None
+    surgery_ids: list[int] = Field(description="It, and the rest of its list.")
+    sooner_minutes: float
+    staying: Costs = Field(description="The rest of the day without the move.")
+
+
 class RoomAdvice(Output):
     room_id: int
     recommendation_id: int | None = Field(None, description="To accept the first candidate.")
     candidates: list[Candidate] = Field(description="Best first.")
     held: dict[int, engine.Reason] = Field(description="Why each other surgery cannot go there.")
+    move: Move | None = None
 
 
 class Advice(Outlook):
@@ -72,7 +108,12 @@ class Advice(Outlook):
 
 
 def of_forecast(
-    day: TheatreDay, forecast: engine.Forecast, promises: dict[int, datetime | None], now: datetime
+    day: TheatreDay,
+    forecast: engine.Forecast,
+    promises: dict[int, datetime | None],
+    now: datetime,
+    *,
+    by_lists: bool,
 ) -> Outlook:
     def times(minutes: engine.Quantiles) -> Range:
         early, likely, late = map(day.time_of, (minutes.p10, minutes.p50, minutes.p90))
@@ -87,8 +128,23 @@ def of_forecast(
             start=times(each.start),
             end=times(each.end),
             on_time_chance=each.on_time_chance if promises.get(int(each.id)) else None,
+            overrun_chance=each.overrun_chance,
+            late_chance=each.late_chance,
         )
         for each in sorted(forecast.surgeries, key=lambda each: each.start.p50)
+    ]
+    lists = [
+        ListOutlook(
+            surgeon_id=int(each.surgeon or 0),
+            room_id=int(each.room),
+            surgery_ids=list(map(int, each.surgeries)),
+            due_at=day.time_of(each.due_minute),
+            end=times(each.end) if each.end else None,
+            overrun_chance=each.overrun_chance,
+            at_risk_ids=list(map(int, each.at_risk)),
+            spare_minutes=each.spare_minutes,
+        )
+        for each in sorted(forecast.lists, key=lambda each: int(each.room))
     ]
     return Outlook(
         **dict(Costs.model_validate(forecast)),
@@ -98,15 +154,20 @@ def of_forecast(
         overtime_chance=forecast.overtime_chance,
         surgeries=surgeries,
         stranded_ids=list(map(int, forecast.stranded)),
+        lists=lists,
+        spare_minutes={int(each.name): each.spare_minutes for each in forecast.rooms},
+        by_lists=by_lists,
     )
 
 
-def of_plan(day: TheatreDay, plan: engine.Plan, now: datetime) -> Plan:
+def of_plan(day: TheatreDay, plan: engine.Plan, keep: Keep, now: datetime) -> Plan:
     promises: dict[int, datetime | None] = {
         int(n): day.time_of(at) for n, at in plan.arrivals.items()
     }
+    by_lists = plan.method is engine.Method.LISTS
     return Plan(
-        **dict(of_forecast(day, plan.forecast, promises, now)),
+        **dict(of_forecast(day, plan.forecast, promises, now, by_lists=by_lists)),
+        keep=keep,
         method=plan.method,
         cost_on_means=plan.cost_on_means,
         saving=plan.saving,
@@ -126,4 +187,24 @@ def of_recommendation(day: TheatreDay, found: engine.Recommendation) -> RoomAdvi
         for each in found.candidates
     ]
     held = {int(each.id): each.reason for each in found.held}
-    return RoomAdvice(room_id=int(found.room), candidates=candidates, held=held)
+    move = None
+    if found.move:
+        move = Move(
+            cause=found.move.cause,
+            from_room_id=int(found.move.from_room) if found.move.from_room else None,
+            surgery_ids=list(map(int, found.move.surgeries)),
+            sooner_minutes=found.move.sooner_minutes,
+            staying=Costs.model_validate(found.move.staying),
+        )
+    return RoomAdvice(room_id=int(found.room), candidates=candidates, held=held, move=move)
+
+
+def expected(day: TheatreDay) -> dict[int, SurgeryOutlook]:
+    """By surgery, the last word on when it will run: the desk's, or the published plan's."""
+    if day.has_begun and day.advice:
+        stored = day.advice
+    elif day.plan and day.plan["published"]:
+        stored = day.plan
+    else:
+        return {}
+    return {each["surgery_id"]: SurgeryOutlook(**each) for each in stored["surgeries"]}

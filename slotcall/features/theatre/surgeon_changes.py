@@ -5,6 +5,8 @@ from itertools import groupby
 from operator import attrgetter
 from typing import NamedTuple
 
+from sqlalchemy import select, update
+
 from slotcall.common.clock import short_date
 from slotcall.common.errors import Conflict, Invalid
 from slotcall.common.name_lists import first_few
@@ -13,8 +15,8 @@ from slotcall.core.departments.models import Surgeon
 from slotcall.core.departments.records import NameTaken, require_active
 from slotcall.core.departments.schemas import SurgeonChange
 from slotcall.core.store.service import Transaction, apply_change
-from slotcall.features.theatre import days, durations, letters, surgeries
-from slotcall.features.theatre.models import Surgery, TheatreDay
+from slotcall.features.theatre import days, durations, letters, sessions, surgeries
+from slotcall.features.theatre.models import PastCase, Session, Surgery, TheatreDay
 
 
 class HasSurgeries(Conflict):
@@ -39,8 +41,15 @@ def change(tx: Transaction, surgeon_id: int, details: SurgeonChange) -> Changed:
     tx.lock(Surgeon, filter(None, [surgeon_id, details.successor_id]))
     surgeon = tx.get(Surgeon, surgeon_id, fresh=True)
     given = details.model_dump(exclude_unset=True, exclude={"successor_id", "displace"})
+    theirs = update(PastCase).where(PastCase.surgeon == surgeon.name)
     if changed := apply_change(surgeon, given):
         tx.flush(on_clash=NameTaken("surgeon", surgeon.name))
+        if "name" in changed:
+            tx.db.execute(theirs.values(surgeon=surgeon.name))
+        if "changeover_minutes" in changed and details.active is not False:
+            for day_id in sorted({each.day_id for each in to_come(tx, surgeon)}):
+                tx.lock(TheatreDay, [day_id])
+                days.changed(tx, tx.db.get_one(TheatreDay, day_id, populate_existing=True))
         log.record(tx, "surgeon.changed", surgeon.id, fields=sorted(changed))
     if details.active is False:
         return _retire(tx, surgeon, details)
@@ -55,7 +64,9 @@ def to_come(tx: Transaction, surgeon: Surgeon) -> list[Surgery]:
 
 
 def _retire(tx: Transaction, surgeon: Surgeon, details: SurgeonChange) -> Changed:
-    tx.lock(TheatreDay, [each.day_id for each in to_come(tx, surgeon)])
+    own = select(Session).where(Session.surgeon_id == surgeon.id, Session.end > tx.now)
+    owned_days = [each.day_id for each in tx.db.scalars(own)]
+    tx.lock(TheatreDay, [*owned_days, *(each.day_id for each in to_come(tx, surgeon))])
     coming = to_come(tx, surgeon)
     if not all(map(tx.sees, coming)):
         raise Conflict(f"{surgeon.name} has surgeries in a department that your account is not in.")
@@ -64,10 +75,13 @@ def _retire(tx: Transaction, surgeon: Surgeon, details: SurgeonChange) -> Change
         require_active(successor, "successor_id")
     elif coming and not details.displace:
         raise HasSurgeries(tx, surgeon, coming)
+    for day_id in owned_days:
+        day = tx.db.get_one(TheatreDay, day_id, populate_existing=True)
+        sessions.pass_on(tx, day, surgeon, successor)
     by_day = attrgetter("day_id")
     for day_id, group in groupby(sorted(coming, key=by_day), by_day):
         day = tx.get(TheatreDay, day_id, fresh=True)
-        with letters.telling_surgeons(tx, day):
+        with letters.telling(tx, day):
             for surgery in group:
                 if successor:
                     _hand_over(tx, surgery, successor)

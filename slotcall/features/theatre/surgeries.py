@@ -1,7 +1,7 @@
 """A day's list of surgeries."""
 
-from collections.abc import Sequence
-from datetime import datetime
+from collections.abc import Collection, Sequence
+from datetime import datetime, timedelta
 
 from sqlalchemy import Select, exists, func, select
 from sqlalchemy.orm import aliased, lazyload
@@ -10,12 +10,17 @@ from slotcall.common.errors import Conflict, Invalid
 from slotcall.core.audit import log
 from slotcall.core.departments.models import Surgeon
 from slotcall.core.departments.records import require_active
+from slotcall.core.patients.models import Patient
 from slotcall.core.patients.records import living
+from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
 from slotcall.engines.theatre.problem import MOST_SURGERIES
-from slotcall.features.theatre import advice, days, durations, letters
+from slotcall.features.theatre import advice, days, durations, letters, problems
 from slotcall.features.theatre.models import Surgery, SurgeryStatus, TheatreDay
-from slotcall.features.theatre.schemas import SurgeryChange, SurgeryIn
+from slotcall.features.theatre.schemas import SurgeryChange, SurgeryIn, SurgeryTerms
+
+_TERMS = set(SurgeryTerms.model_fields)
+_RULES = "place", "fixed_at", "equipment", "room_ids", "listed_room_id", "surgeon_id"
 
 
 class NoRoom(Invalid):
@@ -29,30 +34,36 @@ class WrongStage(Conflict):
 
 
 def add(tx: Transaction, day_id: int, details: SurgeryIn) -> Surgery:
-    patient, surgeon = living(tx, details.patient_id), _working(tx, details.surgeon_id)
+    patient, surgeon = living(tx, details.patient_id), working(tx, details.surgeon_id)
     day = tx.locked(TheatreDay, day_id)
     if len(day.surgeries) == MOST_SURGERIES:
         raise Invalid(f"A day has at most {MOST_SURGERIES} surgeries.")
+    terms = details.model_dump(include=_TERMS)
     surgery = Surgery(
+        **terms,
         patient=patient,
         surgeon=surgeon,
         procedure=details.procedure,
-        room_ids=details.room_ids,
-        emergency=details.emergency,
         added_at=tx.now,
     )
     listed = day.having("waiting", "sent", "running")
     if any((s.patient, s.procedure) == (surgery.patient, surgery.procedure) for s in listed):
         raise Conflict("The patient is already on this day's list for that.", field="procedure")
     durations.set_duration(tx, surgery, details.mean_minutes, details.sd_minutes)
+    _settle_terms(day, surgery, terms.keys(), tx.now)
     require_a_room(day, surgery, tx.now)
-    day.surgeries.append(surgery)
+    with problems.kept_possible(tx, day, strictly=_binds(surgery)):
+        day.surgeries.append(surgery)
     days.changed(tx, day)
     log.record(tx, "surgery.added", surgery.id, day_id=day.id, emergency=surgery.emergency)
     return surgery
 
 
-def change(tx: Transaction, surgery_id: int, details: SurgeryChange) -> Surgery:
+def change(
+    tx: Transaction, surgery_id: int, details: SurgeryChange, *, is_copied: bool = False
+) -> Surgery:
+    """One that `is_copied` from the hospital's list is kept, even if no plan could then be made."""
+    tx.lock(Patient, [tx.get(Surgery, surgery_id).patient_id])
     tx.lock(Surgeon, filter(None, [details.surgeon_id]), shared=True)
     day, surgery = locked(tx, surgery_id)
     given = details.model_dump(exclude_unset=True)
@@ -61,22 +72,38 @@ def change(tx: Transaction, surgery_id: int, details: SurgeryChange) -> Surgery:
         return surgery
     if surgery.status not in ("waiting", "sent") or (surgery.room_id and "room_ids" in changed):
         raise WrongStage(surgery, "be changed")
-    with letters.telling_surgeons(tx, day):
-        if "surgeon_id" in changed:
-            surgery.surgeon, surgery.surgeon_ready_at = _working(tx, details.surgeon_id), None
-        for name in changed.keys() & {"procedure", "room_ids", "emergency", "surgeon_ready_at"}:
-            setattr(surgery, name, changed[name])
-    if "mean_minutes" in changed or "sd_minutes" in changed:
-        mean = given.get("mean_minutes", surgery.mean_minutes)
-        durations.set_duration(tx, surgery, mean, given.get("sd_minutes"))
-    elif changed.keys() & {"procedure", "surgeon_id"}:
-        durations.learn_again(tx, [surgery])
-    days.require_near(day, surgery.surgeon_ready_at, "surgeon_ready_at")
-    if "room_ids" in changed:
-        require_a_room(day, surgery, tx.now)
+    is_ruled = not (is_copied or changed.keys().isdisjoint(_RULES))
+    with problems.kept_possible(tx, day, strictly=is_ruled), letters.telling(tx, day):
+        _apply(tx, day, surgery, changed)
+        if "mean_minutes" in changed or "sd_minutes" in changed:
+            mean = given.get("mean_minutes", surgery.mean_minutes)
+            durations.set_duration(tx, surgery, mean, given.get("sd_minutes"))
+        elif changed.keys() & {"procedure", "surgeon_id", "approach", "anaesthetic"}:
+            durations.learn_again(tx, [surgery])
+        if "room_ids" in changed:
+            require_a_room(day, surgery, tx.now)
     days.changed(tx, day)
     log.record(tx, "surgery.changed", surgery.id, fields=sorted(changed))
     return surgery
+
+
+def move(tx: Transaction, surgery_id: int, day_id: int | None) -> Surgery:
+    """To another day, where it is a new surgery with no time; or to the list that needs dates."""
+    surgery = tx.get(Surgery, surgery_id)
+    tx.lock(Patient, [surgery.patient_id])
+    tx.lock(Surgeon, [surgery.surgeon_id], shared=True)
+    tx.lock(TheatreDay, filter(None, [surgery.day_id, day_id]))
+    day, surgery = locked(tx, surgery_id)
+    if surgery.status not in ("waiting", "sent") and not (surgery.displaced and day_id):
+        raise WrongStage(surgery, "be moved")
+    target = tx.get(TheatreDay, day_id, fresh=True) if day_id else None
+    if target and (target is day or target.end <= tx.now):
+        raise Invalid("Choose another day that is still to come.", field="day_id")
+    moved = _copy(tx, surgery, day, target) if target else surgery
+    with letters.telling(tx, day, postponed=True):
+        call_off(tx, surgery, displaced=target is None)
+    days.changed(tx, day)
+    return moved
 
 
 def cancel(tx: Transaction, surgery_id: int) -> Surgery:
@@ -85,7 +112,7 @@ def cancel(tx: Transaction, surgery_id: int) -> Surgery:
     if surgery.started_at:
         raise WrongStage(surgery, "be cancelled")
     if surgery.displaced or not surgery.cancelled:
-        with letters.telling_surgeons(tx, day):
+        with letters.telling(tx, day):
             call_off(tx, surgery)
         days.changed(tx, day)
     return surgery
@@ -94,6 +121,13 @@ def cancel(tx: Transaction, surgery_id: int) -> Surgery:
 def call_off(tx: Transaction, surgery: Surgery, *, displaced: bool = False) -> None:
     surgery.cancelled, surgery.room_id, surgery.displaced = True, None, displaced
     log.record(tx, "surgery.displaced" if displaced else "surgery.cancelled", surgery.id)
+
+
+def ahead(tx: Transaction, patient_id: int) -> list[tuple[Surgery, TheatreDay]]:
+    listed = select(Surgery, TheatreDay).join(TheatreDay, Surgery.day_id == TheatreDay.id)
+    listed = listed.where(Surgery.patient_id == patient_id, ~Surgery.cancelled)
+    listed = listed.where(TheatreDay.end > tx.now - advice.LATEST).order_by(TheatreDay.start)
+    return [(surgery, day) for surgery, day in tx.db.execute(listed)]
 
 
 def to_come(tx: Transaction) -> Select[Surgery]:
@@ -140,9 +174,68 @@ def require_a_room(day: TheatreDay, surgery: Surgery, now: datetime) -> None:
         )
 
 
-def _working(tx: Transaction, surgeon_id: int) -> Surgeon:
+def working(tx: Transaction, surgeon_id: int) -> Surgeon:
     """The shared lock keeps them from retiring meanwhile."""
     tx.lock(Surgeon, [surgeon_id], shared=True)
     surgeon = tx.get(Surgeon, surgeon_id, fresh=True)
     require_active(surgeon, "surgeon_id")
     return surgeon
+
+
+def _apply(tx: Transaction, day: TheatreDay, surgery: Surgery, changed: Json) -> None:
+    """A new fixed time or room counts at once, even on a day that can no longer be planned."""
+    if "surgeon_id" in changed:
+        surgery.surgeon, surgery.surgeon_ready_at = working(tx, changed["surgeon_id"]), None
+    allowed, clock = day.emergency_classes.get(surgery.emergency_class or ""), tx.now
+    if surgery.start_by and allowed:
+        clock = surgery.start_by - timedelta(minutes=allowed)
+    for name in changed.keys() & {*_TERMS, "procedure", "surgeon_ready_at"}:
+        setattr(surgery, name, changed[name])
+    if changed.get("emergency") is False and not changed.get("emergency_class"):
+        surgery.emergency_class = surgery.start_by = None
+    _settle_terms(day, surgery, changed.keys(), clock)
+    days.require_near(day, surgery.surgeon_ready_at, "surgeon_ready_at")
+    if surgery.promised_at:
+        surgery.promised_at = changed.get("fixed_at") or surgery.promised_at
+        surgery.planned_room_id = changed.get("listed_room_id") or surgery.planned_room_id
+
+
+def _settle_terms(day: TheatreDay, surgery: Surgery, new: Collection[str], clock: datetime) -> None:
+    """An emergency's time runs from `clock`."""
+    days.require_equipment(day, surgery)
+    if "fixed_at" in new:
+        days.require_within(day, surgery.fixed_at, "fixed_at")
+    days.require_near(day, surgery.listed_at, "listed_at")
+    if surgery.listed_room_id:
+        room = days.room_of(day, surgery.listed_room_id, "listed_room_id")
+        if "listed_room_id" in new and not surgery.suits(room):
+            raise NoRoom(f"{room.name} is not among its only rooms.", field="listed_room_id")
+    if "emergency_class" in new:
+        name, surgery.start_by = surgery.emergency_class, None
+        if name and name not in day.emergency_classes:
+            known = ", ".join(day.emergency_classes) or "none"
+            raise Invalid(f"The day's classes are: {known}.", field="emergency_class")
+        if name:
+            surgery.emergency = True
+            surgery.start_by = clock + timedelta(minutes=day.emergency_classes[name])
+
+
+def _binds(surgery: Surgery) -> bool:
+    """An emergency is never refused for the sake of the list."""
+    return not surgery.emergency and bool(surgery.place or surgery.fixed_at)
+
+
+def _copy(tx: Transaction, surgery: Surgery, day: TheatreDay, target: TheatreDay) -> Surgery:
+    """Its rooms are found by name."""
+    names = {day.room_names[number] for number in surgery.room_ids}
+    rooms = [room.id for room in target.rooms if room.name in names]
+    if names and not rooms:
+        raise NoRoom(
+            f"It needs {' or '.join(sorted(names))}, which that day lacks.", field="day_id"
+        )
+    same = "patient_id", "surgeon_id", "procedure", "approach", "anaesthetic", "equipment", "place"
+    same_too = () if surgery.learned else ("mean_minutes", "sd_minutes")
+    details = {name: getattr(surgery, name) for name in (*same, *same_too, "recovery_minutes")}
+    moved = add(tx, target.id, SurgeryIn(**details, room_ids=rooms, emergency=surgery.emergency))
+    moved.emergency_class, moved.start_by = surgery.emergency_class, surgery.start_by
+    return moved

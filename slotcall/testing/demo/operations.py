@@ -11,6 +11,7 @@ class Operation(NamedTuple):
     surgeon: str
     procedure: str
     usual_minutes: int
+    room: str
     promised_minute: int
     only_for: str = f"{WOMEN} {MEN}"
     """First names, since the record has no sex."""
@@ -29,26 +30,26 @@ SURGEONS = {
     "Ms Goh": ("Gynaecology", SurgeonClass.MIDDLE),
 }
 PLANNED = (
-    Operation("Ms Adeyemi", "Hernia repair", 70, 0),
-    Operation("Prof Castell", "Hip replacement", 130, 0),
-    Operation("Ms Ekström", "Kidney removal", 170, 0),
-    Operation("Mr Brandt", "Gallbladder removal", 85, 75),
-    Operation("Mr Dhar", "Knee arthroscopy", 55, 130),
-    Operation("Ms Goh", "Hysterectomy", 120, 150, WOMEN),
-    Operation("Mr Falk", "Prostate resection", 80, 165, MEN),
-    Operation("Ms Adeyemi", "Bowel resection", 180, 240),
-    Operation("Prof Castell", "Knee replacement", 115, 280),
-    Operation("Ms Goh", "Laparoscopy", 60, 320, WOMEN),
+    Operation("Ms Adeyemi", "Hernia repair", 70, "Ash", 0),
+    Operation("Prof Castell", "Hip replacement", 130, "Elm", 0),
+    Operation("Ms Ekström", "Kidney removal", 170, "Oak", 0),
+    Operation("Ms Adeyemi", "Gallbladder removal", 85, "Ash", 70),
+    Operation("Prof Castell", "Knee replacement", 115, "Elm", 115),
+    Operation("Ms Ekström", "Prostate resection", 80, "Oak", 150, MEN),
+    Operation("Ms Adeyemi", "Bowel resection", 180, "Ash", 155),
+    Operation("Mr Dhar", "Knee arthroscopy", 55, "Elm", 285),
+    Operation("Ms Goh", "Laparoscopy", 60, "Oak", 290, WOMEN),
+    Operation("Ms Goh", "Hysterectomy", 120, "Oak", 320, WOMEN),
 )
 EMERGENCIES = (
-    Operation("Mr Brandt", "Appendix removal", 70, 0),
-    Operation("Prof Castell", "Hip fracture repair", 130, 0),
-    Operation("Ms Adeyemi", "Emergency laparotomy", 170, 0),
-    Operation("Mr Brandt", "Strangulated hernia repair", 85, 75),
-    Operation("Mr Dhar", "Wrist fracture repair", 55, 130),
-    Operation("Ms Goh", "Twisted ovary removal", 90, 150, WOMEN),
-    Operation("Mr Falk", "Ureteric stent", 50, 165),
-    Operation("Ms Adeyemi", "Perforated ulcer repair", 120, 240),
-    Operation("Prof Castell", "Ankle fracture repair", 115, 280),
-    Operation("Mr Brandt", "Abscess drainage", 40, 320),
+    Operation("Mr Brandt", "Appendix removal", 70, "Ash", 0),
+    Operation("Prof Castell", "Hip fracture repair", 130, "Elm", 0),
+    Operation("Ms Adeyemi", "Emergency laparotomy", 170, "Oak", 0),
+    Operation("Mr Brandt", "Strangulated hernia repair", 85, "Ash", 70),
+    Operation("Prof Castell", "Ankle fracture repair", 115, "Elm", 115),
+    Operation("Ms Adeyemi", "Perforated ulcer repair", 120, "Oak", 150),
+    Operation("Mr Brandt", "Abscess drainage", 40, "Ash", 155),
+    Operation("Mr Falk", "Ureteric stent", 50, "Ash", 250),
+    Operation("Mr Dhar", "Wrist fracture repair", 55, "Elm", 285),
+    Operation("Ms Goh", "Twisted ovary removal", 90, "Oak", 330, WOMEN),
 )

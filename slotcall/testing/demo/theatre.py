@@ -41,9 +41,12 @@ def seed(tx: Transaction, cast: Cast) -> int:
     else:
         listing = [(each, _admit(tx, each, cast)) for each in EMERGENCIES]
         today = _add_day(just_before, "Emergency list", start, listing, team)
-    today.published_at = just_before.now
+    today.published_at, today.rooms_promised = just_before.now, True
+    rooms = {room.name: room.id for room in today.rooms}
     for surgery, (operation, _) in zip(today.surgeries, listing, strict=True):
         surgery.promised_at = today.time_of(operation.promised_minute)
+        surgery.planned_room_id = rooms[operation.room]
+        surgery.arrives_at = surgery.promised_at - timedelta(minutes=today.arrive_minutes)
     later = open_days.at(open_days.on_or_after(cast.today + 8 * DAY), 8)
     listing = _after_blood_tests(tx, AppointmentStatus.BOOKED, later, cast)
     _add_day(weeks_ago, "Main theatres", later, listing, team)

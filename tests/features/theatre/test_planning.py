@@ -6,9 +6,8 @@ from tests.support.clinic import ZONE, at, ok, refusal, window
 
 
 def letters(clinic):
-    return [
-        (each["recipient"].partition("@")[0], each["text"]) for each in clinic.items("/messages")
-    ]
+    sent = (each for each in clinic.items("/messages") if each["surgeon_id"])
+    return [(each["recipient"].partition("@")[0], each["text"]) for each in sent]
 
 
 @pytest.mark.parametrize("method", ["joint", "asb"])

@@ -17,7 +17,7 @@ SEARCHED_AT_ONCE = 200_000
 FOR_EXPERTS = {
     *("method", "score", "bidders", "trigger", "rolling", "chains", "patient_ids"),
     *("mrc", "single_mrc", "p1", "p2", "groups"),
-    *("policy", "overtime_cost", "senior_cost", "middle_cost", "junior_cost"),
+    *("policy", "overtime_cost", "patient_cost", "senior_cost", "middle_cost", "junior_cost"),
 }
 
 

@@ -15,7 +15,7 @@ from slotcall.core.departments.records import chosen_or_first, departments
 from slotcall.core.referrals import availability
 from slotcall.core.referrals.models import Appointment, AppointmentStatus
 from slotcall.core.referrals.schemas import ReferralChange
-from slotcall.features.theatre import diary
+from slotcall.features.theatre import surgeries
 
 router = APIRouter()
 
@@ -45,7 +45,7 @@ def day_view(
             next_open=one_day.next_open(tx, shown, today),
             lanes=one_day.lanes(tx, shown, day, lifted),
             moving=lifted,
-            surgeries=diary.ahead(tx, lifted.referral.patient_id) if lifted else [],
+            surgeries=surgeries.ahead(tx, lifted.referral.patient_id) if lifted else [],
             keeps_times=lifted and availability.keeps_times(tx, lifted.referral),
             closures=closed.during(
                 tx, shown, *(start_of_day(each, shown.zone) for each in (day, day + DAY))

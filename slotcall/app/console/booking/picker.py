@@ -15,7 +15,7 @@ from slotcall.core.departments.records import resources_of
 from slotcall.core.referrals import availability
 from slotcall.core.referrals.models import Appointment, Referral
 from slotcall.core.store.service import Transaction
-from slotcall.features.theatre import diary
+from slotcall.features.theatre import surgeries
 
 DAYS_SHOWN = 5
 
@@ -50,7 +50,7 @@ def show(
         referral=referral,
         moving=moving,
         along=along,
-        surgeries=diary.ahead(tx, referral.patient_id),
+        surgeries=surgeries.ahead(tx, referral.patient_id),
         keeps_times=availability.keeps_times(tx, referral),
         rest=appointments.rest_of_combination(tx, moving) if moving else [],
         resources=[

@@ -32,7 +32,7 @@ from slotcall.core.referrals.models import Appointment, AppointmentStatus, Refer
 from slotcall.core.referrals.referrals import waiting_list
 from slotcall.features.calls import rebooking
 from slotcall.features.clinic_day.models import Clinic, ClinicDay
-from slotcall.features.theatre import diary
+from slotcall.features.theatre import surgeries
 from slotcall.features.theatre.models import TheatreDay
 
 router = APIRouter()
@@ -179,7 +179,7 @@ def _propose(page: StaffPage, booked: closures.TimeIsBooked) -> Response:
             department=department,
             names=resource_names(tx, department),
             spans=booked.spans,
-            surgeries={each: diary.ahead(tx, each.referral.patient_id) for each in found},
+            surgeries={each: surgeries.ahead(tx, each.referral.patient_id) for each in found},
             proposals=rebooking.propose(tx, found, booked.spans),
         )
 

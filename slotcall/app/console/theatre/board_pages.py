@@ -4,11 +4,13 @@ from collections.abc import Callable
 
 from fastapi import APIRouter, Response
 
+from slotcall.app.console.theatre import lanes
 from slotcall.app.web.callers import PathId
 from slotcall.app.web.page import OperatorPage, ReaderPage, StaffPage, on_refusal_show
 from slotcall.core.jobs.waiting import wait_briefly
+from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
-from slotcall.features.theatre import advice, desk
+from slotcall.features.theatre import advice, desk, diary
 from slotcall.features.theatre.models import Surgery, TheatreDay
 from slotcall.features.theatre.schemas import Choice, SendIn, UndoIn
 
@@ -18,13 +20,12 @@ router = APIRouter(prefix="/theatre/days/{day_id}/board")
 @router.get("")
 def board(page: ReaderPage, day_id: PathId) -> Response:
     with page.reading() as tx:
-        day = tx.get(TheatreDay, day_id)
+        day, decisions = tx.get(TheatreDay, day_id), desk.decisions(tx, day_id)
         return page.render(
             "theatre/board.html",
-            day=day,
-            is_live=advice.is_wanted(day, tx.now),
-            advice=advice.current(day, tx.now),
-            decisions=desk.decisions(tx, day_id),
+            **state_of(tx, day),
+            clashes=diary.clashes(tx, day),
+            decisions=decisions,
         )
 
 
@@ -58,6 +59,19 @@ def end(page: OperatorPage, day_id: PathId, surgery_id: PathId) -> Response:
 def undo(page: OperatorPage, day_id: PathId, surgery_id: PathId) -> Response:
     status = page.form.parse(UndoIn).status
     return _tap(page, lambda tx: desk.undo(tx, surgery_id, status))
+
+
+def state_of(tx: Transaction, day: TheatreDay) -> Json:
+    """The board goes by what was promised, so it shows no draft."""
+    found, plan = advice.current(day, tx.now), lanes.plan_in_force(day)
+    plan = plan if plan and plan.published else None
+    return {
+        "day": day,
+        "is_live": advice.is_wanted(day, tx.now),
+        "advice": found,
+        "plan": plan,
+        "lanes": lanes.of(day, plan, found, tx.now),
+    }
 
 
 def home_of(day: TheatreDay) -> str:

@@ -1,12 +1,17 @@
-"""Add, change, cancel and correct one surgery."""
+"""Add, change, move, cancel and correct one surgery."""
+
+from datetime import datetime
 
 from fastapi import APIRouter, Response
+from sqlalchemy import select
 
+from slotcall.app.console.theatre import lanes
 from slotcall.app.console.theatre.board_pages import home_of
 from slotcall.app.web.callers import PathId
 from slotcall.app.web.forms import Form
 from slotcall.app.web.page import OperatorPage, on_refusal_show
-from slotcall.common.errors import validated
+from slotcall.common.clock import long_date
+from slotcall.common.errors import Invalid, validated
 from slotcall.core.departments import surgeons
 from slotcall.core.departments.records import to_choose_from
 from slotcall.core.patients import records
@@ -14,9 +19,10 @@ from slotcall.core.patients.models import Patient
 from slotcall.core.patients.schemas import PatientIn
 from slotcall.core.store.service import Transaction
 from slotcall.features.theatre import desk, durations, surgeries
-from slotcall.features.theatre.models import Surgery, TheatreDay
+from slotcall.features.theatre.models import PastCase, Surgery, TheatreDay
 from slotcall.features.theatre.schemas import (
     Correction,
+    MoveIn,
     SendIn,
     SurgeryChange,
     SurgeryIn,
@@ -27,7 +33,7 @@ router = APIRouter(prefix="/theatre")
 
 _LENGTH = {"mean_minutes", "sd_minutes"}
 
-SUGGESTED_PROCEDURES = 500
+SUGGESTED_PROCEDURES, DAYS_TO_MOVE_TO = 500, 60
 
 
 @router.get("/days/{day_id}/surgeries/new")
@@ -40,7 +46,8 @@ def new_surgery(page: OperatorPage, day_id: PathId, emergency: bool = False) -> 
 @on_refusal_show(new_surgery)
 def add_surgery(page: OperatorPage, day_id: PathId) -> Response:
     with page.writing() as tx:
-        details = page.form.parse(SurgeryIn, patient_id=_patient(tx, page.form).id)
+        times = _times(tx.get(TheatreDay, day_id), page.form)
+        details = page.form.parse(SurgeryIn, patient_id=_patient(tx, page.form).id, **times)
         surgeries.add(tx, day_id, details)
         return page.redirect(home_of(tx.get(TheatreDay, day_id)), "The surgery is added.")
 
@@ -59,15 +66,52 @@ def edit_surgery(page: OperatorPage, surgery_id: PathId) -> Response:
 @on_refusal_show(edit_surgery)
 def change_surgery(page: OperatorPage, surgery_id: PathId) -> Response:
     with page.writing() as tx:
-        day, _ = surgeries.locked(tx, surgery_id)
-        late = page.form.parse(TypedTimes).surgeon_ready_at
-        ready_at = day.nearest(late, max(day.middle, tx.now), "surgeon_ready_at")
-        edited = page.form.changes(SurgeryChange, surgeon_ready_at=ready_at)
+        day = tx.get(TheatreDay, tx.get(Surgery, surgery_id).day_id)
+        late, times = page.form.parse(TypedTimes).surgeon_ready_at, _times(day, page.form)
+        times["surgeon_ready_at"] = day.nearest(late, max(day.middle, tx.now), "surgeon_ready_at")
+        edited = page.form.changes(SurgeryChange, **times)
         if edited.model_fields_set & _LENGTH:  # A mean alone would reset the deviation.
-            typed = page.form.parse(SurgeryChange, surgeon_ready_at=ready_at)
+            typed = page.form.parse(SurgeryChange, **times)
             edited = edited.model_copy(update=typed.model_dump(include=_LENGTH))
         surgeries.change(tx, surgery_id, edited)
     return page.redirect(home_of(day), "The surgery is saved.")
+
+
+@router.get("/surgeries/{surgery_id}/move")
+def moving_form(page: OperatorPage, surgery_id: PathId) -> Response:
+    with page.reading() as tx:
+        surgery = tx.get(Surgery, surgery_id)
+        coming = select(TheatreDay).where(TheatreDay.end > tx.now, TheatreDay.id != surgery.day_id)
+        others = tx.db.scalars(coming.order_by(TheatreDay.start).limit(DAYS_TO_MOVE_TO)).all()
+        plans = {each.id: lanes.plan_in_force(each) for each in others}
+        return page.render(
+            "theatre/move.html",
+            surgery=surgery,
+            day=tx.get(TheatreDay, surgery.day_id),
+            others=others,
+            spare_minutes={
+                day_id: own.spare_minutes
+                for day_id, plan in plans.items()
+                for own in (plan.lists if plan else [])
+                if own.surgeon_id == surgery.surgeon_id
+            },
+        )
+
+
+@router.post("/surgeries/{surgery_id}/move")
+@on_refusal_show(moving_form)
+def move_surgery(page: OperatorPage, surgery_id: PathId) -> Response:
+    if not (chosen := page.form.text("day_id")):
+        raise Invalid("Choose a day.", field="day_id")
+    day_id = validated(MoveIn, day_id=None if chosen == "none" else chosen).day_id
+    with page.writing() as tx:
+        day = tx.get(TheatreDay, tx.get(Surgery, surgery_id).day_id)
+        surgeries.move(tx, surgery_id, day_id)
+        notice = "The surgery is on the list of those that need a new date."
+        if day_id:
+            date = long_date(tx.get(TheatreDay, day_id).date)
+            notice = f"The surgery is moved to {date}. Plan that day to give it a time."
+    return page.redirect(home_of(day), notice)
 
 
 @router.post("/surgeries/{surgery_id}/cancel")
@@ -85,7 +129,8 @@ def cancel_surgery(page: OperatorPage, surgery_id: PathId) -> Response:
 @on_refusal_show(edit_surgery)
 def correct_surgery(page: OperatorPage, surgery_id: PathId) -> Response:
     with page.writing() as tx:
-        day, surgery = surgeries.locked(tx, surgery_id)
+        surgery = tx.get(Surgery, surgery_id)
+        day = tx.get(TheatreDay, surgery.day_id)
         edited = page.form.changes(TypedTimes).model_dump(exclude_none=True)
         times = {
             name: day.nearest(at, getattr(surgery, name, None) or tx.now, name)
@@ -94,6 +139,11 @@ def correct_surgery(page: OperatorPage, surgery_id: PathId) -> Response:
         room_id = page.form.parse(SendIn).room_id
         desk.correct(tx, surgery_id, validated(Correction, room_id=room_id, **times))
     return page.redirect(home_of(day), "The times are corrected.")
+
+
+def _times(day: TheatreDay, form: Form) -> dict[str, datetime | None]:
+    typed, names = form.parse(TypedTimes), ("fixed_at", "listed_at")
+    return {name: day.nearest(getattr(typed, name), day.middle, name) for name in names}
 
 
 def _patient(tx: Transaction, form: Form) -> Patient:
@@ -117,4 +167,8 @@ def _form(
             for each in to_choose_from(surgeons.every(tx), [surgery.surgeon_id] if surgery else [])
         ],
         procedures=list(known)[:SUGGESTED_PROCEDURES],
+        techniques={
+            each.key: durations.recorded(tx, each)
+            for each in (PastCase.approach, PastCase.anaesthetic)
+        },
     )

@@ -5,16 +5,20 @@ from datetime import timedelta
 from fastapi import APIRouter, Response
 from sqlalchemy import select
 
+from slotcall.app.console.theatre import lanes
 from slotcall.app.console.theatre.board_pages import home_of
 from slotcall.app.web.callers import PathId
+from slotcall.app.web.forms import Form
 from slotcall.app.web.page import OperatorPage, ReaderPage, on_refusal_show
 from slotcall.app.web.paging import PageNumber, sheet
-from slotcall.common.errors import validated
+from slotcall.app.web.templating import counted
+from slotcall.common.errors import Invalid, validated
+from slotcall.core.departments import surgeons
 from slotcall.core.departments.records import chosen_or_first
 from slotcall.core.departments.schemas import zone_names
 from slotcall.core.hours.shifts import TypedShift
 from slotcall.core.jobs.waiting import wait_briefly
-from slotcall.features.theatre import days, planning, surgeries
+from slotcall.features.theatre import advice, days, diary, planning, problems, sessions, surgeries
 from slotcall.features.theatre.models import Room, TheatreDay
 from slotcall.features.theatre.schemas import (
     DayChange,
@@ -63,7 +67,7 @@ def new_theatre_day(page: OperatorPage) -> Response:
 def add_theatre_day(page: OperatorPage) -> Response:
     rooms = validated(TypedRooms, rooms=page.form.text("rooms")).rooms
     session = page.form.parse(TypedShift).instants(page.form.parse(TypedZone).timezone)
-    details = page.form.parse(DayIn, rooms=rooms, **session)
+    details = page.form.parse(DayIn, rooms=rooms, **session, **_grids(page.form))
     with page.writing() as tx:
         return page.redirect(f"/theatre/days/{days.add(tx, details).id}", "The day is added.")
 
@@ -72,7 +76,30 @@ def add_theatre_day(page: OperatorPage) -> Response:
 def one_theatre_day(page: ReaderPage, day_id: PathId) -> Response:
     with page.reading() as tx:
         day = tx.get(TheatreDay, day_id)
-        return page.render("theatre/day.html", day=day, plan=day.plan and planning.plan_of(day))
+        plan = lanes.plan_in_force(day)
+        rows = lanes.rows(day, plan)
+        return page.render(
+            "theatre/day.html",
+            day=day,
+            plan=day.plan and planning.plan_of(day),
+            rows=rows,
+            lanes=lanes.of(
+                day, plan, advice.current(day, tx.now) if day.has_begun else None, tx.now
+            ),
+            fault=problems.fault_of(tx, day),
+            has_lists=len({each.surgeon for each in day.surgeries}) < len(day.surgeries),
+            clashes=diary.clashes(tx, day, {row.surgery.id: row.time for row in rows}),
+            surgeons=[each for each in surgeons.every(tx) if each.active],
+            earlier=sessions.earlier_like(tx, day),
+        )
+
+
+@router.get("/days/{day_id}/print")
+def print_theatre_day(page: ReaderPage, day_id: PathId) -> Response:
+    with page.reading() as tx:
+        day = tx.get(TheatreDay, day_id)
+        plan = lanes.plan_in_force(day)
+        return page.render("theatre/print.html", day=day, plan=plan, rows=lanes.rows(day, plan))
 
 
 @router.get("/days/{day_id}/edit")
@@ -91,7 +118,8 @@ def change_theatre_day(page: OperatorPage, day_id: PathId) -> Response:
         edited = page.form.changes(DayChange, **session)
         if page.form.edited("start"):  # It decides whether the end is on the next day.
             edited = edited.model_copy(update=session)
-        days.change(tx, day_id, edited)
+        grids = validated(DayChange, **_grids(page.form)).model_dump(exclude_unset=True)
+        days.change(tx, day_id, edited.model_copy(update=grids))
     return page.redirect(f"/theatre/days/{day_id}", "The day is saved.")
 
 
@@ -123,12 +151,14 @@ def edit_theatre_room(page: OperatorPage, room_id: PathId) -> Response:
 def change_theatre_room(page: OperatorPage, room_id: PathId) -> Response:
     with page.writing() as tx:
         day = tx.get(TheatreDay, tx.get(Room, room_id).day_id)
+        typed, near = page.form.changes(TypedTimes), {"closes_at": max(day.middle, tx.now)}
+        times = {
+            name: day.nearest(getattr(typed, name), near.get(name, day.middle), name)
+            for name in typed.model_fields_set & RoomChange.model_fields.keys()
+        }
         if "now" in page.form.values:
-            days.change_room(tx, room_id, RoomChange(closes_at=tx.now))
-        elif page.form.edited("closes_at"):
-            typed = page.form.parse(TypedTimes).closes_at
-            at = day.nearest(typed, max(day.middle, tx.now), "closes_at")
-            days.change_room(tx, room_id, RoomChange(closes_at=at))
+            times["closes_at"] = tx.now
+        days.change_room(tx, room_id, validated(RoomChange, **times))
     return page.redirect(home_of(day), "The room is saved.")
 
 
@@ -146,6 +176,27 @@ def plan_theatre_day(page: OperatorPage, day_id: PathId) -> Response:
 def publish_theatre_plan(page: OperatorPage, day_id: PathId) -> Response:
     with page.writing() as tx:
         day = planning.publish(tx, day_id, page.form.text("seen"))
-    untold = sum(not each.email for each in {surgery.surgeon for surgery in day.having("waiting")})
-    phone = f" {untold} of them have no email, so tell those yourself." if untold else ""
-    return page.redirect(f"/theatre/days/{day_id}", f"The surgeons are told their times.{phone}")
+    waiting = day.having("waiting")
+    untold = sum(not each.email for each in {surgery.surgeon for surgery in waiting})
+    notice = "The surgeons are told their times."
+    notice += f" {untold} of them have no email, so tell those yourself." * bool(untold)
+    if day.tell_patients:
+        promised = [each for each in waiting if each.promised_at]
+        told = {each.patient for each in promised if day.arrival_of(each.patient_id)}
+        late = len({each.patient for each in promised} - told)
+        notice += " Patients are told when to arrive." * bool(told) + page.untold(told)
+        notice += f" It is too late to write to {counted(late, 'patient')}, so tell them." * bool(
+            late
+        )
+    return page.redirect(f"/theatre/days/{day_id}", notice)
+
+
+def _grids(form: Form) -> dict[str, dict[str, object]]:
+    """The numbers by name in each of the form's grids."""
+    grids = {}
+    for grid in {"equipment", "emergency_classes"}.intersection(form.texts("grids")):
+        rows = form.rows(grid)
+        grids[grid] = {row.get("name", "").strip(): row.get("number") for row in rows}
+        if len(grids[grid]) < len(rows) or "" in grids[grid] or None in grids[grid].values():
+            raise Invalid("Give each row a name of its own, and a number.", field=grid)
+    return grids

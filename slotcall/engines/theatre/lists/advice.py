@@ -1,6 +1,7 @@
 """Put a moment to the desk, and word its answers as results."""
 
 import time
+from collections.abc import Iterator
 from dataclasses import asdict
 
 import numpy as np
@@ -9,7 +10,6 @@ from slotcall.engines.theatre import sampling
 from slotcall.engines.theatre.lists.agenda import Facts
 from slotcall.engines.theatre.lists.desk import Decision, Desk, Option
 from slotcall.engines.theatre.lists.playing import play
-from slotcall.engines.theatre.lists.suite import Queues
 from slotcall.engines.theatre.moment import Moment
 from slotcall.engines.theatre.options import DispatchOptions
 from slotcall.engines.theatre.result import (
@@ -32,21 +32,18 @@ def advise(moment: Moment, options: DispatchOptions) -> Advice:
         n for n, room in enumerate(moment.rooms) if room.name not in taken and room.is_open(now)
     ]
     asking = _Asking(moment, options)
-    decisions, queues = asking.decide(free)
-    rooms = tuple(map(asking.recommendation, decisions))
+    rooms = tuple(map(asking.recommendation, asking.decide(free)))
     sent = moment.sent | {each.next: each.room for each in rooms if each.next}
-    return Advice(rooms, asking.forecast(queues, moment.model_copy(update={"sent": sent})))
+    return Advice(rooms, forecast(moment.model_copy(update={"sent": sent}), options))
 
 
 def recommend(moment: Moment, options: DispatchOptions, room: int) -> Recommendation:
     asking = _Asking(moment, options)
-    [decision], _ = asking.decide([room])
-    return asking.recommendation(decision)
+    return asking.recommendation(next(asking.decide([room])))
 
 
 def forecast(moment: Moment, options: DispatchOptions) -> Forecast:
-    asking = _Asking(moment, options)
-    return asking.forecast(asking.decide([])[1], moment)
+    return _Asking(moment, options).forecast()
 
 
 class _Asking:
@@ -65,7 +62,7 @@ class _Asking:
             if past := moment.ran.get(name):
                 facts.started[number], facts.ended[number] = past.start_minute, past.end_minute
 
-    def decide(self, rooms: list[int]) -> tuple[list[Decision], Queues]:
+    def decide(self, rooms: list[int]) -> Iterator[Decision]:
         return self._desk.decide(self._facts._replace(room=self._facts.room.copy()), rooms)
 
     def recommendation(self, decision: Decision) -> Recommendation:
@@ -81,7 +78,8 @@ class _Asking:
             move=self._move(decision) if candidates else None,
         )
 
-    def forecast(self, queues: Queues, moment: Moment) -> Forecast:
+    def forecast(self) -> Forecast:
+        moment, queues = self._moment, self._desk.queues(self._facts)
         suite, facts, options = self._desk.suite, self._facts, self._options
         random = sampling.generator(options.seed, sampling.Stream.FORECAST)
         chances = sampling.even_chances(len(self._ids), options.scenarios, random)

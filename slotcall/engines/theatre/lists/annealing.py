@@ -93,9 +93,9 @@ def _merge(suite: Suite, brief: Brief, line: Indices, queues: Queues) -> int:
         left[part] += 1
     for position in range(size):
         best, least = 0, np.inf
-        for room, place in enumerate(heads):
-            if place < len(line) and line[place] < size:
-                head = line[place]
+        for room in range(rooms):
+            if heads[room] < len(line) and line[heads[room]] < size:
+                head = line[heads[room]]
                 begun = under_way[suite.surgeon[head]]
                 cuts_in = begun >= 0 and begun != brief.part[head] and left[begun] > 0
                 rank = queues.promise[head] + BROKEN * (2 * (owed[head] > 0) + cuts_in)

@@ -62,17 +62,22 @@ class Desk:
         )
         self._unbegun = sampling.durations(self.suite, self._chances).T.copy()
 
-    def decide(self, facts: Facts, rooms: Sequence[int]) -> tuple[list[Decision], Queues]:
+    def decide(self, facts: Facts, rooms: Sequence[int]) -> Iterator[Decision]:
         """Ask these rooms in turn, and send each choice in `facts`."""
-        durations, decisions = self.given(facts, self._unbegun, self._chances), []
-        queues = fit_in(self.suite, self.agenda, facts, self.agenda.queues(facts), durations)
+        durations = self.given(facts, self._unbegun, self._chances)
+        queues = self.queues(facts, durations)
         staying = Option([], queues, play(self.suite, queues, durations))
         for room in rooms:
-            decisions.append(decision := self._ask(room, facts, staying, durations))
+            decision = self._ask(room, facts, staying, durations)
             if decision.options:
                 chosen = decision.options[0]
                 facts.room[chosen.surgeries[0]], staying = room, chosen._replace(surgeries=[])
-        return decisions, staying.queues
+            yield decision
+
+    def queues(self, facts: Facts, durations: Floats | None = None) -> Queues:
+        if durations is None:
+            durations = self.given(facts, self._unbegun, self._chances)
+        return fit_in(self.suite, self.agenda, facts, self.agenda.queues(facts), durations)
 
     def given(self, facts: Facts, durations: Floats, chances: Floats) -> Floats:
         """[scenario, surgery] Those lengths, in the light of what has started and ended."""

@@ -65,6 +65,7 @@ def _goes_before(one: Surgery, other: Surgery) -> bool:
     if one.listed_order is None or other.listed_order is None or one.place or other.place:
         return False
     is_one_room = one.listed_room is not None and one.listed_room == other.listed_room
+    is_one_list &= None in (one.listed_room, other.listed_room)
     is_fixed = one.fixed_minute is not None or other.fixed_minute is not None
     return (is_one_list or is_one_room) and not is_fixed and one.listed_order < other.listed_order
 

@@ -29,11 +29,11 @@ def player(schedule: Schedule, options: SimulationOptions) -> Callable[[Floats],
 def _play_day(desk: Desk, lengths: Floats) -> Played:
     """`lengths` is [1, surgery], and the desk never sees it."""
     suite, size = desk.suite, lengths.size
-    facts, given, rooms = Facts.at_dawn(size), np.zeros(size), set(range(len(suite.opens)))
+    facts, given = Facts.at_dawn(size), np.zeros(size)
     while True:
         waited = facts.room < 0
-        if free := sorted(rooms.difference(facts.room[facts.in_rooms].tolist())):
-            desk.decide(facts, free)
+        while _send_one(desk, facts):
+            pass
         given[waited & (facts.room != desk.agenda.planned)] = facts.now
         order = np.array(facts.placed(), np.intp)
         queues = Queues(order, facts.room, desk.agenda.promise, given, facts.started, facts.now)
@@ -44,6 +44,14 @@ def _play_day(desk: Desk, lengths: Floats) -> Played:
         ends = starts + lengths[0]
         tick = (facts.now // ASKED_EVERY + 1) * ASKED_EVERY
         now = float(ends[ends > facts.now].min(initial=np.inf))
-        now = min(now, tick) if facts.in_rooms.sum() < len(rooms) else now
+        now = min(now, tick) if facts.in_rooms.sum() < len(suite.opens) else now
         started, ended = (np.where(times <= now, times, np.nan) for times in (starts, ends))
         facts = Facts(now, facts.room, started, ended)
+
+
+def _send_one(desk: Desk, facts: Facts) -> bool:
+    """As at the live desk, the advice is worked out afresh once any of it is accepted."""
+    free = np.setdiff1d(np.arange(len(desk.suite.opens)), facts.room[facts.in_rooms]).tolist()
+    return bool(free and (facts.room < 0).any()) and any(
+        decision.options for decision in desk.decide(facts, free)
+    )

@@ -9,7 +9,7 @@ from sqlalchemy import select
 from slotcall.common.errors import Conflict, Invalid
 from slotcall.core.booking import eligibility
 from slotcall.core.booking.models import Slot
-from slotcall.core.booking.placing import other_appointments
+from slotcall.core.booking.placing import busy_times
 from slotcall.core.departments.models import Block, Department, Resource, VisitType
 from slotcall.core.departments.records import resources_of
 from slotcall.core.patients.models import Patient
@@ -87,7 +87,7 @@ def open_to(
     tx: Transaction, referral: Referral, since: datetime, until: datetime
 ) -> list[Proposal]:
     """Each visit within this time that staff could book with no override."""
-    busy = [each.visit for each in other_appointments(tx, [referral])[referral.id]]
+    busy = busy_times(tx, referral)
     resources = {each.id: each for each in resources_of(tx, referral.department)}
     # Its present appointment may begin before this time, and the time kept free may end after it.
     wider = max(tx.now, since - referral.footprint), until + referral.footprint

@@ -6,13 +6,16 @@ from datetime import date, timedelta
 from hashlib import sha256
 from zoneinfo import ZoneInfo
 
-from sqlalchemy import select
+from sqlalchemy import select, update
 
 from slotcall.common.errors import Invalid
 from slotcall.common.fields import MINUTES_PER_DAY
+from slotcall.core.departments import surgeons
 from slotcall.core.store.bulk import insert_all
 from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
+from slotcall.engines.theatre.history import PARTICULARS
+from slotcall.features.exchange.people import agree
 from slotcall.features.exchange.sheets import cells, columns
 from slotcall.features.exchange.sheets.columns import Column
 from slotcall.features.exchange.sheets.dates import Stamp
@@ -29,6 +32,7 @@ from slotcall.features.theatre.models import PastCase
 
 _ACTUAL = "mins,min,actual duration,duration,length,hours,duree,duracion"
 """Not the time that was booked, which a log often has too."""
+_PARTICULARS = PastCase.surgeon, PastCase.approach, PastCase.anaesthetic
 _ANY_DAY = Stamp(date(2000, 1, 3), None)
 
 
@@ -44,15 +48,20 @@ class CaseHistory(Importer):
         Column("start", "Wheels in", "in room,room in,start,start time", None).unexported(),
         Column("end", "Wheels out", "out of room,room out,end,end time", None).unexported(),
         *columns.STATUSES,
+        columns.SURGEON._replace(newer=True),
+        *columns.TECHNIQUE,
     )
-    example = ("10001", "General surgery", "Hernia repair", "70")
+    example = ("10001", "General surgery", "Hernia repair", "70", "Ms Adeyemi", "Open", "General")
     can_keep_in_step = False
 
     def load(self) -> None:
-        stored = self.tx.db.execute(select(PastCase.id, PastCase.reference))
-        self._known = {_reference(*each) for each in stored}
+        stored = self.tx.db.execute(select(PastCase.id, PastCase.reference, *_PARTICULARS))
+        self._known = {_reference(each.id, each.reference): each for each in stored}
         self._seen: Counter[str] = Counter()
         self._new: list[Json] = []
+        self._filled: list[Json] = []
+        self._surgeons = [each.name for each in surgeons.every(self.tx)]
+        self._named: dict[str, str] = {}
 
     def take(self, row: Row) -> Outcome:
         if (state := state_of(row)) not in TAKES_TIME:
@@ -74,9 +83,14 @@ class CaseHistory(Importer):
             row.get("reference")
             or "row " + sha256(f"{said}{self._seen[said]}".encode()).hexdigest()[:20]
         )
-        if reference in self._known:
-            return UNCHANGED
-        self._new.append(case | {"reference": reference})
+        given = {name: row.get(name) for name in PARTICULARS} | {"surgeon": self._surgeon(row)}
+        if known := self._known.get(reference):
+            lacking = {name: value for name, value in given.items() if not getattr(known, name)}
+            if not (added := [name for name, value in lacking.items() if value]):
+                return UNCHANGED
+            self._filled.append({"id": known.id} | {name: lacking[name] for name in added})
+            return Outcome("updated", f"Give a case of {case['procedure']} its {', '.join(added)}")
+        self._new.append(case | given | {"reference": reference})
         unused = (
             ""
             if 1 <= case["minutes"] <= MINUTES_PER_DAY
@@ -89,6 +103,8 @@ class CaseHistory(Importer):
 
     def write(self) -> None:
         insert_all(self.tx, PastCase, self._new)
+        if self._filled:
+            self.tx.db.execute(update(PastCase), self._filled)
 
     @staticmethod
     def export(tx: Transaction, department_id: int | None) -> Iterable[Json]:
@@ -98,9 +114,17 @@ class CaseHistory(Importer):
             PastCase.specialty,
             PastCase.procedure,
             PastCase.minutes,
+            *_PARTICULARS,
         )
         for each in tx.db.execute(cases.order_by(PastCase.id)):
             yield each._asdict() | {"reference": _reference(each.id, each.reference)}
+
+    def _surgeon(self, row: Row) -> str | None:
+        """By our name for them, however the file writes it."""
+        if (name := row.get("surgeon")) and name not in self._named:
+            alike = [each for each in self._surgeons if agree(name, each)]
+            self._named[name] = alike[0] if len(alike) == 1 else name
+        return self._named.get(name or "")
 
     def _minutes(self, row: Row) -> float:
         if "minutes" in row:

@@ -24,6 +24,8 @@ class Column(NamedTuple):
     """A cell that cannot be read is left out with a note, and does not cost the row."""
     signs: str = ""
     """A pattern. If it finds no header, but one that is unread has this, staff are asked."""
+    newer: bool = False
+    """An export from an earlier release lacks it, and is still ours."""
 
     def needed(self) -> "Column":
         return self._replace(required=True)
@@ -229,6 +231,17 @@ END = Column("end", "End", "end time,until,to,finish,fin", None)
 SPECIALTY = Column(
     "specialty", "Specialty", "speciality,service,department,specialite,especialidad"
 )
+SURGEON = Column("surgeon", "Surgeon", "consultant,operating surgeon,chirurgien,cirujano")
+TECHNIQUE = (
+    Column("approach", "Approach", "surgical approach,access,voie d abord,abordaje", newer=True),
+    Column(
+        "anaesthetic",
+        "Anaesthetic",
+        "anesthetic,anaesthesia,anesthesia,anaesthetic type,anesthetic type,anaesthesia type,"
+        "anesthesia type,type of anaesthetic,ane type,anesthesie,anestesia",
+        newer=True,
+    ),
+)
 PROCEDURE = Column(
     "procedure",
     "Procedure",
@@ -265,7 +278,7 @@ def is_of_someone_else(header: str) -> bool:
 
 def are_ours(columns: Sequence[Column], headers: Sequence[str]) -> bool:
     """As an export or a template has them."""
-    return {each.heading for each in columns if each.exported} <= set(headers)
+    return {each.heading for each in columns if each.exported and not each.newer} <= set(headers)
 
 
 def is_known(columns: Sequence[Column], header: str) -> bool:

@@ -4,12 +4,13 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
-from datetime import date, time, timedelta
+from datetime import date, datetime, time, timedelta
 from functools import cached_property
+from zoneinfo import ZoneInfo
 
 from sqlalchemy import Select, select
 
-from slotcall.common.clock import long_date
+from slotcall.common.clock import long_date, wall_time
 from slotcall.common.errors import Invalid, Refusal, validated
 from slotcall.common.fields import MINUTES_PER_DAY
 from slotcall.common.spelling import folded
@@ -18,14 +19,15 @@ from slotcall.core.departments import surgeons
 from slotcall.core.departments.closed import require_open_for
 from slotcall.core.departments.models import Surgeon, SurgeonClass
 from slotcall.core.hours.shifts import TypedShift
+from slotcall.core.patients.models import Patient
 from slotcall.core.store.bulk import insert_all
 from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
 from slotcall.engines.theatre import History
-from slotcall.engines.theatre.problem import MOST_ROOMS, MOST_SURGERIES
+from slotcall.engines.theatre.problem import MOST_ROOMS, MOST_SURGERIES, USUAL_SPREAD
 from slotcall.features.exchange.identity import Found
 from slotcall.features.exchange.people import Person, agree
-from slotcall.features.exchange.sheets import cells, columns
+from slotcall.features.exchange.sheets import cells, columns, list_places
 from slotcall.features.exchange.sheets.columns import Column
 from slotcall.features.exchange.sheets.importer import (
     Importer,
@@ -42,17 +44,23 @@ from slotcall.features.exchange.sheets.table import Row
 from slotcall.features.exchange.statuses import TAKES_TIME, State
 from slotcall.features.theatre import days, durations, surgeries
 from slotcall.features.theatre.models import Surgery, TheatreDay
-from slotcall.features.theatre.schemas import DayIn, DaySettings, SurgeryChange
+from slotcall.features.theatre.schemas import DayChange, DayIn, DaySettings, SurgeryChange
 
 _ON_THE_LIST = (*TAKES_TIME, State.WAITING)
 _NOT_OVER = timedelta(days=2)
+_ROOM = "theatre,theater,or,or suite,operating room,salle,quirofano"
+_ORDER = "list order,order on list,position,list position,sequence,seq,running order,ordre,orden"
+_PLANNED = "or schedule,planned start,scheduled start,planned time,"
+_TECHNIQUE = [each.field for each in columns.TECHNIQUE]
 
 
 @dataclass
 class _List:
     day: TheatreDay | DayIn
     size: int = 0
-    rooms: dict[str, None] = field(default_factory=dict)
+    rooms: dict[str, str] = field(default_factory=dict)
+    """By their folded names."""
+    first_start: datetime | None = None
     new: list[tuple[Person, Surgeon, Json]] = field(default_factory=list)
 
 
@@ -64,15 +72,14 @@ class TheatreLists(Importer):
         Column("suite", "Suite", "theatre suite"),
         *columns.PATIENT,
         columns.PROCEDURE,
-        Column(
-            "surgeon", "Surgeon", "consultant,operating surgeon,chirurgien,cirujano", required=True
-        ),
+        columns.SURGEON.needed(),
         columns.SPECIALTY,
         columns.MINUTES._replace(read=cells.length),
         Column("sd", "Standard deviation", "sd minutes", cells.length),
-        Column(
-            "room", "Room", "theatre,theater,or,or suite,operating room,salle,quirofano"
-        ).unexported(),
+        Column("room", "Room", _ROOM, newer=True),
+        Column("order", "Order", _ORDER, list_places.position, side=True, newer=True),
+        columns.START._replace(also=_PLANNED + columns.START.also, side=True, newer=True),
+        *columns.TECHNIQUE,
         columns.DECEASED.unexported(),
         *columns.STATUSES,
         columns.own_id(
@@ -87,7 +94,7 @@ class TheatreLists(Importer):
         "Ms Adeyemi",
         "General surgery",
         "70",
-        "20",
+        *("20", "Theatre 1", "1", "08:30", "Open", "General"),
     )
 
     def load(self) -> None:
@@ -97,6 +104,12 @@ class TheatreLists(Importer):
             select(TheatreDay).order_by(TheatreDay.start.desc()).limit(1)
         )
         if not self.options.preview:
+            listed = (
+                select(Surgery.patient_id)
+                .join(TheatreDay)
+                .where(TheatreDay.start > self.tx.now - _NOT_OVER)
+            )
+            self.tx.lock(Patient, self.tx.db.scalars(listed).all())
             self.tx.lock(
                 TheatreDay,
                 self.tx.db.scalars(_coming(self.tx).with_only_columns(TheatreDay.id)).all(),
@@ -104,7 +117,9 @@ class TheatreLists(Importer):
         coming = self.tx.db.scalars(_coming(self.tx).execution_options(populate_existing=True))
         self._days = {day.id: day for day in coming}
         self._lists = {
-            (day.date, folded(day.name)): _List(day, len(day.surgeries))
+            (day.date, folded(day.name)): _List(
+                day, len(day.surgeries), {folded(room.name): room.name for room in day.rooms}
+            )
             for day in self._days.values()
         }
         self._seen: set[tuple[Person, date, str]] = set()
@@ -112,6 +127,7 @@ class TheatreLists(Importer):
         self._kept: list[tuple[Surgery, str | None, Json]] = []
         self._pairing = Pairing(self._days, self.coverage, self.tx.now)
         self._matches = self._load_matches()
+        self._turns = list_places.Turns(self._ordered_rows(), self._matches)
 
     def take(self, row: Row) -> Outcome:
         state, surgery = state_of(row), self._matches.get(id(row))
@@ -159,25 +175,24 @@ class TheatreLists(Importer):
         tx.db.flush()
         for surgery in self._cancelling:
             surgeries.cancel(tx, surgery.id).listed = False
+        written = (each for each in self._lists.values() if each.new or each.rooms)
+        made = [(own, self._write_day(own)) for own in written]
+        rooms = {(day.id, folded(r.name)): r.id for _, day in made for r in day.rooms}
         for surgery, reference, changes in self._kept:
             if surgeon := changes.pop("surgeon", None):
                 changes["surgeon_id"] = surgeon.id
+            if room := changes.pop("room", None):
+                changes["listed_room_id"] = rooms[surgery.day_id, room]
             if changes:
-                surgeries.change(tx, surgery.id, validated(SurgeryChange, **changes))
+                surgeries.change(
+                    tx, surgery.id, validated(SurgeryChange, **changes), is_copied=True
+                )
             surgery.listed = self.is_the_masters or surgery.listed
             surgery.reference = reference or surgery.reference
             tx.db.flush()
-        for own in (each for each in self._lists.values() if each.new):
-            day = own.day
-            if isinstance(day, DayIn):
-                day = days.add(tx, day.model_copy(update={"rooms": list(own.rooms) or day.rooms}))
-            same = {"day_id": day.id, "room_ids": [], "emergency": False, "added_at": tx.now}
-            rows = (
-                details | same | {"patient_id": person.id, "surgeon_id": surgeon.id, "listed": True}
-                for person, surgeon, details in own.new
-            )
-            log.record_all(tx, "surgery.added", {n: {} for n in insert_all(tx, Surgery, rows)})
-            days.changed(tx, day)
+        for own, day in made:
+            if own.new:
+                self._write_surgeries(own, day, rooms)
 
     @staticmethod
     def export(tx: Transaction, department_id: int | None) -> Iterable[Json]:
@@ -191,8 +206,45 @@ class TheatreLists(Importer):
                     "procedure": each.procedure,
                     "surgeon": each.surgeon.name,
                     "specialty": each.surgeon.specialty,
+                    "room": day.room_names.get(each.listed_room_id or 0),
+                    "order": each.listed_order,
+                    "start": each.listed_at and wall_time(each.listed_at, day.zone),
+                    "approach": each.approach,
+                    "anaesthetic": each.anaesthetic,
                 }
                 yield {"date": day.date, "suite": day.name} | people | work | length
+
+    def _write_day(self, own: _List) -> TheatreDay:
+        """It gains the file's rooms, and begins sooner if the file does."""
+        tx, day = self.tx, own.day
+        start = min(day.start, own.first_start or day.start)
+        if isinstance(day, DayIn):
+            rooms = list(own.rooms.values()) or day.rooms
+            return days.add(tx, day.model_copy(update={"rooms": rooms, "start": start}))
+        for name in own.rooms.values():
+            if name not in day.room_names.values():
+                days.add_room(tx, day.id, name)
+        if start < day.start:
+            days.change(tx, day.id, DayChange(start=start))
+        return tx.get(TheatreDay, day.id, fresh=True)
+
+    def _write_surgeries(
+        self, own: _List, day: TheatreDay, rooms: dict[tuple[int, str], int]
+    ) -> None:
+        tx, rows = self.tx, []
+        same = {"day_id": day.id, "room_ids": [], "emergency": False, "added_at": tx.now}
+        # A file that only adds may not have the rest of the list, so its rows follow that.
+        after = 0 if self.in_step else max((s.listed_order or 0 for s in day.surgeries), default=0)
+        for person, surgeon, details in own.new:
+            room, order = details.pop("room"), details.pop("order")
+            place = {
+                "listed_room_id": rooms.get((day.id, room)),
+                "listed_order": order and order + after,
+            }
+            people = {"patient_id": person.id, "surgeon_id": surgeon.id, "listed": True}
+            rows.append(details | same | place | people)
+        log.record_all(tx, "surgery.added", {n: {} for n in insert_all(tx, Surgery, rows)})
+        days.changed(tx, tx.get(TheatreDay, day.id, fresh=True))
 
     def _take_new(
         self, found: Found, row: Row, when: date, suite: str, instead_of: Surgery | None
@@ -201,25 +253,27 @@ class TheatreLists(Importer):
         if (day := known.day if known else self._new_day(when, suite)) is None:
             return Outcome("passed_over", f"{long_date(when)} is past: import it as case history")
         own = known or _List(day)
-        rooms = own.rooms | dict.fromkeys(filter(None, [row.get("room")]))
-        if own.size >= MOST_SURGERIES or len(rooms) > MOST_ROOMS:
-            raise Invalid(f"A day has at most {MOST_SURGERIES} surgeries and {MOST_ROOMS} rooms.")
-        surgeon = self._surgeon(row)
+        if own.size >= MOST_SURGERIES:
+            raise Invalid(f"A day has at most {MOST_SURGERIES} surgeries.")
+        (room, at), surgeon = self._room_and_time(row, own), self._surgeon(row)
         details = self._duration(row, surgeon, instead_of)
         details |= {"procedure": row["procedure"], "reference": reference_of(row)}
+        details |= {name: row.get(name) for name in _TECHNIQUE}
+        details |= {"room": room, "listed_at": at, "order": self._turns.places.get(id(row))}
         self._people.keep(found, row)
         self._surgeons[folded(surgeon.name)], self._lists[when, folded(suite)] = surgeon, own
-        own.size, own.rooms = own.size + 1, rooms
+        own.size += 1
+        self._make_way(row, own, at)
         own.new.append((person, surgeon, details))
         if instead_of:
             self._cancelling.append(instead_of)
             return Outcome(
                 "updated", f"Move {self._named(instead_of)} to {long_date(when)}, {suite}"
             )
-        by = _in_words(surgeon)
-        return Outcome(
-            "added", f"List {person} for {row['procedure']} by {by} on {long_date(when)}"
-        )
+        what = f"{row['procedure']} by {_in_words(surgeon)} on {long_date(when)}"
+        what += f" at {wall_time(at, ZoneInfo(day.timezone))}" if at else ""
+        what += f" in {own.rooms[room]}" if room else ""
+        return Outcome("added", f"List {person} for {what}")
 
     def _take_again(self, found: Found, row: Row, surgery: Surgery) -> Outcome:
         changes, told = Json(), []
@@ -238,6 +292,7 @@ class TheatreLists(Importer):
                 if given and cell in row and abs(given[name] - getattr(surgery, name)) >= 0.01:
                     changes |= {each: given[each] for each in ("mean_minutes", "sd_minutes")}
                     told.append(f"{what} {getattr(surgery, name):g} to {given[name]:g} minutes")
+            told += self._placed_again(row, surgery, changes)
         others = self._people.keep(found, row)
         self._kept.append((surgery, reference_of(row), changes if self.in_step else {}))
         if told and not self.in_step:
@@ -247,6 +302,60 @@ class TheatreLists(Importer):
         if "surgeon" in changes:
             self._surgeons[folded(changes["surgeon"].name)] = changes["surgeon"]
         return changed(found.person, told + others)
+
+    def _placed_again(self, row: Row, surgery: Surgery, changes: Json) -> list[str]:
+        """Add to `changes`, and say what differs. An empty cell changes nothing."""
+        day, told = self._days[surgery.day_id], []
+        own = self._lists[day.date, folded(day.name)]
+        room, at = self._room_and_time(row, own)
+        if room and room != folded(day.room_names.get(surgery.listed_room_id or 0, "")):
+            changes["room"] = room
+            told.append(f"room to {row['room']}")
+        if at and at != surgery.listed_at:
+            changes["listed_at"] = at
+            told.append(f"time to {wall_time(at, day.zone)}")
+        if (order := self._turns.places.get(id(row))) and self.is_the_masters:
+            changes["listed_order"] = order
+        if id(row) in self._turns.reordered:
+            told.append(f"place on the list to {order}")
+        for name in _TECHNIQUE:
+            if name in row and folded(row[name]) != folded(getattr(surgery, name) or ""):
+                changes[name] = row[name]
+                told.append(f"{name} to {row[name]}")
+        if self.in_step:
+            self._make_way(row, own, at)
+        return told
+
+    def _room_and_time(self, row: Row, own: _List) -> tuple[str, datetime | None]:
+        """The room's name is folded, and empty if there is none."""
+        room, at, day = folded(row.get("room", "")), list_places.time_of(row, own.day), own.day
+        if room and room not in own.rooms and len(own.rooms) >= MOST_ROOMS:
+            raise Invalid(f"A day has at most {MOST_ROOMS} rooms.")
+        zone = ZoneInfo(day.timezone)
+        if at and not (at.astimezone(zone).date() == row["date"].day or day.start <= at <= day.end):
+            raise Invalid("Its start is not on its date.")
+        is_stuck = isinstance(day, TheatreDay) and (day.published_at or day.has_begun)
+        if at and at < day.start and (is_stuck or day.end - at > timedelta(days=1)):
+            self.warn(
+                f"{wall_time(at, zone)} on {long_date(row['date'].day)} is before the day's start, "
+                "which cannot change. Its surgery is listed with no time."
+            )
+            return room, None
+        return room, at
+
+    def _make_way(self, row: Row, own: _List, at: datetime | None) -> None:
+        if "room" in row:
+            own.rooms.setdefault(folded(row["room"]), row["room"])
+        own.first_start = min(filter(None, (at, own.first_start)), default=None)
+
+    def _ordered_rows(self) -> Iterator[tuple[tuple[date, str], Row]]:
+        """With no column for it, the rows' own order counts; but not in an export of ours."""
+        by_rows = "order" not in self.report.columns and self.is_the_masters
+        for row in self.rows:
+            with suppress(Refusal):
+                if "date" in row and state_of(row) in _ON_THE_LIST and (by_rows or "order" in row):
+                    when, suite = self._place_of(row)
+                    yield (when, folded(suite)), row
 
     def _take_ended(self, row: Row, state: State, surgery: Surgery | None) -> Outcome:
         if not (surgery and surgery.status in TO_COME):
@@ -315,14 +424,20 @@ class TheatreLists(Importer):
         if like and "minutes" not in row:
             return {name: getattr(like, name) for name in ("mean_minutes", "sd_minutes", "learned")}
         if "minutes" not in row:
-            found = durations.estimate(self._history, surgeon.specialty, row["procedure"])
+            found = durations.estimate(
+                self._history,
+                surgeon.specialty,
+                row["procedure"],
+                surgeon.name,
+                *map(row.get, _TECHNIQUE),
+            )
             return {
                 "mean_minutes": round(found.mean_minutes, 1),
                 "sd_minutes": round(found.sd_minutes, 1),
                 "learned": True,
             }
         mean = row["minutes"]
-        sd = row.get("sd", round(mean * durations.USUAL_SPREAD))
+        sd = row["sd"] if "sd" in row else round(mean * USUAL_SPREAD)
         if not (1 <= mean <= MINUTES_PER_DAY and 0 <= sd <= MINUTES_PER_DAY):
             raise Invalid("The length must be from a minute to a day.")
         return {"mean_minutes": mean, "sd_minutes": sd, "learned": False}

@@ -1,0 +1,93 @@
+"""A day laid out by room: as rows to list, and as lanes to draw."""
+
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+from slotcall.features.theatre.models import Room, Surgery, TheatreDay
+from slotcall.features.theatre.outlooks import Outlook, Plan, SurgeryOutlook
+
+
+class Row(NamedTuple):
+    surgery: Surgery
+    room_id: int | None
+    time: datetime | None
+    outlook: SurgeryOutlook | None
+
+
+class Bar(NamedTuple):
+    surgery: Surgery
+    start: datetime
+    end: datetime
+    late_end: datetime | None = None
+    is_at_risk: bool = False
+
+
+class Lane(NamedTuple):
+    room: Room
+    planned: list[Bar]
+    real: list[Bar]
+    """What has run, and then what is expected to."""
+
+
+def plan_in_force(day: TheatreDay) -> Plan | None:
+    """The published plan; or a draft, for as long as the day is as it was made for."""
+    plan = Plan.model_validate(day.plan) if day.plan else None
+    return plan if plan and (plan.published or plan.version == day.version) else None
+
+
+def rows(day: TheatreDay, plan: Plan | None) -> list[Row]:
+    """By room and time. Pooled rooms are not promised, so those go by time alone."""
+    outlooks, found = {each.surgery_id: each for each in plan.surgeries} if plan else {}, []
+    for surgery in day.surgeries:
+        outlook, session = outlooks.get(surgery.id), day.session_of(surgery.surgeon)
+        room_id = surgery.planned_room_id if day.rooms_promised else None
+        room_id = room_id or surgery.listed_room_id or (session.room_id if session else None)
+        time = surgery.time
+        if plan and outlook and not plan.published:
+            room_id = plan.planned_rooms[surgery.id] if plan.by_lists else None
+            time = outlook.promised_at
+        found.append(Row(surgery, surgery.room_id or room_id, time, outlook))
+
+    def place(row: Row) -> tuple[object, ...]:
+        surgery = row.surgery
+        start = surgery.started_at or row.time or (row.outlook and row.outlook.start.likely)
+        turn = {"first": 0, "last": 2}.get(surgery.place or "", 1)
+        whose = 0 if row.room_id else surgery.surgeon_id
+        room = row.room_id is None, row.room_id
+        return (
+            surgery.cancelled,
+            room,
+            start is None,
+            start,
+            whose,
+            turn,
+            surgery.listed_order or 999,
+        )
+
+    return sorted(found, key=place)
+
+
+def of(day: TheatreDay, plan: Plan | None, forecast: Outlook | None, now: datetime) -> list[Lane]:
+    lanes = {room.id: Lane(room, [], []) for room in day.rooms}
+    planned = {each.surgery_id: each for each in plan.surgeries} if plan else {}
+    expected = {each.surgery_id: each for each in forecast.surgeries} if forecast else {}
+    latest = forecast if day.has_begun else forecast or plan
+    at_risk = {number for each in latest.lists for number in each.at_risk_ids} if latest else set()
+    for surgery in day.having("waiting", "sent", "running", "finished"):
+        is_at_risk, room_id = (
+            surgery.id in at_risk,
+            surgery.planned_room_id or surgery.listed_room_id,
+        )
+        if plan and (each := planned.get(surgery.id)):
+            bar = Bar(surgery, each.start.likely, each.end.likely, each.end.late, is_at_risk)
+            lanes[plan.planned_rooms[surgery.id]].planned.append(bar)
+        elif surgery.time and room_id:
+            end = surgery.time + timedelta(minutes=surgery.mean_minutes)
+            lanes[room_id].planned.append(Bar(surgery, surgery.time, end))
+        if each := expected.get(surgery.id):
+            bar = Bar(surgery, each.start.likely, each.end.likely, each.end.late, is_at_risk)
+            lanes[each.room_id].real.append(bar)
+        elif surgery.started_at and surgery.room_id:
+            end = surgery.ended_at or max(now, surgery.started_at)
+            lanes[surgery.room_id].real.append(Bar(surgery, surgery.started_at, end))
+    return list(lanes.values())

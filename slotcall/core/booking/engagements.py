@@ -1,0 +1,69 @@
+"""A patient's time that is taken outside the departments' calendars, as by a surgery."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable
+from datetime import datetime, timedelta
+
+from sqlalchemy import Select, bindparam, select
+
+from slotcall.core.departments.models import Block
+from slotcall.core.patients.models import Engagement
+from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral
+from slotcall.core.store.db import in_parts
+from slotcall.core.store.service import Transaction
+
+_LONG = timedelta(days=3660)
+_COMING = (
+    select(Engagement)
+    .where(Engagement.patient_id.in_(bindparam("patient_ids", expanding=True)))
+    .where(Engagement.end > bindparam("now"))
+    .order_by(Engagement.start)
+)
+
+
+def of(tx: Transaction, patient_ids: Iterable[int]) -> defaultdict[int, list[Engagement]]:
+    found = defaultdict(list)
+    for part in in_parts(sorted(set(patient_ids))):
+        for each in tx.db.scalars(_COMING, {"patient_ids": part, "now": tx.now}):
+            found[each.patient_id].append(each)
+    return found
+
+
+def taken(engagements: Iterable[Engagement]) -> list[Block]:
+    return [Block(0, each.start, each.end) for each in engagements]
+
+
+def out_of_order(engagements: Collection[Engagement], present: Appointment | None) -> list[Block]:
+    """Their time, and the far side of each: a visit may be a test before it, or a check after.
+
+    A visit that lies within one can go to neither side, as nothing says which it belongs on.
+    """
+    if present is None:
+        return taken(engagements)
+    return [
+        Block(
+            0,
+            each.start - _LONG * (present.end > each.start),
+            each.end + _LONG * (present.start < each.end),
+        )
+        for each in engagements
+    ]
+
+
+def is_clear(times: Iterable[Block], start: datetime, end: datetime) -> bool:
+    return not any(each.start < end and start < each.end for each in times)
+
+
+def clashing(tx: Transaction) -> Select[Appointment]:
+    """Booked visits that an engagement with a time has come to overlap."""
+    meets = select(Appointment.id).select_from(Engagement).where(Engagement.is_timed)
+    meets = meets.join(Referral, Referral.patient_id == Engagement.patient_id).join(Appointment)
+    meets = meets.where(
+        Engagement.end > tx.now,
+        Appointment.status == AppointmentStatus.BOOKED,
+        Appointment.end > tx.now,
+        Appointment.start < Engagement.end,
+        Appointment.end > Engagement.start,
+    )
+    listed = select(Appointment).where(Appointment.id.in_(meets.correlate(None)))
+    return listed.order_by(Appointment.start)

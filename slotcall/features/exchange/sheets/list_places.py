@@ -1,0 +1,71 @@
+"""Where each row of a theatre list is: its room, its turn and its time."""
+
+import re
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from datetime import datetime, time, timedelta
+from zoneinfo import ZoneInfo
+
+from slotcall.common.spelling import folded
+from slotcall.engines.theatre.problem import MOST_SURGERIES
+from slotcall.features.exchange.sheets import cells
+from slotcall.features.exchange.sheets.reading import Cell
+from slotcall.features.exchange.sheets.table import Row
+from slotcall.features.theatre.models import Surgery, TheatreDay
+from slotcall.features.theatre.schemas import DayIn
+
+_WORDS = {"first": 1, "last": MOST_SURGERIES}
+
+
+def position(cell: Cell) -> int:
+    written = folded(cells.text(cell))
+    found = re.fullmatch(r"#?([0-9]{1,3})(?:st|nd|rd|th|\.)?", written)
+    if (number := int(found[1]) if found else _WORDS.get(written)) is None:
+        raise ValueError(f"{written} is not a place on a list")
+    return number
+
+
+def time_of(row: Row, day: TheatreDay | DayIn) -> datetime | None:
+    """A date's own time serves. On a night list, a small hour is on the next day."""
+    stamp, zone = row.get("start") or row["date"], ZoneInfo(day.timezone)
+    if stamp.time is None or (stamp.time == time.min and "start" not in row):
+        return None
+    at: datetime = stamp.instant(row["date"].day, zone)
+    if stamp.day is None and at < day.start:
+        later: datetime = stamp.instant(row["date"].day + timedelta(days=1), zone)
+        return later if later <= day.end else at
+    return at
+
+
+class Turns:
+    """Each row's place among those of its room, or if it names none, of its surgeon."""
+
+    def __init__(
+        self, rows: Iterable[tuple[Hashable, Row]], matches: Mapping[int, Surgery]
+    ) -> None:
+        """Each row comes with its day. `matches` is by the `id` of a row, as these are."""
+        groups = defaultdict(list)
+        for day, row in rows:
+            whose = ("room", row["room"]) if "room" in row else ("surgeon", row.get("surgeon", ""))
+            groups[day, whose[0], folded(whose[1])].append(row)
+        self.places: dict[int, int] = {}
+        self.reordered: set[int] = set()
+        for own in map(_in_order, groups.values()):
+            self.places |= {id(row): place for place, row in enumerate(own, 1)}
+            stored = {id(r): matches[id(r)].listed_order for r in own if id(r) in matches}
+            known = {number: order for number, order in stored.items() if order is not None}
+            was = sorted(known, key=known.__getitem__)
+            self.reordered |= {now for now, then in zip(known, was, strict=True) if now != then}
+
+
+def _in_order(rows: Sequence[Row]) -> list[Row]:
+    """Where two surgeons share a room, each may number their own list from 1."""
+    numbers = [row["order"] for row in rows if "order" in row]
+    surgeons = list(dict.fromkeys(folded(row.get("surgeon", "")) for row in rows))
+    restarts = len(set(numbers)) < len(numbers)
+
+    def key(row: Row) -> tuple[int, int]:
+        surgeon = surgeons.index(folded(row.get("surgeon", ""))) if restarts else 0
+        return surgeon, row.get("order", MOST_SURGERIES - 1)
+
+    return sorted(rows, key=key)

@@ -1,0 +1,115 @@
+"""A theatre list keeps its rooms, its order and its times."""
+
+from datetime import datetime
+
+import pytest
+
+from tests.support.clinic import at, date_of, ok, window
+from tests.support.daily_files import STEP, listed
+from tests.support.sheets import counts, exported, imported, said
+from tests.support.theatre import Theatre
+
+HEADER = ["Date", "Procedure", "Surgeon", "Minutes", "Theatre"]
+
+
+def file(*rows, more=("Time",)):
+    lines = ((name, date_of(1), f"Op {name}", by, 60, *rest) for name, by, *rest in rows)
+    return listed(*lines, header=[*HEADER, *more])
+
+
+def planned(clinic, **options):
+    """Each room's patients, with their hours."""
+    [day] = clinic.items("/theatre-days")
+    plan = clinic.finished(clinic.add(f"/theatre-days/{day['id']}/plan", **options))["result"]
+    names = {each["id"]: each["procedure"][3:] for each in day["surgeries"]}
+    rooms = {each["id"]: each["name"] for each in day["rooms"]}
+    found = {}
+    for each in plan["surgeries"]:
+        hour = (datetime.fromisoformat(each["promised_at"]) - at(1, 0)).total_seconds() / 3600
+        found.setdefault(rooms[each["room_id"]], {})[names[each["surgery_id"]]] = hour
+    return found
+
+
+ROWS = [("Cy", "Li", "T2", "11:00"), ("Ada", "Li", "T2", "07:30"), ("Ben", "Roe", "t2", "09:15")]
+
+
+def test_a_plan_has_the_files_rooms_and_times_unless_it_is_told_to_let_them_go(clinic):
+    imported(clinic, "theatre-lists", file(*ROWS, ("Di", "Kay", "T1", "13:00")))
+    assert planned(clinic) == {"T2": {"Ada": 7.5, "Ben": 9.25, "Cy": 11}, "T1": {"Di": 13}}
+    by_order = planned(clinic, keep="order")
+    assert (list(by_order["T2"]), by_order["T1"]) == (["Ada", "Ben", "Cy"], {"Di": 7.5})
+    assert list(planned(clinic, keep="rooms")["T2"]).index("Ben") != 1
+
+
+def test_the_desk_follows_the_file_with_no_plan(clinic, box):
+    imported(clinic, "theatre-lists", file(*ROWS, ("Di", "Kay", "T1", "13:00")))
+    box.now = at(1, 7)
+    box.tick("deadlines")
+    order = [each["surgery_id"] for each in clinic.get("/theatre-days/1/advice")["surgeries"]]
+    assert order == [2, 3, 1, 4]
+
+
+@pytest.mark.parametrize(
+    ("column", "cells", "order"),
+    [
+        ("Ward", "xxxx", "ABCD"),
+        ("Order", ["2", "1st", "2", "1"], "BADC"),
+        ("Order", ["last", "3", "2", "first"], "DCBA"),
+        ("Time", ["08:00", "08:00", "13:00", "13:00"], "ABCD"),
+    ],
+)
+def test_the_order_is_its_column_or_else_the_rows(clinic, column, cells, order):
+    rows = zip("ABCD", ("Li", "Li", "Roe", "Roe"), ["T1"] * 4, cells, strict=True)
+    imported(clinic, "theatre-lists", file(*rows, more=[column]))
+    hours = planned(clinic)["T1"]
+    assert ("".join(hours), len(set(hours.values()))) == (order, 4)
+
+
+def test_a_time_that_cannot_be_read_costs_no_row(clinic):
+    report = imported(clinic, "theatre-lists", file(("Ada", "Li", "T1", "AM")))
+    assert (report["added"], "Start is left out in row 2" in said(report)) == (1, True)
+
+
+def test_a_later_file_moves_rooms_and_times_and_an_export_changes_nothing(clinic):
+    imported(clinic, "theatre-lists", file(*ROWS))
+    assert counts(imported(clinic, "theatre-lists", file(*ROWS), **STEP)) == (0, 0, 3, 0)
+    later = file(("Cy", "Li", "T3", "07:00"), *ROWS[1:])
+    assert "room to T3, time to 07:00" in said(
+        imported(clinic, "theatre-lists", later), "differences"
+    )
+    imported(clinic, "theatre-lists", later, **STEP)
+    assert planned(clinic)["T3"] == {"Cy": 7}
+    assert counts(imported(clinic, "theatre-lists", exported(clinic, "theatre-lists"))) == (
+        0,
+        0,
+        3,
+        0,
+    )
+
+
+def test_a_later_file_reorders_a_list(clinic):
+    rows = [(name, "Li", "T1") for name in "ABC"]
+    imported(clinic, "theatre-lists", file(*rows, more=[]))
+    report = imported(
+        clinic, "theatre-lists", file(("N", "Li", "T1"), *rows[::-1], more=[]), **STEP
+    )
+    assert (counts(report), "".join(planned(clinic)["T1"])) == ((1, 2, 1, 0), "NCBA")
+
+
+def test_a_night_lists_small_hours_are_on_the_next_day(clinic):
+    Theatre(clinic, window(1, 20, 28))
+    imported(
+        clinic, "theatre-lists", file(("A", "Li", "Ash", "22:00"), ("B", "Li", "Ash", "01:00"))
+    )
+    assert planned(clinic) == {"Ash": {"A": 22, "B": 25}}
+
+
+def test_a_history_gains_surgeons_by_our_names_for_them(clinic):
+    ok(clinic.post("/surgeons", name="Mr Alan Patel", specialty="General"))
+    rows = [["Case", "Specialty", "Procedure", "Minutes"], ["1", "General", "Hip", 70]]
+    imported(clinic, "case-history", rows)
+    fuller = [[*rows[0], "Consultant", "Anesthesia type"], [*rows[1], "PATEL, Alan", "Spinal"]]
+    assert counts(imported(clinic, "case-history", fuller)) == (0, 1, 0, 0)
+    assert b'"Mr Alan Patel","","Spinal"' in exported(clinic, "case-history").replace(
+        b",,", b',"",'
+    )

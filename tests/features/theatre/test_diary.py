@@ -1,0 +1,177 @@
+from datetime import datetime
+
+import pytest
+
+from tests.support.clinic import at, ok, refusal, window
+from tests.support.pages import words
+from tests.support.theatre import Theatre
+
+
+@pytest.fixture
+def ada(clinic):
+    clinic.open_hours(3, 6, 18)
+    return clinic.add_patient("Ada")
+
+
+@pytest.fixture
+def theatre(clinic):
+    return Theatre(clinic, day=3, location="Day ward", instructions="No food after 2 am.")
+
+
+def promised(theatre, surgery):
+    return datetime.fromisoformat(theatre.surgery(surgery)["promised_at"])
+
+
+def to_patients(clinic):
+    return [
+        each for each in clinic.items("/messages") if each["patient_id"] and not each["referral_id"]
+    ]
+
+
+def test_a_patient_is_never_planned_or_started_in_two_rooms(theatre, ada, box):
+    both = [theatre.list(name, minutes=120, patient_id=ada) for name in ("Hernia", "Knee")]
+    first, second = theatre.plan()["surgeries"]
+    assert second["start"]["likely"] >= first["end"]["likely"]
+    box.now = at(3, 8)
+    theatre.begin(both[0], theatre.ash)
+    assert theatre.advice_for(theatre.elm)["held"] == {str(both[1]): "patient_busy"}
+
+
+def test_no_scan_is_booked_during_a_surgery_whatever_the_reason(theatre, clinic, ada):
+    hip, scan = (
+        theatre.list("Hip", patient_id=ada, fixed_at=at(3, 10).isoformat()),
+        clinic.refer(ada),
+    )
+    for hour in (9.5, 10.5, 12):
+        reply = clinic.try_booking(scan, 3, hour, override_reason="Urgent")
+        assert refusal(reply) == (409, "patient_elsewhere")
+    assert "expected for surgery between" in reply.text
+    appointment = clinic.book(scan, 3, 13)
+    ok(theatre.tap(hip, "cancel"))
+    ok(clinic.try_moving(appointment, 3, 10))
+
+
+def test_staff_can_insist_on_a_visit_before_a_surgery_has_a_time_and_the_plan_goes_round(
+    theatre, clinic, ada, console_as
+):
+    hip, scan = theatre.list("Hip", patient_id=ada), clinic.refer(ada)
+    assert "give a reason to override" in clinic.try_booking(scan, 3, 8).text
+    clinic.book(scan, 3, 8, override_reason="Wire before surgery")
+    theatre.publish()
+    assert datetime.fromisoformat(theatre.surgery(hip)["arrives_at"]) >= at(3, 8.5)
+    assert "expected in surgery" not in words(console_as("scheduler").get("/"))
+
+
+def test_a_plan_is_not_published_over_a_visit_that_was_booked_since(theatre, clinic, ada):
+    theatre.list("Hip", patient_id=ada)
+    theatre.plan()
+    clinic.book(clinic.refer(ada), 3, 8.5, override_reason="Needed")
+    reply = theatre.post(f"{theatre.path}/publish")
+    assert "the patient is wanted in Imaging from 08:30 to 09:00" in reply.json()["detail"]
+
+
+def test_a_visit_that_a_surgery_comes_to_overlap_is_listed_until_it_moves(
+    theatre, clinic, ada, console_as
+):
+    appointment, clerk = clinic.book(clinic.refer(ada), 3, 10), console_as("scheduler")
+    theatre.list("Hip", patient_id=ada, listed_at=at(3, 9.5).isoformat())
+    assert "but they are expected in surgery or recovery then" in words(clerk.get("/"))
+    assert "wanted in Imaging from 10:00" in words(clerk.get(f"/theatre/days/{theatre.id}"))
+    ok(clinic.try_moving(appointment, 3, 15))
+    assert "expected in surgery" not in words(clerk.get("/"))
+
+
+def test_a_call_gives_no_time_in_a_surgery_nor_brings_a_check_up_before_it(theatre, clinic, ada):
+    clinic.open_hours(2, 9, 9.5)
+    waiting, after = clinic.refer(ada), clinic.refer(ada)
+    clinic.open_hours(9, 9, 9.5), clinic.book(after, 9, 9)
+    theatre.list("Hip", patient_id=ada, fixed_at=at(3, 8).isoformat())
+    call = clinic.open_call()
+    assert refusal(clinic.try_bidding(after, window(2, 9, 10))) == (422, "choice_does_not_fit")
+    clinic.bid(waiting, window(3, 7, 11.5)), clinic.bid(after, window(3, 15, 16))
+    clinic.close(call)
+    assert (clinic.time_of(waiting), clinic.time_of(after)) == (at(3, 10.5), at(3, 15))
+
+
+def test_a_surgeon_is_planned_round_their_list_in_another_suite(theatre, clinic):
+    other = Theatre(clinic, day=3, name="Day unit", surgeons=theatre.surgeons)
+    theatre.list("Hip", "Ng", 180)
+    knee = other.list("Knee", "Ng")
+    other.plan(), theatre.publish()
+    assert "Ng is wanted in Theatres from 08:00" in other.post(f"{other.path}/publish").text
+    other.publish()
+    assert promised(other, knee) >= at(3, 11)
+
+
+def test_a_surgeon_cannot_start_while_operating_in_another_suite(theatre, clinic, box):
+    other, box.now = Theatre(clinic, day=3, name="Day unit", surgeons=theatre.surgeons), at(3, 8)
+    hip = theatre.list("Hip", "Ng", 180)
+    theatre.begin(hip, theatre.ash)
+    knee = other.list("Knee", "Ng")
+    assert other.candidates(other.ash) == []
+    ok(other.tap(knee, "send", room_id=other.ash))
+    assert "Ng is still in a surgery in Theatres" in other.tap(knee, "start").text
+    box.now = at(3, 9)
+    ok(theatre.tap(hip, "end")), ok(other.tap(knee, "start"))
+
+
+def test_a_patient_is_told_when_to_come_once_and_not_what_for(theatre, clinic, ada):
+    for name in ("Hernia", "Knee"):
+        theatre.list(name, "Ng", patient_id=ada)
+    theatre.publish(), theatre.publish()
+    [message] = to_patients(clinic)
+    assert (message["kind"], message["recipient"]) == ("arrival", "ada@example.org")
+    for part in ("6:30", "No food after 2 am.", "Day ward"):
+        assert part in message["text"]
+    assert not any(word in message["text"] for word in ("Hernia", "Ng ", "Theatres", "urgery"))
+
+
+def test_a_patient_hears_of_a_new_time_a_new_place_and_a_cancellation(theatre, clinic, ada):
+    hip = theatre.list("Hip", patient_id=ada)
+    theatre.publish()
+    ok(clinic.patch(f"/surgeries/{hip}", fixed_at=at(3, 8.25).isoformat()))
+    assert len(to_patients(clinic)) == 1
+    ok(clinic.patch(f"/surgeries/{hip}", fixed_at=at(3, 13).isoformat()))
+    ok(clinic.patch(theatre.path, location="East wing"))
+    ok(theatre.tap(hip, "cancel")), ok(theatre.tap(hip, "undo", status="cancelled"))
+    _, later, elsewhere, off, on = (each["text"] for each in to_patients(clinic))
+    assert ("11:30" in later, "East wing" in elsewhere, "cancelled" in off) == (True, True, True)
+    assert "11:30" in on
+
+
+def test_only_the_last_word_is_sent_and_whom_it_cannot_reach_is_for_staff(
+    theatre, clinic, ada, box, console_as
+):
+    unreached = clinic.add_patient("Ben", email=None)
+    hip = theatre.list("Hip", patient_id=ada)
+    theatre.list("Knee", patient_id=unreached)
+    theatre.publish()
+    ok(clinic.patch(f"/surgeries/{hip}", fixed_at=at(3, 13).isoformat()))
+    box.advance_to(at(0, 9))
+    statuses = [each["status"] for each in to_patients(clinic) if each["patient_id"] == ada]
+    assert statuses == ["dropped", "sent"]
+    assert "Ben" in words(console_as("scheduler").get("/to-tell"))
+
+
+def test_a_day_can_leave_telling_to_others(clinic, ada):
+    theatre = Theatre(clinic, day=3, tell_patients=False)
+    theatre.list("Hip", patient_id=ada)
+    theatre.publish()
+    assert to_patients(clinic) == []
+
+
+def test_a_surgery_added_to_a_published_day_is_not_forgotten(clinic, console_as):
+    theatre, desk = Theatre(clinic, day=1), console_as("theatre")
+    theatre.list("Hip"), theatre.publish(), theatre.list("Knee")
+    assert "added or retimed since the plan was published" in words(desk.get("/"))
+    assert "Not told" in words(desk.get(f"/theatre/days/{theatre.id}"))
+
+
+def test_a_merge_brings_the_surgery_and_outdates_a_plan_for_two_people(theatre, clinic, ada):
+    twin = clinic.add_patient("Twin")
+    theatre.list("Hip", patient_id=ada), theatre.list("Knee", patient_id=twin)
+    theatre.plan()
+    ok(clinic.post(f"/patients/{twin}/merge", into_id=ada))
+    assert refusal(theatre.post(f"{theatre.path}/publish")) == (409, "plan_outdated")
+    ok(clinic.delete(theatre.path))
+    clinic.book(clinic.refer(ada), 3, 9)
