@@ -1,7 +1,7 @@
 PYTHON ?= python3
 PORT ?= 8000
-BENCHMARKS ?= rolling calls service booking_policies booking_options theatre theatre_desk clinic_day \
-	imports link load search
+BENCHMARKS ?= rolling calls service booking_policies booking_options theatre theatre_lists theatre_desk \
+	clinic_day imports link load search
 KERNELS := $(addprefix .venv/.compiled-,combinations theatre clinic_day)
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check

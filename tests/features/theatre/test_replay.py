@@ -1,7 +1,7 @@
 """A day that is run through the desk's routes goes just as the simulator says."""
 
 from datetime import datetime, timedelta
-from itertools import count
+from itertools import combinations, count
 
 import numpy as np
 import pytest
@@ -53,8 +53,14 @@ def test_a_replay_through_the_desk_gives_the_simulators_day(clinic, box, policy,
         rooms = [theatre.elm] * (number == 6 and policy != "lists")
         surgery = theatre.list(f"P{number}", name, mean, rank, sd_minutes=mean / 2, room_ids=rooms)
         lengths[surgery] = int(mean * random.lognormal(0, 0.6))
-    lengths[1] = 330  # So that a list which follows it has reason to move.
-    theatre.publish()
+    listed = sorted(theatre.publish()["surgeries"], key=lambda each: each["promised_at"])
+    shared = next(
+        one
+        for one, other in combinations(listed, 2)
+        if one["planned_room_id"] == other["planned_room_id"]
+        and one["surgeon_id"] != other["surgeon_id"]
+    )
+    lengths[shared["id"]] = 450  # So that the list which follows it has reason to move.
     with box.service.reading() as tx:
         dawn = problems.at_moment(tx, tx.get(TheatreDay, theatre.id))
     schedule = engine.Schedule(

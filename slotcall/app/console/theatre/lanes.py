@@ -1,6 +1,7 @@
 """A day laid out by room: as rows to list, and as lanes to draw."""
 
 from datetime import datetime, timedelta
+from itertools import pairwise
 from typing import NamedTuple
 
 from slotcall.features.theatre.models import Room, Surgery, TheatreDay
@@ -90,4 +91,11 @@ def of(day: TheatreDay, plan: Plan | None, forecast: Outlook | None, now: dateti
         elif surgery.started_at and surgery.room_id:
             end = surgery.ended_at or max(now, surgery.started_at)
             lanes[surgery.room_id].real.append(Bar(surgery, surgery.started_at, end))
-    return list(lanes.values())
+    return [lane._replace(planned=_apart(lane.planned)) for lane in lanes.values()]
+
+
+def _apart(bars: list[Bar]) -> list[Bar]:
+    """Promises run ahead of the mean lengths, so a bar is cut short where the next begins."""
+    bars = sorted(bars, key=lambda bar: bar.start)
+    cut = (bar._replace(end=min(bar.end, after.start)) for bar, after in pairwise(bars))
+    return [*cut, *bars[-1:]]

@@ -26,7 +26,7 @@ from slotcall.engines.theatre.tally import standard_error
 
 _SCENARIOS, _ALONE, _TOGETHER = 1024, 256, 48
 _MOVES_A_SURGERY, _MOST_MOVES, _BATCHES = 3500, 600_000, 40
-_STEPS_TOGETHER, _MOST_STEPS_TOGETHER = 10_000_000, 18_000_000
+_STEPS_TOGETHER, _MOST_STEPS_TOGETHER = 7_500_000, 12_000_000
 """Moves times surgeries times scenarios, for every eight rooms and at most."""
 _HOT, _WARM, _COLD = 1.0, 0.3, 0.01
 """Temperatures, as shares of the mean standard deviation."""
