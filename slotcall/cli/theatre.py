@@ -149,6 +149,11 @@ def _print_plan(result: theatre.Plan) -> None:
     show(
         times,
         *[_lists(forecast)] * by_lists,
+        *(
+            f"Warning: {each.id} has a {each.late_chance:.0%} chance of starting too late."
+            for each in forecast.surgeries
+            if (each.late_chance or 0) >= 0.01
+        ),
         f"Expected minutes: {forecast.waiting_minutes:.0f} of waiting, "
         + f"{forecast.patient_waiting_minutes:.0f} of patients' waiting, " * by_lists
         + f"{forecast.idle_minutes:.0f} idle and {forecast.overtime_minutes:.0f} of overtime",

@@ -120,6 +120,14 @@ def test_a_released_database_opens_whole(upgraded, release):
     assert sum(ZELDA["name"] in page.text for page in pages) > 15
 
 
+def test_a_surgery_from_before_an_upgrade_holds_its_patients_time(upgraded):
+    [held] = rows_in(upgraded("0008", json.loads((FOLDER / "0008.json").read_text())))[
+        "engagements"
+    ]
+    assert (held["patient_id"], held["is_timed"]) == (1, True)
+    assert held["start"] < at(0, 8).isoformat() < at(0, 10).isoformat() < held["end"]
+
+
 def test_an_upgrade_takes_wrongly_offered_time_off_offer_and_cancels_nothing(upgraded):
     kept = json.loads((FOLDER / "0008.json").read_text())
     [hours], [booked] = kept["weekly_hours"], kept["appointments"]

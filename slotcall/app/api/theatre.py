@@ -81,6 +81,7 @@ def estimate_duration(
 ) -> Estimate:
     """`surgeon` is their name."""
     with caller.reading() as tx:
+        surgeon = durations.naming(tx)(surgeon)
         return durations.estimate(
             durations.history(tx), specialty, procedure, surgeon, approach, anaesthetic
         )

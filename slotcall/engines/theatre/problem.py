@@ -212,7 +212,6 @@ class Day(Input):
             if surgery.start_by_minute is not None and not surgery.emergency:
                 raise ValueError(f"{surgery.id} has start_by_minute, so mark it an emergency")
         require_known((each.room for each in self.sessions), rooms, "sessions", "room")
-        require_distinct((person(each.surgeon) for each in self.sessions), "sessions")
 
     def _check_rooms(self) -> None:
         earliest = self.earliest_starts()

@@ -46,14 +46,14 @@ class SurgeryForecast:
 
 @dataclass(frozen=True)
 class ListForecast:
-    """What one surgeon has left to do."""
+    """What one surgeon has left to do, in one session if they have any."""
 
     surgeon: str | None
     room: str
     """The likeliest for its last surgery."""
     surgeries: tuple[str, ...]
     due_minute: float
-    """The end of the surgeon's session, or else when the room's overtime begins."""
+    """The end of the surgeon's session, or else when the room's next one or overtime begins."""
     end: Quantiles | None
     """None for a session with nothing in it."""
     overrun_chance: float

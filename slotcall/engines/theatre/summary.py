@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from slotcall.engines.theatre import sampling
+from slotcall.engines.theatre.lists import sessions
 from slotcall.engines.theatre.model import Flags, Floats
 from slotcall.engines.theatre.moment import Moment
 from slotcall.engines.theatre.problem import USUAL_SPREAD, Day, Session, Surgery
@@ -55,14 +56,22 @@ class _Summary:
     def __init__(self, day: Day, surgeries: Sequence[Surgery], played: Played) -> None:
         self._day, self._surgeries, self._played = day, surgeries, played
         self._now = day.now_minute if isinstance(day, Moment) else 0
-        self._sessions = {each.surgeon_key: each for each in day.sessions}
+        self._sessions = sessions.by_surgery(day)
         self._overtime_from = np.array([min(day.session_minutes, r.closes) for r in day.rooms])
         self._ends, self._due = played.start + played.duration, self._overtime_from[played.room]
-        for number, surgery in enumerate(surgeries):
-            if session := self._sessions.get(surgery.surgeon_key):
-                self._due[:, number] = session.end_minute
-        self._overruns = self._ends > self._due + _SLIVER
         self._likely_room = [int(np.bincount(rooms).argmax()) for rooms in played.room.T]
+        self._lists = defaultdict(list)
+        for number in played.start.mean(axis=0).argsort(kind="stable").tolist():
+            surgery = surgeries[number]
+            self._lists[surgery.surgeon_key, self._sessions.get(surgery.id)].append(number)
+        for (_, session), numbers in self._lists.items():
+            if session:
+                self._due[:, numbers] = session.end_minute
+            else:
+                self._due[:, numbers] = np.minimum(
+                    self._due[:, numbers], self._next_session(numbers)
+                )
+        self._overruns = self._ends > self._due + _SLIVER
         self._another = _lengths_of_another(len(played.room))
         self.runs_over = played.room_end > self._overtime_from + _SLIVER
 
@@ -101,18 +110,24 @@ class _Summary:
             )
 
     def of_lists(self) -> Iterator[ListForecast]:
-        by_surgeon = defaultdict(list)
-        for number in self._played.start.mean(axis=0).argsort(kind="stable").tolist():
-            by_surgeon[self._surgeries[number].surgeon_key].append(number)
-        for surgeon, numbers in by_surgeon.items():
-            yield self._list(numbers, self._sessions.get(surgeon))
-        for surgeon, session in self._sessions.items():
-            if surgeon not in by_surgeon and session.end_minute > self._now:
+        for (_, session), numbers in self._lists.items():
+            yield self._list(numbers, session)
+        for session in self._day.sessions:
+            if (session.surgeon_key, session) not in self._lists and session.end_minute > self._now:
                 yield self._empty(session)
 
     def expected_end(self, ends: Floats) -> float | None:
         """In a scenario without another surgery, the room is done now."""
         return _mean(np.maximum(ends, self._now)) if np.isfinite(ends).any() else None
+
+    def _next_session(self, numbers: list[int]) -> float:
+        """When the room of a list that has no session is next wanted for one."""
+        room, start = (
+            self._day.rooms[self._likely_room[numbers[0]]],
+            self._played.start[:, numbers[0]],
+        )
+        starts = (each.start_minute for each in self._day.sessions if each.room == room.name)
+        return min((minute for minute in starts if minute > np.median(start)), default=np.inf)
 
     def _list(self, numbers: list[int], session: Session | None) -> ListForecast:
         surgeries, room = self._surgeries, self._likely_room[numbers[-1]]
@@ -123,7 +138,7 @@ class _Summary:
             surgeon=surgeries[numbers[0]].surgeon,
             room=self._day.rooms[room].name,
             surgeries=tuple(surgeries[number].id for number in numbers),
-            due_minute=float(session.end_minute if session else self._overtime_from[room]),
+            due_minute=float(np.median(self._due[:, numbers[-1]])),
             end=_quantiles(end[:, None])[0],
             overrun_chance=_chance(self._overruns[:, numbers].sum(axis=1) > 0),
             at_risk=tuple(name for name in risky if name in waiting),

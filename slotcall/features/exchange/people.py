@@ -10,15 +10,13 @@ from typing import NamedTuple
 from slotcall.common.errors import Invalid
 from slotcall.common.fields import CONTROL_CHARACTER
 from slotcall.common.language import Language
-from slotcall.common.spelling import compact, folded
+from slotcall.common.spelling import agree, are_kin, compact, name_words
 from slotcall.core.patients.identifiers import issuer_named
 from slotcall.core.patients.models import Channel
 from slotcall.core.store.db import Json
 
 MOST_NUMBERS = 20
 RECORD_NUMBERS = ("MR", "PI", "PT")
-_TITLES = {"mr", "mrs", "ms", "miss", "mx", "dr", "mme", "sra"}
-_KIN = {"baby", "infant", "newborn", "twin", "jr", "junior"}
 _OF_A_VISIT = ("AN", "VN")
 _PLACEHOLDER = re.compile(r"(.)\1{5,}|0*|unknown|unk|none|null|n/a")
 
@@ -121,14 +119,14 @@ def likeness(claim: Claim, person: Person) -> Likeness:
     if not claim.name:
         return Likeness.DOUBTFUL if same_birth is False else Likeness.UNNAMED
     names = list(filter(None, (person.name, person.old_name(claim))))
-    if same_birth is None and all(_is_kin(claim.name, each) for each in names):
+    if same_birth is None and all(are_kin(claim.name, each) for each in names):
         return Likeness.DOUBTFUL
     if any(agree(claim.name, each) for each in names):
         is_sure = same_birth or not _could_be_a_relatives(claim, person, names)
         return Likeness.SAME if is_sure and same_birth is not False else Likeness.DOUBTFUL
     if same_birth is False:
         return Likeness.OTHER
-    given, family = (each in _words(person.name) for each in _given_and_family(claim))
+    given, family = (each in name_words(person.name) for each in _given_and_family(claim))
     if given and family:  # Only the middle names differ, as twins' may.
         return Likeness.DOUBTFUL
     if given:
@@ -164,21 +162,11 @@ def _could_be_a_relatives(claim: Claim, person: Person, names: list[str]) -> boo
     )
     if not is_grave or claim.name in names:
         return False
-    theirs = _words(claim.name)
+    theirs = name_words(claim.name)
     return not any(
         len({*theirs} & {*ours}) > 1 or "".join(theirs) == "".join(ours)
-        for ours in map(_words, names)
+        for ours in map(name_words, names)
     )
-
-
-def _is_kin(one: str, other: str) -> bool:
-    """As in "Baby of Ada Byron", or "Mrs" for "Mr"."""
-    if one == other:
-        return False
-    first, second = (set(re.findall("[a-z]+", folded(each))) for each in (one, other))
-    wives = {"mrs", "ms", "miss"}
-    spouses = ("mr" in first and second & wives) or ("mr" in second and first & wives)
-    return bool(spouses or (first ^ second) & _KIN)
 
 
 def _same_birth(claim: Claim, person: Person) -> bool | None:
@@ -188,43 +176,19 @@ def _same_birth(claim: Claim, person: Person) -> bool | None:
     return str(theirs)[2:] == str(ours)[2:] if claim.century_unsure else theirs == ours
 
 
-def _words(name: str) -> list[str]:
-    found = re.findall(r"[^\W_]+", re.sub("['’]", "", folded(name)))
-    return [word for word in found if word not in _TITLES] or found
-
-
 def _given_and_family(claim: Claim) -> tuple[str, str]:
     """A family name comes first before a comma, or if it alone is in capitals."""
     first, _, rest = claim.name.partition("," if "," in claim.name else " ")
     is_turned = "," in claim.name or (first.isupper() and not rest.isupper())
-    words = _words(f"{rest} {first}" if is_turned and not claim.given_name else claim.name) or [""]
-    return next(iter(_words(claim.given_name)), words[0]), words[-1]
-
-
-def agree(one: str, other: str) -> bool:
-    """In any order, with or without a middle name, and with an initial for a name."""
-    if one == other:
-        return True
-    if _is_kin(one, other):
-        return False
-    fewer, more = sorted((_words(one), _words(other)), key=len)
-    if not set(fewer) & set(more):
-        return bool(fewer) and "".join(fewer) == "".join(more)
-    unmatched = [word for word in more if word not in fewer]
-    return "".join(fewer) == "".join(more) or all(
-        word in more
-        or any(_is_initial(word, each) or _is_initial(each, word) for each in unmatched)
-        for word in fewer
-    )
-
-
-def _is_initial(letter: str, word: str) -> bool:
-    return letter.isalpha() and letter == word[0]
+    words = name_words(f"{rest} {first}" if is_turned and not claim.given_name else claim.name) or [
+        ""
+    ]
+    return next(iter(name_words(claim.given_name)), words[0]), words[-1]
 
 
 def _adds_nothing(new: str, old: str) -> bool:
     """A family name alone, or the same in capitals, must not replace a whole name."""
     if new == old or not agree(new, old):
         return new == old
-    letters, old_letters = (len("".join(_words(each))) for each in (new, old))
+    letters, old_letters = (len("".join(name_words(each))) for each in (new, old))
     return letters < old_letters or (letters == old_letters and new.isupper())

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from sqlalchemy import update
 
-from slotcall.common.spelling import compact
+from slotcall.common.spelling import agree, compact
 from slotcall.core.patients import identifiers
 from slotcall.core.patients.models import Identifier, Patient
 from slotcall.core.patients.schemas import PatientChange
@@ -12,7 +12,7 @@ from slotcall.core.store.service import Transaction
 from slotcall.features.exchange import patients
 from slotcall.features.exchange.identity import PatientInDoubt, Register, as_issued
 from slotcall.features.exchange.models import Inbound
-from slotcall.features.exchange.people import Claim, Likeness, Number, agree, likeness
+from slotcall.features.exchange.people import Claim, Likeness, Number, likeness
 from slotcall.features.exchange.schemas import Answers
 from slotcall.features.lifecycle import contacts, deaths, merging
 

@@ -47,7 +47,7 @@ def merge(tx: Transaction, duplicate_id: int, kept_id: int) -> Patient:
     duplicate, kept = records.get(tx, duplicate_id), records.get(tx, kept_id)
     require_mergeable(tx, duplicate, kept)
     ones, others = ({s.day_id for s in diary.of(tx, p.id).surgeries} for p in (duplicate, kept))
-    tx.lock(TheatreDay, shared_days := ones & others)
+    tx.lock(TheatreDay, ones)
     taken = apply_change(kept, filled_in(duplicate, kept))
     # A patient is on a clinic day's list once. Any such day is over, or the merge was refused.
     listed = select(Visit.day_id).where(Visit.patient_id == kept.id)
@@ -71,7 +71,7 @@ def merge(tx: Transaction, duplicate_id: int, kept_id: int) -> Patient:
     tx.db.flush()
     tx.db.expire_all()
     kept.gather_old_keys()
-    for day_id in shared_days:  # Its plan took them for two people.
+    for day_id in ones & others:  # Its plan took them for two people.
         days.changed(tx, tx.get(TheatreDay, day_id))
     return kept
 

@@ -63,7 +63,9 @@ def erase(tx: Transaction, patient_id: int) -> None:
         .where(theirs[Appointment])
         .values(reference=None, override_reason=None, undo=None)
     )
-    tx.db.execute(update(Surgery).where(theirs[Surgery]).values(displaced=False, reference=None))
+    tx.db.execute(
+        update(Surgery).where(theirs[Surgery]).values(displaced=False, reference=None, note=None)
+    )
     _forget_imports(tx)
     nameless = {"name": "Erased patient", "mrn": ERASED + uuid4().hex, "channel": Channel.NONE}
     details = "email", "phone", "address", "born_on", "old_keys", *CARER

@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 
 from sqlalchemy import select
 
-from slotcall.common.clock import wall_time
+from slotcall.common.clock import long_date, wall_time
 from slotcall.common.errors import Conflict, Invalid
 from slotcall.core.audit import log
 from slotcall.core.departments.models import Surgeon
@@ -95,6 +95,10 @@ def undo(tx: Transaction, surgery_id: int, status: SurgeryStatus) -> Surgery:
         elif status is SurgeryStatus.RUNNING:
             surgery.started_at = None
         else:
+            if surgery.moved_to:
+                raise Conflict(
+                    f"It was moved to {long_date(surgery.moved_to)}. Move it back from there."
+                )
             require_living(surgery.patient)
             require_active(surgery.surgeon, "surgeon_id")
             surgery.room_id, surgery.cancelled, surgery.displaced = None, False, False

@@ -141,8 +141,13 @@ def _taken(
         return
     start = surgery.started_at or surgery.time or (tx.now if surgery.room_id else None)
     if start is None:
-        session = day.session_of(surgery.surgeon) or day
-        yield wait, session.start - lead, session.end, False
+        own = day.sessions_of(surgery.surgeon)
+        yield (
+            wait,
+            (own[0].start if own else day.start) - lead,
+            own[-1].end if own else day.end,
+            False,
+        )
         return
     end = start + MINUTE * (surgery.mean_minutes + _LONG * surgery.sd_minutes)
     end = surgery.ended_at or max(end, expected.end.late if expected else end)
@@ -181,13 +186,12 @@ def _other_days(tx: Transaction, day: TheatreDay) -> list[TheatreDay]:
 def _in_suite(
     tx: Transaction, other: TheatreDay, surgery: Surgery, only_running: bool
 ) -> Iterator[Elsewhere]:
-    """A surgeon's list there is one span, with their session."""
+    """A surgeon's list there is one span, with their sessions."""
     live = other.having("running", *["waiting", "sent"] * (not only_running))
     theirs = [s for s in live if s.surgeon is surgery.surgeon or s.patient is surgery.patient]
-    session = None if only_running else other.session_of(surgery.surgeon)
     expected = outlooks.expected(other) if theirs else {}
     spans: dict[str, list[datetime]] = defaultdict(list)
-    if session:
+    for session in [] if only_running else other.sessions_of(surgery.surgeon):
         spans[surgery.surgeon.name] += session.start, session.end
     for each in theirs:
         is_there = each.status == "running"

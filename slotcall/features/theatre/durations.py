@@ -1,13 +1,16 @@
 """The case history, and the durations that are learned from it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import timedelta
+from functools import cache, lru_cache
 
 from sqlalchemy import delete, func, insert, select
 from sqlalchemy.orm import QueryableAttribute
 
 from slotcall.common.errors import Conflict, Invalid
+from slotcall.common.spelling import agree
 from slotcall.core.audit import log
+from slotcall.core.departments.models import Surgeon
 from slotcall.core.store.service import Transaction
 from slotcall.engines.theatre import Estimate, History
 from slotcall.engines.theatre.history import PARTICULARS
@@ -36,7 +39,23 @@ def add_cases(tx: Transaction, cases: Sequence[CaseIn]) -> int:
 def history(tx: Transaction) -> History:
     latest = select(PastCase.specialty, PastCase.procedure, PastCase.minutes)
     latest = latest.add_columns(PastCase.surgeon, PastCase.approach, PastCase.anaesthetic)
-    return History(tx.db.execute(latest.order_by(PastCase.id.desc()).limit(LATEST_CASES)))
+    cases, ours = tx.db.execute(latest.order_by(PastCase.id.desc()).limit(LATEST_CASES)), naming(tx)
+    return History(
+        (c.specialty, c.procedure, c.minutes, ours(c.surgeon), c.approach, c.anaesthetic)
+        for c in cases
+    )
+
+
+def naming(tx: Transaction) -> Callable[[str | None], str | None]:
+    """Our name for a surgeon, however a history writes it."""
+    names = tuple(tx.db.scalars(select(Surgeon.name).order_by(Surgeon.id)))
+    return cache(lambda written: written and _our_name(written, names))
+
+
+@lru_cache(maxsize=4096)
+def _our_name(written: str, names: tuple[str, ...]) -> str:
+    alike = [name for name in names if agree(written, name)]
+    return alike[0] if len(alike) == 1 else written
 
 
 def procedures(tx: Transaction) -> list[tuple[str, str]]:

@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime, timedelta
+from typing import NamedTuple
 from uuid import uuid4
 from zoneinfo import ZoneInfo
 
@@ -25,7 +26,15 @@ from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
 from slotcall.features.theatre.models import Surgery, TheatreDay
 
-Promises = list[tuple[datetime, str, str | None]]
+
+class _Promise(NamedTuple):
+    at: datetime
+    procedure: str
+    room: str | None
+
+
+Promises = dict[int, _Promise]
+"""By surgery."""
 
 _ROUNDED_TO, _EARLY_ENOUGH = 15, timedelta(minutes=30)
 """A patient is not written to again only so that they can come a little later."""
@@ -41,7 +50,7 @@ def telling(
     after = _promises(day)
     for surgeon in sorted({*before, *after}, key=lambda surgeon: surgeon.id):
         if before[surgeon] != after[surgeon]:
-            _send(tx, day, surgeon, after[surgeon], is_change=bool(before[surgeon]))
+            _send(tx, day, surgeon, before[surgeon], after[surgeon])
     tell_patients(tx, day, everyone=everyone, postponed=postponed)
 
 
@@ -142,27 +151,39 @@ def _arrival(tx: Transaction, patient: Patient, news: News, about: Json, zone: Z
 
 def _promises(day: TheatreDay) -> defaultdict[Surgeon, Promises]:
     """Pooled rooms are not promised."""
-    found: defaultdict[Surgeon, Promises] = defaultdict(list)
+    found: defaultdict[Surgeon, Promises] = defaultdict(dict)
     rooms = day.room_names if day.rooms_promised else {}
     for surgery in day.surgeries:
         if surgery.promised_at and not surgery.cancelled:
             room = rooms.get(surgery.planned_room_id or 0)
-            found[surgery.surgeon].append((surgery.promised_at, surgery.procedure, room))
+            found[surgery.surgeon][surgery.id] = _Promise(
+                surgery.promised_at, surgery.procedure, room
+            )
     return found
 
 
 def _send(
-    tx: Transaction, day: TheatreDay, surgeon: Surgeon, promises: Promises, *, is_change: bool
+    tx: Transaction, day: TheatreDay, surgeon: Surgeon, before: Promises, promises: Promises
 ) -> None:
     date = long_date(day.date)
     paragraphs = [f"{day.name}, {date}. Please be ready at:"]
-    for at, procedure, room in sorted(promises, key=lambda promise: promise[0]):
-        paragraphs.append(f"{wall_time(at, day.zone)}: {procedure}{f', in {room}' if room else ''}")
+    for number, (at, procedure, room) in sorted(promises.items(), key=lambda each: each[1].at):
+        line, old = f"{wall_time(at, day.zone)}: {procedure}", before.get(number)
+        line += f", in {room}" if room else ""
+        if before and old is None:
+            line += " (new)"
+        elif old and (old.at, old.room) != (at, room):
+            line += f" (was {wall_time(old.at, day.zone)}{f', in {old.room}' if old.room else ''})"
+        paragraphs.append(line)
+    if gone := [each.procedure for number, each in before.items() if number not in promises]:
+        paragraphs.append(f"No longer on this list: {', '.join(gone)}.")
+    if day.rooms_promised and len(promises) > 1:
+        paragraphs.append("The later times are set early, so that the room seldom waits.")
     if not day.rooms_promised:
         paragraphs.append("The desk will tell you the room when one comes free.")
     if not promises:
         paragraphs = [f"{day.name}, {date}. You no longer have a promised time on this day."]
-    subject = f"Your theatre times {'have changed ' if is_change else ''}for {date}"
+    subject = f"Your theatre times {'have changed ' if before else ''}for {date}"
     about = {"day_id": day.id, "subject": subject, "paragraphs": paragraphs}
     about["until"] = day.end.timestamp()
     outbox.send_to(tx, outbox.Addressee(day.timezone, surgeon=surgeon), _letter(about))

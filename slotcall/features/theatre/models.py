@@ -1,5 +1,5 @@
 import json
-from datetime import datetime
+from datetime import date, datetime
 from enum import StrEnum
 
 from sqlalchemy import CheckConstraint, ForeignKey, Index, UniqueConstraint, false, text, true
@@ -91,8 +91,8 @@ class TheatreDay(Shift, Table):
     def occupant(self, room_id: int) -> "Surgery | None":
         return next((s for s in self.having("sent", "running") if s.room_id == room_id), None)
 
-    def session_of(self, surgeon: Surgeon) -> "Session | None":
-        return next((each for each in self.sessions if each.surgeon is surgeon), None)
+    def sessions_of(self, surgeon: Surgeon) -> list["Session"]:
+        return [each for each in self.sessions if each.surgeon is surgeon]
 
     def arrival_of(self, patient_id: int) -> datetime | None:
         """One of a patient's surgeries has it for all of them."""
@@ -123,11 +123,10 @@ class Session(Table):
     __tablename__ = "theatre_sessions"
     __table_args__ = (
         CheckConstraint('start < "end"', name="runs_forward"),
-        UniqueConstraint("day_id", "surgeon_id"),
         NEVER_REUSE_IDS,
     )
 
-    day_id: Mapped[int] = mapped_column(ForeignKey("theatre_days.id"))
+    day_id: Mapped[int] = mapped_column(ForeignKey("theatre_days.id"), index=True)
     surgeon_id: Mapped[int] = mapped_column(ForeignKey("surgeons.id"))
     room_id: Mapped[int] = mapped_column(ForeignKey("theatre_rooms.id"))
     start: Mapped[datetime]
@@ -165,6 +164,7 @@ class Surgery(Table):
     procedure: Mapped[str]
     approach: Mapped[str | None]
     anaesthetic: Mapped[str | None]
+    note: Mapped[str | None]
     mean_minutes: Mapped[float]
     sd_minutes: Mapped[float]
     learned: Mapped[bool]
@@ -185,6 +185,8 @@ class Surgery(Table):
     cancelled: Mapped[bool] = mapped_column(default=False)
     displaced: Mapped[bool] = mapped_column(default=False, server_default=false())
     """It was cancelled but is still needed, and staff have not said that it is dealt with."""
+    moved_to: Mapped[date | None]
+    """It was cancelled here, and listed anew on that date."""
     reference: Mapped[str | None]
     """Its id in the file that it came from."""
     listed: Mapped[bool | None]

@@ -1,4 +1,4 @@
-from datetime import datetime
+from datetime import date, datetime
 from enum import StrEnum
 from typing import Annotated
 
@@ -116,7 +116,7 @@ class RoomOut(Output):
 
 
 class SessionIn(Period):
-    """A room's time that belongs to a surgeon. It replaces any that they have on that day."""
+    """A room's time that belongs to a surgeon."""
 
     surgeon_id: Id
     room_id: Id
@@ -133,6 +133,7 @@ class SessionOut(Output):
 class SurgeryTerms(Input):
     approach: Line | None = None
     anaesthetic: Line | None = None
+    note: Line | None = Field(None, description="For staff and the printed list.")
     room_ids: RoomIds = Field(default_factory=list)
     equipment: Needs = Field(default_factory=list)
     recovery_minutes: Recovery | None = Field(None, description="Default: the day's.")
@@ -178,6 +179,7 @@ class SurgeryOut(Output):
     learned: bool
     approach: str | None
     anaesthetic: str | None
+    note: str | None
     room_ids: list[int]
     equipment: list[str]
     recovery_minutes: int | None
@@ -191,6 +193,7 @@ class SurgeryOut(Output):
     start_by: datetime | None
     status: SurgeryStatus
     displaced: bool = Field(description="It was cancelled, and needs a new date.")
+    moved_to: date | None = Field(description="It was cancelled here, and listed on that date.")
     promised_at: datetime | None
     planned_room_id: int | None
     arrives_at: datetime | None = Field(description="On one of a patient's surgeries of the day.")

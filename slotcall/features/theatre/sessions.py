@@ -8,7 +8,7 @@ from slotcall.common.clock import from_local, wall_time
 from slotcall.common.errors import Conflict
 from slotcall.core.audit import log
 from slotcall.core.departments.models import Surgeon
-from slotcall.core.store.service import Transaction, apply_change
+from slotcall.core.store.service import Transaction
 from slotcall.features.theatre import days, problems, surgeries
 from slotcall.features.theatre.models import Session, TheatreDay
 from slotcall.features.theatre.schemas import SessionIn
@@ -23,15 +23,14 @@ class SessionTaken(Conflict):
 def give(tx: Transaction, day_id: int, details: SessionIn) -> Session:
     tx.lock(Surgeon, [details.surgeon_id])
     surgeon, day = surgeries.working(tx, details.surgeon_id), tx.locked(TheatreDay, day_id)
-    days.room_of(day, details.room_id)
     days.require_within(day, details.start, "start")
     days.require_within(day, details.end, "end")
+    room = days.room_of(day, details.room_id)
+    if not room.is_open(details.start) or details.end <= (room.opens_at or day.start):
+        raise surgeries.NoRoom(f"{room.name} is not open at that time.", field="room_id")
     _require_free(tx, day, surgeon, details)
     with problems.kept_possible(tx, day):
-        if session := day.session_of(surgeon):
-            apply_change(session, details)
-        else:
-            day.sessions.append(session := Session(**details.model_dump(), surgeon=surgeon))
+        day.sessions.append(session := Session(**details.model_dump(), surgeon=surgeon))
     days.changed(tx, day)
     log.record(tx, "theatre_day.session_given", day.id, **details.model_dump())
     return session
@@ -40,20 +39,16 @@ def give(tx: Transaction, day_id: int, details: SessionIn) -> Session:
 def remove(tx: Transaction, session_id: int) -> TheatreDay:
     day = tx.locked(TheatreDay, tx.get(Session, session_id).day_id)
     for session in [each for each in day.sessions if each.id == session_id]:
-        pass_on(tx, day, session.surgeon, None)
+        _end(tx, day, session, None)
     return day
 
 
 def pass_on(tx: Transaction, day: TheatreDay, surgeon: Surgeon, to: Surgeon | None) -> None:
-    """With nobody to take it, or somebody who has one, it ends."""
-    if (session := day.session_of(surgeon)) is None:
-        return
-    if to and not day.session_of(to):
-        session.surgeon = to
-    else:
-        day.sessions.remove(session)
-    days.changed(tx, day)
-    log.record(tx, "theatre_day.session_ended", day.id, surgeon_id=surgeon.id)
+    """One ends if there is nobody to take it, or they have a session of their own then."""
+    theirs = day.sessions_of(to) if to else []
+    for session in day.sessions_of(surgeon):
+        is_busy = any(each.start < session.end and session.start < each.end for each in theirs)
+        _end(tx, day, session, None if is_busy else to)
 
 
 def earlier_like(tx: Transaction, day: TheatreDay) -> TheatreDay | None:
@@ -86,12 +81,19 @@ def copy_earlier(tx: Transaction, day_id: int) -> int:
     return left_out
 
 
+def _end(tx: Transaction, day: TheatreDay, session: Session, successor: Surgeon | None) -> None:
+    log.record(tx, "theatre_day.session_ended", day.id, surgeon_id=session.surgeon_id)
+    if successor:
+        session.surgeon = successor
+    else:
+        day.sessions.remove(session)
+    days.changed(tx, day)
+
+
 def _require_free(tx: Transaction, day: TheatreDay, surgeon: Surgeon, wanted: SessionIn) -> None:
     at_once = select(Session).where(Session.start < wanted.end, Session.end > wanted.start)
     at_once = at_once.where((Session.room_id == wanted.room_id) | (Session.surgeon == surgeon))
-    for other in tx.db.scalars(at_once):
-        if other.day_id == day.id and other.surgeon is surgeon:
-            continue
+    if other := tx.db.scalar(at_once.limit(1)):
         where = day.room_names[other.room_id] if other.day_id == day.id else "another suite"
         start, end = (wall_time(at, day.zone) for at in (other.start, other.end))
         raise SessionTaken(

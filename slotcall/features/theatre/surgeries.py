@@ -1,7 +1,7 @@
 """A day's list of surgeries."""
 
 from collections.abc import Collection, Sequence
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 
 from sqlalchemy import Select, exists, func, select
 from sqlalchemy.orm import aliased, lazyload
@@ -102,18 +102,20 @@ def move(tx: Transaction, surgery_id: int, day_id: int | None) -> Surgery:
     moved = _copy(tx, surgery, day, target) if target else surgery
     with letters.telling(tx, day, postponed=True):
         call_off(tx, surgery, displaced=target is None)
+    surgery.moved_to = target.date if target else None
     days.changed(tx, day)
     return moved
 
 
-def cancel(tx: Transaction, surgery_id: int) -> Surgery:
+def cancel(tx: Transaction, surgery_id: int, moved_to: date | None = None) -> Surgery:
     """Cancelling a displaced surgery says that it needs no new date."""
     day, surgery = locked(tx, surgery_id)
     if surgery.started_at:
         raise WrongStage(surgery, "be cancelled")
     if surgery.displaced or not surgery.cancelled:
-        with letters.telling(tx, day):
+        with letters.telling(tx, day, postponed=bool(moved_to)):
             call_off(tx, surgery)
+        surgery.moved_to = moved_to
         days.changed(tx, day)
     return surgery
 
@@ -183,7 +185,7 @@ def working(tx: Transaction, surgeon_id: int) -> Surgeon:
 
 
 def _apply(tx: Transaction, day: TheatreDay, surgery: Surgery, changed: Json) -> None:
-    """A new fixed time or room counts at once, even on a day that can no longer be planned."""
+    """Once the day can no longer be planned, a new fixed time or room counts at once."""
     if "surgeon_id" in changed:
         surgery.surgeon, surgery.surgeon_ready_at = working(tx, changed["surgeon_id"]), None
     allowed, clock = day.emergency_classes.get(surgery.emergency_class or ""), tx.now
@@ -195,7 +197,7 @@ def _apply(tx: Transaction, day: TheatreDay, surgery: Surgery, changed: Json) ->
         surgery.emergency_class = surgery.start_by = None
     _settle_terms(day, surgery, changed.keys(), clock)
     days.require_near(day, surgery.surgeon_ready_at, "surgeon_ready_at")
-    if surgery.promised_at:
+    if surgery.promised_at and day.has_begun:
         surgery.promised_at = changed.get("fixed_at") or surgery.promised_at
         surgery.planned_room_id = changed.get("listed_room_id") or surgery.planned_room_id
 
@@ -235,7 +237,9 @@ def _copy(tx: Transaction, surgery: Surgery, day: TheatreDay, target: TheatreDay
         )
     same = "patient_id", "surgeon_id", "procedure", "approach", "anaesthetic", "equipment", "place"
     same_too = () if surgery.learned else ("mean_minutes", "sd_minutes")
-    details = {name: getattr(surgery, name) for name in (*same, *same_too, "recovery_minutes")}
+    details = {
+        name: getattr(surgery, name) for name in (*same, *same_too, "recovery_minutes", "note")
+    }
     moved = add(tx, target.id, SurgeryIn(**details, room_ids=rooms, emergency=surgery.emergency))
     moved.emergency_class, moved.start_by = surgery.emergency_class, surgery.start_by
     return moved

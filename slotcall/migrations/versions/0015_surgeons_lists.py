@@ -9,6 +9,7 @@ from alembic import op
 
 from slotcall.migrations.parts import (
     BOOLEAN,
+    DATE,
     FLOAT,
     INSTANT,
     INTEGER,
@@ -26,7 +27,7 @@ revision = "0015"
 down_revision = "0014"
 
 CLASSES = {"Immediate": 30, "Emergent": 120, "Urgent": 360, "Expedited": 1440}
-ARRIVE, RECOVER = 90, 60
+ARRIVE, PREPARE, RECOVER = 90, 30, 60
 
 
 def upgrade() -> None:
@@ -66,6 +67,8 @@ def _change_surgeries() -> None:
         *(sa.Column(name, INSTANT) for name in ("fixed_at", "listed_at", "start_by", "arrives_at")),
         *(sa.Column(name, INTEGER) for name in ("recovery_minutes", "listed_order")),
         sa.Column("equipment", JSON),
+        sa.Column("note", TEXT),
+        sa.Column("moved_to", DATE),
         sa.Column("place", KEYWORD),
         required("sequence", INTEGER, server_default="0"),
     )
@@ -84,9 +87,9 @@ def _add_tables() -> None:
         required("start", INSTANT),
         required("end", INSTANT),
         sa.CheckConstraint('start < "end"', name="runs_forward"),
-        sa.UniqueConstraint("day_id", "surgeon_id"),
         sqlite_autoincrement=True,
     )
+    index("theatre_sessions", "day_id")
     table(
         "wall_screens",
         *(required(name, TEXT) for name in ("name", "suite", "made_by")),
@@ -124,7 +127,7 @@ def _engage_patients() -> None:
             {
                 "patient_id": each.patient_id,
                 "source": f"surgery {each.id}",
-                "start": (each.promised_at or each.start) - timedelta(minutes=ARRIVE),
+                "start": (each.promised_at or each.start) - timedelta(minutes=PREPARE),
                 "end": each.promised_at + stay if each.promised_at else each.end,
                 "is_timed": each.promised_at is not None,
             }

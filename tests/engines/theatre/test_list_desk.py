@@ -162,6 +162,21 @@ def test_of_two_emergencies_the_more_pressing_goes_first_and_lateness_is_foresee
     assert [each.late_chance for each in advice.forecast.surgeries] == [1, 0]
 
 
+def test_an_emergency_with_no_class_gives_way_to_one_that_would_be_late():
+    waiting = [
+        surgery(n, surgeon="Ito", emergency=True, start_by_minute=by)
+        for n, by in (("A", None), ("B", 30))
+    ]
+    assert [each.id for room in ask(*waiting).values() for each in room.candidates] == ["B"]
+
+
+def test_a_surgery_with_no_time_does_not_pass_those_who_were_promised_one():
+    promised = {"arrivals": {"B": 80, "C": 170}, "planned_rooms": dict.fromkeys("ABC", "1")}
+    for added in (*hers("new", minutes=30), surgery("new", 30, cost=2.5)):
+        rooms = ask(*hers(*"ABC"), added, rooms=1, ran=[("A", "1", 0, 100)], now=100, **promised)
+        assert rooms["1"].next == "B"
+
+
 def test_with_no_bed_free_a_patient_recovers_in_the_room():
     state = moment(
         surgery("A", 60),

@@ -212,6 +212,33 @@ def test_a_list_says_whether_it_overruns_and_what_more_it_has_room_for():
         assert (busy + another <= due).mean() == pytest.approx(0.81, abs=0.03)
 
 
+def test_a_list_that_is_too_long_for_its_session_runs_into_the_next_and_is_named():
+    morning = [
+        hers(name, 100, place=place) for name, place in (("A", "first"), ("B", None), ("C", "last"))
+    ]
+    owned = [session("Ito", 0, 270), session("Roy", 300, 480)]
+    result = planned(*morning, surgery("X", surgeon="Roy"), sessions=owned)
+    assert result.arrivals == {"A": 0, "B": 120, "C": 240, "X": 360}
+    assert result.forecast.lists[0].at_risk == ("C",)
+
+
+def test_a_guests_list_does_not_push_a_surgeon_out_of_their_session():
+    guest = [surgery(n, 50, surgeon="Kay", fixed_minute=at) for n, at in (("F", 0), ("G", None))]
+    result = planned(*guest, hers("A", 200), sessions=[session("Ito", 90, 480)])
+    assert result.arrivals == {"F": 0, "G": 70, "A": 140}
+    assert result.forecast.lists[0].at_risk == ("G",)
+
+
+def test_a_surgeon_has_a_morning_in_one_room_and_an_afternoon_in_another():
+    owned = [session("Ito", 0, 200), session("Ito", 300, 480) | {"room": "2"}]
+    result = planned(
+        hers("A", 90, place="last"), *(hers(n, 80) for n in "BCD"), rooms=2, sessions=owned
+    )
+    assert ({*queues(result)["1"]}, queues(result)["2"]) == ({"B", "C"}, ["D", "A"])
+    assert (result.arrivals["D"], result.expected_cost) == (300, 15)
+    assert [each.due_minute for each in result.forecast.lists] == [200, 480]
+
+
 def hers(name, minutes=60, **more):
     return surgery(name, minutes, surgeon="Ito", **more)
 
@@ -255,6 +282,7 @@ def session(surgeon, start, end):
             {"rooms": [{"name": "1", "ready_minute": 60}]},
             "opens before minute 60",
         ),
+        ([hers("A", fixed_minute=30)], {"sessions": [session("Roy", 0, 99)]}, "as 1 is for Roy"),
         ([hers("A", fixed_minute=0)], {"sessions": [session("Ito", 60, 99)]}, "session begins"),
         (
             [hers("A")],

@@ -129,9 +129,10 @@ def test_a_patient_is_told_when_to_come_once_and_not_what_for(theatre, clinic, a
 def test_a_patient_hears_of_a_new_time_a_new_place_and_a_cancellation(theatre, clinic, ada):
     hip = theatre.list("Hip", patient_id=ada)
     theatre.publish()
-    ok(clinic.patch(f"/surgeries/{hip}", fixed_at=at(3, 8.25).isoformat()))
-    assert len(to_patients(clinic)) == 1
+    ok(clinic.patch(f"/surgeries/{hip}", fixed_at=at(3, 8.25).isoformat())), theatre.publish()
     ok(clinic.patch(f"/surgeries/{hip}", fixed_at=at(3, 13).isoformat()))
+    assert len(to_patients(clinic)) == 1
+    theatre.publish()
     ok(clinic.patch(theatre.path, location="East wing"))
     ok(theatre.tap(hip, "cancel")), ok(theatre.tap(hip, "undo", status="cancelled"))
     _, later, elsewhere, off, on = (each["text"] for each in to_patients(clinic))
@@ -146,7 +147,7 @@ def test_only_the_last_word_is_sent_and_whom_it_cannot_reach_is_for_staff(
     hip = theatre.list("Hip", patient_id=ada)
     theatre.list("Knee", patient_id=unreached)
     theatre.publish()
-    ok(clinic.patch(f"/surgeries/{hip}", fixed_at=at(3, 13).isoformat()))
+    ok(clinic.patch(f"/surgeries/{hip}", fixed_at=at(3, 13).isoformat())), theatre.publish()
     box.advance_to(at(0, 9))
     statuses = [each["status"] for each in to_patients(clinic) if each["patient_id"] == ada]
     assert statuses == ["dropped", "sent"]

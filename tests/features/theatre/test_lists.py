@@ -146,7 +146,9 @@ def test_a_surgery_at_risk_is_named_and_can_be_moved_to_a_day_with_room(clinic, 
     assert "is moved to" in words(press(desk, form, "Move it", day_id=later.id))
     moved = later.get(later.path)["surgeries"][-1]
     assert (moved["approach"], moved["place"], moved["mean_minutes"]) == ("Open", "last", 150)
-    assert theatre.surgery(last)["status"] == "cancelled"
+    assert "Moved to Tue 11 Mar" in words(desk.get(f"/theatre/days/{theatre.id}"))
+    assert "Move it back from there" in theatre.tap(last, "undo", status="cancelled").text
+    assert "No longer on this list: Hernia." in clinic.items("/messages")[-2]["text"]
     assert "in touch about a new date" in clinic.items("/messages")[-1]["text"]
 
 
@@ -163,10 +165,11 @@ def test_sessions_cannot_overlap_and_are_copied_from_the_week_before(theatre, cl
     other = Theatre(clinic, name="Day unit", surgeons=theatre.surgeons)
     assert "Ng has a session in Ash" in theatre.try_giving_session("Roy", theatre.ash, 11, 16).text
     assert "in another suite" in other.try_giving_session("Ng", other.ash, 11, 16).text
-    theatre.give_session("Ng", theatre.elm, 8, 13)
+    assert "Ng has a session in Ash" in theatre.try_giving_session("Ng", theatre.elm, 11, 16).text
+    theatre.give_session("Ng", theatre.elm, 12, 13)
     after, desk = Theatre(clinic, day=7), console_as("theatre")
     press(desk, desk.get(f"/theatre/days/{after.id}"), "Copy those of")
-    [copied] = after.get(after.path)["sessions"]
+    _, copied = after.get(after.path)["sessions"]
     assert (copied["room_id"], datetime.fromisoformat(copied["end"])) == (after.elm, at(7, 13))
     ok(clinic.patch(f"/surgeons/{theatre.surgeon('Ng')}", active=False))
     assert after.get(after.path)["sessions"] == []
@@ -218,3 +221,24 @@ def test_a_night_list_takes_typed_times_on_the_right_day(clinic, console_as):
     hip = theatre.list("Hip")
     edit(console_as("theatre"), f"/theatre/surgeries/{hip}/edit", fixed_at="01:30")
     assert datetime.fromisoformat(theatre.surgery(hip)["fixed_at"]) == at(1, 1.5)
+
+
+def test_the_board_lets_staff_break_a_rule_but_says_so(clinic, console_as):
+    theatre = Theatre(clinic, equipment={"C-arm": 1})
+    theatre.begin(theatre.list("Stone", equipment=["C-arm"]), theatre.ash)
+    theatre.list("Knee", "Ng", place="first")
+    infected = theatre.list("Toe", "Ng", place="last", equipment=["C-arm"], note="MRSA")
+    ok(theatre.tap(infected, "send", room_id=theatre.elm))
+    board = words(console_as("theatre").get(f"/theatre/days/{theatre.id}/board"))
+    assert (
+        "MRSA It should be last, but Knee is still to come. Knee should go first. "
+        "The C-arm is in use in Ash."
+    ) in board
+
+
+def test_once_the_day_has_begun_a_new_fixed_time_is_told_at_once(theatre, clinic):
+    first, second = theatre.list("Hip", "Ng", place="first"), theatre.list("Knee", "Ng")
+    theatre.publish(), theatre.begin(first, theatre.ash)
+    ok(clinic.patch(f"/surgeries/{second}", fixed_at=iso(0, 14)))
+    assert starts(theatre.advice())[second] == at(0, 14)
+    assert any("14:00: Knee, in Ash (was 0" in each["text"] for each in clinic.items("/messages"))

@@ -10,7 +10,7 @@ from tests.support.theatre import Theatre
 @pytest.fixture
 def make_screen(theatre, console_as):
     theatre.begin(theatre.list("Hip", "Ng", 460), theatre.ash)
-    theatre.list("Knee", "Ng")
+    theatre.list("Knee", "Ng", note="MRSA")
 
     def make(**typed):
         browser = console_as("theatre")
@@ -26,7 +26,7 @@ def test_a_screen_names_no_patient_and_can_do_nothing_else(make_screen, theatre)
     page = screen.get("/wall")
     assert "Hip Ng" in words(page)
     assert "Knee (Ng) has a" in words(page)
-    assert not any(each in page.text for each in ("P0", "P1", "<form", "/theatre/"))
+    assert not any(each in page.text for each in ("P0", "P1", "MRSA", "<form", "/theatre/"))
     assert screen.get(f"/theatre/days/{theatre.id}/board").url.path == "/sign-in"
 
 

@@ -10,7 +10,7 @@ from slotcall.app.web.page import OperatorPage, ReaderPage, StaffPage, on_refusa
 from slotcall.core.jobs.waiting import wait_briefly
 from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
-from slotcall.features.theatre import advice, desk, diary
+from slotcall.features.theatre import advice, desk, diary, warnings
 from slotcall.features.theatre.models import Surgery, TheatreDay
 from slotcall.features.theatre.schemas import Choice, SendIn, UndoIn
 
@@ -70,6 +70,7 @@ def state_of(tx: Transaction, day: TheatreDay) -> Json:
         "is_live": advice.is_wanted(day, tx.now),
         "advice": found,
         "plan": plan,
+        "cautions": {s.id: list(warnings.on_sending(day, s)) for s in day.having("sent")},
         "lanes": lanes.of(day, plan, found, tx.now),
     }
 

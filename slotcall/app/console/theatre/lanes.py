@@ -40,9 +40,12 @@ def rows(day: TheatreDay, plan: Plan | None) -> list[Row]:
     """By room and time. Pooled rooms are not promised, so those go by time alone."""
     outlooks, found = {each.surgery_id: each for each in plan.surgeries} if plan else {}, []
     for surgery in day.surgeries:
-        outlook, session = outlooks.get(surgery.id), day.session_of(surgery.surgeon)
+        outlook, owned = (
+            outlooks.get(surgery.id),
+            {s.room_id for s in day.sessions_of(surgery.surgeon)},
+        )
         room_id = surgery.planned_room_id if day.rooms_promised else None
-        room_id = room_id or surgery.listed_room_id or (session.room_id if session else None)
+        room_id = room_id or surgery.listed_room_id or (min(owned) if len(owned) == 1 else None)
         time = surgery.time
         if plan and outlook and not plan.published:
             room_id = plan.planned_rooms[surgery.id] if plan.by_lists else None

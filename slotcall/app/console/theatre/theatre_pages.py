@@ -178,8 +178,8 @@ def publish_theatre_plan(page: OperatorPage, day_id: PathId) -> Response:
         day = planning.publish(tx, day_id, page.form.text("seen"))
     waiting = day.having("waiting")
     untold = sum(not each.email for each in {surgery.surgeon for surgery in waiting})
-    notice = "The surgeons are told their times."
-    notice += f" {untold} of them have no email, so tell those yourself." * bool(untold)
+    notice = "The plan is published."
+    notice += f" There is no email for {counted(untold, 'surgeon')}, so tell them." * bool(untold)
     if day.tell_patients:
         promised = [each for each in waiting if each.promised_at]
         told = {each.patient for each in promised if day.arrival_of(each.patient_id)}

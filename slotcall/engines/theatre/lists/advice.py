@@ -102,15 +102,13 @@ class _Asking:
         home = self._facts.room[run[-1]] if run else agenda.planned[number]
         if self._surgeries[number].emergency:
             cause = Cause.EMERGENCY
-        elif chosen is not staying:
-            home = staying.queues.room[number]
-            cause = Cause.BETTER_ORDER if home == room else Cause.OWN_ROOM_BEHIND
-        elif home in (room, -1):
+        elif home >= 0 and home != staying.queues.room[number]:
+            is_suited = agenda.suits[number, home]
+            cause = Cause.OWN_ROOM_CLOSES if is_suited else Cause.OWN_ROOM_UNSUITABLE
+        elif chosen is staying:
             return None
         else:
-            cause = (
-                Cause.OWN_ROOM_CLOSES if agenda.suits[number, home] else Cause.OWN_ROOM_UNSUITABLE
-            )
+            cause = Cause.BETTER_ORDER if home in (room, -1) else Cause.OWN_ROOM_BEHIND
         return Move(
             cause=cause,
             from_room=None if home in (room, -1) else self._moment.room_names[home],

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slotcall.engines.theatre.lists import rules
+from slotcall.engines.theatre.lists import sessions
 from slotcall.engines.theatre.lists.suite import Queues, Suite, turns
 from slotcall.engines.theatre.model import Flags, Floats, Indices
-from slotcall.engines.theatre.problem import Schedule, Surgery
+from slotcall.engines.theatre.problem import Schedule, Session, Surgery
 
 MOVE_A_LIST, REORDER_A_LIST, BREAK_A_LIST = 20.0, 30.0, 60.0
 """What a move must save: of a list not yet begun, within a list, and of or into one under way."""
@@ -42,7 +42,7 @@ class Agenda:
     """A *run* is surgeries of one surgeon that follow each other in a room. It moves as a whole."""
 
     def __init__(self, schedule: Schedule, surgeries: Sequence[Surgery], suite: Suite) -> None:
-        self._suite, size = suite, len(surgeries)
+        self._suite, size, owned = suite, len(surgeries), sessions.by_surgery(schedule)
         self.closes = np.array([room.closes for room in schedule.rooms])
         suits = [[each.suits(room) for room in schedule.rooms] for each in surgeries]
         self.suits = np.array(suits, bool).reshape(size, len(schedule.rooms))
@@ -50,14 +50,12 @@ class Agenda:
             0 if each.emergency else schedule.arrivals.get(each.id, 0) for each in surgeries
         )
         self.promise = np.array(list(promises), float)
-        self.planned, self._order = _as_planned(schedule, surgeries, suite)
+        self.planned, self._order = _as_planned(schedule, surgeries, suite, owned)
         self.run = self._runs()
         self._owned = [
             (schedule.room_names.index(each.room), each, np.array(own))
             for each in schedule.sessions
-            if (
-                own := [n for n, s in enumerate(surgeries) if rules.session_of(schedule, s) is each]
-            )
+            if (own := [n for n, s in enumerate(surgeries) if owned.get(s.id) is each])
         ]
 
     def queues(self, facts: Facts) -> Queues:
@@ -114,7 +112,7 @@ class Agenda:
         end = start + (self._suite.mean[list(numbers)] + self._suite.turnover).sum()
         return self._suite.start_by[numbers[0]] == np.inf and any(
             owned == room
-            and numbers[0] not in own
+            and self._suite.surgeon[numbers[0]] != self._suite.surgeon[own[0]]
             and (facts.room[own] < 0).any()
             and session.start_minute < end
             and start < session.end_minute
@@ -149,7 +147,7 @@ class Agenda:
 
 
 def _as_planned(
-    schedule: Schedule, surgeries: Sequence[Surgery], suite: Suite
+    schedule: Schedule, surgeries: Sequence[Surgery], suite: Suite, owned: dict[str, Session]
 ) -> tuple[Indices, list[int]]:
     """Each one's room or -1, and the order of all but emergencies.
 
@@ -157,6 +155,7 @@ def _as_planned(
     """
     planned, names = np.full(len(surgeries), -1), schedule.room_names
     keys: dict[int, tuple[float, ...]] = {}
+    starts = suite.session_start
 
     def last(among: Flags) -> int | None:
         return max((n for n in keys if among[n]), key=keys.__getitem__, default=None)
@@ -167,11 +166,11 @@ def _as_planned(
 
     electives = sorted(np.flatnonzero(suite.start_by == np.inf).tolist(), key=in_turn)
     for step, number in enumerate(electives, 1):
-        surgery, session = surgeries[number], rules.session_of(schedule, surgeries[number])
+        surgery, session = surgeries[number], owned.get(surgeries[number].id)
         given = schedule.planned_rooms.get(surgery.id)
         name = given or surgery.listed_room or (session.room if session else None)
         planned[number] = names.index(name) if name else -1
-        own = last(suite.surgeon == suite.surgeon[number])
+        own = last((suite.surgeon == suite.surgeon[number]) & (starts == starts[number]))
         if own is not None and not name:
             planned[number] = planned[own]
         ahead = last(planned == planned[number]) if name else None
@@ -184,7 +183,7 @@ def _as_planned(
         elif ahead is not None and not session:
             keys[number] = (*keys[ahead], step)
         else:
-            keys[number] = suite.session_start[number] or schedule.arrivals.get(surgery.id, 0), step
+            keys[number] = starts[number] or schedule.arrivals.get(surgery.id, 0), step
     order, turn = np.array(sorted(keys, key=keys.__getitem__), np.intp), turns(surgeries)
     for surgeon in np.unique(suite.surgeon[order]):
         places = np.flatnonzero(suite.surgeon[order] == surgeon)

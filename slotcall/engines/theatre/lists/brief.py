@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slotcall.engines.theatre.lists import rules
+from slotcall.engines.theatre.lists import rules, sessions
 from slotcall.engines.theatre.lists.suite import Suite, spans_of, turns
 from slotcall.engines.theatre.model import Flags, Floats, Indices
 from slotcall.engines.theatre.problem import Day, Surgery
@@ -19,7 +19,7 @@ class Brief(NamedTuple):
     """Arrays have one entry for each surgery, unless they say otherwise. NaN is no time."""
 
     part: Indices
-    """[surgery, then mark] A list is one part, unless no one room can take all of it."""
+    """[surgery, then mark] A session's list is one part, if some room can take all of it."""
     allowed: Flags
     """[surgery, room]"""
     before: Flags
@@ -33,6 +33,8 @@ class Brief(NamedTuple):
     """[room, session, 2]"""
     owner: Indices
     """[room, session] The surgeon, or -1 if they have no surgery."""
+    owns: Flags
+    """Whether it is in a session of its surgeon's, and so may run into the next one."""
     closes: Floats
     """[room]"""
     step: float
@@ -41,19 +43,27 @@ class Brief(NamedTuple):
 
 def build_brief(day: Day, surgeries: Sequence[Surgery], suite: Suite, step: float) -> Brief:
     size, names, late = len(surgeries), day.room_names, day.earliest_starts()
+    own_sessions = sessions.by_surgery(day)
     allowed, before = np.zeros((size, len(names)), bool), np.zeros((size, size), bool)
     for number, surgery in enumerate(surgeries):
-        for room in rules.rooms_for(day, surgery, late[surgery.id]):
+        for room in rules.rooms_for(day, surgery, late[surgery.id], own_sessions.get(surgery.id)):
             allowed[number, names.index(room.name)] = True
     for pair in rules.in_order(surgeries):
         before[pair] = True
+    homes = [own_sessions.get(each.id) for each in surgeries]
+    owns = np.array(
+        [bool(h and allowed[n, names.index(h.room)]) for n, h in enumerate(homes)], bool
+    )
+    before |= (
+        (suite.session_start[:, None] < suite.session_start) & owns[:, None] & owns & ~before.T
+    )
     owned = [
         sorted((s for s in day.sessions if s.room == name), key=lambda s: s.start_minute)
         for name in names
     ]
-    sessions = spans_of(owned)
+    spans = spans_of(owned)
     surgeons = {each.surgeon_key: n for each, n in zip(surgeries, suite.surgeon, strict=True)}
-    owner = np.full(sessions.shape[:2], -1, np.intp)
+    owner = np.full(spans.shape[:2], -1, np.intp)
     for row, own in zip(owner, owned, strict=True):
         row[: len(own)] = [surgeons.get(each.surgeon_key, -1) for each in own]
     told_rooms = [names.index(s.promised_room) if s.promised_room else -1 for s in surgeries]
@@ -71,7 +81,8 @@ def build_brief(day: Day, surgeries: Sequence[Surgery], suite: Suite, step: floa
         listed=times(each.listed_minute for each in surgeries),
         told=times(each.promised_minute for each in surgeries),
         told_room=np.array(told_rooms, np.intp),
-        sessions=sessions,
+        sessions=spans,
+        owns=owns,
         owner=owner,
         closes=np.array([room.closes for room in day.rooms]),
         step=float(step),
@@ -83,6 +94,7 @@ def first_line(suite: Suite, brief: Brief, *, as_told: bool) -> Indices:
     size, load = len(suite.mean), suite.opens.copy()
     parts = [np.flatnonzero(brief.part[:size] == each) for each in np.unique(brief.part[:size])]
     wanted = np.fmin(np.fmin(brief.fixed, brief.listed), brief.told if as_told else np.nan)
+    is_new = np.isnan(wanted) & ~np.isnan(brief.told).all()
     wanted = np.where(suite.start_by < np.inf, -np.inf, np.fmax(wanted, suite.earliest))
     dealt: list[list[Indices]] = [[] for _ in load]
     for part in sorted(parts, key=lambda p: (brief.allowed[p[0]].sum(), -_work(suite, p))):
@@ -91,7 +103,7 @@ def first_line(suite: Suite, brief: Brief, *, as_told: bool) -> Indices:
             rooms = np.array([told])
         room = rooms[(load - suite.overtime_from)[rooms].argmin()]
         load[room] += _work(suite, part)
-        dealt[room].append(part[wanted[part].argsort(kind="stable")])
+        dealt[room].append(part[np.lexsort((wanted[part], is_new[part]))])
     line = []
     for room, own in enumerate(dealt):
         own.sort(key=lambda part: wanted[part].min())
@@ -104,8 +116,9 @@ def _parts(suite: Suite, allowed: Flags) -> Indices:
     part = np.arange(len(allowed))
     electives = np.flatnonzero(suite.start_by == np.inf)
     firsts: list[int] = []
+    whose = list(zip(suite.surgeon, suite.session_start, strict=True))
     for number in sorted(electives, key=lambda number: allowed[number].sum()):
-        own = (each for each in firsts if suite.surgeon[each] == suite.surgeon[number])
+        own = (each for each in firsts if whose[each] == whose[number])
         part[number] = next((n for n in own if (allowed[n] & allowed[number]).any()), number)
         allowed[part[number]] &= allowed[number]
         firsts += [int(number)] * bool(part[number] == number)

@@ -19,7 +19,7 @@ from slotcall.engines.theatre.lists.agenda import (
     Facts,
 )
 from slotcall.engines.theatre.lists.emergencies import fit_in
-from slotcall.engines.theatre.lists.playing import Outcome, clear_of, play
+from slotcall.engines.theatre.lists.playing import HARM, Outcome, clear_of, play
 from slotcall.engines.theatre.lists.suite import Queues, build_suite
 from slotcall.engines.theatre.model import Floats
 from slotcall.engines.theatre.options import DispatchOptions, SimulationOptions
@@ -28,6 +28,8 @@ from slotcall.engines.theatre.result import Reason
 
 _SENT_AHEAD = 60
 """Minutes. A surgery that was sent sooner would only keep its room from an emergency."""
+_LITTLE_HARM = 100
+"""A runner-up that would do more, as to an emergency, is not shown."""
 _LEAST_SOONER, _MOST_FROM_HERE, _MOST_FROM_ELSEWHERE = 10, 2, 4
 
 
@@ -93,11 +95,14 @@ class Desk:
         waiting = [number for number in queues.order.tolist() if facts.room[number] < 0]
         head = next((number for number in waiting if queues.room[number] == room), None)
         held = dict(self._obstacles(room, facts, waiting, queues, free))
-        if head is not None and head not in held:
+        next_of = {self.suite.surgeon[number]: number for number in reversed(waiting)}
+        if head is not None and head not in held and next_of[self.suite.surgeon[head]] == head:
             staying = staying._replace(surgeries=[head])
             if self.suite.start_by[head] <= facts.now:
                 held = {n: Reason.EMERGENCY_FIRST for n in waiting if n != head} | held
-        able = [number for number in waiting if number not in held and number != head]
+        able = [
+            number for number in waiting if number not in held and [number] != staying.surgeries
+        ]
         moves = [
             self._moved(own, room, facts, queues, durations)
             for own in self._worth_trying(able, room, facts, staying, waiting, free[room])
@@ -105,7 +110,8 @@ class Desk:
         ranked = sorted(moves + [staying] * len(staying.surgeries), key=lambda o: o.outcome.score)
         gains = [self._gain(each, staying, head, facts) for each in moves]
         chosen = moves[int(np.argmax(gains))] if max(gains, default=0) > 0 else staying
-        options = [chosen, *(o for o in ranked if o is not chosen)] if chosen.surgeries else []
+        harmless = (o for o in ranked if _harm(o) <= _harm(chosen) + _LITTLE_HARM)
+        options = [chosen, *(o for o in harmless if o is not chosen)] if chosen.surgeries else []
         for number in set(able) - {each.surgeries[0] for each in options}:
             held[number] = self._why_not(number, room, queues)
         return Decision(room, staying, options, {n: held[n] for n in waiting if n in held})
@@ -142,9 +148,13 @@ class Desk:
             theirs.append(number)
 
     def _may_pass(self, number: int, ahead: int, room: int, queues: Queues) -> bool:
-        """A list's order changes only within its own room, or for an emergency."""
+        """A list's order changes only within its own room, or for an emergency.
+
+        One that was added with no time passes nobody who was promised one.
+        """
         is_here = queues.room[number] == queues.room[ahead] == room
         is_free = is_here and (ahead, number) not in self._before
+        is_free = is_free and (self.suite.is_awaited[number] or not self.suite.is_awaited[ahead])
         return bool(is_free or self.suite.start_by[number] < np.inf)
 
     def _soonest(self, number: int, free: float) -> float:
@@ -204,3 +214,7 @@ class Desk:
         if self.suite.start_by[number] < np.inf:
             return Reason.CAN_WAIT
         return Reason.NOT_ITS_TURN if queues.room[number] == room else Reason.PLANNED_ELSEWHERE
+
+
+def _harm(option: Option) -> float:
+    return float(option.outcome.totals[:, HARM].mean())

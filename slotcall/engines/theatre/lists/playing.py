@@ -12,8 +12,8 @@ from slotcall.engines.theatre.tally import Played
 COST, SURGEON_WAITING, IDLE, OVERTIME, PATIENT_WAITING, HARM = range(6)
 """The columns of `Outcome.totals`. `HARM` is what late emergencies and fixed times add."""
 
-_LATE_MINUTE, _LATE_AT_ALL = 50.0, 300.0
-"""So high that no saving is worth an emergency's being late."""
+_UNCLASSED_MINUTE, _LATE_MINUTE, _LATE_AT_ALL = 50.0, 500.0, 1000.0
+"""No saving is worth an emergency's delay, and a stated time matters more than none."""
 
 
 class Outcome(NamedTuple):
@@ -132,20 +132,23 @@ def _count(
     waiting = max(start - max(here_from, suite.earliest[surgery], now), 0.0)
     idle_from = max(room_ready, suite.session_start[surgery], queues.given[surgery], now)
     idle, fasting = max(start - idle_from, 0.0), max(start - max(promise, now), 0.0)
-    outcome.waiting[scenario, surgery], outcome.idle[scenario, surgery] = waiting, idle
     totals = outcome.totals
+    totals[scenario, HARM] += suite.delay_harm[surgery] * fasting
+    totals[scenario, HARM] += harm(start, suite.start_by[surgery], now)
+    waiting, fasting = waiting * suite.is_awaited[surgery], fasting * suite.is_awaited[surgery]
+    outcome.waiting[scenario, surgery], outcome.idle[scenario, surgery] = waiting, idle
     totals[scenario, COST] += suite.waiting_cost[surgery] * waiting + idle
     totals[scenario, COST] += suite.patient_cost * fasting
     totals[scenario, SURGEON_WAITING] += waiting
     totals[scenario, IDLE] += idle
     totals[scenario, PATIENT_WAITING] += fasting
-    totals[scenario, HARM] += suite.delay_harm[surgery] * fasting
-    totals[scenario, HARM] += harm(start, suite.start_by[surgery], now)
 
 
 @lean_kernel
 def harm(start: float, start_by: float, now: float) -> float:
     late = max(start - max(start_by, now), 0.0)
+    if start_by == LONG_AGO:
+        return _UNCLASSED_MINUTE * late
     is_missed = now <= start_by < start
     return _LATE_MINUTE * late + _LATE_AT_ALL * is_missed
 

@@ -68,5 +68,5 @@ def _may_be(
         max(suite.earliest[surgery], suite.opens[room]) <= new < brief.closes[room]
         and not ((min(old, new) <= others) & (others <= max(old, new))).any()
         and not (shift < 0 and is_later_one and not suite.patient_cost)
-        and next_free(suite, brief, surgery, room, new) == new
+        and next_free(suite, brief, surgery, -1 if brief.owns[surgery] else room, new) == new
     )

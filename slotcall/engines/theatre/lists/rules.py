@@ -8,6 +8,7 @@ from itertools import combinations
 from statistics import NormalDist
 
 from slotcall.common.errors import Invalid
+from slotcall.engines.theatre.lists import sessions
 from slotcall.engines.theatre.problem import Day, Place, Room, Session, Surgery
 
 _Z_10 = NormalDist().inv_cdf(0.1)
@@ -34,18 +35,13 @@ def require_possible(day: Day) -> None:
         raise fault
 
 
-def rooms_for(day: Day, surgery: Surgery, earliest: float) -> list[Room]:
+def rooms_for(day: Day, surgery: Surgery, earliest: float, session: Session | None) -> list[Room]:
     """Those in which a plan may put it. A room that cannot take it does not hold it."""
-    rooms, session = day.open_rooms(surgery, earliest), session_of(day, surgery)
+    rooms = day.open_rooms(surgery, earliest)
     for name in (surgery.listed_room, session.room if session else None):
         if own := [room for room in rooms if room.name == name]:
             return own
     return rooms
-
-
-def session_of(day: Day, surgery: Surgery) -> Session | None:
-    own = (each for each in day.sessions if each.surgeon_key == surgery.surgeon_key)
-    return None if surgery.emergency else next(own, None)
 
 
 def in_order(surgeries: Sequence[Surgery]) -> Iterator[tuple[int, int]]:
@@ -72,22 +68,31 @@ def _goes_before(one: Surgery, other: Surgery) -> bool:
 
 def _faults(day: Day) -> Iterator[ImpossibleList]:
     surgeries = [each for each in day.to_come() if not each.emergency]
-    late = day.earliest_starts()
+    late, owned = day.earliest_starts(), sessions.by_surgery(day)
+    rooms = {s.id: rooms_for(day, s, late[s.id], owned.get(s.id)) for s in surgeries}
     yield from _session_faults(day)
     yield from _order_faults(surgeries)
     fixed = sorted(
         (s.fixed_minute, n) for n, s in enumerate(surgeries) if s.fixed_minute is not None
     )
     for minute, number in fixed:
-        yield from _time_faults(day, surgeries[number], minute, late[surgeries[number].id])
+        name = surgeries[number].id
+        yield from _time_faults(day, surgeries[number], minute, rooms[name], owned.get(name))
     for place, (minute, number) in enumerate(fixed):
         running = [surgeries[n] for at, n in fixed[:place] if at + _shortest(surgeries[n]) > minute]
-        yield from _clashes(day, surgeries[number], minute, running)
+        yield from _clashes(day, surgeries[number], minute, running, rooms)
 
 
 def _session_faults(day: Day) -> Iterator[ImpossibleList]:
     for one, other in combinations(day.sessions, 2):
-        if one.room == other.room and _meet(one, other.start_minute, other.end_minute):
+        if not _meet(one, other.start_minute, other.end_minute):
+            continue
+        if one.surgeon_key == other.surgeon_key:
+            at = max(one.start_minute, other.start_minute)
+            yield ImpossibleList(
+                "{surgeon} has two sessions at {minute}.", surgeon=one.surgeon, minute=at
+            )
+        if one.room == other.room:
             yield ImpossibleList(
                 "{surgeon} and {surgeon2} both have a session in {room} at {minute}.",
                 surgeon=one.surgeon,
@@ -126,14 +131,13 @@ def _order_faults(surgeries: Sequence[Surgery]) -> Iterator[ImpossibleList]:
 
 
 def _time_faults(
-    day: Day, surgery: Surgery, minute: float, late: float
+    day: Day, surgery: Surgery, minute: float, rooms: list[Room], session: Session | None
 ) -> Iterator[ImpossibleList]:
     def fault(cause: str, **parts: str | float) -> ImpossibleList:
         template = "{surgery} cannot start at {minute}: " + cause + "."
         return ImpossibleList(template, surgery=surgery.id, minute=minute, **parts)
 
-    session, rooms = session_of(day, surgery), rooms_for(day, surgery, late)
-    end = minute + surgery.mean_minutes
+    late, end = day.earliest_starts()[surgery.id], minute + surgery.mean_minutes
     if minute < (opens := max(min(room.ready_minute for room in rooms), 0)):
         yield fault("no room that it can have opens before {minute2}", minute2=opens)
     ahead = [
@@ -142,7 +146,8 @@ def _time_faults(
         if each.surgeon_key == surgery.surgeon_key and each is not surgery and not each.emergency
         if each.fixed_minute is None and _goes_before(each, surgery)
     ]
-    if ahead and opens + sum(map(_shortest, ahead)) > minute:
+    own = (each.start_minute for each in day.sessions if each.surgeon_key == surgery.surgeon_key)
+    if ahead and max(opens, late, min(own, default=0)) + sum(map(_shortest, ahead)) > minute:
         yield fault("{surgery2} must go before it", surgery2=ahead[-1].id)
     if minute < late:
         yield fault("its surgeon comes at {minute2}", minute2=late)
@@ -150,6 +155,12 @@ def _time_faults(
         yield fault("its surgeon's session begins at {minute2}", minute2=session.start_minute)
     if minute >= (closes := max(room.closes for room in rooms)):
         yield fault("every room that it can have closes by {minute2}", minute2=closes)
+    others = [s for s in day.sessions if s.surgeon_key != surgery.surgeon_key]
+    owners = {s.room: s.surgeon for s in others if s.start_minute <= minute < s.end_minute}
+    usable = [room.name for room in rooms if room.ready_minute <= minute < room.closes]
+    if usable and all(name in owners for name in usable):
+        cause = "every room that it could have is in a session then, as {room} is for {surgeon}"
+        yield fault(cause, room=usable[0], surgeon=owners[usable[0]])
     for span in surgery.busy:
         if span.start_minute < end and minute < span.end_minute:
             cause = "its patient or its surgeon is needed elsewhere, and is free from {minute2}"
@@ -157,7 +168,7 @@ def _time_faults(
 
 
 def _clashes(
-    day: Day, surgery: Surgery, minute: float, running: list[Surgery]
+    day: Day, surgery: Surgery, minute: float, running: list[Surgery], rooms: dict[str, list[Room]]
 ) -> Iterator[ImpossibleList]:
     """`running` are those with a fixed time that will not have ended."""
 
@@ -179,8 +190,8 @@ def _clashes(
     for kind in surgery.equipment:
         if len(using := [s for s in running if kind in s.equipment]) >= day.equipment[kind]:
             yield fault(using[-1], "no {equipment} will be free.", equipment=kind)
-    own = {room.name for room in rooms_for(day, surgery, minute)}
-    within = [s for s in running if {room.name for room in rooms_for(day, s, 0)} <= own]
+    own = set(rooms[surgery.id])
+    within = [s for s in running if set(rooms[s.id]) <= own]
     if within and len(within) >= len(own):
         yield fault(within[-1], "no room that it can have will be free.")
 

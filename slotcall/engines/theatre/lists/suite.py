@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from slotcall.engines.theatre.lists import sessions
 from slotcall.engines.theatre.model import LONG_AGO, Flags, Floats, Indices
-from slotcall.engines.theatre.problem import Day, Place, Span, Surgery
+from slotcall.engines.theatre.problem import Day, Place, Schedule, Span, Surgery
 
 _TURNS = {Place.FIRST: 0, None: 1, Place.LAST: 2}
-_PAST_FIXED, _EMERGENCY_WAITS = 10.0, 0.05
-"""Enough to protect a fixed time, and that no emergency waits beside an empty room."""
+_PAST_FIXED, _CAN_WAIT = 10.0, 0.05
+"""Enough to protect a fixed time, and that nothing waits beside an empty room."""
 
 
 class Suite(NamedTuple):
@@ -20,6 +21,8 @@ class Suite(NamedTuple):
     sd: Floats
     waiting_cost: Floats
     """Nothing for an emergency that can wait, whose surgeon is called when there is a room."""
+    is_awaited: Flags
+    """Not if it was added to a timed day with no time, as nobody is then waiting for it."""
     delay_harm: Floats
     """For each minute past its promise, beyond what the waiting costs."""
     surgeon: Indices
@@ -65,8 +68,8 @@ class Queues(NamedTuple):
 
 
 def build_suite(day: Day, surgeries: Sequence[Surgery]) -> Suite:
-    sessions = {each.surgeon_key: each.start_minute for each in day.sessions}
-    begins = [0 if s.emergency else max(sessions.get(s.surgeon_key, 0), 0) for s in surgeries]
+    owned, added = sessions.by_surgery(day), _added(day)
+    begins = [max(owned[s.id].start_minute, 0) if s.id in owned else 0 for s in surgeries]
     late, needed = Day.earliest_starts(day), dict[tuple[str, str], float]()
     for each in day.surgeries:
         needed[each.surgeon_key] = max(
@@ -78,7 +81,8 @@ def build_suite(day: Day, surgeries: Sequence[Surgery]) -> Suite:
         mean=_floats(each.mean_minutes for each in surgeries),
         sd=_floats(each.sd_minutes for each in surgeries),
         waiting_cost=_floats(s.waiting_cost * (s.start_by_minute is None) for s in surgeries),
-        delay_harm=_floats(map(_delay_harm, surgeries)),
+        is_awaited=np.array([each.id not in added for each in surgeries], bool),
+        delay_harm=_floats(_delay_harm(each, each.id in added) for each in surgeries),
         surgeon=numbered(each.surgeon_key for each in surgeries),
         patient=numbered(each.patient_key for each in surgeries),
         earliest=np.maximum(_floats(late[each.id] for each in surgeries), begins),
@@ -134,9 +138,22 @@ def _scarce(day: Day, surgeries: Sequence[Surgery]) -> list[str]:
     ]
 
 
-def _delay_harm(surgery: Surgery) -> float:
-    if surgery.emergency:
-        return _EMERGENCY_WAITS
+def _added(day: Day) -> set[str]:
+    if not isinstance(day, Schedule):
+        return set()
+    electives = [each for each in day.surgeries if not each.emergency]
+    untimed = {
+        each.id
+        for each in electives
+        if each.id not in day.planned_rooms
+        and (each.fixed_minute, each.listed_minute) == (None, None)
+    }
+    return untimed if len(untimed) < len(electives) else set()
+
+
+def _delay_harm(surgery: Surgery, is_added: bool) -> float:
+    if surgery.emergency or is_added:
+        return _CAN_WAIT
     return 0 if surgery.fixed_minute is None else _PAST_FIXED
 
 

@@ -13,7 +13,8 @@ from slotcall.engines.theatre.model import Flags, Floats, Indices, Singles
 BROKEN = 1e5
 """The penalty for a rule that a plan must keep."""
 _CUT_LIST, _NOT_AT_ROOMS_END, _NOT_AS_LISTED = 2000.0, 300.0, 300.0
-_NEW_TIME, _NEW_ROOM, _NEAR_ENOUGH = 25.0, 10.0, 30.0
+_KEPT_FROM_SESSION = 10_000.0
+_NEW_TIME, _MINUTE_MOVED, _NEW_ROOM, _NEAR_ENOUGH = 60.0, 0.3, 20.0, 30.0
 """Changing what people were told has a price, and is not done for so few minutes."""
 _PAST_CLOSING, _IN_OTHERS_SESSION = 20.0, 5.0
 """For each minute."""
@@ -53,7 +54,12 @@ def time_room(
             wanted = timing.ready[0, surgery]
             wanted += timing.deviations[int(goes_on), surgery] * timing.ready[1, surgery]
         half_done = floor + suite.mean[previous] / 2 if previous < size else floor
-        promise = _promise(suite, brief, timing, surgery, room, wanted, floor, half_done)
+        is_bound = goes_on or brief.owns[surgery]
+        promise = _promise(
+            suite, brief, timing, surgery, -1 if is_bound else room, wanted, floor, half_done
+        )
+        if brief.owns[surgery] and previous < size and not brief.owns[previous]:
+            penalty += _KEPT_FROM_SESSION * _is_in_the_way(suite, timing, previous, surgery)
         late, added = _occupy(suite, durations, lanes, surgery, promise, goes_on, pause)
         cost += added
         penalty += _order_penalty(suite, brief, line, mark, place, stop)
@@ -99,10 +105,13 @@ def _promise(
 
 @lean_kernel
 def next_free(suite: Suite, brief: Brief, surgery: int, room: int, start: float) -> float:
-    """From `start` on, when neither its people nor the room are wanted by others."""
+    """From `start` on, when neither its people nor the room, if not -1, are wanted by others.
+
+    Only a list's first surgery waits for another's session to end. The rest run into it.
+    """
     while True:
         moved = clear_of(suite.busy, surgery, start, suite.mean[surgery])
-        for session in range(brief.owner.shape[1]):
+        for session in range(brief.owner.shape[1] if room >= 0 else 0):
             first, last = brief.sessions[room, session, 0], brief.sessions[room, session, 1]
             is_others = brief.owner[room, session] != suite.surgeon[surgery]
             if is_others and first < moved + suite.mean[surgery] and moved < last:
@@ -111,6 +120,12 @@ def next_free(suite: Suite, brief: Brief, surgery: int, room: int, start: float)
             return start
         start = np.ceil(moved / brief.step - 1e-6) * brief.step
         start = max(start, moved)
+
+
+@lean_kernel
+def _is_in_the_way(suite: Suite, timing: Timing, guest: int, owner: int) -> bool:
+    is_elective = suite.start_by[guest] == np.inf
+    return bool(is_elective and timing.promise[guest] >= suite.session_start[owner])
 
 
 @lean_kernel
@@ -146,9 +161,11 @@ def _time_penalty(
     elif not np.isnan(brief.listed[surgery]):
         penalty += _NOT_AS_LISTED * (promise != brief.listed[surgery])
     if not np.isnan(brief.told[surgery]):
-        penalty += _NEW_TIME * (promise != brief.told[surgery])
+        moved = abs(promise - brief.told[surgery])
+        penalty += _NEW_TIME * (moved > 0) + _MINUTE_MOVED * moved
         penalty += _NEW_ROOM * (0 <= brief.told_room[surgery] != room)
-    for session in range(brief.owner.shape[1] if suite.start_by[surgery] == np.inf else 0):
+    is_guest = suite.start_by[surgery] == np.inf and not brief.owns[surgery]
+    for session in range(brief.owner.shape[1] if is_guest else 0):
         first, last = brief.sessions[room, session, 0], brief.sessions[room, session, 1]
         if brief.owner[room, session] != suite.surgeon[surgery]:
             penalty += _IN_OTHERS_SESSION * max(min(end, last) - max(start, first), 0.0)

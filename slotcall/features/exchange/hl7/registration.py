@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from sqlalchemy import Executable, bindparam, select, union_all
 
 from slotcall.common.errors import Conflict, Invalid, validated
-from slotcall.common.spelling import folded
+from slotcall.common.spelling import agree, folded
 from slotcall.core.patients.models import CarerGets, Patient
 from slotcall.core.patients.schemas import PatientChange
 from slotcall.core.store.service import Service
@@ -15,7 +15,7 @@ from slotcall.features.exchange.hl7.handling import Handling, NoInterest, number
 from slotcall.features.exchange.hl7.parsing import Group, Message
 from slotcall.features.exchange.identity import OWNERS
 from slotcall.features.exchange.models import Inbound, InboundStatus
-from slotcall.features.exchange.people import Claim, agree
+from slotcall.features.exchange.people import Claim
 from slotcall.features.lifecycle import contacts
 
 DETAILS = "A01", "A04", "A05", "A08", "A28", "A31"

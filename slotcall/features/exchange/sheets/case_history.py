@@ -10,12 +10,10 @@ from sqlalchemy import select, update
 
 from slotcall.common.errors import Invalid
 from slotcall.common.fields import MINUTES_PER_DAY
-from slotcall.core.departments import surgeons
 from slotcall.core.store.bulk import insert_all
 from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
 from slotcall.engines.theatre.history import PARTICULARS
-from slotcall.features.exchange.people import agree
 from slotcall.features.exchange.sheets import cells, columns
 from slotcall.features.exchange.sheets.columns import Column
 from slotcall.features.exchange.sheets.dates import Stamp
@@ -60,8 +58,6 @@ class CaseHistory(Importer):
         self._seen: Counter[str] = Counter()
         self._new: list[Json] = []
         self._filled: list[Json] = []
-        self._surgeons = [each.name for each in surgeons.every(self.tx)]
-        self._named: dict[str, str] = {}
 
     def take(self, row: Row) -> Outcome:
         if (state := state_of(row)) not in TAKES_TIME:
@@ -83,7 +79,7 @@ class CaseHistory(Importer):
             row.get("reference")
             or "row " + sha256(f"{said}{self._seen[said]}".encode()).hexdigest()[:20]
         )
-        given = {name: row.get(name) for name in PARTICULARS} | {"surgeon": self._surgeon(row)}
+        given = {name: row.get(name) for name in PARTICULARS}
         if known := self._known.get(reference):
             lacking = {name: value for name, value in given.items() if not getattr(known, name)}
             if not (added := [name for name, value in lacking.items() if value]):
@@ -118,13 +114,6 @@ class CaseHistory(Importer):
         )
         for each in tx.db.execute(cases.order_by(PastCase.id)):
             yield each._asdict() | {"reference": _reference(each.id, each.reference)}
-
-    def _surgeon(self, row: Row) -> str | None:
-        """By our name for them, however the file writes it."""
-        if (name := row.get("surgeon")) and name not in self._named:
-            alike = [each for each in self._surgeons if agree(name, each)]
-            self._named[name] = alike[0] if len(alike) == 1 else name
-        return self._named.get(name or "")
 
     def _minutes(self, row: Row) -> float:
         if "minutes" in row:

@@ -9,27 +9,46 @@ from zoneinfo import ZoneInfo
 from slotcall.common.spelling import folded
 from slotcall.engines.theatre.problem import MOST_SURGERIES
 from slotcall.features.exchange.sheets import cells
+from slotcall.features.exchange.sheets.dates import Stamp
 from slotcall.features.exchange.sheets.reading import Cell
 from slotcall.features.exchange.sheets.table import Row
 from slotcall.features.theatre.models import Surgery, TheatreDay
 from slotcall.features.theatre.schemas import DayIn
 
 _WORDS = {"first": 1, "last": MOST_SURGERIES}
+_NO_ROOM = {"tba", "tbc", "tbd", "any", "addon", "standby", "unassigned", "unknown", "na", "none"}
+_AFTERNOON = Stamp(None, time(13))
+
+is_afternoon = cells.one_of(
+    {
+        False: "am,a.m.,morning,all day,full day,matin,manana",
+        True: "pm,p.m.,afternoon,apres-midi,tarde",
+    }
+)
 
 
 def position(cell: Cell) -> int:
-    written = folded(cells.text(cell))
-    found = re.fullmatch(r"#?([0-9]{1,3})(?:st|nd|rd|th|\.)?", written)
-    if (number := int(found[1]) if found else _WORDS.get(written)) is None:
-        raise ValueError(f"{written} is not a place on a list")
-    return number
+    written = re.sub(r"^#|(st|nd|rd|th|\.)$", "", word := folded(cells.text(cell)))
+    number = _WORDS.get(word) or cells.number(written)
+    if number != int(number) or not 0 <= number < 1000:
+        raise ValueError(f"{cell} is not a place on a list")
+    return int(number)
+
+
+def room_key(name: str) -> str:
+    """The same for Theatre 1 and THEATRE 01, and empty for a word that means no room yet."""
+    key = re.sub(r"[\W_]|(?<![0-9])0+(?=[0-9])", "", folded(name))
+    return "" if key in _NO_ROOM else key
 
 
 def time_of(row: Row, day: TheatreDay | DayIn) -> datetime | None:
-    """A date's own time serves. On a night list, a small hour is on the next day."""
+    """A date's own time serves. Midnight is no time, but on a night list it is the next day's."""
     stamp, zone = row.get("start") or row["date"], ZoneInfo(day.timezone)
-    if stamp.time is None or (stamp.time == time.min and "start" not in row):
-        return None
+    is_night = day.end.astimezone(zone).date() > day.start.astimezone(zone).date()
+    if stamp.time is None or (stamp.time == time.min and not (is_night and "start" in row)):
+        if not row.get("afternoon"):
+            return None
+        stamp = _AFTERNOON
     at: datetime = stamp.instant(row["date"].day, zone)
     if stamp.day is None and at < day.start:
         later: datetime = stamp.instant(row["date"].day + timedelta(days=1), zone)
@@ -46,8 +65,8 @@ class Turns:
         """Each row comes with its day. `matches` is by the `id` of a row, as these are."""
         groups = defaultdict(list)
         for day, row in rows:
-            whose = ("room", row["room"]) if "room" in row else ("surgeon", row.get("surgeon", ""))
-            groups[day, whose[0], folded(whose[1])].append(row)
+            room = room_key(row.get("room", ""))
+            groups[day, room, "" if room else folded(row.get("surgeon", ""))].append(row)
         self.places: dict[int, int] = {}
         self.reordered: set[int] = set()
         for own in map(_in_order, groups.values()):
@@ -64,8 +83,8 @@ def _in_order(rows: Sequence[Row]) -> list[Row]:
     surgeons = list(dict.fromkeys(folded(row.get("surgeon", "")) for row in rows))
     restarts = len(set(numbers)) < len(numbers)
 
-    def key(row: Row) -> tuple[int, int]:
+    def key(row: Row) -> tuple[bool, int, int]:
         surgeon = surgeons.index(folded(row.get("surgeon", ""))) if restarts else 0
-        return surgeon, row.get("order", MOST_SURGERIES - 1)
+        return row.get("afternoon", False), surgeon, row.get("order", MOST_SURGERIES - 1)
 
     return sorted(rows, key=key)

@@ -13,11 +13,12 @@ from sqlalchemy import Select, select
 from slotcall.common.clock import long_date, wall_time
 from slotcall.common.errors import Invalid, Refusal, validated
 from slotcall.common.fields import MINUTES_PER_DAY
-from slotcall.common.spelling import folded
+from slotcall.common.spelling import agree, folded
 from slotcall.core.audit import log
 from slotcall.core.departments import surgeons
 from slotcall.core.departments.closed import require_open_for
 from slotcall.core.departments.models import Surgeon, SurgeonClass
+from slotcall.core.departments.records import departments
 from slotcall.core.hours.shifts import TypedShift
 from slotcall.core.patients.models import Patient
 from slotcall.core.store.bulk import insert_all
@@ -26,7 +27,7 @@ from slotcall.core.store.service import Transaction
 from slotcall.engines.theatre import History
 from slotcall.engines.theatre.problem import MOST_ROOMS, MOST_SURGERIES, USUAL_SPREAD
 from slotcall.features.exchange.identity import Found
-from slotcall.features.exchange.people import Person, agree
+from slotcall.features.exchange.people import Person
 from slotcall.features.exchange.sheets import cells, columns, list_places
 from slotcall.features.exchange.sheets.columns import Column
 from slotcall.features.exchange.sheets.importer import (
@@ -47,7 +48,7 @@ from slotcall.features.theatre.models import Surgery, TheatreDay
 from slotcall.features.theatre.schemas import DayChange, DayIn, DaySettings, SurgeryChange
 
 _ON_THE_LIST = (*TAKES_TIME, State.WAITING)
-_NOT_OVER = timedelta(days=2)
+_NOT_OVER, _MOST_SOONER = timedelta(days=2), timedelta(hours=2)
 _ROOM = "theatre,theater,or,or suite,operating room,salle,quirofano"
 _ORDER = "list order,order on list,position,list position,sequence,seq,running order,ordre,orden"
 _PLANNED = "or schedule,planned start,scheduled start,planned time,"
@@ -59,7 +60,7 @@ class _List:
     day: TheatreDay | DayIn
     size: int = 0
     rooms: dict[str, str] = field(default_factory=dict)
-    """By their folded names."""
+    """By their keys."""
     first_start: datetime | None = None
     new: list[tuple[Person, Surgeon, Json]] = field(default_factory=list)
 
@@ -80,10 +81,19 @@ class TheatreLists(Importer):
         Column("order", "Order", _ORDER, list_places.position, side=True, newer=True),
         columns.START._replace(also=_PLANNED + columns.START.also, side=True, newer=True),
         *columns.TECHNIQUE,
+        Column(
+            "afternoon",
+            "Session",
+            "am pm,half day",
+            list_places.is_afternoon,
+            exported=False,
+            side=True,
+        ),
         columns.DECEASED.unexported(),
         *columns.STATUSES,
         columns.own_id(
-            "case id,case number,case no,booking id,booking ref,surgery id,operation id"
+            "case id,case number,case no,booking id,booking ref,surgery id,operation id,"
+            "encounter id"
         ),
     )
     example = (
@@ -118,12 +128,15 @@ class TheatreLists(Importer):
         self._days = {day.id: day for day in coming}
         self._lists = {
             (day.date, folded(day.name)): _List(
-                day, len(day.surgeries), {folded(room.name): room.name for room in day.rooms}
+                day,
+                len(day.surgeries),
+                {list_places.room_key(room.name): room.name for room in day.rooms},
             )
             for day in self._days.values()
         }
         self._seen: set[tuple[Person, date, str]] = set()
         self._cancelling: list[Surgery] = []
+        self._moved_to: dict[Surgery, date] = {}
         self._kept: list[tuple[Surgery, str | None, Json]] = []
         self._pairing = Pairing(self._days, self.coverage, self.tx.now)
         self._matches = self._load_matches()
@@ -168,16 +181,21 @@ class TheatreLists(Importer):
                             may=may_remove,
                         )
 
+        if any(each.arrives_at and each.arrives_at > self.tx.now for each in self._cancelling):
+            self.note(
+                "A patient whom Slotcall gave a time to arrive is told if that no longer holds."
+            )
+
     def write(self) -> None:
         tx = self.tx
         self._people.write()
         tx.db.add_all(self._surgeons.values())
         tx.db.flush()
         for surgery in self._cancelling:
-            surgeries.cancel(tx, surgery.id).listed = False
+            surgeries.cancel(tx, surgery.id, self._moved_to.get(surgery)).listed = False
         written = (each for each in self._lists.values() if each.new or each.rooms)
         made = [(own, self._write_day(own)) for own in written]
-        rooms = {(day.id, folded(r.name)): r.id for _, day in made for r in day.rooms}
+        rooms = {(day.id, list_places.room_key(r.name)): r.id for _, day in made for r in day.rooms}
         for surgery, reference, changes in self._kept:
             if surgeon := changes.pop("surgeon", None):
                 changes["surgeon_id"] = surgeon.id
@@ -258,7 +276,8 @@ class TheatreLists(Importer):
         (room, at), surgeon = self._room_and_time(row, own), self._surgeon(row)
         details = self._duration(row, surgeon, instead_of)
         details |= {"procedure": row["procedure"], "reference": reference_of(row)}
-        details |= {name: row.get(name) for name in _TECHNIQUE}
+        details |= {name: row.get(name, getattr(instead_of, name, None)) for name in _TECHNIQUE}
+        details |= {name: getattr(instead_of, name, None) for name in ("note", "place")}
         details |= {"room": room, "listed_at": at, "order": self._turns.places.get(id(row))}
         self._people.keep(found, row)
         self._surgeons[folded(surgeon.name)], self._lists[when, folded(suite)] = surgeon, own
@@ -267,6 +286,7 @@ class TheatreLists(Importer):
         own.new.append((person, surgeon, details))
         if instead_of:
             self._cancelling.append(instead_of)
+            self._moved_to[instead_of] = when
             return Outcome(
                 "updated", f"Move {self._named(instead_of)} to {long_date(when)}, {suite}"
             )
@@ -308,7 +328,9 @@ class TheatreLists(Importer):
         day, told = self._days[surgery.day_id], []
         own = self._lists[day.date, folded(day.name)]
         room, at = self._room_and_time(row, own)
-        if room and room != folded(day.room_names.get(surgery.listed_room_id or 0, "")):
+        if room and room != list_places.room_key(
+            day.room_names.get(surgery.listed_room_id or 0, "")
+        ):
             changes["room"] = room
             told.append(f"room to {row['room']}")
         if at and at != surgery.listed_at:
@@ -327,26 +349,37 @@ class TheatreLists(Importer):
         return told
 
     def _room_and_time(self, row: Row, own: _List) -> tuple[str, datetime | None]:
-        """The room's name is folded, and empty if there is none."""
-        room, at, day = folded(row.get("room", "")), list_places.time_of(row, own.day), own.day
+        """The room's key is empty if there is none."""
+        room, day = list_places.room_key(row.get("room", "")), own.day
         if room and room not in own.rooms and len(own.rooms) >= MOST_ROOMS:
             raise Invalid(f"A day has at most {MOST_ROOMS} rooms.")
-        zone = ZoneInfo(day.timezone)
-        if at and not (at.astimezone(zone).date() == row["date"].day or day.start <= at <= day.end):
+        at, zone = list_places.time_of(row, day), ZoneInfo(day.timezone)
+        if at is None or day.start <= at <= day.end:
+            return room, at
+        if at.astimezone(zone).date() != row["date"].day:
             raise Invalid("Its start is not on its date.")
-        is_stuck = isinstance(day, TheatreDay) and (day.published_at or day.has_begun)
-        if at and at < day.start and (is_stuck or day.end - at > timedelta(days=1)):
-            self.warn(
-                f"{wall_time(at, zone)} on {long_date(row['date'].day)} is before the day's start, "
-                "which cannot change. Its surgery is listed with no time."
-            )
+        when = f"{wall_time(at, zone)} on {long_date(row['date'].day)}"
+        early = f"{when} is before the day's start, {wall_time(day.start, zone)}"
+        if at < day.start - _MOST_SOONER or day.end - at > timedelta(days=1):
+            self.warn(f"{early}, by too much to be believed. That time is left out.")
             return room, None
+        if at < day.start and isinstance(day, TheatreDay) and (day.published_at or day.has_begun):
+            self.warn(f"{early}, which can no longer change. It is listed at the start.")
+            return room, day.start
         return room, at
 
     def _make_way(self, row: Row, own: _List, at: datetime | None) -> None:
-        if "room" in row:
-            own.rooms.setdefault(folded(row["room"]), row["room"])
-        own.first_start = min(filter(None, (at, own.first_start)), default=None)
+        date = long_date(row["date"].day)
+        if (room := list_places.room_key(row.get("room", ""))) and room not in own.rooms:
+            own.rooms[room] = row["room"]
+            usual = (
+                [list_places.room_key(r.name) for r in self._latest.rooms] if self._latest else []
+            )
+            if usual and room not in usual:
+                self.warn(f"{row['room']} is a new room. Check that it is not another's name.")
+        if at and at < own.day.start:
+            own.first_start = min(at, own.first_start or at)
+            self.warn(f"The day of {date} will begin sooner, with the file's first surgery.")
 
     def _ordered_rows(self) -> Iterator[tuple[tuple[date, str], Row]]:
         """With no column for it, the rows' own order counts; but not in an export of ours."""
@@ -449,6 +482,10 @@ class TheatreLists(Importer):
             settings = {name: getattr(like, name) for name in DaySettings.model_fields}
             hours = like.start.astimezone(like.zone).time(), like.end.astimezone(like.zone).time()
             rooms = [room.name for room in like.rooms]
+        elif not (self.options.department_id or departments(self.tx)):
+            raise Invalid(
+                "Add a department or a theatre day first, so that the time zone is known."
+            )
         timezone = (like or self.department_of({})).timezone
         session = TypedShift(date=when, start=hours[0], end=hours[1]).instants(timezone)
         day = validated(

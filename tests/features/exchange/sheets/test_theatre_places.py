@@ -55,6 +55,8 @@ def test_the_desk_follows_the_file_with_no_plan(clinic, box):
         ("Ward", "xxxx", "ABCD"),
         ("Order", ["2", "1st", "2", "1"], "BADC"),
         ("Order", ["last", "3", "2", "first"], "DCBA"),
+        ("Order", ["2.0", "1.0", "3", "4"], "BACD"),
+        ("Session", ["PM", "pm", "AM", "Morning"], "CDAB"),
         ("Time", ["08:00", "08:00", "13:00", "13:00"], "ABCD"),
     ],
 )
@@ -104,12 +106,38 @@ def test_a_night_lists_small_hours_are_on_the_next_day(clinic):
     assert planned(clinic) == {"Ash": {"A": 22, "B": 25}}
 
 
-def test_a_history_gains_surgeons_by_our_names_for_them(clinic):
-    ok(clinic.post("/surgeons", name="Mr Alan Patel", specialty="General"))
+def test_midnight_and_a_time_without_its_pm_bring_nobody_in_at_night(clinic):
+    rows = [("A", "Li", "T1", "08:30"), ("B", "Li", "T1", "00:00"), ("C", "Li", "T1", "1:30")]
+    assert "01:30 on Tuesday 4 March 2053 is before" in said(
+        imported(clinic, "theatre-lists", file(*rows))
+    )
+    hours = planned(clinic)["T1"]
+    assert (list(hours), hours["A"]) == (["A", "B", "C"], 8.5)
+
+
+def test_a_surgery_moved_before_a_published_days_start_goes_first(clinic):
+    imported(clinic, "theatre-lists", file(("A", "Li", "T1", "09:30"), ("B", "Li", "T1", "11:00")))
+    planned(clinic), ok(clinic.post("/theatre-days/1/publish"))
+    later = file(("A", "Li", "T1", "09:30"), ("B", "Li", "T1", "07:30"))
+    assert "It is listed at the start" in said(imported(clinic, "theatre-lists", later, **STEP))
+    assert planned(clinic)["T1"] == {"B": 8, "A": 9.5}
+
+
+def test_a_room_is_known_however_written_and_tba_is_none(clinic):
+    Theatre(clinic, day=1, rooms=["Theatre 1", "Theatre 10"])
+    rows = ("A", "Li", "THEATRE 01"), ("B", "Roe", "TBA"), ("C", "Kay", "Theatre 100")
+    report = imported(clinic, "theatre-lists", file(*rows, more=[]))
+    [day] = clinic.items("/theatre-days")
+    assert [each["listed_room_id"] for each in day["surgeries"]] == [1, None, 3]
+    assert "Theatre 100 is a new room" in said(report)
+
+
+def test_a_history_gains_particulars_and_knows_a_later_surgeon_however_written(clinic):
     rows = [["Case", "Specialty", "Procedure", "Minutes"], ["1", "General", "Hip", 70]]
     imported(clinic, "case-history", rows)
     fuller = [[*rows[0], "Consultant", "Anesthesia type"], [*rows[1], "PATEL, Alan", "Spinal"]]
     assert counts(imported(clinic, "case-history", fuller)) == (0, 1, 0, 0)
-    assert b'"Mr Alan Patel","","Spinal"' in exported(clinic, "case-history").replace(
-        b",,", b',"",'
-    )
+    ok(clinic.post("/surgeons", name="Mr Alan Patel", specialty="General"))
+    asked = {"specialty": "General", "procedure": "Hip", "anaesthetic": "spinal"}
+    found = clinic.get("/case-history/estimate", **asked, surgeon="Mr Alan Patel")
+    assert found["refined_by"] == ["surgeon", "anaesthetic"]
