@@ -3,10 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
-from datetime import date, datetime, time, timedelta
+from datetime import date, timedelta
 from functools import cached_property
-from zoneinfo import ZoneInfo
 
 from sqlalchemy import Select, select
 
@@ -14,18 +12,15 @@ from slotcall.common.clock import long_date, wall_time
 from slotcall.common.errors import Invalid, Refusal, validated
 from slotcall.common.fields import MINUTES_PER_DAY
 from slotcall.common.spelling import agree, folded
-from slotcall.core.audit import log
 from slotcall.core.departments import surgeons
 from slotcall.core.departments.closed import require_open_for
 from slotcall.core.departments.models import Surgeon, SurgeonClass
 from slotcall.core.departments.records import departments
-from slotcall.core.hours.shifts import TypedShift
 from slotcall.core.patients.models import Patient
-from slotcall.core.store.bulk import insert_all
 from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
 from slotcall.engines.theatre import History
-from slotcall.engines.theatre.problem import MOST_ROOMS, MOST_SURGERIES, USUAL_SPREAD
+from slotcall.engines.theatre.problem import MOST_SURGERIES, USUAL_SPREAD
 from slotcall.features.exchange.identity import Found
 from slotcall.features.exchange.people import Person
 from slotcall.features.exchange.sheets import cells, columns, list_places
@@ -39,35 +34,24 @@ from slotcall.features.exchange.sheets.importer import (
     reference_of,
     state_of,
 )
+from slotcall.features.exchange.sheets.listed_days import ListedDay, like_the_last
 from slotcall.features.exchange.sheets.people import DETAILS, EXAMPLE, People, changed
 from slotcall.features.exchange.sheets.surgery_pairing import TO_COME, Pairing
 from slotcall.features.exchange.sheets.table import Row
 from slotcall.features.exchange.statuses import TAKES_TIME, State
-from slotcall.features.theatre import days, durations, surgeries
+from slotcall.features.theatre import durations, surgeries
 from slotcall.features.theatre.models import Surgery, TheatreDay
-from slotcall.features.theatre.schemas import DayChange, DayIn, DaySettings, SurgeryChange
+from slotcall.features.theatre.schemas import DayIn, DaySettings, SurgeryChange
 
 _ON_THE_LIST = (*TAKES_TIME, State.WAITING)
-_NOT_OVER, _MOST_SOONER = timedelta(days=2), timedelta(hours=2)
+_NOT_OVER = timedelta(days=2)
 _ROOM = "theatre,theater,or,or suite,operating room,salle,quirofano"
 _ORDER = "list order,order on list,position,list position,sequence,seq,running order,ordre,orden"
 _PLANNED = "or schedule,planned start,scheduled start,planned time,"
 _TECHNIQUE = [each.field for each in columns.TECHNIQUE]
 
 
-@dataclass
-class _List:
-    day: TheatreDay | DayIn
-    size: int = 0
-    rooms: dict[str, str] = field(default_factory=dict)
-    """By their keys."""
-    first_start: datetime | None = None
-    new: list[tuple[Person, Surgeon, Json]] = field(default_factory=list)
-
-
 class TheatreLists(Importer):
-    """A new day copies the latest one, but has the rooms that the file names, if it names any."""
-
     columns = (
         columns.DATE.needed(),
         Column("suite", "Suite", "theatre suite"),
@@ -114,26 +98,14 @@ class TheatreLists(Importer):
             select(TheatreDay).order_by(TheatreDay.start.desc()).limit(1)
         )
         if not self.options.preview:
-            listed = (
-                select(Surgery.patient_id)
-                .join(TheatreDay)
-                .where(TheatreDay.start > self.tx.now - _NOT_OVER)
-            )
+            days = _coming(self.tx).with_only_columns(TheatreDay.id)
+            listed = select(Surgery.patient_id).where(Surgery.day_id.in_(days))
             self.tx.lock(Patient, self.tx.db.scalars(listed).all())
-            self.tx.lock(
-                TheatreDay,
-                self.tx.db.scalars(_coming(self.tx).with_only_columns(TheatreDay.id)).all(),
-            )
+            self.tx.lock(TheatreDay, self.tx.db.scalars(days).all())
         coming = self.tx.db.scalars(_coming(self.tx).execution_options(populate_existing=True))
         self._days = {day.id: day for day in coming}
-        self._lists = {
-            (day.date, folded(day.name)): _List(
-                day,
-                len(day.surgeries),
-                {list_places.room_key(room.name): room.name for room in day.rooms},
-            )
-            for day in self._days.values()
-        }
+        self._stored = {number: ListedDay(day, self.warn) for number, day in self._days.items()}
+        self._lists = {(d.date, folded(d.name)): self._stored[d.id] for d in self._days.values()}
         self._seen: set[tuple[Person, date, str]] = set()
         self._cancelling: list[Surgery] = []
         self._moved_to: dict[Surgery, date] = {}
@@ -193,14 +165,13 @@ class TheatreLists(Importer):
         tx.db.flush()
         for surgery in self._cancelling:
             surgeries.cancel(tx, surgery.id, self._moved_to.get(surgery)).listed = False
-        written = (each for each in self._lists.values() if each.new or each.rooms)
-        made = [(own, self._write_day(own)) for own in written]
-        rooms = {(day.id, list_places.room_key(r.name)): r.id for _, day in made for r in day.rooms}
+        for own in dict.fromkeys([*self._stored.values(), *self._lists.values()]):
+            own.write(tx, is_whole=self.in_step)
         for surgery, reference, changes in self._kept:
             if surgeon := changes.pop("surgeon", None):
                 changes["surgeon_id"] = surgeon.id
             if room := changes.pop("room", None):
-                changes["listed_room_id"] = rooms[surgery.day_id, room]
+                changes["listed_room_id"] = self._stored[surgery.day_id].room_ids[room]
             if changes:
                 surgeries.change(
                     tx, surgery.id, validated(SurgeryChange, **changes), is_copied=True
@@ -208,9 +179,6 @@ class TheatreLists(Importer):
             surgery.listed = self.is_the_masters or surgery.listed
             surgery.reference = reference or surgery.reference
             tx.db.flush()
-        for own, day in made:
-            if own.new:
-                self._write_surgeries(own, day, rooms)
 
     @staticmethod
     def export(tx: Transaction, department_id: int | None) -> Iterable[Json]:
@@ -232,48 +200,16 @@ class TheatreLists(Importer):
                 }
                 yield {"date": day.date, "suite": day.name} | people | work | length
 
-    def _write_day(self, own: _List) -> TheatreDay:
-        """It gains the file's rooms, and begins sooner if the file does."""
-        tx, day = self.tx, own.day
-        start = min(day.start, own.first_start or day.start)
-        if isinstance(day, DayIn):
-            rooms = list(own.rooms.values()) or day.rooms
-            return days.add(tx, day.model_copy(update={"rooms": rooms, "start": start}))
-        for name in own.rooms.values():
-            if name not in day.room_names.values():
-                days.add_room(tx, day.id, name)
-        if start < day.start:
-            days.change(tx, day.id, DayChange(start=start))
-        return tx.get(TheatreDay, day.id, fresh=True)
-
-    def _write_surgeries(
-        self, own: _List, day: TheatreDay, rooms: dict[tuple[int, str], int]
-    ) -> None:
-        tx, rows = self.tx, []
-        same = {"day_id": day.id, "room_ids": [], "emergency": False, "added_at": tx.now}
-        # A file that only adds may not have the rest of the list, so its rows follow that.
-        after = 0 if self.in_step else max((s.listed_order or 0 for s in day.surgeries), default=0)
-        for person, surgeon, details in own.new:
-            room, order = details.pop("room"), details.pop("order")
-            place = {
-                "listed_room_id": rooms.get((day.id, room)),
-                "listed_order": order and order + after,
-            }
-            people = {"patient_id": person.id, "surgeon_id": surgeon.id, "listed": True}
-            rows.append(details | same | place | people)
-        log.record_all(tx, "surgery.added", {n: {} for n in insert_all(tx, Surgery, rows)})
-        days.changed(tx, tx.get(TheatreDay, day.id, fresh=True))
-
     def _take_new(
         self, found: Found, row: Row, when: date, suite: str, instead_of: Surgery | None
     ) -> Outcome:
         person, known = found.person, self._lists.get((when, folded(suite)))
         if (day := known.day if known else self._new_day(when, suite)) is None:
             return Outcome("passed_over", f"{long_date(when)} is past: import it as case history")
-        own = known or _List(day)
+        own = known or ListedDay(day, self.warn)
         if own.size >= MOST_SURGERIES:
             raise Invalid(f"A day has at most {MOST_SURGERIES} surgeries.")
-        (room, at), surgeon = self._room_and_time(row, own), self._surgeon(row)
+        (room, at), surgeon = own.place_of(row), self._surgeon(row)
         details = self._duration(row, surgeon, instead_of)
         details |= {"procedure": row["procedure"], "reference": reference_of(row)}
         details |= {name: row.get(name, getattr(instead_of, name, None)) for name in _TECHNIQUE}
@@ -281,9 +217,7 @@ class TheatreLists(Importer):
         details |= {"room": room, "listed_at": at, "order": self._turns.places.get(id(row))}
         self._people.keep(found, row)
         self._surgeons[folded(surgeon.name)], self._lists[when, folded(suite)] = surgeon, own
-        own.size += 1
-        self._make_way(row, own, at)
-        own.new.append((person, surgeon, details))
+        own.add(row, person, surgeon, details)
         if instead_of:
             self._cancelling.append(instead_of)
             self._moved_to[instead_of] = when
@@ -291,7 +225,7 @@ class TheatreLists(Importer):
                 "updated", f"Move {self._named(instead_of)} to {long_date(when)}, {suite}"
             )
         what = f"{row['procedure']} by {_in_words(surgeon)} on {long_date(when)}"
-        what += f" at {wall_time(at, ZoneInfo(day.timezone))}" if at else ""
+        what += f" at {wall_time(at, own.zone)}" if at else ""
         what += f" in {own.rooms[room]}" if room else ""
         return Outcome("added", f"List {person} for {what}")
 
@@ -325,12 +259,13 @@ class TheatreLists(Importer):
 
     def _placed_again(self, row: Row, surgery: Surgery, changes: Json) -> list[str]:
         """Add to `changes`, and say what differs. An empty cell changes nothing."""
-        day, told = self._days[surgery.day_id], []
-        own = self._lists[day.date, folded(day.name)]
-        room, at = self._room_and_time(row, own)
-        if room and room != list_places.room_key(
-            day.room_names.get(surgery.listed_room_id or 0, "")
-        ):
+        day, own, told = self._days[surgery.day_id], self._stored[surgery.day_id], []
+        room, at = own.place_of(row)
+        present = list_places.room_key(day.room_names.get(surgery.listed_room_id or 0, ""))
+        only = {list_places.room_key(day.room_names[number]) for number in surgery.room_ids}
+        if room and only and room not in only:
+            self.warn(f"{self._named(surgery)} cannot be in {row['room']}, so keeps its room.")
+        elif room and room != present:
             changes["room"] = room
             told.append(f"room to {row['room']}")
         if at and at != surgery.listed_at:
@@ -345,41 +280,8 @@ class TheatreLists(Importer):
                 changes[name] = row[name]
                 told.append(f"{name} to {row[name]}")
         if self.in_step:
-            self._make_way(row, own, at)
+            own.make_way(row, at)
         return told
-
-    def _room_and_time(self, row: Row, own: _List) -> tuple[str, datetime | None]:
-        """The room's key is empty if there is none."""
-        room, day = list_places.room_key(row.get("room", "")), own.day
-        if room and room not in own.rooms and len(own.rooms) >= MOST_ROOMS:
-            raise Invalid(f"A day has at most {MOST_ROOMS} rooms.")
-        at, zone = list_places.time_of(row, day), ZoneInfo(day.timezone)
-        if at is None or day.start <= at <= day.end:
-            return room, at
-        if at.astimezone(zone).date() != row["date"].day:
-            raise Invalid("Its start is not on its date.")
-        when = f"{wall_time(at, zone)} on {long_date(row['date'].day)}"
-        early = f"{when} is before the day's start, {wall_time(day.start, zone)}"
-        if at < day.start - _MOST_SOONER or day.end - at > timedelta(days=1):
-            self.warn(f"{early}, by too much to be believed. That time is left out.")
-            return room, None
-        if at < day.start and isinstance(day, TheatreDay) and (day.published_at or day.has_begun):
-            self.warn(f"{early}, which can no longer change. It is listed at the start.")
-            return room, day.start
-        return room, at
-
-    def _make_way(self, row: Row, own: _List, at: datetime | None) -> None:
-        date = long_date(row["date"].day)
-        if (room := list_places.room_key(row.get("room", ""))) and room not in own.rooms:
-            own.rooms[room] = row["room"]
-            usual = (
-                [list_places.room_key(r.name) for r in self._latest.rooms] if self._latest else []
-            )
-            if usual and room not in usual:
-                self.warn(f"{row['room']} is a new room. Check that it is not another's name.")
-        if at and at < own.day.start:
-            own.first_start = min(at, own.first_start or at)
-            self.warn(f"The day of {date} will begin sooner, with the file's first surgery.")
 
     def _ordered_rows(self) -> Iterator[tuple[tuple[date, str], Row]]:
         """With no column for it, the rows' own order counts; but not in an export of ours."""
@@ -477,20 +379,10 @@ class TheatreLists(Importer):
 
     def _new_day(self, when: date, suite: str) -> DayIn | None:
         """None if it is over."""
-        like, settings, hours, rooms = self._latest, dict[str, object](), (time(8), time(16)), ["1"]
-        if like:
-            settings = {name: getattr(like, name) for name in DaySettings.model_fields}
-            hours = like.start.astimezone(like.zone).time(), like.end.astimezone(like.zone).time()
-            rooms = [room.name for room in like.rooms]
-        elif not (self.options.department_id or departments(self.tx)):
-            raise Invalid(
-                "Add a department or a theatre day first, so that the time zone is known."
-            )
-        timezone = (like or self.department_of({})).timezone
-        session = TypedShift(date=when, start=hours[0], end=hours[1]).instants(timezone)
-        day = validated(
-            DayIn, **settings | {"name": suite}, **session, timezone=timezone, rooms=rooms
-        )
+        if not (self._latest or self.options.department_id or departments(self.tx)):
+            raise Invalid("Add a department or a theatre day first, for the sake of its time zone.")
+        timezone = (self._latest or self.department_of({})).timezone
+        day = like_the_last(self.tx, when, suite, self._latest, timezone)
         if day.end <= self.tx.now:
             return None
         require_open_for(self.tx, day.department_id, day.start, day.end)

@@ -141,3 +141,17 @@ def test_a_history_gains_particulars_and_knows_a_later_surgeon_however_written(c
     asked = {"specialty": "General", "procedure": "Hip", "anaesthetic": "spinal"}
     found = clinic.get("/case-history/estimate", **asked, surgeon="Mr Alan Patel")
     assert found["refined_by"] == ["surgeon", "anaesthetic"]
+
+
+def test_a_new_day_takes_where_to_come_only_from_its_own_suite(clinic):
+    Theatre(clinic, name="Main", location="Level 3"), Theatre(clinic, day=2, location="Day ward")
+    rows = ("A", "Li", "Ash", "Main"), ("B", "Roe", "Ash", "Eyes")
+    imported(clinic, "theatre-lists", file(*rows, more=["Suite"]))
+    assert [each["location"] for each in clinic.items("/theatre-days")[2:]] == ["Level 3", None]
+
+
+def test_a_file_cannot_put_a_surgery_in_a_room_that_cannot_take_it(clinic):
+    imported(clinic, "theatre-lists", file(("A", "Li", "T1"), more=[]))
+    ok(clinic.patch("/surgeries/1", room_ids=[1]))
+    report = imported(clinic, "theatre-lists", file(("A", "Li", "T2"), more=[]), **STEP)
+    assert ("cannot be in T2" in said(report), list(planned(clinic))) == (True, ["T1"])
