@@ -43,7 +43,7 @@ def test_the_desk_runs_a_day_from_its_plan_to_its_last_surgery(new_page, install
     for patient, procedure in LIST.items():
         press(desk, "Add a surgery")
         fill(desk, {"Patient": patient, "Procedure": procedure, "Mean minutes": 90})
-        desk.get_by_label("Surgeon").select_option(label=f"Dr {patient}, General")
+        desk.get_by_label("Surgeon", exact=True).select_option(label=f"Dr {patient}, General")
         press(desk, "Add to the list")
     press(desk, "Plan the times")
     expect(desk.locator("main")).to_contain_text("The plan gives 3 surgeries a time")

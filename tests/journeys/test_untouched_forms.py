@@ -17,7 +17,7 @@ DOES_SOMETHING_NEW = re.compile(
     "|Preview|Search|Send it|Set password|Simulate|Save the answer|They agree"
     "|Open again|The patient cannot|Merge|Retire|Tick all|Hold the|Use for this code|Yes, "
 )
-NOT_LINKED = {"/search", "/sign-in", "/sign-in/sso", "/sign-in/sso/callback"}
+NOT_LINKED = {"/search", "/sign-in", "/sign-in/sso", "/sign-in/sso/callback", "/wall"}
 RAW_PYTHON = re.compile(r"""[{[(]'|<slotcall\.| object at 0x""")
 MOST_PAGES_OF_A_KIND, MOST_QUERIES_OF_A_PAGE = 12, 2
 # Parsing a page without drawing it is several times faster.

@@ -46,7 +46,7 @@ class SurgeryForecast:
 
 @dataclass(frozen=True)
 class ListForecast:
-    """What one surgeon has left to do, in one session if they have any."""
+    """What one surgeon has left to do, in one session, or with none, in one room."""
 
     surgeon: str | None
     room: str
@@ -58,7 +58,7 @@ class ListForecast:
     """None for a session with nothing in it."""
     overrun_chance: float
     at_risk: tuple[str, ...]
-    """Those with no room yet that overrun on at least three days in ten."""
+    """Those that could still be put off, and overrun on at least three days in ten."""
     spare_minutes: int
     """The mean length of one more surgery that would end in time on four days in five."""
 

@@ -62,9 +62,12 @@ class _Summary:
         self._likely_room = [int(np.bincount(rooms).argmax()) for rooms in played.room.T]
         self._lists = defaultdict(list)
         for number in played.start.mean(axis=0).argsort(kind="stable").tolist():
-            surgery = surgeries[number]
-            self._lists[surgery.surgeon_key, self._sessions.get(surgery.id)].append(number)
-        for (_, session), numbers in self._lists.items():
+            session = self._sessions.get(surgeries[number].id)
+            self._lists[surgeries[number].surgeon_key, session or self._likely_room[number]].append(
+                number
+            )
+        for numbers in self._lists.values():
+            session = self._sessions.get(surgeries[numbers[0]].id)
             if session:
                 self._due[:, numbers] = session.end_minute
             else:
@@ -110,8 +113,8 @@ class _Summary:
             )
 
     def of_lists(self) -> Iterator[ListForecast]:
-        for (_, session), numbers in self._lists.items():
-            yield self._list(numbers, session)
+        for numbers in self._lists.values():
+            yield self._list(numbers, self._sessions.get(self._surgeries[numbers[0]].id))
         for session in self._day.sessions:
             if (session.surgeon_key, session) not in self._lists and session.end_minute > self._now:
                 yield self._empty(session)
@@ -131,7 +134,10 @@ class _Summary:
 
     def _list(self, numbers: list[int], session: Session | None) -> ListForecast:
         surgeries, room = self._surgeries, self._likely_room[numbers[-1]]
-        end, waiting = self._ends[:, numbers].max(axis=1), {s.id for s in self._day.to_come()}
+        end, waiting = (
+            self._ends[:, numbers].max(axis=1),
+            {s.id for s in self._day.to_come() if not s.emergency},
+        )
         chances = self._overruns.mean(axis=0)
         risky = (surgeries[number].id for number in numbers if chances[number] >= AT_RISK_CHANCE)
         return ListForecast(
@@ -153,7 +159,7 @@ class _Summary:
         return ListForecast(session.surgeon, room.name, (), due, None, 0, (), spare)
 
     def _slack(self, end: Floats, room: int, session: Session | None) -> Floats:
-        """Without a session, a longer list pushes back all that follows, up to the next session."""
+        """With no session, a list can fill the gap after it, or push others up to a session."""
         day, turnover = self._day, self._day.turnover_minutes
         if session:
             return min(session.end_minute, day.rooms[room].closes) - end - turnover
@@ -164,6 +170,10 @@ class _Summary:
             is_before = np.median(self._played.start, axis=0) < min(later)
             ends = np.where((self._played.room == room) & is_before, self._ends, -np.inf)
             slack = min(later) - np.maximum(end, ends.max(axis=1)) - 2 * turnover
+        follows = (self._played.room == room) & (self._played.start >= end[:, None])
+        following = np.where(follows, self._played.start, np.inf).min(axis=1)
+        if not later and np.isfinite(following).all():
+            slack = np.maximum(slack, following - end - 2 * turnover)
         return slack
 
     def _free_from(self, room: int) -> Floats:

@@ -18,12 +18,13 @@ def run_plan(service: Service, lease: Lease) -> None:
     with service.reading() as tx:
         day = tx.get(TheatreDay, lease.arguments["day_id"])
         problem = problems.to_plan(tx, day, keep)
-        if problems.to_plan(tx, day).has_lists:
-            asked["method"] = engine.Method.LISTS
+        by_lists = asked["method"] == engine.Method.LISTS or problems.to_plan(tx, day).has_lists
+    if asked.pop("keeps_promises", False) or by_lists:
+        asked["method"] = engine.Method.LISTS
     with problems.in_our_words(day):
         found = engine.plan(problem, engine.PlanOptions(**asked), partial(report, service, lease))
     with service.writing() as tx:
-        plan = outlooks.of_plan(day, found, keep, tx.now).model_dump(mode="json")
+        plan = outlooks.of_plan(day, found, keep, tx.now, by_lists=by_lists).model_dump(mode="json")
         tx.locked(TheatreDay, day.id).plan = plan
         leases.succeed(tx, lease, plan)
 

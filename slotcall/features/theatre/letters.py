@@ -49,7 +49,7 @@ def telling(
     yield
     after = _promises(day)
     for surgeon in sorted({*before, *after}, key=lambda surgeon: surgeon.id):
-        if before[surgeon] != after[surgeon]:
+        if _is_news(before[surgeon], after[surgeon]):
             _send(tx, day, surgeon, before[surgeon], after[surgeon])
     tell_patients(tx, day, everyone=everyone, postponed=postponed)
 
@@ -162,6 +162,17 @@ def _promises(day: TheatreDay) -> defaultdict[Surgeon, Promises]:
     return found
 
 
+def _is_news(before: Promises, after: Promises) -> bool:
+    return before.keys() != after.keys() or any(
+        map(_differs, before.values(), map(after.get, before))
+    )
+
+
+def _differs(old: _Promise, new: _Promise | None) -> bool:
+    """One who was to learn the room on the day need not be written to only for that."""
+    return new is None or old != (new if old.room else new._replace(room=None))
+
+
 def _send(
     tx: Transaction, day: TheatreDay, surgeon: Surgeon, before: Promises, promises: Promises
 ) -> None:
@@ -172,7 +183,7 @@ def _send(
         line += f", in {room}" if room else ""
         if before and old is None:
             line += " (new)"
-        elif old and (old.at, old.room) != (at, room):
+        elif old and (old.at != at or old.room not in (None, room)):
             line += f" (was {wall_time(old.at, day.zone)}{f', in {old.room}' if old.room else ''})"
         paragraphs.append(line)
     if gone := [each.procedure for number, each in before.items() if number not in promises]:

@@ -160,11 +160,12 @@ def of_forecast(
     )
 
 
-def of_plan(day: TheatreDay, plan: engine.Plan, keep: Keep, now: datetime) -> Plan:
+def of_plan(
+    day: TheatreDay, plan: engine.Plan, keep: Keep, now: datetime, *, by_lists: bool
+) -> Plan:
     promises: dict[int, datetime | None] = {
         int(n): day.time_of(at) for n, at in plan.arrivals.items()
     }
-    by_lists = plan.method is engine.Method.LISTS
     return Plan(
         **dict(of_forecast(day, plan.forecast, promises, now, by_lists=by_lists)),
         keep=keep,

@@ -9,10 +9,11 @@ from slotcall.core.jobs.models import Job
 from slotcall.core.jobs.queues import Queue
 from slotcall.core.patients.models import Patient
 from slotcall.core.store.service import Transaction
+from slotcall.engines.theatre import Method
 from slotcall.features.theatre import days, diary, durations, letters, problems, surgeries
 from slotcall.features.theatre.models import TheatreDay
 from slotcall.features.theatre.outlooks import Plan
-from slotcall.features.theatre.schemas import PlanIn
+from slotcall.features.theatre.schemas import Keep, PlanIn
 
 PLAN_JOB = "theatre_plan"
 
@@ -34,9 +35,14 @@ def start(tx: Transaction, day_id: int, details: PlanIn) -> Job:
         days.changed(tx, day)
     if fault := problems.fault_of(tx, day, details.keep):
         raise fault
+    options = details.model_dump()
+    is_own_choice = details.model_fields_set & {"method", "keep"} == {"method"}
+    is_kept = details.keep is not Keep.NOTHING and any(each.promised_at for each in waiting)
+    if is_kept and details.method is Method.JOINT and not is_own_choice:
+        options["keeps_promises"] = True  # Which only the lists method knows how to.
     if day.plan_job_id:
         leases.cancel(tx, day.plan_job_id)
-    job = leases.enqueue(tx, PLAN_JOB, Queue.BATCH, day_id=day.id, options=details.model_dump())
+    job = leases.enqueue(tx, PLAN_JOB, Queue.BATCH, day_id=day.id, options=options)
     day.plan_job_id = job.id
     return job
 

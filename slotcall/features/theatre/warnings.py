@@ -41,6 +41,7 @@ def on_sending(day: TheatreDay, surgery: Surgery) -> Iterator[str]:
     """The rules that a surgery breaks by going now. Staff may have their reasons."""
     own = [each for each in day.having("waiting") if each.surgeon is surgery.surgeon]
     others = [each for each in own if not each.emergency and not surgery.emergency]
+    others = [each for each in others if each.planned_room_id in (None, surgery.planned_room_id)]
     if surgery.place is Place.LAST and others:
         yield f"It should be last, but {others[0].procedure} is still to come."
     for each in others:

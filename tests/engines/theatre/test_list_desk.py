@@ -76,6 +76,28 @@ def test_a_whole_list_moves_when_that_clearly_pays_and_the_desk_says_why():
     assert move.staying.overtime_minutes > candidate.overtime_minutes + 30
 
 
+def test_no_list_is_moved_into_the_middle_of_one_that_is_ready_to_go_on():
+    his = [surgery(name, 200, 20, 2.5, surgeon="Roy") for name in "XY"]
+    rooms = ask(
+        surgery("stuck", 600, 10),
+        *his,
+        *hers("A", "B"),
+        now=100,
+        running={"stuck": 0},
+        running_in={"stuck": "1"},
+        ran=[("A", "2", 0, 100)],
+        planned_rooms={"X": "1", "Y": "1", "A": "2", "B": "2"},
+    )
+    assert rooms["2"].next == "B"
+
+
+def test_an_emergency_that_could_wait_a_day_delays_nobody():
+    expedited = surgery("E", 60, emergency=True, start_by_minute=1440)
+    later = surgery("X", 200, cost=0.1)
+    rooms = ask(later, expedited, rooms=1, planned_rooms={"X": "1"})
+    assert rooms["1"].next == "X"
+
+
 def test_a_small_gain_moves_nobody():
     waiting = surgery("X", cost=0.5, surgeon="Roy")
     state = {"planned_rooms": {"A": "1", "X": "1"}, "ran": [("A", "1", 0, 100)], "now": 115}

@@ -239,6 +239,18 @@ def test_a_surgeon_has_a_morning_in_one_room_and_an_afternoon_in_another():
     assert [each.due_minute for each in result.forecast.lists] == [200, 480]
 
 
+def test_each_of_a_surgeons_sessions_has_its_own_first():
+    owned = [session("Ito", 0, 200), session("Ito", 300, 480) | {"room": "2"}]
+    firsts = hers("A", place="first"), hers("B", place="first", rooms=["2"])
+    result = planned(hers("C", rooms=["2"]), *firsts, rooms=2, sessions=owned)
+    assert result.arrivals == {"A": 0, "B": 300, "C": 380}
+
+
+def test_a_list_leads_up_to_a_late_fixed_time():
+    result = planned(hers("fixed", fixed_minute=420), hers("other", sd=10))
+    assert 300 < result.arrivals["other"] < 340
+
+
 def hers(name, minutes=60, **more):
     return surgery(name, minutes, surgeon="Ito", **more)
 

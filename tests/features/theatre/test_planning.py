@@ -106,3 +106,13 @@ def test_only_a_day_that_nobody_relies_on_can_be_removed(theatre, clinic):
     draft.list("Knee")
     ok(clinic.delete(draft.path))
     assert len(clinic.items("/theatre-days")) == 1
+
+
+def test_one_more_surgery_leaves_a_pooled_days_promises_alone(theatre, clinic):
+    for name in "ABCDEF":
+        theatre.list(name, minutes=90)
+    theatre.publish()
+    theatre.list("New", minutes=40)
+    theatre.publish()
+    [(who, text)] = letters(clinic)[6:]
+    assert (who, "The desk will tell you the room" in text) == ("drnew", True)

@@ -2,6 +2,7 @@
 
 from datetime import datetime, timedelta
 from itertools import pairwise
+from math import inf
 from typing import NamedTuple
 
 from slotcall.features.theatre.models import Room, Surgery, TheatreDay
@@ -52,23 +53,24 @@ def rows(day: TheatreDay, plan: Plan | None) -> list[Row]:
             time = outlook.promised_at
         found.append(Row(surgery, surgery.room_id or room_id, time, outlook))
 
-    def place(row: Row) -> tuple[object, ...]:
-        surgery = row.surgery
-        start = surgery.started_at or row.time or (row.outlook and row.outlook.start.likely)
-        turn = {"first": 0, "last": 2}.get(surgery.place or "", 1)
-        whose = 0 if row.room_id else surgery.surgeon_id
-        room = row.room_id is None, row.room_id
-        return (
-            surgery.cancelled,
-            room,
-            start is None,
-            start,
-            whose,
-            turn,
-            surgery.listed_order or 999,
-        )
+    return sorted(_in_turn(found, day), key=lambda row: (row.surgery.cancelled, row.room_id or inf))
 
-    return sorted(found, key=place)
+
+def _in_turn(unordered: list[Row], day: TheatreDay) -> list[Row]:
+    """One with no time follows the one before it on its list, and with no number, all of it."""
+    starts: dict[Surgery, datetime] = {}
+    latest: dict[object, datetime] = {}
+
+    def number(row: Row) -> tuple[int, float]:
+        turn = {"first": 0, "last": 2}.get(row.surgery.place or "", 1)
+        return turn, inf if row.surgery.listed_order is None else row.surgery.listed_order
+
+    for row in (listed := sorted(unordered, key=number)):
+        whose, own = row.room_id or row.surgery.surgeon, row.surgery.started_at or row.time
+        likely = row.outlook.start.likely if row.outlook else None
+        starts[row.surgery] = own or likely or latest.get(whose, day.start)
+        latest[whose] = max(starts[row.surgery], latest.get(whose, day.start))
+    return sorted(listed, key=lambda row: starts[row.surgery])
 
 
 def of(day: TheatreDay, plan: Plan | None, forecast: Outlook | None, now: datetime) -> list[Lane]:
@@ -98,7 +100,12 @@ def of(day: TheatreDay, plan: Plan | None, forecast: Outlook | None, now: dateti
 
 
 def _apart(bars: list[Bar]) -> list[Bar]:
-    """Promises run ahead of the mean lengths, so a bar is cut short where the next begins."""
-    bars = sorted(bars, key=lambda bar: bar.start)
-    cut = (bar._replace(end=min(bar.end, after.start)) for bar, after in pairwise(bars))
-    return [*cut, *bars[-1:]]
+    """A bar is cut short where the next begins, but those that share a time go in turn."""
+    bars = sorted(bars, key=lambda bar: (bar.start, bar.surgery.listed_order or 0))
+    apart = bars[:1]
+    for before, bar in pairwise(bars):
+        if bar.start == before.start or bar.start <= apart[-1].start:
+            bar = bar._replace(start=apart[-1].end, end=apart[-1].end + (bar.end - bar.start))
+        apart[-1] = apart[-1]._replace(end=min(apart[-1].end, bar.start))
+        apart.append(bar)
+    return apart

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from slotcall.engines.theatre.lists import sessions
-from slotcall.engines.theatre.lists.suite import Queues, Suite, turns
+from slotcall.engines.theatre.lists.suite import Queues, Suite, numbered, turns
 from slotcall.engines.theatre.model import Flags, Floats, Indices
 from slotcall.engines.theatre.problem import Schedule, Session, Surgery
 
@@ -185,7 +185,8 @@ def _as_planned(
         else:
             keys[number] = starts[number] or schedule.arrivals.get(surgery.id, 0), step
     order, turn = np.array(sorted(keys, key=keys.__getitem__), np.intp), turns(surgeries)
-    for surgeon in np.unique(suite.surgeon[order]):
-        places = np.flatnonzero(suite.surgeon[order] == surgeon)
+    lists = numbered(zip(suite.surgeon, starts, strict=True))[order]
+    for each in np.unique(lists):
+        places = np.flatnonzero(lists == each)
         order[places] = order[places][turn[order[places]].argsort(kind="stable")]
     return planned, order.tolist()

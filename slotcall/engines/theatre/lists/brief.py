@@ -48,7 +48,7 @@ def build_brief(day: Day, surgeries: Sequence[Surgery], suite: Suite, step: floa
     for number, surgery in enumerate(surgeries):
         for room in rules.rooms_for(day, surgery, late[surgery.id], own_sessions.get(surgery.id)):
             allowed[number, names.index(room.name)] = True
-    for pair in rules.in_order(surgeries):
+    for pair in rules.in_order(surgeries, own_sessions):
         before[pair] = True
     homes = [own_sessions.get(each.id) for each in surgeries]
     owns = np.array(

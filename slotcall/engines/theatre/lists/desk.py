@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from slotcall.engines.theatre import sampling
-from slotcall.engines.theatre.lists import rules
+from slotcall.engines.theatre.lists import rules, sessions
 from slotcall.engines.theatre.lists.agenda import (
     BREAK_A_LIST,
     MOVE_A_LIST,
@@ -58,7 +58,8 @@ class Desk:
     ) -> None:
         self.suite = build_suite(schedule, surgeries)
         self.agenda = Agenda(schedule, surgeries, self.suite)
-        self._may_move, self._before = options.may_move, set(rules.in_order(surgeries))
+        owned = sessions.by_surgery(schedule)
+        self._may_move, self._before = options.may_move, set(rules.in_order(surgeries, owned))
         self._chances = sampling.look_ahead_chances(
             schedule, surgeries, options.scenarios, options.seed
         )
@@ -170,7 +171,10 @@ class Desk:
         waiting: list[int],
         free: float,
     ) -> list[list[int]]:
-        """Of those that could start sooner here, the few that would gain most."""
+        """Of those that could start sooner here, the few that would gain most.
+
+        Only an emergency comes in from elsewhere while the room's own list is ready to go on.
+        """
         if not (self._may_move and able):
             return []
         agenda, rooms, starts = self.agenda, staying.queues.room, staying.outcome.start.mean(axis=0)
@@ -185,6 +189,8 @@ class Desk:
             run = run if run[0] == number else [number]
             if agenda.suits[run, room].all() and not agenda.intrudes(run, room, free, facts):
                 (here if rooms[number] == room else elsewhere).append(run)
+        if staying.surgeries and agenda.run[staying.surgeries[0]] in agenda.run[facts.room >= 0]:
+            elsewhere = [run for run in elsewhere if self.suite.start_by[run[0]] < np.inf]
         elsewhere.sort(key=lambda run: -sooner[run[0]])
         return here[:_MOST_FROM_HERE] + elsewhere[:_MOST_FROM_ELSEWHERE]
 

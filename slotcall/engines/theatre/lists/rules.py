@@ -44,16 +44,17 @@ def rooms_for(day: Day, surgery: Surgery, earliest: float, session: Session | No
     return rooms
 
 
-def in_order(surgeries: Sequence[Surgery]) -> Iterator[tuple[int, int]]:
+def in_order(surgeries: Sequence[Surgery], owned: dict[str, Session]) -> Iterator[tuple[int, int]]:
     """Pairs in which the first must go before the second, if they share a surgeon or a room."""
     for (i, one), (j, other) in combinations(enumerate(surgeries), 2):
         for pair, first, second in (((i, j), one, other), ((j, i), other, one)):
-            if not (first.emergency or second.emergency) and _goes_before(first, second):
+            if not (first.emergency or second.emergency) and _goes_before(first, second, owned):
                 yield pair
 
 
-def _goes_before(one: Surgery, other: Surgery) -> bool:
+def _goes_before(one: Surgery, other: Surgery, owned: dict[str, Session]) -> bool:
     is_one_list = one.surgeon is not None and one.surgeon_key == other.surgeon_key
+    is_one_list &= owned.get(one.id) is owned.get(other.id)
     if is_one_list and (one.place is Place.FIRST or other.place is Place.LAST):
         return True
     if one.fixed_minute is not None and other.fixed_minute is not None:
@@ -71,13 +72,13 @@ def _faults(day: Day) -> Iterator[ImpossibleList]:
     late, owned = day.earliest_starts(), sessions.by_surgery(day)
     rooms = {s.id: rooms_for(day, s, late[s.id], owned.get(s.id)) for s in surgeries}
     yield from _session_faults(day)
-    yield from _order_faults(surgeries)
+    yield from _order_faults(surgeries, owned)
     fixed = sorted(
         (s.fixed_minute, n) for n, s in enumerate(surgeries) if s.fixed_minute is not None
     )
     for minute, number in fixed:
         name = surgeries[number].id
-        yield from _time_faults(day, surgeries[number], minute, rooms[name], owned.get(name))
+        yield from _time_faults(day, surgeries[number], minute, rooms[name], owned)
     for place, (minute, number) in enumerate(fixed):
         running = [surgeries[n] for at, n in fixed[:place] if at + _shortest(surgeries[n]) > minute]
         yield from _clashes(day, surgeries[number], minute, running, rooms)
@@ -102,10 +103,12 @@ def _session_faults(day: Day) -> Iterator[ImpossibleList]:
             )
 
 
-def _order_faults(surgeries: Sequence[Surgery]) -> Iterator[ImpossibleList]:
+def _order_faults(
+    surgeries: Sequence[Surgery], owned: dict[str, Session]
+) -> Iterator[ImpossibleList]:
     lists = defaultdict(list)
     for each in surgeries:
-        lists[each.surgeon_key].append(each)
+        lists[each.surgeon_key, owned.get(each.id)].append(each)
     for own in lists.values():
         for one, other in combinations(own, 2):
             if one.place and one.place is other.place:
@@ -115,7 +118,7 @@ def _order_faults(surgeries: Sequence[Surgery]) -> Iterator[ImpossibleList]:
                     surgery2=other.id,
                 )
         order = TopologicalSorter[int]()
-        for first, second in in_order(own):
+        for first, second in in_order(own, owned):
             order.add(second, first)
         try:
             order.prepare()
@@ -131,7 +134,7 @@ def _order_faults(surgeries: Sequence[Surgery]) -> Iterator[ImpossibleList]:
 
 
 def _time_faults(
-    day: Day, surgery: Surgery, minute: float, rooms: list[Room], session: Session | None
+    day: Day, surgery: Surgery, minute: float, rooms: list[Room], owned: dict[str, Session]
 ) -> Iterator[ImpossibleList]:
     def fault(cause: str, **parts: str | float) -> ImpossibleList:
         template = "{surgery} cannot start at {minute}: " + cause + "."
@@ -144,10 +147,14 @@ def _time_faults(
         each
         for each in day.to_come()
         if each.surgeon_key == surgery.surgeon_key and each is not surgery and not each.emergency
-        if each.fixed_minute is None and _goes_before(each, surgery)
+        if each.fixed_minute is None and _goes_before(each, surgery, owned)
     ]
-    own = (each.start_minute for each in day.sessions if each.surgeon_key == surgery.surgeon_key)
-    if ahead and max(opens, late, min(own, default=0)) + sum(map(_shortest, ahead)) > minute:
+    session = owned.get(surgery.id)
+    if (
+        ahead
+        and max(opens, late, session.start_minute if session else 0) + sum(map(_shortest, ahead))
+        > minute
+    ):
         yield fault("{surgery2} must go before it", surgery2=ahead[-1].id)
     if minute < late:
         yield fault("its surgeon comes at {minute2}", minute2=late)

@@ -30,12 +30,10 @@ def by_surgery(day: Day) -> dict[str, Session]:
 def _choices(surgery: Surgery, own: Sequence[Session]) -> list[Session]:
     rooms = [surgery.listed_room] if surgery.listed_room else surgery.rooms
     suited = [each for each in own if not rooms or each.room in rooms] or list(own)
-    if surgery.place and surgery.fixed_minute is None:
-        return suited[:1] if surgery.place is Place.FIRST else suited[-1:]
     times = surgery.fixed_minute, surgery.listed_minute, surgery.promised_minute
     minute = next((each for each in times if each is not None), None)
     if minute is None:
-        return suited
+        return {Place.FIRST: suited[:1], Place.LAST: suited[-1:], None: suited}[surgery.place]
     return [each for each in suited if each.start_minute <= minute][-1:] or suited[:1]
 
 

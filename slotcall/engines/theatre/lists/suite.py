@@ -22,7 +22,7 @@ class Suite(NamedTuple):
     waiting_cost: Floats
     """Nothing for an emergency that can wait, whose surgeon is called when there is a room."""
     is_awaited: Flags
-    """Not if it was added to a timed day with no time, as nobody is then waiting for it."""
+    """Not if it has no time on a day of timed ones, or is an emergency that could wait a day."""
     delay_harm: Floats
     """For each minute past its promise, beyond what the waiting costs."""
     surgeon: Indices
@@ -69,6 +69,7 @@ class Queues(NamedTuple):
 
 def build_suite(day: Day, surgeries: Sequence[Surgery]) -> Suite:
     owned, added = sessions.by_surgery(day), _added(day)
+    added |= {s.id for s in surgeries if (s.start_by_minute or 0) > day.session_minutes}
     begins = [max(owned[s.id].start_minute, 0) if s.id in owned else 0 for s in surgeries]
     late, needed = Day.earliest_starts(day), dict[tuple[str, str], float]()
     for each in day.surgeries:

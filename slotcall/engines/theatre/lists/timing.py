@@ -14,6 +14,8 @@ BROKEN = 1e5
 """The penalty for a rule that a plan must keep."""
 _CUT_LIST, _NOT_AT_ROOMS_END, _NOT_AS_LISTED = 2000.0, 300.0, 300.0
 _KEPT_FROM_SESSION = 10_000.0
+_SAFELY = 1.5
+"""Standard deviations to spare before a fixed time."""
 _NEW_TIME, _MINUTE_MOVED, _NEW_ROOM, _NEAR_ENOUGH = 60.0, 0.3, 20.0, 30.0
 """Changing what people were told has a price, and is not done for so few minutes."""
 _PAST_CLOSING, _IN_OTHERS_SESSION = 20.0, 5.0
@@ -53,6 +55,7 @@ def time_room(
         if not np.isnan(timing.ready[0, surgery]):
             wanted = timing.ready[0, surgery]
             wanted += timing.deviations[int(goes_on), surgery] * timing.ready[1, surgery]
+        wanted = max(wanted, _for_fixed(suite, brief, line, place, stop) if not goes_on else 0.0)
         half_done = floor + suite.mean[previous] / 2 if previous < size else floor
         is_bound = goes_on or brief.owns[surgery]
         promise = _promise(
@@ -69,6 +72,20 @@ def time_room(
     if stop > mark + 1:
         cost += suite.overtime_cost * _excess(lanes, suite.overtime_from[room] + suite.turnover)
     return cost, penalty
+
+
+@lean_kernel
+def _for_fixed(suite: Suite, brief: Brief, line: Indices, place: int, stop: int) -> float:
+    """When a list should begin, so that its surgeon does not wait long for a later fixed time."""
+    minutes, variance = 0.0, 0.0
+    for surgery in line[place:stop]:
+        if brief.part[surgery] != brief.part[line[place]]:
+            break
+        if not np.isnan(brief.fixed[surgery]):
+            return float(brief.fixed[surgery] - minutes - _SAFELY * np.sqrt(variance))
+        minutes += suite.mean[surgery] + suite.changeover[surgery]
+        variance += suite.sd[surgery] ** 2
+    return 0.0
 
 
 @lean_kernel
@@ -199,8 +216,8 @@ def _occupy(
         lanes[0, lane] = lanes[1, lane] + durations[surgery, lane] + turnover
     start = float(starts / scenarios)
     waiting = start - (ready / scenarios + pause if goes_on else due)
-    cost = suite.waiting_cost[surgery] * waiting
-    cost += (suite.patient_cost + suite.delay_harm[surgery]) * (start - promise)
+    cost = suite.waiting_cost[surgery] * waiting + suite.patient_cost * (start - promise)
+    cost = cost * suite.is_awaited[surgery] + suite.delay_harm[surgery] * (start - promise)
     return start - promise, float(cost + (idle + harmed) / scenarios)
 
 

@@ -49,6 +49,8 @@ def time_of(row: Row, day: TheatreDay | DayIn) -> datetime | None:
         if not row.get("afternoon"):
             return None
         stamp = _AFTERNOON
+    elif row.get("afternoon") and not is_night and stamp.time.hour < 8:
+        stamp = stamp._replace(time=stamp.time.replace(hour=stamp.time.hour + 12))
     at: datetime = stamp.instant(row["date"].day, zone)
     if stamp.day is None and at < day.start:
         later: datetime = stamp.instant(row["date"].day + timedelta(days=1), zone)

@@ -64,7 +64,7 @@ class ListedDay:
             return room, at
         if at.astimezone(self.zone).date() != row["date"].day:
             raise Invalid("Its start is not on its date.")
-        when = f"{wall_time(at, self.zone)} on {long_date(row['date'].day)}"
+        when = f"{row['mrn']}: {wall_time(at, self.zone)} on {long_date(row['date'].day)}"
         early = f"{when} is before the day's start, {wall_time(day.start, self.zone)}"
         if at < day.start - _MOST_SOONER or day.end - at > timedelta(days=1):
             self._warn(f"{early}, by too much to be believed. That time is left out.")

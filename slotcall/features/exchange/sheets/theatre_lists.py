@@ -65,6 +65,9 @@ class TheatreLists(Importer):
         Column("order", "Order", _ORDER, list_places.position, side=True, newer=True),
         columns.START._replace(also=_PLANNED + columns.START.also, side=True, newer=True),
         *columns.TECHNIQUE,
+        Column("note", "Note", "notes,comment,comments,remarks,alerts", cells.remark, newer=True),
+        Column("side", "Side", "laterality", cells.remark, exported=False),
+        Column("allergies", "Allergies", "allergy", cells.remark, exported=False),
         Column(
             "afternoon",
             "Session",
@@ -88,7 +91,7 @@ class TheatreLists(Importer):
         "Ms Adeyemi",
         "General surgery",
         "70",
-        *("20", "Theatre 1", "1", "08:30", "Open", "General"),
+        *("20", "Theatre 1", "1", "08:30", "Open", "General", "Left side"),
     )
 
     def load(self) -> None:
@@ -197,6 +200,7 @@ class TheatreLists(Importer):
                     "start": each.listed_at and wall_time(each.listed_at, day.zone),
                     "approach": each.approach,
                     "anaesthetic": each.anaesthetic,
+                    "note": each.note,
                 }
                 yield {"date": day.date, "suite": day.name} | people | work | length
 
@@ -212,8 +216,10 @@ class TheatreLists(Importer):
         (room, at), surgeon = own.place_of(row), self._surgeon(row)
         details = self._duration(row, surgeon, instead_of)
         details |= {"procedure": row["procedure"], "reference": reference_of(row)}
-        details |= {name: row.get(name, getattr(instead_of, name, None)) for name in _TECHNIQUE}
-        details |= {name: getattr(instead_of, name, None) for name in ("note", "place")}
+        details |= {
+            name: getattr(instead_of, name, None) for name in (*_TECHNIQUE, "note", "place")
+        }
+        details |= _described(row)
         details |= {"room": room, "listed_at": at, "order": self._turns.places.get(id(row))}
         self._people.keep(found, row)
         self._surgeons[folded(surgeon.name)], self._lists[when, folded(suite)] = surgeon, own
@@ -275,10 +281,10 @@ class TheatreLists(Importer):
             changes["listed_order"] = order
         if id(row) in self._turns.reordered:
             told.append(f"place on the list to {order}")
-        for name in _TECHNIQUE:
-            if name in row and folded(row[name]) != folded(getattr(surgery, name) or ""):
-                changes[name] = row[name]
-                told.append(f"{name} to {row[name]}")
+        for name, words in _described(row).items():
+            if folded(words) != folded(getattr(surgery, name) or ""):
+                changes[name] = words
+                told.append(f"{name} to {words}")
         if self.in_step:
             own.make_way(row, at)
         return told
@@ -387,6 +393,15 @@ class TheatreLists(Importer):
             return None
         require_open_for(self.tx, day.department_id, day.start, day.end)
         return day
+
+
+def _described(row: Row) -> dict[str, str]:
+    """A note that is too long loses its end, so what matters most is first."""
+    named = [f"{name.capitalize()}: {row[name]}" for name in ("allergies", "side") if name in row]
+    note = cells.remark(". ".join([*named, *filter(None, [row.get("note")])]))
+    return {name: row[name] for name in _TECHNIQUE if name in row} | (
+        {"note": note} if note else {}
+    )
 
 
 def _in_words(surgeon: Surgeon) -> str:

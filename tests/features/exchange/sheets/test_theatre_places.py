@@ -6,6 +6,7 @@ import pytest
 
 from tests.support.clinic import at, date_of, ok, window
 from tests.support.daily_files import STEP, listed
+from tests.support.pages import words
 from tests.support.sheets import counts, exported, imported, said
 from tests.support.theatre import Theatre
 
@@ -155,3 +156,19 @@ def test_a_file_cannot_put_a_surgery_in_a_room_that_cannot_take_it(clinic):
     ok(clinic.patch("/surgeries/1", room_ids=[1]))
     report = imported(clinic, "theatre-lists", file(("A", "Li", "T2"), more=[]), **STEP)
     assert ("cannot be in T2" in said(report), list(planned(clinic))) == (True, ["T1"])
+
+
+def test_an_afternoons_time_needs_no_pm_and_allergies_reach_the_printed_list(clinic, console_as):
+    rows = [
+        ("A", "Li", "T1", "PM", "2:00", "Latex", "Left", "Diabetic"),
+        ("B", "Roe", "T1", "AM", "", "", "", ""),
+        ("C", "Li", "T1", "PM", "", "", "", ""),
+        ("D", "Roe", "T1", "AM", "", "", "", ""),
+    ]
+    imported(
+        clinic, "theatre-lists", file(*rows, more=["Session", "Time", "Allergies", "Side", "Notes"])
+    )
+    page = words(console_as("theatre").get("/theatre/days/1/print"))
+    assert sorted("ABCD", key=lambda name: page.index(f"Op {name}")) == list("BDCA")
+    assert "Op A Allergies: Latex. Side: Left. Diabetic" in page
+    assert planned(clinic)["T1"]["A"] == 14
