@@ -34,7 +34,7 @@ def test_the_desk_runs_a_day_from_its_plan_to_its_last_surgery(new_page, install
     press(desk, "Add a day")
     session = {
         "Date": now.date(),
-        "Session starts": f"{now:%H:%M}",
+        "The day starts": f"{now:%H:%M}",
         "Overtime begins": f"{(now.hour + 8) % 24:02}:00",
     }
     fill(desk, {"Rooms": "Ash", "Time zone": "UTC", **session})
