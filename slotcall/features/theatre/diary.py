@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
-from sqlalchemy import ColumnElement, delete, select
+from sqlalchemy import ColumnElement, delete, insert, select
 
 from slotcall.common.clock import wall_time
 from slotcall.core.departments.models import Department
@@ -44,16 +44,18 @@ class Clash(NamedTuple):
 def hold(tx: Transaction, day: TheatreDay) -> None:
     """Keep each patient's time from being booked, from their arrival until they have recovered."""
     held = {each.source: each for each in tx.db.scalars(select(Engagement).where(_theirs(day)))}
-    expected = outlooks.expected(day)
+    expected, new = outlooks.expected(day), []
     for surgery in day.surgeries:
         for source, start, end, is_timed in _taken(tx, day, surgery, expected.get(surgery.id)):
             values = {"start": start, "end": end, "is_timed": is_timed}
             if old := held.pop(source, None):
                 apply_change(old, values)
             elif end > tx.now:
-                tx.db.add(Engagement(patient_id=surgery.patient_id, source=source, **values))
+                new.append(values | {"patient_id": surgery.patient_id, "source": source})
     for each in held.values():
         tx.db.delete(each)
+    if new:
+        tx.db.execute(insert(Engagement), new)
 
 
 def let_go(tx: Transaction, day: TheatreDay) -> None:

@@ -164,3 +164,5 @@ def test_the_desk_adds_an_emergency_who_is_not_on_record(theatre, console_as):
     assert "Bleed Emergency Zoe X1" in words(
         submit(desk, url, **typed, name="Zoe", emergency="yes")
     )
+    classed = typed | {"procedure": "Torsion", "emergency_class": "Emergent"}
+    assert "Torsion Emergent, by 10:00" in words(submit(desk, url, **classed))

@@ -277,7 +277,8 @@ class TheatreLists(Importer):
         if at and at != surgery.listed_at:
             changes["listed_at"] = at
             told.append(f"time to {wall_time(at, day.zone)}")
-        if (order := self._turns.places.get(id(row))) and self.is_the_masters:
+        order = self._turns.places.get(id(row))
+        if order not in (None, surgery.listed_order):
             changes["listed_order"] = order
         if id(row) in self._turns.reordered:
             told.append(f"place on the list to {order}")
