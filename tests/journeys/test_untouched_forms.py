@@ -16,6 +16,7 @@ DOES_SOMETHING_NEW = re.compile(
     "Add|Book|Cancel|Change password|Close this|Find|Import|Make key|Move to|Send the offer|Plan"
     "|Preview|Search|Send it|Set password|Simulate|Save the answer|They agree"
     "|Open again|The patient cannot|Merge|Retire|Tick all|Hold the|Use for this code|Yes, "
+    "|Give the session|Move it|Sign me out"
 )
 NOT_LINKED = {"/search", "/sign-in", "/sign-in/sso", "/sign-in/sso/callback", "/wall"}
 RAW_PYTHON = re.compile(r"""[{[(]'|<slotcall\.| object at 0x""")

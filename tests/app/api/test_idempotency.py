@@ -45,7 +45,7 @@ def test_every_creating_route_is_done_once_and_answered_alike(service, everythin
         "/surgeons": {"name": "New", "specialty": "Eyes"},
         "/theatre-days": {"rooms": ["1"], **zone, **window(5, 8, 16)},
         "/theatre-days/1/rooms": {"name": "New"},
-        "/theatre-days/1/sessions": {"surgeon_id": 1, "room_id": 1, **window(0, 8, 13)},
+        "/theatre-days/1/sessions": {"surgeon_id": 1, "room_id": 1, **window(0, 13, 16)},
         "/theatre-days/1/surgeries": surgery,
         "/theatre-days/1/plan": {"time_limit": 0.1},
         "/theatre-days/1/advice": {},
