@@ -16,6 +16,7 @@ from slotcall.core.booking.times import TIME_TO_TRAVEL
 from slotcall.core.departments import closed
 from slotcall.core.departments.closed import Closed
 from slotcall.core.departments.models import Block
+from slotcall.core.patients.models import Engagement
 from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral
 from slotcall.core.store.service import Transaction
 from slotcall.engines import calls as engine
@@ -44,19 +45,23 @@ def propose(
     tried = affected[:MOST_VISITS]
     found = other_appointments(tx, [each.referral for each in tried])
     staying = {a: [other for other in found[a.referral_id] if other not in affected] for a in tried}
-    allowed = _allowed_times(tx, staying, closing)
-    given = _share_out(tx, {a: _unasked(tx, a, allowed[a], staying[a]) for a in tried})
+    by_patient = engagements.of(tx, (each.referral.patient_id for each in tried))
+    engaged = {a: by_patient[a.referral.patient_id] for a in tried}
+    allowed = _allowed_times(tx, staying, engaged, closing)
+    given = _share_out(tx, {a: _unasked(tx, a, allowed[a], staying[a], engaged[a]) for a in tried})
     return [Proposal(a, given.get(a), _nearest(a, allowed.get(a, []))) for a in affected]
 
 
 def _allowed_times(
-    tx: Transaction, staying: dict[Appointment, list[Appointment]], closing: Sequence[Closed]
+    tx: Transaction,
+    staying: dict[Appointment, list[Appointment]],
+    engaged: dict[Appointment, list[Engagement]],
+    closing: Sequence[Closed],
 ) -> dict[Appointment, list[Block]]:
     """Each is the resource's time, with any that is kept free afterwards."""
     department = next(iter(staying)).referral.department
     until = max(each.start for each in staying) + HORIZON
     barred_for = barrier(tx, department.id)
-    engaged = engagements.of(tx, (each.referral.patient_id for each in staying))
 
     @cache
     def still_free(inpatient: Referral | None) -> list[Block]:
@@ -66,7 +71,7 @@ def _allowed_times(
 
     def times_of(appointment: Appointment) -> list[Block]:
         referral = appointment.referral
-        met = (e for e in engaged[referral.patient_id] if not appointment.overlaps(e.start, e.end))
+        met = (e for e in engaged[appointment] if not appointment.overlaps(e.start, e.end))
         busy = [*(each.visit for each in staying[appointment]), *engagements.taken(met)]
         own = Eligibility(referral, barred_for(referral.visit_type_id, referral.inpatient), busy)
         latest = referral.latest_end(tx.now)
@@ -81,7 +86,11 @@ def _allowed_times(
 
 
 def _unasked(
-    tx: Transaction, appointment: Appointment, times: list[Block], staying: list[Appointment]
+    tx: Transaction,
+    appointment: Appointment,
+    times: list[Block],
+    staying: list[Appointment],
+    engaged: list[Engagement],
 ) -> list[Block]:
     """Those that need no word from the patient: the same time elsewhere, or later with notice."""
     referral, start = appointment.referral, appointment.start
@@ -91,7 +100,6 @@ def _unasked(
     latest = min(_bounds(appointment, staying), default=None)
     given_up = {each.start for each in referral.times_given_up()}
     elsewhere = [each for each in staying if each.resource.department_id != referral.department_id]
-    engaged = engagements.of(tx, [referral.patient_id])[referral.patient_id]
     barred = engagements.out_of_order(engaged, appointment)
 
     def will_do(at: datetime) -> bool:

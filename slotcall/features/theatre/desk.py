@@ -1,6 +1,6 @@
 """What the desk records: send, start, end, undo and correct. A repeated tap changes nothing."""
 
-from datetime import UTC, datetime
+from datetime import datetime
 
 from sqlalchemy import select
 
@@ -16,8 +16,6 @@ from slotcall.features.theatre import advice, days, diary, durations, letters, s
 from slotcall.features.theatre.models import Recommendation, Surgery, SurgeryStatus, TheatreDay
 from slotcall.features.theatre.schemas import Correction
 from slotcall.features.theatre.surgeries import WrongStage
-
-_NEVER = datetime.max.replace(tzinfo=UTC)
 
 
 class RecommendationOutdated(Conflict):
@@ -182,8 +180,7 @@ def _require_possible_times(tx: Transaction, day: TheatreDay, surgery: Surgery) 
 
 
 def _require_apart(day: TheatreDay, surgery: Surgery, other: Surgery) -> None:
-    starts, ends = (surgery.started_at, other.started_at), (surgery.ended_at, other.ended_at)
-    overlap = max(at or _NEVER for at in starts) < min(at or _NEVER for at in ends)
+    overlap, ends = surgery.ran_during(other), (surgery.ended_at, other.ended_at)
     if other.room_id and surgery.room_id == other.room_id and (overlap or not any(ends)):
         room = day.room_names[other.room_id]
         raise RoomInUse(f"That would put two surgeries in {room} at once: it has {other.title}.")

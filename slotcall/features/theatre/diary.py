@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from sqlalchemy import ColumnElement, delete, insert, select
@@ -16,7 +16,6 @@ from slotcall.features.theatre import outlooks
 from slotcall.features.theatre.models import Surgery, TheatreDay
 
 MINUTE = timedelta(minutes=1)
-_NEVER = datetime.max.replace(tzinfo=UTC)
 _NEAR = timedelta(hours=12)
 _PREPARING = timedelta(minutes=30)
 """Before a surgery. Until then, a patient who has arrived can still be taken for a scan."""
@@ -107,11 +106,7 @@ def at_once_elsewhere(tx: Transaction, day: TheatreDay, surgery: Surgery) -> str
         return None
     for other_day in _other_days(tx, day):
         for other in other_day.having("running", "finished"):
-            starts, ends = (
-                (surgery.started_at, other.started_at),
-                (surgery.ended_at, other.ended_at),
-            )
-            if max(at or _NEVER for at in starts) >= min(at or _NEVER for at in ends):
+            if not surgery.ran_during(other):
                 continue
             if other.surgeon_id == surgery.surgeon_id or other.patient_id == surgery.patient_id:
                 who = surgery.surgeon.name if other.surgeon is surgery.surgeon else "The patient"

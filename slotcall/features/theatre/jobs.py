@@ -18,7 +18,8 @@ def run_plan(service: Service, lease: Lease) -> None:
     with service.reading() as tx:
         day = tx.get(TheatreDay, lease.arguments["day_id"])
         problem = problems.to_plan(tx, day, keep)
-        by_lists = asked["method"] == engine.Method.LISTS or problems.to_plan(tx, day).has_lists
+        as_written = problem if keep is Keep.TIMES else problems.to_plan(tx, day)
+    by_lists = asked["method"] == engine.Method.LISTS or as_written.has_lists
     if asked.pop("keeps_promises", False) or by_lists:
         asked["method"] = engine.Method.LISTS
     with problems.in_our_words(day):

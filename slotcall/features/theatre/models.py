@@ -1,5 +1,5 @@
 import json
-from datetime import date, datetime
+from datetime import UTC, date, datetime
 from enum import StrEnum
 
 from sqlalchemy import CheckConstraint, ForeignKey, Index, UniqueConstraint, false, text, true
@@ -13,6 +13,7 @@ from slotcall.core.store.db import NEVER_REUSE_IDS, Json, Table, rare_list
 from slotcall.engines.theatre import Place, Policy
 
 _NOT_OVER = text("ended_at IS NULL")
+_NEVER = datetime.max.replace(tzinfo=UTC)
 USUAL_CLASSES = {"Immediate": 30, "Emergent": 120, "Urgent": 360, "Expedited": 1440}
 
 
@@ -226,6 +227,11 @@ class Surgery(Table):
 
     def suits(self, room: Room) -> bool:
         return not self.room_ids or room.id in self.room_ids
+
+    def ran_during(self, other: "Surgery") -> bool:
+        """By their recorded times. One that has not ended goes on without limit."""
+        both_begun = max(self.started_at or _NEVER, other.started_at or _NEVER)
+        return both_begun < min(self.ended_at or _NEVER, other.ended_at or _NEVER)
 
 
 class Recommendation(Table):
