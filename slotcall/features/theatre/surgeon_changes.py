@@ -65,11 +65,15 @@ def to_come(tx: Transaction, surgeon: Surgeon) -> list[Surgery]:
 
 def _retire(tx: Transaction, surgeon: Surgeon, details: SurgeonChange) -> Changed:
     own = select(Session).where(Session.surgeon_id == surgeon.id, Session.end > tx.now)
-    owned_days = [each.day_id for each in tx.db.scalars(own)]
+    owned = tx.db.scalars(own).all()
+    owned_days = [each.day_id for each in owned]
     tx.lock(TheatreDay, [*owned_days, *(each.day_id for each in to_come(tx, surgeon))])
     coming = to_come(tx, surgeon)
-    if not all(map(tx.sees, coming)):
-        raise Conflict(f"{surgeon.name} has surgeries in a department that your account is not in.")
+    for what, rows in (("surgeries", coming), ("sessions", owned)):
+        if not all(map(tx.sees, rows)):
+            raise Conflict(
+                f"{surgeon.name} has {what} in a department that your account is not in."
+            )
     successor = tx.get(Surgeon, details.successor_id, fresh=True) if details.successor_id else None
     if successor:
         require_active(successor, "successor_id")

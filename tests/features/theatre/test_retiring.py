@@ -1,5 +1,6 @@
 from tests.support.clinic import ok, refusal
 from tests.support.pages import submit, words
+from tests.support.theatre import Theatre
 
 
 def test_a_surgeons_patients_are_named_and_then_handed_to_another(clinic, theatre, console_as):
@@ -38,3 +39,18 @@ def test_a_displaced_surgery_stays_listed_until_it_has_a_new_date_or_needs_none(
     assert words(console.get("/")).count("Find a new date") == 1
     submit(console, f"/theatre/surgeries/{knee}/cancel")
     assert "Find a new date" not in words(console.get("/"))
+
+
+def test_limited_staff_cannot_end_a_session_in_another_department(clinic, api_as):
+    own = clinic.add("/departments", name="Eyes", timezone="Europe/London", slot_minutes=15)
+    theirs = Theatre(clinic, department_id=clinic.department)
+    theirs.give_session("Ames", theirs.ash, 8, 12)
+    path = f"/api/v1/surgeons/{theirs.surgeon('Ames')}"
+
+    refused = api_as("scheduler", department_ids=[own]).patch(path, json={"active": False})
+    assert refusal(refused) == (409, "conflict")
+    assert "Ames has sessions in a department that your account is not in" in refused.text
+    assert len(clinic.get(theirs.path)["sessions"]) == 1
+
+    ok(api_as("theatre", department_ids=[clinic.department]).patch(path, json={"active": False}))
+    assert clinic.get(theirs.path)["sessions"] == []
