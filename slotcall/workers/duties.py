@@ -17,7 +17,7 @@ from slotcall.core.jobs import leases
 from slotcall.core.store import due
 from slotcall.core.store.db import UNAVAILABLE
 from slotcall.core.store.service import Service, Transaction
-from slotcall.features.calls import automatic, closing, inviting, rolling
+from slotcall.features.calls import automatic, closing, inviting, rolling, sooner
 from slotcall.features.exchange import orders, untyped_orders, write_back
 from slotcall.features.exchange.hl7 import sending
 from slotcall.features.exchange.sheets import uploads
@@ -50,6 +50,7 @@ CALENDAR = (
     Duty(automatic.DUE, automatic.open_if_due),
     Duty(inviting.DUE, inviting.ask_if_due),
     Duty(rolling.DUE, rolling.step),
+    Duty(sooner.DUE, sooner.try_if_due),
     Duty(uploads.EXPIRED, uploads.erase),
 )
 

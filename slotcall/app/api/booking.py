@@ -13,6 +13,7 @@ from slotcall.core.booking.schemas import (
     AppointmentIn,
     AttendanceIn,
     KeepingIn,
+    Moved,
     PlaceIn,
     SlotOut,
     SpanIn,
@@ -109,12 +110,12 @@ def get_appointment(caller: Reader, appointment_id: PathId) -> AppointmentOut:
 
 
 @router.post("/appointments/{appointment_id}/move")
-def move_appointment(
-    caller: TellingScheduler, appointment_id: PathId, body: PlaceIn
-) -> AppointmentOut:
+def move_appointment(caller: TellingScheduler, appointment_id: PathId, body: PlaceIn) -> Moved:
     """The appointment keeps its id. If the new time is refused, it keeps its old one too."""
     with caller.writing() as tx:
-        return AppointmentOut.model_validate(appointments.move(tx, appointment_id, body))
+        warnings = appointments.warnings_of_move(tx, appointment_id, body.start)
+        moved = Moved.model_validate(appointments.move(tx, appointment_id, body))
+        return moved.model_copy(update={"warnings": warnings})
 
 
 @router.post("/appointments/{appointment_id}/cancel")

@@ -29,11 +29,13 @@ def calendar(
     last: date | None = None,
     referral: Referral | None = None,
 ) -> list[engine.Slot]:
-    """Every slot from the start of today, by start. With a referral, `free` means free for it."""
+    """Every slot from the start of today, by start. `free` is for the referral, if given."""
     zone = department.zone
     since = start_of_day(department.today(tx.now), zone)
     until = start_of_day(last + timedelta(days=1), zone) if last else None
     is_free = slots.is_free(tx.now, referral.patient_id if referral else None)
+    if referral and (present := referral.appointment) and present.time_to_pass_on:
+        is_free |= Slot.appointment_id.is_not_distinct_from(present.id) & ~Slot.extra
     if referral and referral.allowed_ids is not None:
         is_free &= Slot.resource_id.in_(referral.allowed_ids)
     found = select(Slot.start, Slot.resource_id, is_free, Slot.visit_type_ids)

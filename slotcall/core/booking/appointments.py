@@ -8,9 +8,16 @@ from sqlalchemy import select
 from slotcall.common.errors import Conflict, Invalid
 from slotcall.common.language import later
 from slotcall.core.audit import log
-from slotcall.core.booking import awaiting, claims, conflicts, holds, letters, vacancies
+from slotcall.core.booking import awaiting, claims, conflicts, holds, letters, together, vacancies
 from slotcall.core.booking.models import Cause, Slot
-from slotcall.core.booking.placing import Placing, place_all, record, reseat, take_off
+from slotcall.core.booking.placing import (
+    Placing,
+    other_appointments,
+    place_all,
+    record,
+    reseat,
+    take_off,
+)
 from slotcall.core.booking.schemas import AppointmentIn, CancellationIn, PlaceIn, StaffCancellation
 from slotcall.core.departments.models import Department, Resource
 from slotcall.core.patients.models import Patient
@@ -59,6 +66,17 @@ def move(tx: Transaction, appointment_id: int, place: PlaceIn) -> Appointment:
         return appointment
     give_up(appointment, place.start)
     return _place_one(tx, appointment.referral, place)
+
+
+def warnings_of_move(tx: Transaction, appointment_id: int, start: datetime) -> list[str]:
+    """Ask before the move, which can take the visit out of its combination."""
+    appointment = changeable(tx, appointment_id)
+    referral, today = appointment.referral, appointment.referral.department.today
+    is_parted = today(start) != today(appointment.start) and any(
+        map(appointment.goes_with, other_appointments(tx, [referral])[referral.id])
+    )
+    parted = ["The patient's visits are no longer on one day."] * is_parted
+    return [*parted, *together.breaking(tx, referral, {start} - {appointment.start}).values()]
 
 
 def cancel(tx: Transaction, appointment_id: int, details: CancellationIn) -> Appointment:
@@ -158,8 +176,8 @@ def rest_of_combination(tx: Transaction, appointment: Appointment) -> list[Appoi
 def changeable(tx: Transaction, appointment_id: int) -> Appointment:
     """Load an appointment under its locks, and those of any combination that it is part of."""
     appointment = tx.get(Appointment, appointment_id)
-    together = [appointment, *rest_of_combination(tx, appointment)]
-    tx.lock(Department, [each.referral.department_id for each in together])
+    parts = [appointment, *rest_of_combination(tx, appointment)]
+    tx.lock(Department, [each.referral.department_id for each in parts])
     referrals.locked(tx, appointment.referral_id)
     appointment = tx.get(Appointment, appointment_id, fresh=True)
     if appointment.status is AppointmentStatus.CANCELLED:

@@ -12,7 +12,7 @@ from sqlalchemy.orm import aliased, joinedload
 
 from slotcall.common.errors import Conflict
 from slotcall.core.audit import log
-from slotcall.core.booking import claims, eligibility
+from slotcall.core.booking import claims, eligibility, together
 from slotcall.core.booking.models import Slot
 from slotcall.core.departments.models import Block, Resource, VisitType
 from slotcall.core.referrals import referrals
@@ -90,15 +90,23 @@ def found(tx: Transaction, *which: ColumnElement[bool]) -> dict[Appointment, lis
         each.in_master or each.irregular or has_a_clash(each) for each in appointments
     )
     clashes = set(_clashes(tx, chosen)) if could_clash else set()
+    partners = together.partners(tx, (each.referral for each in appointments))
     return {
-        each: rules + [rule for rule in _CLASHES if (each.id, rule) in clashes]
+        each: rules
+        + [rule for rule in _CLASHES if (each.id, rule) in clashes]
+        + [Rule.BREAKS_COMBINATION] * together.is_at_fault(each, partners)
         for each, rules in broken.items()
     }
 
 
 def has_a_clash(appointment: Appointment) -> bool:
-    """With another of its patient's, which needs a review once this one has left."""
+    """With another of its patient's."""
     return Rule.PATIENT_ELSEWHERE in (*appointment.conflicts, *appointment.overridden)
+
+
+def bears_on_others(appointment: Appointment) -> bool:
+    """Whether its patient's other visits need a review once this one has moved or gone."""
+    return has_a_clash(appointment) or appointment.referral.together is not None
 
 
 def _clashes(tx: Transaction, chosen: Select[Appointment]) -> Iterator[tuple[int, Rule]]:

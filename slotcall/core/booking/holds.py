@@ -16,13 +16,22 @@ FOR_MASTER = datetime(9000, 1, 1, tzinfo=UTC)
 _IS_BRIEF = Slot.held_until.is_distinct_from(FOR_MASTER)
 
 
-def place(tx: Transaction, patient_id: int, blocks: Collection[Block], until: datetime) -> bool:
-    """Hold all of the blocks, or none. The caller has locked their departments."""
+def place(
+    tx: Transaction,
+    patient_id: int,
+    blocks: Collection[Block],
+    until: datetime,
+    leaving: Collection[Block] = (),
+) -> bool:
+    """Hold all of the blocks, or none. The caller has locked their departments.
+
+    `leaving` is the patient's own time, which needs no hold.
+    """
     if not blocks:
         return True
     wanted = or_(*(overlapping(*block) for block in blocks)) & is_free(tx.now, patient_id)
     found = tx.db.execute(select(Slot.resource_id, Slot.start, Slot.end).where(wanted))
-    free = merge(Block(*slot) for slot in found)
+    free = merge([*(Block(*slot) for slot in found), *leaving])
     if not all(any(run.covers(block) for run in free) for block in blocks):
         return False
     _hold(tx, wanted & _IS_BRIEF, patient_id, until)

@@ -139,7 +139,9 @@ def _itinerary(told: Told) -> _Words:
             Online(" ".join(line for line in lines if not isinstance(line, Sealed))),
             Sealed(" ".join(line for line in lines if not isinstance(line, Online))),
         ]
-    return _Words("itinerary", _("Your appointments are booked"), paragraphs)
+    moved = any(news.left for _each, news in told)
+    subject = _("Your appointments have moved") if moved else _("Your appointments are booked")
+    return _Words("itinerary", subject, paragraphs)
 
 
 def _cancelled(told: Told) -> _Words:
@@ -207,7 +209,7 @@ def _kept(tx: Transaction, told: Told) -> list[str]:
         and not availability.keeps_times(tx, each.referral)
     ]
     lines = [_("We no longer keep the times that you gave us.")] if lost else []
-    if not all(each.referral.is_left_alone or each.combination_id for each in lost):
+    if not all(each.referral.is_left_alone for each in lost):
         lines.append(Online(_("To come sooner, open your link and give them again.")))
     return lines
 

@@ -103,7 +103,8 @@ def place_all(
     order = sequencing.in_order(list(map(_as_move, placings))) if any(before) else []
     leaving = list(filter(None, (placing.referral.appointment for placing in placings)))
     freed = {each.id: claims.held_by(tx, each) for each in leaving}
-    clashing = [each.referral.patient_id for each in leaving if conflicts.has_a_clash(each)]
+    to_review = [each.referral.patient_id for each in leaving if conflicts.has_a_clash(each)]
+    to_review += (each.referral.patient_id for each in placings if each.referral.together)
     shared = release(tx, leaving)
     written = [_write(tx, placing) for placing in placings]
     tx.db.flush()
@@ -119,8 +120,8 @@ def place_all(
             require_patient_free(tx, appointment, elsewhere[appointment.referral_id], own)
             if left is None or left.start != appointment.start:
                 _require_no_surgery_day(tx, appointment, placing, own)
-    if clashing:
-        conflicts.review(tx, Referral.patient_id.in_(clashing))
+    if to_review:
+        conflicts.review(tx, Referral.patient_id.in_(to_review))
     for number in order:
         awaiting.begin(tx, *written[number], before[number], placings[number].notice)
     for appointment, vacated in written:
@@ -137,13 +138,13 @@ def place_all(
 
 def take_off(tx: Transaction, appointment: Appointment) -> None:
     """Cancel it and free its slots, so that its referral waits again."""
-    had_a_clash = conflicts.has_a_clash(appointment)
+    bore_on_others = conflicts.bears_on_others(appointment)
     shared = release(tx, [appointment])
     appointment.status, appointment.conflicts = AppointmentStatus.CANCELLED, []
     appointment.sequence += 1
     appointment.referral.status = ReferralStatus.WAITING
     reseat(tx, shared)
-    if had_a_clash:
+    if bore_on_others:
         conflicts.review(tx, Referral.patient_id == appointment.referral.patient_id)
 
 
@@ -161,7 +162,8 @@ def put_back(tx: Transaction, appointment: Appointment, visit: Block, was: AsBoo
     clashes = conflicts.has_a_clash(appointment)  # Only the master's visits may clash.
     apply_change(appointment, was.model_dump(exclude={"end"}))
     appointment.in_master |= clashes
-    conflicts.review(tx, Appointment.id == appointment.id)
+    own = Referral.patient_id == appointment.referral.patient_id
+    conflicts.review(tx, own if appointment.referral.together else Appointment.id == appointment.id)
 
 
 def other_appointments(tx: Transaction, of: Sequence[Referral]) -> dict[int, list[Appointment]]:

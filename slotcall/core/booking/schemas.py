@@ -77,6 +77,12 @@ class AttendanceIn(Input):
     status: Literal["booked", "arrived", "completed", "no_show"]
 
 
+class Moved(AppointmentOut):
+    warnings: list[str] = Field(
+        [], description="How the move breaks the day, order or gaps of visits booked together."
+    )
+
+
 class KeepingIn(Input):
     override_reason: Line = Field(description="It goes in the audit log.")
 

@@ -18,7 +18,13 @@ from slotcall.core.audit import log
 from slotcall.core.departments.models import Department
 from slotcall.core.referrals import links
 from slotcall.core.referrals import referrals as referrals
-from slotcall.core.referrals.models import Availability, KeptBid, Referral, ReferralStatus
+from slotcall.core.referrals.models import (
+    Appointment,
+    Availability,
+    KeptBid,
+    Referral,
+    ReferralStatus,
+)
 from slotcall.core.referrals.schemas import AvailabilityIn
 from slotcall.core.store.db import Json, Table, UtcDateTime
 from slotcall.core.store.service import Transaction
@@ -36,9 +42,15 @@ class NoVisitToPlace(Conflict):
 
 
 def state(tx: Transaction, referral_id: int, details: AvailabilityIn) -> Availability:
-    """Replace whatever the patient stated before."""
+    """Replace whatever the patient stated before. It is for the whole of a combination."""
     referral = referrals.locked(tx, referral_id)
     require_usable(tx, referral, details)
+    for other in _combined_with(tx, referral):
+        _state(tx, other, details)
+    return _state(tx, referral, details)
+
+
+def _state(tx: Transaction, referral: Referral, details: AvailabilityIn) -> Availability:
     availability = _stored(tx, referral.id) or Availability(referral=referral)
     for name, value in details.model_dump().items():
         setattr(availability, name, value)
@@ -74,9 +86,10 @@ def forget_bid(tx: Transaction, referral_id: int) -> None:
 def withdraw(tx: Transaction, referral_id: int) -> None:
     referral = referrals.locked(tx, referral_id)
     forget_bid(tx, referral.id)
-    if _stored(tx, referral.id):
-        end(tx, [referral.id])
-        log.record(tx, "referral.availability_withdrawn", referral.id)
+    for each in (referral, *_combined_with(tx, referral)):
+        if _stored(tx, each.id):
+            end(tx, [each.id])
+            log.record(tx, "referral.availability_withdrawn", each.id)
 
 
 def end(tx: Transaction, referral_ids: Iterable[int]) -> set[int]:
@@ -183,7 +196,7 @@ def require_usable(tx: Transaction, referral: Referral, details: AvailabilityIn)
     present = referral.appointment
     if referral.status is ReferralStatus.WITHDRAWN or (present and present.start <= tx.now):
         raise NoVisitToPlace(later("There is no visit left to find a time for."))
-    if referral.is_left_alone:
+    if any(each.is_left_alone for each in (referral, *_combined_with(tx, referral))):
         raise NoVisitToPlace(later("The time of this visit can be changed only by our staff."))
     availability = Availability(**details.model_dump())
     department, first, last = referral.department, availability.first_day, availability.last_day
@@ -205,6 +218,15 @@ def require_usable(tx: Transaction, referral: Referral, details: AvailabilityIn)
         raise Invalid(
             later("None of these times is before the present appointment."), field="first_day"
         )
+
+
+def _combined_with(tx: Transaction, referral: Referral) -> Sequence[Referral]:
+    """The patient's lock guards their consents."""
+    if not ((present := referral.appointment) and present.combination_id):
+        return []
+    rest = select(Referral).join(Appointment).filter_by(combination_id=present.combination_id)
+    rest = rest.where(Appointment.stands, Appointment.start > tx.now, Referral.id != referral.id)
+    return tx.db.scalars(rest).all()
 
 
 def _stored(tx: Transaction, referral_id: int) -> Availability | None:

@@ -94,6 +94,8 @@ class Referral(Table):
     write_back: Mapped[WriteBack | None]
     ordered_type_id: Mapped[int | None]
     """What its order last changed it to. It lacks that type if it did not fit or was refused."""
+    together: Mapped[Json | None] = mapped_column(JSON(none_as_null=True))
+    """The order and gaps on which it was booked with others. See `booking.together`."""
 
     patient: Mapped[Patient] = relationship(lazy="joined")
     department: Mapped[Department] = relationship(lazy="joined")
@@ -282,6 +284,7 @@ class Rule(StrEnum):
     OVERBOOKED = "overbooked"
     PATIENT_ELSEWHERE = "patient_elsewhere"
     SURGERY_DAY = "surgery_day"
+    BREAKS_COMBINATION = "breaks_combination"
 
 
 class AppointmentStatus(StrEnum):

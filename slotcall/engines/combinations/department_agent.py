@@ -22,7 +22,7 @@ def make_offers(rules: Rules, calendar: Iterable[Slot], request: Request) -> lis
     import numpy as np
 
     from slotcall.engines.combinations.diary import build_diary
-    from slotcall.engines.combinations.offering import OFFER, Ask, list_offers, set_terms
+    from slotcall.engines.combinations.offering import OFFER, Ask, list_all, list_offers, set_terms
 
     if request.slots < 1:
         raise Invalid("A visit takes at least one slot.")
@@ -37,7 +37,10 @@ def make_offers(rules: Rules, calendar: Iterable[Slot], request: Request) -> lis
     busy.append((_seconds(request.due) if request.due else inf, inf))
     diary, barred = build_diary(rules, days, _seconds(request.now)), np.array(busy)
     found = np.empty(diary.slots.size, OFFER)
-    count = list_offers(diary, set_terms(diary, ask, barred), barred, found)
+    if request.all_times:
+        count = list_all(diary, ask._replace(till_day=group.till_day), barred, found)
+    else:
+        count = list_offers(diary, set_terms(diary, ask, barred), barred, found)
     offers = []
     for _, end, cost, day, _, at in found[:count].tolist():
         slot = days[day][at]

@@ -33,6 +33,8 @@ class Request:
     combination: bool = False
     waited: int = 0
     """Open days since the referral. They count towards the window."""
+    all_times: bool = False
+    """Offer every time that the patient may use, whatever it costs, and late ones too."""
 
 
 class Offer(NamedTuple):

@@ -58,6 +58,19 @@ def set_terms(diary: Diary, ask: Ask, busy: Times) -> Terms:
     return Terms(0, 0, 0, till_day, ask.slots, 0.0)
 
 
+def list_all(diary: Diary, ask: Ask, busy: Times, offers: Records) -> int:
+    """As `list_offers`, for every time that the patient may use: in the window, then after it."""
+    group, days, count = diary.groups[ask.group], len(diary.slots), 0
+    closes, any_cost = min(ask.till_day + 1, days), float(np.finfo(float).max)
+    for first, stop, owners in (
+        (ask.first_day, closes, int(group["owners"])),
+        (closes, days, int(group["late_owners"]) | 1 << ask.group),
+    ):
+        terms = Terms(first, stop, owners, ask.till_day, ask.slots, any_cost)
+        count += list_offers(diary, terms, busy, offers[count:])
+    return count
+
+
 @lean_kernel
 def list_offers(diary: Diary, terms: Terms, busy: Times, offers: Records) -> int:
     """Fill `offers` by start, as far as it has room, and count them. `at` is the first slot."""

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from datetime import date
+from math import inf
 from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -12,6 +13,7 @@ from slotcall.common.fields import MINUTES_PER_DAY, Input, Line
 
 MOST_GROUPS = 12
 LATEST_DAY = 365
+WIDER_MARGINS = (1, 2, 4, inf)
 
 
 def _not_boolean(value: object) -> object:

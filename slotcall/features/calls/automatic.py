@@ -70,6 +70,12 @@ def open_if_due(tx: Transaction, department_id: int) -> Call | None:
     return _try_call(tx, department, own_rules, trigger, [vacancy.block for vacancy in batch])
 
 
+def awaited(tx: Transaction, department_id: int) -> list[Block]:
+    """The time that has come free, and that a call has yet to be tried on."""
+    own = select(Vacancy).join(CallRules, _PENDING).where(Vacancy.department_id == department_id)
+    return [each.block for each in tx.db.scalars(own, due.at(tx.now))]
+
+
 def _next_batch(tx: Transaction, department: Department, own_rules: CallRules) -> list[Vacancy]:
     """Time that is too near to ask anyone about goes first, to standing availability alone."""
     own = select(Vacancy).join(CallRules, _PENDING).where(CallRules.id == own_rules.id)

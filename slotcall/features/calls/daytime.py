@@ -81,10 +81,16 @@ def hearing(tx: Transaction, call: Call, applied_at: datetime) -> Hearing:
     """For a round that is applied then. Staff who open a call choose its hours themselves."""
     if call.trigger is Trigger.STAFF:
         return lambda _referral: applied_at
-    by_message = of(tx, call.department).at_or_after(applied_at)
     if not call.is_rolling:
+        by_message = of(tx, call.department).at_or_after(applied_at)
         return lambda _referral: by_message
-    by_phone = cache(lambda: _phoned_by(tx, call.department, by_message))
+    return hearing_unasked(tx, call.department, applied_at)
+
+
+def hearing_unasked(tx: Transaction, department: Department, moved_at: datetime) -> Hearing:
+    """For a move that no clerk watches. Whoever gets no messages must be phoned."""
+    by_message = of(tx, department).at_or_after(moved_at)
+    by_phone = cache(lambda: _phoned_by(tx, department, by_message))
     return lambda referral: (
         by_message if is_reached_at_once(referral.patient, tx.settings) else by_phone()
     )

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from functools import cached_property
 from typing import Self
 
-from slotcall.core.booking import allocation, engagements
+from slotcall.core.booking import allocation, engagements, together
 from slotcall.core.booking.eligibility import Eligibility
 from slotcall.core.booking.placing import other_appointments
 from slotcall.core.departments.models import Block
@@ -51,7 +51,8 @@ class Reach:
     @cached_property
     def taken(self) -> list[Block]:
         engaged = engagements.out_of_order(self.engaged, self.present)
-        return [*(each.visit for each in self.busy), *engaged, *self.given_up]
+        out_of_turn = together.barred(self.referral, self.busy)
+        return [*(each.visit for each in self.busy), *engaged, *out_of_turn, *self.given_up]
 
     @cached_property
     def eligibility(self) -> Eligibility:

@@ -8,7 +8,7 @@ from math import ceil
 from typing import NamedTuple
 
 from slotcall.common.clock import start_of_day
-from slotcall.core.booking import engagements
+from slotcall.core.booking import engagements, together
 from slotcall.core.booking.blocks import cut, free_blocks, merge
 from slotcall.core.booking.eligibility import Eligibility, barrier
 from slotcall.core.booking.placing import other_appointments
@@ -100,7 +100,7 @@ def _unasked(
     latest = min(_bounds(appointment, staying), default=None)
     given_up = {each.start for each in referral.times_given_up()}
     elsewhere = [each for each in staying if each.resource.department_id != referral.department_id]
-    barred = engagements.out_of_order(engaged, appointment)
+    barred = engagements.out_of_order(engaged, appointment) + together.barred(referral, staying)
 
     def will_do(at: datetime) -> bool:
         since, until = at - TIME_BETWEEN, at + referral.length + TIME_BETWEEN

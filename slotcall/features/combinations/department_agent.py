@@ -12,6 +12,7 @@ from slotcall.core.referrals import availability
 from slotcall.core.referrals.models import Availability, Referral
 from slotcall.core.store.service import Transaction
 from slotcall.engines import combinations as engine
+from slotcall.engines.combinations.rules import WIDER_MARGINS
 from slotcall.features.combinations.schemas import When
 
 Times = Sequence[tuple[datetime, datetime]]
@@ -23,13 +24,17 @@ LATE_DAYS_TRIED = 10
 class DepartmentAgent:
     """Answers for one referral, from one reading of the calendar."""
 
-    def __init__(self, tx: Transaction, referral: Referral, when: When | None) -> None:
+    def __init__(
+        self, tx: Transaction, referral: Referral, when: When | None, own_limits: Times = ()
+    ) -> None:
         """Without `when`, the patient's standing availability applies, if they have any."""
         department = self._department = referral.department
         self._rules, self._length = groups.rules_of(tx, department.id), referral.length
         self._after, self._on_hold = referral.footprint - referral.length, referral.on_hold
+        self._size = referral.size
         today = max(department.today(tx.now), referral.waits_from)
         group = self._rules.group_for(referral.group, referral.priority)
+        self.is_urgent = group.urgent
         days = open_days.load(tx, department, referral.referred_on, today + FURTHEST)
         stated = _as_availability(when, today) if when else availability.of(tx, referral)
         self._request = engine.Request(
@@ -37,43 +42,60 @@ class DepartmentAgent:
             now=tx.now,
             today=today,
             slots=referral.size,
-            due=referral.due_by(tx.now),
-            busy=_unavailable(tx, referral, stated, days.dates) if stated else [],
+            due=referral.latest_end(tx.now),
+            busy=[*own_limits, *(unavailable(tx, referral, stated, days.dates) if stated else [])],
             # A first day opens the window, whatever the group's own first day is.
             waited=max(
                 days.between(referral.waits_from, today), group.from_day * bool(referral.not_before)
             ),
         )
         # Most answers lie inside the window, and the rest of the calendar can be far longer.
-        self._horizons = dict.fromkeys(
-            [days.after(today, group.till_day), max([today, *days.dates])]
-        )
+        self._window_ends = days.after(today, group.till_day)
+        self.last_day = max([today, *days.dates])
         read = partial(allocation.calendar, tx, department, self._rules, referral=referral)
         self._calendar_until = cache(read)
 
     def offers(self, busy: Times, *, combination: bool, past_due: bool) -> list[engine.Offer]:
         """With `past_due`, a patient who cannot be seen in time is offered the first day after."""
+        request = replace(self._request, combination=combination)
+        for due in self._deadlines() if past_due else [request.due]:
+            for last in dict.fromkeys([self._window_ends, self.last_day]):
+                found = self._offers(replace(request, due=due), busy, last)
+                if found and not any(offer.late for offer in found):
+                    break
+            if found:
+                return found
+        return []
+
+    def wider_offers(self, busy: Times) -> Iterator[list[engine.Offer]]:
+        """Inside the window, for each wider margin in turn: the dearest times are shown last."""
+        request = replace(self._request, all_times=True)
+        found = [each for each in self._offers(request, busy, self._window_ends) if not each.late]
+        cheapest = min((each.cost for each in found), default=0)
+        for margin in WIDER_MARGINS:
+            limit = cheapest + max(margin, self._rules.mrc) * self._size
+            yield [each for each in found if each.cost <= limit]
+
+    def all_offers(self, busy: Times, last: date, *, past_due: bool = False) -> list[engine.Offer]:
+        """Every time up to that day which the patient may use, late or not."""
+        due = None if past_due else self._request.due
+        request = replace(self._request, all_times=True, due=due)
+        found = self._offers(request, busy, min(max(last, self._window_ends), self.last_day))
+        return [each for each in found if each.day <= last]
+
+    def _offers(self, request: engine.Request, busy: Times, last: date) -> list[engine.Offer]:
         if self._on_hold:
             return []
         # The engine counts the time afterwards as the patient's, so their limits come that late.
-        limits = [(start + self._after, end) for start, end in (*self._request.busy, *busy)]
-        request = replace(self._request, busy=limits, combination=combination)
-        for due in self._deadlines() if past_due else [request.due]:
-            if found := self._offers(replace(request, due=due and due + self._after)):
-                return [each._replace(end=each.start + self._length) for each in found]
-        return []
-
-    def _offers(self, request: engine.Request) -> list[engine.Offer]:
-        for last in self._horizons:
-            found = engine.make_offers(self._rules.for_engine, self._calendar_until(last), request)
-            if found and not any(offer.late for offer in found):
-                break
-        return found
+        limits = [(start + self._after, end) for start, end in (*request.busy, *busy)]
+        request = replace(request, busy=limits, due=request.due and request.due + self._after)
+        found = engine.make_offers(self._rules.for_engine, self._calendar_until(last), request)
+        return [each._replace(end=each.start + self._length) for each in found]
 
     def _deadlines(self) -> Iterator[datetime | None]:
         yield (due := self._request.due)
         if due:
-            slots = self._calendar_until(max(self._horizons))
+            slots = self._calendar_until(self.last_day)
             days = sorted({slot.day for slot in slots if slot.free and slot.end > due})
             for day in days[:LATE_DAYS_TRIED]:
                 yield start_of_day(day + timedelta(days=1), self._department.zone)
@@ -85,7 +107,7 @@ def _as_availability(when: When, today: date) -> Availability:
     return Availability(**when.model_dump() | days, notice_hours=0)
 
 
-def _unavailable(
+def unavailable(
     tx: Transaction, referral: Referral, stated: Availability, days: list[date]
 ) -> Times:
     """All the time outside the stated windows."""

@@ -1,11 +1,11 @@
-from datetime import datetime
+from datetime import date, datetime
 from enum import StrEnum
 
 from sqlalchemy import ForeignKey, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from slotcall.core.jobs.models import Job
-from slotcall.core.referrals.models import Referral
+from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral, ReferralStatus
 from slotcall.core.store.db import Json, Table
 
 
@@ -40,7 +40,13 @@ class BookingRequest(Table):
     booked_option: Mapped[int | None]
     booked_at: Mapped[datetime | None] = mapped_column(index=True)
     same_day: Mapped[bool | None]
-    """Whether several visits were booked as a combination. Null for a single visit."""
+    """Whether several visits were booked as a combination. Null for a single visit, or a move."""
+    sooner_tried_at: Mapped[datetime | None]
+    """When a sooner day was last sought for its combination. See `calls.sooner`."""
+    last_vacancy_id: Mapped[int] = mapped_column(default=0, server_default="0")
+    """The latest time to have come free by then."""
+    sooner_day: Mapped[date | None]
+    """One that was found, and that staff must approve."""
 
     job: Mapped[Job | None] = relationship(lazy="joined")
     visits: Mapped[list["RequestedVisit"]] = relationship(
@@ -57,6 +63,12 @@ class BookingRequest(Table):
     def referrals(self) -> list[Referral]:
         return [visit.referral for visit in self.visits]
 
+    @property
+    def parts(self) -> list[Appointment]:
+        """The visits that still make up its combination."""
+        present = filter(None, (each.appointment for each in self.referrals))
+        return [each for each in present if each.combination_id == self.id]
+
 
 class RequestedVisit(Table):
     __tablename__ = "requested_visits"
@@ -65,4 +77,14 @@ class RequestedVisit(Table):
     request_id: Mapped[int] = mapped_column(ForeignKey("booking_requests.id"))
     referral_id: Mapped[int] = mapped_column(ForeignKey("referrals.id"), index=True)
 
+    booked_for: Mapped[datetime | None]
+    """The start that an option would replace."""
+
     referral: Mapped[Referral] = relationship(lazy="joined")
+
+    @property
+    def is_as_asked(self) -> bool:
+        present = self.referral.appointment
+        if present is None:
+            return self.booked_for is None and self.referral.status is ReferralStatus.WAITING
+        return present.start == self.booked_for and present.status is AppointmentStatus.BOOKED

@@ -4,11 +4,13 @@ from datetime import timedelta
 
 from sqlalchemy import ColumnElement, Select, select
 
-from slotcall.common.errors import Conflict, Invalid
+from slotcall.common.errors import Conflict, Invalid, validated
 from slotcall.common.language import speaking
 from slotcall.core.audit import log
-from slotcall.core.booking import holds
+from slotcall.core.booking import holds, together
+from slotcall.core.booking.appointments import CannotChange
 from slotcall.core.booking.eligibility import OnHold
+from slotcall.core.booking.placing import other_appointments
 from slotcall.core.departments.models import Department
 from slotcall.core.jobs import leases
 from slotcall.core.jobs.queues import Queue
@@ -16,13 +18,13 @@ from slotcall.core.messages import outbox
 from slotcall.core.messages.letter import Letter
 from slotcall.core.patients.models import Patient
 from slotcall.core.referrals import referrals as referrals
-from slotcall.core.referrals.models import Referral, ReferralStatus
+from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral, ReferralStatus
 from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
 from slotcall.features.combinations import letters
 from slotcall.features.combinations.models import BookingRequest, RequestedVisit, RequestStatus
 from slotcall.features.combinations.patient_agent import Found
-from slotcall.features.combinations.schemas import RequestIn
+from slotcall.features.combinations.schemas import Option, RequestIn
 
 SEARCH_JOB = "booking_options"
 HOLD = timedelta(minutes=5)
@@ -32,12 +34,23 @@ class RequestClosed(Conflict):
     pass
 
 
+class PartOfCombination(Conflict):
+    pass
+
+
 def ask(tx: Transaction, terms: RequestIn, *, for_patient: bool = False) -> BookingRequest:
     """Start a search. It replaces any earlier request for one of these referrals."""
     request = _add(tx, terms, RequestStatus.OPEN, for_patient)
     request.job = leases.enqueue(tx, SEARCH_JOB, Queue.INTERACTIVE, request_id=request.id)
     tx.db.flush()
     log.record(tx, "booking_request.made", request.id, referral_ids=terms.referral_ids)
+    return request
+
+
+def decided(tx: Transaction, terms: RequestIn, option: Option) -> BookingRequest:
+    """A request for an option that Slotcall has chosen itself, and books at once."""
+    request = _add(tx, terms, RequestStatus.OPEN, for_patient=False)
+    request.options = [option.model_copy(update={"number": 1}).model_dump(mode="json")]
     return request
 
 
@@ -77,7 +90,9 @@ def release(tx: Transaction, request_id: int) -> BookingRequest:
 def hold(tx: Transaction, request: BookingRequest, found: Found) -> bool:
     """Keep the options for the patient, unless some of their time has gone."""
     blocks = [visit.block for option in found.options for visit in option.visits]
-    if not holds.place(tx, request.patient_id, blocks, tx.now + HOLD):
+    present = filter(None, (each.appointment for each in request.referrals))
+    leaving = [each.block for each in present if each.time_to_pass_on]
+    if not holds.place(tx, request.patient_id, blocks, tx.now + HOLD, leaving):
         return False
     request.options = [option.model_dump(mode="json") for option in found.options]
     request.obstacle, request.held_until = found.obstacle, tx.now + HOLD if blocks else None
@@ -113,7 +128,22 @@ def open_for(tx: Transaction, referral_id: int) -> BookingRequest | None:
 
 
 def could_book(request: BookingRequest) -> bool:
-    return all(r.status is ReferralStatus.WAITING and not r.on_hold for r in request.referrals)
+    return all(each.is_as_asked and not each.referral.on_hold for each in request.visits)
+
+
+def require_as_asked(tx: Transaction, request: BookingRequest) -> None:
+    _require_placeable(tx, request.referrals, request.terms.get("replace", False))
+    if not all(each.is_as_asked for each in request.visits):
+        raise RequestClosed("A visit has been booked, moved or cancelled since. Search again.")
+
+
+def to_combine(tx: Transaction, patient_id: int) -> list[Referral]:
+    """The patient's referrals that wait, and then those whose visit could still move."""
+    coming = (Appointment.status == AppointmentStatus.BOOKED) & (Appointment.start > tx.now)
+    own = select(Referral).filter_by(patient_id=patient_id, on_hold=False)
+    own = own.where((Referral.status == ReferralStatus.WAITING) | Referral.appointments.any(coming))
+    found = tx.db.scalars(own.order_by(Referral.id))
+    return sorted(found, key=lambda each: each.appointment.start if each.appointment else tx.now)
 
 
 def booked_with(tx: Transaction, referral_id: int) -> list[Referral]:
@@ -125,14 +155,27 @@ def booked_with(tx: Transaction, referral_id: int) -> list[Referral]:
     return [each for each in request.referrals if each.id != referral_id] if request else []
 
 
+def as_booked(terms: RequestIn, wanted: list[Referral]) -> RequestIn:
+    """With the gaps and the order on which the visits were booked, unless others are given."""
+    booked = list(filter(None, (together.of(each) for each in wanted if each.appointment)))
+    kept: Json = {}
+    if booked and "gaps" not in terms.model_fields_set:
+        widest = max(booked, key=lambda each: each.least_minutes)
+        kept["gaps"] = widest.model_dump(include={"least_minutes", "most_minutes"})
+    if "order" not in terms.model_fields_set:
+        pairs = {pair for each in booked for pair in each.order}
+        kept["order"] = sorted(pair for pair in pairs if {*pair} <= {*terms.referral_ids})
+    return validated(RequestIn, **dict(terms) | kept)
+
+
 def _add(
     tx: Transaction, terms: RequestIn, status: RequestStatus, for_patient: bool
 ) -> BookingRequest:
     wanted = _locked_referrals(tx, terms.referral_ids)
-    for referral in wanted:
-        referrals.require_waiting(referral)
-        if referral.on_hold:
-            raise OnHold
+    _require_placeable(tx, wanted, terms.replace)
+    if any(each.on_hold for each in wanted):
+        raise OnHold
+    terms = as_booked(terms, wanted) if terms.replace else terms
     replaced = tx.db.scalars(_unfinished(terms.referral_ids)).all()
     request = BookingRequest(
         patient_id=wanted[0].patient_id,
@@ -141,7 +184,10 @@ def _add(
         for_patient=for_patient,
         created_at=tx.now,
         job=None,
-        visits=[RequestedVisit(referral=referral) for referral in wanted],
+        visits=[
+            RequestedVisit(referral=each, booked_for=each.appointment and each.appointment.start)
+            for each in wanted
+        ],
     )
     tx.db.add(request)
     tx.db.flush()
@@ -149,6 +195,29 @@ def _add(
         earlier.replaced_by_id, earlier.held_until = request.id, None
     free_holds(tx, request)
     return request
+
+
+def _require_placeable(tx: Transaction, wanted: list[Referral], may_be_booked: bool) -> None:
+    for referral in wanted:
+        if not (may_be_booked and (present := referral.appointment)):
+            referrals.require_waiting(referral)
+        elif present.status is not AppointmentStatus.BOOKED or present.start <= tx.now:
+            where = referral.department.name
+            raise CannotChange(f"The visit to {where} has begun, so it cannot move.")
+        else:
+            _require_whole(tx, present, wanted)
+
+
+def _require_whole(tx: Transaction, part: Appointment, wanted: list[Referral]) -> None:
+    others = other_appointments(tx, [part.referral])[part.referral_id]
+    for each in filter(part.goes_with, others):
+        if each.referral not in wanted and each.start > tx.now:
+            name = each.referral.department.name if tx.sees(each) else "another department"
+            raise PartOfCombination(
+                f"A combination moves as a whole, and this one includes a visit to {name}. "
+                "Include that too, or move one visit by hand.",
+                field="referral_ids",
+            )
 
 
 def _naming(referral_ids: list[int]) -> ColumnElement[bool]:

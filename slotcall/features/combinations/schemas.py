@@ -29,7 +29,12 @@ class When(Input):
 
 class RequestIn(Input):
     referral_ids: list[Id] = Field(
-        min_length=1, max_length=MOST_VISITS, description="Waiting referrals of one patient."
+        min_length=1, max_length=MOST_VISITS, description="Referrals of one patient."
+    )
+    replace: bool = Field(
+        False,
+        description="They may be booked already, and an option then moves them all or none. "
+        "`gaps` and `order` default to those on which they were booked.",
     )
     gaps: engine.Gaps = engine.Gaps()
     order: list[tuple[Id, Id]] = Field(
@@ -78,7 +83,10 @@ class OfferedVisit(Output):
 class Option(Output):
     number: int
     same_day: bool = Field(
-        description="False if the visits are separate, for lack of a combination."
+        description="False for separate visits: no one day would do, or these are sooner."
+    )
+    trade: str | None = Field(
+        None, description="Where one day stands beside separate visits: what this gains and loses."
     )
     cost: float = Field(description="What the time is worth to the departments. Lower is better.")
     visits: list[OfferedVisit] = Field(description="By start.")

@@ -1,18 +1,22 @@
 """Take back one change that the master has not accepted, as if it had never been made."""
 
+from contextlib import suppress
+
 from sqlalchemy import delete, select, update
 
-from slotcall.core.booking import awaiting, placing, vacancies
+from slotcall.common.errors import Conflict, Invalid
+from slotcall.core.booking import appointments, awaiting, placing, restoring, vacancies
 from slotcall.core.booking.awaiting import Before, Terms, Undone
 from slotcall.core.changes import outbound
 from slotcall.core.changes.models import Outbound, OutboundStatus
-from slotcall.core.departments.models import Resource, VisitType
+from slotcall.core.departments.models import Department, Resource, VisitType
 from slotcall.core.messages.letter import Change
 from slotcall.core.messages.models import Mention, Message, MessageStatus
 from slotcall.core.referrals import availability, referrals
 from slotcall.core.referrals.models import Appointment, AppointmentStatus, ReferralStatus
 from slotcall.core.store.service import Transaction, apply_change
 from slotcall.features.calls import rounds
+from slotcall.features.combinations.models import BookingRequest
 
 
 def undo(tx: Transaction, change: Outbound) -> None:
@@ -38,6 +42,29 @@ def undo(tx: Transaction, change: Outbound) -> None:
             vacancies.take_back(tx, change.left, change.created_at)
     for each in freed:
         awaiting.hold_as_needed(tx, each)
+
+
+def moved_with(tx: Transaction, change: Outbound) -> list[Appointment]:
+    """The other visits, if it was part of moving a whole combination. Ask before undoing it."""
+    was = Before.model_validate(change.before).appointment if change.before else None
+    if was is None or was.combination_id == change.appointment.combination_id:
+        return []
+    request = tx.db.get(BookingRequest, change.appointment.combination_id or 0)
+    is_its_move = request and request.booked_at == change.created_at
+    return appointments.rest_of_combination(tx, change.appointment) if is_its_move else []
+
+
+def bring_back(tx: Transaction, rest: list[Appointment], refused: Appointment) -> None:
+    """A combination moves as a whole or not at all. A part whose old time has gone must stay."""
+    tx.lock(Department, [each.referral.department_id for each in rest])
+    for each in rest:
+        was = restoring.as_it_was(each)
+        request = tx.db.get(BookingRequest, each.combination_id or 0)
+        if was and request and was.at == request.booked_at:
+            with suppress(Conflict, Invalid), tx.db.begin_nested():
+                restoring.restore(tx, each, was, corrects=False)
+        elif (today := each.referral.department.today)(each.start) == today(refused.start):
+            each.combination_id = refused.combination_id
 
 
 def _can_go_back(change: Outbound) -> bool:

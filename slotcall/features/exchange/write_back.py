@@ -29,7 +29,9 @@ TOO_NEAR = select(Outbound.id).where(
 
 
 def locked(tx: Transaction, change_id: int) -> Outbound:
-    tx.lock(Department, [tx.get(Outbound, change_id).department_id])
+    change = tx.get(Outbound, change_id)
+    rest = appointments.rest_of_combination(tx, change.appointment)
+    tx.lock(Department, [change.department_id, *(each.referral.department_id for each in rest)])
     change = tx.locked(Outbound, change_id)
     referrals.locked(tx, change.appointment.referral_id)
     tx.get(Appointment, change.appointment_id, fresh=True)
@@ -62,6 +64,7 @@ def fail(tx: Transaction, change: Outbound, status: OutboundStatus, cause: str) 
     if status is OutboundStatus.REFUSED and change.before and not change.cancels:
         refused = {"start": change.start.isoformat(), "end": change.end.isoformat()}
         change.appointment.referral.given_up = [*change.appointment.referral.given_up, refused]
+    moved_too = {each: undoing.moved_with(tx, each) for each in chain}
     for each in reversed(chain):
         if each is change:
             _settle(tx, each, status, cause)
@@ -83,6 +86,8 @@ def fail(tx: Transaction, change: Outbound, status: OutboundStatus, cause: str) 
         if is_in_doubt and not tx.count(outbound.waiting_on(each.appointment_id)):
             _correct(tx, each)
         note_standing(tx, each.appointment.referral)
+        if each.taken_back and each.status is not OutboundStatus.OVERTAKEN:
+            undoing.bring_back(replace(tx, silent=False), moved_too[each], each.appointment)
 
 
 def _correct(tx: Transaction, change: Outbound) -> None:

@@ -16,7 +16,7 @@ from slotcall.core.patients.models import ERASED, Patient
 from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral, ReferralStatus
 from slotcall.core.referrals.referrals import QUEUE
 from slotcall.core.store.service import Transaction
-from slotcall.features.calls import phoning
+from slotcall.features.calls import phoning, sooner
 from slotcall.features.calls.models import Call, CallStatus
 from slotcall.features.exchange import untyped_orders
 from slotcall.features.exchange.models import Inbound, InboundStatus
@@ -102,6 +102,7 @@ def _one_by_one(tx: Transaction) -> list[tuple[str, Select[Any], Callable[[Any],
         ("unaccepted", unaccepted, check_by),
         ("reply", replies.waiting(), reply_by),
         ("round", closed.where(Call.id.in_(stopped)), lambda _call: now),
+        ("sooner", sooner.to_approve(tx), lambda _combination: now + HOURS),
         ("conflict", in_conflict, lambda appointment: appointment.start - 2 * DAY),
         ("in_surgery", engagements.clashing(tx), lambda appointment: appointment.start - 2 * DAY),
         ("displaced", displaced, lambda referral: min(book_by(referral), now + HOURS)),

@@ -2,19 +2,17 @@
 
 from datetime import date, datetime, timedelta
 
-from sqlalchemy import select
-
 from slotcall.common.clock import start_of_day
 from slotcall.common.errors import Conflict
 from slotcall.common.language import later
-from slotcall.core.booking import appointments, engagements
+from slotcall.core.booking import appointments, engagements, together
 from slotcall.core.booking.schemas import PlaceIn
 from slotcall.core.booking.times import in_time, open_to, window
 from slotcall.core.departments.models import Block
 from slotcall.core.referrals import referrals
-from slotcall.core.referrals.models import AppointmentStatus, Referral, ReferralStatus
+from slotcall.core.referrals.models import AppointmentStatus, Referral
 from slotcall.core.store.service import Transaction
-from slotcall.features.calls import invitees, offers, queries, rolling, rules
+from slotcall.features.calls import claimed
 
 
 class OnlyStaffCanChange(Conflict):
@@ -53,7 +51,9 @@ def times(tx: Transaction, referral: Referral) -> list[Block]:
     until = start_of_day(last + timedelta(days=1), department.zone)
     found = in_time(tx, referral, open_to(tx, referral, since, until, [present]))
     engaged = engagements.of(tx, [referral.patient_id])[referral.patient_id]
-    promised, barred = _promised(tx, referral), engagements.out_of_order(engaged, present)
+    promised = claimed.by_calls(tx, department.id)
+    barred = engagements.out_of_order(engaged, present)
+    barred += together.barred(referral, together.partners(tx, [referral]))
     left = (
         each
         for each in found
@@ -85,26 +85,6 @@ def _days(tx: Transaction, referral: Referral, booked_on: date) -> tuple[date, d
     first, last = window(tx, referral)
     latest = booked_on + timedelta(days=referral.department.change_days_later)
     last = min(filter(None, (last, referral.due_on, latest)))
-    first = booked_on if _others_go_first(tx, referral) else min(first, booked_on)
+    others_go_first = claimed.by_the_displaced(tx, referral.department_id)
+    first = booked_on if others_go_first else min(first, booked_on)
     return first, max(last, booked_on)
-
-
-def _others_go_first(tx: Transaction, referral: Referral) -> bool:
-    """The displaced were told that they are first in line, so nobody takes an earlier day."""
-    waiting = select(Referral).filter_by(
-        department_id=referral.department_id, status=ReferralStatus.WAITING, on_hold=False
-    )
-    return tx.count(waiting.where(Referral.displaced_at.is_not(None)), most=1) > 0
-
-
-def _promised(tx: Transaction, referral: Referral) -> list[Block]:
-    """Time that is shared out by need is not for whoever is quickest."""
-    found = []
-    if call := queries.under_way(tx, referral.department_id):
-        found += offers.free_now(tx, call)
-    if call := queries.rolling(tx, referral.department_id):
-        free = offers.free_now(tx, call, tx.now)
-        applied_at = invitees.applied_by(tx, call, rules.of_call(tx, call))
-        unclaimed = rolling.unclaimed(tx, call, free, applied_at)
-        found += [each for each in free if each not in unclaimed]
-    return found

@@ -39,7 +39,6 @@ def for_first_page(tx: Transaction, referral_id: int) -> Me:
 def _me(tx: Transaction, invitee: Invitee, *, all_times: bool) -> Me:
     referral = invitee.referral
     stated = availability.of(tx, referral) if invitee.has_availability else None
-    may_choose = invitee.has_booking_requests and referral.appointment is None
     has_company = invitee.has_booking_requests or referral.series_id is not None
     me = Me(
         name=referral.patient.name,
@@ -57,7 +56,7 @@ def _me(tx: Transaction, invitee: Invitee, *, all_times: bool) -> Me:
         availability=AvailabilityOut.model_validate(stated) if stated else None,
         kept=_kept(tx, referral) if invitee.has_kept_bid else None,
         call=_call(tx, invitee, all_times=all_times),
-        offer=options.offer_to(tx, referral.id) if may_choose else None,
+        offer=options.offer_to(tx, referral.id) if invitee.has_booking_requests else None,
         sessions_waiting=sum(
             each.status is ReferralStatus.WAITING for each in options.other_sessions(tx, referral)
         ),

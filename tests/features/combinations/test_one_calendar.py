@@ -26,14 +26,14 @@ def test_a_call_never_breaks_up_a_combination(hospital, together):
     assert imaging.appointment_of(scan) == together[1]
 
 
-def test_a_combination_ends_kept_times_and_does_not_ask_for_them_again(hospital):
+def test_a_combination_ends_kept_times_and_says_how_to_give_them_again(hospital):
     hospital.open_days(9)
     referrals = hospital.refer("Ada")
     hospital.imaging.state(referrals[1])
     hospital.book(referrals)
     [text] = [each["text"] for each in hospital.imaging.items("/messages")]
     assert "We no longer keep" in text
-    assert "give them again" not in text
+    assert "give them again" in text
 
 
 def test_the_last_part_left_is_an_ordinary_appointment(hospital, together):

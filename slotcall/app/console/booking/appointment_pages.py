@@ -73,10 +73,11 @@ def move(
         appointments.require_as_seen(tx, appointment_id, page.form.text("sequence"))
         referral = tx.get(Appointment, appointment_id).referral
         place = picker.picked(page, referral.department)
+        warnings = appointments.warnings_of_move(tx, appointment_id, place.start)
         with undoable(tx, [referral]) as changed:
             appointments.move(tx, appointment_id, place)
         settled = reply if reply and replies.settle(tx, reply) else None
-    return confirmation(page, f"/referrals/{referral.id}", "moved to", changed, settled)
+    return confirmation(page, f"/referrals/{referral.id}", "moved to", changed, settled, warnings)
 
 
 @router.get("/appointments/{appointment_id}/cancel")
@@ -164,7 +165,12 @@ def undoable(tx: Transaction, changing: Sequence[Referral]) -> Iterator[list[App
 
 
 def confirmation(
-    page: StaffPage, url: str, verb: str, changed: Sequence[Appointment], reply: int | None = None
+    page: StaffPage,
+    url: str,
+    verb: str,
+    changed: Sequence[Appointment],
+    reply: int | None = None,
+    warnings: Sequence[str] = (),
 ) -> Response:
     """`reply` is a text that the change has dealt with, and that an undo lists again."""
     if not changed:
@@ -173,6 +179,7 @@ def confirmation(
     notice = f"The appointment is {verb} {_place(first)}."
     notice += " So are the other visits of that day." * (len(changed) > 1)
     notice += "" if first.stands else f" {_STANDING[referral.status]}"
+    notice += f" Take care: {' '.join(warnings)}" * bool(warnings)
     if referral.awaits_master:
         notice += " The master schedule has yet to accept that, and no message goes until it has."
     changes = [f"{each.id}.{each.sequence}" for each in changed] + [_QUIETLY] * page.actor.silent

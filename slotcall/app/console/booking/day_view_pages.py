@@ -8,7 +8,7 @@ from slotcall.common.clock import start_of_day
 from slotcall.common.errors import validated
 from slotcall.common.fields import Day, Id
 from slotcall.core.booking import day as one_day
-from slotcall.core.booking import referral_changes
+from slotcall.core.booking import referral_changes, together
 from slotcall.core.booking.timetable import DAY
 from slotcall.core.departments import closed
 from slotcall.core.departments.records import chosen_or_first, departments
@@ -36,6 +36,10 @@ def day_view(
             shown,
         ):
             lifted = None
+        lanes = one_day.lanes(tx, shown, day, lifted)
+        free = (
+            t.start for lane in lanes for row in lane.rows if isinstance(row, list) for t in row
+        )
         return page.render(
             "booking/day.html",
             department=shown,
@@ -43,7 +47,8 @@ def day_view(
             day=day,
             today=today,
             next_open=one_day.next_open(tx, shown, today),
-            lanes=one_day.lanes(tx, shown, day, lifted),
+            lanes=lanes,
+            breaking=together.breaking(tx, lifted.referral, free) if lifted else {},
             moving=lifted,
             surgeries=surgeries.ahead(tx, lifted.referral.patient_id) if lifted else [],
             keeps_times=lifted and availability.keeps_times(tx, lifted.referral),

@@ -8,7 +8,7 @@ from slotcall.app.web.page import StaffPage
 from slotcall.common.clock import from_local, start_of_day
 from slotcall.common.errors import Invalid, validated
 from slotcall.common.fields import Day, Id, Input, WallTime
-from slotcall.core.booking import appointments, times
+from slotcall.core.booking import appointments, times, together
 from slotcall.core.booking.schemas import PlaceIn
 from slotcall.core.departments.models import Department
 from slotcall.core.departments.records import resources_of
@@ -44,6 +44,7 @@ def show(
     for resource_id, start, _end in times.open_to(tx, referral, since, leaving=leaving):
         starts.setdefault(department.today(start), {}).setdefault(resource_id, []).append(start)
     days = list(starts)
+    shown = {at for day in days[:DAYS_SHOWN] for own in starts[day].values() for at in own}
     return page.render(
         "booking/pick_time.html",
         new_series=new_series,
@@ -53,6 +54,7 @@ def show(
         surgeries=surgeries.ahead(tx, referral.patient_id),
         keeps_times=availability.keeps_times(tx, referral),
         rest=appointments.rest_of_combination(tx, moving) if moving else [],
+        breaking=together.breaking(tx, referral, shown),
         resources=[
             each for each in resources_of(tx, department) if each.active and referral.suits(each.id)
         ],

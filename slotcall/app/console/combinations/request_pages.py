@@ -1,6 +1,8 @@
 """Staff ask for options, and book one."""
 
+from datetime import date
 from itertools import permutations
+from typing import NamedTuple
 
 from fastapi import APIRouter, Response
 from sqlalchemy import select
@@ -10,10 +12,12 @@ from slotcall.app.web.callers import PathId
 from slotcall.app.web.forms import Form
 from slotcall.app.web.page import ReaderPage, SchedulerPage, StaffPage, on_refusal_show
 from slotcall.common.errors import Invalid, validated
+from slotcall.common.fields import Day, Id
 from slotcall.core.departments.models import Resource
 from slotcall.core.jobs.waiting import wait_briefly
 from slotcall.core.patients.models import Patient
-from slotcall.core.referrals.models import Referral, ReferralStatus
+from slotcall.core.referrals import availability
+from slotcall.core.store.service import Transaction
 from slotcall.engines.combinations import Gaps
 from slotcall.features.combinations import choosing, requests
 from slotcall.features.combinations.models import BookingRequest
@@ -27,25 +31,37 @@ from slotcall.features.combinations.schemas import (
 router = APIRouter()
 
 
+class _Start(NamedTuple):
+    """What the form shows at first."""
+
+    ticked: list[int]
+    gaps: Gaps
+    places: dict[int, int]
+    when: When | None
+
+
 @router.get("/patients/{patient_id}/combine")
-def asking_form(page: SchedulerPage, patient_id: PathId) -> Response:
-    waiting = select(Referral).where(
-        Referral.patient_id == patient_id,
-        Referral.status == ReferralStatus.WAITING,
-        ~Referral.on_hold,
-    )
+def asking_form(
+    page: SchedulerPage, patient_id: PathId, like: Id | None = None, day: Day | None = None
+) -> Response:
+    """It starts from the terms of the request that it is `like`, and perhaps one `day`."""
     with page.reading() as tx:
+        referrals = requests.to_combine(tx, patient_id)
+        waiting = [each.id for each in referrals if each.appointment is None]
+        start = _Start(waiting, Gaps(), {}, None)
         return page.render(
             "combinations/ask.html",
             patient=tx.get(Patient, patient_id),
-            referrals=tx.db.scalars(waiting.order_by(Referral.id)).all(),
-            gaps=Gaps(),
+            referrals=referrals,
+            start=_start_like(tx, tx.get(BookingRequest, like), day) if like else start,
         )
 
 
 @router.post("/patients/{patient_id}/combine")
 @on_refusal_show(asking_form)
-def ask(page: SchedulerPage, patient_id: PathId) -> Response:
+def ask(
+    page: SchedulerPage, patient_id: PathId, like: Id | None = None, day: Day | None = None
+) -> Response:
     with page.writing() as tx:
         request = requests.ask(tx, _terms(page.form))
     return _show(page, request)
@@ -74,6 +90,7 @@ def options(page: ReaderPage, request_id: PathId, gone: bool = False) -> Respons
             rooms=dict(tx.db.execute(rooms).all()),
             scale=DayScale(found.options, request.referrals[0].department.zone),
             gone=gone,
+            present=[each.referral.appointment for each in request.visits if each.booked_for],
         )
 
 
@@ -89,7 +106,8 @@ def book(page: SchedulerPage, request_id: PathId) -> Response:
         return page.redirect(f"/booking-requests/{gone.fresh_id}?gone=yes")
     several, patient = len(request.referrals) > 1, request.referrals[0].patient
     untold = page.untold([patient])
-    notice = f"The {'visits are' if several else 'visit is'} booked.{untold}"
+    done = "moved" if all(each.booked_for for each in request.visits) else "booked"
+    notice = f"The {'visits are' if several else 'visit is'} {done}.{untold}"
     return page.redirect(f"/patients/{patient.id}", notice)
 
 
@@ -113,12 +131,27 @@ def share(page: SchedulerPage, request_id: PathId) -> Response:
 def release(page: SchedulerPage, request_id: PathId) -> Response:
     with page.writing() as tx:
         request = requests.release(tx, request_id)
-    return page.redirect(f"/patients/{request.patient_id}", "Nothing is booked or held.")
+    is_move = any(each.booked_for for each in request.visits)
+    notice = "The visits stay as they were." if is_move else "Nothing is booked or held."
+    return page.redirect(f"/patients/{request.patient_id}", notice)
 
 
 def _show(page: StaffPage, request: BookingRequest) -> Response:
     wait_briefly(page.service, request.search.id)
     return page.redirect(f"/booking-requests/{request.id}")
+
+
+def _start_like(tx: Transaction, request: BookingRequest, day: date | None) -> _Start:
+    terms, places = RequestIn.model_validate(request.terms), dict[int, int]()
+    for number in terms.in_order():
+        if any(number in pair for pair in terms.order):
+            places[number] = 1 + max((places[a] for a, b in terms.order if b == number), default=0)
+    if request.booked_option is None:
+        return _Start(terms.referral_ids, terms.gaps, places, terms.when)
+    stated = next(filter(None, (availability.of(tx, each) for each in request.referrals)), None)
+    usual = {"weekdays": stated.weekdays, "times_of_day": stated.times_of_day} if stated else {}
+    when = validated(When, **usual, first_day=day, last_day=day) if day else None
+    return _Start([each.referral_id for each in request.parts], terms.gaps, places, when)
 
 
 def _terms(form: Form) -> RequestIn:
@@ -129,8 +162,11 @@ def _terms(form: Form) -> RequestIn:
     return validated(
         RequestIn,
         referral_ids=chosen,
+        replace=not set(chosen).isdisjoint(form.texts("booked_ids")),
         gaps=form.parse(Gaps),
         order=order,
-        when=form.parse(When) if "limited" in form.values else None,
+        when=form.parse(When)
+        if any(map(form.text, ("limited", "first_day", "last_day")))
+        else None,
         method=form.text("method") or "coor-lc",
     )

@@ -20,6 +20,7 @@ from slotcall.core.patients import duplicates, identifiers, records
 from slotcall.core.patients.models import Patient
 from slotcall.core.patients.schemas import PatientChange, PatientIn
 from slotcall.core.referrals.models import Referral
+from slotcall.features.combinations import requests
 from slotcall.features.lifecycle import contacts
 from slotcall.features.overview import agenda, history
 from slotcall.features.privacy import erasure
@@ -66,6 +67,7 @@ def one_patient(page: ReaderPage, patient_id: PathId, number: PageNumber = 1) ->
             "patients/patient.html",
             patient=patient,
             agenda=coming,
+            can_combine=len(requests.to_combine(tx, patient.id)) > 1,
             next_times={each: times.next_for(tx, each) for each in unbooked[:MOST_NEXT_TIMES]},
             history=sheet_of(history.of(tx, patient, referrals), number),
             zone=local.zone if local else UTC,

@@ -11,7 +11,7 @@ from sqlalchemy import select
 from slotcall.common.errors import Invalid
 from slotcall.common.fields import patients_minutes
 from slotcall.core.audit import log
-from slotcall.core.booking import letters, seating
+from slotcall.core.booking import letters, seating, together
 from slotcall.core.booking.blocks import Taken
 from slotcall.core.booking.models import Slot
 from slotcall.core.booking.placing import Placed
@@ -223,6 +223,9 @@ class Bookings:
         for part in in_parts(touched):
             rows = tx.db.execute(seated.where(Appointment.id.in_(part)))
             found |= {each.referral_id for each in rows if each.irregular or each.id not in plain}
+            tied = select(Referral).join(Appointment).where(Referral.together.is_not(None))
+            tied_now = tx.db.scalars(tied.where(Appointment.id.in_(part))).all()
+            found |= {each.referral_id for each in together.partners(tx, tied_now)}
         for part in in_parts(each.id for each in self._clashing):
             found |= {*tx.db.scalars(select(Referral.id).where(Referral.patient_id.in_(part)))}
         return found

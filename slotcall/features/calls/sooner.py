@@ -1,0 +1,135 @@
+"""Bring a whole combination forward, for a patient who has said when they could come sooner.
+
+No round can do that, as a round has one department. This takes only time that calls have left.
+"""
+
+from datetime import timedelta
+
+from sqlalchemy import Select, func, or_, select
+from sqlalchemy.orm import aliased
+
+from slotcall.core.booking import open_days
+from slotcall.core.booking.models import Cause, Vacancy
+from slotcall.core.booking.times import TIME_TO_TRAVEL
+from slotcall.core.departments.models import Block
+from slotcall.core.referrals import availability
+from slotcall.core.referrals.models import Appointment, AppointmentStatus, Availability, Referral
+from slotcall.core.store import due
+from slotcall.core.store.service import Transaction
+from slotcall.engines.combinations import Offer
+from slotcall.features.calls import automatic, claimed, daytime, rules
+from slotcall.features.calls.rule_models import CallRules
+from slotcall.features.combinations import choosing, requests
+from slotcall.features.combinations.department_agent import Times, unavailable
+from slotcall.features.combinations.models import BookingRequest
+from slotcall.features.combinations.patient_agent import PatientAgent
+from slotcall.features.combinations.schemas import Option, RequestIn
+
+RETRY_MINUTES = 60
+"""Time also comes free without a vacancy, as when a hold lapses or a call closes."""
+
+_other = aliased(Appointment)
+_WISHES = (
+    select(BookingRequest.id)
+    .select_from(Availability)
+    .join(Appointment, Appointment.referral_id == Availability.referral_id)
+    .join(Referral, Referral.id == Availability.referral_id)
+    .join(BookingRequest, BookingRequest.id == Appointment.combination_id)
+    .where(Appointment.status == AppointmentStatus.BOOKED, Appointment.start > due.NOW)
+    .where(
+        select(_other.id)
+        .where(_other.combination_id == Appointment.combination_id, _other.id != Appointment.id)
+        .where(_other.status == AppointmentStatus.BOOKED)
+        .exists()
+    )
+)
+_IS_FRESH = (
+    Vacancy.id > BookingRequest.last_vacancy_id,
+    Vacancy.department_id == Referral.department_id,
+    Vacancy.start < Appointment.start,
+)
+DUE = _WISHES.distinct().where(
+    or_(
+        BookingRequest.sooner_tried_at.is_(None),
+        BookingRequest.sooner_tried_at < Availability.stated_at,
+        BookingRequest.sooner_tried_at <= due.Shifted(due.BY, -RETRY_MINUTES),
+        due.any_row(Vacancy, *_IS_FRESH),
+    )
+)
+
+
+def to_approve(tx: Transaction) -> Select[BookingRequest]:
+    wishes = _WISHES.where(BookingRequest.sooner_day.is_not(None)).params(now=tx.now)
+    listed = select(BookingRequest).where(BookingRequest.id.in_(wishes.correlate(None)))
+    return listed.order_by(BookingRequest.sooner_day)
+
+
+def try_if_due(tx: Transaction, combination_id: int) -> None:
+    combination = requests.locked(tx, combination_id)
+    if not tx.db.scalar(DUE.where(BookingRequest.id == combination.id), due.at(tx.now)):
+        return
+    combination.sooner_tried_at, combination.sooner_day = tx.now, None
+    combination.last_vacancy_id = tx.db.scalar(select(func.max(Vacancy.id))) or 0
+    parts = combination.parts
+    own_rules = [rules.of(tx, each.referral.department_id) for each in parts]
+    if len(parts) < 2 or not all(_may_move(tx, *it) for it in zip(parts, own_rules, strict=True)):
+        return
+    wanted = [each.referral for each in parts]
+    terms = RequestIn(referral_ids=[each.id for each in wanted], replace=True)
+    terms = requests.as_booked(terms, wanted)
+    if not (option := _soonest(tx, parts, terms, own_rules)):
+        return
+    if any(each.needs_approval for each in own_rules):
+        combination.sooner_day = wanted[0].department.today(option.visits[0].start)
+        return
+    choosing.place(tx, requests.decided(tx, terms, option), 1, cause=Cause.ROUND)
+    for each in parts:
+        each.moves_by_calls += 1
+
+
+def _may_move(tx: Transaction, part: Appointment, own_rules: CallRules) -> bool:
+    referral, most = part.referral, own_rules.most_moves
+    if referral.on_hold or referral.is_left_alone or referral.write_back or referral.inpatient:
+        return False
+    return (
+        part.status is AppointmentStatus.BOOKED
+        and part.start > tx.now
+        and (most is None or part.moves_by_calls < most)
+        and not claimed.by_the_displaced(tx, referral.department_id)
+    )
+
+
+def _soonest(
+    tx: Transaction, parts: list[Appointment], terms: RequestIn, own_rules: list[CallRules]
+) -> Option | None:
+    wanted, first = [each.referral for each in parts], min(each.start for each in parts)
+    gain = timedelta(hours=max(each.least_gain_hours for each in own_rules))
+    if not (stated := list(filter(None, (availability.of(tx, each) for each in wanted)))):
+        return None
+    promised = [
+        block
+        for number in {each.department_id for each in wanted}
+        for block in (*claimed.by_calls(tx, number), *automatic.awaited(tx, number))
+    ]
+
+    def is_usable(referral: Referral, offer: Offer) -> bool:
+        time = Block(offer.resource, offer.start, offer.start + referral.footprint)
+        is_gain = all(offer.start <= a.start - gain for a in parts if a.referral is referral)
+        return is_gain and not any(map(time.overlaps, promised))
+
+    day_before = wanted[0].department.today(first) - timedelta(days=1)
+    agent = PatientAgent(tx, wanted, terms, for_patient=True)
+    return agent.soonest(day_before, _cannot_come(tx, wanted, stated, own_rules), is_usable)
+
+
+def _cannot_come(
+    tx: Transaction, wanted: list[Referral], stated: list[Availability], own_rules: list[CallRules]
+) -> Times:
+    """What was said for one visit holds for all."""
+    notice = max(TIME_TO_TRAVEL, *(r.least_notice for r in own_rules), *(s.notice for s in stated))
+    department = wanted[0].department
+    barred = [(tx.now, daytime.hearing_unasked(tx, department, tx.now)(wanted[0]) + notice)]
+    days = open_days.load(tx, department, department.today(tx.now), stated[0].last_day).dates
+    for each in stated:
+        barred += unavailable(tx, each.referral, each, days)
+    return barred + [(left.start, left.end) for each in wanted for left in each.times_given_up()]

@@ -1,0 +1,241 @@
+"""A combination moves as a whole, and one part that moves alone is watched."""
+
+from datetime import timedelta
+
+import pytest
+
+from tests.support.clinic import at, broken_rules, date_of, ok, refusal, start_of, window
+from tests.support.mllp import Master
+from tests.support.pages import submit, words
+
+GAPS = {"least_minutes": 60, "most_minutes": 90}
+
+
+@pytest.fixture
+def pair(hospital, box):
+    """A scan at 8:00 on day 9, and then the laboratory at 9:30."""
+    hospital.open_days(9)
+    lab, scan = hospital.refer("Ada", hospital.lab, hospital.imaging)
+    hospital.book([lab, scan], order=[[scan, lab]], gaps=GAPS)
+    assert times(hospital, (lab, scan)) == [at(9, 9.5), at(9, 8)]
+    yield lab, scan
+    assert not broken_rules(box.service)
+
+
+def times(hospital, referrals):
+    return [hospital.lab.time_of(each) for each in referrals]
+
+
+def later(box, **length):
+    box.advance_to(box.now + timedelta(**length or {"minutes": 1}))
+
+
+def test_a_move_keeps_the_order_the_gaps_and_each_appointment(hospital, pair):
+    before = hospital.booked()
+    hospital.open_days(2)
+    after = hospital.book(pair, replace=True)
+    assert times(hospital, pair) == [at(2, 9.5), at(2, 8)]
+    assert {each["id"] for each in after} == {each["id"] for each in before}
+    assert after[0]["combination_id"] == after[1]["combination_id"] is not None
+    message = hospital.lab.items("/messages")[-1]
+    assert message["subject"] == "Your appointments have moved"
+    assert message["text"].count("It replaces the one on") == 2
+    report = hospital.lab.get("/reports/service-levels", department_id=hospital.lab.department)
+    assert report["several_visits"] == 1
+
+
+def test_nothing_moves_if_one_part_has_gone(hospital, pair, box):
+    hospital.open_days(2)
+    request = hospital.ask(pair, replace=True)
+    box.now += timedelta(minutes=6)
+    hospital.lab.book(hospital.lab.refer("Ben"), 2, 9.5)
+    assert refusal(hospital.try_choosing(request)) == (409, "option_gone")
+    assert times(hospital, pair) == [at(9, 9.5), at(9, 8)]
+
+
+def test_the_visits_can_shift_into_their_own_time(hospital):
+    hospital.open_days(9)
+    referrals = hospital.refer("Ada", hospital.lab, hospital.imaging, minutes=60)
+    hospital.book(referrals, order=[referrals])
+    hospital.book(referrals, replace=True, gaps={"least_minutes": 30, "most_minutes": 30})
+    assert times(hospital, referrals) == [at(9, 8), at(9, 9.5)]
+    assert len({each["combination_id"] for each in hospital.booked()}) == 1
+
+
+def test_a_move_offers_no_separate_visits_and_not_the_present_times(hospital):
+    hospital.lab.open_hours(9, 8, 8.5), hospital.imaging.open_hours(9, 10, 10.5)
+    referrals = hospital.refer("Ada", hospital.lab, hospital.imaging)
+    hospital.book(referrals)
+    hospital.lab.open_hours(2, 8, 9), hospital.imaging.open_hours(3, 8, 9)
+    request = hospital.ask(referrals, replace=True)
+    assert (request["options"], request["obstacle"]) == ([], "Only the present times would do.")
+
+
+def test_a_search_names_the_whole_combination_and_says_that_it_replaces(hospital, pair):
+    assert refusal(hospital.try_asking(pair)) == (409, "not_waiting")
+    assert refusal(hospital.try_asking(pair[:1], replace=True)) == (409, "part_of_combination")
+
+
+def test_a_new_referral_joins_the_booked_day(hospital, pair):
+    echo = hospital.ultrasound.refer(hospital.lab.get(f"/referrals/{pair[0]}")["patient_id"])
+    booked = hospital.book([*pair, echo], replace=True)
+    assert len({each["combination_id"] for each in booked}) == 1
+    assert start_of(booked[1]) < start_of(booked[0])
+
+
+def test_options_end_when_someone_else_changes_a_visit(hospital, pair):
+    hospital.open_days(2)
+    request = hospital.ask(pair, replace=True)
+    hospital.lab.cancel(pair[0])
+    assert refusal(hospital.try_choosing(request)) == (409, "request_closed")
+
+
+def test_a_patient_can_be_left_to_choose_the_new_day(hospital, pair):
+    hospital.open_days(2)
+    ok(hospital.lab.post(f"/booking-requests/{hospital.ask(pair, replace=True)['id']}/share"))
+    offer = ok(hospital.lab.as_patient(pair[0], "POST", "/options"))["offer"]
+    chosen = {"request_id": offer["request_id"], "option": 1}
+    assert ok(hospital.lab.as_patient(pair[0], "POST", "/options/book", **chosen))["offer"] is None
+    assert times(hospital, pair) == [at(2, 9.5), at(2, 8)]
+
+
+@pytest.mark.parametrize(
+    ("day", "hour", "warning", "is_listed"),
+    [
+        (9, 10, None, False),
+        (9, 9, "at least 60 minutes from Imaging", True),
+        (9, 12, "a wait of 210 minutes after Imaging", True),
+        (10, 9, "no longer on one day", False),
+        (8, 9, "should come after Imaging", True),
+    ],
+)
+def test_moving_one_part_warns_of_what_it_breaks(hospital, pair, day, hour, warning, is_listed):
+    hospital.open_days(8, 10)
+    lab = hospital.lab.appointment_of(pair[0])["id"]
+    moved = ok(hospital.lab.try_moving(lab, day, hour))
+    assert warning in " ".join(moved["warnings"]) if warning else moved["warnings"] == []
+    assert hospital.lab.conflicts() == ({pair[0]: ["breaks_combination"]} if is_listed else {})
+
+
+@pytest.mark.parametrize("mend", ["move", "cancel"])
+def test_the_warning_ends_when_the_other_part_follows_or_goes(hospital, pair, mend):
+    lab, scan = (hospital.lab.appointment_of(each)["id"] for each in pair)
+    ok(hospital.lab.try_moving(lab, 9, 12))
+    if mend == "move":
+        ok(hospital.imaging.try_moving(scan, 9, 10.5))
+    else:
+        hospital.lab.cancel(pair[1])
+    assert hospital.lab.conflicts() == {}
+
+
+def test_cancelling_the_middle_visit_puts_nobody_at_fault(hospital, box):
+    hospital.open_days(9)
+    referrals = hospital.refer("Ada")
+    hospital.book(referrals, order=[referrals[:2], referrals[1:]], gaps=GAPS)
+    hospital.lab.cancel(referrals[1])
+    assert (hospital.lab.conflicts(), broken_rules(box.service)) == ({}, [])
+
+
+def test_a_call_keeps_the_order_of_separate_visits(hospital):
+    hospital.lab.open_hours(5, 9, 9.5), hospital.imaging.open_hours(9, 9, 9.5)
+    referrals = hospital.refer("Ada", hospital.lab, hospital.imaging)
+    hospital.book(referrals, order=[referrals])
+    hospital.imaging.open_hours(2, 9, 9.5), hospital.imaging.open_hours(7, 9, 9.5)
+    hospital.imaging.state(referrals[1])
+    hospital.imaging.close(hospital.imaging.open_call())
+    assert times(hospital, referrals) == [at(5, 9), at(7, 9)]
+
+
+def test_a_clerk_is_warned_before_and_after_moving_one_part(hospital, pair, console):
+    url = f"/appointments/{hospital.lab.appointment_of(pair[0])['id']}/move"
+    assert "09:00 ⚠ It should be at least 60 minutes" in words(console.get(url))
+    start = f"{hospital.lab.scanner}/{at(9, 9).isoformat()}"
+    assert "Take care: It should be at least" in words(
+        submit(console, url, sequence=0, start=start)
+    )
+
+
+def test_the_form_starts_from_the_terms_on_which_they_were_booked(hospital, pair, console):
+    booked = hospital.lab.appointment_of(pair[0])
+    page = console.get(f"/patients/1/combine?like={booked['combination_id']}").text
+    assert page.count('name="booked_ids"') == 2
+    assert 'value="60"' in page
+    assert page.count('<option value="2" selected') == 1
+
+
+def test_a_part_that_the_master_refuses_takes_the_others_back(hospital, pair, box):
+    combination = hospital.booked()[0]["combination_id"]
+    hospital.open_days(2)
+    with Master() as master:
+        master.answers = ["AE"]
+        box.configure(mllp_send=master.address)
+        ok(hospital.lab.patch(f"/departments/{hospital.imaging.department}", writes_back=True))
+        hospital.book(pair, replace=True)
+        later(box)
+    assert times(hospital, pair) == [at(9, 9.5), at(9, 8)]
+    assert {each["combination_id"] for each in hospital.booked()} == {combination}
+    assert len(hospital.lab.items("/messages")) == 1
+
+
+def test_a_patient_is_brought_forward_once_every_part_has_time(hospital, pair, box):
+    hospital.lab.state(pair[0])
+    hospital.lab.open_hours(2, 8, 12)
+    later(box)
+    assert times(hospital, pair) == [at(9, 9.5), at(9, 8)]
+    ben = hospital.imaging.booked_patient("Ben", 2, 9)
+    later(box)
+    hospital.imaging.cancel(ben)
+    later(box)
+    assert times(hospital, pair) == [at(2, 10.5), at(2, 9)]
+    assert [hospital.lab.me(each)["availability"] for each in pair] == [None, None]
+    assert hospital.lab.written("itinerary")[-1][0] >= box.now - timedelta(minutes=1)
+
+
+@pytest.mark.parametrize(
+    "limit", [{"weekdays": [0, 1]}, {"times_of_day": ["evening"]}, {"notice_hours": 72}]
+)
+def test_what_the_patient_said_for_one_part_holds_for_all(hospital, pair, box, limit):
+    hospital.imaging.state(pair[1], **limit)
+    hospital.open_days(2)
+    later(box, hours=3)
+    assert times(hospital, pair) == [at(9, 9.5), at(9, 8)]
+
+
+def test_nobody_is_moved_who_has_not_asked_or_has_stopped_asking(hospital, pair, box):
+    hospital.lab.state(pair[0])
+    ok(hospital.imaging.as_patient(pair[1], "DELETE", "/availability"))
+    hospital.open_days(2)
+    later(box, hours=3)
+    assert times(hospital, pair) == [at(9, 9.5), at(9, 8)]
+
+
+@pytest.mark.parametrize("wanted", [True, False])
+def test_a_call_has_the_first_go_at_time_that_comes_free(hospital, pair, box, wanted):
+    imaging = hospital.imaging
+    imaging.set_rules(on_release=True, batch_minutes=10, answer_hours=2)
+    ben = imaging.refer("Ben")
+    hospital.lab.state(pair[0])
+    hospital.lab.open_hours(4, 8, 12), imaging.open_hours(4, 8, 8.5)
+    later(box, minutes=20)
+    if wanted:
+        imaging.bid(ben, window(4, 8, 8.5))
+    later(box, hours=4)
+    assert imaging.time_of(ben if wanted else pair[1]) == at(4, 8)
+
+
+def test_a_department_that_approves_its_moves_is_asked_first(hospital, pair, box, console):
+    hospital.imaging.set_rules(needs_approval=True)
+    hospital.lab.state(pair[0])
+    hospital.open_days(2)
+    later(box)
+    assert times(hospital, pair) == [at(9, 9.5), at(9, 8)]
+    assert f"day={date_of(2)}" in console.get("/").text
+    hospital.book(pair, replace=True)
+    assert "Could come sooner" not in words(console.get("/"))
+
+
+def test_the_patients_page_offers_to_bring_the_whole_day_forward(hospital, pair, visitor):
+    link = hospital.lab.link(pair[0])
+    assert "Tell us when you could come sooner" in words(visitor.get(link))
+    hospital.imaging.state(pair[1])
+    assert "we will move them together" in words(visitor.get(link))
