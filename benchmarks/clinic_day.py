@@ -21,7 +21,7 @@ from benchmarks.tables import table
 from slotcall.engines.clinic_day import ClinicProblem, ClinicResult, Method, Options, solve, warm_up
 from slotcall.engines.clinic_day.days import TICKS_PER_MINUTE, draw_days
 from slotcall.engines.clinic_day.layout import Floats, Ints, build_layout
-from slotcall.engines.clinic_day.simulation import daily_aims
+from slotcall.engines.clinic_day.simulation import play
 from tests.engines.clinic_day.simpy_model import plain_day
 
 RIVALS = ("`anneal`", "`mats`", "NSGA-II")
@@ -101,7 +101,7 @@ def speed_rows() -> list[list[str]]:
     simpy = len(listed) / median_seconds(lambda: [plain_day(problem, day) for day in listed])
     rates = {"SimPy": simpy}
     for name, plain in ("ours", True), ("ours, as run for surgeons, rooms or blocking", False):
-        run = partial(daily_aims, layout.network._replace(plain=plain), days, due[None])
+        run = partial(play, layout.network._replace(plain=plain), days, due[None])
         rates[name] = len(days.durations) / median_seconds(run)
     return [[name, f"{rate:,.0f}", f"{rate / simpy:.0f}"] for name, rate in rates.items()]
 

@@ -21,6 +21,8 @@ Evaluations = Annotated[
 MaxSchedules = Annotated[int, typer.Option(help="The most schedules on the front.")]
 Cores = Annotated[int | None, typer.Option(help="How many cores to use. By default, all.")]
 
+_RULES = {"equal_spacing": "Equal spacing", "bailey_welch": "Bailey-Welch"}
+
 
 def solve(
     file: File,
@@ -67,21 +69,26 @@ def _print_day(result: clinic_day.ClinicResult, suggested: clinic_day.Explanatio
         visits,
         loads,
         f"Minutes from opening, over {result.replications:,} fresh days; ± is at 95% confidence.",
+        "The longest wait is the mean for the patient who waits most, on the days they come.",
         f"{result.evaluations:,} evaluations, by {result.method} in {result.seconds:.2f} s",
     )
 
 
 def _front(result: clinic_day.ClinicResult) -> Table:
     closes = result.baseline.overtime_chance is not None
-    headings = ["Schedule", "Mean wait", "Completion", *["Chance of overtime"] * closes]
+    headings = ["Schedule", "Mean wait", "Longest wait", "Completion"]
+    headings += ["Chance of overtime"] * closes
     names = [str(number + 1) for number in range(len(result.front))]
     names[result.suggested] += " (suggested)"
     names.append("Present times" if result.baseline_is_present else "Evenly spaced")
+    names += [_RULES[rule] for rule in result.rules_of_thumb]
+    schedules = (*result.front, result.baseline, *result.rules_of_thumb.values())
     front = table("Trade-offs", *headings)
-    for name, each in zip(names, (*result.front, result.baseline), strict=True):
+    for name, each in zip(names, schedules, strict=True):
         wait = _estimate(each.mean_wait_minutes, each.wait_interval)
         completion = _estimate(each.completion_minute, each.completion_interval)
-        front.add_row(name, wait, completion, *([f"{each.overtime_chance:.0%}"] if closes else []))
+        overtime = [f"{each.overtime_chance:.0%}"] if closes else []
+        front.add_row(name, wait, f"{each.longest_wait_minutes:.1f}", completion, *overtime)
     return front
 
 

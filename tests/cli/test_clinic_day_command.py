@@ -26,6 +26,8 @@ def test_the_example_that_ships_is_shown_beside_its_present_times():
     printed = slotcall("solve", "clinic-day", "example", *flags).stdout
     for words in ("(suggested)", "Present times", "Chance of overtime", "Alma Reyes", "Theatre 1"):
         assert words in printed
+    for words in ("Equal spacing", "Bailey-Welch", "Longest wait"):
+        assert words in printed
 
 
 @pytest.mark.parametrize(

@@ -33,8 +33,9 @@ def walk(
     """
     spent = count = len(days.durations)
     aims, trial = np.empty((count, 2)), np.empty((count, 2))
+    waits = np.zeros_like(due)
     for first in range(0, count, BATCH):
-        simulate(network, days, due, first, aims[first : first + BATCH])
+        simulate(network, days, due, first, aims[first : first + BATCH], waits)
     for draw in draws:
         if halt[0] or spent + count > BATCH * len(draws):
             break
@@ -43,7 +44,7 @@ def walk(
         seen, total, squares = 0, 0.0, 0.0
         while promising and seen < count:
             first = (BATCH * int(draw[5] * count) + seen) % count
-            simulate(network, days, moved, first, trial[first : first + BATCH])
+            simulate(network, days, moved, first, trial[first : first + BATCH], waits)
             for day in range(first, first + BATCH):
                 excess = -allowance
                 for aim in range(2):

@@ -30,7 +30,7 @@ def empty_trace(days: int, steps: int) -> Trace:
 
 @kernel
 def run_events(
-    network: Network, days: Days, due: Ints, day: int, trace: Trace, row: int
+    network: Network, days: Days, due: Ints, day: int, trace: Trace, row: int, waits: Ints
 ) -> tuple[int, int]:
     """Record one day in a row of `trace`, and return its total wait and completion in ticks."""
     first_step, rooms, surgeon, blocking, servers, _ = network
@@ -71,6 +71,7 @@ def run_events(
             free[surgeon[step]] -= 1
             start[step], room[step] = now, found
             waited += now - ready[step]
+            waits[patient] += now - ready[step]
             next_step[patient] += 1
             agenda.reschedule(events, 0, depth, patient, now + durations[day, step])
             queued -= 1

@@ -38,8 +38,10 @@ class _History:
     def __init__(self, layout: Layout, due: Ints, seed: int) -> None:
         network, days = layout.network, fresh_days(layout, seed)
         trace = empty_trace(*days.durations.shape)
+        waits = np.zeros_like(due)
         for day in range(len(days.durations)):
-            run_events(network, days, due, day, trace, day)
+            run_events(network, days, due, day, trace, day, waits)
+        self.waits = waits / TICKS_PER_MINUTE
         self.comes = days.comes
         self.happens = np.repeat(days.comes, np.diff(network.first_step), axis=1)
         self.room = trace.room
@@ -51,7 +53,7 @@ class _History:
 
 def _visits(layout: Layout, due: Ints, history: _History) -> tuple[Visit, ...]:
     first_step, turnout = layout.network.first_step, np.maximum(history.comes.sum(axis=0), 1)
-    waits = np.add.reduceat((history.start - history.ready).sum(axis=0), first_step[:-1]) / turnout
+    waits = history.waits / turnout
     leaving = history.end[:, first_step[1:] - 1].sum(axis=0) / turnout
     return tuple(
         Visit(layout.problem.patients[n].id, int(due[n]), float(waits[n]), float(leaving[n]))

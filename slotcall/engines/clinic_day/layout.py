@@ -13,6 +13,7 @@ Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 
 NOBODY = -1
+_NO_LIMIT = np.iinfo(np.int64).max
 
 
 class Network(NamedTuple):
@@ -67,10 +68,13 @@ class Layout:
     """A yardstick for each aim: the mean visit without waits, and a bound on completion."""
 
     def within_limits(self, minutes: Floats | Ints) -> Ints:
-        """The nearest schedule that is allowed."""
-        block, earliest, latest, _ = self.limits
-        on_grid = np.rint(minutes / block).astype(np.int64) * block
-        return np.clip(on_grid, earliest, latest)
+        """The nearest schedule that a search may try."""
+        return self._on_grid(minutes, self.limits.latest)
+
+    def within_windows(self, minutes: Floats) -> Ints:
+        """The nearest schedule that the patients allow, even if later than a search would try."""
+        lasts = (self.problem.window(patient)[1] for patient in self.problem.patients)
+        return self._on_grid(minutes, np.array([_NO_LIMIT if at is None else at for at in lasts]))
 
     def baseline(self) -> Ints:
         """Each patient's present time, or else their turn when spaced evenly as listed."""
@@ -83,13 +87,17 @@ class Layout:
                 arrivals[number] = patient.present_minute
         return arrivals
 
+    def _on_grid(self, minutes: Floats | Ints, latest: Ints) -> Ints:
+        block = self.limits.block
+        on_grid = np.rint(minutes / block).astype(np.int64) * block
+        return np.clip(on_grid, self.limits.earliest, latest)
+
 
 def build_layout(problem: ClinicProblem) -> Layout:
     network = _network(problem)
     pools = _pools(network)
     means, sds = np.array([(s.mean_minutes, s.sd_minutes) for _, s in problem.steps()]).T.copy()
-    chances = (patient.no_show_chance for patient in problem.patients)
-    attendance = 1 - np.array([problem.no_show_chance if c is None else c for c in chances], float)
+    attendance = 1 - np.array(problem.no_show_chances(), float)
     visits = np.add.reduceat(means, network.first_step[:-1])
     expected = means * np.repeat(attendance, np.diff(network.first_step))
     bound = max((visits * attendance).max(), (expected @ pools.uses / pools.servers).max())
@@ -137,7 +145,7 @@ def _limits(problem: ClinicProblem, span: float) -> Limits:
     latest = np.array([horizon if last is None else min(last, horizon) for _, last in windows])
     kinds: dict[object, int] = {}
     kind = [
-        kinds.setdefault((each.pathway, each.surgeon, each.no_show_chance, window), len(kinds))
+        kinds.setdefault((each.pathway, each.surgeon, window), len(kinds))
         for each, window in zip(problem.patients, windows, strict=True)
     ]
     return Limits(block, earliest, latest, np.array(kind))

@@ -79,6 +79,10 @@ class ClinicProblem(Input):
         """Every step of the day, patient by patient."""
         return [(each, step) for each in self.patients for step in self.pathways[each.pathway]]
 
+    def no_show_chances(self) -> list[float]:
+        own = (patient.no_show_chance for patient in self.patients)
+        return [self.no_show_chance if chance is None else chance for chance in own]
+
     def window(self, patient: Patient) -> tuple[int, int | None]:
         """The first and last minute on the block grid at which the patient may be due."""
         first = max(patient.earliest_minute or 0, patient.fixed_minute or 0)

@@ -15,7 +15,9 @@ LANES = 2
 
 
 @kernel
-def run_queues(network: Network, days: Days, due: Ints, first: int, ticks: Floats) -> None:
+def run_queues(
+    network: Network, days: Days, due: Ints, first: int, ticks: Floats, waits: Ints
+) -> None:
     """From day `first`, fill each row of `ticks` with the total wait and the completion."""
     first_step, rooms, resources = network.first_step, network.rooms, len(network.servers)
     durations, lateness, comes, _ = days
@@ -46,6 +48,7 @@ def run_queues(network: Network, days: Days, due: Ints, first: int, ticks: Float
                 agenda.reschedule(free, queue, server_depth, server, end)
                 goes_on = step + 1 < first_step[patient + 1]
                 agenda.reschedule(ready, lane, depth, patient, end if goes_on else agenda.NEVER)
+                waits[patient] += start - now
                 ticks[row + lane, 0] += start - now
                 ticks[row + lane, 1] = max(ticks[row + lane, 1], end)
 

@@ -3,6 +3,7 @@
 import time
 from concurrent.futures import Executor
 from enum import IntEnum
+from functools import partial
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from slotcall.engines.clinic_day.days import Days, draw_days
 from slotcall.engines.clinic_day.layout import Floats, Ints, Layout
 from slotcall.engines.clinic_day.pareto import best_subset
 from slotcall.engines.clinic_day.result import Schedule
-from slotcall.engines.clinic_day.simulation import daily_aims, mean_aims
+from slotcall.engines.clinic_day.simulation import mean_aims, play
 
 _MOST_REPLICATIONS, _LEAST_REPLICATIONS, _REPLICATED_STEPS = 4_000, 400, 600_000
 # The shares of the replications that all candidates get, and then the best of them.
@@ -39,12 +40,12 @@ def fresh_days(layout: Layout, seed: int) -> Days:
     return draw_days(layout, replications(layout), Stream.REPORT.of(seed))
 
 
-def seconds_needed(layout: Layout, most: int) -> float:
+def seconds_needed(layout: Layout, most: int, measurings: int) -> float:
     """About how long one core takes to choose and measure a front of `most` schedules."""
     days = draw_days(layout, replications(layout) // 50, Stream.CHOICE.of(0))
     schedule, began = layout.baseline()[None], time.thread_time()
-    daily_aims(layout.network, days, schedule)
-    samples = _USUAL_CANDIDATES * _HEAT_SHARE + 2 * most * _FINAL_SHARE + most + 1
+    mean_aims(layout.network, days, schedule)
+    samples = _USUAL_CANDIDATES * _HEAT_SHARE + 2 * most * _FINAL_SHARE + measurings * (most + 3)
     return 50 * (time.thread_time() - began) * samples
 
 
@@ -67,8 +68,16 @@ def choose(
     return candidates[best_subset(aims(_FINAL_SHARE), most, layout.scale)]
 
 
-def describe(layout: Layout, due: Ints, daily: Floats) -> Schedule:
-    """`daily` is the schedule's aims on each fresh day, shaped (days, 2)."""
+def measure(
+    layout: Layout, timetables: list[dict[str, int]], seed: int, threads: Executor
+) -> list[Schedule]:
+    """Each timetable's figures, on the same fresh days."""
+    due = np.array([[each[p.id] for p in layout.problem.patients] for each in timetables])
+    outcomes = play(layout.network, fresh_days(layout, seed), due, threads)
+    return list(map(partial(_describe, layout), timetables, *outcomes))
+
+
+def _describe(layout: Layout, arrivals: dict[str, int], daily: Floats, waits: Floats) -> Schedule:
     means = daily.mean(axis=0)
     margins = _STANDARD_ERRORS * daily.std(axis=0, ddof=1) / np.sqrt(len(daily))
     wait, completion = means.tolist()
@@ -76,11 +85,12 @@ def describe(layout: Layout, due: Ints, daily: Floats) -> Schedule:
     closing = layout.problem.closing_minute
     overtime = None if closing is None else np.maximum(daily[:, 1] - closing, 0)
     return Schedule(
-        arrivals={p.id: at for p, at in zip(layout.problem.patients, due.tolist(), strict=True)},
+        arrivals=arrivals,
         mean_wait_minutes=wait,
         completion_minute=completion,
         wait_interval=(lows[0], highs[0]),
         completion_interval=(lows[1], highs[1]),
         overtime_chance=None if overtime is None else float((overtime > 0).mean()),
         mean_overtime_minutes=None if overtime is None else float(overtime.mean()),
+        longest_wait_minutes=float(waits.max()),
     )

@@ -1,6 +1,6 @@
 """What a search found, and how one schedule plays out. Minutes count from opening."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 
 from slotcall.engines.clinic_day.problem import Method
@@ -27,6 +27,8 @@ class Schedule:
     overtime_chance: float | None
     """None without a closing minute, as is the next."""
     mean_overtime_minutes: float | None
+    longest_wait_minutes: float | None = None
+    """The most that any one patient waits, on average over the days on which they come."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,8 @@ class ClinicResult:
     evaluations: int
     ended_by: Ending
     seconds: float
+    rules_of_thumb: dict[str, Schedule] = field(default_factory=dict)
+    """`equal_spacing` and `bailey_welch`, measured on the same days as the front."""
 
 
 @dataclass(frozen=True)

@@ -35,9 +35,11 @@ def explain(problem: ClinicProblem, arrivals: Mapping[str, int], seed: int = 0) 
     import numpy as np
 
     from slotcall.engines.clinic_day.explanation import explain_schedule
+    from slotcall.engines.clinic_day.fairness import by_lot
     from slotcall.engines.clinic_day.layout import build_layout
 
     timetable = validated(Timetable, arrivals=arrivals, seed=seed)
+    problem = by_lot(problem, timetable.seed)
     ids = [patient.id for patient in problem.patients]
     if odd := sorted(timetable.arrivals.keys() ^ set(ids)):
         raise WrongPatients(f"Give one arrival for each patient, and no others; check {odd[0]}.")

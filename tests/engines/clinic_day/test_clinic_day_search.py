@@ -129,6 +129,26 @@ def test_an_explanation_agrees_with_the_figures_on_the_front():
     assert queued == pytest.approx(sum(waits), rel=0.01)
 
 
+@pytest.mark.parametrize("source", ["example", "plain"])
+def test_the_longest_wait_is_that_of_the_explained_patient_who_waits_most(source):
+    problem = one_desk({"no_show_chance": 0.5}, {}, {}, {"no_show_chance": 0.3}, sd=8)
+    if source == "example":
+        problem = read_problem("example", ClinicProblem, "clinic-day.json")
+    result = quickly(problem, seed=3, max_schedules=2)
+    for each in (*result.front, result.baseline, *result.rules_of_thumb.values()):
+        waits = [visit.mean_wait_minutes for visit in explain(problem, each.arrivals, 3).visits]
+        assert each.longest_wait_minutes == pytest.approx(max(waits))
+
+
+def test_a_result_stored_without_rules_or_longest_waits_is_still_read():
+    stored = to_jsonable_python(quickly(one_desk({})))
+    del stored["rules_of_thumb"]
+    for schedule in (*stored["front"], stored["baseline"]):
+        del schedule["longest_wait_minutes"]
+    result = TypeAdapter(ClinicResult).validate_python(stored)
+    assert (result.rules_of_thumb, result.baseline.longest_wait_minutes) == ({}, None)
+
+
 def test_results_survive_being_stored_as_json():
     problem = read_problem("example", ClinicProblem, "clinic-day.json")
     result = quickly(problem, max_schedules=2)

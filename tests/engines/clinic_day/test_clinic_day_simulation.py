@@ -11,7 +11,7 @@ from slotcall.common.errors import Invalid
 from slotcall.engines.clinic_day import ClinicProblem, explain
 from slotcall.engines.clinic_day.days import TICKS_PER_MINUTE, draw_days
 from slotcall.engines.clinic_day.layout import build_layout
-from slotcall.engines.clinic_day.simulation import daily_aims
+from slotcall.engines.clinic_day.simulation import play
 from tests.engines.clinic_day import simpy_model
 from tests.engines.clinic_day.clinics import clinic, one_desk, random_clinic, step
 
@@ -29,7 +29,7 @@ def valid_clinics(*, case_study):
 def assert_same_as(model, problem, due):
     layout = build_layout(problem)
     days = draw_days(layout, 5, np.random.default_rng(1))
-    [aims] = daily_aims(layout.network, days, due[None]) * TICKS_PER_MINUTE
+    [aims] = play(layout.network, days, due[None]).daily * TICKS_PER_MINUTE
     for number, (wait, completion) in enumerate(aims):
         arrivals = np.maximum(due * TICKS_PER_MINUTE + days.lateness[number], 0).tolist()
         durations = np.split(days.durations[number], layout.network.first_step[1:-1])
@@ -97,8 +97,8 @@ def test_the_timeline_shows_where_the_queue_forms():
 
 
 def test_nobody_waits_for_a_patient_who_does_not_come():
-    times, _ = played(one_desk({}, {"no_show_chance": 0}, no_show_chance=0.25), 0, 0)
-    assert times == [(0, 20), pytest.approx((15, 35), abs=0.5)]
+    times, _ = played(one_desk({}, {"no_show_chance": 0}, no_show_chance=0.25), 0, 4)
+    assert times == [(0, 20), pytest.approx((12, 36), abs=0.5)]
 
 
 @pytest.mark.parametrize(("lateness", "leaving"), [(7, [27, 87]), (-7, [20, 73])])
