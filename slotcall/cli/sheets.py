@@ -28,6 +28,7 @@ def import_sheet(
     kind: Kind,
     file: Annotated[Path, typer.Argument(help="CSV, XLSX, XLS or ODS.")],
     department: DepartmentName = None,
+    clinic: Annotated[str | None, typer.Option(help="For a clinic-log, by name.")] = None,
     column: Annotated[list[str] | None, _how("FIELD=HEADER, to map one by hand.")] = None,
     value: Annotated[list[str] | None, _how("FIELD:THEIRS=OURS, to map a value.")] = None,
     dates: Annotated[str | None, _how("dmy or mdy, if the file does not show which.")] = None,
@@ -84,7 +85,8 @@ def import_sheet(
         )
         with troubles.noting_refusal(service, file.name, kind, options):
             content, named = _content(file), _department_id(service, department)
-            options = options.model_copy(update={"department_id": named})
+            chosen = {"department_id": named, "clinic_id": _clinic_id(service, clinic)}
+            options = options.model_copy(update=chosen)
             with service.reading() as tx:
                 setting = importing.setting_for(tx, kind, options)
             read = importing.read(kind, content, options, setting, progress)
@@ -135,6 +137,13 @@ def _department_id(service: "Service", name: str | None) -> int | None:
     if name is not None and name.casefold() not in ids:
         raise Invalid(f"There is no department {name}.")
     return ids[name.casefold()] if name else None
+
+
+def _clinic_id(service: "Service", name: str | None) -> int | None:
+    from slotcall.features.clinic_day import clinics
+
+    with service.reading() as tx:
+        return None if name is None else clinics.named(tx, name).id
 
 
 def _print_report(report: Report) -> None:

@@ -18,6 +18,7 @@ from slotcall.core.store import due
 from slotcall.core.store.db import UNAVAILABLE
 from slotcall.core.store.service import Service, Transaction
 from slotcall.features.calls import automatic, closing, inviting, rolling, sooner
+from slotcall.features.clinic_day import weekly as templates
 from slotcall.features.exchange import orders, untyped_orders, write_back
 from slotcall.features.exchange.hl7 import sending
 from slotcall.features.exchange.sheets import uploads
@@ -45,6 +46,7 @@ CALENDAR = (
     Duty(untyped_orders.NOW_TYPED, untyped_orders.apply_if_typed),
     Duty(orders.NOT_SEEN, orders.wait_again),
     Duty(weekly.DUE, weekly.roll),
+    Duty(templates.DUE, templates.extend),
     Duty(reserving.DUE, reserving.release_due),
     Duty(reminders.DUE, reminders.send_due),
     Duty(automatic.DUE, automatic.open_if_due),

@@ -9,8 +9,8 @@ from slotcall.app.web.paging import Listing, Part, where_given
 from slotcall.common.fields import Id
 from slotcall.core.jobs.schemas import JobOut
 from slotcall.engines.clinic_day import Explanation
-from slotcall.features.clinic_day import clinics, days, searches
-from slotcall.features.clinic_day.models import Clinic, ClinicDay, Search
+from slotcall.features.clinic_day import clinics, days, listing, searches, weekly
+from slotcall.features.clinic_day.models import Clinic, ClinicDay, Search, Template
 from slotcall.features.clinic_day.schemas import (
     ClinicChange,
     ClinicDayIn,
@@ -20,6 +20,7 @@ from slotcall.features.clinic_day.schemas import (
     ScheduleIn,
     SearchIn,
     SearchOut,
+    TemplateOut,
     VisitChange,
     VisitIn,
     VisitOut,
@@ -60,27 +61,31 @@ def add_clinic_day(caller: Scheduler, body: ClinicDayIn) -> ClinicDayOut:
 def list_clinic_days(
     caller: Reader, part: Part, clinic_id: Id | None = None
 ) -> Listing[ClinicDayOut]:
+    own = where_given(select(ClinicDay), (ClinicDay.clinic_id, clinic_id))
     with caller.reading() as tx:
-        return part.of(
-            tx, where_given(select(ClinicDay), (ClinicDay.clinic_id, clinic_id)), ClinicDayOut
-        )
+        shown = part.of(tx, own, ClinicDayOut)
+    if not listing.refresh(caller.service, [each.id for each in shown.items]):
+        return shown
+    with caller.reading() as tx:
+        return part.of(tx, own, ClinicDayOut)
 
 
 @router.get("/clinic-days/{day_id}")
 def get_clinic_day(caller: Reader, day_id: PathId) -> ClinicDayOut:
+    listing.refresh(caller.service, [day_id])
     with caller.reading() as tx:
         return ClinicDayOut.model_validate(tx.get(ClinicDay, day_id))
 
 
 @router.delete("/clinic-days/{day_id}", status_code=204)
 def remove_clinic_day(caller: TellingScheduler, day_id: PathId) -> None:
-    """Patients who were given a time are told."""
+    """Appointments stay booked, unless the day made them. Whoever loses a time is told."""
     with caller.writing() as tx:
         days.remove(tx, day_id)
 
 
 @router.post("/clinic-days/{day_id}/visits", status_code=201)
-def add_clinic_visit(caller: Scheduler, day_id: PathId, body: VisitIn) -> VisitOut:
+def add_clinic_visit(caller: TellingScheduler, day_id: PathId, body: VisitIn) -> VisitOut:
     return caller.create(lambda tx: VisitOut.model_validate(days.add_visit(tx, day_id, body)))
 
 
@@ -137,5 +142,31 @@ def explain_clinic_schedule(
 def adopt_clinic_schedule(
     caller: TellingScheduler, search_id: PathId, body: ScheduleIn
 ) -> ClinicDayOut:
+    """Where the clinic has a department, this moves the appointments and holds the day's time."""
     with caller.writing() as tx:
         return ClinicDayOut.model_validate(searches.adopt(tx, search_id, body.schedule))
+
+
+@router.post("/clinic-searches/{search_id}/template", status_code=201)
+def adopt_clinic_template(caller: Scheduler, search_id: PathId, body: ScheduleIn) -> TemplateOut:
+    """Offer this schedule's times on that weekday in every week. Nobody is moved."""
+    return caller.create(
+        lambda tx: TemplateOut.model_validate(weekly.adopt(tx, search_id, body.schedule))
+    )
+
+
+@router.get("/clinic-templates")
+def list_clinic_templates(
+    caller: Reader, part: Part, clinic_id: Id | None = None
+) -> Listing[TemplateOut]:
+    with caller.reading() as tx:
+        return part.of(
+            tx, where_given(select(Template), (Template.clinic_id, clinic_id)), TemplateOut
+        )
+
+
+@router.delete("/clinic-templates/{template_id}", status_code=204)
+def remove_clinic_template(caller: Scheduler, template_id: PathId) -> None:
+    """Its days that have patients keep their times."""
+    with caller.writing() as tx:
+        weekly.remove(tx, template_id)

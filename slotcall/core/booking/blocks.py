@@ -6,7 +6,9 @@ from datetime import datetime, timedelta
 
 from sqlalchemy import ColumnElement, select
 
+from slotcall.core.booking import openings
 from slotcall.core.booking.models import Slot
+from slotcall.core.booking.openings import OpeningBlock
 from slotcall.core.booking.slots import (
     LONGEST_SLOT,
     OutOfLine,
@@ -33,29 +35,36 @@ def free_blocks(
 
     With a referral, it includes what is held for its patient, or reserved for them as an inpatient.
     """
-    coming = of_department(department_id, max(since or tx.now, tx.now), until)
+    since, only = max(since or tx.now, tx.now), list(only)
+    coming = of_department(department_id, since, until)
     usable = is_free(tx.now)
     if referral:
         usable = is_free(tx.now, referral.patient_id, inpatient=referral.inpatient)
     free = select(Slot.resource_id, Slot.start, Slot.end).where(coming, usable, *only)
     if until is not None:
         free = free.where(Slot.end <= until)
-    return merge(Block(*slot) for slot in tx.db.execute(free))
+    planned = openings.free(tx, department_id, since, until, referral, only)
+    return merge([*(Block(*slot) for slot in tx.db.execute(free)), *planned])
 
 
 def merge(spans: Iterable[Block]) -> list[Block]:
     """Join the spans that touch, earliest first."""
-    blocks: list[Block] = []
+    blocks, apart = list[Block](), list[Block]()
     for span in sorted(spans):
-        if blocks and blocks[-1].resource_id == span.resource_id and span.start <= blocks[-1].end:
+        if isinstance(span, OpeningBlock):
+            apart.append(span)
+        elif blocks and blocks[-1].resource_id == span.resource_id and span.start <= blocks[-1].end:
             blocks[-1] = blocks[-1]._replace(end=max(span.end, blocks[-1].end))
         else:
             blocks.append(span)
-    return sorted(blocks, key=lambda block: (block.start, block.resource_id))
+    return sorted(blocks + apart, key=lambda block: (block.start, block.resource_id))
 
 
 def cut(block: Block, slot: timedelta) -> Iterator[Block]:
     """Whole slots from its start. Any time left over is dropped."""
+    if isinstance(block, OpeningBlock):
+        yield block
+        return
     for number in range((block.end - block.start) // slot):
         start = block.start + number * slot
         yield Block(block.resource_id, start, start + slot)

@@ -8,7 +8,7 @@ from sqlalchemy import ColumnElement, bindparam, delete, insert, select, update
 from slotcall.common.clock import in_brief, short_date
 from slotcall.core.booking import holds, timetable, vacancies
 from slotcall.core.booking.blocks import cut, merge, missing_slots
-from slotcall.core.booking.models import Cause, Slot
+from slotcall.core.booking.models import IS_PLANNED, Cause, Opening, Slot
 from slotcall.core.booking.slots import NoSlotsThere, SlotTaken, is_free, overlapping
 from slotcall.core.departments import closed
 from slotcall.core.departments.models import Block
@@ -22,6 +22,7 @@ _IS_FREE_WITHIN = (
     Slot.start >= bindparam("since"),
     Slot.start < bindparam("until"),
     Slot.appointment_id.is_(None),
+    ~IS_PLANNED,
 )
 _FREE_WITHIN = (
     select(*_PLACE, Slot.extra, Slot.visit_type_ids).where(*_IS_FREE_WITHIN).order_by(Slot.start)
@@ -77,8 +78,11 @@ def release(tx: Transaction, which: ColumnElement[bool]) -> None:
 def held_by(tx: Transaction, appointment: Appointment) -> list[Block]:
     if not appointment.irregular:
         return [appointment.block]
-    own = select(*_PLACE).where(Slot.appointment_id == appointment.id)
-    return merge(map(Block._make, tx.db.execute(own)))
+    opening = select(Opening.resource_id, Opening.start, Opening.end)
+    own = tx.db.execute(opening.filter_by(appointment_id=appointment.id)).all() or tx.db.execute(
+        select(*_PLACE).where(Slot.appointment_id == appointment.id)
+    )
+    return merge(map(Block._make, own))
 
 
 def make_time(tx: Transaction, appointment: Appointment) -> None:

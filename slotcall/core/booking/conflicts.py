@@ -13,7 +13,7 @@ from sqlalchemy.orm import aliased, joinedload
 from slotcall.common.errors import Conflict
 from slotcall.core.audit import log
 from slotcall.core.booking import claims, eligibility, together
-from slotcall.core.booking.models import Slot
+from slotcall.core.booking.models import Opening, PlannedTime, Slot
 from slotcall.core.departments.models import Block, Resource, VisitType
 from slotcall.core.referrals import referrals
 from slotcall.core.referrals.models import (
@@ -31,6 +31,8 @@ Held = Sequence[tuple[bool, list[int]]]
 
 
 _CLASHES = (Rule.OVERBOOKED, Rule.PATIENT_ELSEWHERE)
+_OF_SLOTS = (Rule.OVERBOOKED, Rule.NO_TIME_AFTER, Rule.KEPT_FOR_OTHERS)
+"""In planned time, having an opening stands for these."""
 
 
 class NothingToKeep(Conflict):
@@ -91,12 +93,25 @@ def found(tx: Transaction, *which: ColumnElement[bool]) -> dict[Appointment, lis
     )
     clashes = set(_clashes(tx, chosen)) if could_clash else set()
     partners = together.partners(tx, (each.referral for each in appointments))
-    return {
-        each: rules
-        + [rule for rule in _CLASHES if (each.id, rule) in clashes]
-        + [Rule.BREAKS_COMBINATION] * together.is_at_fault(each, partners)
-        for each, rules in broken.items()
-    }
+    for each, rules in broken.items():
+        rules += (rule for rule in _CLASHES if (each.id, rule) in clashes)
+        rules += [Rule.BREAKS_COMBINATION] * together.is_at_fault(each, partners)
+    for each, has_opening in _in_planned_time(tx, chosen, appointments):
+        own = (rule for rule in broken[each] if rule not in _OF_SLOTS)
+        broken[each] = [*own, *[Rule.KEPT_FOR_OTHERS] * (not has_opening)]
+    return broken
+
+
+def _in_planned_time(
+    tx: Transaction, chosen: Select[Appointment], appointments: Sequence[Appointment]
+) -> list[tuple[Appointment, bool]]:
+    """Each with whether it has an opening."""
+    if not (irregular := {each.id: each for each in appointments if each.irregular}):
+        return []
+    has_one = select(Opening.id).where(Opening.appointment_id == Appointment.id).exists()
+    inside = PlannedTime.touches(Appointment.resource_id, Appointment.start, Appointment.end)
+    rows = tx.db.execute(chosen.with_only_columns(Appointment.id, has_one).where(inside))
+    return [(irregular[number], has) for number, has in rows if number in irregular]
 
 
 def has_a_clash(appointment: Appointment) -> bool:

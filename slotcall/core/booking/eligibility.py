@@ -13,6 +13,7 @@ from slotcall.common.clock import long_date
 from slotcall.common.errors import Conflict, Invalid, Refusal
 from slotcall.core.booking.blocks import free_blocks, merge
 from slotcall.core.booking.models import Slot
+from slotcall.core.booking.openings import OpeningBlock
 from slotcall.core.booking.slots import of_department
 from slotcall.core.departments.models import Block, Resource
 from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral, Rule
@@ -122,7 +123,7 @@ class Eligibility:
 
     def __init__(self, referral: Referral, barred: Barred, busy: Sequence[Block]) -> None:
         """`busy` is when the patient cannot come."""
-        self._barred, self._busy = barred, busy
+        self._referral, self._barred, self._busy = referral, barred, busy
         self._slot, self._opens_at = referral.department.slot, referral.opens_at
         self._length, self._footprint = referral.length, referral.footprint
         self._allowed_ids = frozenset[int]() if referral.on_hold else referral.allowed_ids
@@ -130,6 +131,10 @@ class Eligibility:
     def starts_in(self, block: Block, last: datetime | None = None) -> Iterator[datetime]:
         """Each start at which the visit, with its time afterwards, may have this free time."""
         if self._allowed_ids is not None and block.resource_id not in self._allowed_ids:
+            return
+        if isinstance(block, OpeningBlock):
+            is_in_time = block.start <= (last or block.start) and self.could_come_at(block.start)
+            yield from [block.start] * (is_in_time and block.takes(self._referral))
             return
         barred = list(filter(block.overlaps, self._barred.within(block.start, block.end)))
         start = block.start

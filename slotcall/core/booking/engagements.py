@@ -1,4 +1,4 @@
-"""A patient's time that is taken outside the departments' calendars, as by a surgery."""
+"""A patient's time that a surgery or a clinic day takes outside the departments' calendars."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable
@@ -34,7 +34,7 @@ def taken(engagements: Iterable[Engagement]) -> list[Block]:
 
 
 def out_of_order(engagements: Collection[Engagement], present: Appointment | None) -> list[Block]:
-    """Their time, and the far side of each: a visit may be a test before it, or a check after.
+    """Their time, and the far side of a surgery: a visit may be a test before it, or a check after.
 
     A visit that lies within one can go to neither side, as nothing says which it belongs on.
     """
@@ -43,8 +43,8 @@ def out_of_order(engagements: Collection[Engagement], present: Appointment | Non
     return [
         Block(
             0,
-            each.start - _LONG * (present.end > each.start),
-            each.end + _LONG * (present.start < each.end),
+            each.start - _LONG * (each.is_surgery and present.end > each.start),
+            each.end + _LONG * (each.is_surgery and present.start < each.end),
         )
         for each in engagements
     ]

@@ -5,8 +5,9 @@ from datetime import UTC, datetime
 
 from sqlalchemy import ColumnElement, or_, select, update
 
+from slotcall.core.booking import openings
 from slotcall.core.booking.blocks import merge
-from slotcall.core.booking.models import Slot
+from slotcall.core.booking.models import Opening, Slot
 from slotcall.core.booking.slots import is_free, overlapping
 from slotcall.core.departments.models import Block, Resource
 from slotcall.core.store.service import Transaction
@@ -38,10 +39,28 @@ def place(
     return True
 
 
+def place_on_openings(
+    tx: Transaction, patient_id: int, opening_ids: Collection[int], until: datetime
+) -> bool:
+    """As `place`."""
+    wanted = select(Opening).where(
+        Opening.id.in_(opening_ids), openings.is_free(tx.now, patient_id)
+    )
+    found = tx.db.scalars(wanted).all() if opening_ids else []
+    if len(found) < len(set(opening_ids)):
+        return False
+    for each in found:
+        each.held_for, each.held_until = patient_id, until
+    return True
+
+
 def release(tx: Transaction, patient_id: int, department_ids: Collection[int]) -> None:
     """Only in departments that the caller has locked: a hold anywhere else runs out by itself."""
     resources = select(Resource.id).where(Resource.department_id.in_(department_ids))
     _hold(tx, (Slot.held_for == patient_id) & Slot.resource_id.in_(resources) & _IS_BRIEF)
+    theirs = Opening.held_for == patient_id, Opening.resource_id.in_(resources)
+    held = update(Opening).where(*theirs, Opening.start > tx.now)
+    tx.db.execute(held.values(held_for=None, held_until=None))
 
 
 def keep_for_master(tx: Transaction, patient_id: int, left: Block) -> None:

@@ -1,12 +1,25 @@
 from datetime import date, datetime
 from enum import StrEnum
+from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
-from sqlalchemy import CheckConstraint, ForeignKey, Index, UniqueConstraint, false, text
-from sqlalchemy.orm import Mapped, mapped_column
+from sqlalchemy import (
+    CheckConstraint,
+    Exists,
+    ForeignKey,
+    Index,
+    SQLColumnExpression,
+    UniqueConstraint,
+    exists,
+    false,
+    text,
+)
+from sqlalchemy.orm import Mapped, column_property, mapped_column
 
 from slotcall.core.departments.models import Block
 from slotcall.core.store.db import NEVER_REUSE_IDS, Json, Table, rare_list
 
+_T = TypeVar("_T")
+_Value: TypeAlias = _T | SQLColumnExpression[_T]
 _SPECIAL = text("extra OR reserved OR visit_type_ids IS NOT NULL")
 
 
@@ -47,10 +60,56 @@ class Slot(Table):
     """Outside the resource's hours. It is there for its appointment alone, and goes with it."""
     visit_type_ids: Mapped[list[int]] = rare_list()
     """The only types that it is for. With none, it is for any visit."""
+    if TYPE_CHECKING:
+        planned: Mapped[bool]
 
     @property
     def block(self) -> Block:
         return Block(self.resource_id, self.start, self.end)
+
+
+class PlannedTime(Table):
+    """A resource's time that a clinic day has taken over. It is booked only at its openings."""
+
+    __tablename__ = "planned_times"
+    __table_args__ = (Index(None, "resource_id", "end"),)
+
+    clinic_day_id: Mapped[int] = mapped_column(ForeignKey("clinic_days.id"), index=True)
+    resource_id: Mapped[int] = mapped_column(ForeignKey("resources.id", ondelete="CASCADE"))
+    start: Mapped[datetime]
+    end: Mapped[datetime]
+
+    @property
+    def block(self) -> Block:
+        return Block(self.resource_id, self.start, self.end)
+
+    @classmethod
+    def touches(
+        cls, resource_id: _Value[int], start: _Value[datetime], end: _Value[datetime]
+    ) -> Exists:
+        during = cls.resource_id == resource_id, cls.end > start, cls.start < end
+        return exists().where(*during).correlate_except(cls)
+
+
+IS_PLANNED = PlannedTime.touches(Slot.resource_id, Slot.start, Slot.end)
+Slot.planned = column_property(IS_PLANNED)
+
+
+class Opening(Table):
+    """One patient's arrival in planned time. Unlike slots, openings may overlap."""
+
+    __tablename__ = "openings"
+    __table_args__ = (Index(None, "resource_id", "start"), NEVER_REUSE_IDS)
+
+    clinic_day_id: Mapped[int] = mapped_column(ForeignKey("clinic_days.id"), index=True)
+    resource_id: Mapped[int] = mapped_column(ForeignKey("resources.id", ondelete="CASCADE"))
+    start: Mapped[datetime]
+    end: Mapped[datetime]
+    visit_type_ids: Mapped[list[int]] = rare_list()
+    """With none, it was made for one visit, and is offered to nobody else."""
+    appointment_id: Mapped[int | None] = mapped_column(ForeignKey("appointments.id"), index=True)
+    held_for: Mapped[int | None]
+    held_until: Mapped[datetime | None]
 
 
 class WeeklyHours(Table):

@@ -18,16 +18,16 @@ from slotcall.core.booking import (
     conflicts,
     eligibility,
     engagements,
+    openings,
     seating,
     sequencing,
     vacancies,
 )
 from slotcall.core.booking.awaiting import AsBooked
 from slotcall.core.booking.models import Cause, Slot
-from slotcall.core.booking.slots import (
-    require_future,
-)
+from slotcall.core.booking.slots import overlapping, require_future
 from slotcall.core.changes.announcing import announce
+from slotcall.core.departments import closed
 from slotcall.core.departments.models import Block, Resource
 from slotcall.core.patients.models import Engagement
 from slotcall.core.patients.records import require_living
@@ -70,6 +70,8 @@ class Placing(NamedTuple):
     """Rules that its appointment breaks already, and may go on breaking."""
     notice: timedelta = timedelta()
     """How long beforehand the patient must hear of it, if the master is slow to accept."""
+    planned: bool = False
+    """A clinic day's plan puts it there, and has made it an opening."""
 
     @property
     def end(self) -> datetime:
@@ -100,9 +102,10 @@ def place_all(
     for placing in placings:
         _require_allowed(tx, placing)
     before = [awaiting.before(tx, placing.referral) for placing in placings]
-    order = sequencing.in_order(list(map(_as_move, placings))) if any(before) else []
+    order = _order_for_master(placings) if any(before) else []
     leaving = list(filter(None, (placing.referral.appointment for placing in placings)))
-    freed = {each.id: claims.held_by(tx, each) for each in leaving}
+    passed_on = filter(None, (each.referral.appointment for each in placings if not each.planned))
+    freed = {each.id: claims.held_by(tx, each) for each in passed_on}
     to_review = [each.referral.patient_id for each in leaving if conflicts.has_a_clash(each)]
     to_review += (each.referral.patient_id for each in placings if each.referral.together)
     shared = release(tx, leaving)
@@ -114,9 +117,11 @@ def place_all(
         reseat(tx, shared)
         elsewhere = other_appointments(tx, [placing.referral for placing in placings])
         engaged = engagements.of(tx, (placing.referral.patient_id for placing in placings))
+        planned = openings.planned_time(tx, (appointment.visit for appointment, _ in written))
         for placing, (appointment, left) in zip(placings, written, strict=True):
             own = engaged[placing.referral.patient_id]
-            _take(tx, appointment, placing)
+            is_planned = _is_in(tx, planned, appointment)
+            (_take_opening if is_planned else _take)(tx, appointment, placing)
             require_patient_free(tx, appointment, elsewhere[appointment.referral_id], own)
             if left is None or left.start != appointment.start:
                 _require_no_surgery_day(tx, appointment, placing, own)
@@ -128,7 +133,12 @@ def place_all(
         for block in freed.get(appointment.id, []):
             vacancies.record(tx, appointment.referral.department_id, block, cause)
         record(tx, "appointment.moved" if vacated else "appointment.booked", appointment, vacated)
-    given_a_time = [a.referral_id for a, left in written if left is None or left.start != a.start]
+    # A plan's new time on the same day does not use up a patient's wish to come sooner.
+    given_a_time = [
+        appointment.referral_id
+        for placing, (appointment, left) in zip(placings, written, strict=True)
+        if left is None or not (placing.planned or left.start == appointment.start)
+    ]
     ended = availability.end(tx, given_a_time)
     return [
         Placed(appointment, vacated, cause is not Cause.ROUND and appointment.referral_id in ended)
@@ -218,6 +228,16 @@ def _require_allowed(tx: Transaction, placing: Placing) -> None:
             raise refusal
 
 
+def _order_for_master(placings: Sequence[Placing]) -> list[int]:
+    """A plan's visits may overlap, so those that take each other's times go from the earliest."""
+    try:
+        return sequencing.in_order(list(map(_as_move, placings)))
+    except sequencing.Swap:
+        if not all(each.planned for each in placings):
+            raise
+    return sorted(range(len(placings)), key=lambda number: placings[number].start)
+
+
 def _as_move(placing: Placing) -> sequencing.Move:
     referral, present = placing.referral, placing.referral.appointment
     to = Block(placing.resource.id, placing.start, placing.end)
@@ -271,6 +291,35 @@ def _take(tx: Transaction, appointment: Appointment, placing: Placing) -> None:
     if overridden and placing.override_reason:
         conflicts.override(tx, appointment, overridden, placing.override_reason)
     appointment.conflicts = [rule for rule in broken if rule not in appointment.overridden]
+
+
+def _is_in(tx: Transaction, planned: Sequence[Block], appointment: Appointment) -> bool:
+    """Slots that are reserved for inpatients stay theirs."""
+    if not any(map(appointment.visit.overlaps, planned)):
+        return False
+    reserved = select(Slot).where(overlapping(*appointment.visit), Slot.reserved)
+    return not (appointment.referral.inpatient and tx.count(reserved))
+
+
+def _take_opening(tx: Transaction, appointment: Appointment, placing: Placing) -> None:
+    department = appointment.referral.department
+    closed.require_no_closure(tx, department, appointment.visit)
+    is_allowed = placing.planned or openings.has_one_for(tx, appointment)
+    if not (is_allowed or placing.may_break(Rule.KEPT_FOR_OTHERS)):
+        raise eligibility.KeptForOthers(
+            f"A clinic day has planned {appointment.resource.name}'s time at "
+            f"{in_brief(appointment.start, department.zone)}, and has no opening for this visit "
+            "then. Choose a time that is listed, or give a reason to override that.",
+            field="start",
+        )
+    appointment.kept_until, appointment.irregular = None, True
+    if not placing.planned:  # A plan seats all of its visits at once.
+        reseat(tx, [appointment.block])
+        overridden = [rule for rule in appointment.conflicts if placing.overrides(Rule(rule))]
+        listed = [rule for rule in appointment.conflicts if rule not in overridden]
+        if overridden and placing.override_reason:
+            conflicts.override(tx, appointment, overridden, placing.override_reason)
+            appointment.conflicts = listed
 
 
 def _copy(tx: Transaction, appointments: list[Appointment], shared: list[Block]) -> None:
@@ -338,7 +387,8 @@ def _require_no_surgery_day(
 
 def _engaged(tx: Transaction, appointment: Appointment, engagement: Engagement) -> str:
     zone = appointment.referral.department.zone
-    where = "in another department" if tx.actor.confine else "for surgery"
+    where = "for surgery" if engagement.is_surgery else "at a clinic day"
+    where = "in another department" if tx.actor.confine else where
     start, end = in_brief(engagement.start, zone), wall_time(engagement.end, zone)
     return f"The patient is expected {where} between {start} and {end}."
 

@@ -23,6 +23,7 @@ class SlotOut(BlockOut):
     held_until: datetime | None = Field(description="Until then, it is kept for one patient.")
     reserved: bool = Field(description="For inpatients.")
     release_at: datetime | None
+    planned: bool = Field(description="A clinic day has it. `/blocks` lists that day's openings.")
     visit_type_ids: list[int] = Field(description="The only types that it is for, if any.")
     extra: bool = Field(description="Out of hours: it goes when its appointment does.")
 

@@ -1,7 +1,8 @@
 """Give the master's appointments the slots that they touch, on our grid or not.
 
 Such an appointment is stored as `irregular`, and stays so unless it has whole slots to itself. A
-slot that two touch is held by one, and passes to the other when that one leaves.
+slot that two touch is held by one, and passes to the other when that one leaves. Visits in a
+clinic day's planned time are seated in the same way, and always stay irregular.
 """
 
 from bisect import bisect_right
@@ -14,7 +15,7 @@ from typing import NamedTuple
 
 from sqlalchemy import select, update
 
-from slotcall.core.booking import claims, timetable
+from slotcall.core.booking import claims, openings, timetable
 from slotcall.core.booking.eligibility import Barred
 from slotcall.core.booking.models import Slot
 from slotcall.core.booking.slots import LONGEST_SLOT, overlapping
@@ -81,6 +82,7 @@ class _Seating:
         self._closed = closed.during(tx, department, far.start, far.end)
         self._kept_for = timetable.kept_for(tx, self._resource)
         self._grid_at = timetable.grid(tx, self._resource)
+        self._planned = openings.planned_time(tx, [self._span])
         self._added: list[Json] = []
         self._taken: dict[int, Json] = {}
 
@@ -99,7 +101,8 @@ class _Seating:
             self._tx.db.connection().execute(regular)
         others = {n: dict(zip(_TIMES, times[n], strict=True)) for n in times.keys() - plain}
         update_all(self._tx, Appointment, others)
-        return {*self._cut_short, *flagged, *times}
+        in_plans = (number for each in self._planned for number in openings.settle(self._tx, each))
+        return {*self._cut_short, *flagged, *times, *in_plans}
 
     def _irregular_in(self, near: Block) -> list[_Visit]:
         times = Appointment.start, Appointment.end, Appointment.kept_until, Referral.minutes
@@ -160,7 +163,8 @@ class _Seating:
         if seats[0].start != visit.start or not whole:
             return True, self._block(visit).end, None
         kept_until = visit.kept_until or (last if last > visit.end else None)
-        return any(each.is_shared for each in seats), visit.end, kept_until
+        is_planned = any(map(self._block(visit).overlaps, self._planned))
+        return is_planned or any(each.is_shared for each in seats), visit.end, kept_until
 
 
 def _widened(span: Block, by: timedelta) -> Block:

@@ -10,7 +10,7 @@ from slotcall.common.errors import Conflict, Invalid
 from slotcall.common.fields import MINUTES_PER_DAY
 from slotcall.core.audit import log
 from slotcall.core.booking import vacancies
-from slotcall.core.booking.models import Cause, Slot
+from slotcall.core.booking.models import IS_PLANNED, Cause, Slot
 from slotcall.core.booking.schemas import SpanIn
 from slotcall.core.departments.closed import require_open
 from slotcall.core.departments.models import Block, Department, Resource
@@ -136,9 +136,11 @@ def between(
 def is_free(
     now: datetime, patient_id: int | None = None, *, inpatient: bool = False
 ) -> ColumnElement[bool]:
-    """Neither booked, nor held or reserved for anyone but this patient."""
+    """Neither booked nor planned, nor held or reserved for anyone but this patient."""
     not_held = Slot.held_until.is_(None) | (Slot.held_until <= now)
     if patient_id is not None:
         not_held |= Slot.held_for == patient_id
     free = Slot.appointment_id.is_(None) & not_held
-    return free if inpatient else free & ~Slot.reserved
+    return (
+        free & (Slot.reserved | ~IS_PLANNED) if inpatient else free & ~Slot.reserved & ~IS_PLANNED
+    )

@@ -12,7 +12,7 @@ from sqlalchemy.orm import joinedload
 
 from slotcall.common.clock import start_of_day
 from slotcall.core.booking.blocks import merge
-from slotcall.core.booking.models import Slot
+from slotcall.core.booking.models import IS_PLANNED, Slot
 from slotcall.core.booking.slots import between
 from slotcall.core.departments.models import Block, Department, Resource
 from slotcall.core.referrals.models import Appointment, Referral
@@ -32,7 +32,7 @@ class Entry(NamedTuple):
     """Closed time between the entry above, or the top of the calendar, and this one."""
     minutes: int
     kept: str
-    """Why free time cannot be booked: "held", "reserved" or nothing."""
+    """Why free time cannot be booked: "held", "reserved", "planned" or nothing."""
     visit_type_ids: tuple[int, ...]
     """The only types that free time is for."""
     unseated: list[Appointment]
@@ -65,6 +65,7 @@ def lay_out(
         Slot.held_until,
         Slot.reserved,
         Slot.visit_type_ids,
+        IS_PLANNED,
     ).where(
         Slot.resource_id.in_([resource.id for resource in resources]),
         Slot.start >= start_of_day(monday, zone),
@@ -80,10 +81,13 @@ def lay_out(
     alike: dict[tuple[date, int | None, bool, str, tuple[int, ...]], list[Block]] = defaultdict(
         list
     )
-    for resource_id, start, end, holder, held_until, reserved, types in tx.db.execute(slots):
+    for resource_id, start, end, holder, held_until, reserved, types, planned in tx.db.execute(
+        slots
+    ):
         # Free time that has passed is kept apart from what can still be booked.
         gone = holder is None and start < tx.now
         kept = "held" if held_until and held_until > tx.now else "reserved" if reserved else ""
+        kept = "planned" if planned and not reserved else kept
         terms = ("", ()) if holder or gone else (kept, tuple(types))
         alike[start.astimezone(zone).date(), holder, gone, *terms].append(
             Block(resource_id, start, end)

@@ -2,7 +2,7 @@ from datetime import date, datetime
 from enum import StrEnum
 from typing import NamedTuple
 
-from sqlalchemy import ForeignKey, event, false
+from sqlalchemy import ForeignKey, event, false, true
 from sqlalchemy.orm import Mapped, mapped_column, relationship, validates
 
 from slotcall.common.language import Language
@@ -141,6 +141,7 @@ class Engagement(Table):
     end: Mapped[datetime] = mapped_column(index=True)
     is_timed: Mapped[bool]
     """If not, they are only expected in this span, and staff may still book a visit in it."""
+    is_surgery: Mapped[bool] = mapped_column(default=True, server_default=true())
 
 
 class OptOut(Table):

@@ -11,6 +11,7 @@ from slotcall.common.clock import start_of_day
 from slotcall.core.booking import engagements, together
 from slotcall.core.booking.blocks import cut, free_blocks, merge
 from slotcall.core.booking.eligibility import Eligibility, barrier
+from slotcall.core.booking.openings import OpeningBlock
 from slotcall.core.booking.placing import other_appointments
 from slotcall.core.booking.times import TIME_TO_TRAVEL
 from slotcall.core.departments import closed
@@ -21,7 +22,7 @@ from slotcall.core.referrals.models import Appointment, AppointmentStatus, Refer
 from slotcall.core.store.service import Transaction
 from slotcall.engines import calls as engine
 from slotcall.engines.calls.problem import MOST_CHOICES, MOST_WAITING_DAYS
-from slotcall.features.calls import rules
+from slotcall.features.calls import lanes, rules
 
 MOST_VISITS, OTHER_DAYS, OTHERS_A_DAY = 200, 6, 16
 HORIZON = timedelta(weeks=8)
@@ -76,7 +77,9 @@ def _allowed_times(
         own = Eligibility(referral, barred_for(referral.visit_type_id, referral.inpatient), busy)
         latest = referral.latest_end(tx.now)
         found = (
-            Block(block.resource_id, start, start + referral.footprint)
+            block
+            if isinstance(block, OpeningBlock)
+            else Block(block.resource_id, start, start + referral.footprint)
             for block in still_free(referral if referral.inpatient else None)
             for start in own.starts_in(block, latest and latest - referral.length)
         )
@@ -165,7 +168,7 @@ def _solve(tx: Transaction, wanted: dict[Appointment, list[Block]]) -> dict[Appo
             waiting_days=min(each.referral.days_waited(tx.now), MOST_WAITING_DAYS),
             choices=tuple(
                 engine.Window(
-                    resource=str(time.resource_id),
+                    resource=lanes.name_of(time),
                     start=time.start,
                     end=time.start + each.referral.length,
                 )
@@ -177,15 +180,13 @@ def _solve(tx: Transaction, wanted: dict[Appointment, list[Block]]) -> dict[Appo
     free = merge(time for times in wanted.values() for time in times[:MOST_CHOICES])
     problem = engine.CallProblem(
         slot_minutes=next(iter(wanted)).referral.department.slot_minutes,
-        free=tuple(
-            engine.Span(resource=str(b.resource_id), start=b.start, end=b.end) for b in free
-        ),
+        free=tuple(engine.Span(resource=lanes.name_of(b), start=b.start, end=b.end) for b in free),
         bids=tuple(bids),
         options=engine.Options(strict_priority=True, time_limit=SECONDS),
     )
     return {
         (won := by_name[each.patient]): Block(
-            int(each.resource), each.start, each.start + won.referral.footprint
+            lanes.resource_id(each.resource), each.start, each.start + won.referral.footprint
         )
         for each in engine.solve(problem).assignments
     }

@@ -15,7 +15,7 @@ from slotcall.core.referrals import availability
 from slotcall.core.referrals.models import Referral
 from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
-from slotcall.features.calls import letters, queries, standing
+from slotcall.features.calls import lanes, letters, queries, standing
 from slotcall.features.calls.models import Answer, Call, CallStatus, Outcome, Round, Verdict
 from slotcall.features.calls.snapshot import Snapshot
 from slotcall.features.calls.solving import Solved
@@ -46,7 +46,7 @@ def outcomes_of(snapshot: Snapshot, solved: Solved) -> list[Outcome]:
             from_resource_id=held and held.resource_id,
             from_start=held and held.start,
             from_end=held and held.end,
-            to_resource_id=int(each.resource),
+            to_resource_id=lanes.resource_id(each.resource),
             to_start=each.start,
             to_end=each.end,
         )
@@ -147,11 +147,11 @@ def input_of(tx: Transaction, call_id: int) -> Json:
 def _place(
     tx: Transaction, call: Call, snapshot: Snapshot, referrals: dict[str, Referral], solved: Solved
 ) -> None:
-    resources = {str(resource.id): resource for resource in resources_of(tx, call.department)}
+    resources = {resource.id: resource for resource in resources_of(tx, call.department)}
     placings = [
         Placing(
             referrals[each.patient],
-            resources[each.resource],
+            resources[lanes.resource_id(each.resource)],
             each.start,
             notice=snapshot.notice[each.patient],
         )

@@ -6,12 +6,13 @@ from datetime import datetime, timedelta
 from itertools import islice
 
 from slotcall.core.booking.blocks import merge
+from slotcall.core.booking.openings import OpeningBlock
 from slotcall.core.departments.models import Block
 from slotcall.core.referrals.models import Referral, ReferralStatus
 from slotcall.core.store.service import Transaction
 from slotcall.engines import calls as engine
 from slotcall.engines.calls.problem import MOST_CHOICES, MOST_WAITING_DAYS
-from slotcall.features.calls import bidders, offers, queries, reach, rules, standing
+from slotcall.features.calls import bidders, lanes, offers, queries, reach, rules, standing
 from slotcall.features.calls.bidders import Bidder
 from slotcall.features.calls.models import Call, Verdict
 from slotcall.features.calls.schemas import Choice
@@ -63,9 +64,13 @@ def take(tx: Transaction, call: Call) -> tuple[Snapshot, dict[str, Referral]]:
     in_play = standing.by_day(merge([*free, *vacated]), department)
 
     resource_ids = {block.resource_id for blocks in in_play.values() for block in blocks}
-    bids = (_as_bid(call, each, in_play, resource_ids, seen_otherwise) for each in movable.values())
+    openings = [each for each in free if isinstance(each, OpeningBlock)]
+    bids = (
+        _as_bid(call, each, in_play, resource_ids, openings, seen_otherwise)
+        for each in movable.values()
+    )
     engine_bids = [bid for bid in bids if bid.choices]
-    spans = (engine.Span(resource=str(b.resource_id), start=b.start, end=b.end) for b in free)
+    spans = (engine.Span(resource=lanes.name_of(b), start=b.start, end=b.end) for b in free)
     snapshot = Snapshot(
         engine.CallProblem(
             slot_minutes=department.slot_minutes,
@@ -111,6 +116,7 @@ def _as_bid(
     bidder: Bidder,
     in_play: standing.ByDay,
     resource_ids: set[int],
+    openings: list[OpeningBlock],
     seen_otherwise: datetime | None,
 ) -> engine.Bid:
     own, invitation, answering = bidder.reach, bidder.invitation, bidder.reach_of_answer
@@ -118,8 +124,8 @@ def _as_bid(
     stated = list(islice(standing.choices(bidder.consents, own, in_play), MOST_CHOICES))
     # Staff may have booked an earlier time since the answer, which makes its choices later ones.
     as_answered = bool(invitation and present and invitation.booked_for == present.start)
-    windows = [_as_window(answering, each, may_go_later=as_answered) for each in bidder.answer]
-    windows += [_as_window(own, choice, may_go_later=False) for choice in stated]
+    windows = [_as_window(answering, c, openings, may_go_later=as_answered) for c in bidder.answer]
+    windows += [_as_window(own, choice, openings, may_go_later=False) for choice in stated]
     busy = (own.unasked() if stated else answering).taken
     if present:
         seen_otherwise = present.start if present.irregular else None
@@ -136,20 +142,23 @@ def _as_bid(
         busy=(
             *(engine.Window(start=other.start, end=other.end) for other in busy),
             *_barred_time(own, windows[:MOST_CHOICES], resource_ids),
+            *lanes.barred(referral, windows[:MOST_CHOICES], openings),
         ),
         waiting_days=referral.days_waited(call.closes_at),
         seen_otherwise=seen_otherwise,
     )
 
 
-def _as_window(own: reach.Reach, choice: Choice, *, may_go_later: bool) -> engine.Window:
+def _as_window(
+    own: reach.Reach, choice: Choice, openings: list[OpeningBlock], *, may_go_later: bool
+) -> engine.Window:
     until = own.usable_until(choice, may_go_later=may_go_later)
     start = max(choice.start, own.earliest) if own.own_notice else choice.start
     return engine.Window(
         start=start,
         # A choice that is of no use stays, too short for any visit, so that the others keep rank.
         end=max(until, start + timedelta(seconds=1)),
-        resource=str(choice.resource_id) if choice.resource_id else None,
+        resource=lanes.chosen_by(choice, own.referral, openings),
     )
 
 

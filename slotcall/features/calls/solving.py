@@ -8,6 +8,7 @@ from slotcall.core.booking.sequencing import Move, Swap, in_order
 from slotcall.core.departments.models import Block
 from slotcall.engines import calls as engine
 from slotcall.engines.calls.market import CallTooLarge
+from slotcall.features.calls import lanes
 from slotcall.features.calls.models import Verdict
 from slotcall.features.calls.snapshot import Snapshot
 
@@ -118,7 +119,9 @@ def _swaps(solved: Solved, snapshot: Snapshot) -> dict[str, engine.Window]:
     def as_move(each: engine.Assignment) -> Move:
         held = solved.problem.held_by(bids[each.patient])
         left = Block(int(held.resource), held.start, held.end) if held else None
-        return Move(int(each.patient), left, Block(int(each.resource), each.start, each.end))
+        return Move(
+            int(each.patient), left, Block(lanes.resource_id(each.resource), each.start, each.end)
+        )
 
     while True:
         try:

@@ -1,5 +1,6 @@
 """A clinic day, and its list of patients."""
 
+from collections.abc import Iterable
 from uuid import uuid4
 
 from sqlalchemy import select
@@ -7,12 +8,17 @@ from sqlalchemy import select
 from slotcall.common.clock import wall_time
 from slotcall.common.errors import Conflict, Invalid
 from slotcall.core.audit import log
+from slotcall.core.booking import appointments, plans
+from slotcall.core.booking.schemas import CancellationIn
 from slotcall.core.departments.closed import require_open_for
+from slotcall.core.departments.models import Department
 from slotcall.core.jobs import leases
+from slotcall.core.patients.models import Patient
 from slotcall.core.patients.records import living
+from slotcall.core.referrals.models import Appointment
 from slotcall.core.store.service import Transaction, apply_change
-from slotcall.features.clinic_day import letters, problems
-from slotcall.features.clinic_day.models import Clinic, ClinicDay, Search, Visit
+from slotcall.features.clinic_day import letters, listing, placing, problems
+from slotcall.features.clinic_day.models import Clinic, ClinicDay, Search, Template, Visit
 from slotcall.features.clinic_day.schemas import ClinicDayIn, TypedTimes, VisitChange, VisitIn
 
 
@@ -24,15 +30,20 @@ def add(tx: Transaction, details: ClinicDayIn) -> ClinicDay:
     require_open_for(tx, clinic.department_id, day.start, day.end)
     tx.db.add(day)
     tx.flush(on_clash=Conflict("The clinic already has a day that opens then.", field="start"))
+    listing.follow(tx, day)
     log.record(tx, "clinic_day.added", day.id, **details.model_dump())
     return day
 
 
 def remove(tx: Transaction, day_id: int) -> None:
-    day = locked(tx, day_id)
+    """Appointments stay in the calendar, unless the day made them."""
+    day = locked(tx, day_id, everyone=True)
     for visit in day.visits:
-        letters.send_cancelled(tx, day, visit)
-        log.record(tx, "patient.taken_off_clinic_day", visit.patient_id, day_id=day.id)
+        _call_off(tx, day, visit, with_booking=visit.referred_here)
+    plans.put(tx, day.id, [], [])
+    for template in tx.db.scalars(select(Template).filter_by(clinic_id=day.clinic_id)):
+        if template.weekday == day.date.weekday() and template.opens_at == day.opens_at:
+            template.left_out = [*template.left_out, day.date.isoformat()]
     job_ids = tx.db.scalars(select(Search.job_id).where(Search.day_id == day.id)).all()
     tx.db.delete(day)
     tx.db.flush()  # A search is locked before its job, as when it finishes.
@@ -42,47 +53,101 @@ def remove(tx: Transaction, day_id: int) -> None:
 
 
 def add_visit(tx: Transaction, day_id: int, details: VisitIn) -> Visit:
-    patient, day = living(tx, details.patient_id), locked(tx, day_id)
-    if any(visit.patient is patient for visit in day.visits):
+    """A patient who is booked within the day's hours keeps that time, and is not booked again."""
+    day = locked(tx, day_id, [details.patient_id])
+    patient = living(tx, details.patient_id)
+    visit = next((each for each in day.visits if each.patient_id == patient.id), None)
+    if visit and not visit.loaded:
         raise Conflict("The patient is already on this day's list.", field="patient_id")
-    visit = Visit(**details.model_dump(), patient=patient, uid=str(uuid4()))
-    day.visits.append(visit)
+    if visit is None:
+        day.visits.append(visit := Visit(patient=patient, uid=str(uuid4())))
+    apply_change(visit, details.model_dump() | {"loaded": False})
     _require_possible(day, visit)
     tx.db.flush()
+    listing.follow(tx, day)
+    if details.arrives_at and visit.appointment_id is None:
+        placing.give_one(tx, day, visit, details.arrives_at)
+        _require_during(day, visit)
     log.record(tx, "clinic_visit.added", visit.id, day_id=day.id, patient_id=patient.id)
     return visit
 
 
 def change_visit(tx: Transaction, visit_id: int, details: VisitChange) -> Visit:
-    day = locked(tx, tx.get(Visit, visit_id).day_id)
-    visit = tx.get(Visit, visit_id, fresh=True)
+    day, visit = _locked_visit(tx, visit_id)
     was = visit.arrives_at
     if changed := apply_change(visit, details):
+        visit.loaded &= changed.keys().isdisjoint({"pathway", "surgeon"})
         _require_possible(day, visit)
-        if "arrives_at" in changed and visit.told:
-            if visit.arrives_at is None:
-                raise Conflict(
-                    "They were given a time. Change it, or take them off the list.",
-                    field="arrives_at",
-                )
-            letters.send_time(tx, day, visit, was)
+        if "arrives_at" in changed and (start := visit.arrives_at):
+            visit.arrives_at = was
+            placing.give_one(tx, day, visit, start)
+            _require_during(day, visit)
+        elif "arrives_at" in changed and (visit.told or visit.appointment_id):
+            raise Conflict(
+                "They were given a time. Change it, or take them off the list.", field="arrives_at"
+            )
         log.record(tx, "clinic_visit.changed", visit.id, fields=sorted(changed))
     return visit
 
 
 def remove_visit(tx: Transaction, visit_id: int) -> ClinicDay:
-    day = locked(tx, tx.get(Visit, visit_id).day_id)
-    visit = tx.get(Visit, visit_id, fresh=True)
-    letters.send_cancelled(tx, day, visit)
-    day.visits.remove(visit)
-    log.record(tx, "clinic_visit.removed", visit_id, day_id=day.id)
-    log.record(tx, "patient.taken_off_clinic_day", visit.patient_id, day_id=day.id)
+    day, visit = _locked_visit(tx, visit_id)
+    take_off(tx, day, visit, with_booking=removal_cancels(tx, day, visit))
     return day
 
 
-def locked(tx: Transaction, day_id: int) -> ClinicDay:
-    tx.lock(Clinic, [tx.get(ClinicDay, day_id).clinic_id])
-    return tx.get(ClinicDay, day_id, fresh=True)
+def removal_cancels(tx: Transaction, day: ClinicDay, visit: Visit) -> bool:
+    """Whether its appointment must go too. If that stayed, it would be listed again."""
+    if not (booking := tx.db.get(Appointment, visit.appointment_id or 0)):
+        return False
+    kinds = [each.id for own in listing.types_of(tx, day.clinic).values() for each in own]
+    return booking.referral.visit_type_id in kinds or bool(plans.time_of(tx, day.id))
+
+
+def take_off(tx: Transaction, day: ClinicDay, visit: Visit, *, with_booking: bool = False) -> None:
+    tx.lock(Clinic, [day.clinic_id])
+    _call_off(tx, day, visit, with_booking=with_booking)
+    day.visits.remove(visit)
+    log.record(tx, "clinic_visit.removed", visit.id, day_id=day.id)
+
+
+def locked(
+    tx: Transaction, day_id: int, patient_ids: Iterable[int] = (), *, everyone: bool = False
+) -> ClinicDay:
+    """With its department, any patients whose time may change, and its list up to date."""
+    day = tx.get(ClinicDay, day_id)
+    tx.lock(Department, filter(None, [day.clinic.department_id]))
+    if everyone:
+        booked = (each.referral.patient_id for each in listing.booked_during(tx, [day])[day.id])
+        patient_ids = [*booked, *(each.patient_id for each in day.visits)]
+    tx.lock(Patient, patient_ids)
+    tx.lock(Clinic, [day.clinic_id])
+    tx.db.flush()
+    tx.db.expire_all()
+    day = tx.get(ClinicDay, day_id)
+    listing.follow(tx, day)
+    return day
+
+
+def _locked_visit(tx: Transaction, visit_id: int) -> tuple[ClinicDay, Visit]:
+    visit = tx.get(Visit, visit_id)
+    return locked(tx, visit.day_id, [visit.patient_id]), tx.get(Visit, visit_id)
+
+
+def _call_off(tx: Transaction, day: ClinicDay, visit: Visit, *, with_booking: bool) -> None:
+    booking = tx.db.get(Appointment, visit.appointment_id or 0)
+    if booking and with_booking and booking.end > tx.now:
+        details = CancellationIn(withdraw_referral=visit.referred_here)
+        appointments.cancel(tx, booking.id, details)
+    letters.send_cancelled(tx, day, visit)
+    placing.let_go(tx, visit)
+    if with_booking or not visit.loaded:
+        log.record(tx, "patient.taken_off_clinic_day", visit.patient_id, day_id=day.id)
+
+
+def _require_during(day: ClinicDay, visit: Visit) -> None:
+    if visit.appointment_id and visit.arrives_at == day.end:
+        raise Invalid("The clinic closes then. Choose an earlier time.", field="arrives_at")
 
 
 def _require_possible(day: ClinicDay, visit: Visit) -> None:
@@ -99,4 +164,4 @@ def _require_possible(day: ClinicDay, visit: Visit) -> None:
             f"{wall_time(day.start, day.zone)}, and this one would have to be no sooner than "
             f"{wall_time(first, day.zone)} and no later than {wall_time(last, day.zone)}."
         )
-    problems.check(day, day.extra_servers)
+    problems.check(day, visit)

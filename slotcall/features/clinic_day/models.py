@@ -1,12 +1,12 @@
-from datetime import datetime
+from datetime import datetime, time
 
-from sqlalchemy import CheckConstraint, ForeignKey, UniqueConstraint
+from sqlalchemy import CheckConstraint, ForeignKey, UniqueConstraint, false
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from slotcall.core.hours.shifts import Shift
 from slotcall.core.jobs.models import Job
 from slotcall.core.patients.models import Patient
-from slotcall.core.store.db import NEVER_REUSE_IDS, Json, Table
+from slotcall.core.store.db import NEVER_REUSE_IDS, Json, Table, rare_list
 
 
 class Clinic(Table):
@@ -20,7 +20,13 @@ class Clinic(Table):
     location: Mapped[str | None]
     phone: Mapped[str | None]
     department_id: Mapped[int | None] = mapped_column(ForeignKey("departments.id"))
-    """Whose closures and holidays it follows."""
+    """Whose calendar its days are in."""
+    resource_ids: Mapped[list[int]] = rare_list()
+    """That department's resources on which it runs. With none, wherever its patients are booked."""
+    visit_types: Mapped[Json] = mapped_column(server_default="{}")
+    """Pathway to ids. One that is not listed takes the type that has its name."""
+    no_show_chances: Mapped[Json] = mapped_column(server_default="{}")
+    """By pathway, in place of the clinic's."""
     block_minutes: Mapped[int]
     no_show_chance: Mapped[float]
     lateness_mean_minutes: Mapped[float]
@@ -41,11 +47,17 @@ class ClinicDay(Shift, Table):
     extra_servers: Mapped[Json]
     """Beyond the clinic's usual ones, as the adopted schedule assumes."""
     adopted_at: Mapped[datetime | None]
+    from_template: Mapped[bool] = mapped_column(default=False, server_default=false())
+    """Its plan is a weekly template's, until a schedule of its own is adopted."""
 
     clinic: Mapped[Clinic] = relationship(lazy="joined")
     visits: Mapped[list["Visit"]] = relationship(
         lazy="selectin", order_by="Visit.id", cascade="all, delete-orphan"
     )
+
+    @property
+    def opens_at(self) -> time:
+        return self.start.astimezone(self.zone).time()
 
     @property
     def by_arrival(self) -> list["Visit"]:
@@ -66,11 +78,22 @@ class Visit(Table):
     fixed_at: Mapped[datetime | None]
     arrives_at: Mapped[datetime | None]
     told: Mapped[bool] = mapped_column(default=False)
-    """Whether Slotcall has given the patient a time, and so must tell them of any change."""
+    """Whether the day itself has given the patient a time, and so must tell them of any change."""
+    appointment_id: Mapped[int | None] = mapped_column(ForeignKey("appointments.id"))
+    """Its booking, which is then the truth: `listing` only copies it here."""
+    loaded: Mapped[bool] = mapped_column(default=False, server_default=false())
+    """It is listed for its visit type, and not by hand."""
+    referred_here: Mapped[bool] = mapped_column(default=False, server_default=false())
+    """The day made its referral, which therefore goes with it."""
     uid: Mapped[str] = mapped_column(unique=True)
     sequence: Mapped[int] = mapped_column(default=0)
 
     patient: Mapped[Patient] = relationship(lazy="joined")
+
+    @property
+    def source(self) -> str:
+        """Of the engagement that keeps its patient's time, once they are `told`."""
+        return f"clinic visit {self.id}"
 
 
 class Search(Table):
@@ -86,6 +109,8 @@ class Search(Table):
     problem: Mapped[Json]
     """It knows a patient by the id of their visit."""
     extra_servers: Mapped[Json]
+    spare: Mapped[Json] = mapped_column(server_default="{}")
+    """By pathway, for how many more patients it leaves room."""
     stop_asked: Mapped[bool] = mapped_column(default=False)
     explanations: Mapped[list[Json]] = mapped_column(default=list, deferred=True)
     """One for each schedule of the front, and then the baseline's."""
@@ -93,3 +118,25 @@ class Search(Table):
     """The number of the schedule that is in force, from 1."""
 
     job: Mapped[Job] = relationship(lazy="joined")
+
+
+class Template(Table):
+    """A schedule for one day of every week, whose times are booked from the start."""
+
+    __tablename__ = "clinic_templates"
+    __table_args__ = (NEVER_REUSE_IDS,)
+
+    clinic_id: Mapped[int] = mapped_column(ForeignKey("clinics.id"), index=True)
+    weekday: Mapped[int]
+    opens_at: Mapped[time]
+    minutes: Mapped[int]
+    resource_ids: Mapped[list[int]]
+    arrivals: Mapped[list[Json]]
+    """Each a `TemplateArrival`."""
+    extra_servers: Mapped[Json]
+    left_out: Mapped[list[str]] = rare_list()
+    """The dates whose day staff have removed."""
+    last_vacancy_id: Mapped[int] = mapped_column(default=0)
+    """The latest slots to have been added when its days were last made."""
+
+    clinic: Mapped[Clinic] = relationship(lazy="joined")

@@ -1,13 +1,14 @@
 """A clinic day as the engine's problem."""
 
-from collections.abc import Callable, Mapping
-from datetime import datetime
+from collections.abc import Mapping
+from math import ceil, floor
 
 from slotcall.common.errors import Invalid, validated
 from slotcall.core.store.db import Json
 from slotcall.engines import clinic_day as engine
 from slotcall.features.clinic_day.clinics import UnknownResource
 from slotcall.features.clinic_day.models import ClinicDay, Visit
+from slotcall.features.clinic_day.seats import Seat
 
 _FROM_THE_CLINIC = (
     "block_minutes",
@@ -17,18 +18,22 @@ _FROM_THE_CLINIC = (
 )
 
 
-def of(day: ClinicDay, extra_servers: Mapping[str, int]) -> engine.ClinicProblem:
+def of(
+    day: ClinicDay, seats: Mapping[str, Seat], extra_servers: Mapping[str, int]
+) -> engine.ClinicProblem:
     """A stored problem holds no names, but a refusal should."""
-    check(day, extra_servers)
-    return _build(day, extra_servers, lambda visit: str(visit.id))
-
-
-def check(day: ClinicDay, extra_servers: Mapping[str, int]) -> None:
-    if not day.visits:
+    if not seats:
         raise Invalid("The day has no patients. Add them first.")
-    _build(
-        day, extra_servers, lambda visit: f"{visit.patient.name[:90]} ({visit.patient.mrn[:99]})"
-    )
+    named = {_name(seat.visit) if seat.visit else key: seat for key, seat in seats.items()}
+    _build(day, named, extra_servers)
+    return _build(day, seats, extra_servers)
+
+
+def check(day: ClinicDay, visit: Visit) -> None:
+    """Others who were loaded from the calendar may lack a surgeon, and are given one in turn."""
+    sound = (each for each in day.visits if each is visit or not each.loaded)
+    seats = {_name(each): Seat(each.pathway, day.start, day.end, None, each) for each in sound}
+    _build(day, seats, day.extra_servers)
 
 
 def essence(problem: Json) -> Json:
@@ -40,29 +45,44 @@ def essence(problem: Json) -> Json:
     }
 
 
-def _build(
-    day: ClinicDay, extra_servers: Mapping[str, int], name: Callable[[Visit], str]
-) -> engine.ClinicProblem:
-    def minute(instant: datetime | None) -> int | None:
-        return None if instant is None else round(day.minute_of(instant))
+def _name(visit: Visit) -> str:
+    return f"{visit.patient.name[:90]} ({visit.patient.mrn[:99]})"
 
-    patients = [
-        {
-            "id": name(visit),
-            "pathway": visit.pathway,
-            "surgeon": visit.surgeon,
-            "no_show_chance": visit.no_show_chance,
-            "earliest_minute": minute(visit.earliest_at),
-            "latest_minute": minute(visit.latest_at),
-            "fixed_minute": minute(visit.fixed_at),
-            "present_minute": minute(visit.arrives_at),
-        }
-        for visit in day.visits
-    ]
+
+def _patient(day: ClinicDay, seat: Seat) -> Json:
+    """One who stays at a time off the grid counts as due at the time on it before."""
+    visit, block = seat.visit, day.clinic.block_minutes
+    first, last = ceil(day.minute_of(seat.first)), floor(day.minute_of(seat.last))
+    if seat.stays or (visit is None and last // block * block < first):
+        first = last = last // block * block
+    present = visit.arrives_at if visit else None
+    chance = visit.no_show_chance if visit else None
+    return {
+        "pathway": seat.pathway,
+        "surgeon": visit.surgeon if visit else None,
+        "no_show_chance": day.clinic.no_show_chances.get(seat.pathway)
+        if chance is None
+        else chance,
+        **_limits(day, visit, first, last),
+        "present_minute": None if present is None else round(day.minute_of(present)),
+    }
+
+
+def _limits(day: ClinicDay, visit: Visit | None, first: int, last: int) -> Json:
+    if visit and visit.fixed_at and first == last:
+        return {"fixed_minute": first}
+    is_open = last >= round(day.minute_of(day.end))
+    return {"earliest_minute": first or None, "latest_minute": None if is_open else last}
+
+
+def _build(
+    day: ClinicDay, seats: Mapping[str, Seat], extra_servers: Mapping[str, int]
+) -> engine.ClinicProblem:
+    patients = [{"id": name} | _patient(day, seat) for name, seat in seats.items()]
     return validated(
         engine.ClinicProblem,
         **{field: getattr(day.clinic, field) for field in _FROM_THE_CLINIC},
-        closing_minute=minute(day.end),
+        closing_minute=round(day.minute_of(day.end)),
         resources=_servers(day, extra_servers),
         pathways=day.clinic.pathways,
         patients=patients,

@@ -1,4 +1,4 @@
-from datetime import datetime
+from datetime import datetime, time
 from typing import Annotated
 
 from pydantic import Field
@@ -7,6 +7,7 @@ from slotcall.common.fields import (
     UNCHANGED,
     WHOLE,
     Id,
+    Ids,
     Input,
     Instant,
     Line,
@@ -32,7 +33,18 @@ class ClinicChange(Input):
     name: Line = UNCHANGED
     location: Line | None = Field(None, description="Where to come. It appears in emails.")
     phone: Line | None = None
-    department_id: Id | None = Field(None, description="Whose closures and holidays it follows.")
+    department_id: Id | None = Field(None, description="Whose calendar its days are in.")
+    resource_ids: Ids = Field(
+        [], description="That department's, on which it runs. Default: where its patients are."
+    )
+    visit_types: dict[Line, Ids] = Field(
+        default_factory=dict,
+        max_length=200,
+        description="Pathway to the department's visit types. Default: the type with its name.",
+    )
+    no_show_chances: dict[Line, Chance] = Field(
+        default_factory=dict, max_length=200, description="By pathway, in place of the clinic's."
+    )
     block_minutes: Minutes = Field(10, description="Arrival times are multiples of this.")
     no_show_chance: Chance = 0
     lateness_mean_minutes: float = Field(0, ge=-240, le=240, description="Negative is early.")
@@ -53,6 +65,9 @@ class ClinicOut(Output):
     location: str | None
     phone: str | None
     department_id: int | None
+    resource_ids: list[int]
+    visit_types: dict[str, list[int]]
+    no_show_chances: dict[str, float]
     block_minutes: int
     no_show_chance: float
     lateness_mean_minutes: float
@@ -95,6 +110,7 @@ class VisitOut(Output):
     latest_at: datetime | None
     fixed_at: datetime | None
     arrives_at: datetime | None
+    appointment_id: int | None = Field(description="Its booking in the department's calendar.")
 
 
 class ClinicDayOut(Output):
@@ -104,6 +120,7 @@ class ClinicDayOut(Output):
     end: datetime
     extra_servers: dict[str, int]
     adopted_at: datetime | None
+    from_template: bool
     visits: list[VisitOut]
 
 
@@ -114,12 +131,18 @@ class SearchIn(Input):
     extra_servers: ExtraServers | None = Field(
         None, description="Added to the clinic's. Default: those of the adopted schedule."
     )
+    spare: dict[Line, Annotated[int, Field(ge=0, le=500), WHOLE]] = Field(
+        default_factory=dict,
+        max_length=200,
+        description="By pathway: leave room for so many more patients, to be booked later.",
+    )
 
 
 class SearchOut(Output):
     id: int
     day_id: int
     extra_servers: dict[str, int]
+    spare: dict[str, int]
     adopted: int | None
     job: JobOut
 
@@ -128,6 +151,25 @@ class ScheduleIn(Input):
     schedule: Annotated[int, Field(ge=1, le=100), WHOLE] = Field(
         description="From 1, along the front."
     )
+
+
+class TemplateArrival(Output):
+    minute: int = Field(description="After opening.")
+    pathway: str
+    resource_id: int
+    visit_type_ids: list[int]
+    minutes: int = Field(description="The longest visit that can be booked then.")
+
+
+class TemplateOut(Output):
+    id: int
+    clinic_id: int
+    weekday: int = Field(description="Monday is 0.")
+    opens_at: time
+    minutes: int
+    resource_ids: list[int]
+    arrivals: list[TemplateArrival]
+    extra_servers: dict[str, int]
 
 
 class TypedTimes(Input):
@@ -155,6 +197,8 @@ class StepRow(engine.Step):
 class StepRows(Input):
     name: Line
     steps: list[StepRow] = Field(min_length=1, max_length=50)
+    visit_type_ids: Ids = Field([])
+    no_show_chance: Chance | None = None
 
 
 class WhatIf(Input):

@@ -1,5 +1,7 @@
 """Search for a day's trade-offs, and adopt one."""
 
+from datetime import datetime
+
 from pydantic import TypeAdapter
 from sqlalchemy import Select, select, update
 
@@ -11,9 +13,10 @@ from slotcall.core.jobs.models import Job, JobStatus
 from slotcall.core.jobs.queues import Queue
 from slotcall.core.store.service import Transaction
 from slotcall.engines import clinic_day as engine
-from slotcall.features.clinic_day import days, letters, problems
+from slotcall.features.clinic_day import days, placing, problems
 from slotcall.features.clinic_day.models import ClinicDay, Search
 from slotcall.features.clinic_day.schemas import SearchIn
+from slotcall.features.clinic_day.seats import Seat, Seating
 
 SEARCH_JOB = "clinic_day"
 MOST_COMPARED = 2
@@ -29,10 +32,12 @@ def start(tx: Transaction, day_id: int, details: SearchIn) -> Search:
     day = days.locked(tx, day_id)
     require_open_for(tx, day.clinic.department_id, day.start, day.end)
     extra = day.extra_servers if details.extra_servers is None else details.extra_servers
-    options = details.model_dump(exclude={"extra_servers"})
+    options = details.model_dump(exclude={"extra_servers", "spare"})
+    spare = {name: count for name, count in details.spare.items() if count}
     search = Search(
         day_id=day.id,
-        problem=problems.of(day, extra).model_dump(mode="json"),
+        problem=problems.of(day, Seating(tx, day).seats(spare), extra).model_dump(mode="json"),
+        spare=spare,
         extra_servers={name: more for name, more in extra.items() if more},
         job=leases.enqueue(tx, SEARCH_JOB, Queue.BATCH, options=options),
     )
@@ -79,32 +84,40 @@ def comparable(tx: Transaction, search: Search) -> list[Search]:
     return list(found.values())[:MOST_COMPARED]
 
 
-def is_current(day: ClinicDay, search: Search) -> bool:
+def is_current(day: ClinicDay, seating: Seating, search: Search) -> bool:
     try:
-        now = problems.of(day, search.extra_servers).model_dump(mode="json")
+        now = problems.of(day, seating.seats(search.spare), search.extra_servers)
     except Invalid:
         return False
-    return problems.essence(now) == problems.essence(search.problem)
+    return problems.essence(now.model_dump(mode="json")) == problems.essence(search.problem)
 
 
-def adopt(tx: Transaction, search_id: int, number: int) -> ClinicDay:
-    """Save a schedule's times, and tell each patient who does not already have theirs from us."""
-    day = days.locked(tx, tx.get(Search, search_id).day_id)
-    search = tx.get(Search, search_id, fresh=True)
+def times_of(
+    day: ClinicDay, seating: Seating, search: Search, number: int
+) -> list[tuple[Seat, datetime]]:
+    """When each patient would come, by one schedule of a search that still holds."""
     front = result_of(search).front
     if number > len(front):
         raise Invalid(f"The front has only {len(front)} schedules.", field="schedule")
-    if not is_current(day, search):
+    if not is_current(day, seating, search):
         raise SearchOutdated("The patients or the clinic have changed since. Search again.")
+    return [
+        (seat, seat.first if seat.stays else day.time_of(front[number - 1].arrivals[name]))
+        for name, seat in seating.seats(search.spare).items()
+    ]
+
+
+def adopt(tx: Transaction, search_id: int, number: int) -> ClinicDay:
+    """Give every patient their time or nobody, and hold the day's time in the calendar."""
+    day = days.locked(tx, tx.get(Search, search_id).day_id, everyone=True)
+    search, seating = tx.get(Search, search_id), Seating(tx, day)
+    times = times_of(day, seating, search, number)
     if day.start <= tx.now:
         raise Conflict("The clinic has opened, so it is too late to give patients new times.")
     require_open_for(tx, day.clinic.department_id, day.start, day.end)
-    for visit in day.visits:
-        arrives_at = day.time_of(front[number - 1].arrivals[str(visit.id)])
-        if arrives_at != visit.arrives_at or not visit.told:
-            was, visit.arrives_at = visit.arrives_at, arrives_at
-            letters.send_time(tx, day, visit, was)
+    placing.give_all(tx, day, seating, times)
     tx.db.execute(update(Search).where(Search.day_id == day.id).values(adopted=None))
     search.adopted, day.adopted_at, day.extra_servers = number, tx.now, search.extra_servers
+    day.from_template = False
     log.record(tx, "clinic_day.schedule_adopted", day.id, search_id=search.id, schedule=number)
     return day

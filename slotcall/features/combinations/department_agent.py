@@ -6,7 +6,7 @@ from datetime import date, datetime, timedelta
 from functools import cache, partial
 
 from slotcall.common.clock import start_of_day
-from slotcall.core.booking import allocation, open_days
+from slotcall.core.booking import allocation, open_days, openings
 from slotcall.core.departments import groups
 from slotcall.core.referrals import availability
 from slotcall.core.referrals.models import Availability, Referral
@@ -52,8 +52,13 @@ class DepartmentAgent:
         # Most answers lie inside the window, and the rest of the calendar can be far longer.
         self._window_ends = days.after(today, group.till_day)
         self.last_day = max([today, *days.dates])
+        free = openings.free(tx, department.id, tx.now, None, referral)
+        self._openings = [o for o in free if o.takes(referral) and referral.suits(o.resource_id)]
         read = partial(allocation.calendar, tx, department, self._rules, referral=referral)
-        self._calendar_until = cache(read)
+        self._calendar_until = cache(lambda last: [*read(last), *self._as_slots(last)])
+
+    def opening_at(self, offer: engine.Offer) -> int | None:
+        return next((o.id for o in self._openings if o[:2] == (offer.resource, offer.start)), None)
 
     def offers(self, busy: Times, *, combination: bool, past_due: bool) -> list[engine.Offer]:
         """With `past_due`, a patient who cannot be seen in time is offered the first day after."""
@@ -90,7 +95,21 @@ class DepartmentAgent:
         limits = [(start + self._after, end) for start, end in (*request.busy, *busy)]
         request = replace(request, busy=limits, due=request.due and request.due + self._after)
         found = engine.make_offers(self._rules.for_engine, self._calendar_until(last), request)
-        return [each._replace(end=each.start + self._length) for each in found]
+        real = {-each.id: each.resource_id for each in self._openings}
+        return [
+            each._replace(
+                end=each.start + self._length, resource=real.get(each.resource, each.resource)
+            )
+            for each in found
+        ]
+
+    def _as_slots(self, last: date) -> Iterator[engine.Slot]:
+        """Openings overlap, so to the engine each is a resource of its own, numbered below 0."""
+        slot, group = self._department.slot, self._request.group
+        for each in self._openings:
+            if (day := self._department.today(each.start)) <= last:
+                for start in (each.start + number * slot for number in range(self._size)):
+                    yield engine.Slot(-each.id, start, start + slot, day, group, free=True)
 
     def _deadlines(self) -> Iterator[datetime | None]:
         yield (due := self._request.due)

@@ -191,10 +191,11 @@ class PatientAgent:
                 start=offer.start,
                 end=offer.end,
                 kept_until=offer.start + referral.footprint if referral.after_minutes else None,
+                opening_id=agent.opening_at(offer),
                 late=offer.late or referral.is_past_due(offer.end, self._tx.now),
                 past_due=self._is_past_due(referral, offer),
             )
-            for referral, offer in zip(self._referrals, offers, strict=True)
+            for referral, agent, offer in zip(self._referrals, self._agents, offers, strict=True)
         ]
         visits.sort(key=lambda visit: visit.start)
         cost = round(sum(offer.cost for offer in offers), 3)

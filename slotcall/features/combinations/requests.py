@@ -89,13 +89,20 @@ def release(tx: Transaction, request_id: int) -> BookingRequest:
 
 def hold(tx: Transaction, request: BookingRequest, found: Found) -> bool:
     """Keep the options for the patient, unless some of their time has gone."""
-    blocks = [visit.block for option in found.options for visit in option.visits]
+    visits = [visit for option in found.options for visit in option.visits]
+    blocks = [each.block for each in visits if each.opening_id is None]
+    opening_ids = [each.opening_id for each in visits if each.opening_id]
     present = filter(None, (each.appointment for each in request.referrals))
     leaving = [each.block for each in present if each.time_to_pass_on]
-    if not holds.place(tx, request.patient_id, blocks, tx.now + HOLD, leaving):
+    until = tx.now + HOLD
+    if not (
+        holds.place(tx, request.patient_id, blocks, until, leaving)
+        and holds.place_on_openings(tx, request.patient_id, opening_ids, until)
+    ):
+        free_holds(tx, request)
         return False
     request.options = [option.model_dump(mode="json") for option in found.options]
-    request.obstacle, request.held_until = found.obstacle, tx.now + HOLD if blocks else None
+    request.obstacle, request.held_until = found.obstacle, until if visits else None
     return True
 
 

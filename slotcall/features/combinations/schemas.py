@@ -72,6 +72,7 @@ class OfferedVisit(Output):
     start: datetime
     end: datetime
     kept_until: datetime | None = Field(None, description="If time is kept free after `end`.")
+    opening_id: int | None = Field(None, description="If it is in a clinic day's planned time.")
     late: bool = Field(description="It lies after the due date, or the window of the group.")
     past_due: bool = Field(False, description="Booking it needs an `override_reason`.")
 

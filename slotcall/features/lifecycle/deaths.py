@@ -14,6 +14,7 @@ from slotcall.core.referrals import availability, links, referrals
 from slotcall.core.referrals.models import Referral
 from slotcall.core.store.service import Transaction
 from slotcall.features.clinic_day import days as clinic_days
+from slotcall.features.clinic_day.models import ClinicDay
 from slotcall.features.lifecycle import contacts, diary
 from slotcall.features.lifecycle.schemas import RecordChange
 from slotcall.features.theatre import surgeries
@@ -73,4 +74,4 @@ def _end_diary(tx: Transaction, coming: diary.Diary) -> None:
         if tx.get(Surgery, surgery.id, fresh=True).started_at is None:
             surgeries.cancel(tx, surgery.id)
     for visit in coming.clinic_visits:
-        clinic_days.remove_visit(tx, visit.id)
+        clinic_days.take_off(tx, tx.get(ClinicDay, visit.day_id), visit)

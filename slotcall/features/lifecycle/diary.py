@@ -19,6 +19,7 @@ class Diary(NamedTuple):
     appointments: Sequence[Appointment]
     surgeries: Sequence[Surgery]
     clinic_visits: Sequence[Visit]
+    """Those that are not appointments."""
 
 
 def of(tx: Transaction, patient_id: int) -> Diary:
@@ -29,7 +30,7 @@ def of(tx: Transaction, patient_id: int) -> Diary:
         (Appointment.status == AppointmentStatus.BOOKED) | (Appointment.start > tx.now),
     )
     waiting = select(Referral).filter_by(patient_id=patient_id, status=ReferralStatus.WAITING)
-    visits = select(Visit).filter_by(patient_id=patient_id).join(ClinicDay)
+    visits = select(Visit).filter_by(patient_id=patient_id, appointment_id=None).join(ClinicDay)
     return Diary(
         tx.db.scalars(waiting.order_by(Referral.id)).all(),
         tx.db.scalars(booked.order_by(Appointment.start)).all(),

@@ -2,7 +2,7 @@
 
 from itertools import product
 
-from sqlalchemy import delete, select, update
+from sqlalchemy import delete, select, true, update
 
 from slotcall.common.clock import in_brief, long_date
 from slotcall.common.errors import Conflict, Invalid
@@ -49,10 +49,11 @@ def merge(tx: Transaction, duplicate_id: int, kept_id: int) -> Patient:
     ones, others = ({s.day_id for s in diary.of(tx, p.id).surgeries} for p in (duplicate, kept))
     tx.lock(TheatreDay, ones)
     taken = apply_change(kept, filled_in(duplicate, kept))
-    # A patient is on a clinic day's list once. Any such day is over, or the merge was refused.
-    listed = select(Visit.day_id).where(Visit.patient_id == kept.id)
-    twice = Visit.patient_id == duplicate.id, Visit.day_id.in_(tx.db.scalars(listed).all())
-    tx.db.execute(delete(Visit).where(*twice))
+    # A patient is on a clinic day's list once. A visit that they were told of is the one to keep.
+    for one, other, which in ((kept, duplicate, Visit.told), (duplicate, kept, true())):
+        listed = select(Visit.day_id).where(Visit.patient_id == other.id, which)
+        twice = Visit.patient_id == one.id, Visit.day_id.in_(tx.db.scalars(listed).all())
+        tx.db.execute(delete(Visit).where(*twice))
     moved = {
         table.__tablename__: tx.db.scalars(
             update(table)

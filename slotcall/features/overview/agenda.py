@@ -51,7 +51,11 @@ def of(tx: Transaction, patient_id: int, referrals: Sequence[Referral]) -> Agend
 
 
 def _on_lists(tx: Transaction, patient_id: int) -> list[tuple[datetime, Booked]]:
-    visits = select(Visit, ClinicDay).join(ClinicDay).where(Visit.patient_id == patient_id)
+    visits = (
+        select(Visit, ClinicDay)
+        .filter_by(patient_id=patient_id, appointment_id=None)
+        .join(ClinicDay)
+    )
     return [
         (surgery.time or day.start, Booked("surgery", surgery, day))
         for surgery, day in surgeries.ahead(tx, patient_id)

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from sqlalchemy import Select, func, select
 
-from slotcall.core.booking import conflicts
-from slotcall.core.booking.models import Slot
+from slotcall.core.booking import conflicts, openings
+from slotcall.core.booking.models import Opening, Slot
 from slotcall.core.booking.slots import is_free
 from slotcall.core.departments.models import Department, Resource
 from slotcall.core.departments.records import departments
@@ -47,9 +47,12 @@ def of_departments(tx: Transaction) -> list[DepartmentSummary]:
         Slot.resource_id == Resource.id, Slot.start.between(tx.now, until), Slot.end <= until
     )
     free_slots, resources = Counter[int](), Counter[int]()
-    for owner, count in tx.db.execute(
-        select(Resource.department_id, soon.where(is_free(tx.now)).scalar_subquery())
-    ):
+    planned = select(func.count()).where(
+        Opening.resource_id == Resource.id, Opening.start >= tx.now, Opening.end <= until
+    )
+    free = soon.where(is_free(tx.now)).scalar_subquery()
+    free_planned = planned.where(openings.is_free(tx.now)).scalar_subquery()
+    for owner, count in tx.db.execute(select(Resource.department_id, free + free_planned)):
         free_slots[owner] += count
         resources[owner] += 1
     waiting = counted(select(Referral.department_id).filter_by(status=ReferralStatus.WAITING))

@@ -13,7 +13,7 @@ from sqlalchemy.orm.attributes import get_history
 
 from slotcall.common.errors import Invalid, NotFound
 from slotcall.core.accounts.models import ApiKey, User
-from slotcall.core.booking.models import Slot
+from slotcall.core.booking.models import Opening, PlannedTime, Slot
 from slotcall.core.changes.models import Outbound, Task
 from slotcall.core.departments.models import Closure, Department, Resource, VisitType
 from slotcall.core.jobs.models import Job
@@ -22,7 +22,7 @@ from slotcall.core.referrals.models import Appointment, Referral, Series
 from slotcall.core.store.db import Table
 from slotcall.core.store.service import Actor, Service, Transaction
 from slotcall.features.calls.models import Call, Invitation
-from slotcall.features.clinic_day.models import Clinic, ClinicDay, Search, Visit
+from slotcall.features.clinic_day.models import Clinic, ClinicDay, Search, Template, Visit
 from slotcall.features.combinations.models import BookingRequest, RequestedVisit
 from slotcall.features.exchange.models import ImportTrouble, Inbound, Order, OrderCode, Upload
 from slotcall.features.sending.models import TextReply
@@ -53,6 +53,8 @@ _BY_DEPARTMENT = (
 )
 _BY_PARENT: dict[type[Table], tuple[QueryableAttribute[int | None], type[Table]]] = {
     Slot: (Slot.resource_id, Resource),
+    Opening: (Opening.resource_id, Resource),
+    PlannedTime: (PlannedTime.resource_id, Resource),
     Appointment: (Appointment.resource_id, Resource),
     Invitation: (Invitation.call_id, Call),
     Room: (Room.day_id, TheatreDay),
@@ -60,6 +62,7 @@ _BY_PARENT: dict[type[Table], tuple[QueryableAttribute[int | None], type[Table]]
     Surgery: (Surgery.day_id, TheatreDay),
     Recommendation: (Recommendation.day_id, TheatreDay),
     ClinicDay: (ClinicDay.clinic_id, Clinic),
+    Template: (Template.clinic_id, Clinic),
     Visit: (Visit.day_id, ClinicDay),
     Search: (Search.day_id, ClinicDay),
 }

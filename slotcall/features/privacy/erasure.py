@@ -97,7 +97,7 @@ def _require_nothing_to_come(tx: Transaction, patient: Patient) -> None:
         ),
         "a clinic visit": select(Visit.id)
         .join(ClinicDay)
-        .where(theirs[Visit], ClinicDay.end > tx.now),
+        .where(theirs[Visit], Visit.appointment_id.is_(None), ClinicDay.end > tx.now),
     }
     for what, query in coming.items():
         if tx.db.scalar(query.limit(1)):

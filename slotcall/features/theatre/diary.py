@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
-from sqlalchemy import ColumnElement, delete, insert, select
+from sqlalchemy import ColumnElement, delete, insert, literal, select, union_all
 
 from slotcall.common.clock import wall_time
 from slotcall.core.departments.models import Department
@@ -163,12 +163,19 @@ def _visits(tx: Transaction, day: TheatreDay) -> defaultdict[int, list[Elsewhere
         Appointment.end > max(day.start - _NEAR, tx.now),
         Appointment.start < day.end + _NEAR,
     )
+    listed = select(Engagement.patient_id, Engagement.start, Engagement.end, literal("a clinic"))
+    listed = listed.where(
+        Engagement.patient_id.in_({each.patient_id for each in day.surgeries}),
+        ~Engagement.is_surgery,
+        Engagement.end > max(day.start - _NEAR, tx.now),
+        Engagement.start < day.end + _NEAR,
+    )
     found = defaultdict(list)
     # Past the session, which would hide other departments from staff who are limited to some.
-    for patient_id, start, end, name in tx.db.connection().execute(booked.order_by(Appointment.id)):
+    for patient_id, start, end, name in tx.db.connection().execute(union_all(booked, listed)):
         where = "another department" if tx.actor.confine else name
         found[patient_id].append(Elsewhere(start, end, "the patient", where))
-    return found
+    return defaultdict(list, {patient_id: sorted(own) for patient_id, own in found.items()})
 
 
 def _other_days(tx: Transaction, day: TheatreDay) -> list[TheatreDay]:

@@ -1,6 +1,7 @@
 """The day, as the front desk runs it."""
 
 from fastapi import APIRouter, Response
+from sqlalchemy import select
 
 from slotcall.app.web.callers import PathId
 from slotcall.app.web.page import ReaderPage, SchedulerPage
@@ -11,6 +12,7 @@ from slotcall.core.booking import day as one_day
 from slotcall.core.booking import referral_changes, together
 from slotcall.core.booking.timetable import DAY
 from slotcall.core.departments import closed
+from slotcall.core.departments.models import VisitType
 from slotcall.core.departments.records import chosen_or_first, departments
 from slotcall.core.referrals import availability
 from slotcall.core.referrals.models import Appointment, AppointmentStatus
@@ -49,6 +51,7 @@ def day_view(
             next_open=one_day.next_open(tx, shown, today),
             lanes=lanes,
             breaking=together.breaking(tx, lifted.referral, free) if lifted else {},
+            visit_types=tx.db.scalars(select(VisitType).filter_by(department_id=shown.id)).all(),
             moving=lifted,
             surgeries=surgeries.ahead(tx, lifted.referral.patient_id) if lifted else [],
             keeps_times=lifted and availability.keeps_times(tx, lifted.referral),

@@ -12,8 +12,9 @@ from slotcall.app.web.templating import calendar_url, counted
 from slotcall.common.errors import validated
 from slotcall.common.fields import Instant, Search
 from slotcall.core.booking import appointments, slots, spans
-from slotcall.core.booking.blocks import free_blocks
+from slotcall.core.booking.blocks import cut, free_blocks
 from slotcall.core.booking.eligibility import Eligibility, barrier
+from slotcall.core.booking.openings import OpeningBlock
 from slotcall.core.booking.schemas import AppointmentIn, SpanIn
 from slotcall.core.departments.models import Resource
 from slotcall.core.hours import reserving
@@ -67,9 +68,11 @@ def free_block(
         resource = tx.get(Resource, resource_id)
         department = resource.department
         blocks = free_blocks(tx, department.id, start, end)
-        block = next((each for each in blocks if each.resource_id == resource_id), None)
-        if block is None:
+        if not (own := [each for each in blocks if each.resource_id == resource_id]):
             return page.render("booking/taken.html", resource=resource, start=start)
+        # Openings for several types of visit can begin at once.
+        at_once = [each for each in own if each.start == own[0].start]
+        block = max(at_once)
         size = (block.end - block.start) // department.slot
         fitting = Referral.minutes <= size * department.slot_minutes, ~Referral.on_hold
         waiting = tx.db.scalars(
@@ -79,13 +82,17 @@ def free_block(
         suited = [
             each
             for each in waiting
-            if any(Eligibility(each, barred_for(each.visit_type_id, False), []).starts_in(block))
+            if any(
+                any(Eligibility(each, barred_for(each.visit_type_id, False), []).starts_in(time))
+                for time in at_once
+            )
         ]
         return page.render(
             "booking/free.html",
             resource=resource,
             block=block,
-            starts=[block.start + slot * department.slot for slot in range(size)],
+            starts=[each.start for each in cut(block, department.slot)],
+            is_opening=isinstance(block, OpeningBlock),
             referrals=sheet_of(suited, number),
         )
 

@@ -8,8 +8,11 @@ from slotcall.app.web.page import ReaderPage, SchedulerPage, on_refusal_show
 from slotcall.app.web.paging import PageNumber, sheet
 from slotcall.common.errors import validated
 from slotcall.common.name_lists import in_one_box
+from slotcall.core.departments import visit_types
+from slotcall.core.departments.models import Department
+from slotcall.core.departments.records import resources_of
 from slotcall.core.departments.schemas import zone_names
-from slotcall.features.clinic_day import clinics
+from slotcall.features.clinic_day import clinics, listing, weekly
 from slotcall.features.clinic_day.models import Clinic, ClinicDay
 from slotcall.features.clinic_day.schemas import ClinicChange, ClinicIn, ResourceRows, StepRows
 
@@ -17,14 +20,19 @@ router = APIRouter(prefix="/clinics")
 
 
 @router.get("")
-def all_clinics(page: ReaderPage, number: PageNumber = 1) -> Response:
+def all_clinics(page: ReaderPage, number: PageNumber = 1, past: bool = False) -> Response:
+    is_over, start = ClinicDay.end <= page.service.clock(), ClinicDay.start
+    days = select(ClinicDay).where(is_over if past else ~is_over)
+    days = days.order_by(start.desc() if past else start, ClinicDay.id)
+    with page.reading() as tx:
+        shown = [each.id for each in sheet(tx, days, number).rows]
+    listing.refresh(page.service, shown)
     with page.reading() as tx:
         return page.render(
             "clinic_day/list.html",
-            clinics=tx.db.scalars(select(Clinic).order_by(Clinic.name)).all(),
-            days=sheet(
-                tx, select(ClinicDay).order_by(ClinicDay.start.desc(), ClinicDay.id), number
-            ),
+            clinics=clinics.in_order(tx),
+            days=sheet(tx, days, number),
+            past=past,
         )
 
 
@@ -47,18 +55,27 @@ def add_clinic(page: SchedulerPage) -> Response:
 def one_clinic(page: ReaderPage, clinic_id: PathId) -> Response:
     with page.reading() as tx:
         clinic = tx.get(Clinic, clinic_id)
+        linked = {
+            "types": listing.types_of(tx, clinic),
+            "templates": weekly.of_clinic(tx, clinic.id),
+        }
+        department = tx.db.get(Department, clinic.department_id or 0)
     rows = [
         {"name": name, "renamed_from": name, "servers": count}
         for name, count in clinic.resources.items()
     ]
-    return page.render("clinic_day/clinic.html", clinic=clinic, resources=rows)
+    return page.render(
+        "clinic_day/clinic.html", clinic=clinic, department=department, resources=rows, **linked
+    )
 
 
 @router.get("/{clinic_id}/edit")
 def edit_clinic(page: SchedulerPage, clinic_id: PathId) -> Response:
     with page.reading() as tx:
         clinic = tx.get(Clinic, clinic_id)
-    return page.render("clinic_day/edit.html", clinic=clinic, shown=clinic)
+        department = tx.db.get(Department, clinic.department_id or 0)
+        rooms = resources_of(tx, department) if department else []
+    return page.render("clinic_day/edit.html", clinic=clinic, shown=clinic, rooms=rooms)
 
 
 @router.post("/{clinic_id}/edit")
@@ -77,6 +94,13 @@ def remove_clinic(page: SchedulerPage, clinic_id: PathId) -> Response:
     return page.redirect("/clinics", "The clinic is removed.")
 
 
+@router.post("/templates/{template_id}/remove")
+def remove_template(page: SchedulerPage, template_id: PathId) -> Response:
+    with page.writing() as tx:
+        template = weekly.remove(tx, template_id)
+    return page.redirect(f"/clinics/{template.clinic_id}", "The weekly template is stopped.")
+
+
 @router.post("/{clinic_id}/resources")
 @on_refusal_show(one_clinic)
 def set_clinic_resources(page: SchedulerPage, clinic_id: PathId) -> Response:
@@ -90,11 +114,15 @@ def set_clinic_resources(page: SchedulerPage, clinic_id: PathId) -> Response:
 def edit_pathway(page: SchedulerPage, clinic_id: PathId, name: str = "") -> Response:
     with page.reading() as tx:
         clinic = tx.get(Clinic, clinic_id)
+        kinds = visit_types.of(tx, clinic.department_id or 0)
+        chosen = [each.id for each in listing.types_of(tx, clinic).get(name, [])]
     steps = [
         step | {"place": place, "alternatives": in_one_box(step["alternatives"])}
         for place, step in enumerate(clinic.pathways.get(name, []), 1)
     ]
-    return page.render("clinic_day/pathway.html", clinic=clinic, name=name, steps=steps)
+    return page.render(
+        "clinic_day/pathway.html", clinic=clinic, name=name, steps=steps, kinds=kinds, chosen=chosen
+    )
 
 
 @router.post("/{clinic_id}/pathway/edit")

@@ -8,10 +8,12 @@ from slotcall.app.web.callers import PathId
 from slotcall.app.web.forms import Form
 from slotcall.app.web.page import ReaderPage, SchedulerPage, on_refusal_show
 from slotcall.app.web.paging import PageNumber, sheet_of
-from slotcall.common.errors import validated
+from slotcall.common.errors import Invalid, validated
+from slotcall.core.booking import openings, plans
+from slotcall.core.departments.models import Resource
 from slotcall.core.hours.shifts import TypedShift
 from slotcall.core.patients import records
-from slotcall.features.clinic_day import days, searches
+from slotcall.features.clinic_day import days, listing, searches
 from slotcall.features.clinic_day.models import Clinic, ClinicDay, Visit
 from slotcall.features.clinic_day.schemas import (
     ClinicDayIn,
@@ -20,10 +22,11 @@ from slotcall.features.clinic_day.schemas import (
     VisitChange,
     VisitIn,
 )
+from slotcall.features.clinic_day.seats import Seating
 
 router = APIRouter(prefix="/clinics")
 
-LATEST_SEARCHES = 10
+LATEST_SEARCHES, MOST_AT_ONCE = 10, 200
 
 
 @router.get("/{clinic_id}/days/new")
@@ -39,16 +42,23 @@ def add_clinic_day(page: SchedulerPage, clinic_id: PathId) -> Response:
     with page.writing() as tx:
         hours = page.form.parse(TypedShift).instants(tx.get(Clinic, clinic_id).timezone)
         day = days.add(tx, validated(ClinicDayIn, clinic_id=clinic_id, **hours))
-    return page.redirect(f"/clinics/days/{day.id}", "The day is added. List its patients next.")
+    then = "Its patients are from the calendar." if day.visits else "List its patients next."
+    return page.redirect(f"/clinics/days/{day.id}", f"The day is added. {then}")
 
 
 @router.get("/days/{day_id}")
 def one_clinic_day(page: ReaderPage, day_id: PathId, number: PageNumber = 1) -> Response:
+    listing.refresh(page.service, [day_id])
     with page.reading() as tx:
         day = tx.get(ClinicDay, day_id)
+        planned = plans.time_of(tx, day.id)
+        free = openings.free(tx, day.clinic.department_id or 0, max(day.start, tx.now), day.end)
         return page.render(
             "clinic_day/day.html",
             day=day,
+            seating=Seating(tx, day),
+            planned=[tx.get(Resource, each.resource_id) for each in planned],
+            free=sorted((o for o in free if any(map(o.overlaps, planned))), key=lambda o: o.start),
             visits=sheet_of(day.by_arrival, number),
             searches=tx.db.scalars(searches.of_day(day_id).limit(LATEST_SEARCHES)).all(),
         )
@@ -56,6 +66,7 @@ def one_clinic_day(page: ReaderPage, day_id: PathId, number: PageNumber = 1) -> 
 
 @router.get("/days/{day_id}/print")
 def printable_list(page: ReaderPage, day_id: PathId) -> Response:
+    listing.refresh(page.service, [day_id])
     with page.reading() as tx:
         return page.render("clinic_day/print.html", day=tx.get(ClinicDay, day_id))
 
@@ -70,18 +81,29 @@ def remove_clinic_day(page: SchedulerPage, day_id: PathId) -> Response:
 @router.post("/days/{day_id}/visits")
 @on_refusal_show(one_clinic_day)
 def add_clinic_visit(page: SchedulerPage, day_id: PathId) -> Response:
+    lines = [each for each in page.form.text("patient").splitlines() if each.strip()]
+    if len(lines) > MOST_AT_ONCE:
+        raise Invalid(f"Add at most {MOST_AT_ONCE} patients at once.", field="patient")
     with page.writing() as tx:
-        patient = records.named(tx, page.form.text("patient"))
-        times = _times(page.form, tx.get(ClinicDay, day_id))
-        days.add_visit(tx, day_id, page.form.parse(VisitIn, patient_id=patient.id, **times))
-    return page.redirect(f"/clinics/days/{day_id}", "The patient is on the list.")
+        ids = list(dict.fromkeys(records.named(tx, each).id for each in lines or [""]))
+        times = _times(page.form, days.locked(tx, day_id, ids))
+        added = [
+            days.add_visit(tx, day_id, page.form.parse(VisitIn, patient_id=each, **times))
+            for each in ids
+        ]
+    notice = "The patient is on the list." if len(ids) == 1 else f"{len(ids)} patients are added."
+    if times["arrives_at"] and any(each.arrives_at != times["arrives_at"] for each in added):
+        notice += " Anyone who was booked already keeps the time of their appointment."
+    return page.redirect(f"/clinics/days/{day_id}", notice)
 
 
 @router.post("/days/{day_id}/search")
 @on_refusal_show(one_clinic_day)
 def search_clinic_day(page: SchedulerPage, day_id: PathId) -> Response:
     with page.writing() as tx:
-        search = searches.start(tx, day_id, page.form.parse(SearchIn))
+        asked = zip(page.form.texts("spare_pathway"), page.form.texts("spare"), strict=False)
+        spare = {pathway: count for pathway, count in asked if count.strip()}
+        search = searches.start(tx, day_id, page.form.parse(SearchIn, spare=spare))
     return page.redirect(f"/clinics/searches/{search.id}")
 
 
@@ -89,9 +111,9 @@ def search_clinic_day(page: SchedulerPage, day_id: PathId) -> Response:
 def edit_clinic_visit(page: SchedulerPage, visit_id: PathId) -> Response:
     with page.reading() as tx:
         visit = tx.get(Visit, visit_id)
-        return page.render(
-            "clinic_day/visit.html", visit=visit, day=tx.get(ClinicDay, visit.day_id)
-        )
+        day = tx.get(ClinicDay, visit.day_id)
+        cancels = days.removal_cancels(tx, day, visit)
+        return page.render("clinic_day/visit.html", visit=visit, day=day, cancels=cancels)
 
 
 @router.post("/visits/{visit_id}/edit")

@@ -12,6 +12,7 @@ from slotcall.common.errors import Invalid
 from slotcall.common.fields import Id, Input
 from slotcall.core.jobs.waiting import wait_briefly
 from slotcall.features.calls import queries
+from slotcall.features.clinic_day import clinics
 from slotcall.features.exchange.models import Upload
 from slotcall.features.exchange.sheets import exporting, troubles, uploads
 from slotcall.features.exchange.sheets.importing import IMPORTERS
@@ -27,12 +28,21 @@ class _Chosen(Input):
 
 
 @router.get("/imports")
-def spreadsheets(page: ReaderPage, kind: Kind = Kind.WAITING_LIST) -> Response:
+def spreadsheets(
+    page: ReaderPage, kind: Kind = Kind.WAITING_LIST, clinic: Id | None = None
+) -> Response:
     with page.reading() as tx:
         latest = tx.db.scalars(
             select(Upload).order_by(Upload.id.desc()).limit(LATEST_UPLOADS)
         ).all()
-        return page.render("exchange/sheets.html", kinds=list(Kind), chosen=kind, uploads=latest)
+        return page.render(
+            "exchange/sheets.html",
+            kinds=list(Kind),
+            chosen=kind,
+            uploads=latest,
+            clinics=clinics.in_order(tx),
+            clinic_id=clinic,
+        )
 
 
 @router.post("/imports")
@@ -64,13 +74,15 @@ def one_upload(page: ReaderPage, upload_id: PathId) -> Response:
     with page.reading() as tx:
         upload = tx.get(Upload, upload_id)
         rolling = [each.department.name for each in tx.db.scalars(queries.OPEN_ROLLING)]
+        all_clinics = clinics.in_order(tx)
     importer, (options, report) = IMPORTERS[Kind(upload.kind)], _last_run(upload)
     return page.render(
         "exchange/upload.html",
         upload=upload,
         options=options,
         report=report,
-        columns=importer.columns,
+        columns=importer.columns_for(report.headers if report else []),
+        clinics=all_clinics,
         can_keep_in_step=importer.can_keep_in_step,
         answered=report and answers.given(options, report),
         must_answer=report and answers.is_needed(report),

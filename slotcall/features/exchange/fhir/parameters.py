@@ -112,9 +112,9 @@ def slot_status(value: str, tx: Transaction) -> Condition:
         "": true(),
         "free": is_free(tx.now),
         "busy": ~unbooked,
-        "busy-unavailable": unbooked & Slot.reserved,
+        "busy-unavailable": unbooked & (Slot.reserved | Slot.planned),
         "busy-tentative": unbooked
-        & ~Slot.reserved
+        & ~(Slot.reserved | Slot.planned)
         & Slot.held_until.is_not(None)
         & (Slot.held_until > tx.now),
     }.get(_code(value, "http://hl7.org/fhir/slotstatus"), false())

@@ -58,7 +58,7 @@ def of_slot(slot: Slot, tx: Transaction) -> Json:
     status = "free"
     if slot.appointment_id:
         status = "busy"
-    elif slot.reserved:
+    elif slot.reserved or slot.planned:
         status = "busy-unavailable"
     elif slot.held_until and slot.held_until > tx.now:
         status = "busy-tentative"

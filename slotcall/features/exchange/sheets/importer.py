@@ -77,6 +77,11 @@ class Importer(ABC):
         self._by_name: dict[tuple[str, int | None], list[Resource]] = {}
         self.load()
 
+    @classmethod
+    def columns_for(cls, headers: Sequence[str]) -> Sequence[Column]:
+        """With any that only these headers show."""
+        return cls.columns
+
     @abstractmethod
     def load(self) -> None: ...
 

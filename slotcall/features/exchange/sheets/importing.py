@@ -18,6 +18,7 @@ from slotcall.features.exchange.identity import PatientInDoubt
 from slotcall.features.exchange.sheets import headers, layouts, reading
 from slotcall.features.exchange.sheets.appointments import Appointments
 from slotcall.features.exchange.sheets.case_history import CaseHistory
+from slotcall.features.exchange.sheets.clinic_log import ClinicLog
 from slotcall.features.exchange.sheets.importer import Importer, Outcome, UnknownValue
 from slotcall.features.exchange.sheets.options import Kind, Options, Question, Remark, Report
 from slotcall.features.exchange.sheets.people import Patients
@@ -33,6 +34,7 @@ IMPORTERS: dict[Kind, type[Importer]] = {
     Kind.SLOTS: Slots,
     Kind.THEATRE_LISTS: TheatreLists,
     Kind.CASE_HISTORY: CaseHistory,
+    Kind.CLINIC_LOG: ClinicLog,
 }
 LONGEST_CHECK_SECONDS = 300
 _LISTED = {
@@ -77,6 +79,7 @@ def read(
         named = [each.partition("=")[2] for each in [*hints, *options.column]]
         header = headers.find(reading.readings(content, options.encoding), columns, named)
         report.headers = [name for name in header.names if name]
+        columns = IMPORTERS[kind].columns_for(report.headers)
         layout = layouts.closest(setting.remembered, header.names)
         given, report.choices = report.choices, layouts.merged(options, layout, header.names)
         if report.choices != given:
@@ -104,7 +107,11 @@ def finish(tx: Transaction, file: Read, upload_id: int = 0) -> Report:
     if not options.preview:
         allow_idling(tx.db, LONGEST_CHECK_SECONDS)
         tx.lock(Department, tx.db.scalars(select(Department.id)).all())
-    importer = _compare(tx, file)
+    try:
+        importer = _compare(tx, file)
+    except Invalid as obstacle:
+        report.obstacle = str(obstacle)
+        return report
     if options.preview:
         return report
     if report.bad and not options.skip_bad_rows:

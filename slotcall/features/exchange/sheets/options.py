@@ -23,6 +23,7 @@ class Kind(StrEnum):
     SLOTS = "slots"
     THEATRE_LISTS = "theatre-lists"
     CASE_HISTORY = "case-history"
+    CLINIC_LOG = "clinic-log"
 
 
 def _text_encoding(name: str) -> str:
@@ -56,6 +57,7 @@ class Choices(Input):
 
 class Options(Choices, Answers):
     department_id: Id | None = Field(None, description="For rows that name none.")
+    clinic_id: Id | None = Field(None, description="For a clinic's log, if there are several.")
     encoding: Annotated[Line, AfterValidator(_text_encoding)] | None = None
     afresh: bool = Field(False, description="Use no remembered choices.")
     preview: bool = Field(False, description="Change nothing.")

@@ -14,6 +14,7 @@ from slotcall.core.jobs.queues import Queue
 from slotcall.core.jobs.runner import report
 from slotcall.core.store import due
 from slotcall.core.store.service import Actor, Service, Transaction
+from slotcall.features.clinic_day.models import Clinic
 from slotcall.features.exchange.models import Upload
 from slotcall.features.exchange.schemas import Answers
 from slotcall.features.exchange.sheets import importing, troubles
@@ -54,6 +55,8 @@ def start(tx: Transaction, upload_id: int, options: Options) -> Job:
         upload.job.result = None  # An earlier preview, which quotes rows and is shown no more.
     if options.department_id:
         tx.get(Department, options.department_id)
+    if options.clinic_id:
+        tx.get(Clinic, options.clinic_id)
     arguments = {
         "upload_id": upload.id,
         "options": options.model_dump(mode="json"),
