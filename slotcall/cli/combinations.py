@@ -15,10 +15,12 @@ ScenarioFile = Annotated[
     typer.Argument(help="A JSON file, - for standard input, or: example. Default: the paper's."),
 ]
 
+OUTCOME_COLUMNS = ("aMSL", "CA", "Days late, if late", "Urgent late", "Urgent days late, if late")
+
 
 def simulate(
     file: ScenarioFile = None,
-    policy: Policy = Policy.DEFAULT,
+    policy: Policy = Policy.URGENT_FIRST,
     mrc: Annotated[float | None, typer.Option(help="Replaces each department's own.")] = None,
     utilisation: Annotated[float | None, typer.Option(help="Replaces the scenario's.")] = None,
     runs: int = 100,
@@ -29,12 +31,13 @@ def simulate(
 ) -> None:
     """Measure a booking policy's service levels and same-day combinations."""
     options = validated(Options, policy=policy, mrc=mrc, runs=runs, seed=seed)
-    if tune and (sweep or mrc is not None or policy is not Policy.DEFAULT):
-        raise Invalid("--tune sets mrc for the default policy; drop --sweep, --mrc and --policy.")
+    if tune and (sweep or mrc is not None):
+        raise Invalid("--tune sets mrc itself; drop --sweep and --mrc.")
     scenario = _scenario(file, utilisation)
     if tune:
+        search = validated(TuningOptions, policy=policy, runs=runs, seed=seed)
         with progress_bar("Tuning") as progress:
-            tuning = combinations.tune(scenario, TuningOptions(runs=runs, seed=seed), progress)
+            tuning = combinations.tune(scenario, search, progress)
         (print_json if as_json else _print_tuning)(tuning)
     elif sweep:
         with progress_bar("Sweeping") as progress:
@@ -62,8 +65,14 @@ def _print_simulation(result: combinations.SimulationResult) -> None:
         for group in department.groups:
             level = _figure(group.service_level, group.service_level_se)
             levels.add_row(department.name, group.name, level, _days(group.days_late))
+    delays = table("Lateness", "Visits", "Late", "Days late, if late", "Days late per visit")
+    for name, each in (("Urgent", result.urgent), ("Not urgent", result.not_urgent)):
+        if each:
+            per_visit = _figure(each.days_late_per_visit, each.days_late_per_visit_se)
+            delays.add_row(name, f"{each.late_share:.1%}", _days(each.days_late), per_visit)
     show(
         levels,
+        delays,
         f"aMSL {_figure(result.amsl, result.amsl_se)}: each department's worst group, averaged",
         f"CA {_figure(result.ca, result.ca_se)} of those seen in time, "
         f"{_figure(result.ca_all, result.ca_all_se)} of all with several visits",
@@ -73,7 +82,7 @@ def _print_simulation(result: combinations.SimulationResult) -> None:
 
 
 def _print_sweep(result: combinations.SweepResult) -> None:
-    points = table("Service level against combinations", "mrc", "aMSL", "CA", "Days late, if late")
+    points = table("Service level against combinations", "mrc", *OUTCOME_COLUMNS)
     for point in result.points:
         points.add_row(f"{point.mrc:g}", *_outcome(point))
     show(points, f"In {result.seconds:.2f} s")
@@ -84,7 +93,7 @@ def _print_tuning(result: combinations.TuningResult) -> None:
     for each in result.scenario.departments:
         betas = "\n".join(f"{group.name}: {group.beta:g}" for group in each.groups)
         tuned.add_row(each.name, f"{each.p1:g}", f"{each.p2:g}", f"{each.mrc:g}", betas)
-    outcomes = table("On fresh patients", "", "aMSL", "CA", "Days late, if late")
+    outcomes = table("On fresh patients", "", *OUTCOME_COLUMNS)
     outcomes.add_row("Before", *_outcome(result.before))
     outcomes.add_row("After", *_outcome(result.after))
     verdict = "worth adopting" if result.worth_adopting else "keep the present parameters"
@@ -92,9 +101,11 @@ def _print_tuning(result: combinations.TuningResult) -> None:
     show(tuned, outcomes, f"Gain in aMSL {gain}: {verdict}. In {result.seconds:.2f} s")
 
 
-def _outcome(result: combinations.SimulationResult) -> tuple[str, str, str]:
+def _outcome(result: combinations.SimulationResult) -> tuple[str, ...]:
     amsl, ca = _figure(result.amsl, result.amsl_se), _figure(result.ca, result.ca_se)
-    return amsl, ca, _days(result.days_late)
+    urgent = result.urgent
+    delays = (f"{urgent.late_share:.1%}", _days(urgent.days_late)) if urgent else ("n/a", "n/a")
+    return amsl, ca, _days(result.days_late), *delays
 
 
 def _figure(value: float | None, standard_error: float | None) -> str:

@@ -20,9 +20,27 @@ def test_without_a_file_the_papers_departments_are_simulated():
     assert result.keys() >= {"amsl", "amsl_se", "ca", "ca_se"}
 
 
+def test_without_a_policy_urgent_patients_come_first():
+    result = json.loads(simulate("--json").stdout)
+    assert result["policy"] == "urgent-first"
+    assert result["urgent"].keys() >= {"late_share", "days_late", "days_late_per_visit"}
+
+
+@pytest.mark.parametrize(
+    ("flags", "policy"), [([], "urgent-first"), (["--policy", "default"], "default")]
+)
+def test_tuning_follows_the_policy(flags, policy):
+    assert json.loads(simulate("-", "--tune", "--json", *flags).stdout)["after"]["policy"] == policy
+
+
 @pytest.mark.parametrize(
     ("arguments", "shown"),
-    [(["example"], "Cancer pathway"), (["-", "--sweep"], "0.25"), (["-", "--tune"], "[/red] CT")],
+    [
+        (["example"], "Cancer pathway"),
+        ([], "Not urgent"),
+        (["-", "--sweep"], "0.25"),
+        (["-", "--tune"], "[/red] CT"),
+    ],
 )
 def test_each_kind_of_result_has_a_table(arguments, shown):
     assert shown in simulate(*arguments).stdout
@@ -35,6 +53,7 @@ def test_each_kind_of_result_has_a_table(arguments, shown):
         (["--policy", "fcfs", "--mrc", "1"], "fcfs has no mrc"),
         (["--policy", "fclc", "--sweep"], "fclc has no mrc"),
         (["--tune", "--sweep"], "drop --sweep"),
+        (["--tune", "--policy", "fcfs"], "fcfs cannot be tuned"),
     ],
 )
 def test_bad_input_exits_2_with_its_cause(arguments, cause):

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from slotcall.engines.combinations.chains import cheapest_chains, follow_chain
 from slotcall.engines.combinations.diary import Diary, Records
-from slotcall.engines.combinations.offering import Terms, floor_of, list_offers
+from slotcall.engines.combinations.offering import Terms, floor_of, list_offers, narrowed
 from slotcall.engines.compiled import kernel, lean_kernel
 
 RANDOM_TRIES = 300
@@ -32,8 +32,7 @@ def cheapest_combination(
             count = 0
             for visit, (diary, terms) in enumerate(asked):
                 limit = min(terms.limit, floor_of(diary, terms, day) + slack)
-                that_day = Terms(day, day + 1, terms.owners, terms.till_day, terms.slots, limit)
-                more = list_offers(diary, that_day, never_busy, added)
+                more = list_offers(diary, narrowed(terms, day, day + 1, limit), never_busy, added)
                 count = _merge(listed, count, added, more, visit)
             cost, follows = cheapest_chains(listed[:count], any_order, gaps)
             for first in range(count):
@@ -85,7 +84,7 @@ def random_combination(
         for day in range(len(bounds)):
             first, count = firsts[visit, day], 0
             if bounds[day] < np.inf:
-                only = Terms(day, day + 1, terms.owners, terms.till_day, terms.slots, terms.limit)
+                only = narrowed(terms, day, day + 1, terms.limit)
                 count = list_offers(diary, only, never_busy, room[visit, first:])
             firsts[visit, day + 1], ways[day] = first + count, ways[day] * count
     ways = np.cumsum(ways)

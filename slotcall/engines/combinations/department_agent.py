@@ -30,9 +30,10 @@ def make_offers(rules: Rules, calendar: Iterable[Slot], request: Request) -> lis
     group, days = rules.groups[number], _by_open_day(calendar, request)
     mrc = rules.mrc if request.combination else 0 if group.urgent else rules.single_mrc
     opens, closes = max(0, group.from_day - request.waited), group.till_day - request.waited
-    # Whoever is late already is offered a window's worth of days, like a new patient.
-    till_day = closes if closes >= 0 else group.till_day
-    ask = Ask(number, _first_day(opens, days, request.due), till_day, request.slots, float(mrc))
+    # Whoever is late already is offered a window's worth of days, unless they are put first.
+    till_day = closes if closes >= 0 else -1 if rules.puts_first(group) else group.till_day
+    first_day, is_due = _first_day(opens, days, request.due), _is_due(days, request.due)
+    ask = Ask(number, first_day, till_day, request.slots, float(mrc), is_due)
     busy = [(_seconds(start), _seconds(end)) for start, end in request.busy]
     busy.append((_seconds(request.due) if request.due else inf, inf))
     diary, barred = build_diary(rules, days, _seconds(request.now)), np.array(busy)
@@ -68,3 +69,8 @@ def _first_day(from_day: int, days: list[list[Slot]], due: datetime | None) -> i
     if due is None or any(day and _seconds(day[0].end) <= _seconds(due) for day in days[from_day:]):
         return from_day
     return 0
+
+
+def _is_due(days: list[list[Slot]], due: datetime | None) -> bool:
+    """Whether the calendar reaches the due time, so that no day beyond it could serve instead."""
+    return due is not None and any(_seconds(due) <= _seconds(slot.end) for slot in days[-1])

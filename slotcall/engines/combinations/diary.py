@@ -20,16 +20,24 @@ SLOT = np.dtype(
     [("start", "f8"), ("end", "f8"), ("next", "i4"), ("owner", "i2"), ("free", "?")], align=True
 )
 # One group's slots on one day. The price is infinite while none of them is on offer.
-SHARE = np.dtype([("size", "i4"), ("free", "i4"), ("price", "f8")], align=True)
-# Others may use a group's slots up to `lent_till`. The last two fields are sets of groups, as bits:
-# whose slots its own patients may use inside their window, and after it.
+SHARE = np.dtype([("size", "i2"), ("free", "i2"), ("begun", "i2"), ("price", "f8")], align=True)
+# Others may use a group's slots up to `lent_till`. The `owners` are sets of groups, as bits: whose
+# slots its own patients may use inside their window, and after it. A group that is `soonest` pays
+# for the wait and not for the slot, and those with longer windows leave it a reserve on some days.
 GROUP = np.dtype(
-    [(name, "f8") for name in ("beta", "p1", "p2")]
+    [(name, "f8") for name in ("beta", "p1", "p2", "late_day_price")]
     + [(name, "i8") for name in ("from_day", "till_day", "lent_till", "owners", "late_owners")]
+    + [("reserve_from", "i8"), ("reserve_stop", "i8"), ("soonest", "?")],
+    align=True,
 )
 EVERY_GROUP = -1
 # Prices are multiples of this power of two, so their sums are exact and ties are true ties.
 PRICE_STEP = 2.0**-20
+# What a slot costs for each day past the window, so that mrc also limits further delay.
+PRICE_OF_A_LATE_DAY = 0.125
+# Under `urgent_first`. It is above the usual mrc, so that an urgent visit waits for a combination
+# only when margins widen, which they do not for a patient who is late.
+PRICE_OF_AN_URGENT_DAY = 1.0
 
 
 class Diary(NamedTuple):
@@ -44,19 +52,30 @@ class Diary(NamedTuple):
 
 
 def group_records(rules: Rules) -> Records:
-    # A late patient takes the slots that can best be spared: those with the longest window.
-    late_owners = sum(
-        1 << number
-        for number, group in enumerate(rules.groups)
-        if group.till_day == rules.longest_window
-    )
     records = np.zeros(len(rules.groups), GROUP)
     records["beta"] = [group.beta for group in rules.groups]
     records["p1"], records["p2"] = rules.p1, rules.p2
     records["from_day"] = [group.from_day for group in rules.groups]
     records["till_day"] = records["lent_till"] = [group.till_day for group in rules.groups]
-    records["owners"], records["late_owners"] = EVERY_GROUP, late_owners
+    records["owners"] = EVERY_GROUP
+    records["late_owners"] = [
+        sum(rules.lends_when_late(owner, group) << bit for bit, owner in enumerate(rules.groups))
+        for group in rules.groups
+    ]
+    first = np.array([rules.puts_first(group) for group in rules.groups])
+    records["late_day_price"] = np.where(first, PRICE_OF_AN_URGENT_DAY, PRICE_OF_A_LATE_DAY)
+    if first.any():
+        _set_reserve(records, first)
     return records
+
+
+def _set_reserve(records: Records, urgent: NDArray[np.bool_]) -> None:
+    """Only for the shortest window: other urgent groups would strip its days if they came first."""
+    till_day = records["till_day"][urgent].min()
+    records["soonest"] = urgent & (records["till_day"] == till_day)
+    longer = records["till_day"] > till_day
+    records["reserve_from"][longer] = records["from_day"][records["soonest"]].min()
+    records["reserve_stop"][longer] = till_day + 1
 
 
 def build_diary(rules: Rules, days: Sequence[Sequence[Slot]], now: float) -> Diary:
@@ -75,6 +94,7 @@ def build_diary(rules: Rules, days: Sequence[Sequence[Slot]], now: float) -> Dia
         ]
         row["free"] &= row["start"] >= now
         share["size"] = np.bincount(row["owner"], minlength=len(share))
+        share["begun"] = np.bincount(row["owner"][row["start"] < now], minlength=len(share))
         share["free"] = np.bincount(row["owner"][row["free"]], minlength=len(share))
     diary = Diary(slots, shares, group_records(rules))
     reprice(diary, 0, rules.longest_window)

@@ -14,7 +14,7 @@ from slotcall.engines.combinations.diary import (
     Records,
     group_records,
 )
-from slotcall.engines.combinations.rules import LATEST_DAY, allocate
+from slotcall.engines.combinations.rules import LATEST_DAY, WIDER_MARGINS, allocate
 from slotcall.engines.combinations.scenario import Policy, Scenario, SimulatedDepartment
 
 # The calendar goes on this long after the last patient's window.
@@ -34,6 +34,7 @@ class Hospital(NamedTuple):
     coordinates: bool
     combines_freely: bool
     gaps: tuple[float, float]
+    wider_margins: NDArray[np.float64]
 
 
 def build_hospital(scenario: Scenario, policy: Policy, mrc: float | None) -> Hospital:
@@ -50,6 +51,7 @@ def build_hospital(scenario: Scenario, policy: Policy, mrc: float | None) -> Hos
         coordinates=policy.uses_mrc or policy is Policy.FCRS,
         combines_freely=policy in (Policy.FCRS, Policy.COOR_RC),
         gaps=scenario.gaps.seconds,
+        wider_margins=np.array(WIDER_MARGINS if policy is Policy.URGENT_FIRST else (), float),
     )
     for number, department in enumerate(departments):
         _lay_out(department, hospital.slots[number], hospital.shares[number])
@@ -74,7 +76,7 @@ def _lay_out(department: SimulatedDepartment, slots: Records, shares: Records) -
 
 def _groups_under(policy: Policy, department: SimulatedDepartment) -> Records:
     """The baselines are agents whose slots cost nothing, so that the cheapest is the earliest."""
-    groups = group_records(department)
+    groups = group_records(department.under(policy))
     if policy in (Policy.FCFS, Policy.FCRS):
         groups["beta"] = 0
         groups["owners"] = groups["late_owners"] = 1 << np.arange(len(groups))

@@ -7,7 +7,12 @@ import numpy as np
 
 from slotcall.engines.combinations.arrivals import demand_of
 from slotcall.engines.combinations.hospital import build_hospital
-from slotcall.engines.combinations.result import DepartmentResult, GroupResult, SimulationResult
+from slotcall.engines.combinations.result import (
+    DepartmentResult,
+    GroupResult,
+    Lateness,
+    SimulationResult,
+)
 from slotcall.engines.combinations.scenario import Options, Scenario
 from slotcall.engines.combinations.tally import Counts, Tally, play, stacked, tally, worst_levels
 
@@ -50,6 +55,8 @@ def measure(
         days_late=_overall(runs.days_late, runs.late),
         departments=tuple(_department(scenario, runs, at) for at in range(runs.late.shape[1])),
         seconds=time.perf_counter() - began,
+        urgent=_lateness(scenario, runs, urgent=True),
+        not_urgent=_lateness(scenario, runs, urgent=False),
     )
     return result, amsl
 
@@ -68,6 +75,19 @@ def _ratio(parts: Counts, wholes: Counts) -> tuple[float | None, float | None]:
     if ratio is None:
         return None, None
     return ratio, standard_error((parts - ratio * wholes) / wholes.mean())
+
+
+def _lateness(scenario: Scenario, runs: Tally, *, urgent: bool) -> Lateness | None:
+    chosen = np.full(runs.visits.shape[1:], False)
+    for row, department in zip(chosen, scenario.departments, strict=True):
+        row[: len(department.groups)] = [group.urgent == urgent for group in department.groups]
+    visits, late, days = (
+        counts[:, chosen].sum(axis=1) for counts in (runs.visits, runs.late, runs.days_late)
+    )
+    per_visit, per_visit_se = _ratio(days, visits)
+    if per_visit is None or per_visit_se is None:
+        return None
+    return Lateness(float(late.sum() / visits.sum()), _overall(days, late), per_visit, per_visit_se)
 
 
 def _department(scenario: Scenario, runs: Tally, number: int) -> DepartmentResult:

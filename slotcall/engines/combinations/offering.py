@@ -5,15 +5,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from slotcall.engines.combinations.diary import Diary, Records
+from slotcall.engines.combinations.diary import PRICE_OF_AN_URGENT_DAY, Diary, Records
+from slotcall.engines.combinations.reserve import surplus
 from slotcall.engines.compiled import lean_kernel
 
 OFFER = np.dtype(
     [(name, "f8") for name in ("start", "end", "cost")]
     + [(name, "i8") for name in ("day", "visit", "at")]
 )
-# What a slot costs for each day past the window, so that mrc also limits further delay.
-PRICE_OF_A_LATE_DAY = 0.125
+# Above any visit's cost, but finite, so that a margin with no limit admits no barred slot.
+HIGHEST_LIMIT = 2.0**40
 
 Times = NDArray[np.float64]
 
@@ -24,6 +25,8 @@ class Ask(NamedTuple):
     till_day: int
     slots: int
     mrc: float
+    due: bool
+    """Whether the patient has a due time within the calendar."""
 
 
 class Terms(NamedTuple):
@@ -35,14 +38,36 @@ class Terms(NamedTuple):
     till_day: int
     slots: int
     limit: float
+    group: int
+    reserved: bool
+    """Whether the days of the urgent reserve are closed to this patient."""
 
 
 @lean_kernel
 def set_terms(diary: Diary, ask: Ask, busy: Times) -> Terms:
-    """Look in the window; failing that, at the slots for late patients; lastly at the group's own.
+    """The patient cannot come during the (start, end) rows of `busy`."""
+    terms = _terms(diary, ask, busy, surplus(diary, ask.group) < ask.slots)
+    # A due time is clinical, so it comes before slots that an urgent patient only might need.
+    if ask.due and not terms.owners:
+        return _terms(diary, ask, busy, False)
+    return terms
 
-    The patient cannot come during the (start, end) rows of `busy`.
-    """
+
+@lean_kernel
+def narrowed(terms: Terms, first_day: int, stop_day: int, limit: float) -> Terms:
+    owners, till_day, slots = terms.owners, terms.till_day, terms.slots
+    return Terms(first_day, stop_day, owners, till_day, slots, limit, terms.group, terms.reserved)
+
+
+@lean_kernel
+def is_in_window(terms: Terms) -> bool:
+    """Whether there are offers, and they are not late."""
+    return terms.owners != 0 and terms.first_day <= terms.till_day
+
+
+@lean_kernel
+def _terms(diary: Diary, ask: Ask, busy: Times, reserved: bool) -> Terms:
+    """Look in the window; then at the slots for late patients; lastly at the group's own."""
     group, days = diary.groups[ask.group], len(diary.slots)
     till_day, closes = ask.till_day, min(ask.till_day + 1, days)
     for first, stop, owners in (
@@ -50,12 +75,13 @@ def set_terms(diary: Diary, ask: Ask, busy: Times) -> Terms:
         (closes, days, group["late_owners"]),
         (closes, days, 1 << ask.group),
     ):
-        cheapest = _cheapest(diary, Terms(first, stop, owners, till_day, ask.slots, np.inf), busy)
+        terms = Terms(first, stop, owners, till_day, ask.slots, np.inf, ask.group, reserved)
+        cheapest = _cheapest(diary, terms, busy)
         if cheapest < np.inf:
-            limit = cheapest + ask.mrc * ask.slots
-            latest = till_day + int(limit / (PRICE_OF_A_LATE_DAY * ask.slots))
-            return Terms(first, min(stop, latest + 1), owners, till_day, ask.slots, limit)
-    return Terms(0, 0, 0, till_day, ask.slots, 0.0)
+            limit = min(cheapest + ask.mrc * ask.slots, HIGHEST_LIMIT)
+            latest = till_day + int(limit / (group["late_day_price"] * ask.slots))
+            return narrowed(terms, first, min(stop, latest + 1), limit)
+    return Terms(0, 0, 0, till_day, ask.slots, 0.0, ask.group, reserved)
 
 
 @lean_kernel
@@ -84,7 +110,7 @@ def list_offers(diary: Diary, terms: Terms, busy: Times, offers: Records) -> int
 def _cheapest(diary: Diary, terms: Terms, busy: Times) -> float:
     cheapest = np.inf
     for day in range(terms.first_day, terms.stop_day):
-        if _lateness(terms, day) * terms.slots > cheapest:
+        if _lateness(diary, terms, day) * terms.slots > cheapest:
             break
         floor = floor_of(diary, terms, day)
         for at in range(diary.slots.shape[1]):
@@ -121,15 +147,23 @@ def _visit(diary: Diary, terms: Terms, day: int, at: int) -> tuple[float, float]
 @lean_kernel
 def _price(diary: Diary, terms: Terms, day: int, owner: int) -> float:
     """What one of an owner's slots costs this patient."""
-    share = diary.shares[day, owner]
-    if not terms.owners >> owner & 1 or share["free"] == 0:
+    share, group = diary.shares[day, owner], diary.groups[terms.group]
+    near = group["reserve_from"] <= day < group["reserve_stop"]
+    if not terms.owners >> owner & 1 or share["free"] == 0 or (near and terms.reserved):
         return np.inf
-    return _lateness(terms, day) if day > terms.till_day else float(share["price"])
+    if day > terms.till_day:
+        return _lateness(diary, terms, day)
+    if share["price"] == np.inf:
+        return np.inf
+    if group["soonest"]:
+        return day * PRICE_OF_AN_URGENT_DAY
+    # What urgent patients can spare would soon pass unused, so it goes first.
+    return 0.0 if near else float(share["price"])
 
 
 @lean_kernel
-def _lateness(terms: Terms, day: int) -> float:
-    return (day - terms.till_day) * PRICE_OF_A_LATE_DAY
+def _lateness(diary: Diary, terms: Terms, day: int) -> float:
+    return (day - terms.till_day) * float(diary.groups[terms.group]["late_day_price"])
 
 
 @lean_kernel

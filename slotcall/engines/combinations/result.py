@@ -27,6 +27,18 @@ class DepartmentResult:
 
 
 @dataclass(frozen=True)
+class Lateness:
+    """Of some groups' visits, in all departments together."""
+
+    late_share: float
+    days_late: float | None
+    """Open days past the window, averaged over the late visits."""
+    days_late_per_visit: float
+    """The same, averaged over all the visits."""
+    days_late_per_visit_se: float
+
+
+@dataclass(frozen=True)
 class SimulationResult:
     policy: Policy
     mrc: float | None
@@ -49,6 +61,8 @@ class SimulationResult:
     days_late: float | None
     departments: tuple[DepartmentResult, ...]
     seconds: float
+    urgent: Lateness | None = None
+    not_urgent: Lateness | None = None
 
 
 @dataclass(frozen=True)

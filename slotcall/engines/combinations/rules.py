@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from datetime import date
+from math import inf
 from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -12,6 +13,8 @@ from slotcall.common.fields import MINUTES_PER_DAY, Input, Line
 
 MOST_GROUPS = 12
 LATEST_DAY = 365
+# Tried in turn when there is no combination within mrc, and no visit would be late.
+WIDER_MARGINS = (1, 2, 4, inf)
 
 
 def _not_boolean(value: object) -> object:
@@ -63,10 +66,23 @@ class Rules(Input):
     p2: Number = Field(2, gt=0, le=8, description="How steeply costs rise.")
     mrc: Mrc = Field(0.5, description="How far above the cheapest a combination's offers may cost.")
     single_mrc: Mrc = Field(0.25, description="The same for a single visit that is not urgent.")
+    urgent_first: bool = Field(
+        False, description="Urgent patients get the soonest day, and a reserve of free slots."
+    )
 
     @property
     def longest_window(self) -> int:
         return max(group.till_day for group in self.groups)
+
+    def puts_first(self, group: Group) -> bool:
+        return self.urgent_first and group.urgent
+
+    def lends_when_late(self, owner: Group, group: Group) -> bool:
+        """Whether a patient of `group` who misses their window is sent to the slots of `owner`."""
+        if self.puts_first(group):
+            return owner.till_day >= group.till_day
+        # The slots that can best be spared.
+        return owner.till_day == self.longest_window
 
     def number_of(self, name: str) -> int:
         names = [group.name for group in self.groups]
@@ -127,11 +143,12 @@ def open_days(today: date, dates: Iterable[date]) -> dict[date, int]:
 def may_use(rules: Rules, group: str, owner: str, day: int, *, waited: int = 0) -> bool:
     """Whether a patient of `group` may have a slot of `owner` that is `day` open days away.
 
-    The open days that they have already `waited` count towards the opening of their window.
+    The open days that they have already `waited` count towards the opening of their window. The
+    urgent reserve depends on the calendar, so `make_offers` may keep back a slot that this allows.
     """
     own, other = rules.groups[rules.number_of(group)], rules.groups[rules.number_of(owner)]
     if day + waited < own.from_day:
         return False
     if day <= own.till_day:
         return day <= other.till_day
-    return other is own or other.till_day == rules.longest_window
+    return other is own or rules.lends_when_late(other, own)

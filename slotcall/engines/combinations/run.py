@@ -6,13 +6,14 @@ from numpy.typing import NDArray
 from slotcall.engines.combinations.arrivals import MOST_VISITS, SECONDS_PER_DAY, Arrivals
 from slotcall.engines.combinations.chains import Indices
 from slotcall.engines.combinations.choosing import (
+    Asked,
     cheapest_combination,
     is_combination,
     random_combination,
 )
 from slotcall.engines.combinations.diary import Diary, Records, reprice, take
 from slotcall.engines.combinations.hospital import Hospital
-from slotcall.engines.combinations.offering import OFFER, Ask, list_offers, set_terms
+from slotcall.engines.combinations.offering import OFFER, Ask, is_in_window, list_offers, set_terms
 from slotcall.engines.compiled import inlined, kernel, lean_kernel
 
 NOWHERE = -1
@@ -68,6 +69,7 @@ def _catch_up(hospital: Hospital, today: int, now: float, need: Indices, begun: 
                 break
             if diary.slots[0, at]["free"]:
                 take(diary, 0, at)
+            diary.shares[0, diary.slots[0, at]["owner"]]["begun"] += 1
             begun[department] += 1
         visits += 1
     return visits
@@ -109,7 +111,8 @@ def _book(
 
 @inlined
 def _ask(diary: Diary, group: int, mrc: float) -> Ask:
-    return Ask(group, diary.groups[group]["from_day"], diary.groups[group]["till_day"], 1, mrc)
+    own = diary.groups[group]
+    return Ask(group, own["from_day"], own["till_day"], 1, mrc, False)
 
 
 @inlined
@@ -127,12 +130,26 @@ def _combine(
     taken: Records,
     random: np.random.Generator,
 ) -> bool:
+    asked, gaps = _ask_all(hospital, today, need, 0.0), hospital.gaps
+    if hospital.combines_freely and random_combination(asked, gaps, room, taken, random):
+        return True
+    if cheapest_combination(asked, gaps, room, taken):
+        return True
+    for _, terms in asked:
+        if not is_in_window(terms):
+            return False
+    for margin in hospital.wider_margins:
+        if cheapest_combination(_ask_all(hospital, today, need, margin), gaps, room, taken):
+            return True
+    return False
+
+
+@kernel
+def _ask_all(hospital: Hospital, today: int, need: Indices, least_margin: float) -> Asked:
     asked, never_busy = [], np.empty((0, 2))
     for visit in range(len(need)):
         department, group = need[visit, 0], need[visit, 1]
         diary = _diary(hospital, department, today)
-        ask = _ask(diary, group, hospital.mrc[department])
+        ask = _ask(diary, group, max(hospital.mrc[department], least_margin))
         asked.append((diary, set_terms(diary, ask, never_busy)))
-    if hospital.combines_freely and random_combination(asked, hospital.gaps, room, taken, random):
-        return True
-    return cheapest_combination(asked, hospital.gaps, room, taken)
+    return asked

@@ -26,6 +26,21 @@ Seed = Annotated[Whole, Field(ge=0, lt=2**31)]
 Runs = Annotated[Whole, Field(ge=2, le=10_000)]
 
 
+class Policy(StrEnum):
+    DEFAULT = "default"
+    FCFS = "fcfs"
+    FCRS = "fcrs"
+    EARLIEST = "earliest"
+    FCLC = "fclc"
+    COOR_LC = "coor-lc"
+    COOR_RC = "coor-rc"
+    URGENT_FIRST = "urgent-first"
+
+    @property
+    def uses_mrc(self) -> bool:
+        return self in (Policy.DEFAULT, Policy.COOR_LC, Policy.COOR_RC, Policy.URGENT_FIRST)
+
+
 class SimulatedGroup(Group):
     slots: Whole = Field(ge=0, le=MOST_SLOTS, description="Allocated to it each day.")
     demand: Weight | None = Field(None, description="Its weight among the department's visits.")
@@ -51,6 +66,15 @@ class SimulatedDepartment(Rules):
     slot_minutes: Minutes
     resources: Whole = Field(1, ge=1, le=MOST_SLOTS)
     combination_demand: Weight | None = Field(None, description="Its weight within combinations.")
+    # A file that leaves it out must mean yes under one policy, and no under the others.
+    urgent_first: bool | None = Field(  # type: ignore[assignment]
+        None, description="False exempts the department under the policy urgent-first."
+    )
+
+    def under(self, policy: Policy) -> Self:
+        """With the rules by which a live department would make this policy's offers."""
+        urgent_first = policy is Policy.URGENT_FIRST and self.urgent_first is not False
+        return self.model_copy(update={"urgent_first": urgent_first})
 
     @property
     def open_minutes(self) -> int:
@@ -100,20 +124,6 @@ class Scenario(Input):
         return self
 
 
-class Policy(StrEnum):
-    DEFAULT = "default"
-    FCFS = "fcfs"
-    FCRS = "fcrs"
-    EARLIEST = "earliest"
-    FCLC = "fclc"
-    COOR_LC = "coor-lc"
-    COOR_RC = "coor-rc"
-
-    @property
-    def uses_mrc(self) -> bool:
-        return self in (Policy.DEFAULT, Policy.COOR_LC, Policy.COOR_RC)
-
-
 class Options(Input):
     policy: Policy = Policy.DEFAULT
     mrc: Mrc | None = Field(None, description="Replaces every department's own.")
@@ -123,7 +133,9 @@ class Options(Input):
     @model_validator(mode="after")
     def _mrc_has_an_effect(self) -> Self:
         if self.mrc is not None and not self.policy.uses_mrc:
-            raise ValueError(f"{self.policy} has no mrc; use default, coor-lc or coor-rc")
+            raise ValueError(
+                f"{self.policy} has no mrc; use urgent-first, default, coor-lc or coor-rc"
+            )
         return self
 
 
@@ -132,3 +144,10 @@ class TuningOptions(Input):
     least_ca: Number = Field(0.99, ge=0, le=1, description="The combination rate to aim for.")
     runs: Runs = Field(100, description="For measuring the gain afterwards.")
     seed: Seed = 0
+    policy: Policy = Policy.DEFAULT
+
+    @model_validator(mode="after")
+    def _is_a_live_policy(self) -> Self:
+        if self.policy not in (Policy.URGENT_FIRST, Policy.DEFAULT):
+            raise ValueError(f"{self.policy} cannot be tuned; use urgent-first or default")
+        return self

@@ -55,7 +55,7 @@ def sweep(
 def tune(
     scenario: Scenario, options: TuningOptions | None = None, progress: Progress | None = None
 ) -> TuningResult:
-    """Search for better p1, p2, mrc and betas under the default policy, and measure the gain."""
+    """Search for better p1, p2, mrc and betas under the options' policy, and measure the gain."""
     from slotcall.engines.combinations.tuning import runs_needed, tune_and_measure
 
     options = options or TuningOptions()

@@ -1,7 +1,8 @@
-"""A simulated run under the default policy, in the live agents' terms, for replaying.
+"""A simulated run under `default` or `urgent-first`, in the live agents' terms, for replaying.
 
-A patient with several visits takes the first combination. With none, or with one visit, they book
-each visit in turn as a single, at its first option, at least the least gap from the others.
+A patient with several visits takes the first combination, under `urgent-first` after widening the
+margins if need be. With none, or with one visit, they book each visit in turn as a single, at its
+first option, at least the least gap from the others.
 """
 
 from datetime import datetime, timedelta
@@ -35,9 +36,11 @@ class Trace(NamedTuple):
     arrivals: list[Arrival]
 
 
-def trace(scenario: Scenario, opening: datetime, seed: int = 0) -> Trace:
+def trace(
+    scenario: Scenario, opening: datetime, seed: int = 0, policy: Policy = Policy.DEFAULT
+) -> Trace:
     """The first run of `simulate` with this seed. A day opens every 24 hours from `opening`."""
-    demand, hospital = demand_of(scenario), build_hospital(scenario, Policy.DEFAULT, None)
+    demand, hospital = demand_of(scenario), build_hospital(scenario, policy, None)
     run = play(scenario, demand, hospital, (seed, 0, 0))
     calendars = {
         department.name: _calendar(department, slots, opening)

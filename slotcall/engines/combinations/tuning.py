@@ -36,7 +36,7 @@ def tune_and_measure(
 ) -> TuningResult:
     began = time.perf_counter()
     tuned = _search(scenario, options, after_run)
-    fresh = Options(runs=options.runs, seed=options.seed)
+    fresh = Options(policy=options.policy, runs=options.runs, seed=options.seed)
     before, amsl_before = measure(scenario, fresh, after_run)
     after, amsl_after = measure(tuned, fresh, after_run)
     gain, gain_se = after.amsl - before.amsl, standard_error(amsl_after - amsl_before)
@@ -57,7 +57,7 @@ def _search(scenario: Scenario, options: TuningOptions, after_run: Callable[[], 
     random = np.random.default_rng(options.seed)
     means = [_parameters(department) for department in scenario.departments]
     spreads = [np.full_like(mean, FIRST_SPREAD) for mean in means]
-    trial_options = Options(runs=RUNS_A_TRIAL, seed=options.seed)
+    trial_options = Options(policy=options.policy, runs=RUNS_A_TRIAL, seed=options.seed)
     # A round's trials share their patients. Stream 0 is kept for measuring the gain.
     for stream in range(1, options.rounds + 1):
         draws = [_draw(mean, spread, random) for mean, spread in zip(means, spreads, strict=True)]

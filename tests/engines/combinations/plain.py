@@ -46,31 +46,67 @@ def runs(day, request):
             yield run
 
 
+def most_urgent(rules):
+    urgent = [group for group in rules.groups if group.urgent and rules.urgent_first]
+    return [group for group in urgent if group.till_day == min(each.till_day for each in urgent)]
+
+
+def reserve(rules, days, own, request):
+    """The days on which a group leaves a reserve, and whether this visit would cut into it."""
+    first, till = most_urgent(rules), {group.name: group.till_day for group in rules.groups}
+    if not first or own.till_day <= first[0].till_day:
+        return [], False
+    near = range(len(days))[min(group.from_day for group in first) : first[0].till_day + 1]
+    names = [group.name for group in first]
+    theirs = [slot for number in near for slot in days[number] if slot.owner in names]
+    today = sum(slot.owner in names and slot.start >= request.now for slot in days[0])
+    kept = int(len(theirs) / max(1, len(near)) / 2 + 1.5 * today)
+    kept = min(kept, sum(slot.start >= request.now for slot in theirs))
+    free = [
+        s for n in near for s in days[n] if s.free and s.start >= request.now and n <= till[s.owner]
+    ]
+    return near, len(free) - request.slots < kept
+
+
 def offers(rules, calendar, request):
     """{(resource, start, end, late): cost}"""
     dates = sorted({slot.day for slot in calendar if slot.day > request.today} | {request.today})
     days = [[slot for slot in calendar if slot.day == date] for date in dates]
-    till = {group.name: group.till_day for group in rules.groups}
     [own] = [group for group in rules.groups if group.name == request.group]
+    near, tight = reserve(rules, days, own, request)
+    found = costs(rules, days, own, request, near, closed=near if tight else [])
+    if not found and request.due and any(request.due <= slot.end for slot in days[-1]):
+        found = costs(rules, days, own, request, near, closed=[])
+    mrc = rules.mrc if request.combination else 0 if own.urgent else rules.single_mrc
+    limit = min(found.values(), default=0) + mrc * request.slots + 1e-9
+    return {key: cost for key, cost in found.items() if cost <= limit}
+
+
+def costs(rules, days, own, request, near, closed):
+    def in_time(number, slot):
+        if own in most_urgent(rules):
+            return number
+        return 0 if number in near else price(rules, days, request.now, number, slot.owner)
+
+    till = {group.name: group.till_day for group in rules.groups}
+    hurried = rules.urgent_first and own.urgent
+    late_day, least_till = (1, own.till_day) if hurried else (1 / 8, max(till.values()))
     opens = own.from_day
     if request.due and not any(s.end <= request.due for day in days[opens:] for s in day):
         opens = 0
     in_window, overflow, last_resort = {}, {}, {}
     for number, day in enumerate(days):
-        for run in runs(day, request):
+        for run in runs([] if number in closed else day, request):
             key = run[0].resource, run[0].start, run[-1].end, number > own.till_day
             if number > own.till_day:
-                cost = len(run) * (number - own.till_day) / 8
-                if all(till[slot.owner] == max(till.values()) for slot in run):
+                cost = len(run) * (number - own.till_day) * late_day
+                if all(till[slot.owner] >= least_till for slot in run):
                     overflow[key] = cost
                 if all(slot.owner == own.name for slot in run):
                     last_resort[key] = cost
             elif number >= opens and all(number <= till[slot.owner] for slot in run):
-                in_window[key] = sum(price(rules, days, request.now, number, s.owner) for s in run)
-    found = in_window or overflow or last_resort
-    mrc = rules.mrc if request.combination else 0 if own.urgent else rules.single_mrc
-    limit = min(found.values(), default=0) + mrc * request.slots + 1e-9
-    return {key: cost for key, cost in found.items() if cost <= limit}
+                in_window[key] = sum(in_time(number, slot) for slot in run)
+    return in_window or overflow or last_resort
 
 
 def fits(chosen, gaps, order=()):

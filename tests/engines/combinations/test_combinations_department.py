@@ -1,4 +1,6 @@
 from dataclasses import replace
+from itertools import product
+from math import inf
 from random import Random
 
 import pytest
@@ -26,6 +28,7 @@ RULES = Rules(
         Group(name="U", from_day=0, till_day=1, urgent=True),
     ]
 )
+URGENT_FIRST = RULES.model_copy(update={"urgent_first": True})
 
 
 def calendar(owners="NSU", days=range(10), free=lambda day, owner: True):
@@ -40,7 +43,7 @@ def request(group, **more):
     return Request(group, at(0), at(0).date(), **more)
 
 
-def random_case(random):
+def random_case(random, urgent_first):
     groups = []
     for name in "ABC"[: random.randint(1, 3)]:
         opens, beta = random.randint(0, 3), random.choice([0.7, 1, 1.9])
@@ -65,13 +68,14 @@ def random_case(random):
         busy=[(at(day, minute), at(day, minute + 40)) for day, minute in starts],
         combination=random.random() < 0.7,
     )
-    return rules, slots, asked
+    return rules.model_copy(update={"urgent_first": urgent_first}), slots, asked
 
 
-def test_offers_match_a_plain_reading_of_the_rules():
+@pytest.mark.parametrize("urgent_first", [False, True])
+def test_offers_match_a_plain_reading_of_the_rules(urgent_first):
     seen = set()
     for seed in range(1500):
-        rules, slots, asked = random_case(Random(seed))
+        rules, slots, asked = random_case(Random(seed), urgent_first)
         offers = make_offers(rules, slots, asked)
         costs = {(each.resource, each.start, each.end, each.late): each.cost for each in offers}
         assert costs == pytest.approx(plain.offers(rules, slots, asked), abs=1e-5), seed
@@ -80,13 +84,21 @@ def test_offers_match_a_plain_reading_of_the_rules():
     assert len(seen) == 6
 
 
-def test_every_offer_is_a_slot_that_the_patient_may_use():
-    for seed in range(300):
-        rules, slots, asked = random_case(Random(seed))
+@pytest.mark.parametrize("urgent_first", [False, True])
+def test_every_offer_is_a_slot_that_the_patient_may_use(urgent_first):
+    for seed, waited in product(range(300), (0, 1, 4)):
+        rules, slots, asked = random_case(Random(seed), urgent_first)
         days = open_days(asked.today, (slot.day for slot in slots))
         owners = {(slot.resource, slot.start): slot.owner for slot in slots}
-        for offer in make_offers(rules, slots, replace(asked, due=None)):
-            assert may_use(rules, asked.group, owners[offer[:2]], days[offer.day])
+        for offer in make_offers(rules, slots, replace(asked, due=None, waited=waited)):
+            assert may_use(rules, asked.group, owners[offer[:2]], days[offer.day], waited=waited)
+
+
+@pytest.mark.parametrize("rules", [RULES, URGENT_FIRST])
+def test_a_slot_that_the_patient_may_use_is_offered_if_it_is_the_only_one(rules):
+    for group, owner, day in product("NSU", "NSU", range(2, 10)):
+        slots = calendar(free=lambda *slot, only=(day, owner): slot == only)
+        assert bool(make_offers(rules, slots, request(group))) == may_use(rules, group, owner, day)
 
 
 @pytest.mark.parametrize(
@@ -132,6 +144,40 @@ def test_a_due_time_before_the_window_opens_it_today():
 def test_a_late_urgent_patient_is_offered_only_the_first_slot_that_can_be_spared():
     slots = calendar(free=lambda day, owner: day >= (5 if owner == "N" else 2))
     assert [(o.start, o.late) for o in make_offers(RULES, slots, request("U"))] == [(at(5), True)]
+
+
+@pytest.mark.parametrize(("waited", "first_free"), [(0, 2), (1, 1), (2, 0), (30, 0), (30, 3)])
+@pytest.mark.parametrize("combination", [False, True])
+def test_urgent_first_offers_a_late_patient_only_the_soonest_day(waited, first_free, combination):
+    slots = calendar("NSUU", free=lambda day, owner: day >= (5 if owner == "N" else first_free))
+    asked = request("U", slots=2, waited=waited, combination=combination)
+    offers = make_offers(URGENT_FIRST, slots, asked)
+    assert [(o.start, o.late) for o in offers] == [(at(first_free, n), True) for n in (30, 60)]
+
+
+def test_the_reserve_shrinks_as_the_day_passes():
+    def first_day(minutes):
+        slots = calendar("NNUU", free=lambda day, _: day > 0)
+        asked = replace(request("N", waited=2), now=at(0, minutes))
+        return make_offers(URGENT_FIRST, slots, asked)[0].day
+
+    assert (first_day(0), first_day(70)) == (at(2).date(), at(1).date())
+
+
+def test_only_a_due_time_that_cannot_otherwise_be_met_opens_the_reserve():
+    def starts(due, days=range(10)):
+        slots = calendar(days=days, free=lambda day, owner: owner == "N" and day in (1, 8))
+        return [o.start for o in make_offers(URGENT_FIRST, slots, request("N", waited=1, due=due))]
+
+    assert starts(at(7)) == [at(1)]
+    assert starts(at(9)) == starts(None) == [at(8)]
+    assert starts(at(9), days=range(7)) == []
+
+
+def test_a_margin_with_no_limit_offers_the_whole_window_and_no_barred_slot():
+    rules, slots = RULES.model_copy(update={"mrc": inf}), calendar(free=lambda day, _: day != 3)
+    offers = make_offers(rules, slots, request("N", combination=True))
+    assert [o.start for o in offers] == [at(2), at(2, 30), at(4), at(4, 30), at(5), at(6)]
 
 
 def test_a_department_with_no_groups_offers_its_early_days():

@@ -7,12 +7,14 @@ import pytest
 
 from slotcall.cli.files import read_problem
 from slotcall.engines.combinations import (
+    Policy,
     Request,
     Scenario,
     combine,
     make_offers,
     reference_scenario,
 )
+from slotcall.engines.combinations.rules import WIDER_MARGINS
 from slotcall.engines.combinations.trace import trace
 from tests.engines.combinations import plain
 
@@ -28,14 +30,17 @@ def shrunk(scenario):
 
 
 class LiveHospital:
-    def __init__(self, scenario, calendars):
-        self.gaps, self.rules = scenario.gaps, {each.name: each for each in scenario.departments}
+    def __init__(self, scenario, calendars, policy):
+        self.rules = {each.name: each.under(policy) for each in scenario.departments}
+        self.margins = (0, *WIDER_MARGINS) if policy is Policy.URGENT_FIRST else (0,)
+        self.gaps, self.widened = scenario.gaps, False
         self.slots = {name: {slot[:2]: slot for slot in slots} for name, slots in calendars.items()}
 
-    def ask(self, visit, now, **more):
+    def ask(self, visit, now, margin=0, **more):
         request = Request(visit.group, now, now.date(), **more)
-        calendar = self.slots[visit.department].values()
-        return make_offers(self.rules[visit.department], calendar, request)
+        rules, calendar = self.rules[visit.department], self.slots[visit.department].values()
+        rules = rules.model_copy(update={"mrc": max(rules.mrc, margin)})
+        return make_offers(rules, calendar, request)
 
     def take(self, visit, offer):
         slots = self.slots[visit.department]
@@ -43,10 +48,13 @@ class LiveHospital:
         return offer
 
     def book(self, visits, now):
-        if len(visits) > 1:
-            offers = [self.ask(visit, now, combination=True) for visit in visits]
+        for margin in self.margins if len(visits) > 1 else ():
+            offers = [self.ask(visit, now, margin, combination=True) for visit in visits]
             if options := combine(offers, self.gaps).options:
+                self.widened |= margin > 0
                 return list(map(self.take, visits, options[0].offers))
+            if not all(times and not times[0].late for times in offers):
+                break
         booked, gap = [], timedelta(minutes=self.gaps.least_minutes)
         for visit in visits:
             busy = [(each.start - gap, each.end + gap) for each in booked]
@@ -58,13 +66,15 @@ class LiveHospital:
 @pytest.mark.parametrize(
     "scenario", [reference_scenario(), read_problem("example", Scenario, "booking.json")]
 )
-def test_the_live_agents_book_what_the_simulator_booked(scenario):
+@pytest.mark.parametrize("policy", [Policy.DEFAULT, Policy.URGENT_FIRST])
+def test_the_live_agents_book_what_the_simulator_booked(scenario, policy):
     scenario, seen = shrunk(scenario), Counter()
-    calendars, arrivals = trace(scenario, plain.MONDAY, seed=3)
-    live = LiveHospital(scenario, calendars)
+    calendars, arrivals = trace(scenario, plain.MONDAY, seed=3, policy=policy)
+    live = LiveHospital(scenario, calendars, policy)
     for now, visits, combined in arrivals:
         booked = live.book(visits, now)
         assert [offer[:4] for offer in booked] == [visit.slot[:4] for visit in visits]
         assert combined == (len(booked) > 1 and plain.fits(booked, scenario.gaps))
         seen.update([(len(visits), combined), *("late" for offer in booked if offer.late)])
     assert seen.keys() == {(1, False), (2, False), (2, True), (3, False), (3, True), "late"}
+    assert live.widened == (policy is Policy.URGENT_FIRST)

@@ -14,6 +14,7 @@ from slotcall.engines.combinations import (
     Options,
     Policy,
     Scenario,
+    SimulationResult,
     TuningOptions,
     reference_scenario,
     simulate,
@@ -54,6 +55,46 @@ def test_policies_rank_as_in_the_paper():
     assert earliest.amsl < 0.8
     assert max(fcfs.ca, fclc.ca) < earliest.ca < 0.2
     assert 0.75 < free.ca < least.ca < fcrs.ca < default.ca
+
+
+@pytest.mark.parametrize(("utilisation", "cut"), [(0.985, 0.4), (1.02, 0.7)])
+def test_urgent_first_cuts_urgent_late_days_and_keeps_the_service_level(utilisation, cut):
+    scenario = reference_scenario().model_copy(update={"utilisation": utilisation})
+    old, new = (simulate(scenario, Options(policy=p, runs=8)) for p in ("default", "urgent-first"))
+    assert new.urgent.days_late < (1 - cut) * old.urgent.days_late
+    assert new.urgent.days_late_per_visit < (1 - cut) * old.urgent.days_late_per_visit
+    assert new.amsl > old.amsl
+
+
+def test_a_departments_own_setting_counts_only_under_urgent_first():
+    def outcome(policy, **more):
+        scenario = Scenario(departments=[department(**more)], days=60, utilisation=1.05)
+        stored = Scenario(**scenario.model_dump())
+        return simulate(stored, Options(policy=policy, runs=2)).departments
+
+    old, new = outcome("default"), outcome("urgent-first")
+    assert old == outcome("default", urgent_first=True) != new
+    assert old == outcome("urgent-first", urgent_first=False)
+    assert new == outcome("urgent-first", urgent_first=True)
+
+
+def test_lateness_sums_the_urgent_groups_and_the_others_apart():
+    departments = [department(), department("MRI", groups=GROUPS[::-1]), department("Lab")]
+    departments[2]["groups"] = GROUPS[:1]
+    result = simulate(Scenario(departments=departments, days=80, utilisation=1.2), Options(runs=3))
+    for name, found in (("Urgent", result.urgent), ("Routine", result.not_urgent)):
+        groups = [g for each in result.departments for g in each.groups if g.name == name]
+        late = [group.visits * (1 - group.service_level) for group in groups]
+        days = sum(count * group.days_late for count, group in zip(late, groups, strict=True))
+        visits = sum(group.visits for group in groups)
+        figures = found.late_share, found.days_late, found.days_late_per_visit
+        assert figures == pytest.approx((sum(late) / visits, days / sum(late), days / visits))
+
+
+def test_a_stored_result_without_lateness_loads():
+    stored = to_jsonable_python(simulate(SMALL, Options(runs=2)))
+    del stored["urgent"], stored["not_urgent"]
+    assert TypeAdapter(SimulationResult).validate_python(stored).urgent is None
 
 
 def test_demand_fills_each_group_to_the_utilisation():
@@ -129,6 +170,15 @@ def test_a_larger_mrc_gives_more_combinations():
     assert [point.mrc for point in points] == [0, 0.1, 1]
     assert points[0].ca < points[1].ca < points[2].ca
     assert (reports[0], reports[-1]) == (1 / 30, 1)
+
+
+def test_tuning_searches_and_measures_under_its_policy():
+    old, new = (
+        tune(SMALL, TuningOptions(policy=policy, rounds=1, runs=2))
+        for policy in ("default", "urgent-first")
+    )
+    assert new.scenario != old.scenario
+    assert new.after.amsl == simulate(new.scenario, Options(policy="urgent-first", runs=2)).amsl
 
 
 def test_tuning_mends_poor_parameters_and_its_gain_can_be_repeated():
