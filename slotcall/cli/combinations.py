@@ -15,7 +15,7 @@ ScenarioFile = Annotated[
     typer.Argument(help="A JSON file, - for standard input, or: example. Default: the paper's."),
 ]
 
-OUTCOME_COLUMNS = ("aMSL", "CA", "Days late, if late", "Urgent late", "Urgent days late, if late")
+OUTCOME_COLUMNS = ("aMSL", "CA", "Days late,\nif late", "Urgent visits\nlate")
 
 
 def simulate(
@@ -101,11 +101,13 @@ def _print_tuning(result: combinations.TuningResult) -> None:
     show(tuned, outcomes, f"Gain in aMSL {gain}: {verdict}. In {result.seconds:.2f} s")
 
 
-def _outcome(result: combinations.SimulationResult) -> tuple[str, ...]:
+def _outcome(result: combinations.SimulationResult) -> tuple[str, str, str, str]:
     amsl, ca = _figure(result.amsl, result.amsl_se), _figure(result.ca, result.ca_se)
     urgent = result.urgent
-    delays = (f"{urgent.late_share:.1%}", _days(urgent.days_late)) if urgent else ("n/a", "n/a")
-    return amsl, ca, _days(result.days_late), *delays
+    delays = f"{urgent.late_share:.1%}" if urgent else "n/a"
+    if urgent and urgent.days_late:
+        delays += f", {_days(urgent.days_late)} days"
+    return amsl, ca, _days(result.days_late), delays
 
 
 def _figure(value: float | None, standard_error: float | None) -> str:
