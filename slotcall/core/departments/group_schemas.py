@@ -7,6 +7,8 @@ from slotcall.common.fields import WHOLE, Line, Priority
 from slotcall.engines import combinations as engine
 from slotcall.engines.combinations.rules import EVERYONE, MOST_GROUPS
 
+_URGENT_FIRST = engine.Rules.model_fields["urgent_first"].description
+
 
 class PatientGroup(engine.Group):
     slots: Annotated[int, Field(ge=0, le=5000), WHOLE] = Field(
@@ -33,6 +35,7 @@ class BookingRulesOut(engine.Rules):
     model_config = ConfigDict(from_attributes=True)
 
     groups: tuple[PatientGroup, ...] = ()
+    urgent_first: bool = Field(True, description=_URGENT_FIRST)
 
     @cached_property
     def in_effect(self) -> tuple[PatientGroup, ...]:

@@ -148,3 +148,4 @@ class BookingRules(Table):
     p2: Mapped[float]
     mrc: Mapped[float]
     single_mrc: Mapped[float]
+    urgent_first: Mapped[bool] = mapped_column(server_default=false())

@@ -39,7 +39,8 @@ def make_offers(rules: Rules, calendar: Iterable[Slot], request: Request) -> lis
     diary, barred = build_diary(rules, days, _seconds(request.now)), np.array(busy)
     found = np.empty(diary.slots.size, OFFER)
     if request.all_times:
-        count = list_all(diary, ask._replace(till_day=group.till_day), barred, found)
+        whole_window = ask._replace(till_day=group.till_day)
+        count = list_all(diary, whole_window, barred, found, from_reserve=request.from_reserve)
     else:
         count = list_offers(diary, set_terms(diary, ask, barred), barred, found)
     offers = []

@@ -35,6 +35,8 @@ class Request:
     """Open days since the referral. They count towards the window."""
     all_times: bool = False
     """Offer every time that the patient may use, whatever it costs, and late ones too."""
+    from_reserve: bool = False
+    """With `all_times`: even the slots that are kept back in case urgent patients come."""
 
 
 class Offer(NamedTuple):

@@ -84,15 +84,17 @@ def _terms(diary: Diary, ask: Ask, busy: Times, reserved: bool) -> Terms:
     return Terms(0, 0, 0, till_day, ask.slots, 0.0, ask.group, reserved)
 
 
-def list_all(diary: Diary, ask: Ask, busy: Times, offers: Records) -> int:
+def list_all(diary: Diary, ask: Ask, busy: Times, offers: Records, *, from_reserve: bool) -> int:
     """As `list_offers`, for every time that the patient may use: in the window, then after it."""
     group, days, count = diary.groups[ask.group], len(diary.slots), 0
-    closes, any_cost = min(ask.till_day + 1, days), float(np.finfo(float).max)
+    closes = min(ask.till_day + 1, days)
+    reserved = not from_reserve and surplus(diary, ask.group) < ask.slots
     for first, stop, owners in (
         (ask.first_day, closes, int(group["owners"])),
         (closes, days, int(group["late_owners"]) | 1 << ask.group),
     ):
-        terms = Terms(first, stop, owners, ask.till_day, ask.slots, any_cost)
+        cost = HIGHEST_LIMIT
+        terms = Terms(first, stop, owners, ask.till_day, ask.slots, cost, ask.group, reserved)
         count += list_offers(diary, terms, busy, offers[count:])
     return count
 

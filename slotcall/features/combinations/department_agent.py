@@ -70,7 +70,8 @@ class DepartmentAgent:
                     break
             if found:
                 return found
-        return []
+        # A department that has no other time must not seem to have none.
+        return self.all_offers(busy, self._window_ends, from_reserve=True)
 
     def wider_offers(self, busy: Times) -> Iterator[list[engine.Offer]]:
         """Inside the window, for each wider margin in turn: the dearest times are shown last."""
@@ -81,10 +82,12 @@ class DepartmentAgent:
             limit = cheapest + max(margin, self._rules.mrc) * self._size
             yield [each for each in found if each.cost <= limit]
 
-    def all_offers(self, busy: Times, last: date, *, past_due: bool = False) -> list[engine.Offer]:
+    def all_offers(
+        self, busy: Times, last: date, *, past_due: bool = False, from_reserve: bool = False
+    ) -> list[engine.Offer]:
         """Every time up to that day which the patient may use, late or not."""
         due = None if past_due else self._request.due
-        request = replace(self._request, all_times=True, due=due)
+        request = replace(self._request, all_times=True, from_reserve=from_reserve, due=due)
         found = self._offers(request, busy, min(max(last, self._window_ends), self.last_day))
         return [each for each in found if each.day <= last]
 

@@ -31,9 +31,11 @@ def run_study(service: Service, lease: Lease) -> None:
     scenario = engine.Scenario.model_validate(lease.arguments["scenario"])
     runs, seed = lease.arguments["runs"], lease.arguments["seed"]
     progress = partial(report, service, lease)
+    # This policy follows each department's own `urgent_first`, and asks again as the service does.
+    options = {"policy": engine.Policy.URGENT_FIRST, "runs": runs, "seed": seed}
     if lease.arguments["aim"] == "tune":
-        result = asdict(engine.tune(scenario, engine.TuningOptions(runs=runs, seed=seed), progress))
+        result = asdict(engine.tune(scenario, engine.TuningOptions(**options), progress))
     else:
-        result = asdict(engine.sweep(scenario, engine.Options(runs=runs, seed=seed), progress))
+        result = asdict(engine.sweep(scenario, engine.Options(**options), progress))
     with service.writing() as tx:
         leases.succeed(tx, lease, to_jsonable_python(result))

@@ -111,7 +111,7 @@ class PatientAgent:
         if self._for_patient and agent.is_urgent and any(each.late for each in first):
             last = min(last, first[-1].day)
         past_due = self._is_past_due(referral, first[0])
-        found = agent.all_offers(self._busy, last, past_due=past_due)
+        found = agent.all_offers(self._busy, last, past_due=past_due, from_reserve=True)
         if self._for_patient and agent.is_urgent and not first[0].late:
             return [each for each in found if not each.late]
         return found

@@ -1,4 +1,4 @@
-"""Combinations that move as a whole, and clinic days in the calendar."""
+"""Combinations that move as a whole, urgent patients first, and clinic days in the calendar."""
 
 from collections import defaultdict
 from datetime import UTC, timedelta
@@ -32,6 +32,7 @@ def upgrade() -> None:
     op.add_column("booking_requests", sa.Column("sooner_tried_at", INSTANT))
     op.add_column("booking_requests", required("last_vacancy_id", INTEGER, server_default="0"))
     op.add_column("booking_requests", sa.Column("sooner_day", DATE))
+    op.add_column("booking_rules", required("urgent_first", BOOLEAN, server_default=sa.false()))
     _store_terms_of_combinations()
     _add_planned_time()
     _link_clinics()

@@ -122,3 +122,27 @@ def test_a_day_months_ahead_is_found(hospital):
         set_groups(clinic, group("All", 0, 4))
     one_day = hospital.ask(referrals)["options"][1]
     assert at(150, 8) <= span_of(one_day["visits"][0])[0] < at(150, 14)
+
+
+@pytest.mark.parametrize(("change", "day"), [({}, 3), ({"urgent_first": False}, 6)])
+def test_a_new_department_spares_a_late_urgent_patient_the_routine_queue(hospital, change, day):
+    clinic = hospital.imaging
+    for each in range(1, 7):
+        clinic.open_hours(each, 9, 10)
+        taken = [9] * (each < 6) + [9.5] * (each < 3)
+        for hour in taken:
+            clinic.book(clinic.refer(f"P{each}-{hour}"), each, hour)
+    set_groups(clinic, group("Routine", 2, 9), group("Urgent", 0, 2, urgent=True), **change)
+    assert shown(hospital.ask([clinic.refer("Ada", group="Urgent")], count=1)) == [(True, day)]
+
+
+def test_the_urgent_reserve_is_suggested_to_others_only_if_there_is_nothing_else(hospital):
+    clinic = hospital.imaging
+    clinic.open_hours(1, 9, 11)
+    set_groups(clinic, group("Routine", 0, 9), group("Urgent", 0, 2, 3, urgent=True))
+    for hour in (9, 9.5, 10):
+        clinic.book(clinic.refer(f"P{hour}"), 1, hour)
+    ada = clinic.refer("Ada")
+    assert shown(hospital.ask([ada], count=1)) == [(True, 1)]
+    clinic.open_hours(2, 9, 9.5), clinic.open_hours(8, 9, 11)
+    assert shown(hospital.ask([ada], count=1)) == [(True, 8)]

@@ -3,7 +3,7 @@
 from collections import Counter
 from itertools import groupby
 
-from slotcall.engines.combinations import reference_scenario
+from slotcall.engines.combinations import Policy, reference_scenario
 from slotcall.engines.combinations.trace import trace
 from tests.engines.combinations.test_combinations_replay import shrunk
 from tests.support.clinic import ok, start_of
@@ -14,7 +14,7 @@ PATIENTS = 110
 
 def test_the_service_books_what_the_simulator_booked(clinic, box):
     scenario = shrunk(reference_scenario())
-    calendars, arrivals = trace(scenario, box.now, seed=3)
+    calendars, arrivals = trace(scenario, box.now, seed=3, policy=Policy.URGENT_FIRST)
     departments = {
         each.name: set_up(clinic, each, calendars[each.name]) for each in scenario.departments
     }

@@ -18,7 +18,17 @@ from slotcall.features.exchange.sheets.columns import Column, is_of_someone_else
 from slotcall.features.exchange.sheets.options import Choices, DateOrder, Question, Report
 from slotcall.features.exchange.sheets.reading import Cell
 
-MAPPABLE = ("status", "priority", "visit_type", "resource", "department", "group", "surgeon")
+MAPPABLE = (
+    "status",
+    "priority",
+    "visit_type",
+    "resource",
+    "department",
+    "group",
+    "surgeon",
+    "pathway",
+    "step",
+)
 LONGEST_IN_HOURS = 12
 _USUAL_STEPS = 3
 
