@@ -40,6 +40,18 @@ def add_clinic_day(clinic, patient):
     return day
 
 
+def add_weekly_template(clinic):
+    room = clinic.add_resource("Clinic room")
+    clinic.open_hours(33, 8, 9, room)
+    setup = {"resources": {"Nurse": 1}, "pathways": {"Knee": STEPS}, "timezone": ZONE.key}
+    setup |= {"department_id": clinic.department, "resource_ids": [room]}
+    own = clinic.add("/clinics", name="Knees", **setup)
+    day = clinic.add("/clinic-days", clinic_id=own, **window(33, 8, 9))
+    job = clinic.add(f"/clinic-days/{day}/searches", time_limit=0.1, spare={"Knee": 1})
+    search = clinic.finished(job)["result"]["search_id"]
+    clinic.add(f"/clinic-searches/{search}/template", schedule=1)
+
+
 def use_everything(clinic):
     """`clinic` becomes Zelda's department. Two more are added."""
     ok(clinic.post("/webhooks", url=f"http://127.0.0.1:{free_port()}/hook"))
@@ -82,6 +94,7 @@ def use_everything(clinic):
     day = add_clinic_day(clinic, zelda)
     search = clinic.finished(clinic.add(f"/clinic-days/{day}/searches", time_limit=0.1))["result"]
     ok(clinic.post(f"/clinic-searches/{search['search_id']}/adopt", schedule=1))
+    add_weekly_template(clinic)
 
     imported(clinic, "patients", [["mrn", "name"], [ZELDA["mrn"], "Zelda Quill"]], preview=True)
     numbered = [["Folder", "NHS number"], [ZELDA["mrn"], "999 000 0018"]]

@@ -53,6 +53,7 @@ def test_every_creating_route_is_done_once_and_answered_alike(service, everythin
         "/clinic-days": {"clinic_id": 1, **window(5, 8, 12)},
         "/clinic-days/1/visits": {"patient_id": other, "pathway": "Check"},
         "/clinic-days/1/searches": {"time_limit": 0.1},
+        "/clinic-searches/2/template": {"schedule": 1},
         "/webhooks": {"url": "https://example.org/hook"},
         "/imports/patients": {},
     }

@@ -90,5 +90,5 @@ def test_a_nul_in_a_form_is_refused_at_its_field_and_the_rest_is_kept(
     reply = submit(console, path, **{field: "Zelda\0 Quillfeather"})
     assert reply.status_code == 422
     assert re.search(f'href="#{field}">[^<]*hidden control character', reply.text)
-    assert 'value="Zelda Quillfeather"' in reply.text
+    assert re.search('(value="|<textarea[^>]*>\\s*)Zelda Quillfeather', reply.text)
     assert contents(service, but=["audit_entries"]) == before

@@ -42,7 +42,7 @@ def test_no_table_that_points_at_a_patient_is_left_out_of_an_export():
         if any(key.column.table.name in theirs for key in table.foreign_keys)
     }
     exported = {table.__tablename__ for table in export.rows_about(Patient(id=1, mrn="1"))}
-    assert pointing - exported == {"slots", "requested_visits"}  # These hold only ids.
+    assert pointing - exported == {"slots", "openings", "requested_visits"}  # These hold only ids.
 
 
 def test_erasing_leaves_no_trace_of_who_it_was_and_breaks_no_page(

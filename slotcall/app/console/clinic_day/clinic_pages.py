@@ -39,7 +39,7 @@ def all_clinics(page: ReaderPage, number: PageNumber = 1, past: bool = False) ->
 @router.get("/new")
 def new_clinic(page: SchedulerPage) -> Response:
     return page.render(
-        "clinic_day/edit.html", clinic=None, shown=ClinicChange(), zones=zone_names()
+        "clinic_day/edit.html", clinic=None, shown=ClinicChange(), zones=zone_names(), rooms=[]
     )
 
 
