@@ -120,10 +120,10 @@ def test_a_released_database_opens_whole(upgraded, release):
     assert sum(ZELDA["name"] in page.text for page in pages) > 15
 
 
-def test_a_surgery_from_before_an_upgrade_holds_its_patients_time(upgraded):
-    [held] = rows_in(upgraded("0008", json.loads((FOLDER / "0008.json").read_text())))[
-        "engagements"
-    ]
+def test_a_surgery_and_a_clinic_visit_from_before_an_upgrade_hold_their_patients_time(upgraded):
+    rows = rows_in(upgraded("0008", json.loads((FOLDER / "0008.json").read_text())))
+    (held, visit), [listed] = rows["engagements"], rows["clinic_visits"]
+    assert (visit["start"], visit["is_surgery"]) == (listed["arrives_at"], False)
     assert (held["patient_id"], held["is_timed"]) == (1, True)
     assert held["start"] < at(0, 8).isoformat() < at(0, 10).isoformat() < held["end"]
 

@@ -138,10 +138,9 @@ def test_a_new_department_spares_a_late_urgent_patient_the_routine_queue(hospita
 
 def test_the_urgent_reserve_is_suggested_to_others_only_if_there_is_nothing_else(hospital):
     clinic = hospital.imaging
-    clinic.open_hours(1, 9, 11)
+    clinic.open_hours(1, 9, 17)
     set_groups(clinic, group("Routine", 0, 9), group("Urgent", 0, 2, 3, urgent=True))
-    for hour in (9, 9.5, 10):
-        clinic.book(clinic.refer(f"P{hour}"), 1, hour)
+    clinic.book(clinic.refer("Ben", minutes=450), 1, 9)
     ada = clinic.refer("Ada")
     assert shown(hospital.ask([ada], count=1)) == [(True, 1)]
     clinic.open_hours(2, 9, 9.5), clinic.open_hours(8, 9, 11)
