@@ -1,6 +1,6 @@
-"""The clinic-day engine beside the paper's MATS, pymoo's NSGA-II and SimPy.
+"""The clinic-day engine beside the paper's MATS, pymoo's NSGA-II, rules of thumb and SimPy.
 
-It takes about six minutes on two quiet cores. With --long it takes about half an hour.
+It takes about seven minutes on two quiet cores. With --long it takes about half an hour.
 """
 
 import argparse
@@ -16,11 +16,13 @@ from statistics import median
 import numpy as np
 
 from benchmarks.clinic_day_instances import TEST_PROBLEMS, paper_clinic
-from benchmarks.clinic_day_peers import judge, nsga2
+from benchmarks.clinic_day_peers import judge, noise, nsga2
+from benchmarks.clinic_day_practice import print_fairness, print_rules
 from benchmarks.tables import table
 from slotcall.engines.clinic_day import ClinicProblem, ClinicResult, Method, Options, solve, warm_up
 from slotcall.engines.clinic_day.days import TICKS_PER_MINUTE, draw_days
 from slotcall.engines.clinic_day.layout import Floats, Ints, build_layout
+from slotcall.engines.clinic_day.sample import draw_sample, estimate
 from slotcall.engines.clinic_day.simulation import play
 from tests.engines.clinic_day.simpy_model import plain_day
 
@@ -28,6 +30,8 @@ RIVALS = ("`anneal`", "`mats`", "NSGA-II")
 PAPERS_EVALUATIONS = 500
 # The best that a separate annealing prototype reached, before this engine was written.
 BEST_KNOWN = {"P10T4C0.1": 0.9024, "P20T6C0.4": 0.5011, "P40T10C0.1": 0.5374, "P40T10C0.4": 0.326}
+# The days, and their seed, on which fronts are compared with the best known.
+BEST_KNOWN_DAYS = (1_000, 7)
 
 
 def named(name: str) -> ClinicProblem:
@@ -38,8 +42,11 @@ def schedules_of(result: ClinicResult) -> Ints:
     return np.array([list(schedule.arrivals.values()) for schedule in result.front])
 
 
-def contest(seconds: float | None, name: str, seed: int) -> list[tuple[float, float, float]]:
-    """Each rival's hypervolume, spacing and CPU seconds. Without `seconds`, at 500 evaluations."""
+def contest(seconds: float | None, name: str, seed: int) -> list[tuple[float, ...]]:
+    """Each rival's hypervolume, spacing, CPU seconds, and then its hypervolumes for `noise`.
+
+    Without `seconds`, at 500 evaluations.
+    """
     problem = named(name)
     layout = build_layout(problem)
     if seconds:
@@ -54,39 +61,62 @@ def contest(seconds: float | None, name: str, seed: int) -> list[tuple[float, fl
     for run in (*(partial(ours, each) for each in Method), partial(nsga2, layout, seed, **peers)):
         began = time.process_time()
         schedules, used = run(), time.process_time() - began
-        scores.append((*judge(layout, schedules), used))
+        hypervolume, spacing, without_part = judge(layout, schedules)
+        scores.append((hypervolume, spacing, used, *without_part))
     return scores
+
+
+def against(rival: int, runs: Floats) -> tuple[str, float, float]:
+    """How `anneal` fares, its lead, and the tolerance of a tie: the judge's noise in that lead."""
+    lead = (runs[:, 0] - runs[:, rival]).mean(axis=0)
+    tolerance = noise(lead[3:])
+    outcome = "tie" if abs(lead[0]) <= tolerance else "win" if lead[0] > 0 else "loss"
+    return outcome, lead[0], tolerance
 
 
 def print_contest(title: str, scores: Floats) -> None:
     """`scores` is shaped (problems, seeds, rivals, measures)."""
 
     def row(name: str, runs: Floats) -> list[str]:
-        hypervolume, spacing, _ = runs.mean(axis=0).T
+        hypervolume, spacing = runs.mean(axis=0).T[:2]
         wins = (runs[:, 0, 0] > runs[:, 2, 0]).sum()
+        outcome, lead, tolerance = against(2, runs)
         figures = [f"{value:.3f}" for value in (*hypervolume, *spacing)]
-        return [name, *figures, f"{wins} of {len(runs)}"]
+        return [
+            name,
+            *figures,
+            f"{lead:+.4f}",
+            f"{tolerance:.4f}",
+            outcome,
+            f"{wins} of {len(runs)}",
+        ]
 
     columns = [f"{what}, {rival}" for what in ("hypervolume", "spacing") for rival in RIVALS]
+    columns += ["lead over NSGA-II", "a tie is within", "outcome", "runs ahead"]
     rows = [*map(row, TEST_PROBLEMS, scores), row("mean", np.vstack(scores))]
-    table(title, ["problem", *columns, "runs in which `anneal` beats NSGA-II"], rows)
-    means = scores.mean(axis=1)
+    table(title, ["problem", *columns], rows)
+    print("\nA tie is a lead within the 95% interval that the judge's days leave on it.")
     for number, rival in enumerate(RIVALS[1:], start=1):
-        lost = np.array(list(TEST_PROBLEMS))[means[:, number, 0] > means[:, 0, 0]]
+        outcomes = np.array([against(number, runs)[0] for runs in scores])
+        tied, lost = (np.array(list(TEST_PROBLEMS))[outcomes == each] for each in ("tie", "loss"))
+        print(f"`anneal` ties with {rival} on: {', '.join(tied) or 'none'}.")
         print(f"`anneal` loses to {rival} on: {', '.join(lost) or 'none'}.")
-    used = (f"{rival} {means[:, number, 2].mean():.1f}" for number, rival in enumerate(RIVALS))
+    used = (f"{rival} {scores[..., number, 2].mean():.1f}" for number, rival in enumerate(RIVALS))
     print(f"Mean CPU seconds a run, with choosing the front: {', '.join(used)}.")
 
 
 def best_known_row(name: str) -> list[str]:
     problem, best = named(name), BEST_KNOWN[name]
-    # The best known was judged on other days, so the noise does not cancel as between rivals.
-    hypervolume, _ = judge(build_layout(problem), schedules_of(solve(problem)), 50_000)
-    return [name, f"{hypervolume:.3f}", f"{best:.3f}", f"{hypervolume / best:.1%}"]
+    layout, schedules = build_layout(problem), schedules_of(solve(problem))
+    cells = [name, f"{best:.3f}"]
+    for days in BEST_KNOWN_DAYS, (50_000,):
+        hypervolume, _, without_part = judge(layout, schedules, *days)
+        cells += [f"{hypervolume:.3f} ± {noise(without_part):.3f}", f"{hypervolume / best:.1%}"]
+    return cells
 
 
 def speed_rows() -> list[list[str]]:
-    """All three play the same suggested schedule, on durations drawn beforehand."""
+    """All play the same suggested schedule, on durations drawn beforehand."""
     problem = named("P40T10C0.4")
     layout, result = build_layout(problem), solve(problem, Options(evaluations=2_000))
     due, days = (
@@ -103,6 +133,9 @@ def speed_rows() -> list[list[str]]:
     for name, plain in ("ours", True), ("ours, as run for surgeons, rooms or blocking", False):
         run = partial(play, layout.network._replace(plain=plain), days, due[None])
         rates[name] = len(days.durations) / median_seconds(run)
+    sample = draw_sample(layout, len(days.durations), np.random.default_rng(0), swept=True)
+    run = partial(estimate, sample, sample.batches, due[None])
+    rates["ours, 16 days at once, as `anneal` runs"] = len(days.durations) / median_seconds(run)
     return [[name, f"{rate:,.0f}", f"{rate / simpy:.0f}"] for name, rate in rates.items()]
 
 
@@ -133,13 +166,15 @@ def main(seconds: float, seeds: int) -> None:
     title = "400 patients in 60 s, as mean wait / completion in minutes"
     table(title, [*headings, "evenly spaced"], [large_day_row(59)])
     table("40 patients on one core", ["model", "days a second", "times SimPy"], speed_rows())
-    headings = ["problem", "hypervolume", "best known", "share"]
-    table("10 s on all cores", headings, map(best_known_row, BEST_KNOWN))
+    headings = ["problem", "best known", "ours on its 1,000 days", "share", "on 50,000", "share"]
+    table("10 s on all cores; ± is at 95% confidence", headings, map(best_known_row, BEST_KNOWN))
     runs = list(zip(*product(TEST_PROBLEMS, range(seeds)), strict=True))
     with ProcessPoolExecutor(2, get_context("spawn"), initializer=warm_up) as workers:
         for title, limit in (f"{seconds:g} s on one core", seconds), ("500 evaluations", None):
             scores = np.array(list(workers.map(partial(contest, limit), *runs)))
             print_contest(title, scores.reshape(len(TEST_PROBLEMS), seeds, len(RIVALS), -1))
+        print_rules(workers)
+        print_fairness(workers)
 
 
 if __name__ == "__main__":

@@ -26,6 +26,21 @@ TEST_PROBLEMS = {
 }
 
 
+# Patients, the mean and deviation of a visit in minutes, and the chance of a no-show.
+SESSIONS = [(12, 20, 6, 0.1), (16, 15, 6, 0.2), (20, 10, 5, 0.1), (24, 10, 7, 0.3)]
+
+
+def single_doctor(patients: int, mean: float, sd: float, no_show_chance: float) -> Json:
+    """An invented session, of the kind that the rules of thumb were made for."""
+    return {
+        "block_minutes": 5,
+        "no_show_chance": no_show_chance,
+        "resources": {"doctor": 1},
+        "pathways": {"visit": [{"resource": "doctor", "mean_minutes": mean, "sd_minutes": sd}]},
+        "patients": [{"id": f"Patient {n + 1}", "pathway": "visit"} for n in range(patients)],
+    }
+
+
 def paper_clinic(patients: int, types: int, variation: float) -> Json:
     """Patients take the first `types` pathways in turn.
 

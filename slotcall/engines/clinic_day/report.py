@@ -10,6 +10,7 @@ import numpy as np
 from slotcall.engines.clinic_day.days import Days, draw_days
 from slotcall.engines.clinic_day.layout import Floats, Ints, Layout
 from slotcall.engines.clinic_day.pareto import best_subset
+from slotcall.engines.clinic_day.problem import Method, Options
 from slotcall.engines.clinic_day.result import Schedule
 from slotcall.engines.clinic_day.simulation import mean_aims, play
 
@@ -40,19 +41,20 @@ def fresh_days(layout: Layout, seed: int) -> Days:
     return draw_days(layout, replications(layout), Stream.REPORT.of(seed))
 
 
-def seconds_needed(layout: Layout, most: int, measurings: int) -> float:
-    """About how long one core takes to choose and measure a front of `most` schedules."""
+def seconds_needed(layout: Layout, options: Options, measurings: int) -> float:
+    """About how long one core takes to choose a front, and to measure it so many times."""
     days = draw_days(layout, replications(layout) // 50, Stream.CHOICE.of(0))
     schedule, began = layout.baseline()[None], time.thread_time()
     mean_aims(layout.network, days, schedule)
-    samples = _USUAL_CANDIDATES * _HEAT_SHARE + 2 * most * _FINAL_SHARE + measurings * (most + 3)
+    most, heats = options.max_schedules, _USUAL_CANDIDATES * (options.method is Method.MATS)
+    samples = heats * _HEAT_SHARE + 2 * most * _FINAL_SHARE + measurings * (most + 3)
     return 50 * (time.thread_time() - began) * samples
 
 
 def choose(
     layout: Layout, candidates: Ints, most: int, seed: int, threads: Executor | None = None
 ) -> Ints:
-    """Narrow the candidates to twice `most` on a small sample, then to `most` on a larger one."""
+    """Narrow a long memory to twice `most` on a small sample, then to `most` on a larger one."""
     random, candidates = Stream.CHOICE.of(seed), np.unique(candidates, axis=0)
 
     def aims(share: float) -> Floats:

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from slotcall.engines.clinic_day import annealing, fairness, mats, report
+from slotcall.engines.clinic_day import annealing, archive, fairness, mats, report
 from slotcall.engines.clinic_day.budget import DAYS_PER_EVALUATION, Budget
 from slotcall.engines.clinic_day.layout import Ints, Layout, build_layout
 from slotcall.engines.clinic_day.pareto import balanced, front_of
@@ -35,7 +35,8 @@ def find_front(
     with ThreadPoolExecutor(cores) as threads:
         budget = Budget(threads, seconds, options.evaluations, progress, should_stop)
         found, ending = _search(blind, options, budget)
-        chosen = report.choose(blind, found, options.max_schedules, options.seed, threads)
+        choose = report.choose if options.method is Method.MATS else archive.choose
+        chosen = choose(blind, found, options.max_schedules, options.seed, threads)
         timetables = [*(_timetable(problem, blind, due) for due in chosen), baseline]
         timetables += rules.values()
         measured = report.measure(blind, timetables, options.seed, threads)
@@ -65,7 +66,7 @@ def _search(layout: Layout, options: Options, budget: Budget) -> tuple[Ints, End
     try:
         if options.method is Method.MATS:
             return mats.search(layout, budget, random, options.stalled_iterations)
-        return annealing.search(layout, budget, random)
+        return annealing.search(layout, budget, random, options.max_schedules)
     finally:
         budget.halt[0] = True  # If a callback raised, the other threads must not carry on.
 
@@ -86,7 +87,7 @@ def _timetable(problem: ClinicProblem, layout: Layout, due: Ints) -> dict[str, i
 def _seconds_to_search(layout: Layout, options: Options, cores: int, measurings: int) -> float:
     """The time limit, less what the report will need."""
     limit = options.time_limit or (math.inf if options.evaluations else _USUAL_SECONDS)
-    needed = report.seconds_needed(layout, options.max_schedules, measurings)
+    needed = report.seconds_needed(layout, options, measurings)
     return max(limit - needed / cores, limit / 2)
 
 
