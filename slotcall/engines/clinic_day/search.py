@@ -15,6 +15,7 @@ from slotcall.engines.clinic_day.pareto import balanced, front_of
 from slotcall.engines.clinic_day.problem import ClinicProblem, Method, Options
 from slotcall.engines.clinic_day.result import ClinicResult, Ending
 from slotcall.engines.clinic_day.rules import rules_of_thumb
+from slotcall.engines.clinic_day.swapping import with_fewest_moves
 
 _USUAL_SECONDS = 10
 
@@ -37,8 +38,10 @@ def find_front(
         found, ending = _search(blind, options, budget)
         choose = report.choose if options.method is Method.MATS else archive.choose
         chosen = choose(blind, found, options.max_schedules, options.seed, threads)
-        timetables = [*(_timetable(problem, blind, due) for due in chosen), baseline]
-        timetables += rules.values()
+        timetables = [_timetable(problem, blind, due) for due in chosen]
+        if options.method is Method.ANNEAL:
+            timetables = [with_fewest_moves(problem, each) for each in timetables]
+        timetables += [baseline, *rules.values()]
         measured = report.measure(blind, timetables, options.seed, threads)
         aims = np.array([(each.mean_wait_minutes, each.completion_minute) for each in measured])
         if personal:

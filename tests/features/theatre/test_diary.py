@@ -75,7 +75,9 @@ def test_a_visit_that_a_surgery_comes_to_overlap_is_listed_until_it_moves(
 ):
     appointment, clerk = clinic.book(clinic.refer(ada), 3, 10), console_as("scheduler")
     theatre.list("Hip", patient_id=ada, listed_at=at(3, 9.5).isoformat())
-    assert "but they are expected in surgery, in recovery or at a clinic day" in words(clerk.get("/"))
+    assert "but they are expected in surgery, in recovery or at a clinic day" in words(
+        clerk.get("/")
+    )
     assert "wanted in Imaging from 10:00" in words(clerk.get(f"/theatre/days/{theatre.id}"))
     ok(clinic.try_moving(appointment, 3, 15))
     assert "expected in surgery" not in words(clerk.get("/"))
