@@ -8,7 +8,7 @@ from sqlalchemy.orm import QueryableAttribute
 
 from slotcall.core.audit.models import AuditEntry
 from slotcall.core.booking import holds
-from slotcall.core.booking.models import Slot
+from slotcall.core.booking.models import Opening, Slot
 from slotcall.core.changes.models import Outbound, OutboundStatus
 from slotcall.core.jobs.models import UNFINISHED, Job, JobStatus
 from slotcall.core.messages.models import Message, MessageStatus
@@ -70,12 +70,20 @@ def _calendar(now: datetime) -> Rules:
         Slot.end > now,
         Slot.appointment_id.is_(None),
     )
+    at_opening = standing.where(
+        Appointment.id == Opening.appointment_id,
+        Appointment.resource_id == Opening.resource_id,
+        Appointment.start == Opening.start,
+    )
     has_one = standing.where(Appointment.referral_id == Referral.id).exists()
     stored = select(Appointment.id).where(Appointment.id == AuditEntry.subject_id)
     return {
         "A slot overlaps no other": _overlapping(select(Slot.id), Slot, Slot.resource_id),
         "A slot is held only by an appointment at that time": select(Slot.id).where(
             Slot.appointment_id.is_not(None), ~covering.exists()
+        ),
+        "An opening is held only by an appointment at that time": select(Opening.id).where(
+            Opening.appointment_id.is_not(None), ~at_opening.exists()
         ),
         "An appointment holds all of its slots": standing.where(
             case((Appointment.irregular, on_offer.exists()), else_=~whole)

@@ -33,8 +33,12 @@ def test_present_times_that_were_given_by_risk_are_not_copied():
         {"no_show_chance": chance, "present_minute": minute}
         for chance, minute in zip(CHANCES, present, strict=True)
     ]
-    front, _ = times(one_desk(*booked, sd=8), Method.ANNEAL)
-    assert front == times(session(CHANCES), Method.ANNEAL)[0]
+
+    def by_risk(problem):
+        front, _ = times(problem, Method.ANNEAL)
+        return [sorted(zip(CHANCES, each.values(), strict=True)) for each in front]
+
+    assert by_risk(one_desk(*booked, sd=8)) == by_risk(session(CHANCES))
 
 
 def extra_wait_at_high_risk(seed):

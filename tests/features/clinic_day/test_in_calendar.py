@@ -1,6 +1,10 @@
 """A clinic with a department: its days, their plans and its weekly templates."""
 
+import random
+import re
+from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime, timedelta
+from threading import Barrier
 
 import pytest
 
@@ -8,6 +12,7 @@ from tests.support.clinic import ZONE, Clinic, at, broken_rules, ok, refusal, st
 from tests.support.hospital import Hospital
 from tests.support.mllp import Master
 from tests.support.pages import submit, words
+from tests.support.sheets import imported
 
 PATHWAYS = {
     "New": [{"resource": "Doctor", "mean_minutes": 25, "sd_minutes": 8}],
@@ -328,3 +333,60 @@ def test_a_visit_outside_any_calendar_keeps_its_patients_time(clinic):
     assert refusal(too_soon) == (409, "patient_elsewhere")
     ok(clinic.delete(f"/clinic-visits/{visit}"))
     ok(clinic.try_moving(booking, 3, 9))
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_templates_days_stay_sound_whatever_clerks_do(day, clinic, box, console, seed):
+    draw, room = random.Random(seed), len(day.adopt("template", spare={"Review": 4})["arrivals"])
+    referrals = day.referrals + [
+        day.refer(f"Q{n}", draw.choice([day.new, day.review])) for n in range(8)
+    ]
+    for _ in range(30):
+        present = clinic.appointment_of(referral := draw.choice(referrals))
+        start = draw.choice(day.free(3) + day.free(10) + [at(3, 11)]).isoformat()
+        place = {"start": f"{clinic.scanner}/{start}", "sequence": 0}
+        if present is None:
+            reply = submit(console, f"/referrals/{referral}/book", **place)
+        else:
+            url = f"/appointments/{present['id']}/{draw.choice(['move', 'cancel'])}"
+            [place["sequence"]] = re.findall(
+                r'name="sequence" value="(\d+)"', console.get(url).text
+            )
+            reply = submit(console, url, **place)
+        if (
+            changes := re.search(r'name="changes" value="(.+?)"', reply.text)
+        ) and draw.random() < 0.3:
+            assert "Undone" in words(submit(console, "/appointments/undo", changes=changes[1]))
+        listed = [arrivals(each["visits"]) for each in clinic.items("/clinic-days")[:2]]
+        booked = map(start_of, clinic.items("/appointments", status="booked"))
+        assert sorted(listed[0] + listed[1]) == sorted(booked)
+        assert [len(listed[n]) + len(day.free(3 + 7 * n)) for n in (0, 1)] == [room, room]
+        assert (clinic.conflicts(), broken_rules(box.service)) == ({}, [])
+
+
+def test_of_clerks_who_race_for_one_opening_only_one_gets_it(day, clinic):
+    day.adopt(spare={"Review": 1})
+    [start], together = day.free(), Barrier(4)
+
+    def book(referral):
+        together.wait()
+        return day.try_booking(referral, start).status_code
+
+    with ThreadPoolExecutor(4) as clerks:
+        assert sorted(clerks.map(book, [day.refer(name) for name in "ABCD"])) == [
+            201,
+            409,
+            409,
+            409,
+        ]
+
+
+def test_the_masters_visit_in_planned_time_is_listed_unless_it_is_at_an_opening(day, clinic):
+    day.adopt(spare={"Review": 1})
+    starts = [*day.free(), at(3, 11)]
+    rows = [[f"M{n}", f"Master {n}", each.isoformat(), "Check-up"] for n, each in enumerate(starts)]
+    imported(
+        clinic, "appointments", [["mrn", "name", "start", "visit type"], *rows], keep_in_step=True
+    )
+    assert (day.free(), list(clinic.conflicts().values())) == ([], [["kept_for_others"]])
+    assert set(starts) <= set(arrivals(day.visits()))
