@@ -108,6 +108,12 @@ def place_all(
     freed = {each.id: claims.held_by(tx, each) for each in passed_on}
     to_review = [each.referral.patient_id for each in leaving if conflicts.has_a_clash(each)]
     to_review += (each.referral.patient_id for each in placings if each.referral.together)
+    parted = [
+        other.id
+        for each in placings
+        if each.referral.appointment and each.referral.appointment.start != each.start
+        for other in availability.combined_with(tx, each.referral)
+    ]
     shared = release(tx, leaving)
     written = [_write(tx, placing) for placing in placings]
     tx.db.flush()
@@ -139,7 +145,7 @@ def place_all(
         for placing, (appointment, left) in zip(placings, written, strict=True)
         if left is None or not (placing.planned or left.start == appointment.start)
     ]
-    ended = availability.end(tx, given_a_time)
+    ended = availability.end(tx, given_a_time + parted)
     return [
         Placed(appointment, vacated, cause is not Cause.ROUND and appointment.referral_id in ended)
         for appointment, vacated in written
@@ -149,6 +155,7 @@ def place_all(
 def take_off(tx: Transaction, appointment: Appointment) -> None:
     """Cancel it and free its slots, so that its referral waits again."""
     bore_on_others = conflicts.bears_on_others(appointment)
+    availability.end_with_combination(tx, appointment.referral)
     shared = release(tx, [appointment])
     appointment.status, appointment.conflicts = AppointmentStatus.CANCELLED, []
     appointment.sequence += 1

@@ -10,7 +10,7 @@ from sqlalchemy import select
 
 from slotcall.common.clock import in_brief
 from slotcall.core.departments.models import Block
-from slotcall.core.referrals.models import Appointment, Referral
+from slotcall.core.referrals.models import Appointment, Referral, ReferralStatus
 from slotcall.core.store.db import in_parts
 from slotcall.core.store.service import Transaction
 
@@ -40,6 +40,18 @@ def partners(tx: Transaction, referrals: Iterable[Referral]) -> list[Appointment
         for part in in_parts(sorted(ids))
         for each in tx.db.scalars(coming.where(Appointment.referral_id.in_(part)))
     ]
+
+
+def behind_the_waiting(tx: Transaction, referrals: Iterable[Referral]) -> set[int]:
+    """Those that must follow a visit which has no time yet. Coming sooner would leave it none."""
+    pairs = [p for r in referrals if (own := of(r)) for p in own.order if p[1] == r.id]
+    waiting = select(Referral.id).filter_by(status=ReferralStatus.WAITING)
+    found = {
+        number
+        for part in in_parts(first for first, _ in pairs)
+        for number in tx.db.scalars(waiting.where(Referral.id.in_(part)))
+    }
+    return {second for first, second in pairs if first in found}
 
 
 def barred(referral: Referral, others: Iterable[Appointment]) -> list[Block]:

@@ -45,7 +45,7 @@ def state(tx: Transaction, referral_id: int, details: AvailabilityIn) -> Availab
     """Replace whatever the patient stated before. It is for the whole of a combination."""
     referral = referrals.locked(tx, referral_id)
     require_usable(tx, referral, details)
-    for other in _combined_with(tx, referral):
+    for other in combined_with(tx, referral):
         _state(tx, other, details)
     return _state(tx, referral, details)
 
@@ -86,7 +86,7 @@ def forget_bid(tx: Transaction, referral_id: int) -> None:
 def withdraw(tx: Transaction, referral_id: int) -> None:
     referral = referrals.locked(tx, referral_id)
     forget_bid(tx, referral.id)
-    for each in (referral, *_combined_with(tx, referral)):
+    for each in (referral, *combined_with(tx, referral)):
         if _stored(tx, each.id):
             end(tx, [each.id])
             log.record(tx, "referral.availability_withdrawn", each.id)
@@ -98,6 +98,12 @@ def end(tx: Transaction, referral_ids: Iterable[int]) -> set[int]:
     for table in (Availability, KeptBid) if ended else ():
         tx.db.execute(delete(table).where(table.referral_id.in_(ended)))
     return ended
+
+
+def end_with_combination(tx: Transaction, referral: Referral) -> None:
+    """Before one part leaves. What was said of the whole day must not move the parts apart."""
+    if others := combined_with(tx, referral):
+        end(tx, [referral.id, *(each.id for each in others)])
 
 
 def saved(tx: Transaction, referral_id: int) -> Json:
@@ -117,6 +123,11 @@ def restore(tx: Transaction, referral_id: int, consents: Json) -> None:
     for table in (Availability, KeptBid):
         if values := consents.get(table.__tablename__):
             tx.db.add(table(**values | _dates_in(table, values)))
+    if values := consents.get(Availability.__tablename__):
+        for each in combined_with(tx, tx.get(Referral, referral_id)):
+            if not _stored(tx, each.id):
+                own = _dates_in(Availability, values) | {"referral_id": each.id}
+                tx.db.add(Availability(**values | own))
 
 
 def _dates_in(table: type[Table], values: Json) -> Json:
@@ -196,7 +207,7 @@ def require_usable(tx: Transaction, referral: Referral, details: AvailabilityIn)
     present = referral.appointment
     if referral.status is ReferralStatus.WITHDRAWN or (present and present.start <= tx.now):
         raise NoVisitToPlace(later("There is no visit left to find a time for."))
-    if any(each.is_left_alone for each in (referral, *_combined_with(tx, referral))):
+    if any(each.is_left_alone for each in (referral, *combined_with(tx, referral))):
         raise NoVisitToPlace(later("The time of this visit can be changed only by our staff."))
     availability = Availability(**details.model_dump())
     department, first, last = referral.department, availability.first_day, availability.last_day
@@ -220,7 +231,7 @@ def require_usable(tx: Transaction, referral: Referral, details: AvailabilityIn)
         )
 
 
-def _combined_with(tx: Transaction, referral: Referral) -> Sequence[Referral]:
+def combined_with(tx: Transaction, referral: Referral) -> Sequence[Referral]:
     """The patient's lock guards their consents."""
     if not ((present := referral.appointment) and present.combination_id):
         return []

@@ -29,6 +29,8 @@ class Reach:
     heard_at: datetime
     latest_end: datetime | None
     limits: allocation.Limits
+    must_wait: bool
+    """A visit that must come before it has yet to be given a time."""
     given_up: Sequence[Block] = ()
     own_notice: timedelta = timedelta()
 
@@ -65,8 +67,8 @@ class Reach:
             return False
         if referral.on_hold or referral.is_left_alone or referral.write_back:
             return False
-        if present is None:
-            return True
+        if present is None or self.must_wait:
+            return present is None
         if present.status is not AppointmentStatus.BOOKED or any(map(present.goes_with, self.busy)):
             return False
         if referral.after_minutes and present.block.end != present.start + referral.footprint:
@@ -141,6 +143,7 @@ def of_all(
 ) -> dict[int, Reach]:
     busy, limits = other_appointments(tx, referrals), allocation.limits(tx, referrals)
     engaged = engagements.of(tx, (each.patient_id for each in referrals))
+    must_wait = together.behind_the_waiting(tx, referrals)
     return {
         each.id: Reach(
             each,
@@ -150,6 +153,7 @@ def of_all(
             hearing(each) if hearing else tx.now,
             each.latest_end(tx.now),
             limits[each.id],
+            each.id in must_wait,
         )
         for each in referrals
     }

@@ -112,10 +112,16 @@ def _soonest(
         for block in (*claimed.by_calls(tx, number), *automatic.awaited(tx, number))
     ]
 
+    ahead = {each.id: claimed.more_urgent_than(tx, each) for each in wanted}
+
     def is_usable(referral: Referral, offer: Offer) -> bool:
         time = Block(offer.resource, offer.start, offer.start + referral.footprint)
         is_gain = all(offer.start <= a.start - gain for a in parts if a.referral is referral)
-        return is_gain and not any(map(time.overlaps, promised))
+        is_needed = any(
+            each.suits(offer.resource) and each.waits_from <= offer.day
+            for each in ahead[referral.id]
+        )
+        return is_gain and not (is_needed or any(map(time.overlaps, promised)))
 
     day_before = wanted[0].department.today(first) - timedelta(days=1)
     agent = PatientAgent(tx, wanted, terms, for_patient=True)

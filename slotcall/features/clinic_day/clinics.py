@@ -90,6 +90,7 @@ def set_resources(tx: Transaction, clinic_id: int, rows: list[ResourceRow]) -> N
         for visit in day.visits:
             visit.surgeon = visit.surgeon and new.get(visit.surgeon, visit.surgeon)
     resources = {row.name: row.servers for row in rows}
+    clinic.booked_with = clinic.booked_with and new.get(clinic.booked_with, clinic.booked_with)
     change(tx, clinic_id, validated(ClinicChange, resources=resources, pathways=pathways))
 
 
@@ -129,6 +130,11 @@ def _by_pathway(clinic: Clinic) -> tuple[Json, Json]:
 
 
 def _require_own(tx: Transaction, clinic: Clinic) -> None:
+    if clinic.booked_with and clinic.booked_with not in clinic.resources:
+        raise UnknownResource(
+            f"Patients are booked with {clinic.booked_with}, which is not a resource.",
+            field="booked_with",
+        )
     for name in (name for own in _by_pathway(clinic) for name in own):
         if name not in clinic.pathways:
             raise Invalid(f"There is no pathway {name}.")

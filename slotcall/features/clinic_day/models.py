@@ -23,6 +23,8 @@ class Clinic(Table):
     """Whose calendar its days are in."""
     resource_ids: Mapped[list[int]] = rare_list()
     """That department's resources on which it runs. With none, wherever its patients are booked."""
+    booked_with: Mapped[str | None]
+    """Which of its own resources those stand for, one each. See `rooms.Rooms.stand_for`."""
     visit_types: Mapped[Json] = mapped_column(server_default="{}")
     """Pathway to ids. One that is not listed takes the type that has its name."""
     no_show_chances: Mapped[Json] = mapped_column(server_default="{}")

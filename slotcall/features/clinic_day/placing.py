@@ -1,6 +1,6 @@
 """Give a day's patients their times: in the calendar if the day is in one, and else by letter."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 
 from sqlalchemy import delete, select
@@ -28,10 +28,12 @@ class OthersBooked(Conflict):
 
 
 def give_all(
-    tx: Transaction, day: ClinicDay, seating: Seating, times: Iterable[tuple[Seat, datetime]]
+    tx: Transaction, day: ClinicDay, seating: Seating, times: Sequence[tuple[Seat, datetime]]
 ) -> None:
     """Only those whose time changes are written to. The caller holds every lock."""
-    if others := seating.unlisted:
+    seats = [seat for seat, _ in times]
+    time = seating.time(seats)
+    if others := seating.unlisted(seats):
         first, more = others[0], f" So are {len(others) - 1} more." * (len(others) > 1)
         raise OthersBooked(
             f"{first.referral.patient.name} is booked on {first.resource.name} at "
@@ -50,8 +52,8 @@ def give_all(
         if seat.visit and placing and not (present and present.start == start):
             placings[seat.visit] = placing
     staying = [each for each in seating.booked if each not in seating.bookings.values()]
-    wanted += own_openings(each for each in staying if any(map(each.visit.overlaps, seating.time)))
-    _note(tx, placings, plans.put(tx, day.id, seating.time, wanted, list(placings.values())))
+    wanted += own_openings(each for each in staying if any(map(each.visit.overlaps, time)))
+    _note(tx, placings, plans.put(tx, day.id, time, wanted, list(placings.values())))
     for each in wanted:
         if each.appointment_id is None and seating.department:
             block = openings.OpeningBlock.of(each)

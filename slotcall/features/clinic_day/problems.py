@@ -8,7 +8,7 @@ from slotcall.core.store.db import Json
 from slotcall.engines import clinic_day as engine
 from slotcall.features.clinic_day.clinics import UnknownResource
 from slotcall.features.clinic_day.models import ClinicDay, Visit
-from slotcall.features.clinic_day.seats import Seat
+from slotcall.features.clinic_day.seats import Seat, Seating
 
 _FROM_THE_CLINIC = (
     "block_minutes",
@@ -19,14 +19,46 @@ _FROM_THE_CLINIC = (
 
 
 def of(
-    day: ClinicDay, seats: Mapping[str, Seat], extra_servers: Mapping[str, int]
+    day: ClinicDay, seating: Seating, spare: Mapping[str, int], extra_servers: Mapping[str, int]
 ) -> engine.ClinicProblem:
     """A stored problem holds no names, but a refusal should."""
-    if not seats:
+    if not (seats := seating.seats(spare)):
         raise Invalid("The day has no patients. Add them first.")
     named = {_name(seat.visit) if seat.visit else key: seat for key, seat in seats.items()}
     _build(day, named, extra_servers)
-    return _build(day, seats, extra_servers)
+    problem = _build(day, seats, extra_servers)
+    if shared := seating.rooms.stand_for:
+        names = [seating.rooms.names.get(each.resource_id or 0) for each in seats.values()]
+        return _one_each(problem, shared, names, extra_servers.get(shared, 0))
+    return problem
+
+
+def _one_each(
+    problem: engine.ClinicProblem, shared: str, names: list[str | None], extra: int
+) -> engine.ClinicProblem:
+    """Each patient's steps with `shared` go to the one that is named. An extra one helps all."""
+    if None in names:
+        return problem
+    if extra < 0:
+        raise Invalid(f"Patients are booked with their own {shared}. Move them to plan for fewer.")
+    whole = problem.model_dump(mode="json")
+    others = {name: count for name, count in whole["resources"].items() if name != shared}
+    resources, pathways = others | ({shared: extra} if extra else {}), {}
+    for patient, name in zip(whole["patients"], names, strict=True):
+        own = f"{shared}: {name}"[:200]
+        steps, resources[own] = whole["pathways"][patient["pathway"]], 1
+        patient["pathway"] = f"{patient['pathway'][:100]}, with {name}"[:200]
+        pathways[patient["pathway"]] = [_with(step, shared, own, bool(extra)) for step in steps]
+    return validated(engine.ClinicProblem, **whole | {"resources": resources, "pathways": pathways})
+
+
+def _with(step: Json, shared: str, own: str, has_help: bool) -> Json:
+    rooms = [step["resource"], *step["alternatives"]]
+    first, *rest = [own if each == shared else each for each in rooms]
+    return step | {
+        "resource": first,
+        "alternatives": rest + [shared] * (has_help and shared in rooms),
+    }
 
 
 def check(day: ClinicDay, visit: Visit) -> None:
@@ -43,6 +75,13 @@ def essence(problem: Json) -> Json:
         "patients": [patient | {"present_minute": None} for patient in problem["patients"]],
         "pathways": {name: problem["pathways"][name] for name in used},
     }
+
+
+def without_staffing(problem: Json) -> Json:
+    """What two searches share if they differ only in how many there are of each resource."""
+    pathways = essence(problem)["pathways"].items()
+    steps = {name: [step | {"alternatives": None} for step in own] for name, own in pathways}
+    return essence(problem) | {"resources": None, "pathways": steps}
 
 
 def _name(visit: Visit) -> str:

@@ -37,6 +37,11 @@ class ClinicChange(Input):
     resource_ids: Ids = Field(
         [], description="That department's, on which it runs. Default: where its patients are."
     )
+    booked_with: Line | None = Field(
+        None,
+        description="One of `resources`, such as Doctor, of which a patient sees only the one that "
+        "their appointment is on. Default: one with as many servers as the calendar has.",
+    )
     visit_types: dict[Line, Ids] = Field(
         default_factory=dict,
         max_length=200,
@@ -66,6 +71,7 @@ class ClinicOut(Output):
     phone: str | None
     department_id: int | None
     resource_ids: list[int]
+    booked_with: str | None
     visit_types: dict[str, list[int]]
     no_show_chances: dict[str, float]
     block_minutes: int
@@ -134,7 +140,8 @@ class SearchIn(Input):
     spare: dict[Line, Annotated[int, Field(ge=0, le=500), WHOLE]] = Field(
         default_factory=dict,
         max_length=200,
-        description="By pathway: leave room for so many more patients, to be booked later.",
+        description="By pathway: leave room for so many more patients, to be booked later. "
+        "Adopting replaces any free openings that the day has with these.",
     )
 
 

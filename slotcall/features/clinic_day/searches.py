@@ -36,7 +36,7 @@ def start(tx: Transaction, day_id: int, details: SearchIn) -> Search:
     spare = {name: count for name, count in details.spare.items() if count}
     search = Search(
         day_id=day.id,
-        problem=problems.of(day, Seating(tx, day).seats(spare), extra).model_dump(mode="json"),
+        problem=problems.of(day, Seating(tx, day), spare, extra).model_dump(mode="json"),
         spare=spare,
         extra_servers={name: more for name, more in extra.items() if more},
         job=leases.enqueue(tx, SEARCH_JOB, Queue.BATCH, options=options),
@@ -76,9 +76,9 @@ def explanation_of(search: Search, number: int) -> engine.Explanation:
 def comparable(tx: Transaction, search: Search) -> list[Search]:
     """The latest fronts for the same patients with other staffing."""
     found: dict[object, Search] = {}
-    own = problems.essence(search.problem) | {"resources": None}
+    own = problems.without_staffing(search.problem)
     for other in tx.db.scalars(of_day(search.day_id).limit(20)):
-        alike = problems.essence(other.problem) | {"resources": None} == own
+        alike = problems.without_staffing(other.problem) == own
         if alike and other.job.result and other.problem["resources"] != search.problem["resources"]:
             found.setdefault(frozenset(other.problem["resources"].items()), other)
     return list(found.values())[:MOST_COMPARED]
@@ -86,7 +86,7 @@ def comparable(tx: Transaction, search: Search) -> list[Search]:
 
 def is_current(day: ClinicDay, seating: Seating, search: Search) -> bool:
     try:
-        now = problems.of(day, seating.seats(search.spare), search.extra_servers)
+        now = problems.of(day, seating, search.spare, search.extra_servers)
     except Invalid:
         return False
     return problems.essence(now.model_dump(mode="json")) == problems.essence(search.problem)

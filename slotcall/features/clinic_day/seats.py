@@ -1,7 +1,7 @@
 """Where and when each of a day's patients may be put, given the calendar and their own diary."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import datetime, timedelta
 from math import ceil, sqrt
 from typing import NamedTuple
@@ -10,17 +10,15 @@ from sqlalchemy import select, union_all
 
 from slotcall.common.errors import Invalid
 from slotcall.common.fields import MINUTES_PER_DAY, slots_needed
-from slotcall.common.spelling import folded
 from slotcall.core.booking.blocks import merge
-from slotcall.core.booking.models import Slot
-from slotcall.core.booking.slots import LONGEST_SLOT, between
+from slotcall.core.booking.slots import LONGEST_SLOT
 from slotcall.core.departments.models import Block, Department
-from slotcall.core.departments.records import resources_of
 from slotcall.core.patients.models import Engagement
 from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral
 from slotcall.core.store.service import Transaction
 from slotcall.features.clinic_day import listing
 from slotcall.features.clinic_day.models import ClinicDay, Visit
+from slotcall.features.clinic_day.rooms import Rooms
 
 TIME_BETWEEN = timedelta(minutes=30)
 """Kept between a clinic visit and the patient's other visits, for a queue and a walk."""
@@ -50,22 +48,28 @@ class Seating:
         self.bookings = {
             v: by_id[v.appointment_id] for v in day.visits if v.appointment_id in by_id
         }
-        self._runs = self._open_runs()
-        used = {
-            each.resource_id for each in (*self._runs, *(b.visit for b in self.bookings.values()))
-        }
-        self.time = [Block(number, day.start, day.end) for number in sorted(used)]
-        """What adopting a schedule holds."""
+        booked_on = {each.resource_id for each in self.bookings.values()}
+        self.rooms = Rooms(tx, day, self.types, booked_on)
+        self._runs = self.rooms.runs
+        is_all = day.clinic.resource_ids or not booked_on
+        self._used = booked_on | {each.resource_id for each in self._runs if is_all}
         self._busy = self._elsewhere()
 
-    @property
-    def unlisted(self) -> list[Appointment]:
+    def time(self, seats: Iterable[Seat] = ()) -> list[Block]:
+        """What adopting a schedule for these would hold."""
+        used = self._used.union(filter(None, (each.resource_id for each in seats)))
+        return [Block(number, self._day.start, self._day.end) for number in sorted(used)]
+
+    def unlisted(self, seats: Iterable[Seat] = ()) -> list[Appointment]:
         """Other patients who are booked in that time. No search has counted them."""
-        listed = {each.patient_id for each in self._day.visits if not each.told}
+        listed, time = (
+            {each.patient_id for each in self._day.visits if not each.told},
+            self.time(seats),
+        )
         return [
             each
             for each in self.booked
-            if any(map(each.visit.overlaps, self.time))
+            if any(map(each.visit.overlaps, time))
             and each.referral.patient_id not in listed
             and not each.referral.inpatient
         ]
@@ -107,7 +111,9 @@ class Seating:
 
     def _seats(self, spare: Mapping[str, int]) -> Iterator[tuple[str, Seat]]:
         runs = {visit: self._run_of(booking) for visit, booking in self.bookings.items()}
-        load = Counter(runs.values())
+        load = Counter[Block]()
+        for visit, booked_in in runs.items():
+            load[booked_in] += self.minutes(visit.pathway)
         for visit in self._day.visits:
             run = runs.get(visit) or (
                 None if visit.told else self._emptiest(visit.pathway, load, visit)
@@ -117,8 +123,9 @@ class Seating:
         for number, pathway in enumerate(wanted, 1):
             if not (self.types.get(pathway) and (run := self._emptiest(pathway, load))):
                 raise Invalid(
-                    f"Nobody could be booked into room for {pathway}. It needs a visit type, and "
-                    "a resource with slots in the clinic's hours.",
+                    f"There is nowhere to leave room for {pathway}. It needs a visit type, and "
+                    "slots in the day's hours. If it has both, say where the clinic runs, under "
+                    "Edit the clinic.",
                     field="spare",
                 )
             last = max(run.start, run.end - self.length(pathway))
@@ -132,9 +139,10 @@ class Seating:
         first = visit.fixed_at or max(first, visit.earliest_at or first)
         last = visit.fixed_at or min(last, visit.latest_at or last)
         resource_id, stays = run and run.resource_id, self.stays(visit)
-        roomy = MINUTE * self.minutes(visit.pathway, 2) + TIME_BETWEEN, TIME_BETWEEN
+        roomy = max(length, MINUTE * self.minutes(visit.pathway, 2) + TIME_BETWEEN), TIME_BETWEEN
         tight = length if booking else MINUTE * self.minutes(visit.pathway), timedelta()
-        for stay, after in () if stays else ((max(length, roomy[0]), roomy[1]), tight):
+        must_fit = booking is None or visit.fixed_at or visit.earliest_at or visit.latest_at
+        for stay, after in [] if stays else [roomy, tight] if must_fit else [roomy]:
             if free := self._free(visit, first, last, stay, after):
                 return Seat(visit.pathway, *free, resource_id, visit)
         if booking is None:
@@ -150,11 +158,13 @@ class Seating:
     ) -> tuple[datetime, datetime] | None:
         """The arrivals between their other visits: where they are now, or else the widest."""
         day, busy = self._day, merge(self._busy[visit.patient_id])
-        starts = [first, *(max(first, each.end + after) for each in busy)]
-        ends = [*(min(last, each.start - stay) for each in busy), last]
-        gaps = list(zip(starts, ends, strict=True))
+        starts = [day.start, *(each.end + after for each in busy)]
+        gaps = list(zip(starts, [*(each.start - stay for each in busy), day.end], strict=True))
         if booking := self.bookings.get(visit):
-            gaps = [gaps[sum(each.start < booking.start for each in busy)]]
+            # One who is booked closer than that need not move, and is moved no closer.
+            since, until = gaps[sum(each.start < booking.start for each in busy)]
+            gaps = [(min(since, booking.start), max(until, booking.start))]
+        gaps = [(max(first, since), min(last, until)) for since, until in gaps]
         block = day.clinic.block_minutes
         usable = [(a, b) for a, b in gaps if day.minute_of(b) // block * block >= day.minute_of(a)]
         return max(usable, key=lambda gap: gap[1] - gap[0], default=None)
@@ -167,7 +177,7 @@ class Seating:
     def _emptiest(
         self, pathway: str, load: Counter[Block], visit: Visit | None = None
     ) -> Block | None:
-        kinds = self.types.get(pathway, [])
+        kinds, minutes = self.types.get(pathway, []), self.minutes(pathway)
         able = [
             run
             for run in self._runs
@@ -180,35 +190,10 @@ class Seating:
             until = visit.fixed_at or visit.latest_at or self._day.end
             able = [run for run in able if since < run.end and run.start <= until]
         run = min(
-            able, key=lambda it: (load[it] + 1) / ((it.end - it.start) / MINUTE), default=None
+            able, key=lambda it: (load[it] + minutes) / ((it.end - it.start) / MINUTE), default=None
         )
-        load.update([run] if run else [])
+        load.update({run: minutes} if run else {})
         return run
-
-    def _open_runs(self) -> list[Block]:
-        day = self._day
-        if not (resource_ids := self._resource_ids()):
-            return []
-        slots = select(Slot.resource_id, Slot.start, Slot.end).where(
-            Slot.resource_id.in_(resource_ids),
-            *between(Slot.start, day.start - LONGEST_SLOT, day.end),
-            Slot.end > day.start,
-            ~(Slot.extra | Slot.reserved),
-        )
-        runs = merge(map(Block._make, self._tx.db.execute(slots)))
-        return [Block(r.resource_id, max(r.start, day.start), min(r.end, day.end)) for r in runs]
-
-    def _resource_ids(self) -> set[int]:
-        """Unless the clinic says, where its patients are booked, or else where they would be."""
-        clinic, kinds = self._day.clinic, [it for own in self.types.values() for it in own]
-        if self.department is None:
-            return set()
-        if used := {*(clinic.resource_ids or (b.resource_id for b in self.bookings.values()))}:
-            return used
-        own = [each for each in resources_of(self._tx, self.department) if each.active]
-        named = {each.id for each in own if folded(each.name) in map(folded, clinic.resources)}
-        able = {number for each in kinds for number in each.resource_ids}
-        return named or able or ({own[0].id} if kinds and len(own) == 1 else set())
 
     def _elsewhere(self) -> defaultdict[int, list[Block]]:
         day = self._day

@@ -43,7 +43,7 @@ def of_clinic(tx: Transaction, clinic_id: int) -> Sequence[Template]:
 
 def obstacle(seating: Seating, seats: Sequence[Seat]) -> str | None:
     """Why a schedule for these patients could not be booked into."""
-    if not seating.time or any(each.resource_id is None for each in seats):
+    if not seating.time() or any(each.resource_id is None for each in seats):
         return "The clinic needs a department, and a resource there with slots in its hours."
     if unlinked := sorted({each.pathway for each in seats if not seating.types[each.pathway]}):
         return f"The pathway {unlinked[0]} needs a visit type. Choose one on its page."
@@ -55,7 +55,8 @@ def adopt(tx: Transaction, search_id: int, number: int) -> Template:
     day = days.locked(tx, tx.get(Search, search_id).day_id)
     search, seating = tx.get(Search, search_id), Seating(tx, day)
     times = sorted(searches.times_of(day, seating, search, number), key=lambda each: each[1])
-    if why := obstacle(seating, [seat for seat, _ in times]):
+    seats = [seat for seat, _ in times]
+    if why := obstacle(seating, seats):
         raise Invalid(why)
     when = {"clinic_id": day.clinic_id, "weekday": day.date.weekday(), "opens_at": day.opens_at}
     template = tx.db.scalar(select(Template).filter_by(**when)) or Template(**when, left_out=[])
@@ -69,7 +70,10 @@ def adopt(tx: Transaction, search_id: int, number: int) -> Template:
         ).model_dump()
         for seat, start in times
     ]
-    held = {"minutes": round(day.minute_of(day.end)), "resource_ids": [t[0] for t in seating.time]}
+    held = {
+        "minutes": round(day.minute_of(day.end)),
+        "resource_ids": [t[0] for t in seating.time(seats)],
+    }
     apply_change(template, held | {"arrivals": arrivals, "extra_servers": search.extra_servers})
     _require_apart(tx, template)
     tx.db.add(template)

@@ -11,6 +11,7 @@ from slotcall.core.booking.models import Cause
 from slotcall.core.booking.placing import Placed, Placing, place_all
 from slotcall.core.booking.together import Together
 from slotcall.core.departments.models import Resource
+from slotcall.core.referrals import availability
 from slotcall.core.referrals import referrals as referrals
 from slotcall.core.referrals.models import Referral, Rule
 from slotcall.core.store.service import Actor, Service, Transaction
@@ -82,13 +83,16 @@ def place(
     placings = list(_placings(tx, request, option, reason))
     with restoring.remembering(tx, wanted if is_move else []):
         _tie(request, placings)
+        kept = {each.id for each in wanted if availability.keeps_times(tx, each)}
         moved = place_all(tx, [each for each in placings if not _is_there(each)], cause)
         by_referral = {each.appointment.referral_id: each for each in moved}
         placed = [
-            by_referral.get(each.referral.id) or Placed(each.referral.appointment, None)
+            by_referral.get(each.referral.id)
+            or Placed(each.referral.appointment, None, each.referral.id in kept)
             for each in placings
             if each.referral.appointment
         ]
+        availability.end(tx, kept)
         booked = [each.appointment for each in placed]
         for appointment in booked if len(booked) > 1 else ():
             appointment.combination_id = request.id if option.same_day else None

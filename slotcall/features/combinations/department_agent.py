@@ -27,7 +27,7 @@ class DepartmentAgent:
     def __init__(
         self, tx: Transaction, referral: Referral, when: When | None, own_limits: Times = ()
     ) -> None:
-        """Without `when`, the patient's standing availability applies, if they have any."""
+        """Without `when`, a waiting patient's standing availability applies."""
         department = self._department = referral.department
         self._rules, self._length = groups.rules_of(tx, department.id), referral.length
         self._after, self._on_hold = referral.footprint - referral.length, referral.on_hold
@@ -36,7 +36,7 @@ class DepartmentAgent:
         group = self._rules.group_for(referral.group, referral.priority)
         self.is_urgent = group.urgent
         days = open_days.load(tx, department, referral.referred_on, today + FURTHEST)
-        stated = _as_availability(when, today) if when else availability.of(tx, referral)
+        stated = _as_availability(when, today) if when else usual_times(tx, referral)
         self._request = engine.Request(
             group=group.name,
             now=tx.now,
@@ -122,6 +122,11 @@ class DepartmentAgent:
             for day in days[:LATE_DAYS_TRIED]:
                 yield start_of_day(day + timedelta(days=1), self._department.zone)
             yield None
+
+
+def usual_times(tx: Transaction, referral: Referral) -> Availability | None:
+    """A booked patient's kept times say when they could come sooner, and rule out nothing."""
+    return None if referral.appointment else availability.of(tx, referral)
 
 
 def _as_availability(when: When, today: date) -> Availability:

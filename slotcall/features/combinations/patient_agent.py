@@ -61,7 +61,10 @@ class PatientAgent:
         one_day, obstacle, is_last_resort = self._one_day(first, seed)
         options = one_day
         if len(referrals) > 1 and not any(each.appointment for each in referrals):
-            options = self._beside(one_day, self._separately(), is_last_resort)
+            separate = self._separately()
+            if separate and not is_last_resort:
+                one_day = self._with_soonest(one_day, separate)
+            options = self._beside(one_day, separate, is_last_resort)
         late = {visit.referral_id for each in options for visit in each.visits if visit.past_due}
         causes = [obstacle, *(wording.no_time(tx, r, terms) for r in referrals if r.id in late)]
         numbered = [each.model_copy(update={"number": n}) for n, each in enumerate(options, 1)]
@@ -159,6 +162,15 @@ class PatientAgent:
             taken[number] = min(offers, key=lambda offer: (offer.cost, offer.start))
         return self._option([taken[each.id] for each in self._referrals], same_day=False)
 
+    def _with_soonest(self, one_day: list[Option], separate: Option) -> list[Option]:
+        """What one trip costs in days must be told of the soonest such day, cheap or not."""
+        first = min(one_day, key=lambda each: each.visits[0].start)
+        if min(self._days_later(first, separate).values()) < DAYS_WORTH_A_TRIP:
+            return one_day
+        before = self._referrals[0].department.today(first.visits[0].start) - timedelta(days=1)
+        sooner = self.soonest(before, (), lambda _referral, _offer: True)
+        return [*one_day[: max(1, self._terms.count - 2)], sooner] if sooner else one_day
+
     def _beside(
         self, one_day: list[Option], separate: Option | None, is_last_resort: bool
     ) -> list[Option]:
@@ -170,7 +182,7 @@ class PatientAgent:
         gains = self._days_later(soonest, separate)
         harms = any(each.late and gains[each.referral_id] > 0 for each in soonest.visits)
         if not harms and min(gains.values()) < DAYS_WORTH_A_TRIP:
-            return one_day
+            return one_day[:count]
         separate.trade = wording.trade_of_separate(separate, referrals, gains)
         for each in one_day:
             each.trade = wording.trade_of_one_day(each, referrals, self._days_later(each, separate))

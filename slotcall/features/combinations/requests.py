@@ -66,14 +66,14 @@ def share(tx: Transaction, request_id: int) -> BookingRequest:
     shared = _add(tx, RequestIn.model_validate(request.terms), RequestStatus.SHARED, True)
     first = shared.referrals[0]
     with speaking(first.patient.language):
-        outbox.send(tx, first, letters.choose(len(shared.referrals)))
+        outbox.send(tx, first, _letter(shared))
     log.record(tx, "booking_request.shared", shared.id)
     return shared
 
 
 def choose_now(tx: Transaction, referral: Referral, _about: Json) -> Letter | None:
     request = open_for(tx, referral.id)
-    return letters.choose(len(request.referrals)) if request and request.for_patient else None
+    return _letter(request) if request and request.for_patient else None
 
 
 def release(tx: Transaction, request_id: int) -> BookingRequest:
@@ -225,6 +225,10 @@ def _require_whole(tx: Transaction, part: Appointment, wanted: list[Referral]) -
                 "Include that too, or move one visit by hand.",
                 field="referral_ids",
             )
+
+
+def _letter(request: BookingRequest) -> Letter:
+    return letters.choose(len(request.visits), moves=any(v.booked_for for v in request.visits))
 
 
 def _naming(referral_ids: list[int]) -> ColumnElement[bool]:

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 from slotcall.common.clock import long_date, short_date
 from slotcall.core.booking import engagements, together
-from slotcall.core.referrals import availability
 from slotcall.core.referrals.models import Referral
 from slotcall.core.store.service import Transaction
 from slotcall.engines import combinations as engine
+from slotcall.features.combinations.department_agent import usual_times
 from slotcall.features.combinations.schemas import Option, RequestIn
 
 NO_OTHER_TIME = "Only the present times would do."
@@ -16,21 +16,21 @@ NO_OTHER_TIME = "Only the present times would do."
 def no_time(tx: Transaction, referral: Referral, terms: RequestIn) -> str:
     if referral.on_hold:
         return f"The referral to {referral.department.name} is on hold."
-    limits = "" if referral.allowed_ids is None else " on a resource that can do it"
+    note, limits = "", "" if referral.allowed_ids is None else " on a resource that can do it"
     if referral.not_before and referral.not_before > referral.department.today(tx.now):
         limits += f" from {long_date(referral.not_before)}"
-    if terms.when or availability.of(tx, referral):
+    if terms.when or usual_times(tx, referral):
         limits += " when the patient can come"
     if any(
         each.referral_id not in terms.referral_ids for each in together.partners(tx, [referral])
     ):
-        limits += " in turn with the visits that were booked with it"
+        note = " It must keep its order and gaps with the visits that were booked with it."
     if referral.appointment and engagements.of(tx, [referral.patient_id]):
         limits += " on the same side of the patient's surgery"
     if referral.due_on and referral.due_by(tx.now):
         limits += f" by the due date, {long_date(referral.due_on)}"
     visit = f"a visit of {referral.calendar_minutes} minutes"
-    return f"{referral.department.name} has no time for {visit}{limits}."
+    return f"{referral.department.name} has no time for {visit}{limits}.{note}"
 
 
 def no_combination(
@@ -47,11 +47,13 @@ def no_combination(
             f"{gaps.least_minutes} to {gaps.most_minutes} minutes between the visits."
         )
     ranges = (
-        f"{referral.department.name} has times on "
+        f"{referral.department.name} has times {'from' if times[0].day < times[-1].day else 'on'} "
         + " to ".join(dict.fromkeys(short_date(offer.day) for offer in (times[0], times[-1])))
         for referral, times in zip(referrals, offers, strict=True)
     )
-    return f"On no day does every department have a time. {'; '.join(ranges)}."
+    due = min(filter(None, (each.due_on for each in referrals)), default=None)
+    by = f" by the due date, {long_date(due)}," if due else ""
+    return f"On no day{by} does every department have a time. {'; '.join(ranges)}."
 
 
 def trade_of_one_day(

@@ -40,6 +40,7 @@ def _me(tx: Transaction, invitee: Invitee, *, all_times: bool) -> Me:
     referral = invitee.referral
     stated = availability.of(tx, referral) if invitee.has_availability else None
     has_company = invitee.has_booking_requests or referral.series_id is not None
+    parts = referral, *availability.combined_with(tx, referral)
     me = Me(
         name=referral.patient.name,
         language=referral.patient.language,
@@ -49,7 +50,7 @@ def _me(tx: Transaction, invitee: Invitee, *, all_times: bool) -> Me:
         minutes=referral.minutes,
         calendar_minutes=referral.calendar_minutes,
         instructions=referral.instructions,
-        movable=not (referral.on_hold or referral.is_left_alone),
+        movable=not any(each.on_hold or each.is_left_alone for each in parts),
         may_change=changing.is_allowed(tx, referral),
         status=referral.status,
         appointment=_appointment(tx, referral.appointment) if referral.appointment else None,

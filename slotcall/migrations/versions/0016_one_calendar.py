@@ -14,6 +14,7 @@ from slotcall.migrations.parts import (
     INSTANT,
     INTEGER,
     JSON,
+    TEXT,
     TIME,
     add_reference,
     index,
@@ -66,6 +67,7 @@ def _add_planned_time() -> None:
 
 def _link_clinics() -> None:
     op.add_column("clinics", sa.Column("resource_ids", JSON))
+    op.add_column("clinics", sa.Column("booked_with", TEXT))
     for name in ("visit_types", "no_show_chances"):
         op.add_column("clinics", required(name, JSON, server_default="{}"))
     op.add_column("clinic_days", required("from_template", BOOLEAN, server_default=sa.false()))

@@ -390,3 +390,43 @@ def test_the_masters_visit_in_planned_time_is_listed_unless_it_is_at_an_opening(
     )
     assert (day.free(), list(clinic.conflicts().values())) == ([], [["kept_for_others"]])
     assert set(starts) <= set(arrivals(day.visits()))
+
+
+def test_a_patient_who_is_booked_close_to_another_visit_is_moved_no_closer(day, clinic):
+    ok(clinic.try_moving(clinic.appointment_of(day.referrals[0])["id"], 3, 8))
+    lab = Clinic(clinic.client, "Laboratory")
+    lab.open_hours(3, 9, 9.5)
+    lab.book(lab.refer(day.patient_of(day.referrals[0])), 3, 9)
+    first = str(day.visits()[0]["id"])
+    assert {each["arrivals"][first] for each in day.search()["front"]} == {0}
+
+
+def with_second_doctor(day, clinic):
+    clinic.open_hours(3, 8, 12, other := clinic.add_resource("Dr B"))
+    ok(clinic.patch(f"/clinics/{day.clinic_id}", resources={"Doctor": 2}))
+    return other
+
+
+def test_a_second_doctor_does_not_see_the_first_ones_patients(day, clinic):
+    with_second_doctor(day, clinic)
+    assert day.search()["front"][-1]["completion_minute"] > 55  # They have 61 minutes of work.
+    helped = day.search(extra_servers={"Doctor": 1})
+    assert helped["front"][-1]["completion_minute"] < 45
+
+
+def test_room_is_shared_between_the_doctors_who_are_there(day, clinic):
+    other = with_second_doctor(day, clinic)
+    template = day.adopt("template", spare={"Review": 6})
+    theirs = [each for each in template["arrivals"] if each["resource_id"] == other]
+    assert (len(theirs), template["resource_ids"]) == (6, [clinic.scanner, other])
+
+
+def test_a_day_that_opens_again_gets_the_templates_openings(day, clinic, box):
+    closed = clinic.add(
+        "/closures", department_id=clinic.department, reason="Away", **window(24, 0, 24)
+    )
+    day.adopt("template")
+    box.advance_to(at(5, 12))
+    ok(clinic.delete(f"/closures/{closed}"))
+    box.advance_to(box.now + timedelta(seconds=1))
+    assert len(day.free(24)) == 4

@@ -145,3 +145,12 @@ def test_the_urgent_reserve_is_suggested_to_others_only_if_there_is_nothing_else
     assert shown(hospital.ask([ada], count=1)) == [(True, 1)]
     clinic.open_hours(2, 9, 9.5), clinic.open_hours(8, 9, 11)
     assert shown(hospital.ask([ada], count=1)) == [(True, 8)]
+
+
+def test_the_trade_is_told_of_the_soonest_day_even_if_that_is_dear(hospital):
+    referrals = fits_only_on(hospital, 9)
+    hospital.imaging.open_hours(5, 10, 14.5)
+    hospital.imaging.book(hospital.imaging.refer("Ben", minutes=240), 5, 10.5)
+    request = hospital.ask(referrals)
+    assert shown(request) == [(True, 9), (True, 5), (False, 1)]
+    assert "4 days sooner" in request["options"][2]["trade"]

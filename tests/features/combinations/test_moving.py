@@ -239,3 +239,41 @@ def test_the_patients_page_offers_to_bring_the_whole_day_forward(hospital, pair,
     assert "Tell us when you could come sooner" in words(visitor.get(link))
     hospital.imaging.state(pair[1])
     assert "we will move them together" in words(visitor.get(link))
+
+
+@pytest.mark.parametrize("change", ["cancel", "move", "add"])
+def test_kept_times_end_for_every_part_when_the_day_changes(hospital, pair, change):
+    hospital.lab.state(pair[0])
+    if change == "cancel":
+        hospital.lab.cancel(pair[0])
+    elif change == "move":
+        ok(hospital.lab.try_moving(hospital.lab.appointment_of(pair[0])["id"], 9, 10))
+    else:
+        hospital.book([*pair, hospital.ultrasound.refer(1)], replace=True)
+        assert "We no longer keep" in hospital.lab.items("/messages")[-1]["text"]
+    assert [hospital.lab.me(each)["availability"] for each in pair] == [None, None]
+
+
+def test_a_call_leaves_a_visit_alone_while_the_one_before_it_has_no_time(hospital, pair):
+    hospital.imaging.cancel(pair[1])
+    hospital.lab.open_hours(2, 9, 10)
+    ben = hospital.lab.refer("Ben")
+    assert hospital.lab.invited(hospital.lab.open_call()) == {ben}
+
+
+def test_a_more_urgent_patient_who_is_waiting_has_first_claim(hospital, pair, box):
+    urgent = hospital.lab.refer("Ben", priority=3)
+    hospital.lab.state(pair[0])
+    hospital.open_days(2)
+    later(box, hours=2)
+    assert times(hospital, pair) == [at(9, 9.5), at(9, 8)]
+    hospital.lab.book(urgent, 2, 8)
+    later(box, hours=2)
+    assert times(hospital, pair) == [at(2, 9.5), at(2, 8)]
+
+
+def test_a_wish_to_come_sooner_does_not_stop_staff_moving_the_day_later(hospital, pair):
+    hospital.lab.state(pair[0], last_day=date_of(9))
+    hospital.open_days(15)
+    options = hospital.ask(pair, replace=True)["options"]
+    assert at(15, 8) in [start_of(each["visits"][0]) for each in options]

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from datetime import date, timedelta
+from datetime import date, time, timedelta
+from statistics import median
 from zoneinfo import ZoneInfo
 
 from sqlalchemy import select
@@ -26,6 +27,8 @@ from slotcall.features.exchange.sheets.importer import (
     question_about,
     state_of,
 )
+from slotcall.features.exchange.sheets.options import Question
+from slotcall.features.exchange.sheets.reading import Cell
 from slotcall.features.exchange.sheets.table import Row
 from slotcall.features.exchange.statuses import TAKES_TIME, State
 
@@ -41,7 +44,21 @@ _OF_A_STEP = re.compile(
     re.IGNORECASE,
 )
 _NO_STEP = re.compile(r"check|wait|appoint|appt|book|schedul|plan|slot|session|total|arriv|late")
+LONGEST_USUAL_STEP = 90
 _ANY_DAY, _ANYONE, _ANY_VISIT = date(2000, 1, 3), "Clinician", "Visit"
+
+
+class _Clock(float):
+    """A length in two parts, such as 08:30, taken as hours and minutes."""
+
+
+def _length(cell: Cell, unit_minutes: int = 1) -> float:
+    written = cell.isoformat() if isinstance(cell, time) else str(cell)
+    if clock := re.fullmatch(r"(\d{1,2}):(\d\d)(?::(\d\d))?", written):
+        minutes = 60 * int(clock[1]) + int(clock[2])
+        # A workbook stores 08:30 as 08:30:00, whatever was meant.
+        return minutes + int(clock[3]) / 60 if int(clock[3] or 0) else _Clock(minutes)
+    return cells.length(cell, unit_minutes)
 
 
 class ClinicLog(Importer):
@@ -59,7 +76,7 @@ class ClinicLog(Importer):
         Column("start", "Start", "start time,started,time in,in,seen at,began", None),
         Column("end", "End", "end time,ended,time out,out,finish,finish time,finished", None),
         columns.MINUTES._replace(
-            read=cells.length,
+            read=_length,
             also="mins,min,actual duration,duration,length,service time",
             signs="",
         ).unexported(),
@@ -76,7 +93,7 @@ class ClinicLog(Importer):
         """A log with one row a visit names its steps in its headers, such as "Nurse start"."""
         more = {
             f"{name} {edge}": Column(
-                f"{name} {edge}", header, "", cells.length if edge == "minutes" else None
+                f"{name} {edge}", header, "", _length if edge == "minutes" else None
             )
             for name, edges in _steps_in(cls.columns, headers).items()
             for edge, header in edges.items()
@@ -94,6 +111,7 @@ class ClinicLog(Importer):
             for name, own in listing.types_of(self.tx, clinic).items()
             for spelling in by_spelling(own)
         } | {folded(name): name for name in clinic.pathways}
+        self._has_seconds = self._clocks_have_seconds()
         self._read = read = self.report.columns.keys()
         if not (self._wide or "minutes" in read or {"start", "end"} <= read):
             self.note("No column gives a length, or a start and an end, so no length is learned.")
@@ -119,10 +137,11 @@ class ClinicLog(Importer):
     def missing(self) -> Iterator[Outcome]:
         for visit, steps in self._visits.values():
             visit.missed &= not steps
-            visit.steps = [each[1:] for each in sorted(steps, key=lambda step: step[0])]
+            is_timed = all(start for start, *_ in steps)
+            visit.steps = [each[1:] for each in (sorted(steps) if is_timed else steps)]
         visits = [visit for visit, _ in self._visits.values()]
         lessons = Lessons(self._clinic, visits, has_no_shows=any(each.missed for each in visits))
-        for note in lessons.notes:
+        for note in lessons.notes if self.options.skip_bad_rows or not self.report.bad else ():
             self.warn(note)
         self._change = lessons.as_change()
         return (Outcome("updated", each) for each in lessons.changes)
@@ -143,6 +162,20 @@ class ClinicLog(Importer):
             advice = "Say which clinic the log is of." if ids else "Add the clinic first."
             raise Invalid(advice, field="clinic_id")
         return (self.tx.get if self.options.preview else self.tx.locked)(Clinic, ids[0])
+
+    def _clocks_have_seconds(self) -> bool:
+        clocks = [each for row in self.rows for each in row.values() if isinstance(each, _Clock)]
+        if not clocks or (usual := round(median(clocks))) <= LONGEST_USUAL_STEP:
+            return False
+        if self.report.choices.lengths is None:
+            text = f"Is a length such as {usual // 60:02}:{usual % 60:02} in hours, or in minutes?"
+            answers = {
+                "lengths=hours": "Hours and minutes",
+                "lengths=minutes": "Minutes and seconds",
+            }
+            self.report.ask(Question(text=text, answers=answers))
+            raise Invalid(text)
+        return self.report.choices.lengths == "minutes"
 
     def _visit_of(self, row: Row) -> object:
         """A log with a row for each step must say which rows belong together."""
@@ -180,7 +213,9 @@ class ClinicLog(Importer):
         day = (stamp and stamp.day) or row.get("date", Stamp(None, None)).day or _ANY_DAY
         start = stamp.instant(day, zone) if stamp and stamp.time else None
         if "minutes" in edges:
-            minutes = float(edges["minutes"])
+            minutes = edges["minutes"] / (
+                60 if isinstance(edges["minutes"], _Clock) and self._has_seconds else 1
+            )
         elif (
             stamp
             and start

@@ -101,3 +101,29 @@ def test_the_clinic_must_be_named_if_there_are_several(clinic, unit):
 def test_a_whole_visits_length_is_not_taken_for_one_of_its_steps(clinic, unit):
     unit(New=[STEP, STEP])
     assert "several steps" in learn(clinic, "Minutes", ["30"] * 10)["bad_rows"][0]["text"]
+
+
+@pytest.mark.parametrize(
+    ("written", "answer", "minutes"),
+    [
+        ("0:20", None, 20),
+        ("00:08:30", None, 8.5),
+        ("08:30", "minutes", 8.5),
+        ("04:30", "hours", 270),
+    ],
+)
+def test_a_length_that_could_be_hours_or_minutes_is_asked_about(
+    clinic, unit, written, answer, minutes
+):
+    unit(New=[STEP])
+    log = "Pathway,Doctor duration", [f"New,{written}"] * 10
+    assert bool(learn(clinic, *log)["questions"]) == bool(answer)
+    if answer:
+        learn(clinic, *log, lengths=answer)
+    assert steps_of(clinic, "New") == [("Doctor", minutes, 0)]
+
+
+def test_steps_without_a_start_keep_the_order_of_their_columns(clinic, unit):
+    unit()
+    learn(clinic, "Pathway,Nurse start,Nurse end,Doctor minutes", ["New,9:00,9:08,20"] * 10)
+    assert steps_of(clinic, "New") == [("Nurse", 8, 0), ("Doctor", 20, 0)]
