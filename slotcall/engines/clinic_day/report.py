@@ -12,12 +12,13 @@ from slotcall.engines.clinic_day.layout import Floats, Ints, Layout
 from slotcall.engines.clinic_day.pareto import best_subset
 from slotcall.engines.clinic_day.problem import Method, Options
 from slotcall.engines.clinic_day.result import Schedule
+from slotcall.engines.clinic_day.sample import can_sweep
 from slotcall.engines.clinic_day.simulation import mean_aims, play
 
 _MOST_REPLICATIONS, _LEAST_REPLICATIONS, _REPLICATED_STEPS = 4_000, 400, 600_000
 # The shares of the replications that all candidates get, and then the best of them.
 _HEAT_SHARE, _FINAL_SHARE = 1 / 20, 1 / 4
-_USUAL_CANDIDATES = 200
+_USUAL_CANDIDATES, _COMPARISONS = 200, 3
 _STANDARD_ERRORS = 1.96
 
 
@@ -46,9 +47,13 @@ def seconds_needed(layout: Layout, options: Options, measurings: int) -> float:
     days = draw_days(layout, replications(layout) // 50, Stream.CHOICE.of(0))
     schedule, began = layout.baseline()[None], time.thread_time()
     mean_aims(layout.network, days, schedule)
-    most, heats = options.max_schedules, _USUAL_CANDIDATES * (options.method is Method.MATS)
-    samples = heats * _HEAT_SHARE + 2 * most * _FINAL_SHARE + measurings * (most + 3)
-    return 50 * (time.thread_time() - began) * samples
+    seconds, most = 50 * (time.thread_time() - began), options.max_schedules
+    choosing = 2 * most * _FINAL_SHARE
+    if options.method is Method.MATS:
+        choosing += _USUAL_CANDIDATES * _HEAT_SHARE
+    elif can_sweep(layout):
+        choosing /= 2
+    return seconds * (choosing + measurings * (most + _COMPARISONS))
 
 
 def choose(
