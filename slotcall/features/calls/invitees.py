@@ -7,7 +7,7 @@ from typing import NamedTuple
 from sqlalchemy import Select, bindparam, func, select
 from sqlalchemy.orm import aliased, contains_eager, joinedload, lazyload
 
-from slotcall.core.booking import allocation, engagements
+from slotcall.core.booking import allocation, engagements, together
 from slotcall.core.booking.placing import other_appointments
 from slotcall.core.departments.models import Block, Resource
 from slotcall.core.patients.models import Engagement
@@ -86,7 +86,8 @@ def reach_of(tx: Transaction, invitee: Invitee, call: Call) -> reach.Reach:
     if call.is_rolling:
         heard_at = daytime.hearing(tx, call, applied_by(tx, call, own_rules))(referral)
     latest = referral.latest_end(tx.now)
-    return reach.Reach(referral, own_rules, busy, engaged, heard_at, latest, limits_of(referral))
+    limits, must_wait = limits_of(referral), bool(together.behind_the_waiting(tx, [referral]))
+    return reach.Reach(referral, own_rules, busy, engaged, heard_at, latest, limits, must_wait)
 
 
 def applied_by(tx: Transaction, call: Call, own_rules: CallRules) -> datetime:

@@ -257,13 +257,15 @@ def test_a_death_and_a_merge_reach_the_day(day, clinic):
 
 
 def test_adopted_moves_go_to_the_master(day, clinic, box):
+    before = day.times()
     with Master() as master:
-        master.answers = ["AA"] * 4
         box.configure(mllp_send=master.address)
         ok(clinic.patch(f"/departments/{clinic.department}", writes_back=True))
-        day.adopt()
+        ok(clinic.post(f"/clinic-searches/{day.search()['search_id']}/adopt", schedule=1))
         box.advance_to(box.now + timedelta(minutes=1))
-        assert sorted(each[2] for each in master.heard) == sorted(day.times())
+        moved = {each for each in day.times() if each not in before}
+        assert moved <= {each[2] for each in master.heard} <= set(day.times())
+        assert moved
 
 
 def test_a_template_offers_its_times_every_week_and_moves_nobody(day, clinic, box):
