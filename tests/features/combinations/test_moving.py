@@ -6,7 +6,7 @@ import pytest
 
 from tests.support.clinic import at, broken_rules, date_of, ok, refusal, start_of, window
 from tests.support.mllp import Master
-from tests.support.pages import submit, words
+from tests.support.pages import press, submit, words
 
 GAPS = {"least_minutes": 60, "most_minutes": 90}
 
@@ -161,6 +161,19 @@ def test_the_form_starts_from_the_terms_on_which_they_were_booked(hospital, pair
     assert page.count('name="booked_ids"') == 2
     assert 'value="60"' in page
     assert page.count('<option value="2" selected') == 1
+
+
+@pytest.mark.parametrize(
+    ("ticked", "day"), [({}, 2), ({"weekdays": [str(at(3, 8).weekday())]}, 3)], ids=["all", "one"]
+)
+def test_the_form_keeps_to_the_days_that_are_ticked(hospital, pair, console, box, ticked, day):
+    hospital.open_days(2, 3)
+    booked = hospital.lab.appointment_of(pair[0])
+    form = console.get(f"/patients/1/combine?like={booked['combination_id']}")
+    page = press(console, form, "Find options", **ticked)
+    later(box)
+    options = hospital.lab.get(page.url.path)["options"]
+    assert min(start_of(each["visits"][0]) for each in options) == at(day, 8)
 
 
 def test_a_part_that_the_master_refuses_takes_the_others_back(hospital, pair, box):

@@ -159,14 +159,13 @@ def _terms(form: Form) -> RequestIn:
         raise Invalid("Tick the visits to book.", field="referral_ids")
     places = {each: place for each in chosen if (place := form.text(f"place.{each}"))}
     order = [(a, b) for a, b in permutations(places, 2) if places[a] < places[b]]
+    when = form.parse(When)
     return validated(
         RequestIn,
         referral_ids=chosen,
         replace=not set(chosen).isdisjoint(form.texts("booked_ids")),
         gaps=form.parse(Gaps),
         order=order,
-        when=form.parse(When)
-        if any(map(form.text, ("limited", "first_day", "last_day")))
-        else None,
+        when=when if when != When() or form.text("ignore_kept") else None,
         method=form.text("method") or "coor-lc",
     )
