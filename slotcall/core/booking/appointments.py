@@ -92,7 +92,7 @@ def cancel(tx: Transaction, appointment_id: int, details: CancellationIn) -> App
         if reason is CancelReason.HOSPITAL and (is_other or not withdraw):
             each.referral.displaced_at = tx.now
         call_off(tx, each, withdraw=withdraw and not is_other)
-        letters.send_cancelled(tx, [each])
+    letters.send_cancelled(tx, [appointment, *rest])
     return appointment
 
 

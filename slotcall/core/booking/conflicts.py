@@ -98,7 +98,8 @@ def found(tx: Transaction, *which: ColumnElement[bool]) -> dict[Appointment, lis
         rules += [Rule.BREAKS_COMBINATION] * together.is_at_fault(each, partners)
     for each, has_opening in _in_planned_time(tx, chosen, appointments):
         own = (rule for rule in broken[each] if rule not in _OF_SLOTS)
-        broken[each] = [*own, *[Rule.KEPT_FOR_OTHERS] * (not has_opening)]
+        shared = [Rule.OVERBOOKED] * (Rule.OVERBOOKED in broken[each])
+        broken[each] = [*own] if has_opening else [*own, Rule.KEPT_FOR_OTHERS, *shared]
     return broken
 
 

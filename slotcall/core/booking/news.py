@@ -7,6 +7,7 @@ from typing import NamedTuple
 from slotcall.common.clock import in_words, length_in_words, long_date, spoken_time
 from slotcall.common.language import gettext as _
 from slotcall.common.spelling import folded
+from slotcall.core.booking import together
 from slotcall.core.booking.ics import calendar_file
 from slotcall.core.messages.letter import Change, Letter, News, Online, Sealed
 from slotcall.core.referrals import availability
@@ -22,6 +23,10 @@ class _Words(NamedTuple):
     paragraphs: list[str]
     brief: list[str] | None = None
 
+    def ending_with(self, lines: list[str]) -> "_Words":
+        brief = self.brief and self.brief + lines
+        return self._replace(paragraphs=self.paragraphs + lines, brief=brief)
+
 
 def letter(tx: Transaction, told: Told) -> Letter:
     """They are all cancelled, or none is. Several are a series, or were booked together."""
@@ -31,10 +36,8 @@ def letter(tx: Transaction, told: Told) -> Letter:
     else:
         is_series = len({each.referral.series_id or each for each in appointments}) == 1
         words = _one(*told[0]) if len(told) == 1 else (_series if is_series else _itinerary)(told)
-        kept = _kept(tx, told)
-        words = words._replace(
-            paragraphs=words.paragraphs + kept, brief=words.brief and words.brief + kept
-        )
+        words = words.ending_with(_kept(tx, told))
+    words = words.ending_with(_others(tx, appointments))
     if any(Change.CORRECTION in news.changes for _appointment, news in told):
         sorry = [_("We are sorry: our last message about this visit was a mistake.")]
         words = words._replace(
@@ -212,6 +215,20 @@ def _kept(tx: Transaction, told: Told) -> list[str]:
     if not all(each.referral.is_left_alone for each in lost):
         lines.append(Online(_("To come sooner, open your link and give them again.")))
     return lines
+
+
+def _others(tx: Transaction, told: Sequence[Appointment]) -> list[str]:
+    """Or news of one part reads as news of the whole day.
+
+    It gives no times, since staff who may see only this department can read the message.
+    """
+    referrals = [each.referral for each in told]
+    if all(each.referral in referrals for each in together.partners(tx, referrals)):
+        return []
+    return [
+        _("This message is not about your other appointments. Please still come to those."),
+        Online(_("Open your link to see all their times.")),
+    ]
 
 
 def _replaces(appointment: Appointment, news: News) -> list[str]:

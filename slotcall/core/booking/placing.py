@@ -316,13 +316,15 @@ def _take_opening(tx: Transaction, appointment: Appointment, placing: Placing) -
         raise eligibility.KeptForOthers(
             f"A clinic day has planned {appointment.resource.name}'s time at "
             f"{in_brief(appointment.start, department.zone)}, and has no opening for this visit "
-            "then. Choose a time that is listed, or give a reason to override that.",
+            "then. Choose a time that is listed, or give a reason to book it on top of the others.",
             field="start",
         )
     appointment.kept_until, appointment.irregular = None, True
     if not placing.planned:  # A plan seats all of its visits at once.
         reseat(tx, [appointment.block])
-        overridden = [rule for rule in appointment.conflicts if placing.overrides(Rule(rule))]
+        # A plan's visits overlap, so leave to add one is leave to share its time.
+        shares = [Rule.OVERBOOKED] * placing.overrides(Rule.KEPT_FOR_OTHERS)
+        overridden = [r for r in appointment.conflicts if placing.overrides(Rule(r)) or r in shares]
         listed = [rule for rule in appointment.conflicts if rule not in overridden]
         if overridden and placing.override_reason:
             conflicts.override(tx, appointment, overridden, placing.override_reason)

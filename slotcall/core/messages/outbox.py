@@ -6,7 +6,7 @@ from enum import StrEnum
 from typing import NamedTuple
 from uuid import uuid4
 
-from sqlalchemy import delete, func, select, update
+from sqlalchemy import ColumnElement, delete, func, select, update
 
 from slotcall.core.audit import log
 from slotcall.core.departments.models import Surgeon
@@ -212,3 +212,10 @@ def _ways_left(tx: Transaction, message: Message) -> Iterable[Route]:
         ):
             continue
         yield route
+
+
+def concerning(referral_id: int) -> ColumnElement[bool]:
+    """An itinerary belongs to one referral, and speaks of several."""
+    own = select(Message.id).filter_by(referral_id=referral_id)
+    naming = select(Mention.message_id).join(Appointment, Appointment.uid == Mention.uid)
+    return Message.id.in_(own.union(naming.where(Appointment.referral_id == referral_id)))

@@ -126,6 +126,17 @@ def test_the_adopted_time_is_held_from_every_way_of_booking(day, clinic):
     assert (forced["overridden"], forced["conflicts"]) == (["kept_for_others"], [])
 
 
+def test_a_clerk_who_books_on_top_of_a_patient_is_told(day, clinic, console):
+    day.adopt()
+    forced = day.try_booking(day.refer("Ada"), at(3, 8), override_reason="The doctor agreed")
+    assert set(ok(forced)["overridden"]) == {"kept_for_others", "overbooked"}
+    assert clinic.conflicts() == {}
+    clinic.add_patient("Ben")
+    typed = {"patient": "Ben", "pathway": "Review", "arrives_at": "08:00"}
+    page = submit(console, f"/clinics/days/{day.id}/visits", **typed)
+    assert "patients are now due at that time" in words(page)
+
+
 def test_the_hold_outlasts_a_change_of_hours(day, clinic):
     day.adopt()
     clinic.set_hours([{"weekday": 3, "start": "08:00", "end": "13:00"}], weeks_ahead=3)

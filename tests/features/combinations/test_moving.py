@@ -176,6 +176,45 @@ def test_the_form_keeps_to_the_days_that_are_ticked(hospital, pair, console, box
     assert min(start_of(each["visits"][0]) for each in options) == at(day, 8)
 
 
+def test_the_days_that_were_ruled_out_stay_so_at_the_next_move(hospital, pair, console):
+    hospital.open_days(2, 3, 10)
+    when = {"weekdays": [at(3, 8).weekday()], "last_day": date_of(3)}
+    moved = hospital.book(pair, replace=True, when=when)
+    form = f"/patients/1/combine?like={moved[0]['combination_id']}"
+    page = press(console, console.get(form), "Find options")
+    hospital.lab.finished(hospital.lab.get(page.url.path)["job_id"])
+    options = hospital.lab.get(page.url.path)["options"]
+    assert {start_of(each["visits"][0]).date() for each in options} == {
+        at(day, 8).date() for day in (3, 10)
+    }
+    assert "Searched only on Thursday." in words(console.get(page.url))
+
+
+def test_news_of_one_part_says_to_come_to_the_others(hospital, pair):
+    def says_so():
+        return "Please still come to those" in hospital.lab.items("/messages")[-1]["text"]
+
+    assert not says_so()
+    path = f"/appointments/{hospital.lab.appointment_of(pair[0])['id']}"
+    elsewhen = {"resource_id": hospital.lab.scanner, "start": at(9, 10).isoformat()}
+    ok(hospital.lab.post(f"{path}/move", **elsewhen))
+    assert says_so()
+    ok(hospital.lab.post(f"{path}/cancel"))
+    assert says_so()
+
+
+def test_nobody_is_told_to_come_to_the_others_when_all_are_cancelled(hospital, pair):
+    ok(hospital.lab.post(f"/appointments/{hospital.booked()[0]['id']}/cancel", rest="cancel"))
+    told = hospital.lab.items("/messages")[1:]
+    assert told
+    assert not any("still come" in each["text"] for each in told)
+
+
+def test_each_part_shows_the_message_that_told_of_them_all(pair, console):
+    for each in pair:
+        assert "Your appointments are booked" in words(console.get(f"/referrals/{each}"))
+
+
 def test_a_part_that_the_master_refuses_takes_the_others_back(hospital, pair, box):
     combination = hospital.booked()[0]["combination_id"]
     hospital.open_days(2)

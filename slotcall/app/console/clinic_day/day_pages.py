@@ -86,14 +86,18 @@ def add_clinic_visit(page: SchedulerPage, day_id: PathId) -> Response:
         raise Invalid(f"Add at most {MOST_AT_ONCE} patients at once.", field="patient")
     with page.writing() as tx:
         ids = list(dict.fromkeys(records.named(tx, each).id for each in lines or [""]))
-        times = _times(page.form, days.locked(tx, day_id, ids))
+        day = days.locked(tx, day_id, ids)
+        times = _times(page.form, day)
         added = [
             days.add_visit(tx, day_id, page.form.parse(VisitIn, patient_id=each, **times))
             for each in ids
         ]
+        due_then = [each for each in day.visits if each.arrives_at == times["arrives_at"]]
     notice = "The patient is on the list." if len(ids) == 1 else f"{len(ids)} patients are added."
     if times["arrives_at"] and any(each.arrives_at != times["arrives_at"] for each in added):
         notice += " Anyone who was booked already keeps the time of their appointment."
+    if times["arrives_at"] and len(due_then) > 1:
+        notice += f" Take care: {len(due_then)} patients are now due at that time."
     return page.redirect(f"/clinics/days/{day_id}", notice)
 
 

@@ -39,6 +39,10 @@ class _Start(NamedTuple):
     places: dict[int, int]
     when: When | None
 
+    @property
+    def ignores_kept(self) -> bool:
+        return self.when == When()
+
 
 @router.get("/patients/{patient_id}/combine")
 def asking_form(
@@ -150,7 +154,9 @@ def _start_like(tx: Transaction, request: BookingRequest, day: date | None) -> _
         return _Start(terms.referral_ids, terms.gaps, places, terms.when)
     stated = next(filter(None, (availability.of(tx, each) for each in request.referrals)), None)
     usual = {"weekdays": stated.weekdays, "times_of_day": stated.times_of_day} if stated else {}
-    when = validated(When, **usual, first_day=day, last_day=day) if day else None
+    # The days of the week that the patient ruled out still hold, but not the dates.
+    undated = terms.when and terms.when.model_copy(update={"first_day": None, "last_day": None})
+    when = validated(When, **usual, first_day=day, last_day=day) if day else undated
     return _Start([each.referral_id for each in request.parts], terms.gaps, places, when)
 
 

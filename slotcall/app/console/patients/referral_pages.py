@@ -9,6 +9,7 @@ from slotcall.core.booking.appointments import rest_of_combination
 from slotcall.core.changes import outbound
 from slotcall.core.departments import groups
 from slotcall.core.departments.records import resource_names
+from slotcall.core.messages import outbox
 from slotcall.core.messages.models import Message
 from slotcall.core.referrals import availability, links
 from slotcall.core.referrals.models import Referral
@@ -26,7 +27,8 @@ RECENT_MESSAGES = 10
 
 @router.get("/referrals/{referral_id}")
 def one_referral(page: ReaderPage, referral_id: PathId) -> Response:
-    sent = select(Message).where(Message.referral_id == referral_id).order_by(Message.id.desc())
+    concerning = outbox.concerning(referral_id)
+    sent = select(Message).where(concerning).order_by(Message.id.desc())
     replied = select(TextReply).filter_by(referral_id=referral_id).order_by(TextReply.id.desc())
     with page.reading() as tx:
         referral = tx.get(Referral, referral_id)
@@ -46,7 +48,7 @@ def one_referral(page: ReaderPage, referral_id: PathId) -> Response:
             invitation=invitation,
             choices=queries.choices_of(invitation) if invitation else [],
             unsettled=outbound.unsettled(tx, referral_id),
-            to_tell=tx.db.scalars(untold.listed(tx).filter_by(referral_id=referral_id)).all(),
+            to_tell=tx.db.scalars(untold.listed(tx).where(concerning)).all(),
             replies=tx.db.scalars(replied.limit(RECENT_MESSAGES)).all(),
             messages=tx.db.scalars(sent.limit(RECENT_MESSAGES)).all(),
         )
