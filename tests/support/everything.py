@@ -42,6 +42,8 @@ def add_clinic_day(clinic, patient):
 
 def add_weekly_template(clinic):
     room = clinic.add_resource("Clinic room")
+    sundays = [{"weekday": 6, "start": "09:00", "end": "10:00"}]
+    ok(clinic.put(f"/resources/{room}/hours", periods=sundays, weeks_ahead=1))
     clinic.open_hours(33, 8, 9, room)
     setup = {"resources": {"Nurse": 1}, "pathways": {"Knee": STEPS}, "timezone": ZONE.key}
     setup |= {"department_id": clinic.department, "resource_ids": [room]}

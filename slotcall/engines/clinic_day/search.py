@@ -38,14 +38,15 @@ def find_front(
         found, ending = _search(blind, options, budget)
         choose = report.choose if options.method is Method.MATS else archive.choose
         chosen = choose(blind, found, options.max_schedules, options.seed, threads)
-        timetables = [_timetable(problem, blind, due) for due in chosen]
+        given = as_found = [_timetable(problem, blind, due) for due in chosen]
         if options.method is Method.ANNEAL:
-            timetables = [with_fewest_moves(problem, each) for each in timetables]
-        timetables += [baseline, *rules.values()]
-        measured = report.measure(blind, timetables, options.seed, threads)
+            given = [with_fewest_moves(problem, each) for each in as_found]
+        others = [baseline, *rules.values()]
+        judged = as_found if personal else given  # Who swaps with whom depends on their risk.
+        measured = report.measure(blind, judged + others, options.seed, threads)
         aims = np.array([(each.mean_wait_minutes, each.completion_minute) for each in measured])
         if personal:
-            measured = report.measure(actual, timetables, options.seed, threads)
+            measured = report.measure(actual, given + others, options.seed, threads)
     front = front_of(aims[: len(chosen)])
     if progress:
         progress(1)

@@ -99,10 +99,13 @@ def set_pathway(tx: Transaction, clinic_id: int, was: str, rows: StepRows | None
     clinic = tx.locked(Clinic, clinic_id)
     _forget_removed(tx, clinic)
     pathways = {name: steps for name, steps in clinic.pathways.items() if name != was}
-    had_types = bool(listing.types_of(tx, clinic).get(was))  # Then ticking none is a choice.
+    had = [each.id for each in listing.types_of(tx, clinic).get(was, [])]
     types, chances = ({k: v for k, v in own.items() if k != was} for own in _by_pathway(clinic))
     if rows:
-        types |= {rows.name: rows.visit_type_ids} if rows.visit_type_ids or had_types else {}
+        # Until the ticks are changed, a type with the pathway's name follows it by itself.
+        is_as_it_was = rows.visit_type_ids == had and (rows.name == was or not had)
+        if was in clinic.visit_types or not is_as_it_was:
+            types[rows.name] = rows.visit_type_ids
         chances |= {} if rows.no_show_chance is None else {rows.name: rows.no_show_chance}
         if rows.name in pathways:
             raise NameTaken("pathway", rows.name)

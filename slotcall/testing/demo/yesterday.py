@@ -14,7 +14,7 @@ from slotcall.core.referrals.models import Appointment, AppointmentStatus, Refer
 from slotcall.core.referrals.referrals import waiting_list
 from slotcall.core.store.service import Service, Transaction
 from slotcall.features.calls import answers, inviting, queries, rolling, rule_changes
-from slotcall.features.calls.models import Answer, Call, CallStatus
+from slotcall.features.calls.models import Answer, Call, CallStatus, Invitation
 from slotcall.features.calls.rule_schemas import RulesChange
 from slotcall.features.calls.schemas import BidIn, Choice
 from slotcall.testing.demo import open_days
@@ -63,7 +63,8 @@ def cancel_some(
     until: timedelta,
     draw: random.Random,
 ) -> None:
-    found = list(_short_visits(tx, department_id, since, until))
+    in_a_call = set(tx.db.scalars(select(Invitation.referral_id)))  # As the visitor's chain is.
+    found = [r for r in _short_visits(tx, department_id, since, until) if r.id not in in_a_call]
     for referral in draw.sample(found, min(count, len(found))):
         if referral.appointment:
             for_good = CancellationIn(withdraw_referral=True)
