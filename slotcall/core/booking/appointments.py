@@ -12,13 +12,13 @@ from slotcall.core.booking import awaiting, claims, conflicts, holds, letters, t
 from slotcall.core.booking.models import Cause, Slot
 from slotcall.core.booking.placing import (
     Placing,
-    other_appointments,
     place_all,
     record,
     reseat,
     take_off,
 )
 from slotcall.core.booking.schemas import AppointmentIn, CancellationIn, PlaceIn, StaffCancellation
+from slotcall.core.booking.whereabouts import other_appointments
 from slotcall.core.departments.models import Department, Resource
 from slotcall.core.patients.models import Patient
 from slotcall.core.patients.records import require_living

@@ -1,16 +1,14 @@
 """Put referrals on slots: the one place where the calendar is written."""
 
-from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from datetime import datetime, timedelta
 from typing import NamedTuple
 from uuid import uuid4
 
-from sqlalchemy import bindparam, select
-from sqlalchemy.orm import lazyload
+from sqlalchemy import select
 
-from slotcall.common.clock import in_brief, wall_time
-from slotcall.common.errors import Conflict, Invalid
+from slotcall.common.clock import in_brief
+from slotcall.common.errors import Invalid
 from slotcall.core.audit import log
 from slotcall.core.booking import (
     awaiting,
@@ -26,6 +24,12 @@ from slotcall.core.booking import (
 from slotcall.core.booking.awaiting import AsBooked
 from slotcall.core.booking.models import Cause, Slot
 from slotcall.core.booking.slots import overlapping, require_future
+from slotcall.core.booking.whereabouts import (
+    PatientElsewhere,
+    engaged_in_words,
+    other_appointments,
+    require_patient_free,
+)
 from slotcall.core.changes.announcing import announce
 from slotcall.core.departments import closed
 from slotcall.core.departments.models import Block, Resource
@@ -39,21 +43,7 @@ from slotcall.core.referrals.models import (
     ReferralStatus,
     Rule,
 )
-from slotcall.core.store.db import in_parts
 from slotcall.core.store.service import Transaction, apply_change
-
-_COMING = (
-    select(Referral.patient_id, Appointment)
-    .join(Referral.appointments)
-    .where(Referral.patient_id.in_(bindparam("patient_ids", expanding=True)))
-    .where(Appointment.stands, Appointment.end > bindparam("now"))
-    .order_by(Appointment.id)
-    .options(lazyload(Appointment.referral), lazyload(Appointment.resource))
-)
-
-
-class PatientElsewhere(Conflict):
-    pass
 
 
 class WrongDepartment(Invalid):
@@ -181,29 +171,6 @@ def put_back(tx: Transaction, appointment: Appointment, visit: Block, was: AsBoo
     appointment.in_master |= clashes
     own = Referral.patient_id == appointment.referral.patient_id
     conflicts.review(tx, own if appointment.referral.together else Appointment.id == appointment.id)
-
-
-def other_appointments(tx: Transaction, of: Sequence[Referral]) -> dict[int, list[Appointment]]:
-    """For each referral, what else its patient has coming up, in any department."""
-    patient_ids = sorted({referral.patient_id for referral in of})
-    by_patient: dict[int, list[Appointment]] = defaultdict(list)
-    for part in in_parts(patient_ids):
-        asked = {"patient_ids": part, "now": tx.now}
-        for patient_id, appointment in tx.db.execute(_COMING, asked):
-            by_patient[patient_id].append(appointment)
-    return {
-        referral.id: [a for a in by_patient[referral.patient_id] if a.referral_id != referral.id]
-        for referral in of
-    }
-
-
-def busy_times(
-    tx: Transaction, referral: Referral, leaving: Collection[Appointment] = ()
-) -> list[Block]:
-    """When its patient cannot come."""
-    others = other_appointments(tx, [referral])[referral.id]
-    engaged = engagements.of(tx, [referral.patient_id])[referral.patient_id]
-    return [*(each.visit for each in others if each not in leaving), *engagements.taken(engaged)]
 
 
 def release(tx: Transaction, appointments: Iterable[Appointment]) -> list[Block]:
@@ -358,25 +325,6 @@ def _fits_plainly(tx: Transaction, appointment: Appointment) -> bool:
     return True
 
 
-def require_patient_free(
-    tx: Transaction, appointment: Appointment, others: list[Appointment], engaged: list[Engagement]
-) -> None:
-    for each in engaged:
-        if each.is_timed and appointment.overlaps(each.start, each.end):
-            raise PatientElsewhere(
-                f"{_engaged(tx, appointment, each)} Choose another time.", field="start"
-            )
-    for other in others:
-        if other.overlaps(appointment.start, appointment.end):
-            department = other.resource.department
-            where = department.name if tx.sees(department) else "another department"
-            raise PatientElsewhere(
-                f"The patient is already booked in {where} at "
-                f"{in_brief(other.start, department.zone)}. Choose another time.",
-                field="start",
-            )
-
-
 def _require_no_surgery_day(
     tx: Transaction, appointment: Appointment, placing: Placing, engaged: list[Engagement]
 ) -> None:
@@ -384,22 +332,14 @@ def _require_no_surgery_day(
     met = next((each for each in engaged if appointment.overlaps(each.start, each.end)), None)
     if met and not placing.overrides(Rule.SURGERY_DAY):
         raise PatientElsewhere(
-            f"{_engaged(tx, appointment, met)} Choose another time, or give a reason to override "
-            "that.",
+            f"{engaged_in_words(tx, appointment, met)} Choose another time, or give a reason to "
+            "override that.",
             field="start",
         )
     if met and placing.override_reason:
         listed = appointment.conflicts
         conflicts.override(tx, appointment, [Rule.SURGERY_DAY], placing.override_reason)
         appointment.conflicts = listed
-
-
-def _engaged(tx: Transaction, appointment: Appointment, engagement: Engagement) -> str:
-    zone = appointment.referral.department.zone
-    where = "for surgery" if engagement.is_surgery else "at a clinic day"
-    where = "in another department" if tx.actor.confine else where
-    start, end = in_brief(engagement.start, zone), wall_time(engagement.end, zone)
-    return f"The patient is expected {where} between {start} and {end}."
 
 
 def record(

@@ -13,6 +13,7 @@ from slotcall.core.booking import (
     letters,
     placing,
     series,
+    whereabouts,
 )
 from slotcall.core.messages.letter import Change
 from slotcall.core.patients.records import require_living
@@ -148,8 +149,8 @@ def _fit(tx: Transaction, appointment: Appointment, terms: awaiting.Terms) -> No
     if was and is_news:
         awaiting.begin(tx, appointment, block, was.model_copy(update={"terms": terms}))
     if appointment.visit != before:
-        others = placing.other_appointments(tx, [referral])[referral.id]
+        others = whereabouts.other_appointments(tx, [referral])[referral.id]
         engaged = engagements.of(tx, [referral.patient_id])[referral.patient_id]
-        placing.require_patient_free(tx, appointment, others, engaged)
+        whereabouts.require_patient_free(tx, appointment, others, engaged)
         appointment.sequence += 1
         placing.record(tx, "appointment.moved", appointment, before)

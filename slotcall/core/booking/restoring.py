@@ -21,6 +21,7 @@ from slotcall.core.booking import (
     letters,
     placing,
     vacancies,
+    whereabouts,
 )
 from slotcall.core.booking.awaiting import AsBooked, Before, Terms
 from slotcall.core.booking.models import Slot
@@ -233,6 +234,6 @@ def _sharing(tx: Transaction, appointment: Appointment, visit: Block) -> set[int
     whole = Block(visit.resource_id, min(edges), max(edges))
     holders = (each.appointment_id for each in slots)
     seatless = select(Appointment.id).where(Appointment.stands, Appointment.touches(whole))
-    others = placing.other_appointments(tx, [referral])[referral.id]
+    others = whereabouts.other_appointments(tx, [referral])[referral.id]
     at_once = (each.id for each in others if each.overlaps(visit.start, visit.end))
     return {*filter(None, holders), *tx.db.scalars(seatless), *at_once} - {appointment.id}

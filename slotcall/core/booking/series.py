@@ -12,8 +12,9 @@ from slotcall.common.clock import in_brief, start_of_day
 from slotcall.common.errors import Conflict, Invalid
 from slotcall.core.audit import log
 from slotcall.core.booking import appointments, eligibility, holds, letters
-from slotcall.core.booking.placing import Placing, busy_times, place_all, release, reseat
+from slotcall.core.booking.placing import Placing, place_all, release, reseat
 from slotcall.core.booking.schemas import SeriesCancellation, SeriesIn, SeriesMove, SeriesPlace
+from slotcall.core.booking.whereabouts import busy_times
 from slotcall.core.departments.models import Resource
 from slotcall.core.referrals import referrals
 from slotcall.core.referrals.models import AppointmentStatus, Referral, ReferralStatus, Series

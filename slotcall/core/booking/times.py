@@ -5,7 +5,7 @@ from datetime import date, datetime, timedelta
 
 from slotcall.common.clock import start_of_day
 from slotcall.core.booking import eligibility, open_days
-from slotcall.core.booking.placing import busy_times
+from slotcall.core.booking.whereabouts import busy_times
 from slotcall.core.departments.groups import rules_of
 from slotcall.core.departments.models import Block
 from slotcall.core.referrals.models import Appointment, Referral

@@ -8,7 +8,7 @@ from sqlalchemy import Select, bindparam, func, select
 from sqlalchemy.orm import aliased, contains_eager, joinedload, lazyload
 
 from slotcall.core.booking import allocation, engagements, together
-from slotcall.core.booking.placing import other_appointments
+from slotcall.core.booking.whereabouts import other_appointments
 from slotcall.core.departments.models import Block, Resource
 from slotcall.core.patients.models import Engagement
 from slotcall.core.referrals.models import Appointment, Availability, KeptBid, Referral

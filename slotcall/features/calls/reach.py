@@ -8,7 +8,7 @@ from typing import Self
 
 from slotcall.core.booking import allocation, engagements, together
 from slotcall.core.booking.eligibility import Eligibility
-from slotcall.core.booking.placing import other_appointments
+from slotcall.core.booking.whereabouts import other_appointments
 from slotcall.core.departments.models import Block
 from slotcall.core.patients.models import Engagement
 from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral, ReferralStatus

@@ -12,8 +12,8 @@ from slotcall.core.booking import engagements, together
 from slotcall.core.booking.blocks import cut, free_blocks, merge
 from slotcall.core.booking.eligibility import Eligibility, barrier
 from slotcall.core.booking.openings import OpeningBlock
-from slotcall.core.booking.placing import other_appointments
 from slotcall.core.booking.times import TIME_TO_TRAVEL
+from slotcall.core.booking.whereabouts import other_appointments
 from slotcall.core.departments import closed
 from slotcall.core.departments.closed import Closed
 from slotcall.core.departments.models import Block

@@ -10,8 +10,9 @@ from slotcall.common.errors import Conflict
 from slotcall.core.booking import appointments, eligibility, openings, plans, vacancies
 from slotcall.core.booking import letters as booking_letters
 from slotcall.core.booking.models import Cause, Opening
-from slotcall.core.booking.placing import PatientElsewhere, Placed, Placing
+from slotcall.core.booking.placing import Placed, Placing
 from slotcall.core.booking.schemas import PlaceIn
+from slotcall.core.booking.whereabouts import PatientElsewhere
 from slotcall.core.departments.models import Resource
 from slotcall.core.patients.models import Engagement
 from slotcall.core.referrals import referrals

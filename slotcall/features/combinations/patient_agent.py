@@ -7,7 +7,7 @@ from datetime import date, timedelta
 from typing import NamedTuple
 
 from slotcall.core.booking import engagements, together
-from slotcall.core.booking.placing import other_appointments
+from slotcall.core.booking.whereabouts import other_appointments
 from slotcall.core.referrals.models import Referral
 from slotcall.core.store.service import Transaction
 from slotcall.engines import combinations as engine

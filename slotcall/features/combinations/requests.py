@@ -10,7 +10,7 @@ from slotcall.core.audit import log
 from slotcall.core.booking import holds, together
 from slotcall.core.booking.appointments import CannotChange
 from slotcall.core.booking.eligibility import OnHold
-from slotcall.core.booking.placing import other_appointments
+from slotcall.core.booking.whereabouts import other_appointments
 from slotcall.core.departments.models import Department
 from slotcall.core.jobs import leases
 from slotcall.core.jobs.queues import Queue

@@ -9,7 +9,7 @@ from sqlalchemy import select
 from slotcall.common.errors import Conflict, Invalid
 from slotcall.core.booking import eligibility
 from slotcall.core.booking.models import Slot
-from slotcall.core.booking.placing import busy_times
+from slotcall.core.booking.whereabouts import busy_times
 from slotcall.core.departments.models import Block, Department, Resource, VisitType
 from slotcall.core.departments.records import resources_of
 from slotcall.core.patients.models import Patient
