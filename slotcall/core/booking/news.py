@@ -223,7 +223,8 @@ def _others(tx: Transaction, told: Sequence[Appointment]) -> list[str]:
     It gives no times, since staff who may see only this department can read the message.
     """
     referrals = [each.referral for each in told]
-    if all(each.referral in referrals for each in together.partners(tx, referrals)):
+    ids = {each.id for each in referrals}
+    if all(each.referral_id in ids for each in together.partners(tx, referrals)):
         return []
     return [
         _("This message is not about your other appointments. Please still come to those."),

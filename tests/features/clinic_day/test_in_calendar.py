@@ -11,7 +11,7 @@ import pytest
 from tests.support.clinic import ZONE, Clinic, at, broken_rules, ok, refusal, start_of, window
 from tests.support.hospital import Hospital
 from tests.support.mllp import Master
-from tests.support.pages import submit, words
+from tests.support.pages import press, submit, words
 from tests.support.sheets import imported
 
 PATHWAYS = {
@@ -135,6 +135,9 @@ def test_a_clerk_who_books_on_top_of_a_patient_is_told(day, clinic, console):
     typed = {"patient": "Ben", "pathway": "Review", "arrives_at": "08:00"}
     page = submit(console, f"/clinics/days/{day.id}/visits", **typed)
     assert "patients are now due at that time" in words(page)
+    last = max(day.visits(), key=lambda each: each["arrives_at"])
+    form = console.get(f"/clinics/visits/{last['id']}/edit")
+    assert "are now due at that time" in words(press(console, form, "Save", arrives_at="08:00"))
 
 
 def test_the_hold_outlasts_a_change_of_hours(day, clinic):

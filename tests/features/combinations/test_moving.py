@@ -190,6 +190,14 @@ def test_the_days_that_were_ruled_out_stay_so_at_the_next_move(hospital, pair, c
     assert "Searched only on Thursday." in words(console.get(page.url))
 
 
+def test_a_move_to_given_dates_does_not_set_the_kept_times_aside(hospital, pair, console):
+    hospital.open_days(3)
+    moved = hospital.book(pair, replace=True, when={"last_day": date_of(3)})
+    form = console.get(f"/patients/1/combine?like={moved[0]['combination_id']}")
+    page = press(console, form, "Find options")
+    assert hospital.lab.get(page.url.path)["terms"]["when"] is None
+
+
 def test_news_of_one_part_says_to_come_to_the_others(hospital, pair):
     def says_so():
         return "Please still come to those" in hospital.lab.items("/messages")[-1]["text"]

@@ -92,13 +92,11 @@ def add_clinic_visit(page: SchedulerPage, day_id: PathId) -> Response:
             days.add_visit(tx, day_id, page.form.parse(VisitIn, patient_id=each, **times))
             for each in ids
         ]
-        due_then = [each for each in day.visits if each.arrives_at == times["arrives_at"]]
+        crowding = _crowding(day, times["arrives_at"])
     notice = "The patient is on the list." if len(ids) == 1 else f"{len(ids)} patients are added."
     if times["arrives_at"] and any(each.arrives_at != times["arrives_at"] for each in added):
         notice += " Anyone who was booked already keeps the time of their appointment."
-    if times["arrives_at"] and len(due_then) > 1:
-        notice += f" Take care: {len(due_then)} patients are now due at that time."
-    return page.redirect(f"/clinics/days/{day_id}", notice)
+    return page.redirect(f"/clinics/days/{day_id}", notice + crowding)
 
 
 @router.post("/days/{day_id}/search")
@@ -125,8 +123,10 @@ def edit_clinic_visit(page: SchedulerPage, visit_id: PathId) -> Response:
 def change_clinic_visit(page: SchedulerPage, visit_id: PathId) -> Response:
     with page.writing() as tx:
         day = tx.get(ClinicDay, tx.get(Visit, visit_id).day_id)
-        days.change_visit(tx, visit_id, page.form.changes(VisitChange, **_times(page.form, day)))
-    return page.redirect(f"/clinics/days/{day.id}", "The visit is saved.")
+        changes = page.form.changes(VisitChange, **_times(page.form, day))
+        days.change_visit(tx, visit_id, changes)
+        crowding = _crowding(day, changes.arrives_at)
+    return page.redirect(f"/clinics/days/{day.id}", f"The visit is saved.{crowding}")
 
 
 @router.post("/visits/{visit_id}/remove")
@@ -134,6 +134,11 @@ def remove_clinic_visit(page: SchedulerPage, visit_id: PathId) -> Response:
     with page.writing() as tx:
         day = days.remove_visit(tx, visit_id)
     return page.redirect(f"/clinics/days/{day.id}", "The patient is off the list.")
+
+
+def _crowding(day: ClinicDay, typed: datetime | None) -> str:
+    count = sum(each.arrives_at == typed for each in day.visits)
+    return f" Take care: {count} patients are now due at that time." if typed and count > 1 else ""
 
 
 def _times(form: Form, day: ClinicDay) -> dict[str, datetime | None]:

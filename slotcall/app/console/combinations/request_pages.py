@@ -38,10 +38,7 @@ class _Start(NamedTuple):
     gaps: Gaps
     places: dict[int, int]
     when: When | None
-
-    @property
-    def ignores_kept(self) -> bool:
-        return self.when == When()
+    ignores_kept: bool = False
 
 
 @router.get("/patients/{patient_id}/combine")
@@ -151,7 +148,7 @@ def _start_like(tx: Transaction, request: BookingRequest, day: date | None) -> _
         if any(number in pair for pair in terms.order):
             places[number] = 1 + max((places[a] for a, b in terms.order if b == number), default=0)
     if request.booked_option is None:
-        return _Start(terms.referral_ids, terms.gaps, places, terms.when)
+        return _Start(terms.referral_ids, terms.gaps, places, terms.when, terms.when == When())
     stated = next(filter(None, (availability.of(tx, each) for each in request.referrals)), None)
     usual = {"weekdays": stated.weekdays, "times_of_day": stated.times_of_day} if stated else {}
     # The days of the week that the patient ruled out still hold, but not the dates.
