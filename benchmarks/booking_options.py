@@ -53,7 +53,7 @@ def add_department(tx: Transaction, simulated: SimulatedDepartment) -> int:
 
 def fill(tx: Transaction, fullness: float, draw: random.Random) -> None:
     """To an outpatient's search, a slot that is reserved for inpatients is as good as booked."""
-    free = [each for each in tx.db.scalars(select(Slot.id)) if draw.random() >= fullness]
+    free = [each for each in sorted(tx.db.scalars(select(Slot.id))) if draw.random() >= fullness]
     tx.db.execute(update(Slot).values(reserved=Slot.id.not_in(free)))
 
 
