@@ -1,4 +1,4 @@
-# Copy .env.example to .env and fill it in. See docs/deployment.md.
+# Copy .env.example to .env and fill it in. See docs/it/deployment.md.
 x-slotcall: &slotcall
   build: .
   restart: unless-stopped

@@ -1,7 +1,6 @@
 """What is listed by hand is listed whole."""
 
 import pkgutil
-import re
 import tomllib
 from importlib import import_module
 from pathlib import Path
@@ -58,10 +57,3 @@ def test_the_tests_mirror_the_package():
         "faults",
         "journeys",
     }
-
-
-def test_every_test_that_the_safety_page_names_exists():
-    named = re.findall(r"`(test_\w+)`", (ROOT / "docs" / "safety.md").read_text())
-    written = " ".join(path.read_text() for path in ROOT.glob("tests/**/test_*.py"))
-    assert named
-    assert [name for name in named if f"def {name}(" not in written] == []

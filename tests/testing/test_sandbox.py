@@ -18,7 +18,7 @@ from tests.support.installation import PYTHON
 from tests.support.servers import PATIENCE
 from tests.support.twilio import ACCOUNT, TOKEN
 
-MANUAL = Path(__file__).parents[2] / "docs" / "sandbox.md"
+MANUAL = Path(__file__).parents[2] / "docs" / "developer" / "sandbox.md"
 
 
 @pytest.fixture(autouse=True)
