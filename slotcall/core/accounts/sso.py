@@ -7,9 +7,9 @@ import hmac
 import logging
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
-from urllib.parse import quote
+from typing import TYPE_CHECKING
 
+import httpx
 from sqlalchemy import select
 
 from slotcall.common import tls
@@ -19,6 +19,9 @@ from slotcall.core.accounts.models import User
 from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
 from slotcall.core.store.settings import Settings
+
+if TYPE_CHECKING:
+    from slotcall.core.accounts.provider import Provider
 
 logger = logging.getLogger(__name__)
 
@@ -30,12 +33,19 @@ class SignOnFailed(Invalid):
     pass
 
 
+@contextmanager
+def connected(settings: Settings) -> Iterator["Provider"]:
+    from slotcall.core.accounts.provider import Provider  # Many hospitals will not use it.
+
+    asking = {"Accept": "application/json"}
+    with httpx.Client(headers=asking, timeout=TIMEOUT_SECONDS, verify=tls.context()) as http:
+        yield Provider(http, settings, CALLBACK)
+
+
 def provider_url(settings: Settings, secret: str) -> str:
-    asked = {name: digest(name + secret) for name in ("state", "nonce", "code_verifier")}
+    state, nonce, verifier = (digest(name + secret) for name in ("state", "nonce", "code_verifier"))
     with _provider(settings) as provider:
-        return str(
-            provider.create_authorization_url(settings.public_url + CALLBACK, **asked)["url"]
-        )
+        return provider.sign_in_url(state, nonce, verifier)
 
 
 def claims_in(settings: Settings, secret: str, answer: Mapping[str, str]) -> Json:
@@ -45,14 +55,14 @@ def claims_in(settings: Settings, secret: str, answer: Mapping[str, str]) -> Jso
     if "code" not in answer:
         raise SignOnFailed("The sign-on provider did not let you in.")
     with _provider(settings) as provider:
-        token = _fetch_token(provider, settings, answer["code"], digest("code_verifier" + secret))
-        claims = dict(provider.parse_id_token(token, digest("nonce" + secret)))
+        tokens = provider.tokens_for(answer["code"], digest("code_verifier" + secret))
+        claims = provider.verified_claims(tokens, digest("nonce" + secret))
         claim = settings.oidc_claim
         if claim in claims and (claim != "email" or _is_verified(claims) is not None):
             return claims
-        if not provider.server_metadata.get("userinfo_endpoint"):
+        if not provider.metadata.get("userinfo_endpoint"):
             return claims
-        more = provider.userinfo(token=token)  # Okta says only here whether it is verified.
+        more = provider.user_info(tokens)  # Okta says only here whether it is verified.
         agrees = all(more.get(name) == claims[name] for name in {"sub", claim} & claims.keys())
         return {**more, **claims} if agrees else claims
 
@@ -89,45 +99,13 @@ def _is_verified(claims: Json) -> bool | None:
     return all(str(each).lower() in ("true", "1") for each in said) if said else None
 
 
-def _fetch_token(provider: Any, settings: Settings, code: str, verifier: str) -> Any:
-    """RFC 6749 has the credentials form-encoded, which Authlib and some providers leave out."""
-    from authlib.integrations.base_client import OAuthError
-
-    def fetch(credentials: tuple[str, ...]) -> Any:
-        provider.client_id, provider.client_secret = credentials
-        back = settings.public_url + CALLBACK
-        return provider.fetch_access_token(back, code=code, code_verifier=verifier)
-
-    as_given = provider.client_id, provider.client_secret
-    encoded = tuple(quote(each, safe="") for each in as_given)
-    try:
-        return fetch(encoded)
-    except OAuthError as refusal:
-        if encoded == as_given or refusal.error not in ("invalid_client", "unauthorized_client"):
-            raise
-        return fetch(as_given)
-    finally:
-        provider.client_id, provider.client_secret = as_given
-
-
 @contextmanager
-def _provider(settings: Settings) -> Iterator[Any]:
+def _provider(settings: Settings) -> Iterator["Provider"]:
     if settings.oidc_issuer is None:
         raise NotFound("Single sign-on is not set up.")
-    # Authlib is slow to load, and many hospitals will not use it.
-    from authlib.integrations.base_client import BaseApp, OAuth2Mixin, OpenIDMixin
-    from authlib.integrations.httpx_client import OAuth2Client
-
-    provider = type("Provider", (OAuth2Mixin, OpenIDMixin, BaseApp), {"client_cls": OAuth2Client})
-    options = {"scope": "openid email profile", "code_challenge_method": "S256"}
     try:
-        yield provider(
-            None,
-            client_id=settings.oidc_client_id,
-            client_secret=settings.oidc_client_secret,
-            server_metadata_url=f"{settings.oidc_issuer.rstrip('/')}/.well-known/openid-configuration",
-            client_kwargs=options | {"timeout": TIMEOUT_SECONDS, "verify": tls.context()},
-        )
+        with connected(settings) as provider:
+            yield provider
     except Exception as error:  # Authlib, its JOSE library and HTTP each have their own kinds.
         cause = getattr(error, "error", None) or type(error).__name__
         logger.warning("Single sign-on failed: %s", cause)

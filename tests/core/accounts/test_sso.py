@@ -4,6 +4,8 @@ from urllib.parse import unquote_plus
 
 import httpx
 import pytest
+from joserfc import jwt
+from joserfc.jwk import RSAKey
 
 from slotcall.core.accounts import users
 from slotcall.core.accounts.schemas import UserChange, UserIn
@@ -105,3 +107,36 @@ def test_a_provider_that_is_down_is_named(service, visitor):
     nobody = f"http://127.0.0.1:{free_port()}"
     service.settings = service.settings.model_copy(update={"oidc_issuer": nobody})
     assert "could not be reached" in words(visitor.get("/sign-in/sso"))
+
+
+@pytest.mark.parametrize(
+    "forged",
+    [
+        {"iss": "https://elsewhere.example.org"},
+        {"aud": "another client"},
+        {"aud": "another client", "azp": "slotcall"},
+        {"exp": 1},
+        {"at_hash": "of another token"},
+    ],
+    ids=str,
+)
+def test_a_token_with_a_wrong_claim_is_refused(visitor, monkeypatch, forged):
+    sign = jwt.encode
+
+    def altered(header, claims, *rest, **options):
+        return sign(header, {**claims, **forged}, *rest, **options)
+
+    monkeypatch.setattr(jwt, "encode", altered)
+    assert "was not valid" in words(visitor.get(come_back_url(visitor, "grace")))
+    assert not is_signed_in(visitor)
+
+
+def test_a_token_signed_with_another_key_is_refused(visitor, monkeypatch):
+    sign = jwt.encode
+
+    def by_a_stranger(header, claims, _key, *rest, **options):
+        return sign(header, claims, RSAKey.generate_key(), *rest, **options)
+
+    monkeypatch.setattr(jwt, "encode", by_a_stranger)
+    assert "bad_signature" in words(visitor.get(come_back_url(visitor, "grace")))
+    assert not is_signed_in(visitor)
