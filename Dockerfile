@@ -11,6 +11,8 @@ FROM python:3.12-slim
 RUN useradd --system --uid 10001 slotcall && install --directory --owner slotcall --mode 700 /data
 COPY --from=build /opt/slotcall /opt/slotcall
 ENV PATH=/opt/slotcall/bin:$PATH SLOTCALL_DATA_DIR=/data PYTHONUNBUFFERED=1
+# The install is read-only. On the volume, compiled kernels outlive the container.
+ENV NUMBA_CACHE_DIR=/data/cache
 USER 10001
 VOLUME /data
 EXPOSE 8000

@@ -55,11 +55,10 @@ format: .venv/.installed-dev
 	$(INSTALL) --requirement requirements-dev.txt
 	@touch $@
 
-# Once, not in each test process. Numba alone would miss a change to a kernel in another file.
+# Once, not in each test process.
 .SECONDEXPANSION:
-.venv/.compiled-%: .venv/.installed slotcall/engines/compiled.py \
+.venv/.compiled-%: .venv/.installed slotcall/engines/compiled.py slotcall/engines/kernel_cache.py \
 		$$(wildcard slotcall/engines/$$*/*.py slotcall/engines/$$*/*/*.py)
 	@echo "Compiling the $* engine."
-	@find slotcall/engines/$* -name '*.nb[ci]' -delete
 	@$(BIN)/python -c "from slotcall.engines.$* import warm_up; warm_up()"
 	@touch $@
