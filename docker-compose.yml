@@ -1,14 +1,24 @@
-# Copy .env.example to .env and fill it in. See docs/it/deployment.md.
+# Copy slotcall.env.example to slotcall.env and fill it in. See docs/it/deployment.md.
+x-settings: &settings
+  - docker-compose.env
+  # Compose itself also parses a file of this name, and takes $word in it for a variable.
+  - path: .env
+    required: false
+  - path: slotcall.env
+    format: raw
+    required: false
+
 x-slotcall: &slotcall
   build: .
   restart: unless-stopped
   stop_grace_period: 30s
-  env_file: .env
+  env_file: *settings
   environment:
-    SLOTCALL_DATABASE_URL: postgresql://slotcall:${POSTGRES_PASSWORD:?Set POSTGRES_PASSWORD in .env}@postgres/slotcall
+    # With no password from .env here, the driver takes PGPASSWORD, which needs no escaping.
+    SLOTCALL_DATABASE_URL: postgresql://slotcall:${POSTGRES_PASSWORD:-}@postgres/slotcall
     SLOTCALL_BROKER_URL: redis://redis:6379/0
-    # The port is published only on loopback, and a proxy there is seen as the network's gateway.
-    SLOTCALL_TRUSTED_PROXIES: ${SLOTCALL_TRUSTED_PROXIES:-172.16.0.0/12}
+  volumes:
+    - data:/data
   depends_on:
     migrate:
       condition: service_completed_successfully
@@ -49,9 +59,17 @@ services:
   postgres:
     image: postgres:15
     restart: unless-stopped
+    env_file: *settings
     environment:
       POSTGRES_USER: slotcall
-      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?Set POSTGRES_PASSWORD in .env}
+      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:-}
+    # The image has another name for the password, and Compose cannot rename a raw value.
+    command:
+      - sh
+      - -c
+      - >-
+        export POSTGRES_PASSWORD="$${POSTGRES_PASSWORD:-$${PGPASSWORD:?Set it in slotcall.env}}"
+        && exec docker-entrypoint.sh postgres
     volumes:
       - postgres:/var/lib/postgresql/data
     healthcheck:
@@ -70,5 +88,6 @@ services:
       interval: 5s
 
 volumes:
+  data:
   postgres:
   redis:
