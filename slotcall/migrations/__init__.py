@@ -10,6 +10,7 @@ from sqlalchemy import Connection, inspect, text
 from sqlalchemy.orm import Session
 
 from slotcall.common.errors import Conflict
+from slotcall.core.store.encoding import require_utf8
 from slotcall.core.store.service import SYSTEM, Service, Transaction
 from slotcall.migrations import tables as tables  # Foreign keys need every table loaded.
 
@@ -36,23 +37,30 @@ def alembic_config(connection: Connection) -> "Config":
 
 
 def migrate(service: Service) -> None:
+    require_utf8(service.engine)
+    with service.engine.begin() as connection:
+        upgrade(service, connection)
+
+
+def upgrade(service: Service, connection: Connection) -> None:
+    """Within the caller's transaction."""
     from alembic import command
 
-    with service.engine.begin() as connection:
-        if connection.dialect.name == "postgresql":
-            # Two containers may start at once; the second then finds nothing to do.
-            connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_MIGRATION_LOCK})")
-        before = _known_revision(connection)
-        command.upgrade(alembic_config(connection), "head")
-        if before is not None and before < _CALENDARS_AGREE_FROM:
-            _mend_calendars(service, connection)
+    if connection.dialect.name == "postgresql":
+        # Two containers may start at once; the second then finds nothing to do.
+        connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_MIGRATION_LOCK})")
+    before = known_revision(connection)
+    command.upgrade(alembic_config(connection), "head")
+    if before is not None and before < _CALENDARS_AGREE_FROM:
+        _mend_calendars(service, connection)
 
 
-def require_current(service: Service) -> None:
-    """Check the revision. An empty SQLite database is simply created."""
+def require_current(service: Service, *, may_create: bool = True) -> None:
+    """Check the encoding and the revision. An empty SQLite database is simply created."""
+    require_utf8(service.engine)
     with service.reading() as tx:
-        revision = _known_revision(tx.db.connection())
-    if revision is None and service.engine.dialect.name == "sqlite":
+        revision = known_revision(tx.db.connection())
+    if revision is None and may_create and service.engine.dialect.name == "sqlite":
         migrate(service)
     elif revision != REVISIONS[-1]:
         state = "has no tables yet" if revision is None else "is from an older Slotcall"
@@ -71,7 +79,7 @@ def _mend_calendars(service: Service, connection: Connection) -> None:
         session.flush()
 
 
-def _known_revision(connection: Connection) -> str | None:
+def known_revision(connection: Connection) -> str | None:
     if not inspect(connection).has_table("alembic_version"):
         return None
     revision: str | None = connection.scalar(text("SELECT version_num FROM alembic_version"))

@@ -61,3 +61,12 @@ def test_the_server_and_the_cli_load_no_solver():
     modules = subprocess.check_output([sys.executable, "-c", loaded], text=True).split()
     assert "fastapi" in modules
     assert not {"numpy", "scipy", "highspy", "celery"} & set(modules)
+
+
+@pytest.mark.parametrize(("command", "encoding"), [("migrate", "SQL_ASCII"), ("check", "LATIN1")])
+def test_a_database_that_is_not_utf8_is_refused_with_the_fix(postgres, command, encoding):
+    with postgres.encoded_in(encoding) as url:
+        done = slotcall(command, database_url=url)
+    assert done.returncode == 2
+    assert f"encoded in {encoding}" in done.stderr
+    assert "createdb --encoding=UTF8" in done.stderr

@@ -12,6 +12,7 @@ from itertools import count
 from pathlib import Path
 
 import psycopg
+from psycopg import sql
 
 PATIENCE = 180
 """Seconds. It only ends a test that hangs: a busy machine may first have to compile everything."""
@@ -53,13 +54,22 @@ class Postgres:
         self._numbers = count()
 
     @contextmanager
-    def database(self, copy_of="/template1"):
+    def database(self, copy_of="/template1", options=""):
         name = f"slotcall_{next(self._numbers)}"
-        self._run(f"CREATE DATABASE {name} TEMPLATE {copy_of.rpartition('/')[2]}")
+        self._run(f"CREATE DATABASE {name} TEMPLATE {copy_of.rpartition('/')[2]} {options}")
         try:
             yield f"{self._server}/{name}"
         finally:
             self._run(f"DROP DATABASE {name} WITH (FORCE)")
+
+    def encoded_in(self, encoding):
+        return self.database("/template0", f"ENCODING '{encoding}' LOCALE 'C'")
+
+    def new_user(self, password):
+        """Its name. It has no special rights, and must give its password."""
+        name = f"user_{next(self._numbers)}"
+        self._run(f"CREATE USER {name} PASSWORD {sql.quote(password)}")
+        return name
 
     def _run(self, statement):
         with psycopg.connect(f"{self._server}/postgres", autocommit=True) as connection:
@@ -81,6 +91,8 @@ def postgres_server(*, durable=False):
 
         locale = "en_US.UTF-8" if sys.platform == "darwin" else "C.UTF-8"
         run("initdb", "-U", "postgres", "-A", "trust", f"--locale={locale}", "--no-sync")
+        rules = Path(folder, "data", "pg_hba.conf")
+        rules.write_text("host all postgres all trust\nhost all all all scram-sha-256\n")
         # A zone other than UTC shows up any code that relies on the server's.
         options = f"-p {port} -h 127.0.0.1 -k {folder} -c timezone=Asia/Kolkata"
         starting = "-l", f"{folder}/log", "-o", options + ("" if durable else " -F")
