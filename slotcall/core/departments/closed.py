@@ -1,5 +1,6 @@
 """When a department is closed: its closures and its public holidays."""
 
+from collections import Counter
 from collections.abc import Iterable
 from datetime import date, datetime, timedelta
 from functools import lru_cache
@@ -20,6 +21,16 @@ class Closed(NamedTuple):
     reason: str
     id: int | None = None
     """Of the closure. A holiday has none."""
+
+
+class Gap(NamedTuple):
+    """The days that a country's calendar lacks, and its regions have."""
+
+    regions: list[str]
+    days: list[str]
+    """By name, those of the most regions first."""
+    is_everywhere: bool
+    """Every region has some, as in GB, so that the country alone is right for no hospital."""
 
 
 class ClosedThen(Conflict):
@@ -99,6 +110,26 @@ def known_calendar(code: str) -> str:
     if region and region not in named:
         raise ValueError(f"{country} has no region {region}; it has {', '.join(regions) or 'none'}")
     return f"{country}-{named[region]}" if region else country
+
+
+def regional_gap(department: Department, now: datetime) -> Gap | None:
+    """None if it has no calendar, has a region's, or its country's regions all agree."""
+    code = department.holidays
+    return _gap(code, department.today(now).year) if code and "-" not in code else None
+
+
+@lru_cache(maxsize=64)
+def _gap(country: str, year: int) -> Gap | None:
+    import holidays as calendars
+
+    regions = calendars.list_supported_countries()[country]
+    national, lacking = _named_days(country, year), {}
+    for code in (f"{country}-{region}" for region in regions):
+        if own := [name for day, name in _named_days(code, year).items() if day not in national]:
+            lacking[code] = own
+    days = Counter(name for own in lacking.values() for name in own)
+    named = [name for name, _ in days.most_common()]
+    return Gap(list(lacking), named, len(lacking) == len(regions)) if lacking else None
 
 
 @lru_cache(maxsize=256)

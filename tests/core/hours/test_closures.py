@@ -82,6 +82,22 @@ def test_public_holidays_close_the_calendar_and_follow_the_region(clinic, box):
     assert open_days(clinic) == usual
 
 
+@pytest.mark.parametrize(
+    ("code", "warns", "hints"),
+    [
+        *((code, True, False) for code in ("GB", "UK", "CA", "AU", "DE", "ES", "CH")),
+        *((code, False, True) for code in ("FR", "US")),
+        *((code, False, False) for code in ("GB-ENG", "IE")),
+    ],
+)
+def test_a_country_alone_is_taken_with_a_warning_if_it_suits_no_region(
+    clinic, console_as, code, warns, hints
+):
+    ok(clinic.post(f"/departments/{clinic.department}/holidays", calendar=code))
+    page = words(console_as("admin").get("/closures"))
+    assert ("lacks each region's own days" in page, "Some regions" in page) == (warns, hints)
+
+
 @pytest.mark.parametrize(("code", "cause"), [("XX", "not a known country"), ("CA-X", "no region")])
 def test_an_unknown_holiday_calendar_is_named(clinic, code, cause):
     assert cause in clinic.post(f"/departments/{clinic.department}/holidays", calendar=code).text

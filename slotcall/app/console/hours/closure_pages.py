@@ -74,6 +74,7 @@ def all_closures(
             department=shown,
             departments=departments(tx),
             closures=[each for each in coming if each.id or each.start < tx.now + HOLIDAYS_SHOWN],
+            gap=closed.regional_gap(shown, tx.now),
             resource=resource,
             day=day,
             names=names,
