@@ -1,6 +1,5 @@
 """Numba, as every engine uses it. Import this only from modules that load on first use."""
 
-import threading
 from collections.abc import Callable
 from typing import TypeVar, cast
 
@@ -11,18 +10,11 @@ from slotcall.engines import kernel_cache
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
-_CHOOSING_FOLDER = threading.Lock()
-
 
 def kernel(function: Function, **options: object) -> Function:
     """Compile on first use and cache on disk. A kernel releases the GIL, as jobs are threads."""
-    folder = kernel_cache.folder_for(function.__module__.split(".")[2])
-    with _CHOOSING_FOLDER:  # Numba takes it from a global, as it wraps the function.
-        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
-        try:
-            compiled = numba.njit(cache=folder is not None, nogil=True)(function)
-        finally:
-            numba.config.CACHE_DIR = usual
+    with kernel_cache.of(function.__module__.split(".")[2]) as can_keep:
+        compiled = numba.njit(cache=can_keep, nogil=True)(function)
     # With NUMBA_DISABLE_JIT set, a kernel is a plain function and has no options.
     getattr(compiled, "targetoptions", {}).update(options)
     return cast(Function, compiled)
