@@ -29,7 +29,7 @@ def add_user(
 
     username = username or typer.prompt("Username", err=True)
     details = validated(
-        UserIn, username=username, role=role, password=None if no_password else _password()
+        UserIn, username=username, role=role, password=None if no_password else typed_password()
     )
     with changing() as tx:
         users.add(tx, details)
@@ -42,7 +42,7 @@ def set_password(username: str) -> None:
     from slotcall.cli.opening import changing
     from slotcall.core.accounts import users
 
-    new = validated(NewPassword, password=_password())
+    new = validated(NewPassword, password=typed_password())
     with changing() as tx:
         users.set_password(tx, users.named(tx, username).id, new)
     typer.echo("The password is changed.")
@@ -70,8 +70,8 @@ def add_key(
     typer.echo(key)
 
 
-def _password() -> str:
+def typed_password(*, twice: bool = True) -> str:
     # Never an argument: those show in the process list and the shell's history.
     if sys.stdin.isatty():
-        return str(typer.prompt("Password", hide_input=True, confirmation_prompt=True, err=True))
+        return str(typer.prompt("Password", hide_input=True, confirmation_prompt=twice, err=True))
     return sys.stdin.readline().rstrip("\r\n")

@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from pathlib import Path
 
+from sqlalchemy import URL, make_url
 from sqlalchemy.exc import ArgumentError, DatabaseError
 
 from slotcall import migrations
@@ -15,6 +17,8 @@ COMMAND_LINE = Actor("system", "command line")
 
 def unchecked(settings: Settings | None = None) -> closing[Service]:
     settings = settings or Settings.from_environment()
+    if settings.database_url:
+        database_address(settings.database_url)
     try:
         return closing(Service(settings))
     except OSError as error:
@@ -45,3 +49,20 @@ def where(service: Service) -> str:
     if url.get_backend_name() == "sqlite":
         return str(url.database)
     return url.set(query={}).render_as_string(hide_password=True)
+
+
+def database_address(written: str, name: str = "SLOTCALL_DATABASE_URL") -> URL:
+    try:
+        url = make_url(written)
+    except (ArgumentError, ValueError):
+        raise Invalid(f"{name} is not a valid address.") from None
+    if "@" in (url.host or ""):  # The driver would print the end of the password as the host.
+        raise Invalid(f"{name} is not a valid address. Write an @ in its password as %40.")
+    return url
+
+
+def embedded_file(settings: Settings) -> Path:
+    """Where it is or would be, even once the settings name PostgreSQL."""
+    if (url := settings.database_url) and url.startswith("sqlite"):
+        return Path(database_address(url).database or "")
+    return settings.data_dir / "slotcall.db"
