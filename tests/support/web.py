@@ -27,7 +27,7 @@ class Receiver:
 
         class Handler(BaseHTTPRequestHandler):
             def do_POST(self):
-                body = self.rfile.read(int(self.headers["Content-Length"]))
+                body = self.rfile.read(int(self.headers["Content-Length"] or 0))
                 status, reply = receiver.answer(Received(self.path, self.headers, body))
                 self.send_response(status)
                 self.send_header("Content-Length", str(len(reply)))
@@ -35,6 +35,8 @@ class Receiver:
                     self.send_header(name, value)
                 self.end_headers()
                 self.wfile.write(reply)
+
+            do_GET = do_POST  # noqa: N815
 
             def log_message(self, *_):
                 pass

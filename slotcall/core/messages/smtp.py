@@ -94,6 +94,18 @@ class Sender(ExitStack):
             raise Outage(f"The mail server did not take the message: {error}") from error
 
 
+def try_sender(settings: Settings) -> None:
+    """Go as far as naming the sender. With no recipient, nothing is sent."""
+    with connected(settings.smtp_url or "", settings.mail_domain) as server:
+        try:
+            server.ehlo_or_helo_if_needed()
+            code, reply = server.mail(settings.mail_from)
+        except OSError as error:
+            raise Outage(f"Could not use the mail server: {error}") from error
+    if code != 250:
+        raise _refused("sender", code, reply)
+
+
 def compose(settings: Settings, message: Message, link: str, now: datetime) -> EmailMessage:
     mail = EmailMessage(_POLICY)
     mail["From"] = _address(settings.mail_from, settings.hospital_name)

@@ -159,6 +159,8 @@ class Settings(BaseSettings):
         if url is None:
             return None
         parts = urlsplit(url)
+        if "@" in parts.path + parts.query + parts.fragment:  # Or it would be quoted as the port.
+            raise ValueError("Percent-encode any /, ? or # in the password")
         if parts.scheme not in SMTP_PORTS or not parts.hostname or parts.port == 0:
             raise ValueError(
                 "Write smtp://HOST:PORT, smtp+starttls://HOST:PORT or smtps://HOST:PORT"

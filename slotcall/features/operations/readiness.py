@@ -26,6 +26,11 @@ def silence(tx: Transaction) -> timedelta | None:
     return tx.now - last if last else None
 
 
+def is_sweeping(tx: Transaction) -> bool:
+    since = silence(tx)
+    return since is not None and since < SILENT_AFTER
+
+
 def checks(service: Service, revision: str) -> dict[str, str]:
     found = {"database": "cannot be reached", "migrations": "unknown", "sweep": "unknown"}
     try:
@@ -33,23 +38,24 @@ def checks(service: Service, revision: str) -> dict[str, str]:
             stored = tx.db.scalar(text("SELECT version_num FROM alembic_version"))
             found["database"] = OK
             found["migrations"] = OK if stored == revision else "run: slotcall migrate"
-            since = silence(tx)
-            alive = since is not None and since < SILENT_AFTER
+            alive = is_sweeping(tx)
             found["sweep"] = OK if alive else "has not run in the last minute; start a worker"
     except SQLAlchemyError:
         pass
     if url := service.settings.broker_url:
-        found["broker"] = OK if _answers(url) else "cannot be reached"
+        found["broker"] = "cannot be reached" if broker_trouble(url) else OK
     return found
 
 
-def _answers(broker_url: str) -> bool:
+def broker_trouble(broker_url: str) -> str | None:
+    """The client's own words, which may have the address."""
     import redis
 
     patience = {"socket_timeout": BROKER_SECONDS, "socket_connect_timeout": BROKER_SECONDS}
     trust = {"ssl_ca_certs": tls.PUBLIC_ROOTS} if broker_url.startswith("rediss:") else {}
     try:
         with redis.Redis.from_url(broker_url, retry=None, **patience, **trust) as broker:
-            return bool(broker.ping())
-    except redis.RedisError:
-        return False
+            broker.ping()
+    except (redis.RedisError, ValueError) as error:
+        return str(error) or type(error).__name__
+    return None
