@@ -17,6 +17,7 @@ from slotcall.app.web import problems
 from slotcall.app.web.callers import LONGEST_KEY, SERVICE
 from slotcall.app.web.headers import with_safe_headers
 from slotcall.app.web.limits import with_body_limit
+from slotcall.app.web.retrying import with_retries
 from slotcall.app.web.sections import Section
 from slotcall.app.web.watching import watched
 from slotcall.core.store.service import Service
@@ -76,6 +77,7 @@ def application() -> FastAPI:
     app.include_router(health)
     app.mount("/static", StaticFiles(directory=Path(__file__).parent / "web" / "static"))
     app.add_middleware(with_body_limit)
+    app.add_middleware(with_retries)
     problems.install(app)
     # Outside the handler of last resort, so that even a crash has the headers and an id.
     app.middleware_stack = watched(with_safe_headers(app.build_middleware_stack()))

@@ -5,8 +5,20 @@ import sys
 
 import typer
 
-from slotcall.cli import accounts, calls, clinic_day, combinations, serving, sheets, theatre, upkeep
+from slotcall.cli import (
+    accounts,
+    calls,
+    clinic_day,
+    combinations,
+    copying,
+    doctor,
+    serving,
+    sheets,
+    theatre,
+    upkeep,
+)
 from slotcall.common.errors import Refusal
+from slotcall.core.store.patience import Busy
 
 BAD_INPUT = 2
 
@@ -18,6 +30,8 @@ app = typer.Typer(
 )
 app.add_typer(serving.app)
 app.add_typer(upkeep.app)
+app.add_typer(copying.app)
+app.add_typer(doctor.app)
 app.add_typer(sheets.app)
 app.add_typer(accounts.users_app, name="user")
 app.add_typer(accounts.keys_app, name="key")
@@ -46,3 +60,5 @@ def main() -> None:
         for fault in refusal.faults:
             print(f"Error: {fault}", file=sys.stderr)
         sys.exit(BAD_INPUT)
+    except Busy:
+        sys.exit("Error: Other work is holding what this needs, so nothing was done. Try again.")

@@ -14,7 +14,7 @@ from slotcall.core.booking import reminders
 from slotcall.core.changes import webhooks
 from slotcall.core.hours import reserving, weekly
 from slotcall.core.jobs import leases
-from slotcall.core.store import due
+from slotcall.core.store import due, patience
 from slotcall.core.store.db import UNAVAILABLE
 from slotcall.core.store.service import Service, Transaction
 from slotcall.features.calls import automatic, closing, inviting, rolling, sooner
@@ -26,6 +26,8 @@ from slotcall.features.sending import deciding, delivery
 from slotcall.features.theatre import advice
 
 logger = logging.getLogger(__name__)
+
+_HARDLY_SECONDS = 0.001
 
 
 class Duty(NamedTuple):
@@ -62,14 +64,20 @@ _ANYTHING = select(or_(*(find.exists() for find in _FINDERS)))
 
 
 def do(service: Service, duties: tuple[Duty, ...], *, go_on: bool = True) -> None:
-    """With `go_on`, an item that fails is logged, and does not stop all those after it."""
+    """With `go_on`, an item that fails is logged, and does not stop all those after it.
+
+    One whose department is busy is left for the next tick.
+    """
     with service.reading() as tx:
         found = tx.db.execute(_find_all(duties), due.at(tx.now)).all()
+    wait = patience.BRIEF_SECONDS
     for number, item in sorted(found):
         act = duties[number].act
         try:
-            with suppress(NotFound), service.writing() as tx:
+            with suppress(NotFound), patience.of(wait), service.writing() as tx:
                 act(tx, item)
+        except patience.Busy:
+            wait = _HARDLY_SECONDS  # It may have a hundred more things due.
         except Exception as error:
             if isinstance(error, UNAVAILABLE) or not go_on:
                 raise

@@ -27,7 +27,8 @@ class Production(Installation):
             connection.execute(
                 f"""
                 SELECT pg_advisory_lock(1);
-                CREATE OR REPLACE FUNCTION wait() RETURNS trigger LANGUAGE plpgsql AS
+                CREATE OR REPLACE FUNCTION wait() RETURNS trigger LANGUAGE plpgsql
+                    SET lock_timeout = 0 AS
                     'BEGIN PERFORM pg_advisory_xact_lock_shared(1); RETURN NEW; END';
                 CREATE OR REPLACE TRIGGER waits AFTER {event}
                     FOR EACH ROW WHEN ({when}) EXECUTE FUNCTION wait();

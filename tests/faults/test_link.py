@@ -44,7 +44,7 @@ def test_a_server_killed_between_commit_and_ack_applies_nothing_twice(linked):
         connection.execute(
             """
             SELECT pg_advisory_lock(1);
-            CREATE FUNCTION late() RETURNS trigger LANGUAGE plpgsql AS
+            CREATE FUNCTION late() RETURNS trigger LANGUAGE plpgsql SET lock_timeout = 0 AS
                 'BEGIN PERFORM pg_advisory_xact_lock_shared(1); RETURN NEW; END';
             CREATE CONSTRAINT TRIGGER waits AFTER INSERT ON hl7_messages INITIALLY DEFERRED
                 FOR EACH ROW EXECUTE FUNCTION late();

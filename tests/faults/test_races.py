@@ -10,6 +10,7 @@ import pytest
 from sqlalchemy import select
 
 from slotcall.core.booking import placing
+from slotcall.core.store import patience
 from slotcall.core.store.service import Transaction
 from slotcall.features.calls import answers
 from slotcall.features.calls.models import Call
@@ -18,6 +19,13 @@ from slotcall.features.combinations.models import BookingRequest
 from slotcall.features.sending.delivery import send_mail
 from tests.support.clinic import Clinic, at, broken_rules, window
 from tests.support.servers import PATIENCE
+
+
+@pytest.fixture(autouse=True)
+def _nobody_gives_way(monkeypatch):
+    """Or a deadlock would end in a retry, and go unseen."""
+    monkeypatch.setattr(patience, "BRIEF_SECONDS", PATIENCE)
+    monkeypatch.setattr(patience, "QUICK_JOB_SECONDS", PATIENCE)
 
 
 def together(*actions):

@@ -13,6 +13,7 @@ from ipaddress import ip_address
 
 from slotcall.common import mllp
 from slotcall.common.errors import Invalid
+from slotcall.core.store import patience
 from slotcall.core.store.db import UNAVAILABLE
 from slotcall.core.store.service import Actor, Service
 from slotcall.core.store.settings import Settings
@@ -170,9 +171,8 @@ class _Listener:
 
     def _answer(self, peer: _Peer, body: bytes) -> bytes:
         """What could not be stored is rejected, so that its sender keeps it."""
-        writing = partial(self._service.writing, Actor("system", f"MLLP from {peer.address}"))
         try:
-            ack = applying.receive(self._service, writing, body)
+            ack = self._receive(peer, body)
         except UNAVAILABLE:
             cause = "The database is busy or out of reach. Send the message again."
         except Exception:
@@ -185,6 +185,18 @@ class _Listener:
             return mllp.framed(ack)
         self._note_error(cause)
         return self._rejection(body, cause)
+
+    def _receive(self, peer: _Peer, body: bytes) -> str:
+        """Between tries it holds no connection, as the server's requests share those."""
+        writing = partial(self._service.writing, Actor("system", f"MLLP from {peer.address}"))
+        give_up_at = time.monotonic() + patience.LONGEST_SECONDS
+        while True:
+            try:
+                with patience.of(patience.BRIEF_SECONDS):
+                    return applying.receive(self._service, writing, body)
+            except patience.Busy:
+                if self.stop.wait(_TICK_SECONDS) or time.monotonic() > give_up_at:
+                    raise
 
     def _rejection(self, body: bytes, cause: str) -> bytes:
         head = parsing.header_of(parsing.decoded(body[: parsing.LONGEST_SEGMENT]))

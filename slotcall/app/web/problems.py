@@ -16,7 +16,7 @@ from slotcall.app.web.templating import render
 from slotcall.common import errors
 from slotcall.common.errors import Fault, InvalidInput, Refusal
 from slotcall.common.language import Language, speaking
-from slotcall.core.store.db import UNAVAILABLE, Json, why_unavailable
+from slotcall.core.store.db import OUT_OF_REACH, Json, why_unavailable
 from slotcall.features.exchange.fhir.bundles import outcome
 from slotcall.features.portal.entry import BirthDateNeeded
 
@@ -67,9 +67,18 @@ def install(app: FastAPI) -> None:
     app.exception_handler(Refusal)(_refused)
     app.exception_handler(RequestValidationError)(_malformed)
     app.exception_handler(HTTPException)(_unrouted)
-    for kind in UNAVAILABLE:
+    for kind in OUT_OF_REACH:
         app.exception_handler(kind)(_unavailable)
     app.exception_handler(Exception)(_crashed)
+
+
+def busy(request: Request) -> Response:
+    detail = (
+        "Other work, such as a large import, is holding what this needs, so it was not done. "
+        "Try again in a moment."
+    )
+    status = HTTPStatus.SERVICE_UNAVAILABLE
+    return _reply(request, status, detail, "busy", headers={"Retry-After": "5"})
 
 
 def _refused(request: Request, refusal: Refusal) -> Response:

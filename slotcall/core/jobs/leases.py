@@ -15,6 +15,7 @@ from slotcall.core.store.service import Transaction, Wakeup
 logger = logging.getLogger(__name__)
 
 MOST_ATTEMPTS = 5
+PUT_OFF_FOR = timedelta(seconds=2)
 OVERDUE = select(Job.id).where(Job.status.in_(UNFINISHED), Job.due_at <= due.BY)
 
 
@@ -26,6 +27,7 @@ class Lease(NamedTuple):
     job_id: int
     attempt: int
     kind: str
+    queue: str
     arguments: Json
 
 
@@ -44,7 +46,7 @@ def claim(tx: Transaction, job_id: int) -> Lease | None:
         update(Job)
         .where(Job.id == job_id, Job.status == JobStatus.QUEUED)
         .values(status=JobStatus.RUNNING, attempts=Job.attempts + 1, due_at=expiry(tx))
-        .returning(Job.id, Job.attempts, Job.kind, Job.arguments)
+        .returning(Job.id, Job.attempts, Job.kind, Job.queue, Job.arguments)
     ).first()
     return Lease(*claimed) if claimed else None
 
@@ -66,6 +68,12 @@ def succeed(tx: Transaction, lease: Lease, result: Json) -> None:
 
 def fail(tx: Transaction, lease: Lease, cause: str) -> None:
     _write(tx, lease, status=JobStatus.FAILED, error=cause, finished_at=tx.now)
+
+
+def put_off(tx: Transaction, lease: Lease) -> None:
+    """The sweep will wake it again. It has lost no worker, so this attempt does not count."""
+    again = {"due_at": tx.now + PUT_OFF_FOR, "attempts": lease.attempt - 1}
+    _write(tx, lease, status=JobStatus.QUEUED, progress=0, **again)
 
 
 def cancel(tx: Transaction, job_id: int) -> None:

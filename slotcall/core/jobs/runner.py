@@ -9,6 +9,8 @@ from slotcall.common import logs
 from slotcall.common.errors import Refusal
 from slotcall.core.jobs import leases
 from slotcall.core.jobs.leases import Lease, LeaseLost
+from slotcall.core.jobs.queues import Queue
+from slotcall.core.store import patience
 from slotcall.core.store.db import UNAVAILABLE, why_unavailable
 from slotcall.core.store.service import Service
 
@@ -26,8 +28,7 @@ def run_job(service: Service, handlers: Mapping[str, Handler], job_id: int) -> N
         with service.writing() as tx:
             lease = leases.claim(tx, job_id)
         if lease is not None:
-            with _renewing(service, lease):
-                _run_claimed(service, handlers, lease)
+            _run_or_put_off(service, handlers, lease)
     except LeaseLost:
         logger.warning("Job %d was cancelled or taken over; its result is dropped", job_id)
     except UNAVAILABLE as error:
@@ -42,9 +43,22 @@ def report(service: Service, lease: Lease, progress: float) -> None:
         leases.report(tx, lease, progress)
 
 
-def _run_claimed(service: Service, handlers: Mapping[str, Handler], lease: Lease) -> None:
+def _run_or_put_off(service: Service, handlers: Mapping[str, Handler], lease: Lease) -> None:
     try:
-        handlers[lease.kind](service, lease)
+        with _renewing(service, lease):
+            _run_claimed(service, handlers, lease)
+    except patience.Busy:
+        logger.info("Job %d is put off, as what it needs is locked", lease.job_id)
+        with service.writing() as tx:
+            leases.put_off(tx, lease)
+
+
+def _run_claimed(service: Service, handlers: Mapping[str, Handler], lease: Lease) -> None:
+    # A batch job has more work to lose by starting again, and nobody is waiting for its thread.
+    is_batch = lease.queue == Queue.BATCH
+    try:
+        with patience.of(patience.USUAL_SECONDS if is_batch else patience.QUICK_JOB_SECONDS):
+            handlers[lease.kind](service, lease)
     except (LeaseLost, *UNAVAILABLE):
         raise
     except Refusal as refusal:

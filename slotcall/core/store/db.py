@@ -30,13 +30,17 @@ from sqlalchemy.exc import InvalidatePoolError, OperationalError
 from sqlalchemy.exc import TimeoutError as PoolTimeout
 from sqlalchemy.orm import DeclarativeBase, Mapped, MappedColumn, Session, mapped_column
 
+from slotcall.core.store import patience
 from slotcall.core.store.settings import Settings
 
 SQLITE_WAIT_SECONDS = 30
 AT_ONCE = 5000
 _SPARE_SECONDS, _TRUSTED_SECONDS = 10, 0.25
 
-UNAVAILABLE = (OperationalError, PoolTimeout)
+_LOCK_TIMEOUT = "55P03"
+
+OUT_OF_REACH = (OperationalError, PoolTimeout)
+UNAVAILABLE = (*OUT_OF_REACH, patience.Busy)
 """The database is busy or out of reach, so trying again may help."""
 
 Json = dict[str, Any]
@@ -131,16 +135,20 @@ def connect(settings: Settings, *, only_reads: bool = False) -> Engine:
         **shared,
     )
     # A process that is frozen or cut off would otherwise hold its locks for ever.
-    patience = settings.job_lease_seconds + settings.round_seconds + _SPARE_SECONDS
-    setting = "default_transaction_read_only = on" if only_reads else _idle_limit(patience)
+    idle = settings.job_lease_seconds + settings.round_seconds + _SPARE_SECONDS
+    setting = "default_transaction_read_only = on" if only_reads else _idle_limit(idle)
     event.listen(engine, "connect", partial(_set_up_postgresql, setting))
     event.listen(engine, "checkout", partial(_ping_if_idle, engine.dialect))
-    event.listen(engine, "handle_error", _as_operational_if_cut_off)
+    if not only_reads:
+        event.listen(engine, "checkout", _limit_lock_waits)
+    event.listen(engine, "handle_error", _name_the_cause)
     return engine
 
 
 def why_unavailable(error: Exception) -> object:
     """For the log: the driver's own words, without the statement."""
+    if isinstance(error, patience.Busy):
+        return "what it needs is locked"
     return error.orig if isinstance(error, OperationalError) else "no connection is free"
 
 
@@ -182,8 +190,21 @@ def _ping_if_idle(dialect: Dialect, connection: Any, record: Any, _proxy: object
             raise InvalidatePoolError from None
 
 
-def _as_operational_if_cut_off(context: ExceptionContext) -> None:
-    """A lost connection is `UNAVAILABLE`, whatever the driver calls it."""
+def _limit_lock_waits(connection: Any, record: Any, _proxy: object) -> None:
+    """Most connections serve one kind of work, so this seldom costs a round trip."""
+    if record.info.get("patience") != (seconds := patience.seconds()):
+        try:
+            connection.execute(f"SET lock_timeout = {round(1000 * seconds)}")
+            connection.commit()
+        except connection.Error:
+            raise InvalidatePoolError from None
+        record.info["patience"] = seconds
+
+
+def _name_the_cause(context: ExceptionContext) -> None:
+    """A lost connection is `OUT_OF_REACH`, whatever the driver calls it."""
+    if getattr(context.original_exception, "sqlstate", None) == _LOCK_TIMEOUT:
+        raise patience.Busy
     error = context.sqlalchemy_exception
     if context.is_disconnect and not isinstance(error, OperationalError):
         raise OperationalError(None, None, context.original_exception)

@@ -17,6 +17,7 @@ from sqlalchemy.orm import Session
 
 from slotcall.common.clock import utc_now
 from slotcall.common.errors import NotAllowed, NotFound, Refusal
+from slotcall.core.store import patience
 from slotcall.core.store.db import Table, connect
 from slotcall.core.store.settings import Settings
 
@@ -67,6 +68,10 @@ class Transaction:
     """It copies what another system has done, so nothing flows back."""
     sees: Callable[[Table], bool] = lambda _row: True
 
+    @property
+    def on_postgresql(self) -> bool:
+        return self.db.get_bind().dialect.name == "postgresql"
+
     def get(self, table: type[Row], row_id: int, *, fresh: bool = False) -> Row:
         """Load a row. `fresh` reads it again, as is needed after waiting for a lock."""
         row = self.db.get(table, row_id, populate_existing=fresh)
@@ -111,7 +116,7 @@ class Transaction:
 
     def lock_names(self, names: Iterable[str]) -> None:
         """For what may have no row yet, such as a new patient's number. Take these first."""
-        if self.db.get_bind().dialect.name == "postgresql":
+        if self.on_postgresql:
             keys = sorted({crc32(name.encode()) for name in names})
             self.db.execute(_LOCK_NAMES, {"keys": keys})
 
@@ -189,6 +194,7 @@ class Service:
             session.connection()  # On SQLite this can wait, and `now` should come after it.
             tx = self._transaction(session, actor, only_reads=False)
             yield tx
+        patience.note_begun()
         if _RECENT not in session.info:
             self._recent = None, {}
         if self.wake:

@@ -14,6 +14,7 @@ from slotcall.common.tokens import new_token
 from slotcall.core.accounts import sessions, sso, throttle, users
 from slotcall.core.accounts.models import User
 from slotcall.core.accounts.schemas import Credentials, NewPassword
+from slotcall.core.store import patience
 from slotcall.core.store.service import SYSTEM
 from slotcall.features.privacy import confinement
 
@@ -66,6 +67,7 @@ def begin_sign_on(page: VisitorPage, wanted: Wanted = "/") -> Response:
 def finish_sign_on(page: VisitorPage) -> Response:
     secret, _, wanted = page.request.cookies.get(SIGN_ON_COOKIE, "").partition(".")
     claims = sso.claims_in(page.service.settings, secret, page.request.query_params)
+    patience.note_begun()  # The provider's code works only once.
     with page.writing() as tx:
         user = sso.account_for(tx, claims)
     # A redirect would still count as coming from the provider, and carry no strict cookie.

@@ -1,0 +1,158 @@
+"""One department's lock is held for long, as by a large import. The others go on."""
+
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+
+import psycopg
+import pytest
+
+from slotcall.core.store import patience
+from tests.support.clinic import Clinic, at, ok, refusal, window
+from tests.support.sheets import imported
+
+pytestmark = pytest.mark.parametrize("box", ["postgresql"], indirect=True)
+
+MORE_THAN_THE_THREADS = 45
+
+
+@pytest.fixture
+def cardiology(clinic):
+    other = Clinic(clinic.client, "Cardiology")
+    ok(other.patch(f"/resources/{other.scanner}", name="Echo"))
+    other.open_hours(1, 9, 12)
+    return other
+
+
+@pytest.fixture
+def imaging_locked(box, clinic):
+    @contextmanager
+    def locked():
+        with psycopg.connect(box.service.settings.database_url.replace("+psycopg", "")) as holder:
+            holder.execute("SELECT FROM departments WHERE name = 'Imaging' FOR NO KEY UPDATE")
+            yield
+
+    return locked
+
+
+def test_others_are_served_while_many_wait_and_then_each_is_done_once(
+    clinic, cardiology, imaging_locked, monkeypatch
+):
+    monkeypatch.setattr(patience, "USUAL_SECONDS", 120)
+    clinic.open_hours(1, 0, 24)
+    waiting = [clinic.refer(f"P{n}") for n in range(MORE_THAN_THE_THREADS)]
+    heart = cardiology.refer("Ada")
+    with ThreadPoolExecutor(len(waiting)) as clerks:
+        with imaging_locked():
+            sent = [clerks.submit(clinic.book, each, 1, n / 2) for n, each in enumerate(waiting)]
+            time.sleep(0.5)  # Nothing shows that they are waiting, which is the point.
+            cardiology.book(heart, 1, 9)
+            assert len(clinic.items("/appointments")) == 1
+            assert not any(each.done() for each in sent)
+        booked = {each.result() for each in sent}
+    assert len(booked) == len(clinic.items("/appointments", department_id=1)) == len(waiting)
+
+
+def test_a_wait_that_runs_out_is_refused_by_name_and_can_be_repeated(
+    clinic, imaging_locked, monkeypatch
+):
+    monkeypatch.setattr(patience, "USUAL_SECONDS", 0.3)
+    clinic.open_hours(1, 9, 10)
+    body = {"referral_id": clinic.refer("Ada"), "resource_id": 1, "start": at(1, 9).isoformat()}
+
+    def book():
+        key = {"Idempotency-Key": "once"}
+        return clinic.client.post("/api/v1/appointments", json=body, headers=key)
+
+    with imaging_locked():
+        assert refusal(reply := book()) == (503, "busy")
+        assert reply.headers["Retry-After"]
+    assert book().status_code == 201
+
+
+def test_the_sweep_passes_over_a_busy_department_and_comes_back(
+    box, clinic, cardiology, imaging_locked
+):
+    for each, name in ((clinic, "Ada"), (cardiology, "Ben")):
+        ok(each.patch(f"/departments/{each.department}", reminder_hours=24))
+        each.booked_patient(name, 3, 9)
+    box.now = at(2, 10)
+    with imaging_locked():
+        box.tick("calendar")
+    assert [referral for _, referral in clinic.written("reminder")] == [2]
+    box.tick("calendar")
+    assert sorted(referral for _, referral in clinic.written("reminder")) == [1, 2]
+
+
+def test_a_round_that_is_put_off_again_and_again_does_not_fail(
+    box, clinic, imaging_locked, monkeypatch
+):
+    monkeypatch.setattr(patience, "USUAL_SECONDS", 0.01)
+    clinic.open_hours(1, 9, 10)
+    ada, call = clinic.refer("Ada"), clinic.open_call()
+    clinic.bid(ada, window(1, 9, 10))
+    with imaging_locked():
+        job = clinic.add(f"/calls/{call}/close")
+        for minute in range(1, 8):
+            box.now = at(0, 8 + minute / 60)
+            box.tick("deadlines")
+        assert clinic.get(f"/jobs/{job}")["status"] == "queued"
+    box.advance_to(at(0, 9))
+    assert (clinic.get(f"/jobs/{job}")["status"], clinic.time_of(ada)) == ("succeeded", at(1, 9))
+
+
+@pytest.mark.parametrize(
+    ("kind", "header", "cells", "more"),
+    [
+        ("waiting-list", ["MRN", "Name", "Department"], ["7", "Ada"], ("Cardiology", "Imaging")),
+        (
+            "appointments",
+            ["MRN", "Name", "Start", "Resource"],
+            ["7", "Ada", "2053-03-04 09:00"],
+            ("Echo", "MRI 1"),
+        ),
+        (
+            "slots",
+            ["Start", "End", "Resource"],
+            ["2053-03-05 09:00", "2053-03-05 10:00"],
+            ("Echo", "MRI 1"),
+        ),
+    ],
+)
+def test_a_file_waits_only_for_its_own_departments(
+    clinic, cardiology, imaging_locked, monkeypatch, kind, header, cells, more
+):
+    monkeypatch.setattr(patience, "USUAL_SECONDS", 0.01)
+    with imaging_locked():
+        assert imported(clinic, "patients", [["MRN", "Name"], ["8", "Ben"]])["applied"]
+        assert imported(clinic, kind, [header, [*cells, more[0]]])["applied"]
+        content = f"{','.join(header)}\n{','.join([*cells, more[1]])}".replace("7,Ada", "8,Ben")
+        job = ok(clinic.client.post(f"/api/v1/imports/{kind}", content=content))
+        assert clinic.get(f"/jobs/{job['id']}")["status"] == "queued"
+
+
+def test_a_bundle_waits_only_for_its_own_departments(
+    clinic, cardiology, imaging_locked, monkeypatch
+):
+    monkeypatch.setattr(patience, "USUAL_SECONDS", 0.01)
+
+    def send(room):
+        patient = {"resourceType": "Patient", "id": "p", "identifier": [{"value": room}]}
+        actors = [{"reference": "Patient/p"}, {"display": room}]
+        visit = {"resourceType": "Appointment", "status": "booked", **window(1, 9, 9.5)}
+        visit["participant"] = [{"actor": each, "status": "accepted"} for each in actors]
+        entries = [{"resource": each} for each in (patient | {"name": [{"text": room}]}, visit)]
+        return clinic.post("/fhir", resourceType="Bundle", type="transaction", entry=entries)
+
+    with imaging_locked():
+        assert [send(room).status_code for room in ("Echo", "MRI 1")] == [200, 503]
+    assert [each["name"] for each in clinic.items("/patients")] == ["Echo"]
+
+
+def test_an_erasure_waits_only_for_the_patients_departments(
+    clinic, cardiology, imaging_locked, monkeypatch
+):
+    monkeypatch.setattr(patience, "USUAL_SECONDS", 0.01)
+    cardiology.refer("Ada"), clinic.refer("Ben")
+    with imaging_locked():
+        assert [clinic.post(f"/patients/{n}/erase").status_code for n in (1, 2)] == [204, 503]
