@@ -52,14 +52,8 @@ class Visit(NamedTuple):
     """Fields that its referral is given."""
 
 
-def begin(tx: Transaction) -> Transaction:
-    """Every department is locked at once: which ones a message concerns shows only later."""
-    tx.lock(Department, tx.db.scalars(select(Department.id)).all())
-    return copying(tx)
-
-
 def copying(tx: Transaction) -> Transaction:
-    """For a caller that takes its own locks."""
+    """The caller takes the locks."""
     return replace(tx, silent=True, mirroring=True)
 
 

@@ -8,7 +8,6 @@ from slotcall.common.errors import Conflict
 from slotcall.core.audit import log
 from slotcall.core.changes import outbound
 from slotcall.core.changes.models import Delivery, Outbound
-from slotcall.core.departments.models import Department
 from slotcall.core.messages.models import Message, MessageStatus
 from slotcall.core.patients.models import (
     CARER,
@@ -33,7 +32,8 @@ from slotcall.core.referrals.models import (
 from slotcall.core.store.service import Transaction, apply_change
 from slotcall.features.clinic_day.models import ClinicDay, Visit
 from slotcall.features.exchange.models import ImportTrouble, Inbound, Order, Upload
-from slotcall.features.exchange.sheets import uploads
+from slotcall.features.exchange.sheets import importing, uploads
+from slotcall.features.lifecycle import diary
 from slotcall.features.privacy.export import rows_about
 from slotcall.features.sending.models import TextReply
 from slotcall.features.theatre.models import Surgery, TheatreDay
@@ -44,7 +44,8 @@ class StillExpected(Conflict):
 
 
 def erase(tx: Transaction, patient_id: int) -> None:
-    tx.lock(Department, tx.db.scalars(select(Department.id)).all())
+    importing.take_turn(tx)  # Or a file that is being written would keep its report.
+    diary.lock(tx, [patient_id])
     patient = tx.locked(Patient, patient_id)
     _require_nothing_to_come(tx, patient)
     theirs = rows_about(patient)

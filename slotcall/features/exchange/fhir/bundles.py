@@ -27,8 +27,10 @@ def take(tx: Transaction, body: Json, asked: Bundling, *, may_add_resources: boo
     if not is_bundle and body.get("resourceType") not in shapes.KINDS:
         raise Invalid(f"Slotcall takes a Bundle, or one of: {', '.join(shapes.KINDS)}.")
     bundle = validated(shapes.Bundle, **body if is_bundle else {"entry": [{"resource": body}]})
-    contents, tx = Contents(bundle), mirror.begin(tx)
-    department = tx.get(Department, asked.department_id) if asked.department_id else None
+    contents, tx = Contents(bundle), mirror.copying(tx)
+    # Any other department shows only as the entries are read, and is locked then. If that is out
+    # of order and closes a cycle, the request gives way and is run again.
+    department = tx.locked(Department, asked.department_id) if asked.department_id else None
     subjects = Subjects(tx, contents, asked)
     calendars = Calendars(tx, contents, department, may_add_resources=may_add_resources)
     visits = Visits(tx, contents, department, subjects, calendars)

@@ -98,7 +98,7 @@ class Calendars:
 
     def _open(self, item: Item, resource: Resource, start: datetime, end: datetime) -> str | None:
         """Add those of its slots that are missing, and that are neither past nor closed."""
-        tx, department = self._tx, resource.department
+        tx, department = self._tx, self._tx.locked(Department, resource.department_id)
         if (end - start) % department.slot or end <= start:
             raise slots.NotWholeSlots(
                 f"It is not a whole number of {department.slot_minutes}-minute slots."
@@ -124,6 +124,7 @@ class Calendars:
         """A busy Slot has an Appointment, which may be here already or still to come."""
         if span.end <= span.start:
             raise Invalid("It must end after it starts.")
+        records.locked_resource(self._tx, span.resource_id)
         if status not in ("busy", "busy-tentative"):
             if blocks.block(self._tx, span):
                 item.notes.append("A patient is still booked here then, and is listed for staff.")

@@ -42,7 +42,10 @@ class Subjects:
     def among(
         self, references: Iterable[shapes.Reference], within: Item, ours: Patient | None
     ) -> Patient:
-        """`ours` is the patient of the record that the entry would change, if its id is ours."""
+        """`ours` is the patient of the record that the entry would change, if its id is ours.
+
+        The patient is locked, so none of their visits changes from here on.
+        """
         for each in references:
             entry, kind = self._contents.find(each, within), self._contents.kind_of(each, within)
             if entry and kind == "Patient":
@@ -55,13 +58,18 @@ class Subjects:
                 if found := patients.known(self._tx, claim, self._answers):
                     return found
             elif ours and each.reference.endswith(f"Patient/{ours.id}"):
-                return ours
+                return self._locked(ours)
             elif own_id := each.reference.partition(f"{base_of(self._tx)}/Patient/")[2]:
-                return records.get(self._tx, validated(_Ours, id=own_id).id)
+                return self._locked(records.get(self._tx, validated(_Ours, id=own_id).id))
         raise Invalid(
             "Its patient is neither in the Bundle, nor named by a known identifier or by their "
             "whole address on this server."
         )
+
+    def _locked(self, patient: Patient) -> Patient:
+        self._tx.lock(Patient, [patient.id])
+        self._tx.db.expire_all()
+        return patient
 
     def _copy(self, item: Item, given: shapes.Patient) -> Patient:
         current = [each for each in given.identifier if each.use != "old"] or given.identifier

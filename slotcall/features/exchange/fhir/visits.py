@@ -9,6 +9,7 @@ from slotcall.common.errors import Invalid, validated
 from slotcall.core.departments import visit_types
 from slotcall.core.departments.models import Department, Resource
 from slotcall.core.patients.models import Patient
+from slotcall.core.referrals import referrals
 from slotcall.core.referrals.models import REVOKED, Appointment, Referral, ReferralStatus
 from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
@@ -113,6 +114,7 @@ class Visits:
         if (start := given.start) is None:
             raise Invalid("It has no start.")
         resource = self._resource(item, given, actors, present)
+        self._tx.locked(Department, resource.department_id)
         if (
             present
             and item.method != "PUT"
@@ -149,6 +151,7 @@ class Visits:
             why = "has died" if person.deceased else "is inactive"
             item.notes.append(f"The patient {why}, so they are not put on the waiting list.")
             return None
+        self._tx.locked(Department, department.id)
         type_id = terms.get("visit_type_id")
         own = own or waits.waiting_for(
             self._tx, person, department, given.purpose, type_id, source=given.reference and SOURCE
@@ -182,7 +185,7 @@ class Visits:
         if own is None:
             item.notes.append("There is no such visit here to end.")
             return None
-        waits.revoke(self._tx, own, item.notes)
+        waits.revoke(self._tx, referrals.locked(self._tx, own.id), item.notes)
         return f"ServiceRequest/{own.id}"
 
     def _delete(self, item: Item) -> str | None:
@@ -192,9 +195,10 @@ class Visits:
         waiting = select(Referral).filter_by(reference=reference).order_by(Referral.id.desc())
         theirs = mirror.named(tx, [reference]) or tx.db.scalar(waiting.limit(1))
         if isinstance(theirs, Appointment):
+            referrals.locked(tx, theirs.referral_id)
             mirror.cancel(tx, theirs, withdraw=not _has_an_order(theirs))
         elif theirs:
-            waits.revoke(tx, theirs, item.notes)
+            waits.revoke(tx, referrals.locked(tx, theirs.id), item.notes)
         else:
             raise Invalid("None is known by that id alone. Send it whole, with its new status.")
         return None

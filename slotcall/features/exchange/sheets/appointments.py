@@ -75,6 +75,9 @@ class Appointments(Importer):
         *referral_rows.LIMITS_EXAMPLE,
     )
 
+    def departments_touched(self) -> Iterable[int]:
+        return self.departments_of_resources()
+
     def load(self) -> None:
         self._people, self._rows = People(self), ReferralRows(self)
         self._diary = Diary(self, self._people, self._rows)

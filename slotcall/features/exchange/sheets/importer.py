@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date, datetime, time, timedelta
 from functools import cached_property
@@ -71,16 +72,21 @@ class Importer(ABC):
         self.coverage, self.in_step = Coverage(options), options.keep_in_step
         self.is_the_masters = self.in_step or not are_ours(self.columns, report.headers)
         """Our own export, imported again, does not show that the master has what is in it."""
-        self._departments = {folded(each.name): each for each in departments(tx)}
-        only = next(iter(self._departments.values())) if len(self._departments) == 1 else None
-        self._default = tx.get(Department, options.department_id) if options.department_id else only
-        self._by_name: dict[tuple[str, int | None], list[Resource]] = {}
+        self._read_places()
+        if not options.preview:
+            tx.lock(Department, self.departments_touched())
+            tx.db.expire_all()
+            self._read_places()
         self.load()
 
     @classmethod
     def columns_for(cls, headers: Sequence[str]) -> Sequence[Column]:
         """With any that only these headers show."""
         return cls.columns
+
+    def departments_touched(self) -> Iterable[int]:
+        """Those whose calendar or waiting list the rows may change. A death locks for itself."""
+        return ()
 
     @abstractmethod
     def load(self) -> None: ...
@@ -165,9 +171,18 @@ class Importer(ABC):
             (each.name for each in self.resources if chosen in (None, each.department_id)),
         )
 
-    @cached_property
-    def resources(self) -> Sequence[Resource]:
-        return self.tx.db.scalars(select(Resource).order_by(Resource.name)).all()
+    def departments_of_resources(self) -> Iterator[int]:
+        for row in self.rows:
+            with suppress(Invalid):  # It is refused again when it is taken.
+                yield self.resource_of(row).department_id
+
+    def _read_places(self) -> None:
+        tx, chosen = self.tx, self.options.department_id
+        self._departments = {folded(each.name): each for each in departments(tx)}
+        only = next(iter(self._departments.values())) if len(self._departments) == 1 else None
+        self._default = tx.get(Department, chosen) if chosen else only
+        self.resources = tx.db.scalars(select(Resource).order_by(Resource.name)).all()
+        self._by_name: dict[tuple[str, int | None], list[Resource]] = {}
 
 
 def state_of(row: Row) -> State:

@@ -6,12 +6,10 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import NamedTuple
 
-from sqlalchemy import select
 from sqlalchemy.exc import IntegrityError
 
 from slotcall.common.errors import Conflict, Invalid, Refusal
 from slotcall.core.audit import log
-from slotcall.core.departments.models import Department
 from slotcall.core.store.db import allow_idling
 from slotcall.core.store.service import Transaction
 from slotcall.features.exchange.identity import PatientInDoubt
@@ -106,7 +104,7 @@ def finish(tx: Transaction, file: Read, upload_id: int = 0) -> Report:
         return report
     if not options.preview:
         allow_idling(tx.db, LONGEST_CHECK_SECONDS)
-        tx.lock(Department, tx.db.scalars(select(Department.id)).all())
+        take_turn(tx)
     try:
         importer = _compare(tx, file)
     except Invalid as obstacle:
@@ -126,6 +124,11 @@ def finish(tx: Transaction, file: Read, upload_id: int = 0) -> Report:
     else:
         _write(tx, file, importer, upload_id)
     return report
+
+
+def take_turn(tx: Transaction) -> None:
+    """Files are written one at a time, or two could add the same new patient."""
+    tx.lock_names(["files"])
 
 
 def _compare(tx: Transaction, file: Read) -> Importer:

@@ -48,6 +48,9 @@ class Slots(Importer):
     )
     example = ("Imaging", "MRI 1", "2031-03-04 09:00", "2031-03-04 12:00")
 
+    def departments_touched(self) -> Iterable[int]:
+        return self.departments_of_resources()
+
     def load(self) -> None:
         tx, until = self.tx, self.tx.now + 2 * FURTHEST
         self._taken = cache(lambda resource: Taken(tx, [resource.id], tx.now, until))

@@ -107,6 +107,11 @@ class WaitingList(Importer):
         *referral_rows.LIMITS_EXAMPLE,
     )
 
+    def departments_touched(self) -> Iterator[int]:
+        for row in self.rows:
+            with suppress(Refusal):  # It is refused again when it is taken.
+                yield self.department_of(row).id
+
     def load(self) -> None:
         self._people, self._rows = People(self), ReferralRows(self)
         self._groups = cache(lambda number: groups.names(self.tx, number))
