@@ -9,6 +9,15 @@ from slotcall.core.store import db
 from slotcall.core.store.settings import Settings
 from slotcall.migrations import tables
 
+# No model has these.
+_ONLY_ON_POSTGRESQL = (
+    "ix_patients_terms",
+    "ix_patients_pieces",
+    "ix_audit_entries_pieces",
+    "ix_referrals_queue",
+    "ix_referrals_waiting_queue",
+)
+
 
 def render_item(kind: str, item: object, _context: object) -> str | Literal[False]:
     # A migration must not import the application, which goes on changing.
@@ -20,7 +29,7 @@ def render_item(kind: str, item: object, _context: object) -> str | Literal[Fals
 
 
 def include_name(name: str | None, _kind: str, _parents: object) -> bool:
-    return name != "ix_patients_terms"  # Only PostgreSQL has it, so no model does.
+    return name not in _ONLY_ON_POSTGRESQL
 
 
 def run(connection: Connection) -> None:

@@ -13,7 +13,7 @@ from alembic import command
 from sqlalchemy import MetaData, select, text
 
 from slotcall import migrations
-from slotcall.core.patients import records, search
+from slotcall.core.patients import search
 from slotcall.core.referrals.models import Appointment
 from slotcall.core.store.service import Service
 from slotcall.core.store.settings import Settings
@@ -154,6 +154,6 @@ def test_an_upgrade_takes_wrongly_offered_time_off_offer_and_cancels_nothing(upg
 def test_an_upgrade_finds_patients_by_number_and_keeps_what_is_still_to_copy(upgraded):
     kept = json.loads((FOLDER / "0008.json").read_text())
     with upgraded("0008", kept).reading() as tx:
-        assert records.named(tx, ZELDA["mrn"].replace("-", " ")).name == ZELDA["name"]
+        assert search.named(tx, ZELDA["mrn"].replace("-", " ")).name == ZELDA["name"]
         assert [each.name for each in search.find(tx, "quillf 27/3/54").patients] == [ZELDA["name"]]
         assert mirror.is_behind(tx, tx.get(Appointment, 1), 1, at(9, 9))

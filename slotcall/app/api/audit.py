@@ -19,4 +19,4 @@ def list_audit_entries(
 ) -> Listing[AuditEntryOut]:
     """Oldest first. `search` matches part of the action or of the actor's name."""
     with caller.reading() as tx:
-        return part.of(tx, log.find(search, subject, subject_id), AuditEntryOut)
+        return part.of(tx, log.find(tx, search, subject, subject_id), AuditEntryOut)

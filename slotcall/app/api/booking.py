@@ -1,3 +1,4 @@
+from datetime import UTC, datetime
 from typing import Annotated
 
 from fastapi import APIRouter, Body, Query
@@ -7,7 +8,7 @@ from slotcall.app.web.callers import PathId, Reader, Scheduler, TellingScheduler
 from slotcall.app.web.paging import Listing, Part, where_given
 from slotcall.common.fields import Id, Instant
 from slotcall.core.booking import appointments, conflicts, slots, spans
-from slotcall.core.booking.blocks import free_blocks
+from slotcall.core.booking.blocks import first_blocks
 from slotcall.core.booking.models import Slot
 from slotcall.core.booking.schemas import (
     AppointmentIn,
@@ -25,6 +26,8 @@ from slotcall.core.referrals.models import Appointment, AppointmentStatus
 from slotcall.core.referrals.schemas import AppointmentOut
 
 router = APIRouter(tags=["Calendar"])
+
+_LAST_SECOND = int(datetime(9000, 1, 1, tzinfo=UTC).timestamp())
 
 
 @router.post("/slots", status_code=201)
@@ -66,11 +69,12 @@ def remove_slots(caller: Scheduler, span: Annotated[SpanIn, Query()]) -> None:
 @router.get("/blocks")
 def list_blocks(caller: Reader, part: Part, department_id: Id) -> Listing[BlockOut]:
     """Future free blocks, earliest first."""
+    seconds, resource_id = part.position(2)
+    after = datetime.fromtimestamp(min(seconds, _LAST_SECOND), UTC), resource_id
     with caller.reading() as tx:
-        blocks = free_blocks(tx, tx.get(Department, department_id).id)
-    seen = part.position(2)
-    keyed = sorted(((int(block.start.timestamp()), block.resource_id), block) for block in blocks)
-    return part.cut([(key, block) for key, block in keyed if key > seen], BlockOut)
+        blocks = first_blocks(tx, tx.get(Department, department_id), after, part.limit + 1)
+    keyed = [((int(each.start.timestamp()), each.resource_id), each) for each in blocks]
+    return part.cut(keyed, BlockOut)
 
 
 @router.post("/appointments", status_code=201)

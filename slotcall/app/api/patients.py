@@ -18,6 +18,7 @@ from slotcall.core.booking.schemas import ReferralChanged
 from slotcall.core.patients import duplicates, records
 from slotcall.core.patients.models import Patient
 from slotcall.core.patients.schemas import NewPatient, PatientIn, PatientOut
+from slotcall.core.patients.search import matching
 from slotcall.core.referrals import availability, links
 from slotcall.core.referrals import referrals as referrals
 from slotcall.core.referrals.models import Referral, ReferralStatus
@@ -53,10 +54,10 @@ def list_patients(
     caller: Reader, part: Part, search: Search = "", mrn: Line | None = None
 ) -> Listing[PatientOut]:
     """`search` matches parts of names and record numbers, and `mrn` any whole number of theirs."""
-    query = select(Patient).where(
-        records.matching(search), records.numbered(mrn) if mrn else true()
-    )
     with caller.reading() as tx:
+        query = select(Patient).where(
+            matching(tx, search), records.numbered(mrn) if mrn else true()
+        )
         found = part.of(tx, query, PatientOut)
     caller.log_list(each.id for each in found.items)
     return found

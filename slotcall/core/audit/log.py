@@ -4,16 +4,18 @@ from collections.abc import Mapping
 from weakref import WeakKeyDictionary
 
 from pydantic_core import to_jsonable_python
-from sqlalchemy import Select, event, insert, select
+from sqlalchemy import Select, Text, event, func, insert, literal_column, select
 from sqlalchemy.orm import Session, SessionTransaction
 
 from slotcall.core.audit.models import AuditEntry
+from slotcall.core.store import insides
 from slotcall.core.store.bulk import insert_all
 from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
 
 _ENTRIES, _COUNTS = "audit entries", "audit entries at each savepoint"
 _ADDING = insert(AuditEntry).inline()
+_SEARCHED = AuditEntry.action + literal_column("' '", Text) + func.lower(AuditEntry.actor)
 
 
 def record(tx: Transaction, action: str, subject_id: int, /, **details: object) -> None:
@@ -63,7 +65,7 @@ def _forget_undone(session: Session, undone: SessionTransaction) -> None:
 
 
 def find(
-    search: str = "", subject: str | None = None, subject_id: int | None = None
+    tx: Transaction, search: str = "", subject: str | None = None, subject_id: int | None = None
 ) -> Select[AuditEntry]:
     query = select(AuditEntry)
     if search:
@@ -71,6 +73,8 @@ def find(
             AuditEntry.action.contains(search.lower(), autoescape=True)
             | AuditEntry.actor.icontains(search, autoescape=True)
         )
+    if search and search.isascii() and tx.on_postgresql:  # Its `lower` may know no other letters.
+        query = query.where(insides.may_hold(_SEARCHED, search.lower()))
     if subject:
         query = query.where(AuditEntry.subject == subject)
     if subject_id:

@@ -13,6 +13,7 @@ from slotcall.core.booking.slots import (
     LONGEST_SLOT,
     OutOfLine,
     between,
+    horizons,
     is_free,
     of_department,
     overlapping,
@@ -45,6 +46,20 @@ def free_blocks(
         free = free.where(Slot.end <= until)
     planned = openings.free(tx, department_id, since, until, referral, only)
     return merge([*(Block(*slot) for slot in tx.db.execute(free)), *planned])
+
+
+def first_blocks(
+    tx: Transaction, department: Department, after: tuple[datetime, int], count: int
+) -> list[Block]:
+    """So many free blocks, from those that come after this start and resource."""
+    since = max(tx.now, after[0] - department.slot)  # To see which of them began earlier.
+    for until in horizons(since):
+        blocks = free_blocks(tx, department.id, since, until)
+        first = [each for each in blocks if (each.start, each.resource_id) > after][:count]
+        # One that ends near the horizon may go on beyond it.
+        if until and len(first) == count and max(each.end for each in first) < until - LONGEST_SLOT:
+            break
+    return first
 
 
 def merge(spans: Iterable[Block]) -> list[Block]:

@@ -4,14 +4,13 @@ from collections.abc import Sequence
 from datetime import date, timedelta
 from typing import NamedTuple
 
-from sqlalchemy import func, select
+from sqlalchemy import select
 from sqlalchemy.orm import joinedload
 
 from slotcall.common.clock import start_of_day
 from slotcall.core.booking import times
 from slotcall.core.booking.blocks import cut, free_blocks
-from slotcall.core.booking.models import Slot
-from slotcall.core.booking.slots import between, of_department
+from slotcall.core.booking.slots import between, first_start
 from slotcall.core.departments.models import Block, Department, Resource
 from slotcall.core.departments.records import resources_of
 from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral
@@ -52,8 +51,7 @@ def lanes(
 def next_open(tx: Transaction, department: Department, after: date) -> date:
     """On a Friday, "tomorrow's list" is Monday's."""
     following = after + timedelta(days=1)
-    later = of_department(department.id, start_of_day(following, department.zone), None)
-    first = tx.db.scalar(select(func.min(Slot.start)).where(later))
+    first = tx.db.scalar(first_start(department.id, start_of_day(following, department.zone)))
     return department.today(first) if first else following
 
 

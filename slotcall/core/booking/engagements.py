@@ -58,12 +58,12 @@ def clashing(tx: Transaction) -> Select[Appointment]:
     """Booked visits that an engagement with a time has come to overlap."""
     meets = select(Appointment.id).select_from(Engagement).where(Engagement.is_timed)
     meets = meets.join(Referral, Referral.patient_id == Engagement.patient_id).join(Appointment)
+    to_come = Appointment.status == AppointmentStatus.BOOKED, Appointment.end > tx.now
     meets = meets.where(
         Engagement.end > tx.now,
-        Appointment.status == AppointmentStatus.BOOKED,
-        Appointment.end > tx.now,
+        *to_come,
         Appointment.start < Engagement.end,
         Appointment.end > Engagement.start,
     )
-    listed = select(Appointment).where(Appointment.id.in_(meets.correlate(None)))
+    listed = select(Appointment).where(Appointment.id.in_(meets.correlate(None)), *to_come)
     return listed.order_by(Appointment.start)

@@ -4,22 +4,25 @@ from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
 from sqlalchemy import (
     CheckConstraint,
-    Exists,
+    ColumnElement,
     ForeignKey,
     Index,
     SQLColumnExpression,
     UniqueConstraint,
-    exists,
     false,
     text,
+    type_coerce,
 )
 from sqlalchemy.orm import Mapped, column_property, mapped_column
 
+from slotcall.common.fields import MINUTES_PER_DAY
 from slotcall.core.departments.models import Block
-from slotcall.core.store.db import NEVER_REUSE_IDS, Json, Table, rare_list
+from slotcall.core.store import due
+from slotcall.core.store.db import NEVER_REUSE_IDS, Json, Table, UtcDateTime, rare_list
 
 _T = TypeVar("_T")
 _Value: TypeAlias = _T | SQLColumnExpression[_T]
+_BOOKED = text("appointment_id IS NOT NULL")
 _SPECIAL = text("extra OR reserved OR visit_type_ids IS NOT NULL")
 
 
@@ -41,13 +44,15 @@ class Slot(Table):
             postgresql_where=_SPECIAL,
             sqlite_where=_SPECIAL,
         ),
+        # Without the free ones, or a search for free time may begin with all that were never used.
+        Index("ix_slots_booked", "appointment_id", postgresql_where=_BOOKED, sqlite_where=_BOOKED),
         NEVER_REUSE_IDS,
     )
 
     resource_id: Mapped[int] = mapped_column(ForeignKey("resources.id"))
     start: Mapped[datetime]
     end: Mapped[datetime]
-    appointment_id: Mapped[int | None] = mapped_column(ForeignKey("appointments.id"), index=True)
+    appointment_id: Mapped[int | None] = mapped_column(ForeignKey("appointments.id"))
     held_for: Mapped[int | None] = mapped_column(index=True)
     """The id of a patient: see `holds`. It means nothing once `held_until` has passed."""
     held_until: Mapped[datetime | None]
@@ -86,9 +91,11 @@ class PlannedTime(Table):
     @classmethod
     def touches(
         cls, resource_id: _Value[int], start: _Value[datetime], end: _Value[datetime]
-    ) -> Exists:
+    ) -> ColumnElement[bool]:
         during = cls.resource_id == resource_id, cls.end > start, cls.start < end
-        return exists().where(*during).correlate_except(cls)
+        # None lasts two days, so the index can pass over all that come later.
+        soon = cls.end < due.Shifted(type_coerce(end, UtcDateTime), 2 * MINUTES_PER_DAY)
+        return due.any_row(cls, *during, soon)
 
 
 IS_PLANNED = PlannedTime.touches(Slot.resource_id, Slot.start, Slot.end)

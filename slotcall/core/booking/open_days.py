@@ -8,7 +8,7 @@ from sqlalchemy import func, select
 
 from slotcall.common.clock import start_of_day
 from slotcall.core.booking.models import Slot
-from slotcall.core.booking.slots import of_department
+from slotcall.core.booking.slots import first_start, of_department
 from slotcall.core.departments.models import Department
 from slotcall.core.store.service import Transaction
 
@@ -41,7 +41,7 @@ def load(
     edges = select(func.min(Slot.start), func.max(Slot.start)).group_by(func.date(Slot.start))
     found = tx.db.execute(edges.where(of_department(department.id, since, until)))
     dates = sorted({department.today(start) for starts in found for start in starts})
-    if tx.db.scalar(select(Slot.id).where(of_department(department.id, None, since)).limit(1)):
+    if (tx.db.scalar(first_start(department.id)) or since) < since:
         return OpenDays(dates)
     began = min([*dates[:1], department.today(tx.now)])
     before = (first + timedelta(days=number) for number in range((began - first).days))

@@ -2,7 +2,7 @@
 
 from datetime import datetime, timedelta
 
-from sqlalchemy import ColumnElement, and_, delete, select
+from sqlalchemy import ColumnElement, Select, and_, delete, func, select
 from sqlalchemy.orm import QueryableAttribute
 
 from slotcall.common.clock import in_brief
@@ -125,6 +125,18 @@ def of_department(
     """Its slots that start in this time."""
     resources = select(Resource.id).where(Resource.department_id == department_id)
     return and_(Slot.resource_id.in_(resources), *between(Slot.start, since, until))
+
+
+def first_start(department_id: int, since: datetime | None = None) -> Select[datetime]:
+    """Resource by resource, as only then does the index give it without reading every slot."""
+    own = select(func.min(Slot.start)).where(Slot.resource_id == Resource.id)
+    own = own.where(*between(Slot.start, since, None))
+    return select(func.min(own.scalar_subquery())).where(Resource.department_id == department_id)
+
+
+def horizons(since: datetime) -> list[datetime | None]:
+    """For looking ever further ahead, until enough is found. The last is no limit."""
+    return [*(since + timedelta(days=days) for days in (3, 14, 60, 240)), None]
 
 
 def between(

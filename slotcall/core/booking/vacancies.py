@@ -1,13 +1,17 @@
 """A record of time coming free: automatic calls start from it, and reports count it."""
 
 from collections.abc import Collection
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from sqlalchemy import ColumnElement, delete, update
 
+from slotcall.common.fields import MINUTES_PER_DAY
 from slotcall.core.booking.models import Cause, Vacancy
 from slotcall.core.departments.models import Block
 from slotcall.core.store.service import Transaction
+
+LONGEST_MINUTES = 2 * MINUTES_PER_DAY
+"""As a lower limit on `start`, it lets the index skip past years."""
 
 
 def record(tx: Transaction, department_id: int, block: Block, cause: Cause) -> None:
@@ -34,4 +38,5 @@ def mark_handled(tx: Transaction, department_id: int, *which: ColumnElement[bool
 
 def _recorded(block: Block, at: datetime | None) -> ColumnElement[bool]:
     there = (Vacancy.resource_id == block.resource_id) & (Vacancy.start < block.end)
+    there &= Vacancy.start > block.start - timedelta(minutes=LONGEST_MINUTES)
     return there & (Vacancy.end > block.start) & (Vacancy.at == (at or Vacancy.at))

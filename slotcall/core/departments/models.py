@@ -3,7 +3,7 @@ from enum import StrEnum
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from sqlalchemy import CheckConstraint, ForeignKey, UniqueConstraint, false, true
+from sqlalchemy import CheckConstraint, ForeignKey, Index, UniqueConstraint, false, true
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from slotcall.core.store.db import NEVER_REUSE_IDS, Json, Table, rare_list
@@ -99,11 +99,13 @@ class Block(NamedTuple):
 
 class Closure(Table):
     __tablename__ = "closures"
-    __table_args__ = (CheckConstraint('start < "end"', name="runs_forward"), NEVER_REUSE_IDS)
-
-    department_id: Mapped[int] = mapped_column(
-        ForeignKey("departments.id", ondelete="CASCADE"), index=True
+    __table_args__ = (
+        CheckConstraint('start < "end"', name="runs_forward"),
+        Index(None, "department_id", "end"),
+        NEVER_REUSE_IDS,
     )
+
+    department_id: Mapped[int] = mapped_column(ForeignKey("departments.id", ondelete="CASCADE"))
     resource_id: Mapped[int | None] = mapped_column(ForeignKey("resources.id", ondelete="CASCADE"))
     start: Mapped[datetime]
     end: Mapped[datetime]

@@ -74,9 +74,9 @@ def to_come(tx: Transaction, resource: Resource) -> list[Appointment]:
     return list(tx.db.scalars(own.order_by(Appointment.start)))
 
 
-def naming(tx: Transaction, resource: Resource) -> list[Referral]:
+def naming(tx: Transaction, resource: Resource, **only: object) -> list[Referral]:
     """The referrals that have it among their own resources."""
-    narrowed = select(Referral).filter_by(department_id=resource.department_id)
+    narrowed = select(Referral).filter_by(department_id=resource.department_id, **only)
     narrowed = narrowed.where(Referral.resource_ids.is_not(None)).order_by(*referrals.QUEUE)
     return [each for each in tx.db.scalars(narrowed) if resource.id in each.resource_ids]
 

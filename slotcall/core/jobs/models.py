@@ -21,7 +21,7 @@ UNFINISHED = (JobStatus.QUEUED, JobStatus.RUNNING)
 
 class Job(Table):
     __tablename__ = "jobs"
-    __table_args__ = (Index(None, "status", "due_at"),)
+    __table_args__ = (Index(None, "status", "due_at"), Index(None, "kind", "id"))
 
     kind: Mapped[str]
     queue: Mapped[Queue]

@@ -1,15 +1,14 @@
 """Add, change, find and remove patients."""
 
-import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable
 from datetime import date, timedelta
 
-from sqlalchemy import ColumnElement, and_, bindparam, false, func, or_, select, true, union_all
+from sqlalchemy import ColumnElement, bindparam, func, select, union_all
 from sqlalchemy.orm import QueryableAttribute, aliased
 
 from slotcall.common.errors import Conflict, Invalid, NotFound
 from slotcall.common.language import later
-from slotcall.common.spelling import compact, folded, number_key
+from slotcall.common.spelling import compact, number_key
 from slotcall.core.audit import log
 from slotcall.core.patients import opt_outs, terms
 from slotcall.core.patients.models import (
@@ -21,12 +20,10 @@ from slotcall.core.patients.models import (
     Patient,
 )
 from slotcall.core.patients.schemas import PatientIn, Preferences
-from slotcall.core.patients.terms import Need
 from slotcall.core.store.bulk import update_all
 from slotcall.core.store.db import in_parts
 from slotcall.core.store.service import Transaction, apply_change
 
-SHOWN = 5
 _FURTHEST_ZONE = timedelta(hours=14)
 _OLD_NUMBER = select(OldNumber).filter_by(mrn_key=bindparam("key"))
 
@@ -121,28 +118,6 @@ def require_born(tx: Transaction, born_on: date | None) -> None:
         raise Invalid("The date of birth is in the future.", field="born_on")
 
 
-def named(tx: Transaction, text: str, field: str = "patient") -> Patient:
-    """The one patient with this record number, or else with these words in their name."""
-    if not (text := text.strip()):
-        raise Invalid("Give the patient's record number or name.", field=field)
-    known = tx.db.scalars(select(Patient).where(numbered(text))).all()
-    if len(known) == 1:
-        return known[0]
-    if exact := next((each for each in known if each.mrn_key == folded(text)), None):
-        return exact
-    alike = select(Patient).where(by_name(text)).order_by(Patient.name_key).limit(SHOWN + 1)
-    found = tx.db.scalars(alike).all()
-    if len(found) == 1 and set(folded(text).split()) <= set(found[0].name_key.split()):
-        return found[0]
-    some = ", ".join(f"{each.name} ({each.mrn})" for each in found[:SHOWN])
-    advice = (
-        f" Give the record number: {some}{' and more' * (len(found) > SHOWN)}." if found else ""
-    )
-    raise Invalid(
-        f"{text} is not {'exactly one' if found else 'a known'} patient.{advice}", field=field
-    )
-
-
 def numbered(number: str) -> ColumnElement[bool]:
     """Those who have this number, from any issuer and however spaced, or had it before a merge."""
     present = aliased(Patient)
@@ -165,38 +140,6 @@ def is_number(
     """The key leaves leading zeros out, and the length tells them apart."""
     digits = func.length(func.replace(func.replace(written, " ", ""), "-", ""))
     return [key == number_key(number), digits == len(compact(number))]
-
-
-def matching(search: str) -> ColumnElement[bool]:
-    """Those whom `search.find` gives, and also those who have its words inside a name or number.
-
-    It reads every row, so it is for narrowing a list.
-    """
-    found = by_name(search)
-    if needs := terms.needs(search):
-        found |= has_terms(needs)
-    return found | numbered(search) if search else found
-
-
-def by_name(search: str) -> ColumnElement[bool]:
-    """Patients whose name or record number, present or merged, holds every word of the search."""
-    columns = (Patient.name_key, Patient.mrn_key, Patient.old_keys)
-
-    def holds(word: str) -> ColumnElement[bool]:
-        inside = or_(*(column.contains(folded(word), autoescape=True) for column in columns))
-        needs = [] if re.search(r"[\d@._]", word) else terms.needs(word)
-        return inside | has_terms(needs) if needs else inside
-
-    return and_(true(), *map(holds, search.replace(",", " ").split()))
-
-
-def has_terms(needs: Sequence[Need], *, whole: bool = False) -> ColumnElement[bool]:
-    def has_all(way: list[str]) -> ColumnElement[bool]:
-        written = (f" {each}{' ' * whole}" for each in way)
-        return and_(*(Patient.terms.contains(each, autoescape=True) for each in written))
-
-    distinct = (dict.fromkeys(map(tuple, need)) for need in needs)
-    return and_(true(), *(or_(false(), *(has_all([*way]) for way in ways)) for ways in distinct))
 
 
 def store_terms(tx: Transaction, patient_ids: Iterable[int]) -> None:

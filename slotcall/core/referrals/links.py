@@ -13,6 +13,8 @@ from slotcall.core.referrals.schemas import LinkOut
 from slotcall.core.store.service import Transaction
 
 GRACE = timedelta(days=30)
+KNOWN_FOR = timedelta(days=90)
+"""So long after it has expired, a link still says so. Then it is removed."""
 
 
 def issue(tx: Transaction, referral_id: int, needed_until: datetime, **origin: object) -> LinkOut:

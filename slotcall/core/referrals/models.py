@@ -251,7 +251,7 @@ class Link(Table):
 
     referral_id: Mapped[int] = mapped_column(ForeignKey("referrals.id"), index=True)
     token_hash: Mapped[str] = mapped_column(unique=True)
-    expires_at: Mapped[datetime]
+    expires_at: Mapped[datetime] = mapped_column(index=True)
     salt: Mapped[str | None]
     """For the cookie which shows that the date of birth was given."""
     sent_to: Mapped[str | None]
@@ -314,6 +314,7 @@ class Appointment(Table):
     __table_args__ = (
         CheckConstraint('start < "end"', name="runs_forward"),
         Index(None, "resource_id", "start"),
+        Index(None, "status", "id"),
         Index(
             "uq_appointments_one_standing",
             "referral_id",

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import date
 from typing import Any
 
-from sqlalchemy import ColumnElement, Select, case, literal, select, tuple_
+from sqlalchemy import ColumnElement, Integer, Select, case, literal, literal_column, select, tuple_
 
 from slotcall.common.errors import Conflict, Invalid, InvalidInput
 from slotcall.common.fields import MOST_URGENT
@@ -13,7 +13,8 @@ from slotcall.core.departments import groups, visit_types
 from slotcall.core.departments.models import Department, VisitType
 from slotcall.core.departments.records import require_own
 from slotcall.core.patients.models import Patient
-from slotcall.core.patients.records import living, matching
+from slotcall.core.patients.records import living
+from slotcall.core.patients.search import matching
 from slotcall.core.referrals.models import Referral, ReferralStatus, Series
 from slotcall.core.referrals.schemas import ReferralChange, ReferralIn
 from slotcall.core.store.service import Row, Transaction, apply_change
@@ -22,13 +23,17 @@ from slotcall.core.store.service import Row, Transaction, apply_change
 CLINICAL = {"note", "group", "hold_reason"}
 
 
+_ZERO, _ONE, _TOP = (literal_column(str(each), Integer) for each in (0, 1, MOST_URGENT))
 QUEUE = (
-    case((Referral.displaced_at.is_(None), 1), else_=0),
-    MOST_URGENT - Referral.priority,
+    case((Referral.displaced_at.is_(None), _ONE), else_=_ZERO),
+    _TOP - Referral.priority,
     Referral.referred_on,
     Referral.id,
 )
-"""The displaced; then the most urgent; then whoever was referred first."""
+"""The displaced; then the most urgent; then whoever was referred first.
+
+It has no parameters, so that it matches the indexes of migration 0017.
+"""
 
 
 class NotWaiting(Conflict):
@@ -173,8 +178,8 @@ def require_a_resource(visit_type: VisitType | None, resource_ids: list[int]) ->
         raise Invalid(f"None of these resources can do {visit_type.name}.", field="resource_ids")
 
 
-def narrowed(query: Select[Row], search: str) -> Select[Row]:
+def narrowed(tx: Transaction, query: Select[Row], search: str) -> Select[Row]:
     """For a query that has referrals in it. Without a search, it is spared the join."""
     if not search:
         return query
-    return query.join(Patient, Patient.id == Referral.patient_id).where(matching(search))
+    return query.join(Patient, Patient.id == Referral.patient_id).where(matching(tx, search))

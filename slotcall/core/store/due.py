@@ -34,7 +34,7 @@ class Shifted(FunctionElement[datetime]):
 
     def __init__(
         self,
-        instant: ColumnExpressionArgument[datetime],
+        instant: ColumnExpressionArgument[Any],
         minutes: ColumnExpressionArgument[Any] | int,
     ) -> None:
         super().__init__(instant, minutes)

@@ -8,6 +8,8 @@ from sqlalchemy import Select, select
 from sqlalchemy.orm import contains_eager
 
 from slotcall.core.booking.models import Vacancy
+from slotcall.core.booking.vacancies import LONGEST_MINUTES
+from slotcall.core.store.due import Shifted
 from slotcall.core.store.service import Transaction
 from slotcall.features.calls.models import Call, Outcome, Round
 
@@ -54,6 +56,7 @@ def _vacancies(tx: Transaction, placed: Sequence[Outcome]) -> Sequence[Vacancy]:
     """The latest first."""
     held = select(Vacancy).join(Outcome, Outcome.to_resource_id == Vacancy.resource_id)
     held = held.where(Vacancy.start < Outcome.to_end, Outcome.to_start < Vacancy.end)
+    held = held.where(Vacancy.start > Shifted(Outcome.to_start, -LONGEST_MINUTES))
     own = held.where(Outcome.id.in_([each.id for each in placed]))
     return tx.db.scalars(own.distinct().order_by(Vacancy.id.desc())).all()
 

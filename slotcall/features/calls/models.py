@@ -43,6 +43,8 @@ class Call(Table):
     __tablename__ = "calls"
     __table_args__ = (
         Index(None, "status", "closes_at"),
+        Index(None, "department_id", "opened_at"),
+        Index(None, "trigger", "department_id"),
         # One at a time, so that a link has one call to answer and no time is offered twice.
         Index(
             "uq_calls_one_under_way",
@@ -62,7 +64,7 @@ class Call(Table):
         ),
     )
 
-    department_id: Mapped[int] = mapped_column(ForeignKey("departments.id"), index=True)
+    department_id: Mapped[int] = mapped_column(ForeignKey("departments.id"))
     status: Mapped[CallStatus] = mapped_column(default=CallStatus.OPEN)
     method: Mapped[Method]
     offer_from: Mapped[datetime]

@@ -10,11 +10,11 @@ from zoneinfo import ZoneInfo
 from sqlalchemy import ColumnElement, select
 
 from slotcall.common.clock import PartOfDay, part_of_day, start_of_day
-from slotcall.common.fields import MINUTES_PER_DAY
 from slotcall.core.booking.blocks import free_blocks
 from slotcall.core.booking.eligibility import admits
 from slotcall.core.booking.models import Cause, Slot, Vacancy
 from slotcall.core.booking.slots import of_department
+from slotcall.core.booking.vacancies import LONGEST_MINUTES
 from slotcall.core.departments.models import Block, Resource
 from slotcall.core.store import due
 from slotcall.core.store.service import Transaction
@@ -28,7 +28,7 @@ CHAINS_REACH = timedelta(weeks=8)
 _WAS_BOOKED = due.any_row(
     Vacancy,
     Vacancy.resource_id == Slot.resource_id,
-    Vacancy.start > due.Shifted(Slot.start, -2 * MINUTES_PER_DAY),
+    Vacancy.start > due.Shifted(Slot.start, -LONGEST_MINUTES),
     Vacancy.start <= Slot.start,
     Vacancy.end > Slot.start,
     Vacancy.cause != Cause.RELEASED,

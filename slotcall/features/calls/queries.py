@@ -50,6 +50,9 @@ _UNDECIDED = (
     select(Invitation).join(Call).where(Call.status.in_(UNDER_WAY), Invitation.answer == Answer.BID)
 )
 
+_LONGEST_BLOCK = timedelta(weeks=1)
+"""That is shown whole."""
+
 
 def under_way(tx: Transaction, department_id: int) -> Call | None:
     """Other than a rolling call."""
@@ -196,5 +199,6 @@ def vacated_blocks(tx: Transaction, call: Call) -> list[Block]:
     vacated = [Block._make(row) for row in tx.db.execute(places)]
     if not vacated:
         return []
-    blocks = free_blocks(tx, call.department_id)
+    since, until = min(each.start for each in vacated), max(each.end for each in vacated)
+    blocks = free_blocks(tx, call.department_id, since - _LONGEST_BLOCK, until + _LONGEST_BLOCK)
     return [block for block in blocks if any(map(block.overlaps, vacated))]

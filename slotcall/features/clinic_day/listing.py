@@ -30,7 +30,11 @@ def types_of(tx: Transaction, clinic: Clinic) -> TypesOf:
 
 def booked_during(tx: Transaction, days: Collection[ClinicDay]) -> dict[int, list[Appointment]]:
     """By day: its department's appointments that begin within its hours, earliest first."""
-    during = Appointment.start >= ClinicDay.start, Appointment.start < ClinicDay.end
+    during = [Appointment.start >= ClinicDay.start, Appointment.start < ClinicDay.end]
+    if days:  # Or the database may begin with all the appointments that the department ever had.
+        during.append(
+            Appointment.start.between(min(d.start for d in days), max(d.end for d in days))
+        )
     found = (
         select(ClinicDay.id, Appointment)
         .join(ClinicDay.clinic)

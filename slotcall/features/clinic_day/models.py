@@ -1,6 +1,6 @@
 from datetime import datetime, time
 
-from sqlalchemy import CheckConstraint, ForeignKey, UniqueConstraint, false
+from sqlalchemy import CheckConstraint, ForeignKey, Index, UniqueConstraint, false
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from slotcall.core.hours.shifts import Shift
@@ -42,6 +42,7 @@ class ClinicDay(Shift, Table):
     __table_args__ = (
         CheckConstraint('start < "end"', name="runs_forward"),
         UniqueConstraint("clinic_id", "start"),
+        Index(None, "end"),
         NEVER_REUSE_IDS,
     )
 

@@ -7,7 +7,7 @@ from slotcall.core.audit import log
 from slotcall.core.audit.models import AuditEntry
 from slotcall.core.changes.models import Delivery, Outbound, Task
 from slotcall.core.messages.models import Mention, Message
-from slotcall.core.patients.models import OldNumber, Patient
+from slotcall.core.patients.models import Patient
 from slotcall.core.referrals.models import Appointment, Availability, KeptBid, Link, Referral
 from slotcall.core.store.db import Json, Table
 from slotcall.core.store.service import Transaction
@@ -31,7 +31,13 @@ _NOT_THEIRS_TO_SEE = {
 def rows_about(patient: Patient) -> dict[type[Table], ColumnElement[bool]]:
     referrals = select(Referral.id).where(Referral.patient_id == patient.id)
     appointments = select(Appointment.id).where(Appointment.referral_id.in_(referrals))
-    merged = select(OldNumber).where(OldNumber.patient_id == patient.id).with_only_columns
+    numbers = [patient.mrn_key, *(each.mrn_key for each in patient.old_numbers)]
+    ids = [patient.id, *(each.former_id for each in patient.old_numbers)]
+    heard = select(Inbound.id).where
+    # A union, since with OR the database would read every message.
+    messages = heard(Inbound.appointment_id.in_(appointments)).union(
+        heard(Inbound.mrn_key.in_(numbers))
+    )
     by_referral = Appointment, Availability, KeptBid, Link, Invitation, Outcome
     return {
         Patient: Patient.id == patient.id,
@@ -39,14 +45,8 @@ def rows_about(patient: Patient) -> dict[type[Table], ColumnElement[bool]]:
         **{table: table.referral_id.in_(referrals) for table in by_referral},
         **{table: table.appointment_id.in_(appointments) for table in (Delivery, Task, Outbound)},
         Mention: Mention.message_id.in_(select(Message.id).filter_by(patient_id=patient.id)),
-        Inbound: Inbound.appointment_id.in_(appointments)
-        | (Inbound.mrn_key == patient.mrn_key)
-        | Inbound.mrn_key.in_(merged(OldNumber.mrn_key)),
-        AuditEntry: (AuditEntry.subject == "patient")
-        & (
-            (AuditEntry.subject_id == patient.id)
-            | AuditEntry.subject_id.in_(merged(OldNumber.former_id))
-        ),
+        Inbound: Inbound.id.in_(messages),
+        AuditEntry: (AuditEntry.subject == "patient") & AuditEntry.subject_id.in_(ids),
     }
 
 

@@ -9,6 +9,8 @@ from slotcall.core.audit import log
 from slotcall.core.changes.models import Delivery, Outbound
 from slotcall.core.jobs.models import Job
 from slotcall.core.messages.models import Message, MessageStatus
+from slotcall.core.referrals import links
+from slotcall.core.referrals.models import Link
 from slotcall.core.store.db import Table
 from slotcall.core.store.service import Service, Transaction
 from slotcall.features.calls.models import UNDER_WAY, Call, Preview, Round
@@ -38,6 +40,7 @@ def purge(service: Service) -> None:
     with service.reading() as tx:
         kept = of(tx)
     steps = [_removing(table, table.expires_at <= tx.now) for table in (Tally, Reply)]
+    steps.append(_removing(Link, Link.expires_at <= tx.now - links.KNOWN_FOR))
     if kept.message_days:
         steps += _old_messages(tx, tx.now - timedelta(days=kept.message_days))
     if kept.job_days:

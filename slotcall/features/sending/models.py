@@ -31,7 +31,7 @@ class TextReply(Table):
     meaning: Mapped[Meaning]
     answer: Mapped[str | None]
     patient_id: Mapped[int | None] = mapped_column(ForeignKey("patients.id"), index=True)
-    referral_id: Mapped[int | None] = mapped_column(ForeignKey("referrals.id"))
+    referral_id: Mapped[int | None] = mapped_column(ForeignKey("referrals.id"), index=True)
     department_id: Mapped[int | None]
     timezone: Mapped[str]
     is_shared: Mapped[bool]

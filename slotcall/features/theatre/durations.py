@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from datetime import timedelta
 from functools import cache, lru_cache
 
-from sqlalchemy import delete, func, insert, select
+from sqlalchemy import ColumnElement, delete, func, insert, select
 from sqlalchemy.orm import QueryableAttribute
 
 from slotcall.common.errors import Conflict, Invalid
@@ -60,14 +60,14 @@ def _our_name(written: str, names: tuple[str, ...]) -> str:
 
 def procedures(tx: Transaction) -> list[tuple[str, str]]:
     """Each specialty and procedure, the commonest first."""
-    named = select(PastCase.specialty, PastCase.procedure)
+    named = select(PastCase.specialty, PastCase.procedure).where(_is_recent())
     named = named.group_by(PastCase.specialty, PastCase.procedure)
     return list(tx.db.execute(named.order_by(func.count().desc(), PastCase.procedure)))
 
 
 def recorded(tx: Transaction, particular: QueryableAttribute[str | None]) -> list[str]:
     """The approaches or anaesthetics that the history has, the commonest first."""
-    named = select(particular).where(particular.is_not(None)).group_by(particular)
+    named = select(particular).where(particular.is_not(None), _is_recent()).group_by(particular)
     return list(filter(None, tx.db.scalars(named.order_by(func.count().desc()).limit(_MOST_NAMED))))
 
 
@@ -116,6 +116,11 @@ def note_outcome(tx: Transaction, surgery: Surgery, to_come: Iterable[Surgery]) 
         case = insert(PastCase).values(**names, **particulars, minutes=minutes)
         tx.db.execute(case.values(surgery_id=surgery.id))
     learn_again(tx, (s for s in to_come if s.procedure.casefold() == surgery.procedure.casefold()))
+
+
+def _is_recent() -> ColumnElement[bool]:
+    newest = select(func.max(PastCase.id)).correlate(None).scalar_subquery()
+    return PastCase.id > newest - LATEST_CASES
 
 
 def _particulars(surgery: Surgery) -> tuple[str | None, ...]:

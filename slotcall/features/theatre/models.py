@@ -12,7 +12,7 @@ from slotcall.core.patients.models import Patient
 from slotcall.core.store.db import NEVER_REUSE_IDS, Json, Table, rare_list
 from slotcall.engines.theatre import Place, Policy
 
-_NOT_OVER = text("ended_at IS NULL")
+_NOT_OVER, _DISPLACED = text("ended_at IS NULL"), text("displaced")
 _NEVER = datetime.max.replace(tzinfo=UTC)
 USUAL_CLASSES = {"Immediate": 30, "Emergent": 120, "Urgent": 360, "Expedited": 1440}
 
@@ -36,7 +36,11 @@ class TheatreDay(Shift, Table):
     """Its lock guards its rooms, sessions, surgeries and recommendations."""
 
     __tablename__ = "theatre_days"
-    __table_args__ = (CheckConstraint('start < "end"', name="runs_forward"), NEVER_REUSE_IDS)
+    __table_args__ = (
+        CheckConstraint('start < "end"', name="runs_forward"),
+        Index(None, "end"),
+        NEVER_REUSE_IDS,
+    )
 
     name: Mapped[str]
     department_id: Mapped[int | None] = mapped_column(ForeignKey("departments.id"))
@@ -156,6 +160,7 @@ class Surgery(Table):
             postgresql_where=_NOT_OVER,
             sqlite_where=_NOT_OVER,
         ),
+        Index("ix_surgeries_displaced", "id", postgresql_where=_DISPLACED, sqlite_where=_DISPLACED),
         NEVER_REUSE_IDS,
     )
 

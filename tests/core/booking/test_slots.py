@@ -49,3 +49,18 @@ def test_slots_are_removed_only_if_all_are_free(clinic):
     assert refusal(everything) == (409, "slot_taken")
     ok(clinic.delete("/slots", resource_id=clinic.scanner, **window(1, 9, 10)))
     assert clinic.blocks() == [(at(1, 10), at(1, 11)), (at(1, 11.5), at(1, 12))]
+
+
+@pytest.mark.parametrize("limit", [1, 2, 5])
+def test_blocks_come_whole_and_once_in_parts_of_any_size(clinic, limit):
+    """One runs past the days that are read first, and others are far apart."""
+    other = clinic.add_resource("MRI 2")
+    clinic.open_hours(1, 9, 5 * 24), clinic.open_hours(300, 9, 10)
+    for day in (1, 2, 3, 30, 300):
+        clinic.open_hours(day, 9, 10, other)
+    found, part = [], {"next": ""}
+    while part["next"] is not None:
+        part = clinic.get("/blocks", department_id=1, limit=limit, cursor=part["next"])
+        found += map(span_of, part["items"])
+    later = [(at(day, 9), at(day, 10)) for day in (1, 2, 3, 30, 300, 300)]
+    assert found == [(at(1, 9), at(1, 5 * 24)), *later]

@@ -117,3 +117,20 @@ def test_messages_are_found_by_their_patient(clinic, console, monkeypatch, few):
     for typed, expected in (("byron", ["Ben", "Ada"]), ("nobody", []), ("", ["Cy", "Ben", "Ada"])):
         page = console.get("/messages", params={"q": typed}).text
         assert re.findall(r">(\w+) (?:Byron|Young)<", page) == expected
+
+
+@pytest.mark.parametrize("many", [2, search.MANY])
+def test_a_list_is_narrowed_by_any_part_of_a_name_or_number(clinic, monkeypatch, many):
+    monkeypatch.setattr(search, "MANY", many)
+    people = {"X\\7'/QZ-000123": "Wolfeschlegel Ann", "98000123": "Hannah Schlegel"}
+    for mrn, name in people.items():
+        clinic.add("/patients", mrn=mrn, name=name)
+    for whole in (word for each in people.items() for text in each for word in text.split()):
+        for part in {whole[at : at + size] for at in range(len(whole)) for size in (2, 5, 7)}:
+            holding = {
+                name for mrn, name in people.items() if part.lower() in f"{mrn} {name}".lower()
+            }
+            assert {each["name"] for each in clinic.items("/patients", search=part)} >= holding, (
+                part
+            )
+    assert clinic.items("/patients", search="wolfeXhlegel") == []

@@ -105,3 +105,9 @@ def test_a_transaction_is_all_or_nothing_and_a_batch_is_not(clinic):
     replies = Bundle(ok(post(clinic, [PATIENT, APPOINTMENT], "batch"))).entry
     assert [each.response.status[:3] for each in replies] == ["200", "422"]
     assert len(clinic.items("/patients")) == 1
+
+
+def test_a_search_can_be_spared_the_count(clinic):
+    clinic.open_hours(1, 9, 10)
+    found = clinic.get("/fhir/Slot", _total="none")
+    assert ("total" in found, len(found["entry"])) == (False, 2)

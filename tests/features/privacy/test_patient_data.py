@@ -76,9 +76,9 @@ def test_old_messages_and_job_inputs_go_only_once_an_admin_says_so(
     box.now = at(40, 8)
     unsent = clinic.booked_patient("Ada", 90, 9)
     box.now = at(80, 8)
-    before = contents(service, but=["tallies", "replies"])
+    before = contents(service, but=["tallies", "replies", "links"])
     retention.purge(service)
-    assert contents(service, but=["tallies", "replies"]) == before
+    assert contents(service, but=["tallies", "replies", "links"]) == before
 
     admin = console_as("admin")
     submit(admin, "/retention", message_days=30, job_days=30)
@@ -94,3 +94,12 @@ def test_old_messages_and_job_inputs_go_only_once_an_admin_says_so(
     )
     assert max(admin.get(path).status_code for method, path in CONSOLE if method == "GET") < 500
     assert broken_rules(service) == []
+
+
+def test_a_link_says_that_it_has_expired_for_90_days_and_is_then_removed(box, clinic, visitor):
+    link, statuses = clinic.link(clinic.refer("Ada")), []
+    for day in (29, 31, 119, 121):
+        box.now = at(day, 8)
+        retention.purge(box.service)
+        statuses.append(visitor.get(link).status_code)
+    assert (statuses, contents(box.service)["links"]) == ([200, 410, 410, 404], [])

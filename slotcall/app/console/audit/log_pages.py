@@ -12,7 +12,7 @@ from slotcall.core.store.db import Json
 
 router = APIRouter()
 
-# The log only grows, and no index helps a search for part of a word.
+# The log only grows, and on SQLite no index helps a search for part of a word.
 SEARCHED_AT_ONCE = 200_000
 FOR_EXPERTS = {
     *("method", "score", "bidders", "trigger", "rolling", "chains", "patient_ids"),
@@ -30,8 +30,8 @@ def audit_log(
     until: Id | None = None,
     number: PageNumber = 1,
 ) -> Response:
-    newest_first = log.find(q, subject, subject_id).order_by(AuditEntry.id.desc())
     with page.reading() as tx:
+        newest_first = log.find(tx, q, subject, subject_id).order_by(AuditEntry.id.desc())
         older = 0
         if q and not subject:
             until = until or tx.db.scalar(select(func.max(AuditEntry.id))) or 0

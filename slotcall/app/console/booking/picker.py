@@ -41,7 +41,7 @@ def show(
     since = max(tx.now, start_of_day(max(first_day or date.min, referral.waits_from), zone))
     leaving = list(filter(None, (each.appointment for each in along or [referral])))
     starts: dict[date, dict[int, list[datetime]]] = {}
-    for resource_id, start, _end in times.open_to(tx, referral, since, leaving=leaving):
+    for resource_id, start, _end in times.on_days(tx, referral, since, DAYS_SHOWN + 1, leaving):
         starts.setdefault(department.today(start), {}).setdefault(resource_id, []).append(start)
     days = list(starts)
     shown = {at for day in days[:DAYS_SHOWN] for own in starts[day].values() for at in own}

@@ -20,7 +20,7 @@ from slotcall.core.departments.models import Resource
 from slotcall.core.hours import reserving
 from slotcall.core.hours.schemas import ReleaseIn
 from slotcall.core.patients.models import Patient
-from slotcall.core.patients.records import matching
+from slotcall.core.patients.search import matching
 from slotcall.core.referrals.models import Referral
 from slotcall.core.referrals.referrals import locked, waiting_list
 
@@ -76,7 +76,7 @@ def free_block(
         size = (block.end - block.start) // department.slot
         fitting = Referral.minutes <= size * department.slot_minutes, ~Referral.on_hold
         waiting = tx.db.scalars(
-            waiting_list(department.id).join(Patient).where(*fitting, matching(q))
+            waiting_list(department.id).join(Patient).where(*fitting, matching(tx, q))
         )
         barred_for = barrier(tx, department.id)
         suited = [

@@ -25,7 +25,7 @@ from slotcall.features.calls import (
     rules,
     standing,
 )
-from slotcall.features.calls.models import Answer, Call, CallStatus, Invitation, Outcome
+from slotcall.features.calls.models import Answer, Call, CallStatus, Invitation, Outcome, Trigger
 from slotcall.features.calls.schemas import CallForm
 
 router = APIRouter(prefix="/calls")
@@ -35,7 +35,9 @@ AUDIENCE_TRIED = 200
 
 @router.get("")
 def calls(page: ReaderPage, department: Id | None = None, number: PageNumber = 1) -> Response:
-    found = where_given(select(Call).where(~Call.is_rolling), (Call.department_id, department))
+    # Named one by one, so that the index passes over the rolling ones, which are many more.
+    made = Call.trigger.in_([each for each in Trigger if each is not Trigger.ROLLING])
+    found = where_given(select(Call).where(made), (Call.department_id, department))
     with page.reading() as tx:
         return page.render(
             "calls/list.html",
@@ -116,7 +118,7 @@ def one_call(
         }
         if applied and not show:
             by_time = (Outcome.to_start.asc().nulls_last(), Referral.priority.desc(), Outcome.id)
-            listed = sheet(tx, narrowed(outcomes, q).order_by(*by_time), number)
+            listed = sheet(tx, narrowed(tx, outcomes, q).order_by(*by_time), number)
             chains = queries.chains(tx, listed.rows)
             return page.render("calls/outcomes.html", outcomes=listed, chains=chains, **context)
         if show == "phone":
@@ -125,7 +127,7 @@ def one_call(
                 Referral.priority.desc(),
                 Invitation.id,
             )
-            to_ring = narrowed(queries.unreached(call.id).join(Referral), q).order_by(
+            to_ring = narrowed(tx, queries.unreached(call.id).join(Referral), q).order_by(
                 *unanswered_first
             )
             return page.render(
@@ -135,7 +137,7 @@ def one_call(
         by_need = (*bids_first, Referral.priority.desc(), Invitation.id)
         # Joined eagerly, every patient would be read before the page is cut.
         invited = invited.options(selectinload(Invitation.referral))
-        invitations = sheet(tx, narrowed(invited, q).order_by(*by_need), number)
+        invitations = sheet(tx, narrowed(tx, invited, q).order_by(*by_need), number)
         return page.render("calls/answers.html", invitations=invitations, **context)
 
 

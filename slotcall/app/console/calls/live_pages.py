@@ -52,7 +52,7 @@ def all_asked(
         if shown is None:
             return page.redirect("/departments")
         asked = queries.asked_by_rolling_calls(shown.id)
-        found = narrowed(asked.join(Referral, Referral.id == Invitation.referral_id), q)
+        found = narrowed(tx, asked.join(Referral, Referral.id == Invitation.referral_id), q)
         return page.render("calls/asked.html", department=shown, asked=sheet(tx, found, number))
 
 

@@ -12,7 +12,7 @@ from slotcall.common.errors import Invalid, validated
 from slotcall.core.booking import openings, plans
 from slotcall.core.departments.models import Resource
 from slotcall.core.hours.shifts import TypedShift
-from slotcall.core.patients import records
+from slotcall.core.patients.search import named
 from slotcall.features.clinic_day import days, listing, searches
 from slotcall.features.clinic_day.models import Clinic, ClinicDay, Visit
 from slotcall.features.clinic_day.schemas import (
@@ -85,7 +85,7 @@ def add_clinic_visit(page: SchedulerPage, day_id: PathId) -> Response:
     if len(lines) > MOST_AT_ONCE:
         raise Invalid(f"Add at most {MOST_AT_ONCE} patients at once.", field="patient")
     with page.writing() as tx:
-        ids = list(dict.fromkeys(records.named(tx, each).id for each in lines or [""]))
+        ids = list(dict.fromkeys(named(tx, each).id for each in lines or [""]))
         day = days.locked(tx, day_id, ids)
         times = _times(page.form, day)
         added = [

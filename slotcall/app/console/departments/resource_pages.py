@@ -83,13 +83,12 @@ def _retiring(page: StaffPage, resource_id: int, obstacles: dict[int, str]) -> R
             for each in records.resources_of(tx, resource.department)
             if each.active and each is not resource
         ]
-        naming = resource_changes.naming(tx, resource)
         return page.render(
             "departments/retire.html",
             resource=resource,
             others=others,
             booked=resource_changes.to_come(tx, resource),
-            waiting=[each for each in naming if each.status is ReferralStatus.WAITING],
+            waiting=resource_changes.naming(tx, resource, status=ReferralStatus.WAITING),
             orphans=[
                 each
                 for each in visit_types.of(tx, resource.department_id)

@@ -9,7 +9,7 @@ from slotcall.app.web.templating import counted
 from slotcall.common.fields import Search
 from slotcall.core.messages.models import Message, MessageStatus
 from slotcall.core.patients.models import Patient
-from slotcall.core.patients.records import matching
+from slotcall.core.patients.search import matching
 from slotcall.core.store.service import Transaction
 from slotcall.features.sending import again, untold
 
@@ -70,7 +70,8 @@ def _sent_to(tx: Transaction, search: str) -> Select[Message]:
     if search.startswith("+") or "@" in search:
         return select(Message).filter_by(recipient=search)
     # In a join, PostgreSQL expects many patients, and reads every message to find a few.
-    ids = tx.db.scalars(select(Patient.id).where(matching(search)).limit(FEW_PATIENTS)).all()
+    theirs = matching(tx, search)
+    ids = tx.db.scalars(select(Patient.id).where(theirs).limit(FEW_PATIENTS)).all()
     if len(ids) < FEW_PATIENTS:
         return select(Message).where(Message.patient_id.in_(ids))
-    return select(Message).join(Patient).where(matching(search))
+    return select(Message).join(Patient).where(theirs)

@@ -6,7 +6,7 @@ from sqlalchemy import select
 from slotcall.app.web.page import ReaderPage
 from slotcall.app.web.paging import PageNumber, sheet
 from slotcall.common.fields import Search
-from slotcall.core.patients import records, search
+from slotcall.core.patients import search
 from slotcall.core.patients.models import Patient
 
 router = APIRouter()
@@ -27,8 +27,8 @@ def find_patient(page: ReaderPage, q: Search = "") -> Response:
 
 @router.get("/patients")
 def patients(page: ReaderPage, q: Search = "", number: PageNumber = 1) -> Response:
-    found = select(Patient).where(records.matching(q)).order_by(Patient.name_key, Patient.id)
     with page.reading() as tx:
+        found = select(Patient).where(search.matching(tx, q)).order_by(Patient.name_key, Patient.id)
         listed = sheet(tx, found, number)
     page.log_list(each.id for each in listed.rows)
     return page.render("patients/list.html", patients=listed, q=q)

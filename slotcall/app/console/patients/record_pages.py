@@ -7,7 +7,7 @@ from slotcall.app.web.callers import PathId
 from slotcall.app.web.page import MergerPage, SchedulerPage, on_refusal_show
 from slotcall.common.errors import Invalid
 from slotcall.common.fields import Id, Search
-from slotcall.core.patients import duplicates, records
+from slotcall.core.patients import duplicates, records, search
 from slotcall.core.patients.models import Patient
 from slotcall.features.clinic_day.models import ClinicDay
 from slotcall.features.lifecycle import deaths, diary, merging
@@ -64,7 +64,7 @@ def merging_form(
             both = {each: diary.of(tx, each.id) for each in (patient, *found)}
             response = page.render("patients/merge.html", both=both)
         else:
-            matching = select(Patient).where(records.matching(q), Patient.id != patient.id)
+            matching = select(Patient).where(search.matching(tx, q), Patient.id != patient.id)
             matching = matching.order_by(Patient.name_key).limit(FOUND_SHOWN)
             found = list(tx.db.scalars(matching)) if q else duplicates.of(tx, patient)
             response = page.render("patients/find_duplicate.html", patient=patient, found=found)

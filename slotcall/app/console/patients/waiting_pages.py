@@ -37,5 +37,5 @@ def one_waiting_list(
             visit_types=visit_types.of(tx, shown.id),
             priorities=sorted(priorities, reverse=True),
             view=view,
-            referrals=sheet(tx, narrowed(waiting.listed(tx, shown, view), q), number),
+            referrals=sheet(tx, narrowed(tx, waiting.listed(tx, shown, view), q), number),
         )

@@ -17,6 +17,7 @@ from slotcall.core.departments.records import to_choose_from
 from slotcall.core.patients import records
 from slotcall.core.patients.models import Patient
 from slotcall.core.patients.schemas import PatientIn
+from slotcall.core.patients.search import named
 from slotcall.core.store.service import Transaction
 from slotcall.features.theatre import desk, durations, surgeries
 from slotcall.features.theatre.models import PastCase, Surgery, TheatreDay
@@ -150,7 +151,7 @@ def _patient(tx: Transaction, form: Form) -> Patient:
     """An emergency may not be on record yet."""
     if form.text("name").strip():
         return records.add(tx, form.parse(PatientIn))
-    return records.named(tx, form.text("mrn"), "mrn")
+    return named(tx, form.text("mrn"), "mrn")
 
 
 def _form(

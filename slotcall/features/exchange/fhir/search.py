@@ -15,7 +15,7 @@ from slotcall.common.errors import Invalid, NotFound
 from slotcall.core.booking.models import Slot
 from slotcall.core.departments.models import Resource
 from slotcall.core.patients.models import Patient
-from slotcall.core.patients.records import by_name
+from slotcall.core.patients.search import by_name
 from slotcall.core.referrals.models import Appointment, Referral
 from slotcall.core.store.db import Json, Table
 from slotcall.core.store.service import Transaction
@@ -64,7 +64,7 @@ SERVED = {
         resources.of_patient,
         {
             "identifier": Parameter("token", parameters.has_identifier),
-            "name": Parameter("string", lambda value, _: by_name(parameters.unescaped(value))),
+            "name": Parameter("string", lambda value, tx: by_name(tx, parameters.unescaped(value))),
         },
     ),
     "Schedule": Served(Resource, resources.of_schedule, {}),
@@ -113,7 +113,7 @@ def search(tx: Transaction, kind: str, asked: Iterable[tuple[str, str]]) -> Json
         if parameter and value.isprintable() and (name in known or parameter.kind == "token"):
             found = or_(*(parameter.condition(each, tx) for each in parameters.alternatives(value)))
             query = query.where(found if name in known else found.is_not(True))
-        elif name not in ("_count", "_after", "_format"):
+        elif name not in ("_count", "_after", "_format", "_total"):
             raise Invalid(
                 f"{kind} cannot be searched by that {name}. It takes: {', '.join(_plain(known))}."
             )
@@ -124,7 +124,8 @@ def search(tx: Transaction, kind: str, asked: Iterable[tuple[str, str]]) -> Json
     rows = tx.db.scalars(part.limit(count + 1)).all()
     shown = [served.render(row, tx) for row in rows[:count]]
     paging = links(tx, kind, given, shown, more=len(rows) > count)
-    return searchset(tx, shown, tx.count(query)) | {"link": paging}
+    total = None if ("_total", "none") in given else tx.count(query)
+    return searchset(tx, shown, total) | {"link": paging}
 
 
 def count_in(given: list[tuple[str, str]]) -> int:
@@ -142,8 +143,9 @@ def links(
     return found
 
 
-def searchset(tx: Transaction, shown: list[Json], total: int) -> Json:
-    bundle = {"resourceType": "Bundle", "type": "searchset", "total": total}
+def searchset(tx: Transaction, shown: list[Json], total: int | None) -> Json:
+    bundle: Json = {"resourceType": "Bundle", "type": "searchset"}
+    bundle |= {} if total is None else {"total": total}
     return bundle | ({"entry": [_entry(tx, each) for each in shown]} if shown else {})
 
 
