@@ -21,13 +21,11 @@ class Timings(NamedTuple):
     seconds: float
 
 
-def visit(
-    ports: Sequence[int], visits: Sequence[Sequence[Request]], over_seconds: float
-) -> Timings:
+def visit(port: int, visits: Sequence[Sequence[Request]], over_seconds: float) -> Timings:
     """Visitors come evenly, however slow the server is, and each on a new connection."""
 
     async def everyone() -> Timings:
-        run = _Run(ports)
+        run = _Run(port)
         async with asyncio.TaskGroup() as group:
             for number, requests in enumerate(visits):
                 due = run.began + over_seconds * number / len(visits)
@@ -38,15 +36,13 @@ def visit(
     return asyncio.run(everyone())
 
 
-def saturate(
-    ports: Sequence[int], visits: Sequence[Sequence[Request]], clients: int = 8
-) -> Timings:
+def saturate(port: int, visits: Sequence[Sequence[Request]], clients: int = 8) -> Timings:
     async def client(run: _Run, queue: Iterator[Sequence[Request]]) -> None:
         for requests in queue:
             await run.serve(requests)
 
     async def everyone() -> Timings:
-        run, queue = _Run(ports), iter(visits)
+        run, queue = _Run(port), iter(visits)
         await asyncio.gather(*(client(run, queue) for _ in range(clients)))
         return run.timings()
 
@@ -54,10 +50,8 @@ def saturate(
 
 
 class _Run:
-    """Like a proxy, it gives each visitor to the server that has the fewest."""
-
-    def __init__(self, ports: Sequence[int]) -> None:
-        self.visitors, self.began = dict.fromkeys(ports, 0), time.perf_counter()
+    def __init__(self, port: int) -> None:
+        self.port, self.began = port, time.perf_counter()
         self.each: list[float] = []
         self.errors = 0
 
@@ -65,17 +59,14 @@ class _Run:
         return Timings(self.each, self.errors, time.perf_counter() - self.began)
 
     async def serve(self, requests: Sequence[Request]) -> None:
-        port = min(self.visitors, key=self.visitors.__getitem__)
-        self.visitors[port] += 1
         try:
-            await asyncio.wait_for(self._exchange(port, requests), GIVE_UP_SECONDS)
+            await asyncio.wait_for(self._exchange(requests), GIVE_UP_SECONDS)
         except (OSError, EOFError):
             self.errors += 1
-        self.visitors[port] -= 1
 
-    async def _exchange(self, port: int, requests: Sequence[Request]) -> None:
+    async def _exchange(self, requests: Sequence[Request]) -> None:
         began = time.perf_counter()
-        reader, writer = await asyncio.open_connection("127.0.0.1", port)
+        reader, writer = await asyncio.open_connection("127.0.0.1", self.port)
         try:
             for path, form, expected in requests:
                 writer.write(
@@ -86,7 +77,8 @@ class _Run:
                 head = await reader.readuntil(b"\r\n\r\n")
                 await reader.readexactly(int(re.search(rb"content-length: (\d+)", head)[1]))
                 self.errors += int(head[9:12]) != expected
-                self.each.append(time.perf_counter() - began)
+                if not path.startswith("/static"):  # Those would flatter the percentiles.
+                    self.each.append(time.perf_counter() - began)
                 began = time.perf_counter()
         finally:
             writer.close()

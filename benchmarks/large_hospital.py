@@ -16,8 +16,9 @@ SELECT 'Department ' || n, 'UTC', 30, 24 FROM generate_series(1, 10) n;
 INSERT INTO resources (department_id, name)
 SELECT 1 + n % 10, 'Room ' || n FROM generate_series(1, 84) n;
 
-INSERT INTO patients (mrn, mrn_key, number_key, name, name_key, email)
-SELECT n, n, n, initcap(name), name, 'p' || n || '@example.org'
+INSERT INTO patients (mrn, mrn_key, number_key, name, name_key, email, terms)
+SELECT n, n, n, initcap(name), name, 'p' || n || '@example.org',
+    regexp_replace(' ' || name || ' #' || n || ' ' || n || ' ', ' +', ' ', 'g')
 FROM generate_series(1, {patients}) n,
     LATERAL (SELECT translate(left(md5(n::text), 14), '0123456789', 'ioulmnrst ')) named(name);
 

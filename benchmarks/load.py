@@ -10,10 +10,12 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from datetime import timedelta
 from pathlib import Path
 from statistics import median, quantiles
+from tempfile import TemporaryDirectory
+from typing import NamedTuple
 from urllib.parse import urlencode
 
 import httpx
@@ -23,6 +25,7 @@ from benchmarks import crowd, large_hospital
 from benchmarks.crowd import Request
 from benchmarks.running import production
 from benchmarks.tables import table
+from slotcall.app.web import assets
 from slotcall.app.web.forms import csrf_token_for
 from slotcall.core.referrals import links
 from slotcall.core.referrals.referrals import waiting_list
@@ -35,17 +38,15 @@ from tests.support.pages import PASSWORD, sign_in
 from tests.support.routes import CONSOLE
 from tests.support.servers import free_port, wait_until
 
-ARRIVALS_SECONDS, FOR_THROUGHPUT, WARM_UP = 59, 1000, 50
-CORES = sorted(os.sched_getaffinity(0))[:2]
-BARE_SERVER = """
-import fastapi, sqlalchemy, sys, uvicorn
-app, engine = fastapi.FastAPI(), sqlalchemy.create_engine(sys.argv[2], pool_size=10)
+ARRIVALS_SECONDS, FOR_THROUGHPUT, WORKERS = 59, 600, 2
+BARE_APP = """
+import fastapi, os, sqlalchemy
+app, engine = fastapi.FastAPI(), sqlalchemy.create_engine(os.environ["BARE_URL"], pool_size=10)
 app.get("/healthz")(lambda: {})
 @app.post("/")
 def insert():
     with engine.begin() as connection:
         connection.execute(sqlalchemy.text("INSERT INTO bare DEFAULT VALUES"))
-uvicorn.run(app, port=int(sys.argv[1]), log_level="error")
 """
 MORE_PAGES = (
     "/patients?q=ama /patients?page=1000 /waiting-list?q=ama /waiting-list?page=50 /audit?q=booked "
@@ -55,8 +56,24 @@ MORE_PAGES = (
 )
 
 
-def open_call(service: Service) -> list[list[Request]]:
-    """Each waiting patient's visit: open the link, and send three ranked times."""
+class Visit(NamedTuple):
+    link: Request
+    steps: list[Request]
+    answer: Request
+
+    @property
+    def pages(self) -> list[Request]:
+        return [self.link, *self.steps, self.answer, self.link]
+
+    @property
+    def whole(self) -> list[Request]:
+        """With what a browser fetches for the first page."""
+        files = ("slotcall.css", "slotcall.js", "icon.svg")
+        return [self.link, *(Request(assets.address(each)) for each in files), *self.pages[1:]]
+
+
+def open_call(service: Service) -> list[Visit]:
+    """Each waiting patient opens the link, ticks three times, ranks them, reviews and confirms."""
     draw, visits = random.Random(0), []
     with service.writing() as tx:
         closes_at = tx.now + timedelta(hours=2)
@@ -65,53 +82,44 @@ def open_call(service: Service) -> list[list[Request]]:
         free = offers.free_now(tx, call)
         for own in reach.of_all(tx, rules.of(tx, 1), waiting).values():
             token = links.issue(tx, own.referral.id, closes_at).url.rpartition("/")[2]
-            chosen = map(picks.encode, draw.sample(offers.times_for(free, own), 3))
-            form = {"csrf_token": csrf_token_for(token), "call": call.id, "time": list(chosen)}
-            answer = Request(f"/p/{token}/confirm", urlencode(form, doseq=True), 303)
-            visits.append([Request(f"/p/{token}"), answer])
+            chosen = list(map(picks.encode, draw.sample(offers.times_for(free, own), 3)))
+            home, ticked = f"/p/{token}", urlencode({"time": chosen}, doseq=True)
+            steps = ("choose", f"order?{ticked}", f"review?{ticked}")
+            form = f"csrf_token={csrf_token_for(token)}&call={call.id}&{ticked}&keep=no"
+            answer = Request(f"{home}/confirm", form, 303)
+            visits.append(Visit(Request(home), [Request(f"{home}/{n}") for n in steps], answer))
         tx.db.execute(text("UPDATE messages SET status = 'sent' WHERE status = 'pending'"))
         tx.db.execute(text("ANALYZE invitations, links, calls"))
     return visits
 
 
 @contextmanager
-def bare_server(service: Service, core: int) -> Iterator[int]:
+def bare_server(service: Service) -> Iterator[int]:
     with service.writing() as tx:
         tx.db.execute(text("CREATE TABLE IF NOT EXISTS bare (id serial PRIMARY KEY)"))
-    port, url = free_port(), service.settings.database_url
-    with subprocess.Popen([sys.executable, "-c", BARE_SERVER, str(port), url]) as process:
-        try:
-            wait_until(lambda: is_healthy(f"http://127.0.0.1:{port}"), "the bare server")
-            os.sched_setaffinity(process.pid, {core})
-            yield port
-        finally:
-            process.kill()
+    port, environment = free_port(), os.environ | {"BARE_URL": service.settings.database_url}
+    with TemporaryDirectory() as folder:
+        Path(folder, "bare.py").write_text(BARE_APP)
+        options = f"--port {port} --workers {WORKERS} --log-level error".split()
+        command = [sys.executable, "-m", "uvicorn", "bare:app", *options]
+        with subprocess.Popen(command, cwd=folder, env=environment) as process:
+            try:
+                wait_until(lambda: is_healthy(f"http://127.0.0.1:{port}"), "the bare server")
+                yield port
+            finally:
+                process.terminate()
 
 
-def start_servers(installation: Installation) -> list[int]:
-    """One on each core. Threads that share Python's lock lose time when they change cores."""
-    ports = []
-    for name, core in zip(("serve", "second"), CORES, strict=False):
-        ports.append(httpx.URL(installation.start_server(name)).port)
-        os.sched_setaffinity(installation.processes[name].pid, {core})
-    return ports
-
-
-def warm_up(ports: list[int], visits: list[list[Request]]) -> None:
-    """A few decline first, since a server's first requests compile its templates and queries."""
-    declines = [
-        [page, answer._replace(path=f"{page.path}/decline")] for page, answer in visits[:WARM_UP]
-    ]
-    assert not crowd.saturate(ports, declines).errors
-
-
-def throughput(service: Service, ports: list[int], visits: list[list[Request]]) -> list[float]:
-    """Requests a second, as the median of three: all the servers, one, and as many bare ones."""
-    with ExitStack() as stack:
-        bare = [stack.enter_context(bare_server(service, core)) for core in CORES]
-        inserts = [[Request("/", "")] * 2] * len(visits)
-        kinds = (ports, visits), (ports[:1], visits), (bare, inserts)
-        runs = [[crowd.saturate(*kind) for kind in kinds] for _ in range(3)]
+def throughput(service: Service, port: int, visits: list[Visit]) -> list[float]:
+    """Requests a second, as the median of five: link and answer, all pages, and bare inserts."""
+    with bare_server(service) as bare:
+        kinds = (
+            (port, [[each.link, each.answer] for each in visits]),
+            (port, [each.pages for each in visits[::2]]),
+            (bare, [[Request("/", "")] * 2] * 2 * len(visits)),
+        )
+        runs = [[crowd.saturate(*kind) for kind in kinds] for _ in range(5)]
+    assert not any(each.errors for run in runs for each in run)
     return [median(len(run.each) / run.seconds for run in kind) for kind in zip(*runs, strict=True)]
 
 
@@ -129,9 +137,11 @@ def time_console(installation: Installation, waiting: int) -> dict[str, float]:
         }
 
 
-def peak_megabytes(process: subprocess.Popen[bytes]) -> int:
-    status = Path(f"/proc/{process.pid}/status").read_text()
-    return int(re.search(r"VmHWM:\s+(\d+)", status)[1]) // 1024
+def megabytes(pid: int) -> int:
+    """Of a process and its forks, with the pages that they share counted once."""
+    own = re.search(r"Pss:\s+(\d+)", Path(f"/proc/{pid}/smaps_rollup").read_text())
+    forks = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+    return int(own[1]) // 1024 + sum(megabytes(int(each)) for each in forks)
 
 
 def measure(years: int) -> dict[str, object]:
@@ -139,30 +149,28 @@ def measure(years: int) -> dict[str, object]:
         appointments = large_hospital.fill(service, years)
         visits = open_call(service)
         installation.spawn("worker")
-        ports = start_servers(installation)
         time.sleep(20)  # The worker loads its kernels.
-        warm_up(ports, visits)
-        rush = crowd.visit(ports, visits, ARRIVALS_SECONDS)
+        installation.start_server("serve", "--workers", WORKERS)
+        rush = crowd.visit(installation.port, [each.whole for each in visits], ARRIVALS_SECONDS)
         with service.reading() as tx:
             stored = queries.answer_counts(tx, tx.get(Call, 1))[Answer.BID]
             waiting = tx.db.scalar(waiting_list(1)).id
-        ours, alone, bare = throughput(service, ports, visits[:FOR_THROUGHPUT])
+        short, whole, bare = throughput(service, installation.port, visits[:FOR_THROUGHPUT])
         pages = time_console(installation, waiting)
         slowest = sorted(pages, key=pages.__getitem__, reverse=True)[:3]
         return {
             "appointments": f"{appointments:,}",
             "answers stored, of 5,000": f"{stored:,} in {rush.seconds:.1f} s",
             "errors": rush.errors,
-            "request, median / 95th percentile ms": f"{1000 * median(rush.each):.0f} / "
+            "page, median / 95th percentile ms": f"{1000 * median(rush.each):.0f} / "
             f"{1000 * quantiles(rush.each, n=20)[-1]:.0f}",
-            "requests a second at full load": f"{ours:.0f}",
-            "with one server": f"{alone:.0f}",
-            "a bare route with one insert, on two": f"{bare:.0f}",
-            "ratio": f"{ours / bare:.2f}",
+            "requests a second at full load: a bare route with one insert": f"{bare:.0f}",
+            "the link and the answer, and their ratio to that": f"{short:.0f}, {short / bare:.2f}",
+            "all six pages, and their ratio": f"{whole:.0f}, {whole / bare:.2f}",
             f"console pages, median ms of {len(pages)}": f"{1000 * median(pages.values()):.0f}",
             "the slowest, ms": ", ".join(f"`{each}` {1000 * pages[each]:.0f}" for each in slowest),
-            "peak MB, server / worker": " / ".join(
-                str(peak_megabytes(installation.processes[name])) for name in ("serve", "worker")
+            "MB at the end, server / worker": " / ".join(
+                str(megabytes(installation.processes[name].pid)) for name in ("serve", "worker")
             ),
         }
 

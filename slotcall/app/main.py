@@ -2,18 +2,16 @@
 
 from functools import cache
 from importlib.metadata import version
-from pathlib import Path
 
 from fastapi import APIRouter, FastAPI
 from fastapi.routing import APIRoute
-from fastapi.staticfiles import StaticFiles
 from fastapi_offline import FastAPIOffline
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from slotcall.app.api import routers as api
 from slotcall.app.console import routers as console
 from slotcall.app.portal import routers as portal
-from slotcall.app.web import problems
+from slotcall.app.web import assets, problems
 from slotcall.app.web.callers import LONGEST_KEY, SERVICE
 from slotcall.app.web.headers import with_safe_headers
 from slotcall.app.web.limits import with_body_limit
@@ -67,6 +65,7 @@ def application() -> FastAPI:
         "content": {problems.MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}},
         "model": problems.Problem,
     }
+    app.add_route(assets.PATH, assets.serve, include_in_schema=False)
     for router in portal.ROUTERS:
         app.include_router(Section(router), include_in_schema=False)
     for router in api.VERSIONED:
@@ -75,7 +74,6 @@ def application() -> FastAPI:
     for router in (*api.UNVERSIONED, *console.ROUTERS):
         app.include_router(Section(router), include_in_schema=False)
     app.include_router(health)
-    app.mount("/static", StaticFiles(directory=Path(__file__).parent / "web" / "static"))
     app.add_middleware(with_body_limit)
     app.add_middleware(with_retries)
     problems.install(app)

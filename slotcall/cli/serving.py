@@ -1,5 +1,6 @@
 """`slotcall migrate`, `serve`, `worker` and `demo`."""
 
+import os
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Annotated
@@ -25,17 +26,25 @@ def migrate() -> None:
 
 
 @app.command()
-def serve(host: str = "127.0.0.1", port: Port = 8000) -> None:
+def serve(
+    host: str = "127.0.0.1",
+    port: Port = 8000,
+    workers: Annotated[
+        int, typer.Option(min=1, max=64, help="Server processes. Give it one for each core.")
+    ] = 1,
+) -> None:
     """Run the web service. Without a broker, it also runs jobs and sends mail."""
     from slotcall.cli import server
     from slotcall.cli.opening import opened
 
+    if workers > 1 and not hasattr(os, "fork"):
+        raise Invalid("--workers needs Linux or macOS. Here, run a server on a port for each core.")
     settings = Settings.from_environment()
     with server.listening(host, port) as listener:
         if "public_url" not in settings.model_fields_set:
             settings = settings.model_copy(update={"public_url": server.address_of(listener)})
         with opened(settings) as service:
-            server.run(service, listener)
+            server.run(service, listener, workers=workers)
 
 
 @app.command()

@@ -105,10 +105,10 @@ class Installation:
             self.spawn("worker")
         self.start_server()
 
-    def start_server(self, name="serve"):
+    def start_server(self, name="serve", *options):
         """Return its address. One under another name gets a port of its own."""
         port = self.port if name == "serve" else free_port()
-        self.spawn("serve", "--port", str(port), name=name)
+        self.spawn("serve", "--port", str(port), *options, name=name)
         wait_until_serving(self.processes[name], f"http://127.0.0.1:{port}")
         return f"http://127.0.0.1:{port}"
 

@@ -31,7 +31,7 @@ def with_safe_headers(app: ASGIApp) -> ASGIApp:
                 if scope["scheme"] == "https":
                     headers["Strict-Transport-Security"] = "max-age=31536000"
                 headers["X-Robots-Tag"] = "noindex"
-                headers["Cache-Control"] = "no-cache" if path.startswith("/static") else "no-store"
+                headers.setdefault("Cache-Control", "no-store")
             await send(message)
 
         return await app(scope, receive, send_with_headers)

@@ -15,7 +15,7 @@ from fastapi.responses import HTMLResponse
 from jinja2 import ChoiceLoader, Environment, FileSystemLoader, PrefixLoader, StrictUndefined
 from markupsafe import Markup
 
-from slotcall.app.web import charts, layouts
+from slotcall.app.web import assets, charts, layouts
 from slotcall.app.web.callers import service_of
 from slotcall.common import clock, language
 from slotcall.common.language import gettext as _
@@ -85,6 +85,7 @@ environment = Environment(
 environment.code_generator_class = layouts.Compiler
 environment.install_gettext_callables(language.gettext, language.ngettext, newstyle=True)  # type: ignore[attr-defined]
 environment.globals.update(
+    asset=assets.address,
     calendar_url=calendar_url,
     day_url=day_url,
     contact_of=contact_of,

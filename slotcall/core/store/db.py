@@ -35,6 +35,8 @@ from slotcall.core.store.settings import Settings
 
 SQLITE_WAIT_SECONDS = 30
 AT_ONCE = 5000
+POOL_SIZE = 10
+"""A process has one pool for reading, and one for writing."""
 _SPARE_SECONDS, _TRUSTED_SECONDS = 10, 0.25
 
 _LOCK_TIMEOUT = "55P03"
@@ -120,7 +122,8 @@ def connect(settings: Settings, *, only_reads: bool = False) -> Engine:
         settings.data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
         url = url.set(database=str(settings.data_dir / "slotcall.db"))
     # Parameters hold patients' details, so they stay out of errors and logs.
-    shared: Json = {"pool_size": 10, "max_overflow": 0, "hide_parameters": True}
+    shared: Json = {"pool_size": POOL_SIZE, "max_overflow": 0, "hide_parameters": True}
+    shared["pool_use_lifo"] = True  # The one that was used last needs no ping.
     if url.get_backend_name() == "sqlite":
         engine = create_engine(url, connect_args={"timeout": SQLITE_WAIT_SECONDS}, **shared)
         event.listen(engine, "connect", _set_up_sqlite)

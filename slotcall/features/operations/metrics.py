@@ -1,11 +1,23 @@
 """Prometheus metrics. A label is a route's name or a status, never anything that was typed."""
 
-from collections.abc import Iterator
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
-from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, generate_latest
+from prometheus_client import (
+    CollectorRegistry,
+    Histogram,
+    Metric,
+    ProcessCollector,
+    generate_latest,
+    values,
+)
 from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
 from sqlalchemy import func, select
 
@@ -26,6 +38,7 @@ REQUEST_SECONDS = Histogram(
     buckets=(0.01, 0.05, 0.1, 0.2, 0.3, 1, 5),
     registry=_OF_THIS_PROCESS,
 )
+_shared: list[Path] = []
 _UNSENT = (MessageStatus.PENDING, MessageStatus.FAILED)
 _COUNTED: dict[type[Job | Message | Delivery], tuple[str, ...]] = {
     Job: (JobStatus.QUEUED, JobStatus.RUNNING, JobStatus.FAILED),
@@ -35,7 +48,35 @@ _COUNTED: dict[type[Job | Message | Delivery], tuple[str, ...]] = {
 
 
 def exposition(tx: Transaction) -> bytes:
-    return generate_latest(_OF_THIS_PROCESS) + generate_latest(_FromTheDatabase(tx))
+    own = _OfAllProcesses(_shared[0]) if _shared else _OF_THIS_PROCESS
+    return generate_latest(own) + generate_latest(_FromTheDatabase(tx))
+
+
+@contextmanager
+def shared_by_processes() -> Iterator[Callable[[int], object]]:
+    """Any of them may be asked, so they count in files. Each calls the result with its number."""
+    with TemporaryDirectory(prefix="slotcall-metrics-") as folder:
+        os.environ["PROMETHEUS_MULTIPROC_DIR"] = folder
+        values.ValueClass = values.get_value_class()  # type: ignore[no-untyped-call]
+        _shared.append(Path(folder))
+        yield lambda number: Path(folder, f"{number}.pid").write_text(str(os.getpid()))
+
+
+@dataclass
+class _OfAllProcesses(Collector):
+    """Requests are added up, even those of a process that has died. CPU and memory are not."""
+
+    folder: Path
+
+    def collect(self) -> Iterator[Metric]:
+        yield from MultiProcessCollector(None, str(self.folder)).collect()  # type: ignore[no-untyped-call]
+        kinds: dict[str, Metric] = {}
+        for each in sorted(self.folder.glob("*.pid")):
+            for kind in ProcessCollector(pid=each.read_text, registry=None).collect():
+                own = [sample._replace(labels={"worker": each.stem}) for sample in kind.samples]
+                kind.samples = []
+                kinds.setdefault(kind.name, kind).samples += own
+        yield from kinds.values()
 
 
 @dataclass
@@ -86,9 +127,9 @@ class _FromTheDatabase(Collector):
             ),
             "failures": ("Those that staff must look at.", found.failed, found.unaccepted),
         }
-        for name, (meaning, *values) in by_direction.items():
+        for name, (meaning, *figures) in by_direction.items():
             gauge = GaugeMetricFamily(f"slotcall_hl7_{name}", meaning, labels=["direction"])
-            for direction, value in zip(Direction, values, strict=True):
+            for direction, value in zip(Direction, figures, strict=True):
                 gauge.add_metric([direction], float(value))
             yield gauge
         peers = len(found.incoming.peers) * found.is_listening
