@@ -45,6 +45,12 @@ def run(count: int, work: Callable[[int], None]) -> None:
         os.waitpid(pid, 0)
 
 
+def keep_to_a_core(number: int, count: int) -> None:
+    """If there is one for each. Threads that share Python's lock lose time by changing cores."""
+    if hasattr(os, "sched_getaffinity") and len(cores := os.sched_getaffinity(0)) == count:
+        os.sched_setaffinity(0, {sorted(cores)[number]})
+
+
 def _live(lifeline: int, work: Callable[[], None]) -> None:
     """It stops when the first process closes the pipe, even by being killed."""
 

@@ -61,6 +61,8 @@ def run(
     # Uvicorn raises its stop signal again on leaving. As an exception, it lets the rest clean up.
     signal.signal(signal.SIGTERM, _stop_once)
     signal.signal(signal.SIGINT, _stop_once)
+    # A request's garbage is best collected while it is still in the processor's cache.
+    gc.set_threshold(1500, 50, 50)
     gc.freeze()  # Or each full collection would stop every request to look over all the code.
 
     def serve(hl7_port: socket.socket | None) -> None:
@@ -78,6 +80,8 @@ def run(
 
             def serve_as(number: int) -> None:
                 join(number)
+                if service.settings.broker_url:  # Or its jobs would be kept to that core too.
+                    forking.keep_to_a_core(number, workers)
                 # One listener keeps the state of the link, and one is quick enough.
                 serve(None if number else hl7_port)
 

@@ -1,5 +1,6 @@
 """Jobs under Celery. A task carries only a job's id, so losing or repeating one is harmless."""
 
+import gc
 import logging
 import os
 import socket
@@ -102,6 +103,7 @@ def work(
         without_mingle=True,
         without_heartbeat=True,
     )
+    gc.freeze()  # Or each full collection would stop every job to look over all the code.
     tasks.warm_up()
     with waking_workers(service, app), sweeping(service, heartbeat):
         worker.start()

@@ -4,10 +4,9 @@ from typing import Any
 
 from fastapi import APIRouter, Response
 
-from slotcall.app.portal.pages import PatientPage, home
+from slotcall.app.portal.pages import InTurn, PatientPage, home
 from slotcall.app.web.page import on_refusal_show
 from slotcall.app.web.problems import status_of
-from slotcall.app.web.turns import IN_TURN
 from slotcall.common.errors import Fault
 from slotcall.common.language import later
 from slotcall.features.calls import answers, picks
@@ -15,7 +14,7 @@ from slotcall.features.calls.models import CallStatus
 from slotcall.features.calls.schemas import Choice
 from slotcall.features.portal.schemas import Me
 
-router = APIRouter(prefix="/p/{token}", dependencies=[IN_TURN])
+router = APIRouter(prefix="/p/{token}", route_class=InTurn)
 
 
 @router.get("/choose")
@@ -27,13 +26,21 @@ def choose(page: PatientPage) -> Response:
     free, others = picks.to_show(me.call.times, me.call.other_times, saved) if me.call else ([], [])
     zone = me.department.zone
     days, weeks = picks.by_day(free, zone), picks.by_week(others, zone)
-    return _step(page, "choose.html", me, days=days, weeks=weeks, chosen=chosen)
+
+    def as_ticked(windows: list[Choice]) -> tuple[object, ...]:
+        return tuple(
+            (w.start, w.end, w.resource_id, bool(chosen) and picks.encode(w) in chosen)
+            for w in windows
+        )
+
+    shown = {"days": days, "weeks": weeks, "chosen": chosen, "as_ticked": as_ticked}
+    return _step(page, "choose.html", me, **shown)
 
 
 @router.get("/order")
 @on_refusal_show(choose)
 def order(page: PatientPage) -> Response:
-    choices, me = _picked(page), page.me()
+    me = page.me(near=(choices := _picked(page)))
     if me.call and me.call.rolling:  # Its rounds give the soonest time, whatever the order.
         return _step(page, "review.html", me, choices=picks.in_time_order(choices))
     if len(choices) == 1:
@@ -48,7 +55,8 @@ def order(page: PatientPage) -> Response:
 @router.get("/review")
 @on_refusal_show(choose)
 def review(page: PatientPage) -> Response:
-    return _step(page, "review.html", page.me(), choices=_picked(page))
+    choices = _picked(page)
+    return _step(page, "review.html", page.me(near=choices), choices=choices)
 
 
 @router.post("/confirm")

@@ -1,26 +1,26 @@
 """The page that a patient's link opens, and what all their pages share."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Request, Response
 from starlette.datastructures import FormData
 
+from slotcall.app.web import turns
 from slotcall.app.web.callers import address_of, service_of
 from slotcall.app.web.forms import Posted, checked_form
 from slotcall.app.web.page import Page, on_refusal_show
-from slotcall.app.web.turns import IN_TURN
 from slotcall.common.language import later, speaking
 from slotcall.core.messages import routes
 from slotcall.core.patients.models import Channel
 from slotcall.core.patients.schemas import Preferences
 from slotcall.core.referrals.models import Referral
 from slotcall.features.calls import letters, picks
+from slotcall.features.calls.schemas import Choice
 from slotcall.features.lifecycle import contacts
 from slotcall.features.portal import entry, view
 from slotcall.features.portal.schemas import Me
-
-router = APIRouter(prefix="/p/{token}")
 
 PROOF_COOKIE = "slotcall_proof"
 
@@ -33,9 +33,9 @@ class _PatientPage(Page):
     referral_id: int
     home: str
 
-    def me(self) -> Me:
+    def me(self, near: Sequence[Choice] | None = None) -> Me:
         with self.reading() as tx:
-            return view.of(tx, self.referral_id)
+            return view.of(tx, self.referral_id, near)
 
     def show(self, template: str, me: Me, **context: Any) -> Response:
         zone = me.department.zone
@@ -56,14 +56,16 @@ def _patient_page(request: Request, token: str, posted: Posted) -> _PatientPage:
 
 
 PatientPage = Annotated[_PatientPage, Depends(_patient_page)]
+InTurn = turns.route_for(_patient_page)
+
+router = APIRouter(prefix="/p/{token}", route_class=InTurn)
 
 UNCONFIRMED = later("Thank you. We will write to you once that is confirmed.")
 
 
-@router.api_route("", methods=["GET", "HEAD"], dependencies=[IN_TURN])
+@router.api_route("", methods=["GET", "HEAD"])
 def home(page: PatientPage) -> Response:
-    with page.reading() as tx:
-        me = view.for_first_page(tx, page.referral_id)
+    me = page.me(near=[])
     return page.show(
         "awaited.html" if me.awaited else "home.html", me, why_not=letters.WHY_NOT_PLACED
     )

@@ -4,6 +4,7 @@ import hashlib
 import hmac
 import re
 from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 from dataclasses import dataclass, field
 from typing import Annotated, Any, get_origin
 
@@ -107,6 +108,7 @@ async def _posted(request: Request) -> AsyncIterator[FormData]:
 
 
 Posted = Annotated[FormData, Depends(_posted)]
+posted_form = asynccontextmanager(_posted)
 
 
 def csrf_token_for(secret: str) -> str:

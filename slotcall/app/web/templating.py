@@ -2,9 +2,9 @@
 
 import re
 from calendar import day_name
-from collections.abc import Iterable
+from collections.abc import Callable, Hashable, Iterable
 from datetime import date, datetime, time, timedelta
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, TypeVar
 from urllib.parse import urlencode
@@ -25,6 +25,8 @@ from slotcall.core.messages.routes import contact_of, route_to
 
 Item = TypeVar("Item")
 
+MOST_REUSED = 2000
+_DRAWN: dict[Hashable, Markup] = {}
 _APP = Path(__file__).parent.parent
 _FEATURES = {path.parent.name: FileSystemLoader(path) for path in _APP.rglob("templates")}
 
@@ -68,6 +70,35 @@ def day_url(department: Department, when: date) -> str:
     return calendar_url(department, when).replace("/calendar", "/day")
 
 
+def _translated(english: str, **values: object) -> Markup:
+    """As Jinja's own `_`, which makes three calls through the template's context."""
+    return (
+        _as_markup(english, language.spoken()) % values
+        if values
+        else _plain(english, language.spoken())
+    )
+
+
+@lru_cache(maxsize=4096)
+def _as_markup(english: str, _language: language.Language) -> Markup:
+    return Markup(language.gettext(english))
+
+
+@lru_cache(maxsize=4096)
+def _plain(english: str, spoken: language.Language) -> Markup:
+    return _as_markup(english, spoken) % {}
+
+
+def _reused(*depends_on: Hashable, caller: Callable[[], Markup]) -> Markup:
+    """For a part that many pages have alike. The arguments must be all that it depends on."""
+    key = language.spoken(), *depends_on
+    if (drawn := _DRAWN.get(key)) is None:
+        if len(_DRAWN) >= MOST_REUSED:
+            _DRAWN.clear()
+        drawn = _DRAWN[key] = caller()
+    return drawn
+
+
 def calendar_url(department: Department, when: date | None = None) -> str:
     day = department.today(when) if isinstance(when, datetime) else when
     return f"/calendar?department={department.id}" + (f"&day={day}" if day else "")
@@ -85,6 +116,8 @@ environment = Environment(
 environment.code_generator_class = layouts.Compiler
 environment.install_gettext_callables(language.gettext, language.ngettext, newstyle=True)  # type: ignore[attr-defined]
 environment.globals.update(
+    _=_translated,
+    reused=_reused,
     asset=assets.address,
     calendar_url=calendar_url,
     day_url=day_url,

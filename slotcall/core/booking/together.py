@@ -15,6 +15,7 @@ from slotcall.core.store.db import in_parts
 from slotcall.core.store.service import Transaction
 
 _MINUTE, _LONG = timedelta(minutes=1), timedelta(days=3660)
+_WAITING = select(Referral.id).filter_by(status=ReferralStatus.WAITING)
 
 
 class Together(BaseModel):
@@ -45,11 +46,10 @@ def partners(tx: Transaction, referrals: Iterable[Referral]) -> list[Appointment
 def behind_the_waiting(tx: Transaction, referrals: Iterable[Referral]) -> set[int]:
     """Those that must follow a visit which has no time yet. Coming sooner would leave it none."""
     pairs = [p for r in referrals if (own := of(r)) for p in own.order if p[1] == r.id]
-    waiting = select(Referral.id).filter_by(status=ReferralStatus.WAITING)
     found = {
         number
         for part in in_parts(first for first, _ in pairs)
-        for number in tx.db.scalars(waiting.where(Referral.id.in_(part)))
+        for number in tx.db.scalars(_WAITING.where(Referral.id.in_(part)))
     }
     return {second for first, second in pairs if first in found}
 

@@ -131,9 +131,12 @@ def connect(settings: Settings, *, only_reads: bool = False) -> Engine:
         begin = "BEGIN" if only_reads else "BEGIN IMMEDIATE"
         event.listen(engine, "begin", lambda connection: connection.exec_driver_sql(begin))
         return engine
+    from slotcall.core.store.cursors import Cursor
+
     engine = create_engine(
         url.set(query={"connect_timeout": "10", **url.query}),
         isolation_level="REPEATABLE READ" if only_reads else "READ COMMITTED",
+        connect_args={"cursor_factory": Cursor},
         insertmanyvalues_page_size=100,  # psycopg is slow to prepare longer statements.
         **shared,
     )

@@ -123,6 +123,8 @@ class Reach:
     def usable_until(self, choice: Choice, *, may_go_later: bool) -> datetime:
         """When a visit in this window must end. It can be before the window begins."""
         last_start, present = self.last_gain, self.present
+        if not (present or self.latest_end):
+            return choice.end
         ends = [choice.end, self.latest_end]
         if present and may_go_later and self.is_later(choice):
             last_start = present.start + timedelta(days=self.rules.most_delay_days)
@@ -133,6 +135,8 @@ class Reach:
     def has_room(self, start: datetime, end: datetime) -> bool:
         """Whether the visit would fit in this time, if the calendar were empty."""
         first = max(start, self.earliest)
+        if first + self.length <= end and self.eligibility.could_come_at(first):
+            return self.movable
         count = (end - self.length - first) // self.slot + 1
         starts = (first + number * self.slot for number in range(count))
         return self.movable and any(map(self.eligibility.could_come_at, starts))

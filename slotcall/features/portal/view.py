@@ -1,5 +1,6 @@
 """How things stand for one referral, as its patient sees them."""
 
+from collections.abc import Sequence
 from datetime import timedelta
 from itertools import islice
 
@@ -25,18 +26,15 @@ from slotcall.features.portal.schemas import (
     MyOutcome,
 )
 
-
-def of(tx: Transaction, referral_id: int) -> Me:
-    return _me(tx, invitees.load(tx, referral_id), all_times=True)
+Near = Sequence[Choice] | None
 
 
-def for_first_page(tx: Transaction, referral_id: int) -> Me:
-    """Until the patient has answered, that page only asks whether a call has any time for them."""
+def of(tx: Transaction, referral_id: int, near: Near = None) -> Me:
+    """With `near`, the call has only the times that bear on those, or on their saved answer.
+
+    It still has one if it has any. That is all that most pages need, and is much quicker.
+    """
     invitee = invitees.load(tx, referral_id)
-    return _me(tx, invitee, all_times=bool(invitee.invitation and invitee.invitation.choices))
-
-
-def _me(tx: Transaction, invitee: Invitee, *, all_times: bool) -> Me:
     referral = invitee.referral
     stated = availability.of(tx, referral) if invitee.has_availability else None
     has_company = invitee.has_booking_requests or referral.series_id is not None
@@ -56,7 +54,7 @@ def _me(tx: Transaction, invitee: Invitee, *, all_times: bool) -> Me:
         appointment=_appointment(tx, referral.appointment) if referral.appointment else None,
         availability=AvailabilityOut.model_validate(stated) if stated else None,
         kept=_kept(tx, referral) if invitee.has_kept_bid else None,
-        call=_call(tx, invitee, all_times=all_times),
+        call=_call(tx, invitee, near),
         offer=options.offer_to(tx, referral.id) if invitee.has_booking_requests else None,
         sessions_waiting=sum(
             each.status is ReferralStatus.WAITING for each in options.other_sessions(tx, referral)
@@ -106,9 +104,11 @@ def _kept(tx: Transaction, referral: Referral) -> MyKeptBid | None:
     return MyKeptBid(choices=choices, notice_hours=kept.notice_hours)
 
 
-def _call(tx: Transaction, invitee: Invitee, *, all_times: bool) -> MyCall | None:
+def _call(tx: Transaction, invitee: Invitee, near: Near) -> MyCall | None:
     invitation, call = invitee.invitation, invitees.open_call(tx, invitee)
-    free, other = _times(tx, invitee, call, all_times=all_times) if call else ([], [])
+    saved = queries.choices_of(invitation) if invitation else []
+    wanted = None if near is None else near or saved
+    free, other = _times(tx, invitee, call, wanted) if call else ([], [])
     if call and call.is_rolling and (free or other):
         return _rolling_call(tx, invitee, call).model_copy(
             update={"times": free, "other_times": other}
@@ -129,7 +129,7 @@ def _call(tx: Transaction, invitee: Invitee, *, all_times: bool) -> MyCall | Non
         times=free,
         other_times=other,
         answer=invitation.answer,
-        choices=queries.choices_of(invitation),
+        choices=saved,
         outcome=None if is_open else _outcome(tx, invitation),
     )
 
@@ -170,12 +170,15 @@ def _outcome(tx: Transaction, invitation: Invitation) -> MyOutcome | None:
 
 
 def _times(
-    tx: Transaction, invitee: Invitee, call: Call, *, all_times: bool
+    tx: Transaction, invitee: Invitee, call: Call, near: Near
 ) -> tuple[list[Choice], list[Choice]]:
-    """The free windows and the half-days: all of them, or enough to tell that there are some."""
+    """The free windows and the half-days."""
     offer, own = invitees.offer_of(tx, call), invitees.reach_of(tx, invitee, call)
-    usable = (block for block in offer.free if own.could_use([block]))
-    free = offers.times_for(offer.free if all_times else list(islice(usable, 1)), own)
-    if free and not all_times:
-        return free, []
-    return free, offers.other_times_for(offers.suited(tx, offer.half_days, own), own)
+    free, half_days = offer.free, offers.suited(tx, offer.half_days, own)
+    if near is not None:
+        spans = [(each.start, each.end) for each in near]
+        first = list(islice((block for block in free if own.could_use([block])), 1))
+        free = first + [b for start, end in spans for b in free if b.start < end and start < b.end]
+        if first:
+            half_days = [h for h in half_days for at, end in spans if h.start < end and at < h.end]
+    return offers.times_for(free, own), offers.other_times_for(half_days, own)

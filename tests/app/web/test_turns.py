@@ -9,7 +9,7 @@ from slotcall.features.portal import view
 
 
 def test_a_rush_of_patients_takes_turns_and_all_are_served(clinic, service, monkeypatch):
-    link, inside, seen, view_of = clinic.link(clinic.refer("Ada")), [], [], view.for_first_page
+    link, inside, seen, view_of = clinic.link(clinic.refer("Ada")), [], [], view.of
 
     def slowly(*arguments, **more):
         inside.append(None)
@@ -23,6 +23,6 @@ def test_a_rush_of_patients_takes_turns_and_all_are_served(clinic, service, monk
             url = httpx.URL("http://localhost").join(link)
             return await asyncio.gather(*(phones.get(url) for _ in range(20)))
 
-    monkeypatch.setattr(view, "for_first_page", slowly)
+    monkeypatch.setattr(view, "of", slowly)
     assert {reply.status_code for reply in asyncio.run(rush())} == {200}
     assert max(seen) <= turns.AT_ONCE
