@@ -1,28 +1,42 @@
-"""Start-up, and the time from closing a call to its committed result, on real processes."""
+"""Start-up, rounds, and bookings beside a department that is locked."""
 
+import gc
 import subprocess
 import sys
 import tempfile
 import time
-from contextlib import closing
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from statistics import median
+from unittest.mock import patch
 
 from benchmarks.instances import SLOT_MINUTES, Json, random_call
+from benchmarks.running import production
 from benchmarks.tables import heading, row
 from slotcall.core.booking import slots
 from slotcall.core.booking.placing import Placing, place_all
 from slotcall.core.booking.schemas import SpanIn
 from slotcall.core.departments import records
+from slotcall.core.departments.models import Department
 from slotcall.core.departments.schemas import DepartmentIn, ResourceIn
+from slotcall.core.jobs.leases import Lease
 from slotcall.core.patients.models import Patient
 from slotcall.core.referrals.models import Referral
 from slotcall.core.store.service import Service, Transaction
 from slotcall.core.store.settings import Settings
 from slotcall.engines.calls import Method
 from slotcall.features.calls import answers, opening, queries
+from slotcall.features.calls.closing import ROUND_JOB
 from slotcall.features.calls.schemas import BidIn, CallIn, Choice
+from slotcall.migrations import migrate
+from slotcall.testing import Sandbox
+from slotcall.testing.simulation import playing
+from slotcall.testing.simulation.world import Assumptions
+from slotcall.workers import tasks
+from tests.support.clinic import Clinic
 from tests.support.installation import Installation, is_healthy
 from tests.support.mail import Mailbox
 from tests.support.servers import Postgres, Redis, free_port, postgres_server, wait_until
@@ -121,6 +135,56 @@ def time_round(postgres: Postgres, method: Method, seed: int) -> tuple[float, fl
         return time.perf_counter() - began, reply.json()["result"]["seconds"]
 
 
+def time_rolling_rounds(postgres: Postgres) -> list[float]:
+    """Each round of three simulated weeks, in a department of about 1,000 referrals."""
+    seconds, run = [], tasks.HANDLERS[ROUND_JOB]
+
+    def timed(service: Service, lease: Lease) -> None:
+        began = time.perf_counter()
+        run(service, lease)
+        seconds.append(time.perf_counter() - began)
+
+    class OnPostgres(Sandbox):
+        def _new_database(self, stack: ExitStack) -> str:
+            url = stack.enter_context(postgres.database())
+            with closing(Service(Settings(database_url=url))) as service:
+                migrate(service)
+            return url
+
+    tasks.load_engines()
+    gc.freeze()  # As a worker does.
+    with (
+        patch.dict(tasks.HANDLERS, {ROUND_JOB: timed}),
+        patch.object(playing, "Sandbox", OnPostgres),
+    ):
+        playing.compare(Assumptions(waiting=250), playing.Runs(seed=SEEDS[0]))
+    return seconds
+
+
+def time_beside_a_locked_department(waiting: int) -> tuple[list[float], list[float]]:
+    """Seconds to book in Cardiology, before and while so many bookings wait for Imaging."""
+    with production() as (installation, service), ThreadPoolExecutor(waiting) as clerks:
+        installation.start_server()
+        imaging, cardiology = Clinic(installation.client), Clinic(installation.client, "Cardiology")
+        imaging.open_hours(1, 0, waiting / 2), cardiology.open_hours(1, 0, 24)
+        held_up = [imaging.refer(f"I{n}") for n in range(waiting)]
+        others = [cardiology.refer(f"C{n}") for n in range(41)]
+
+        def book(number: int) -> float:
+            began = time.perf_counter()
+            cardiology.book(others[number], 1, number / 2)
+            return time.perf_counter() - began
+
+        before = list(map(book, range(21)))[1:]
+        with service.writing() as tx:
+            tx.lock(Department, [imaging.department])
+            sent = [clerks.submit(imaging.book, each, 1, n / 2) for n, each in enumerate(held_up)]
+            time.sleep(0.1)
+            during = list(map(book, range(21, 41)))
+        assert all(each.result() for each in sent)
+    return before, during
+
+
 def time_start() -> tuple[float, float]:
     """Seconds until /healthz answers: Slotcall, then a bare FastAPI application."""
     with tempfile.TemporaryDirectory() as folder, Installation(Path(folder)) as installation:
@@ -136,7 +200,7 @@ def time_start() -> tuple[float, float]:
             bare.kill()
 
 
-def report(label: str, seconds: tuple[float, ...]) -> None:
+def report(label: str, seconds: Sequence[float]) -> None:
     row(label, f"{median(seconds):.2f}", f"{max(seconds):.2f}")
 
 
@@ -150,3 +214,9 @@ if __name__ == "__main__":
             whole, solving = zip(*(time_round(server, method, seed) for seed in SEEDS), strict=True)
             report(f"close to committed result, `{method}`", whole)
             report("of which solving", solving)
+        rounds = time_rolling_rounds(server)
+        report(f"a rolling round, of {len(rounds)}", rounds)
+    for waiting in (10, 50):
+        before, during = time_beside_a_locked_department(waiting)
+        report(f"a booking, while {waiting} wait for another department", during)
+        report("the same, before that was locked", before)

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterable
 from datetime import datetime, timedelta
+from functools import cache
 
-from sqlalchemy import ColumnElement, bindparam, delete, insert, select, update
+from sqlalchemy import ColumnElement, Executable, and_, bindparam, delete, insert, select, update
 
 from slotcall.common.clock import in_brief, short_date
 from slotcall.core.booking import holds, timetable, vacancies
@@ -13,25 +14,26 @@ from slotcall.core.booking.slots import NoSlotsThere, SlotTaken, is_free, overla
 from slotcall.core.departments import closed
 from slotcall.core.departments.models import Block
 from slotcall.core.referrals.models import Appointment
-from slotcall.core.store.db import in_parts
+from slotcall.core.store import due
+from slotcall.core.store.db import Json, in_parts
 from slotcall.core.store.service import Transaction
 
 _PLACE = Slot.resource_id, Slot.start, Slot.end
-_IS_FREE_WITHIN = (
+_WITHIN = (
     Slot.resource_id == bindparam("resource"),
     Slot.start >= bindparam("since"),
     Slot.start < bindparam("until"),
-    Slot.appointment_id.is_(None),
-    ~IS_PLANNED,
 )
+_IS_FREE_WITHIN = (*_WITHIN, Slot.appointment_id.is_(None), ~IS_PLANNED)
+_TO_THE_HOLDER = {
+    "appointment_id": bindparam("holder", type_=Slot.id.type),
+    "held_for": None,
+    "held_until": None,
+}
 _FREE_WITHIN = (
     select(*_PLACE, Slot.extra, Slot.visit_type_ids).where(*_IS_FREE_WITHIN).order_by(Slot.start)
 )
-_TAKING = (
-    update(Slot)
-    .where(*_IS_FREE_WITHIN)
-    .values(appointment_id=bindparam("holder"), held_for=None, held_until=None)
-)
+_TAKING = update(Slot).where(*_IS_FREE_WITHIN).values(**_TO_THE_HOLDER)
 
 
 def set_times(appointment: Appointment, start: datetime, kept_until: datetime) -> None:
@@ -45,9 +47,8 @@ def claim(tx: Transaction, appointment: Appointment) -> list[tuple[bool, list[in
     Return each one's `extra` and `visit_type_ids`.
     """
     block = appointment.block
-    taking = update(Slot).where(_usable_by(tx, appointment, block))
-    taking = taking.values(appointment_id=appointment.id, held_for=None, held_until=None)
-    claimed = tx.db.connection().execute(taking.returning(Slot.extra, Slot.visit_type_ids)).all()
+    taking = _claiming(appointment.referral.inpatient)
+    claimed = tx.db.connection().execute(taking, _for(tx, appointment, block)).all()
     # Slots are equally long and never overlap, so this many of them leave no gap.
     if len(claimed) * appointment.referral.department.slot != block.end - block.start:
         _refuse(tx, appointment)
@@ -102,7 +103,9 @@ def resize(tx: Transaction, appointment: Appointment) -> bool:
     if appointment.irregular:
         return appointment.start + timedelta(minutes=referral.minutes) <= appointment.end
     whole = before._replace(end=before.start + referral.footprint)
-    usable = tx.db.execute(select(*_PLACE).where(_usable_by(tx, appointment, whole)))
+    usable = tx.db.execute(
+        select(*_PLACE).where(_usable(referral.inpatient)), _for(tx, appointment, whole)
+    )
     runs = merge(map(Block._make, usable))
     if not (runs and runs[0].covers(whole._replace(end=whole.start + referral.length))):
         return False
@@ -132,11 +135,23 @@ def give_way(tx: Transaction, blocks: Iterable[Block]) -> list[Appointment]:
     return cut_short
 
 
-def _usable_by(tx: Transaction, appointment: Appointment, block: Block) -> ColumnElement[bool]:
-    referral = appointment.referral
-    inside = overlapping(*block) & (Slot.start >= block.start) & (Slot.end <= block.end)
-    free = is_free(tx.now, referral.patient_id, inpatient=referral.inpatient)
-    return inside & (free | (Slot.appointment_id == appointment.id))
+@cache
+def _claiming(inpatient: bool) -> Executable:
+    """Built once, as a round can claim hundreds of times."""
+    taking = update(Slot).where(_usable(inpatient)).values(**_TO_THE_HOLDER)
+    return taking.returning(Slot.extra, Slot.visit_type_ids)
+
+
+def _usable(inpatient: bool) -> ColumnElement[bool]:
+    """Its parameters come from `_for`."""
+    free = is_free(due.NOW, bindparam("patient"), inpatient=inpatient)
+    own = Slot.appointment_id == bindparam("holder")
+    return and_(*_WITHIN, Slot.end <= bindparam("until"), free | own)
+
+
+def _for(tx: Transaction, appointment: Appointment, block: Block) -> Json:
+    whose = {"holder": appointment.id, "patient": appointment.referral.patient_id, "now": tx.now}
+    return whose | {"resource": block.resource_id, "since": block.start, "until": block.end}
 
 
 def _refuse(tx: Transaction, appointment: Appointment) -> None:

@@ -2,7 +2,7 @@
 
 from datetime import datetime, timedelta
 
-from sqlalchemy import ColumnElement, Select, and_, delete, func, select
+from sqlalchemy import BindParameter, ColumnElement, Select, and_, delete, func, select
 from sqlalchemy.orm import QueryableAttribute
 
 from slotcall.common.clock import in_brief
@@ -146,7 +146,10 @@ def between(
 
 
 def is_free(
-    now: datetime, patient_id: int | None = None, *, inpatient: bool = False
+    now: datetime | BindParameter[datetime],
+    patient_id: int | BindParameter[int] | None = None,
+    *,
+    inpatient: bool = False,
 ) -> ColumnElement[bool]:
     """Neither booked nor planned, nor held or reserved for anyone but this patient."""
     not_held = Slot.held_until.is_(None) | (Slot.held_until <= now)

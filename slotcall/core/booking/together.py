@@ -35,6 +35,8 @@ def of(referral: Referral) -> Together | None:
 def partners(tx: Transaction, referrals: Iterable[Referral]) -> list[Appointment]:
     """The visits still to come of these referrals, and of all that were booked with them."""
     ids = {number for own in filter(None, map(of, referrals)) for number in own.referral_ids}
+    if not ids:
+        return []
     coming = select(Appointment).where(Appointment.stands, Appointment.end > tx.now)
     return [
         each

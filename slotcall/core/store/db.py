@@ -137,7 +137,7 @@ def connect(settings: Settings, *, only_reads: bool = False) -> Engine:
         url.set(query={"connect_timeout": "10", **url.query}),
         isolation_level="REPEATABLE READ" if only_reads else "READ COMMITTED",
         connect_args={"cursor_factory": Cursor},
-        insertmanyvalues_page_size=100,  # psycopg is slow to prepare longer statements.
+        insertmanyvalues_page_size=25,  # So that psycopg parses the statement only once.
         **shared,
     )
     # A process that is frozen or cut off would otherwise hold its locks for ever.

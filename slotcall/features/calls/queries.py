@@ -3,9 +3,11 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import datetime, timedelta
+from functools import lru_cache
 
 from sqlalchemy import Select, exists, func, select, union_all
-from sqlalchemy.orm import aliased
+from sqlalchemy.orm import aliased, joinedload, lazyload, selectinload
+from sqlalchemy.orm.interfaces import ORMOption
 
 from slotcall.common.clock import start_of_day
 from slotcall.core.booking.blocks import free_blocks
@@ -85,8 +87,17 @@ def asked_by_rolling_calls(department_id: int) -> Select[Invitation]:
 
 def bids(tx: Transaction, call: Call) -> list[Invitation]:
     answered = invitations(call.id).where(Invitation.answer == Answer.BID)
-    found = tx.db.scalars(answered.order_by(Invitation.id))
+    found = tx.db.scalars(answered.order_by(Invitation.id).options(_with_referrals()))
     return [each for each in found if not each.is_overtaken]
+
+
+def _with_referrals() -> ORMOption:
+    """They share a department and a few resources, whose rows need not come with each."""
+    visits = selectinload(Referral.appointments).options(
+        lazyload(Appointment.referral), lazyload(Appointment.resource)
+    )
+    shared = lazyload(Referral.department), lazyload(Referral.visit_type)
+    return joinedload(Invitation.referral).options(visits, *shared)
 
 
 def bidding_patient_ids(tx: Transaction, call: Call) -> list[int]:
@@ -99,7 +110,13 @@ def bidding_patient_ids(tx: Transaction, call: Call) -> list[int]:
 
 
 def choices_of(answer: Invitation | KeptBid) -> list[Choice]:
-    return [Choice.model_validate(choice) for choice in answer.choices]
+    return [_choice(**stored) for stored in answer.choices]
+
+
+@lru_cache(maxsize=4096)
+def _choice(**stored: object) -> Choice:
+    """Many patients choose the same times."""
+    return Choice.model_validate(stored)
 
 
 def undecided_bids(tx: Transaction, referral_id: int) -> list[Invitation]:

@@ -80,7 +80,8 @@ def apply(
     )
     tx.db.add(applied)
     tx.db.flush()
-    for each in tx.db.scalars(queries.invitations(call.id).filter_by(answer=Answer.BID)).all():
+    bids = queries.invitations(call.id).filter_by(answer=Answer.BID)
+    for each in tx.db.scalars(bids).all() if call.is_rolling else ():
         if each.is_overtaken:
             each.answer = Answer.WITHDRAWN
     _place(letters.by_day(tx, call), call, snapshot, referrals, solved)
@@ -157,8 +158,10 @@ def _place(
         )
         for each in solved.result.assignments
     ]
-    for placed in place_all(tx, placings, Cause.ROUND):
-        if placed.vacated:
-            placed.appointment.moves_by_calls += 1
-            conflicts.give_time_after(tx, placed.vacated)
-        booking_letters.send_placed(tx, [placed])
+    # A step at a time for all of them, since each query first writes whatever is pending.
+    placed = place_all(tx, placings, Cause.ROUND)
+    for vacated in filter(None, (each.vacated for each in placed)):
+        conflicts.give_time_after(tx, vacated)
+    for each in placed:
+        each.appointment.moves_by_calls += each.vacated is not None
+        booking_letters.send_placed(tx, [each])
