@@ -11,7 +11,7 @@ WHEN_IDLE := nice -n 19
 # The tests start many processes, and each would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint installed-demo check bench format
+.PHONY: demo test lint installed-demo check bench screenshot format
 
 demo: .venv/.installed
 	$(BIN)/slotcall demo --port $(PORT)
@@ -39,6 +39,9 @@ check: .venv/.installed-dev
 
 bench: .venv/.installed-dev
 	for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || exit; done
+
+screenshot: .venv/.installed-dev
+	$(BIN)/python -m docs.screenshot
 
 format: .venv/.installed-dev
 	$(BIN)/ruff check --fix --quiet --exit-zero .

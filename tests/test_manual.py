@@ -39,3 +39,8 @@ def test_every_test_that_the_safety_page_names_exists():
     written = " ".join(path.read_text() for path in ROOT.glob("tests/**/test_*.py"))
     assert named
     assert [name for name in named if f"def {name}(" not in written] == []
+
+
+def test_the_contents_list_every_page():
+    listed = {target for target, _ in links_in(DOCS / "README.md")}
+    assert [page.name for page in PAGES if page.name != "README.md" and page not in listed] == []

@@ -60,7 +60,7 @@ def test_a_worker_is_killed_as_each_kind_of_job_is_about_to_commit(production):
 
     assert production.value("SELECT count(*) FROM jobs") == len(HANDLERS) - 1
     kill_and_recover(len(HANDLERS) - 1)
-    # An import locks every department, so it cannot reach its end beside the others.
+    # An import locks its department, so it cannot reach its end beside the others.
     ok(clinic.client.post("/api/v1/imports/waiting-list?department_id=1", content="mrn,name\n7,Di"))
     kill_and_recover(1)
     production.spawn("worker")

@@ -1,4 +1,3 @@
-import shutil
 from contextlib import ExitStack
 
 import pytest
@@ -6,7 +5,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from slotcall.core.accounts import users
 from slotcall.core.accounts.schemas import UserIn
-from tests.support.browser import DESKTOP, give_axe, sign_in
+from tests.support.browser import DESKTOP, find_chromium, give_axe, sign_in
 from tests.support.pages import PASSWORD
 from tests.support.servers import PATIENCE
 from tests.support.web import listening
@@ -17,9 +16,7 @@ expect.set_options(timeout=1000 * PATIENCE)
 # Playwright keeps an event loop running in this thread, so it must end with these tests.
 @pytest.fixture(scope="package")
 def browser():
-    names = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
-    chromium = next(filter(None, map(shutil.which, names)), None)
-    if chromium is None:
+    if (chromium := find_chromium()) is None:
         pytest.skip("Chromium is not installed: it is not on the PATH")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=chromium, args=["--disable-quic"])

@@ -1,11 +1,18 @@
 """Use pages as a person does: by the words on them."""
 
+import shutil
+
 from axe_playwright_python.base import AXE_SCRIPT, AxeResults
 from playwright.sync_api import expect
 
 PHONE = {"width": 320, "height": 640}
 DESKTOP = {"width": 1366, "height": 850}
 RULES = ["wcag2a", "wcag2aa", "wcag21a", "wcag21aa", "wcag22aa", "best-practice"]
+
+
+def find_chromium():
+    names = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
+    return next(filter(None, map(shutil.which, names)), None)
 
 
 def press(page, words):

@@ -17,10 +17,10 @@ def look(service: Service, job_id: int) -> JobOut:
 
 
 def pauses(seconds: float) -> Iterator[float]:
-    """Each is a tenth of the time waited so far, until that time is up."""
+    """Each is a twenty-fifth of the time waited so far, until that time is up."""
     began = time.monotonic()
     while (waited := time.monotonic() - began) < seconds:
-        yield min(LONGEST_PAUSE, max(SHORTEST_PAUSE, waited / 10))
+        yield min(LONGEST_PAUSE, max(SHORTEST_PAUSE, waited / 25))
 
 
 def wait_briefly(service: Service, job_id: int) -> None:
