@@ -82,7 +82,7 @@ def withdraw(tx: Transaction, referral_id: int, *, by_choice: bool = False) -> R
 def reinstate(tx: Transaction, referral_id: int) -> Referral:
     """Put it back on the list, with its original date, after a withdrawal or a no-show."""
     referral = referrals.locked(tx, referral_id)
-    _reinstate(tx, referral)
+    put_back_on_list(tx, referral)
     letters.send_reinstated(tx, referral)
     return referral
 
@@ -93,12 +93,13 @@ def reinstate_sessions(tx: Transaction, series_id: int) -> Series:
     if not (withdrawn := series.withdrawn_end(found)):
         raise NothingToReinstate("The last session of this series is not withdrawn.")
     for referral in withdrawn:
-        _reinstate(tx, referral)
+        put_back_on_list(tx, referral)
     letters.send_reinstated(tx, withdrawn[0])
     return found
 
 
-def _reinstate(tx: Transaction, referral: Referral) -> None:
+def put_back_on_list(tx: Transaction, referral: Referral) -> None:
+    """The caller holds the locks, and tells the patient."""
     require_living(referral.patient)
     present = referral.appointment
     if referral.status is ReferralStatus.WITHDRAWN:

@@ -1,17 +1,19 @@
 """A death ends all that the patient has to come, and nothing is sent to them."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from sqlalchemy import select, update
 
 from slotcall.core.audit import log
-from slotcall.core.booking import appointments, holds
+from slotcall.core.audit.models import AuditEntry
+from slotcall.core.booking import appointments, holds, letters, referral_changes
 from slotcall.core.messages import outbox
 from slotcall.core.patients import records
 from slotcall.core.patients.models import Patient
 from slotcall.core.patients.schemas import PatientChange
 from slotcall.core.referrals import availability, links, referrals
-from slotcall.core.referrals.models import Referral
+from slotcall.core.referrals.models import Appointment, Referral, ReferralStatus
 from slotcall.core.store.service import Transaction
 from slotcall.features.clinic_day import days as clinic_days
 from slotcall.features.clinic_day.models import ClinicDay
@@ -42,26 +44,59 @@ def record(tx: Transaction, patient_id: int) -> Patient:
     if patient.deceased:
         return patient
     patient.deceased = True
-    log.record(tx, "patient.death_recorded", patient.id)
-    _end_diary(tx, diary.of(tx, patient.id))
+    coming = diary.of(tx, patient.id)
+    displaced = Surgery.patient_id == patient.id, Surgery.displaced
+    ended = {
+        "referral_ids": [each.id for each in coming.waiting],
+        "appointment_ids": [each.id for each in coming.appointments],
+        "surgery_ids": [
+            *(each.id for each in coming.surgeries),
+            *tx.db.scalars(select(Surgery.id).where(*displaced)),
+        ],
+    }
+    log.record(tx, "patient.death_recorded", patient.id, **ended)
+    _end_diary(tx, coming)
     own = tx.db.scalars(select(Referral).where(Referral.patient_id == patient.id)).all()
     for referral in own:
         links.revoke(tx, referral.id)
     availability.end(tx, (each.id for each in own))
     holds.release(tx, patient.id, {each.department_id for each in own})
     outbox.drop_all(tx, patient)
-    displaced = update(Surgery).where(Surgery.patient_id == patient.id, Surgery.displaced)
-    tx.db.execute(displaced.values(displaced=False))
+    tx.db.execute(update(Surgery).where(*displaced).values(displaced=False))
     return patient
 
 
 def take_back(tx: Transaction, patient_id: int) -> Patient:
-    """For one that was recorded by mistake. Staff then reinstate the referrals that they need."""
-    patient = tx.locked(Patient, records.get(tx, patient_id).id)
+    """For one that was a mistake. Their times may have gone, so they wait for new ones."""
+    tx = replace(tx, silent=False, sees=lambda _row: True)
+    diary.lock(tx, [patient_id])
+    patient = records.get(tx, patient_id)
     if patient.deceased:
         patient.deceased = False
         log.record(tx, "patient.death_taken_back", patient.id)
+        entries = log.find(tx, subject="patient", subject_id=patient.id)
+        deaths = entries.filter_by(action="patient.death_recorded").order_by(AuditEntry.id.desc())
+        if not patient.is_erased and (last := tx.db.scalar(deaths.limit(1))):
+            _wait_again(tx, **last.details)
     return patient
+
+
+def _wait_again(
+    tx: Transaction,
+    referral_ids: Sequence[int] = (),
+    appointment_ids: Sequence[int] = (),
+    surgery_ids: Sequence[int] = (),
+) -> None:
+    """Whoever lost a time is first in line, and is told, as they would still come to it."""
+    lost = [each for n in appointment_ids if not (each := tx.get(Appointment, n)).stands]
+    for referral in (*(tx.get(Referral, n) for n in referral_ids), *(a.referral for a in lost)):
+        if referral.status is ReferralStatus.WITHDRAWN:
+            referral_changes.put_back_on_list(tx, referral)
+    for each in lost:
+        each.referral.displaced_at = tx.now
+    letters.send_cancelled(tx, [each for each in lost if each.start > tx.now])
+    cancelled = update(Surgery).where(Surgery.id.in_(surgery_ids), Surgery.cancelled)
+    tx.db.execute(cancelled.values(displaced=True))
 
 
 def _end_diary(tx: Transaction, coming: diary.Diary) -> None:

@@ -1,4 +1,4 @@
-from tests.support.clinic import at, broken_rules, ok, refusal, window
+from tests.support.clinic import Clinic, at, broken_rules, ok, refusal, window
 from tests.support.everything import contents
 from tests.support.pages import submit, words
 
@@ -69,7 +69,7 @@ def test_a_mistaken_death_is_taken_back_and_old_links_stay_dead(clinic, visitor)
     link = clinic.link(ada := clinic.booked_patient("Ada", 1, 9))
     ok(clinic.patch("/patients/1", deceased=True))
     ok(clinic.patch("/patients/1", deceased=False))
-    ok(clinic.post(f"/referrals/{ada}/reinstate"))
+    assert clinic.messages_to(ada)[-1]["kind"] == "cancelled"
     clinic.book(ada, 1, 9)
     assert (visitor.get(link).status_code, visitor.get(clinic.link(ada)).status_code) == (410, 200)
 
@@ -81,4 +81,22 @@ def test_a_clerk_of_one_department_records_a_death_for_all_but_sees_only_her_own
     asked = words(console.get("/patients/1/death"))
     assert ("waiting list of Laboratory" in asked, "Imaging" in asked) == (True, False)
     assert "This patient has died" in words(submit(console, "/patients/1/death"))
+    assert broken_rules(service) == []
+
+
+def test_after_a_mistaken_death_nothing_is_left_for_nobody(service, clinic, theatre, console_as):
+    booked = clinic.booked_patient("Ada", 1, 9)
+    waiting, left = clinic.refer(1), clinic.refer(1)
+    ok(clinic.post(f"/referrals/{left}/withdraw")), theatre.list("Hip", patient_id=1)
+    ok(clinic.patch("/patients/1", deceased=True))
+    elsewhere = Clinic(clinic.client, "Lab").department
+    submit(
+        console_as("scheduler", department_ids=[elsewhere]),
+        "/patients/1/death/undo",
+        page="/patients/1",
+    )
+    queue = clinic.items("/referrals", status="waiting", order="queue")
+    assert [each["id"] for each in queue] == [booked, waiting]
+    today = words(console_as("admin").get("/"))
+    assert ("need a new time" in today, "Hip" in today) == (True, True)
     assert broken_rules(service) == []
