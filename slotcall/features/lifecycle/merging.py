@@ -7,11 +7,13 @@ from sqlalchemy import delete, select, true, update
 from slotcall.common.clock import in_brief, long_date
 from slotcall.common.errors import Conflict, Invalid
 from slotcall.core.audit import log
+from slotcall.core.booking import referral_changes
 from slotcall.core.booking.models import Slot
 from slotcall.core.messages.models import Message
 from slotcall.core.patients import records
 from slotcall.core.patients.models import CARER, Engagement, Identifier, OldNumber, Patient
 from slotcall.core.referrals.models import Appointment, Referral
+from slotcall.core.referrals.schemas import ReferralChange
 from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction, apply_change
 from slotcall.features.clinic_day.models import ClinicDay, Visit
@@ -48,6 +50,7 @@ def merge(tx: Transaction, duplicate_id: int, kept_id: int) -> Patient:
     require_mergeable(tx, duplicate, kept)
     ones, others = ({s.day_id for s in diary.of(tx, p.id).surgeries} for p in (duplicate, kept))
     tx.lock(TheatreDay, ones)
+    _share_holds(tx, duplicate, kept)
     taken = apply_change(kept, filled_in(duplicate, kept))
     # A patient is on a clinic day's list once. A visit that they were told of is the one to keep.
     for one, other, which in ((kept, duplicate, Visit.told), (duplicate, kept, true())):
@@ -104,6 +107,21 @@ def require_mergeable(tx: Transaction, duplicate: Patient, kept: Patient) -> Non
         )
     if clash := _clash(tx, duplicate, kept):
         raise CannotMerge(f"Both records have {clash}. Cancel one of the two first.")
+
+
+def _share_holds(tx: Transaction, one: Patient, other: Patient) -> None:
+    """A visit that both records have may be the same one, and its twin would get round a hold."""
+    diaries = diary.of(tx, one.id), diary.of(tx, other.id)
+    live = ([*own.waiting, *(each.referral for each in own.appointments)] for own in diaries)
+    for pair in product(*live):
+        free, held = sorted(pair, key=lambda each: each.on_hold)
+        is_alike = (free.department_id, free.visit_type_id) == (
+            held.department_id,
+            held.visit_type_id,
+        )
+        if is_alike and held.on_hold and not free.on_hold:
+            hold = ReferralChange(on_hold=True, hold_reason=held.hold_reason)
+            referral_changes.change(tx, free.id, hold)
 
 
 def _clash(tx: Transaction, one: Patient, other: Patient) -> str | None:

@@ -130,3 +130,12 @@ def test_a_clerk_of_one_department_cannot_merge(clinic, console_as):
     clinic.add_patient("Mo"), clinic.add_patient("Moe")
     console = console_as("scheduler", department_ids=[1])
     assert submit(console, "/patients/1/merge?other=2", into_id=1).status_code == 403
+
+
+def test_a_twin_referral_does_not_get_round_a_hold(clinic):
+    knee, head = clinic.add_type("Knee"), clinic.add_type("Head")
+    clinic.refer("Ada", visit_type_id=knee, on_hold=True, hold_reason="Pacemaker")
+    clinic.refer("Adah", visit_type_id=knee), clinic.refer(2, visit_type_id=head)
+    ok(merge(clinic, 2, 1))
+    reasons = [each["hold_reason"] for each in clinic.items("/referrals")]
+    assert reasons == ["Pacemaker", "Pacemaker", None]

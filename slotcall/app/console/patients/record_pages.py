@@ -47,8 +47,8 @@ def take_back_death(page: SchedulerPage, patient_id: PathId) -> Response:
     with page.writing() as tx:
         deaths.take_back(tx, patient_id)
     notice = (
-        "The death is taken back. The patient does not know that their visits were cancelled: "
-        "tell them, and reinstate what they need."
+        "The death is taken back. Their visits and surgeries need new times, and are on Today. "
+        "Ring the patient to explain."
     )
     return page.redirect(f"/patients/{patient_id}", notice)
 
@@ -80,5 +80,8 @@ def merge(page: MergerPage, patient_id: PathId, other: Id | None = None) -> Resp
         raise Invalid("Choose the record to keep.", field="into_id")
     with page.writing() as tx:
         merging.merge(tx, other if kept_id == patient_id else patient_id, kept_id)
-    notice = "The records are merged. If a visit is now listed twice, withdraw or cancel one."
+    notice = (
+        "The records are merged. If a visit is now listed twice, withdraw or cancel one. "
+        "If either was on hold, both now are."
+    )
     return page.redirect(f"/patients/{kept_id}", notice)
