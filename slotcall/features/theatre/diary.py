@@ -117,6 +117,11 @@ def at_once_elsewhere(tx: Transaction, day: TheatreDay, surgery: Surgery) -> str
     return None
 
 
+def is_in_another_suite(tx: Transaction, day: TheatreDay, patient_id: int) -> bool:
+    others = (each for each in _other_days(tx, day) if each.date == day.date)
+    return any(s.patient_id == patient_id and not s.cancelled for d in others for s in d.surgeries)
+
+
 def _sources(surgery: Surgery) -> tuple[str, str]:
     return f"surgery {surgery.id}", f"wait for surgery {surgery.id}"
 
@@ -203,6 +208,7 @@ def _in_suite(
             end = start + MINUTE * each.mean_minutes
             end = expected[each.id].end.likely if each.id in expected else end
             who = surgery.surgeon.name if each.surgeon is surgery.surgeon else "the patient"
+            end += MINUTE * _recovery(other, each) * (who == "the patient" and not only_running)
             spans[who] += start, max(end, tx.now + 5 * MINUTE if is_there else start + MINUTE)
     changeover = MINUTE * max(other.turnover_minutes, surgery.surgeon.changeover_minutes)
     for who, times in spans.items():

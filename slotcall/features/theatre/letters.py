@@ -24,6 +24,7 @@ from slotcall.core.messages.models import Message
 from slotcall.core.patients.models import Patient
 from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
+from slotcall.features.theatre import diary
 from slotcall.features.theatre.models import Surgery, TheatreDay
 
 
@@ -134,6 +135,7 @@ def _about(tx: Transaction, day: TheatreDay, live: Sequence[Surgery]) -> Json:
         "phone": day.phone or (department and department.phone),
         "instructions": day.instructions,
         "minutes": max(1, round(stay)),
+        "also_elsewhere": bool(live) and diary.is_in_another_suite(tx, day, live[0].patient_id),
     }
 
 
@@ -143,6 +145,8 @@ def _arrival(tx: Transaction, patient: Patient, news: News, about: Json, zone: Z
         more = [
             *[_("This replaces the time that we gave you before.")] * bool(news.left),
             *[_("How to prepare has changed.")] * (Change.PREPARATION in news.changes),
+            *[_("This message is not about your other appointments. Please still come to those.")]
+            * about.get("also_elsewhere", False),
             *filter(None, (about["instructions"] or "").splitlines()),
             Sealed(_("Department: %(department)s.", department=about["suite"])),
         ]

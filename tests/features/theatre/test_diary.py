@@ -178,3 +178,20 @@ def test_a_merge_brings_the_surgery_and_outdates_a_plan_for_two_people(theatre, 
     assert refusal(theatre.post(f"{theatre.path}/publish")) == (409, "plan_outdated")
     ok(clinic.delete(theatre.path))
     clinic.book(clinic.refer(ada), 3, 9)
+
+
+@pytest.mark.parametrize(("room", "is_refused"), [("ash", False), ("elm", True)])
+def test_a_patient_cannot_be_planned_into_two_rooms_at_once(theatre, room, is_refused):
+    nine = {"listed_at": at(3, 9).isoformat()}
+    theatre.list("Hip", listed_room_id=theatre.ash, **nine)
+    theatre.list("Knee", patient_id=1, listed_room_id=getattr(theatre, room), **nine)
+    reply = theatre.post(f"{theatre.path}/plan", time_limit=0.1)
+    assert ("the patient will still be in Ash" in reply.text) == is_refused
+
+
+def test_an_arrival_in_one_suite_does_not_read_as_replacing_another(clinic):
+    main, day_unit = (Theatre(clinic, day=3, name=name) for name in ("Main", "Day unit"))
+    main.list("Hip"), day_unit.list("Eye", patient_id=1)
+    main.publish(), day_unit.publish()
+    hers = [each["text"] for each in clinic.items("/messages") if each["kind"] != "theatre_times"]
+    assert ["not about your other appointments" in text for text in hers] == [True, True]

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from graphlib import CycleError, TopologicalSorter
 from itertools import combinations
+from operator import itemgetter
 from statistics import NormalDist
 
 from slotcall.common.errors import Invalid
@@ -73,6 +74,7 @@ def _faults(day: Day) -> Iterator[ImpossibleList]:
     rooms = {s.id: rooms_for(day, s, late[s.id], owned.get(s.id)) for s in surgeries}
     yield from _session_faults(day)
     yield from _order_faults(surgeries, owned)
+    yield from _listed_in_two_rooms(surgeries)
     fixed = sorted(
         (s.fixed_minute, n) for n, s in enumerate(surgeries) if s.fixed_minute is not None
     )
@@ -82,6 +84,23 @@ def _faults(day: Day) -> Iterator[ImpossibleList]:
     for place, (minute, number) in enumerate(fixed):
         running = [surgeries[n] for at, n in fixed[:place] if at + _shortest(surgeries[n]) > minute]
         yield from _clashes(day, surgeries[number], minute, running, rooms)
+
+
+def _listed_in_two_rooms(surgeries: Sequence[Surgery]) -> Iterator[ImpossibleList]:
+    """Two procedures in one room may well be listed at one time."""
+    times = ((s, s.listed_minute if s.fixed_minute is None else s.fixed_minute) for s in surgeries)
+    timed = sorted(
+        ((s, at) for s, at in times if at is not None and s.listed_room), key=itemgetter(1)
+    )
+    for (one, start), (other, at) in combinations(timed, 2):
+        is_astride = one.patient_key == other.patient_key and one.listed_room != other.listed_room
+        if is_astride and at < start + _shortest(one):
+            yield ImpossibleList(
+                "{surgery} cannot start at {minute}: the patient will still be in {room}.",
+                surgery=other.id,
+                minute=at,
+                room=one.listed_room or "",
+            )
 
 
 def _session_faults(day: Day) -> Iterator[ImpossibleList]:
