@@ -22,6 +22,10 @@ def tasks(*, done: bool = False) -> Select[Task]:
     return select(Task).where(Task.done_at.is_(None)).order_by(Task.id)
 
 
+def is_open_for(tx: Transaction, appointment_id: int) -> bool:
+    return tx.db.scalar(_OPEN, {"appointment_id": appointment_id}) is not None
+
+
 def settle(tx: Transaction, appointment_id: int) -> None:
     """The master has the change, or a later one of its own, so nothing is left to copy."""
     for task in tx.db.scalars(_OPEN, {"appointment_id": appointment_id}).all():

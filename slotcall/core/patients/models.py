@@ -8,7 +8,7 @@ from sqlalchemy.orm import Mapped, mapped_column, relationship, validates
 from slotcall.common.language import Language
 from slotcall.common.spelling import folded, number_key
 from slotcall.core.patients import terms
-from slotcall.core.store.db import NEVER_REUSE_IDS, Table
+from slotcall.core.store.db import NEVER_REUSE_IDS, Table, rare_list
 
 ERASED = "erased-"
 """How the record number of an erased patient begins."""
@@ -37,6 +37,7 @@ class Contact(NamedTuple):
 
 CARER = ("carer_name", "carer_email", "carer_phone", "carer_address", "carer_gets")
 WHERE_MESSAGES_GO = ("email", "phone", "address", "channel", "sms_opted_out", *CARER)
+CORRECTABLE = ("email", "phone", "address", "language", "channel")
 SEARCHED = ("mrn", "name", "email", "phone", "born_on", "carer_phone", "old_keys")
 
 
@@ -62,6 +63,8 @@ class Patient(Table):
     carer_gets: Mapped[CarerGets] = mapped_column(
         default=CarerGets.NOTHING, server_default="nothing"
     )
+    corrected: Mapped[list[list[str]]] = rare_list()
+    """Each field and value that was put right here, until another system shows that it knows."""
     mrn_key: Mapped[str] = mapped_column(unique=True)
     number_key: Mapped[str] = mapped_column(index=True, server_default="")
     name_key: Mapped[str] = mapped_column(index=True)

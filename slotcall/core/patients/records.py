@@ -12,6 +12,7 @@ from slotcall.common.spelling import compact, number_key
 from slotcall.core.audit import log
 from slotcall.core.patients import opt_outs, terms
 from slotcall.core.patients.models import (
+    CORRECTABLE,
     SEARCHED,
     CarerGets,
     Channel,
@@ -86,7 +87,12 @@ def change(tx: Transaction, patient_id: int, details: Preferences) -> Patient:
     patient = tx.locked(Patient, get(tx, patient_id).id)
     number = patient.mrn, patient.mrn_key, patient.number_key
     phone, stopped = patient.phone, patient.sms_opted_out
+    had = {name: getattr(patient, name) for name in CORRECTABLE}
     if changed := apply_change(patient, details):
+        if not tx.mirroring:
+            wrong = [[name, str(had[name])] for name in changed if had.get(name)]
+            earlier = (each for each in patient.corrected if each[1] != changed.get(each[0]))
+            patient.corrected = [*earlier, *wrong]
         require_born(tx, patient.born_on)
         _require_addressable(patient, changed)
         # Staff may decide that a merged record's number was the right one after all.

@@ -35,7 +35,9 @@ OWNERS = union_all(
 )
 """The patients who have any of these `number_key`s, from whatever issuer."""
 _IDS = bindparam("ids", expanding=True, type_=Patient.id.type)
-_RECORDS = select(Patient.id, *RECORD).where(Patient.id.in_(_IDS)).order_by(Patient.id)
+_RECORDS = (
+    select(Patient.id, *RECORD, Patient.corrected).where(Patient.id.in_(_IDS)).order_by(Patient.id)
+)
 _LOCKED_RECORDS = _RECORDS.with_for_update(key_share=True)
 _OTHER_NUMBERS = select(Identifier.patient_id, Identifier.issuer, Identifier.value).where(
     Identifier.patient_id.in_(_IDS)

@@ -167,6 +167,9 @@ def move(
         department.today(start) != department.today(present.start)
     ):
         raise appointments.CannotChange("Its attendance is already recorded here.")
+    if present.start != start and worklist.is_open_for(tx, present.id):
+        # The master never knew of the time that we gave, so its own letter will not take that back.
+        tx = replace(tx, silent=False)
     appointments.give_up(present, start)
     worklist.settle(tx, present.id)
     return _put(tx, own, resource, start)

@@ -136,6 +136,9 @@ class Upload(Table):
     job: Mapped[Job | None] = relationship(lazy="joined")
 
 
+LEFT_AS_THEY_ARE = "Left as they are here"
+
+
 class ImportTrouble(Table):
     """What a file left unapplied. Staff tick it off, or the next such file takes its place."""
 
@@ -149,6 +152,11 @@ class ImportTrouble(Table):
     summary: Mapped[str]
     """It names no patient."""
     remarks: Mapped[list[str]] = rare_list()
+
+    @property
+    def only_differs(self) -> bool:
+        """All of the file was taken, as when a change of ours has yet to be copied."""
+        return self.summary.startswith(LEFT_AS_THEY_ARE)
 
 
 class Layout(Table):

@@ -9,7 +9,7 @@ from slotcall.core.patients.models import Identifier, Patient
 from slotcall.core.patients.schemas import PatientChange, PatientIn
 from slotcall.core.store.service import THE_PATIENT, Transaction
 from slotcall.features.exchange.identity import Register
-from slotcall.features.exchange.people import Claim, differences
+from slotcall.features.exchange.people import Claim, as_corrected, differences, still_corrected
 from slotcall.features.exchange.schemas import Answers
 from slotcall.features.lifecycle import contacts, deaths
 
@@ -41,6 +41,9 @@ def copy(
         patient = contacts.change(tx, person.id, validated(PatientChange, **changes))
     else:
         patient = records.add(tx, validated(PatientIn, mrn=person.mrn, name=person.name, **changes))
+    notes += filter(None, [as_corrected(claim, person)])
+    if person.corrected:
+        patient.corrected = still_corrected(claim, person)
     for number in register.keep(person, claim):
         tx.db.add(Identifier(**identifiers.as_row(patient.id, *number)))
     if twin:

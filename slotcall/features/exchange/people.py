@@ -1,7 +1,7 @@
 """What a file or a message says of a patient, and how that compares with a record."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from enum import Enum, auto
@@ -67,6 +67,7 @@ class Person:
     channel: Channel = Channel.EMAIL
     deceased: bool = False
     address: str | None = None
+    corrected: Sequence[list[str]] = ()
     numbers: tuple[Number, ...] = ()
     old_names: dict[str, str] | None = None
     """By the record numbers that were merged into theirs, made compact."""
@@ -139,7 +140,9 @@ def differences(claim: Claim, person: Person, *, confirmed: bool = False) -> Jso
     """What the claim changes. `confirmed` is staff's word that it is of this person."""
     if person.old_name(claim):
         return {}  # It has the details of the duplicate, which staff chose not to keep.
-    given = dict(claim.details)
+    given = {
+        name: new for name, new in claim.details.items() if name not in outdated(claim, person)
+    }
     if claim.born_on and _same_birth(claim, person):
         del given["born_on"]
     if (
@@ -153,6 +156,28 @@ def differences(claim: Claim, person: Person, *, confirmed: bool = False) -> Jso
         for name, new in given.items()
         if str(new or "").split() != str(getattr(person, name) or "").split()
     }
+
+
+def outdated(claim: Claim, person: Person) -> list[str]:
+    """The details that it still has as they were before someone corrected them here."""
+    said = ((name, old, claim.details.get(name)) for name, old in person.corrected)
+    return [
+        name for name, old, new in said if str(new).casefold().split() == old.casefold().split()
+    ]
+
+
+def still_corrected(claim: Claim, person: Person) -> list[list[str]]:
+    """A correction is forgotten once the other system has it, or something newer."""
+    behind = outdated(claim, person)
+    return [each for each in person.corrected if each[0] in behind or each[0] not in claim.details]
+
+
+def as_corrected(claim: Claim, person: Person) -> str | None:
+    if names := " and ".join(outdated(claim, person)):
+        return (
+            f"{person}: the {names} was corrected here, and is kept. Correct it at the source too."
+        )
+    return None
 
 
 def _could_be_a_relatives(claim: Claim, person: Person, names: list[str]) -> bool:

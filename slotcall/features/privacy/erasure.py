@@ -32,7 +32,7 @@ from slotcall.core.referrals.models import (
 from slotcall.core.store.service import Transaction, apply_change
 from slotcall.features.clinic_day.models import ClinicDay, Visit
 from slotcall.features.exchange.models import ImportTrouble, Inbound, Order, Upload
-from slotcall.features.exchange.sheets import importing, uploads
+from slotcall.features.exchange.sheets import uploads
 from slotcall.features.lifecycle import diary
 from slotcall.features.privacy.export import rows_about
 from slotcall.features.sending.models import TextReply
@@ -44,7 +44,6 @@ class StillExpected(Conflict):
 
 
 def erase(tx: Transaction, patient_id: int) -> None:
-    importing.take_turn(tx)  # Or a file that is being written would keep its report.
     diary.lock(tx, [patient_id])
     patient = tx.locked(Patient, patient_id)
     _require_nothing_to_come(tx, patient)
@@ -71,6 +70,7 @@ def erase(tx: Transaction, patient_id: int) -> None:
     nameless = {"name": "Erased patient", "mrn": ERASED + uuid4().hex, "channel": Channel.NONE}
     details = "email", "phone", "address", "born_on", "old_keys", *CARER
     apply_change(patient, dict.fromkeys(details) | nameless | {"carer_gets": CarerGets.NOTHING})
+    patient.corrected = []
     _forget_deliveries(tx, patient, theirs[Delivery])
     log.record(tx, "patient.erased", patient.id)
 
@@ -110,5 +110,7 @@ def _require_nothing_to_come(tx: Transaction, patient: Patient) -> None:
 def _forget_imports(tx: Transaction) -> None:
     """A file or its report can name them in any spelling, so none is kept."""
     tx.db.execute(update(ImportTrouble).values(remarks=[]))
-    for upload in tx.db.scalars(select(Upload)).all():
+    for upload in tx.db.scalars(
+        select(Upload).order_by(Upload.id).with_for_update(of=Upload)
+    ).all():
         uploads.forget(tx, upload)

@@ -1,9 +1,9 @@
-"""Indexes, so that no page reads more rows as the years pass."""
+"""Indexes, so that no page reads more rows as the years pass; and corrected details."""
 
 import sqlalchemy as sa
 from alembic import op
 
-from slotcall.migrations.parts import index
+from slotcall.migrations.parts import JSON, index
 
 revision = "0017"
 down_revision = "0016"
@@ -21,6 +21,7 @@ _ON_POSTGRESQL = {
 
 
 def upgrade() -> None:
+    op.add_column("patients", sa.Column("corrected", JSON))
     for name in ("closures_department_id", "calls_department_id", "slots_appointment_id"):
         op.drop_index(f"ix_{name}")
     index("closures", "department_id", "end")

@@ -252,4 +252,4 @@ class Appointments(Importer):
         if not is_news or today(place.start) > today(self.tx.now):
             return []
         self._changing.append((visit, partial(mirror.mark, state=state)))
-        return [f"attendance is {state}"]
+        return [f"marked as {state}"]

@@ -99,12 +99,22 @@ def read(
 
 def finish(tx: Transaction, file: Read, upload_id: int = 0) -> Report:
     """For a preview, `tx` may be one that only reads."""
+    if file.report.obstacle:
+        return file.report
+    if file.options.preview:
+        return _finish(tx, file, upload_id)
+    allow_idling(tx.db, LONGEST_CHECK_SECONDS)
+    as_read = file.report.model_copy(deep=True)
+    # Another department's file may add the same new patient first. The second try finds them.
+    for _ in range(2):
+        with suppress(IntegrityError), tx.db.begin_nested():
+            return _finish(tx, file, upload_id)
+        file.report = as_read
+    raise Conflict("Someone changed the same records meanwhile. Import the file again.")
+
+
+def _finish(tx: Transaction, file: Read, upload_id: int) -> Report:
     report, options = file.report, file.options
-    if report.obstacle:
-        return report
-    if not options.preview:
-        allow_idling(tx.db, LONGEST_CHECK_SECONDS)
-        take_turn(tx)
     try:
         importer = _compare(tx, file)
     except Invalid as obstacle:
@@ -124,11 +134,6 @@ def finish(tx: Transaction, file: Read, upload_id: int = 0) -> Report:
     else:
         _write(tx, file, importer, upload_id)
     return report
-
-
-def take_turn(tx: Transaction) -> None:
-    """Files are written one at a time, or two could add the same new patient."""
-    tx.lock_names(["files"])
 
 
 def _compare(tx: Transaction, file: Read) -> Importer:
@@ -179,12 +184,7 @@ def _count(report: Report, number: int, outcome: Outcome) -> None:
 
 def _write(tx: Transaction, file: Read, importer: Importer, upload_id: int) -> None:
     report = file.report
-    try:
-        importer.write()
-    except IntegrityError:
-        raise Conflict(
-            "Someone changed the same records meanwhile. Import the file again."
-        ) from None
+    importer.write()
     report.applied = True
     layouts.remember(tx, file.kind, file.options.department_id, report.headers, report.choices)
     if report.added or report.updated or report.removed:

@@ -16,7 +16,15 @@ from slotcall.core.store.bulk import insert_all, update_all
 from slotcall.core.store.db import Json, in_parts
 from slotcall.core.store.service import Transaction
 from slotcall.features.exchange.identity import RECORD, Found, Register
-from slotcall.features.exchange.people import Claim, Number, Person, differences, is_real
+from slotcall.features.exchange.people import (
+    Claim,
+    Number,
+    Person,
+    as_corrected,
+    differences,
+    is_real,
+    still_corrected,
+)
 from slotcall.features.exchange.sheets import cells, columns
 from slotcall.features.exchange.sheets.importer import UNCHANGED, Importer, Outcome, state_of
 from slotcall.features.exchange.sheets.table import Row, stated
@@ -34,6 +42,7 @@ class People:
         self._register = Register(self._tx, numbers, importer.options)
         self.stored = self._register.stored
         self._new, self._changed, self._died = dict[Person, None](), set[Person](), set[Person]()
+        self._corrected: dict[int, Json] = {}
         self._learned: list[tuple[Person, Number]] = []
         self._namesakes = self._load_namesakes()
         # Known from the start, so that no earlier row gives them a visit.
@@ -64,6 +73,8 @@ class People:
         ]
         for name, new in changes.items():
             setattr(person, name, new)
+        if person.corrected:
+            self._follow_corrections(claim, person)
         if person.id and changes:
             self._changed.add(person)
         elif not person.id and person not in self._new:
@@ -103,6 +114,7 @@ class People:
         changed = {each.id: _stored(each) for each in self._changed}
         with contacts.changing_in_bulk(tx, changed):
             update_all(tx, Patient, changed)
+        update_all(tx, Patient, self._corrected)
         records.store_terms(tx, changed)
         log.record_all(tx, "patient.changed_by_file", {number: {} for number in changed if number})
         for part in in_parts(self._new):
@@ -111,6 +123,12 @@ class People:
                 person.id = new_id
         learned = (identifiers.as_row(person.id, *number) for person, number in self._learned)
         insert_all(tx, Identifier, learned)
+
+    def _follow_corrections(self, claim: Claim, person: Person) -> None:
+        if warning := as_corrected(claim, person):
+            self._importer.warn(warning)
+        if (left := still_corrected(claim, person)) != person.corrected:
+            self._corrected[person.id] = {"corrected": left}
 
     def _claim(self, row: Row) -> Claim:
         details = {name: row[name] for name in DETAILS[2:] if name in row}

@@ -95,6 +95,8 @@ class TheatreLists(Importer):
     )
 
     def load(self) -> None:
+        if not self.options.preview:
+            self.tx.lock_names(["theatre lists"])  # Or two files could each add the same day.
         self._people = People(self)
         self._surgeons = {folded(each.name): each for each in surgeons.every(self.tx)}
         self._latest = self.tx.db.scalar(

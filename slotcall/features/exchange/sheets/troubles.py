@@ -8,7 +8,7 @@ from sqlalchemy import delete, select
 from slotcall.common.errors import Conflict, Invalid
 from slotcall.core.audit import log
 from slotcall.core.store.service import Service, Transaction
-from slotcall.features.exchange.models import ImportTrouble
+from slotcall.features.exchange.models import LEFT_AS_THEY_ARE, ImportTrouble
 from slotcall.features.exchange.sheets.options import Kind, Options, Report
 
 MOST_REMARKS = 200
@@ -27,7 +27,7 @@ def note(tx: Transaction, name: str, kind: Kind, options: Options, report: Repor
     tx.db.execute(earlier.where(is_same | is_own if is_whole else is_same))
     if report.applied and not (report.bad or report.differing):
         return
-    left = {"Bad rows that were skipped": report.bad, "Left as they are here": report.differing}
+    left = {"Bad rows that were skipped": report.bad, LEFT_AS_THEY_ARE: report.differing}
     counts = " ".join(f"{what}: {count:,}." for what, count in left.items() if count)
     rows = (*report.bad_rows, *report.differences)
     remarks = [report.obstacle, *(f"Row {r.row}: {r.text}" if r.row else r.text for r in rows)]

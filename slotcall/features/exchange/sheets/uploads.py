@@ -93,11 +93,19 @@ def erase(tx: Transaction, upload_id: int) -> None:
 def forget(tx: Transaction, upload: Upload) -> None:
     """Drop the file, and the rows that its report quotes. The counts stay."""
     upload.content = upload.erase_at = None
+    if upload.job and tx.locked(Job, upload.job.id).status in UNFINISHED:
+        _give_up(tx, upload, upload.job)
     if upload.job:  # The answers about patients have their numbers.
         options = upload.job.arguments["options"] | Answers().model_dump()
         upload.job.arguments = upload.job.arguments | {"options": options}
     if upload.job and upload.job.result:
         counts = {name: n for name, n in upload.job.result.items() if isinstance(n, int)}
         upload.job.result = Report.model_validate(counts).model_dump(mode="json")
-    elif upload.job:
-        leases.cancel(tx, upload.job.id)
+
+
+def _give_up(tx: Transaction, upload: Upload, job: Job) -> None:
+    """Nobody may be watching it, so it is listed for staff."""
+    leases.cancel(tx, job.id)
+    job.error = "A patient was erased, which removes every uploaded file. Import it again."
+    if not (options := Options(**job.arguments["options"])).preview:
+        troubles.note(tx, upload.name, Kind(upload.kind), options, Report(obstacle=job.error))

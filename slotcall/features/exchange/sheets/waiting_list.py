@@ -231,6 +231,8 @@ class WaitingList(Importer):
         person = self._people.known(row)
         with suppress(Invalid):
             self.coverage.add(self.department_of(row).id, date.min)
+        if match and match["to_come"] and not match["in_master"] and state is State.CANCELLED:
+            return Outcome("differing", f"{person} is {state} in the file, but is booked here")
         if not (match and match["status"] is ReferralStatus.WAITING):
             return Outcome("passed_over", f"{person or row['mrn']} is not waiting: {state}")
         self._dropped += [match["id"]] * self.in_step

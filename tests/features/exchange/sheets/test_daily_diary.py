@@ -263,3 +263,40 @@ def test_our_own_export_does_not_count_as_the_masters_word(clinic):
     assert len(clinic.items("/worklist")) == 1
     assert imported(clinic, "appointments", diary(("Cy", 1, 10)), **STEP)["removed"] == 0
     assert imported(clinic, "waiting-list", listed(("Di", "", "")), **STEP)["removed"] == 0
+
+
+def test_a_patient_hears_when_the_master_replaces_a_time_that_it_never_knew_of(clinic):
+    ok(clinic.patch("/departments/1", keeps_worklist=True))
+    imported(clinic, "appointments", diary(("Ben", 1, 10)))
+    eve = clinic.booked_patient("Eve", 1, 9)
+    imported(clinic, "appointments", diary(("Ben", 1, 11), ("Eve", 2, 9)), **STEP)
+    assert (clinic.time_of(eve), [whose for _, whose in clinic.written("moved")]) == (
+        at(2, 9),
+        [eve],
+    )
+
+
+def test_a_stale_file_does_not_undo_a_correction(clinic):
+    def after_a_file_with(email):
+        report = imported(clinic, "waiting-list", listed(("Ada", email), header=["Email"]), **STEP)
+        return clinic.get("/patients/1")["email"], "corrected here" in said(report)
+
+    after_a_file_with("wrong@example.org")
+    ok(clinic.patch("/patients/1", email="right@example.org"))
+    assert after_a_file_with("Wrong@example.org") == ("right@example.org", True)
+    assert after_a_file_with("right@example.org") == ("right@example.org", False)
+    assert after_a_file_with("wrong@example.org") == ("wrong@example.org", False)
+
+
+def test_a_removal_from_the_list_is_reported_if_we_have_just_booked_them(clinic):
+    imported(clinic, "waiting-list", listed(("Tom", "Knee", "Waiting")))
+    clinic.open_hours(1, 9, 10), clinic.book(1, 1, 9)
+    report = imported(clinic, "waiting-list", listed(("Tom", "Knee", "Removed")), **STEP)
+    assert "is booked here" in said(report, "differences")
+
+
+def test_the_worklist_says_who_still_needs_the_visit(clinic, console):
+    ok(clinic.patch("/departments/1", keeps_worklist=True))
+    imported(clinic, "appointments", diary(*MONDAY))
+    clinic.cancel(1), clinic.cancel(2, withdraw_referral=True)
+    assert words(console.get("/worklist")).count("on the waiting list there too") == 1
