@@ -18,7 +18,7 @@ app = typer.Typer()
 _NEXT = """
 Next:
   1. Set SLOTCALL_DATABASE_URL to the new database, with its password.
-  2. Run `slotcall doctor`, and start Slotcall.
+  2. Start Slotcall, and run `slotcall doctor`.
   3. Move {file} in with your backups.
      It is unchanged, and what a server stored there now would never reach PostgreSQL."""
 

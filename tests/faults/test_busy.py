@@ -1,5 +1,6 @@
 """One department's lock is held for long, as by a large import. The others go on."""
 
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -8,7 +9,10 @@ import psycopg
 import pytest
 
 from slotcall.core.store import patience
+from slotcall.features.exchange.sheets.people import People
 from tests.support.clinic import Clinic, at, ok, refusal, window
+from tests.support.pages import press, words
+from tests.support.servers import PATIENCE
 from tests.support.sheets import imported
 
 pytestmark = pytest.mark.parametrize("box", ["postgresql"], indirect=True)
@@ -156,3 +160,44 @@ def test_an_erasure_waits_only_for_the_patients_departments(
     cardiology.refer("Ada"), clinic.refer("Ben")
     with imaging_locked():
         assert [clinic.post(f"/patients/{n}/erase").status_code for n in (1, 2)] == [204, 503]
+
+
+def test_two_files_can_add_the_same_new_patient_at_once(clinic, cardiology, monkeypatch):
+    both_have_compared, write = threading.Barrier(2), People.write
+
+    def together(people):
+        if not people.stored:
+            both_have_compared.wait(PATIENCE)
+        write(people)
+
+    monkeypatch.setattr(People, "write", together)
+    rows = ([["MRN", "Name", "Department"], ["7", "Ada", n]] for n in ("Imaging", "Cardiology"))
+    with ThreadPoolExecutor(2) as pool:
+        reports = list(pool.map(lambda each: imported(clinic, "waiting-list", each), rows))
+    assert [(each["applied"], each["added"]) for each in reports] == [(True, 1)] * 2
+    assert [each["patient_id"] for each in clinic.items("/referrals")] == [
+        clinic.items("/patients")[0]["id"]
+    ] * 2
+
+
+def test_a_file_that_an_erasure_stops_is_listed_for_staff(
+    clinic, cardiology, console, imaging_locked, monkeypatch
+):
+    monkeypatch.setattr(patience, "USUAL_SECONDS", 0.01)
+    cardiology.refer("Ada")
+    with imaging_locked():
+        path = "/api/v1/imports/waiting-list?department_id=1"
+        job = ok(clinic.client.post(path, content="mrn,name\n7,Di"))["id"]
+        ok(clinic.post("/patients/1/erase"))
+    assert "Import it again" in clinic.get(f"/jobs/{job}")["error"]
+    assert "Nothing was imported" in words(console.get("/"))
+
+
+def test_a_patient_is_told_that_a_cancellation_did_not_go_through(
+    clinic, visitor, imaging_locked, monkeypatch
+):
+    monkeypatch.setattr(patience, "USUAL_SECONDS", 0.01)
+    asked = visitor.get(clinic.link(clinic.booked_patient("Ada", 3, 9)) + "/cancel")
+    with imaging_locked():
+        said = words(press(visitor, asked, "Cancel my appointment", withdraw_referral="no"))
+    assert ("may not have been done" in said, "Do not worry" in said) == (True, False)

@@ -1,5 +1,6 @@
 """Both MLLP links. No message is sent on either."""
 
+import errno
 import socket
 import time
 from contextlib import closing
@@ -35,13 +36,13 @@ def incoming(settings: Settings, service: Service | None) -> Verdict:
         peers = mllp.networks(settings.mllp_peers)
         if not ip_address(place[0]).is_loopback and all(each.is_loopback for each in peers):
             return mend("SLOTCALL_MLLP_PEERS: Only this machine may connect. Add the sender")
-        if heard := service and _listener(service):
-            return ok(f"Slotcall listens on {address}. {heard}")
         # Connecting instead would be noted as a refused peer.
         socket.create_server(place, family=family).close()
     except OSError as error:
+        if error.errno == errno.EADDRINUSE and (heard := service and _listener(service)):
+            return ok(f"{address} is in use, and a Slotcall server is listening for HL7. {heard}")
         return mend(f"SLOTCALL_MLLP_LISTEN: Cannot listen on {address}: {error.strerror}")
-    return ok(f"{address} is free for `slotcall serve`, which is not listening now.")
+    return ok(f"{address} is free for `slotcall serve`, which is not listening there now.")
 
 
 def outgoing(settings: Settings, service: Service | None) -> Verdict:

@@ -2,6 +2,7 @@
 
 from datetime import timedelta
 from email.utils import make_msgid
+from json import JSONDecodeError
 from urllib.parse import urlsplit
 
 import httpx
@@ -52,6 +53,8 @@ def texts(settings: Settings, test_to: str | None) -> Verdict:
                 twilio.transmit(api, settings, _test_message(settings, test_to), "", timedelta())
     except httpx.HTTPError as error:
         return mend(f"SLOTCALL_TWILIO_URL: Could not use Twilio: {error or type(error).__name__}")
+    except JSONDecodeError:
+        return mend("SLOTCALL_TWILIO_URL: What answers there is not Twilio's API")
     except Undelivered as error:
         return mend(f"The test text was not sent. {error}")
     return ok(f"Twilio takes the account and its token.{_sent(test_to)}")

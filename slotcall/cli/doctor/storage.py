@@ -85,7 +85,7 @@ def workers(settings: Settings, service: Service | None) -> Verdict:
         f"Jobs have waited for minutes. Start `slotcall worker --queue {queue}`"
         for queue in unserved
     ]
-    return mend(*faults) if faults else ok("A worker has run in the last minute.")
+    return mend(*faults) if faults else ok("Timed work has run in the last minute.")
 
 
 def holidays(_settings: Settings, service: Service | None) -> Verdict:

@@ -1,3 +1,6 @@
+import re
+from datetime import datetime
+
 import pytest
 
 from tests.support.clinic import ZONE, at, broken_rules, date_of, ok, refusal, start_of, window
@@ -147,3 +150,11 @@ def test_only_the_first_session_counts_as_a_wait(box, clinic, ada):
     box.now = at(20, 8)
     [waits] = clinic.get("/reports/calls", department_id=clinic.department)["waits"]
     assert (waits["appointments"], waits["ninth_decile_days"]) == (1, 1)
+
+
+def test_the_rest_is_first_offered_times_after_the_sessions_before_it(clinic, ada, console):
+    ok(clinic.try_series(ada, 1, 9))
+    offered = re.findall(
+        r'name="start" value="1/([^"]+)"', console.get("/series/1/move?session=3").text
+    )
+    assert min(map(datetime.fromisoformat, offered)) > at(9, 0)

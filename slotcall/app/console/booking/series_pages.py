@@ -1,6 +1,7 @@
 """Booking a series, and moving or cancelling the rest of one."""
 
 from collections.abc import Callable
+from datetime import timedelta
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
@@ -53,9 +54,14 @@ def moving_form(
     page: SchedulerPage, series_id: PathId, session: Session = 1, day: Day | None = None
 ) -> Response:
     with page.reading() as tx:
-        rest = series.rest_from(tx, tx.get(Series, series_id), session)
+        rest = series.rest_from(tx, found := tx.get(Series, series_id), session)
         if not rest:
             return page.redirect(f"/series/{series_id}")
+        earlier = [
+            each.appointment.end for each in found.sessions[: session - 1] if each.appointment
+        ]
+        if earlier and not day:  # Or the first time on offer would shuffle the course.
+            day = rest[0].department.today(max(earlier)) + timedelta(days=1)
         return picker.show(page, tx, rest[0], day, along=rest)
 
 

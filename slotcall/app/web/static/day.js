@@ -75,7 +75,9 @@ main.addEventListener(
   true,
 );
 
-// Dragging a visit onto a free time moves it there.
+// Dragging a visit onto a free time moves it there. Elsewhere in a row of them, it takes the first.
+const timeUnder = ({ target }) =>
+  target.closest("[data-start]") ?? target.closest(".gap")?.querySelector("[data-start]");
 main.addEventListener("dragstart", (event) => {
   dragged = event.target.closest?.("[data-move]") ?? null;
   main.classList.toggle("dragging", Boolean(dragged));
@@ -86,14 +88,14 @@ main.addEventListener("dragend", () => {
   main.querySelector(".under")?.classList.remove("under");
 });
 main.addEventListener("dragover", (event) => {
-  const time = dragged && event.target.closest("[data-start]");
+  const time = dragged && timeUnder(event);
   main.querySelector(".under")?.classList.remove("under");
   if (!time) return;
   event.preventDefault();
   time.classList.add("under");
 });
 main.addEventListener("drop", (event) => {
-  const time = dragged && event.target.closest("[data-start]");
+  const time = dragged && timeUnder(event);
   if (!time) return;
   event.preventDefault();
   const { move, sequence } = dragged.dataset;
