@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-GIVE_UP_SECONDS = 30
+GIVE_UP_SECONDS = 120
 
 
 class Request(NamedTuple):

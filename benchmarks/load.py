@@ -144,26 +144,36 @@ def megabytes(pid: int) -> int:
     return int(own[1]) // 1024 + sum(megabytes(int(each)) for each in forks)
 
 
+def rush(installation: Installation, visits: list[list[Request]]) -> str:
+    """On a server that has only just started."""
+    if old := installation.processes.get("serve"):
+        old.terminate(), old.wait()
+    installation.start_server("serve", "--workers", WORKERS)
+    run = crowd.visit(installation.port, visits, ARRIVALS_SECONDS)
+    usual, slow = 1000 * median(run.each), 1000 * quantiles(run.each, n=20)[-1]
+    return f"{run.seconds:.0f} s, {run.errors} errors, {usual:,.0f} / {slow:,.0f} ms"
+
+
 def measure(years: int) -> dict[str, object]:
     with production() as (installation, service):
         appointments = large_hospital.fill(service, years)
         visits = open_call(service)
         installation.spawn("worker")
         time.sleep(20)  # The worker loads its kernels.
-        installation.start_server("serve", "--workers", WORKERS)
-        rush = crowd.visit(installation.port, [each.whole for each in visits], ARRIVALS_SECONDS)
+        in_full = [each.whole for each in visits]
+        rushes = {"5,000 through all pages": rush(installation, in_full)}
         with service.reading() as tx:
             stored = queries.answer_counts(tx, tx.get(Call, 1))[Answer.BID]
             waiting = tx.db.scalar(waiting_list(1)).id
+        rushes["3,000 through all pages"] = rush(installation, in_full[:3000])
+        rushes["5,000, link and answer"] = rush(installation, [[n.link, n.answer] for n in visits])
         short, whole, bare = throughput(service, installation.port, visits[:FOR_THROUGHPUT])
         pages = time_console(installation, waiting)
         slowest = sorted(pages, key=pages.__getitem__, reverse=True)[:3]
         return {
             "appointments": f"{appointments:,}",
-            "answers stored, of 5,000": f"{stored:,} in {rush.seconds:.1f} s",
-            "errors": rush.errors,
-            "page, median / 95th percentile ms": f"{1000 * median(rush.each):.0f} / "
-            f"{1000 * quantiles(rush.each, n=20)[-1]:.0f}",
+            **rushes,
+            "answers stored by the first of those": f"{stored:,}",
             "requests a second at full load: a bare route with one insert": f"{bare:.0f}",
             "the link and the answer, and their ratio to that": f"{short:.0f}, {short / bare:.2f}",
             "all six pages, and their ratio": f"{whole:.0f}, {whole / bare:.2f}",

@@ -21,7 +21,7 @@ from slotcall.core.store.db import Json
 from slotcall.core.store.service import Service
 from tests.support.pages import PASSWORD, sign_in
 
-PATIENTS, TRIES, SCANS = 1_000_000, 40, 3
+PATIENTS, TRIES = 1_000_000, 40
 SYLLABLES = "ba ber ca da el fi go ha is jo ka łu ma mi no øs pe ra si ta ul ve wi zo"
 SEARCHES: dict[str, Callable[[Json], str]] = {
     "family name": lambda p: p["name"].split()[1],
@@ -92,11 +92,11 @@ def main() -> None:
         with httpx.Client(base_url=installation.url, trust_env=False, timeout=60) as client:
             sign_in(client, "clerk")
             milliseconds(client, "/search", [typing(some[0]) for typing in SEARCHES.values()])
-            row("ms, by", "median", "slowest", "every row")
+            row("ms, by", "median", "slowest", "in the list", "slowest")
             for label, typing in SEARCHES.items():
                 taken = milliseconds(client, "/search", list(map(typing, some)))
-                scans = milliseconds(client, "/patients", list(map(typing, some[:SCANS])))
-                row(label, *(f"{ms:.0f}" for ms in (taken[TRIES // 2], taken[-1], scans[1])))
+                listed = milliseconds(client, "/patients", list(map(typing, some)))
+                row(label, *(f"{n[at]:.0f}" for n in (taken, listed) for at in (TRIES // 2, -1)))
 
 
 if __name__ == "__main__":

@@ -76,7 +76,9 @@ def test_a_running_installation_is_found_sound(doctor, tmp_path):
         links = {"mllp_send": master.address, "mllp_listen": f"127.0.0.1:{free_port()}"}
         with Installation(tmp_path, forked=True, **links, **sign_on) as running:
             running.start()
-            wait_until(lambda: "is listening for HL7" in doctor(**running.settings)["HL7 in"], "HL7")
+            wait_until(
+                lambda: "is listening for HL7" in doctor(**running.settings)["HL7 in"], "HL7"
+            )
             lines = doctor(**running.settings)
     sound = {"settings", "database", "public address", "sign-on", "HL7 in", "HL7 out"}
     assert {part for part, line in lines.items() if line.startswith("ok")} == sound
