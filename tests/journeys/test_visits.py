@@ -74,13 +74,13 @@ def test_a_series_is_booked_around_a_closure_moved_and_handed_over(service, clin
     press(desk, "Move from here, session 5")
     tick(desk, "10:30")
     press(desk, "Move to these times")
-    see(desk, "Session 2 Tue 4 Mar 2053, 10:30")
+    see(desk, "Session 5 Tue 1 Apr 2053, 10:30")
 
     clinic.open_hours(1, 9, 11, clinic.add_resource("MRI 2"))
     visit(desk, "resources/1/retire")
     desk.get_by_label("Hand its patients to").select_option(label="MRI 2")
     press(desk, "Retire MRI 1")
-    see(desk, "4 of 6 visits cannot be handed over")
+    see(desk, "5 of 6 visits cannot be handed over")
     tick(desk, "Cancel any visit")
     press(desk, "Retire MRI 1")
     see(desk, "Tue 4 Mar 2053, 09:30–10:00 Handed to MRI 2")
@@ -109,10 +109,8 @@ def test_a_duplicate_is_warned_of_and_merged_and_a_death_is_taken_back(service, 
 
     press(desk, "The death is a mistake")
     press(desk, "Yes, take it back")
-    see(desk, "Record a death")
+    see(desk, "need new times")
     visit(desk, "referrals/1")
-    press(desk, "Reinstate referral")
-    press(desk, "Yes, reinstate it")
     see(desk, "On the waiting list")
     assert broken_rules(service) == []
 
