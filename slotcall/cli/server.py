@@ -56,7 +56,7 @@ def run(
         forwarded_allow_ips=service.settings.trusted_proxies,
         timeout_graceful_shutdown=SHUTDOWN_SECONDS,
     )
-    warming.warm_up(service)
+    warming.warm_up()
     background = _background(service)
     # Uvicorn raises its stop signal again on leaving. As an exception, it lets the rest clean up.
     signal.signal(signal.SIGTERM, _stop_once)

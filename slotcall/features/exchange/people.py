@@ -140,9 +140,8 @@ def differences(claim: Claim, person: Person, *, confirmed: bool = False) -> Jso
     """What the claim changes. `confirmed` is staff's word that it is of this person."""
     if person.old_name(claim):
         return {}  # It has the details of the duplicate, which staff chose not to keep.
-    given = {
-        name: new for name, new in claim.details.items() if name not in outdated(claim, person)
-    }
+    behind = outdated(claim, person)
+    given = {name: new for name, new in claim.details.items() if name not in behind}
     if claim.born_on and _same_birth(claim, person):
         del given["born_on"]
     if (
