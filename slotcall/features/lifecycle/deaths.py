@@ -14,6 +14,7 @@ from slotcall.core.patients.models import Patient
 from slotcall.core.patients.schemas import PatientChange
 from slotcall.core.referrals import availability, links, referrals
 from slotcall.core.referrals.models import Appointment, Referral, ReferralStatus
+from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
 from slotcall.features.clinic_day import days as clinic_days
 from slotcall.features.clinic_day.models import ClinicDay
@@ -73,12 +74,21 @@ def take_back(tx: Transaction, patient_id: int) -> Patient:
     patient = records.get(tx, patient_id)
     if patient.deceased:
         patient.deceased = False
-        log.record(tx, "patient.death_taken_back", patient.id)
-        entries = log.find(tx, subject="patient", subject_id=patient.id)
-        deaths = entries.filter_by(action="patient.death_recorded").order_by(AuditEntry.id.desc())
-        if not patient.is_erased and (last := tx.db.scalar(deaths.limit(1))):
-            _wait_again(tx, **last.details)
+        for record_id in (patient.id, *(each.former_id for each in patient.old_numbers)):
+            ended = _ended_by_death(tx, record_id)
+            if ended is not None or record_id == patient.id:
+                log.record(tx, "patient.death_taken_back", record_id)
+            if ended and not patient.is_erased:
+                _wait_again(tx, **ended)
     return patient
+
+
+def _ended_by_death(tx: Transaction, record_id: int) -> Json | None:
+    """As the log has it, unless that death has been taken back."""
+    either = AuditEntry.action.in_(["patient.death_recorded", "patient.death_taken_back"])
+    entries = log.find(tx, subject="patient", subject_id=record_id).where(either)
+    last = tx.db.scalar(entries.order_by(AuditEntry.id.desc()).limit(1))
+    return last.details if last and last.action == "patient.death_recorded" else None
 
 
 def _wait_again(

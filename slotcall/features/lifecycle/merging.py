@@ -52,6 +52,9 @@ def merge(tx: Transaction, duplicate_id: int, kept_id: int) -> Patient:
     tx.lock(TheatreDay, ones)
     _share_holds(tx, duplicate, kept)
     taken = apply_change(kept, filled_in(duplicate, kept))
+    # The duplicate's number finds the kept record, so a stale file could undo its corrections.
+    wrong = (each for each in duplicate.corrected if each[1] != getattr(kept, each[0]))
+    kept.corrected = [*kept.corrected, *wrong]
     # A patient is on a clinic day's list once. A visit that they were told of is the one to keep.
     for one, other, which in ((kept, duplicate, Visit.told), (duplicate, kept, true())):
         listed = select(Visit.day_id).where(Visit.patient_id == other.id, which)

@@ -139,3 +139,25 @@ def test_a_twin_referral_does_not_get_round_a_hold(clinic):
     ok(merge(clinic, 2, 1))
     reasons = [each["hold_reason"] for each in clinic.items("/referrals")]
     assert reasons == ["Pacemaker", "Pacemaker", None]
+
+
+def test_a_stale_file_does_not_undo_what_was_corrected_on_the_duplicate(clinic):
+    clinic.add("/patients", mrn="1", name="Ada")
+    clinic.add("/patients", mrn="2", name="Ada", email="stranger@example.org")
+    ok(clinic.patch("/patients/2", email="ada@example.org")), ok(merge(clinic, 2, 1))
+    imported(clinic, "patients", [["mrn", "email"], ["2", "stranger@example.org"]])
+    assert clinic.get("/patients/1")["email"] == "ada@example.org"
+
+
+def test_a_death_that_is_taken_back_restores_what_both_records_had_and_only_once(clinic):
+    kept, duplicate = clinic.refer("Ada"), clinic.refer("Adah")
+
+    def waiting():
+        return {each["id"] for each in clinic.items("/referrals", status="waiting")}
+
+    ok(clinic.patch("/patients/1", deceased=True)), ok(clinic.patch("/patients/2", deceased=True))
+    ok(merge(clinic, 2, 1)), ok(clinic.patch("/patients/1", deceased=False))
+    assert waiting() == {kept, duplicate}
+    ok(clinic.post(f"/referrals/{duplicate}/withdraw"))
+    ok(clinic.patch("/patients/1", deceased=True)), ok(clinic.patch("/patients/1", deceased=False))
+    assert waiting() == {kept}
