@@ -16,13 +16,15 @@ from slotcall.cli import forking
 from slotcall.cli.opening import where
 from slotcall.common import logs, mllp
 from slotcall.common.errors import Invalid
+from slotcall.core.store import patience
 from slotcall.core.store.db import POOL_SIZE
 from slotcall.core.store.service import Service
 from slotcall.features.operations import metrics
 
 logger = logging.getLogger("slotcall")
 
-SHUTDOWN_SECONDS = 10
+SHUTDOWN_SECONDS = patience.USUAL_SECONDS + 2
+"""So a request that waits for a lock ends with its own answer, and is not cut short."""
 
 
 def listening(host: str, port: int, set_by: str = "--port") -> socket.socket:

@@ -6,13 +6,14 @@ from contextlib import closing
 from datetime import UTC, datetime, timedelta
 
 import httpx
+import psycopg
 
 from slotcall.core.jobs.leases import MOST_ATTEMPTS
 from slotcall.core.store.service import Service, Wakeup
 from slotcall.core.store.settings import Settings
 from slotcall.workers import broker
 from slotcall.workers.tasks import HANDLERS
-from tests.support.clinic import TODAY, Clinic, at, ok, window
+from tests.support.clinic import TODAY, Clinic, at, ok, refusal, window
 from tests.support.everything import add_clinic_day
 from tests.support.servers import PATIENCE, wait_until
 from tests.support.theatre import Theatre
@@ -128,6 +129,17 @@ def test_a_server_that_is_told_to_stop_finishes_its_requests(production):
             production.processes["serve"].terminate()
             wait_until(lambda: "Shutting down" in production.log.read_text(), "the shutdown")
         assert (adding.result(), production.processes["serve"].wait(PATIENCE)) == (1, 0)
+
+
+def test_a_request_that_waits_for_a_lock_at_a_stop_is_told_to_try_again(production):
+    clinic = production.clinic
+    ada = clinic.refer("Ada")
+    with ThreadPoolExecutor() as pool, psycopg.connect(production.settings["database_url"]) as held:
+        held.execute("SELECT FROM departments FOR NO KEY UPDATE")
+        booking = pool.submit(clinic.try_booking, ada, 1, 9)
+        production.wait_for("SELECT count(*) > 0 FROM pg_locks WHERE NOT granted", True)
+        production.processes["serve"].terminate()
+        assert refusal(booking.result()) == (503, "busy")
 
 
 def test_redis_comes_back_empty(production, redis):
