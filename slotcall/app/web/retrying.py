@@ -2,17 +2,14 @@
 
 import time
 
-from anyio import Semaphore
-from anyio.lowlevel import RunVar
 from fastapi import Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from slotcall.app.web import problems
+from slotcall.app.web.places import Places
 from slotcall.core.store import patience
 
-AT_ONCE = 3
-
-_retries: RunVar[Semaphore] = RunVar("retries")
+_RETRIES = Places(3)
 
 
 def with_retries(app: ASGIApp) -> ASGIApp:
@@ -42,15 +39,9 @@ def with_retries(app: ASGIApp) -> ASGIApp:
                 return None
             give_up_at = time.monotonic() + patience.USUAL_SECONDS
             while not own.has_begun and time.monotonic() < give_up_at:
-                async with _places():
+                async with _RETRIES.one():
                     if time.monotonic() < give_up_at and await is_answered():
                         return None
         return await problems.busy(Request(scope))(scope, receive, send)
 
     return wrapped
-
-
-def _places() -> Semaphore:
-    if _retries.get(None) is None:
-        _retries.set(Semaphore(AT_ONCE))
-    return _retries.get()

@@ -1,4 +1,4 @@
-"""Spare psycopg work that it would repeat for each query. It is a tenth of a patient's page."""
+"""Spare psycopg work that it would repeat for each query."""
 
 from collections.abc import Sequence
 from functools import cached_property

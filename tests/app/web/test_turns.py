@@ -25,4 +25,4 @@ def test_a_rush_of_patients_takes_turns_and_all_are_served(clinic, service, monk
 
     monkeypatch.setattr(view, "of", slowly)
     assert {reply.status_code for reply in asyncio.run(rush())} == {200}
-    assert max(seen) <= turns.AT_ONCE
+    assert max(seen) <= turns.TURNS.count
