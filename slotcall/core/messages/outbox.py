@@ -21,7 +21,7 @@ from slotcall.core.store.service import THE_PATIENT, Transaction
 NO_WAY = "No message can reach them. Add an email address, a mobile number or a postal address."
 _WITH_NO_VISIT = timedelta(weeks=2)
 """How soon someone should hear that they are off the waiting list, or back on it."""
-_NOT_BY_POST = "invitation", "reminder", "choose", "not_cancelled"
+_NOT_BY_POST = "invitation", "reminder", "choose", "not_cancelled", "still_waiting"
 """They need the link, or would come too late."""
 
 

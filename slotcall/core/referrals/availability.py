@@ -175,7 +175,13 @@ def of(tx: Transaction, referral: Referral) -> Availability | None:
 
 
 def keeps_times(tx: Transaction, referral: Referral) -> bool:
-    return bool(of(tx, referral) or kept_bid_of(tx, referral))
+    return kept_until(tx, referral) is not None
+
+
+def kept_until(tx: Transaction, referral: Referral) -> datetime | None:
+    weekly, kept = of(tx, referral), kept_bid_of(tx, referral)
+    ends = [start_of_day(weekly.last_day, referral.department.zone)] if weekly else []
+    return max([*ends, kept.until] if kept else ends, default=None)
 
 
 def suggested(tx: Transaction, referral: Referral) -> Availability:

@@ -52,10 +52,11 @@ def revoke(tx: Transaction, referral_id: int, others: Collection[int] = ()) -> N
     log.record(tx, "referral.links_revoked", referral_id)
 
 
-def revoke_sent_elsewhere(tx: Transaction, patient_id: int, addresses: Collection[str]) -> None:
-    """A link from before schema 0011 does not say where it went, so it ends too."""
+def revoke_sent_elsewhere(tx: Transaction, patient_id: int, addresses: Collection[str]) -> set[int]:
+    """Return their referrals. One from before schema 0011 does not say where it went, and ends."""
     theirs = Link.referral_id.in_(select(Referral.id).where(Referral.patient_id == patient_id))
     astray = Link.made_by.is_(None) & func.lower(func.coalesce(Link.sent_to, "")).not_in(addresses)
     working = update(Link).where(theirs, astray, Link.expires_at > tx.now)
-    if ended := tx.db.scalars(working.values(expires_at=tx.now).returning(Link.referral_id)).all():
-        log.record(tx, "patient.links_revoked", patient_id, referral_ids=sorted(set(ended)))
+    if ended := set(tx.db.scalars(working.values(expires_at=tx.now).returning(Link.referral_id))):
+        log.record(tx, "patient.links_revoked", patient_id, referral_ids=sorted(ended))
+    return ended

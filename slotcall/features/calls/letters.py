@@ -15,6 +15,7 @@ from slotcall.common.language import later, speaking
 from slotcall.core.messages import outbox
 from slotcall.core.messages.letter import Letter
 from slotcall.core.messages.models import Message
+from slotcall.core.referrals import availability
 from slotcall.core.referrals.models import Referral, ReferralStatus
 from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
@@ -129,6 +130,16 @@ def unchanged_now(tx: Transaction, referral: Referral, about: Json) -> Letter | 
     why = WHY_NOT_PLACED[about["why"]] if about["why"] else CALL_CANCELLED
     until = present.end if present else None
     return Letter("not_placed", subject, [_(why), standing], None, until, about=about)
+
+
+def still_waiting_now(tx: Transaction, referral: Referral, _about: Json) -> Letter | None:
+    """It is for the link, without which they could not take back the times that we keep."""
+    until = availability.kept_until(tx, referral)
+    if referral.status is not ReferralStatus.WAITING or until is None:
+        return None
+    subject = _("You are still on the waiting list")
+    paragraphs = [_("You keep your place on the waiting list.")]
+    return Letter("still_waiting", subject, paragraphs, _("Times that we keep for you"), until)
 
 
 def _stands_as_then(tx: Transaction, referral: Referral, about: Json) -> bool:

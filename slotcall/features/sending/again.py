@@ -11,7 +11,9 @@ from slotcall.core.messages.models import Message, MessageStatus
 from slotcall.core.messages.routes import addresses_of
 from slotcall.core.patients.models import Channel, Patient
 from slotcall.core.referrals import links
+from slotcall.core.referrals.models import Referral
 from slotcall.core.store.service import Transaction
+from slotcall.features.calls.letters import still_waiting_now
 from slotcall.features.sending import deciding, unheard
 
 FAILED = select(Message).where(Message.status == MessageStatus.FAILED, Message.told_at.is_(None))
@@ -81,12 +83,14 @@ def follow_correction(tx: Transaction, patient: Patient, had: set[str]) -> None:
         deciding.decide(tx, message)
     has = addresses_of(patient, tx.settings)
     if had - has:
-        links.revoke_sent_elsewhere(tx, patient.id, has)
+        unlinked_ids = links.revoke_sent_elsewhere(tx, patient.id, has)
         sent = select(Message).where(theirs, Message.status == MessageStatus.SENT)
         matters = (Message.link_needed_until > tx.now) | Message.kind.in_(_ASKING)
         of_use = tx.db.scalars(sent.where(matters).order_by(Message.id))
         with speaking(patient.language):
             _repeat(tx, [each for each in of_use.all() if each.recipient.lower() not in has])
+            for referral_id in sorted(unlinked_ids):
+                _link_to_kept_times(tx, referral_id)
 
 
 def _repeat(tx: Transaction, astray: list[Message]) -> None:
@@ -100,6 +104,14 @@ def _repeat(tx: Transaction, astray: list[Message]) -> None:
         waiting = select(Message).filter_by(referral_id=referral_id, is_copy=False)
         if not tx.count(waiting.where(Message.tell_by.is_not(None), unheard.HAS_NEWS)):
             letters.send_afresh(tx, message)
+
+
+def _link_to_kept_times(tx: Transaction, referral_id: int) -> None:
+    own = select(Message).filter_by(referral_id=referral_id, is_copy=False)
+    last = tx.db.scalar(own.order_by(Message.id.desc()).limit(1))
+    letter = still_waiting_now(tx, tx.get(Referral, referral_id), {})
+    if letter and last and last.status is not MessageStatus.PENDING:  # Or that one brings a link.
+        outbox.follow_up(tx, last, letter)
 
 
 def _start_afresh(tx: Transaction, message: Message) -> None:

@@ -35,6 +35,7 @@ NO_LONGER_HELD = select(Message.id).where(
 _ABOUT_A_REFERRAL: dict[str, Callable[[Transaction, Referral, Json], Letter | None]] = {
     "invitation": calls.invitation_now,
     "not_placed": calls.unchanged_now,
+    "still_waiting": calls.still_waiting_now,
     "choose": requests.choose_now,
     "reminder": booking.reminder_now,
     "not_cancelled": booking.not_cancelled_now,
@@ -67,6 +68,13 @@ def release(tx: Transaction, message_id: int) -> None:
     if message.status is MessageStatus.HELD:
         message.due_at = max(message.due_at, tx.now)
         decide(tx, message)
+
+
+def keep(tx: Transaction, message: Message) -> None:
+    """There is no mail server, so it will never go."""
+    message.status = MessageStatus.KEPT
+    if message.kind == "invitation":
+        inviting.note_delivery(tx, message, was_true=True)
 
 
 def note_refusal(tx: Transaction, message: Message, cause: str) -> None:

@@ -156,7 +156,7 @@ class _Run:
         if is_text and (morning := tx.settings.end_of_quiet(tx.now, message.zone)):
             message.due_at = morning
         elif not is_text and tx.settings.smtp_url is None:
-            message.status = MessageStatus.KEPT
+            deciding.keep(tx, message)
         elif self.outage:
             attempts.put_off(attempts.lease(tx, message), *self.outage)
         else:

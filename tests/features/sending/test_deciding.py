@@ -9,7 +9,7 @@ from sqlalchemy import delete, update
 
 from slotcall.core.messages.models import Mention, Message
 from tests.features.sending.conftest import link_of, texted_patient
-from tests.support.clinic import at, ok, refusal, window
+from tests.support.clinic import at, date_of, ok, refusal, window
 from tests.support.everything import add_clinic_day
 from tests.support.hl7 import TQ1, send, siu
 from tests.support.mail import calendar_in, link_in, text_of
@@ -69,6 +69,23 @@ def test_a_correction_ends_the_old_addresss_links_and_tells_the_new_one(
     assert (mended["To"], mended["Subject"]) == (new, "Your appointment is booked")
     opens = [visitor.get(each).is_success for each in (link_in(astray), link_in(mended), by_hand)]
     assert opens == [False, True, True]
+
+
+@pytest.mark.parametrize("keep", [True, False])
+def test_a_waiting_patient_gets_a_new_link_if_times_are_kept_for_her(clinic, wires, visitor, keep):
+    ada = clinic.refer("Ada")
+    clinic.open_hours(1, 9, 10)
+    call = clinic.open_call()
+    wires.send()
+    clinic.close(call)
+    if keep:
+        clinic.state(ada, first_day=date_of(7), last_day=date_of(14))
+    ok(clinic.patch("/patients/1", email="mended@example.org"))
+    wires.send()
+    _, *mended = wires.mailbox.messages
+    assert [each["To"] for each in mended] == ["mended@example.org"] * keep
+    for each in mended:
+        assert "Stop keeping times" in visitor.get(link_in(each)).text
 
 
 def test_an_address_that_is_only_written_differently_ends_no_link(clinic, wires, visitor):

@@ -235,6 +235,14 @@ def test_without_a_mail_server_mail_is_kept_and_never_sent_late(service, clinic,
     assert "[private link]" in clinic.items("/messages")[0]["text"]
 
 
+def test_without_a_mail_server_an_invited_patient_is_listed_to_phone(service, clinic, console_as):
+    clinic.refer("Ada"), clinic.open_hours(1, 9, 10), clinic.open_call()
+    today = console_as("scheduler")
+    assert "Ada" not in today.get("/").text
+    send_through(service, None)
+    assert "Ada" in today.get("/").text
+
+
 @pytest.mark.filterwarnings("ignore:.*(login_data|AUTH)")
 @pytest.mark.parametrize("scheme", ["smtps", "smtp+starttls"])
 def test_tls_needs_a_trusted_certificate_and_carries_the_password(
