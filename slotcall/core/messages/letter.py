@@ -119,5 +119,5 @@ def put_into(message: Message, letter: Letter, settings: Settings) -> None:
         "hospital": settings.hospital_name,
     }
     message.text = _templates.get_template("letter.txt").render(context)
-    if is_online:
+    if is_online and message.id:  # Only sending needs it, and that words a stored message again.
         message.html = _templates.get_template("letter.html").render(context)

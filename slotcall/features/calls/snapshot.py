@@ -169,9 +169,8 @@ def _barred_time(
     after = own.referral.footprint - own.length
     spans = [(each.start, each.end + after) for each in windows]
     barred = merge({slot for span in spans for slot in own.limits.barred.within(*span)})
-    if spans:
+    if spans and (allowed := own.referral.allowed_ids) is not None:
         starts, ends = zip(*spans, strict=True)
-        unsuitable = sorted(each for each in resource_ids if not own.referral.suits(each))
-        barred += (Block(each, min(starts), max(ends)) for each in unsuitable)
+        barred += (Block(each, min(starts), max(ends)) for each in sorted(resource_ids - allowed))
     for block in barred:
         yield engine.Window(start=block.start, end=block.end, resource=str(block.resource_id))
