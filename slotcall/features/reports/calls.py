@@ -14,7 +14,15 @@ from slotcall.core.booking.models import Cause, Slot, Vacancy
 from slotcall.core.booking.slots import of_department
 from slotcall.core.referrals.models import Appointment, Referral, ReferralStatus
 from slotcall.core.store.service import Transaction
-from slotcall.features.calls.models import Answer, Call, CallStatus, Invitation, Outcome, Round
+from slotcall.features.calls.models import (
+    UNDER_WAY,
+    Answer,
+    Call,
+    CallStatus,
+    Invitation,
+    Outcome,
+    Round,
+)
 from slotcall.features.reports import attendance, fairness
 from slotcall.features.reports.counting import Counted, Counts
 from slotcall.features.reports.period import Days
@@ -46,7 +54,9 @@ def report(tx: Transaction, days: Days, count: Counts) -> CallReport:
     filled = of("filled", (each for each, size in sizes for _ in range(size)))
     invitations = of("invitations", (each for each in asked if each.asked_at))
     of("uninvited", (each for each in asked if not each.asked_at))
-    freed, tally = _freed(tx, days, count), fairness.Tally(tx, days, call_ids, count)
+    # One that asked everyone, and has had no round yet, would seem to have helped nobody.
+    decided = call_ids.where(Call.is_rolling | Call.status.not_in(UNDER_WAY))
+    freed, tally = _freed(tx, days, count), fairness.Tally(tx, days, decided, count)
     vacated = [each for each in freed if each.cause is not Cause.RELEASED]
     slots, refilled = sum(each.slots for each in vacated), sum(each.refilled for each in vacated)
     in_all, by_type = attendance.of(tx, days, count)

@@ -54,3 +54,18 @@ def test_the_report_counts_what_happened_in_its_period(clinic, box, console_as):
 def test_a_period_that_runs_backwards_is_refused(clinic, console_as):
     reply = console_as("read-only").get("/reports?first_day=2053-03-04&last_day=2053-03-03")
     assert (reply.status_code, "before the first" in reply.text) == (422, True)
+
+
+def test_an_offer_to_everyone_counts_against_those_helped_only_once_it_has_ended(clinic):
+    ada, _silent = clinic.refer("Ada"), clinic.refer("Silent")
+    clinic.open_hours(1, 9, 10)
+    call = clinic.open_call()
+    clinic.bid(ada, window(1, 9, 10))
+
+    def counted():
+        report = clinic.get("/reports/calls", department_id=clinic.department)
+        return report["invitations"], report["in_all"]["messages"]
+
+    assert counted() == (2, 0)
+    clinic.close(call)
+    assert counted() == (2, 3)
