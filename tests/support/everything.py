@@ -102,6 +102,11 @@ def use_everything(clinic):
     numbered = [["Folder", "NHS number"], [ZELDA["mrn"], "999 000 0018"]]
     imported(clinic, "patients", numbered, column="mrn=Folder")
     imported(clinic, "slots", [["Resource", "Start", "End"], ["Nowhere", "soon", "later"]])
+    diary = [
+        ["MRN", "Resource", "Start", "Status"],
+        ["7", "MRI 1", "2053-05-02 09:00", "Cancelled"],
+    ]
+    imported(clinic, "appointments", diary, department_id=clinic.department, keep_in_step=True)
     imported(clinic, "case-history", [["specialty", "procedure", "minutes"], ["Bones", "Hip", 70]])
     unplaced = f"MSH|^~\\&|RIS||||||SIU^S12|1\rPID|1||{ZELDA['mrn']}||Quillfeather^Zelda"
     assert clinic.client.post("/api/v1/hl7", content=unplaced).is_success

@@ -14,7 +14,7 @@ SPACING, DAYS_APART = 10_000, 63
 _SET_UP = (
     "users staff_sessions api_keys tallies replies departments resources visit_types surgeons "
     "booking_rules weekly_hours call_rules webhooks clinics clinic_templates link_states layouts "
-    "order_codes heartbeat retention wall_screens"
+    "order_codes heartbeat retention wall_screens daily_files"
 )
 _ENDS_WITH_THE_WAIT = "availabilities kept_bids import_troubles"
 _NAME = "translate(left(md5(id || '.' || copy), 12), '0123456789', 'ioulmnrsth')"

@@ -4,7 +4,7 @@ from enum import StrEnum
 from sqlalchemy import ForeignKey, Index, LargeBinary, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
-from slotcall.core.departments.models import VisitType
+from slotcall.core.departments.models import Department, VisitType
 from slotcall.core.jobs.models import Job
 from slotcall.core.patients.models import Patient
 from slotcall.core.referrals.models import Referral
@@ -157,6 +157,23 @@ class ImportTrouble(Table):
     def only_differs(self) -> bool:
         """All of the file was taken, as when a change of ours has yet to be copied."""
         return self.summary.startswith(LEFT_AS_THEY_ARE)
+
+
+class DailyFile(Table):
+    """A department has kept in step with a file of appointments, so the next is expected."""
+
+    __tablename__ = "daily_files"
+
+    department_id: Mapped[int] = mapped_column(
+        ForeignKey("departments.id", ondelete="CASCADE"), unique=True
+    )
+    imported_at: Mapped[datetime]
+    fresh_at: Mapped[datetime]
+    """The last import of a file that was new, or that staff have found to be up to date."""
+    digests: Mapped[list[str]]
+    """Of the last few, as a department may have one file for each month."""
+
+    department: Mapped[Department] = relationship(lazy="joined")
 
 
 class Layout(Table):

@@ -27,6 +27,7 @@ from slotcall.core.jobs.queues import Queue
 from slotcall.core.messages.models import Message, MessageStatus
 from slotcall.core.store.service import Transaction
 from slotcall.features.exchange.models import Direction
+from slotcall.features.exchange.sheets import daily
 from slotcall.features.operations import interfaces, readiness
 
 _OF_THIS_PROCESS = CollectorRegistry()
@@ -106,6 +107,16 @@ class _FromTheDatabase(Collector):
         seconds = float("inf") if silence is None else silence.total_seconds()
         yield GaugeMetricFamily("slotcall_sweep_age_seconds", "Since the last heartbeat.", seconds)
         yield from self._of_interfaces()
+        yield from self._of_daily_files()
+
+    def _of_daily_files(self) -> Iterator[GaugeMetricFamily]:
+        tx, name, labels = self.tx, "slotcall_daily_file", ["department_id"]
+        late = GaugeMetricFamily(f"{name}_late", "1 if a new one is overdue.", labels=labels)
+        age = GaugeMetricFamily(f"{name}_age_seconds", "Since the last new one.", labels=labels)
+        for each in daily.every(tx):
+            late.add_metric([str(each.department_id)], float(daily.is_late(tx, each)))
+            age.add_metric([str(each.department_id)], (tx.now - each.fresh_at).total_seconds())
+        yield from (late, age)
 
     def _of_interfaces(self) -> Iterator[GaugeMetricFamily]:
         found = interfaces.report(self.tx)

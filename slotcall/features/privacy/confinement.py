@@ -24,7 +24,14 @@ from slotcall.core.store.service import Actor, Service, Transaction
 from slotcall.features.calls.models import Call, Invitation
 from slotcall.features.clinic_day.models import Clinic, ClinicDay, Search, Template, Visit
 from slotcall.features.combinations.models import BookingRequest, RequestedVisit
-from slotcall.features.exchange.models import ImportTrouble, Inbound, Order, OrderCode, Upload
+from slotcall.features.exchange.models import (
+    DailyFile,
+    ImportTrouble,
+    Inbound,
+    Order,
+    OrderCode,
+    Upload,
+)
 from slotcall.features.sending.models import TextReply
 from slotcall.features.theatre.models import (
     Recommendation,
@@ -50,6 +57,7 @@ _BY_DEPARTMENT = (
     WallScreen,
     Clinic,
     TextReply,
+    DailyFile,
 )
 _BY_PARENT: dict[type[Table], tuple[QueryableAttribute[int | None], type[Table]]] = {
     Slot: (Slot.resource_id, Resource),

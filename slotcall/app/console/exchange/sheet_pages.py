@@ -14,7 +14,7 @@ from slotcall.core.jobs.waiting import wait_briefly
 from slotcall.features.calls import queries
 from slotcall.features.clinic_day import clinics
 from slotcall.features.exchange.models import Upload
-from slotcall.features.exchange.sheets import exporting, troubles, uploads
+from slotcall.features.exchange.sheets import daily, exporting, troubles, uploads
 from slotcall.features.exchange.sheets.importing import IMPORTERS
 from slotcall.features.exchange.sheets.options import Kind, Options, Report
 
@@ -67,6 +67,20 @@ def dismiss_trouble(page: ImporterPage, trouble_id: PathId) -> Response:
     with page.writing() as tx:
         troubles.dismiss(tx, trouble_id)
     return page.redirect("/", "Noted that it has been dealt with.")
+
+
+@router.post("/imports/daily/{department_id}/confirm")
+def confirm_daily_file(page: ImporterPage, department_id: PathId) -> Response:
+    with page.writing() as tx:
+        daily.confirm(tx, department_id)
+    return page.redirect("/", "Noted that the last file was up to date.")
+
+
+@router.post("/imports/daily/{department_id}/stop")
+def stop_daily_file(page: ImporterPage, department_id: PathId) -> Response:
+    with page.writing() as tx:
+        daily.stop_expecting(tx, department_id)
+    return page.redirect("/", "No more files are expected.")
 
 
 @router.get("/imports/{upload_id}")

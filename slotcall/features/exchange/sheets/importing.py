@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
+from hashlib import sha256
 from typing import NamedTuple
 
 from sqlalchemy.exc import IntegrityError
@@ -13,7 +14,7 @@ from slotcall.core.audit import log
 from slotcall.core.store.db import allow_idling
 from slotcall.core.store.service import Transaction
 from slotcall.features.exchange.identity import PatientInDoubt
-from slotcall.features.exchange.sheets import headers, layouts, reading
+from slotcall.features.exchange.sheets import daily, headers, layouts, reading
 from slotcall.features.exchange.sheets.appointments import Appointments
 from slotcall.features.exchange.sheets.case_history import CaseHistory
 from slotcall.features.exchange.sheets.clinic_log import ClinicLog
@@ -55,8 +56,14 @@ class Setting(NamedTuple):
 class Read:
     kind: Kind
     options: Options
+    digest: str
     report: Report = field(default_factory=Report)
     rows: list[tuple[int, Row | Unread]] = field(default_factory=list)
+
+    @property
+    def is_daily(self) -> bool:
+        """What Slotcall takes as free rests on such a file being up to date."""
+        return self.kind is Kind.APPOINTMENTS and self.options.keep_in_step
 
 
 def setting_for(tx: Transaction, kind: Kind, options: Options) -> Setting:
@@ -67,7 +74,7 @@ def setting_for(tx: Transaction, kind: Kind, options: Options) -> Setting:
 def read(
     kind: Kind, content: bytes, options: Options, setting: Setting, progress: Progress
 ) -> Read:
-    result = Read(kind, options)
+    result = Read(kind, options, sha256(content).hexdigest())
     report, columns = result.report, IMPORTERS[kind].columns
     report.choices = layouts.merged(options, None, ())
     try:
@@ -146,6 +153,8 @@ def _compare(tx: Transaction, file: Read) -> Importer:
         _count(report, 0, outcome)
     seems_cut_short = report.suspicious and report.removed > 0
     report.suspicious = seems_cut_short or importer.coverage.is_suspicious(report.removed)
+    if file.is_daily and daily.is_old(tx, importer.coverage, file.digest):
+        importer.note("This file is the same as one that has been imported before.")
     if report.differing:
         first = "; ".join(each.text for each in report.differences[:_DIFFERENCES_NOTED])
         report.notes.append(f"Left as they are, {report.differing:,} in all: {first}.")
@@ -186,6 +195,8 @@ def _write(tx: Transaction, file: Read, importer: Importer, upload_id: int) -> N
     report = file.report
     importer.write()
     report.applied = True
+    if file.is_daily:
+        daily.note(tx, importer.coverage, file.digest)
     layouts.remember(tx, file.kind, file.options.department_id, report.headers, report.choices)
     if report.added or report.updated or report.removed:
         counts = report.model_dump(include={"added", "updated", "removed", "bad"})

@@ -1,0 +1,87 @@
+"""The daily export of appointments stops coming, or stops changing."""
+
+import pytest
+
+from tests.support.clinic import Clinic, at, ok, window
+from tests.support.daily_files import STEP, diary
+from tests.support.pages import press, sign_in, words
+from tests.support.sheets import imported, said
+
+LATE = "No new file of appointments has come for Imaging"
+
+
+@pytest.fixture
+def feed(box, clinic):
+    def feed_at(day, hour, *more, **options):
+        box.now = at(day, hour)
+        return imported(clinic, "appointments", diary(("Ada", 20, 9), *more), **STEP | options)
+
+    return feed_at
+
+
+@pytest.fixture
+def is_late(box, clinic, console):
+    """Staff and IT are told alike."""
+
+    def is_late_at(day, hour):
+        box.now = at(day, hour)
+        sign_in(console, "scheduler")
+        is_shown = LATE in words(console.get("/"))
+        metric = 'slotcall_daily_file_late{department_id="1"} 1.0'
+        assert (metric in clinic.client.get("/metrics").text) == is_shown
+        return is_shown
+
+    return is_late_at
+
+
+def test_a_file_that_stops_is_listed_until_a_new_one_is_applied(clinic, feed, is_late):
+    feed(0, 8)
+    assert (is_late(1, 13.9), is_late(1, 14)) == (False, True)
+    assert 'file_age_seconds{department_id="1"} 108000.0' in clinic.client.get("/metrics").text
+    ben = "Ben", 20, 10
+    feed(1, 15, ben, preview=True), feed(1, 15, ben, keep_in_step=False)
+    assert not feed(1, 15, ben, ("Cy", 20, 11, "long"))["applied"]
+    assert is_late(1, 15)
+    feed(1, 15, ben)
+    assert not is_late(1, 15)
+
+
+def test_weekends_holidays_and_closed_days_do_not_count(clinic, feed, is_late):
+    clinic.add("/closures", department_id=1, reason="Training", **window(7, 8, 18))
+    clinic.add("/closures", department_id=1, resource_id=1, reason="Repair", **window(8, 8, 18))
+    feed(4, 8)
+    assert (is_late(8, 13.9), is_late(8, 14)) == (False, True)
+    ok(clinic.post("/departments/1/holidays", calendar="US"))
+    feed(122, 8, ("Ben", 130, 9))  # The day before Friday 4 July.
+    assert (is_late(126, 13.9), is_late(126, 14)) == (False, True)
+
+
+def test_old_files_that_come_again_are_not_new(feed, is_late, console):
+    ben = "Ben", 20, 10
+    feed(0, 8), feed(0, 8, ben), feed(1, 8)
+    assert "same as one that has been imported before" in said(feed(1, 8, ben))
+    assert is_late(1, 14)
+    assert "An old file was imported again" in words(console.get("/"))
+    press(console, console.get("/"), "It is up to date")
+    assert (is_late(2, 13.9), is_late(2, 14)) == (False, True)
+    assert "It is up to date" not in words(console.get("/"))
+
+
+def test_a_department_can_stop_expecting_files_until_it_takes_another(feed, is_late, console):
+    feed(0, 8)
+    assert is_late(2, 8)
+    press(console, console.get("/"), "Yes, stop expecting files")
+    assert not is_late(9, 8)
+    feed(9, 8)
+    assert is_late(11, 8)
+
+
+def test_each_department_is_watched_and_shown_by_itself(box, clinic, feed, is_late, console_as):
+    other = Clinic(clinic.client, "Cardiology")
+    feed(0, 8, department_id=1)
+    box.now = at(1, 8)
+    imported(clinic, "appointments", diary(("Eve", 20, 9)), department_id=2, **STEP)
+    assert is_late(1, 14)
+    assert 'late{department_id="2"} 0.0' in clinic.client.get("/metrics").text
+    theirs = console_as("read-only", department_ids=[other.department])
+    assert LATE not in words(theirs.get("/"))
