@@ -168,6 +168,8 @@ class DailyFile(Table):
         ForeignKey("departments.id", ondelete="CASCADE"), unique=True
     )
     imported_at: Mapped[datetime]
+    last_day: Mapped[date]
+    """Of those that it covered."""
     fresh_at: Mapped[datetime]
     """The last import of a file that was new, or that staff have found to be up to date."""
     digests: Mapped[list[str]]

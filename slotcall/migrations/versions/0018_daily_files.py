@@ -2,7 +2,7 @@
 
 import sqlalchemy as sa
 
-from slotcall.migrations.parts import INSTANT, JSON, reference, required, table
+from slotcall.migrations.parts import DATE, INSTANT, JSON, reference, required, table
 
 revision = "0018"
 down_revision = "0017"
@@ -13,6 +13,7 @@ def upgrade() -> None:
         "daily_files",
         reference("department_id", "departments", ondelete="CASCADE"),
         required("imported_at", INSTANT),
+        required("last_day", DATE),
         required("fresh_at", INSTANT),
         required("digests", JSON),
         sa.UniqueConstraint("department_id"),

@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator
+from datetime import timedelta
 from functools import partial
 from zoneinfo import ZoneInfo
 
-from sqlalchemy import select
+from sqlalchemy import func, select
 
-from slotcall.common.clock import as_exported
+from slotcall.common.clock import as_exported, short_date, start_of_day
 from slotcall.core.booking import slots
 from slotcall.core.booking.models import Slot
 from slotcall.core.departments.models import Block, Department, Resource
@@ -143,6 +144,8 @@ class Appointments(Importer):
                     f"In {department.name}, the file covers {first} to {last}. Appointments on "
                     f"other days are left alone: {beyond:,}."
                 )
+            if self.in_step:
+                self._warn_of_time_beyond(department)
         if overbooked := self._bookings.count_overbooked():
             self.note(f"Rows that overlap another patient's: {overbooked:,}. Both are recorded.")
 
@@ -175,6 +178,19 @@ class Appointments(Importer):
         found = tx.db.execute(coming.order_by(Appointment.start, Appointment.id))
         for each in referral_rows.export(tx, found):
             yield each | {"start": as_exported(each["start"], ZoneInfo(each["timezone"]))}
+
+    def _warn_of_time_beyond(self, department: Department) -> None:
+        _, last = self.coverage.days_of(department)
+        since = max(self.tx.now, start_of_day(last + timedelta(days=1), department.zone))
+        free = slots.of_department(department.id, since, None), Slot.appointment_id.is_(None)
+        if latest := self.tx.db.scalar(select(func.max(Slot.start)).where(*free)):
+            self.note(
+                f"In {department.name}, the file ends on {short_date(last)}, but there are free "
+                f"slots after that day, up to {short_date(department.today(latest))}. Patients can "
+                "be given those times, though the master schedule may have booked them. Export "
+                "more days, or keep fewer weeks of slots. If the export does reach further, give "
+                "the last day that it covers."
+            )
 
     def _take_again(self, found: Found, line: Line, place: Place, visit: Visit) -> Outcome:
         person, row = found.person, line.row

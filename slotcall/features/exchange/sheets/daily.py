@@ -33,7 +33,7 @@ def note(tx: Transaction, coverage: Coverage, digest: str) -> None:
     stored = {each.department: each for each in every(tx)}
     for department in coverage.owners:
         own = stored.get(department) or DailyFile(department=department, digests=[])
-        own.imported_at = tx.now
+        own.imported_at, own.last_day = tx.now, coverage.days_of(department)[1]
         if digest not in own.digests:
             own.fresh_at, own.digests = tx.now, [digest, *own.digests][:_REMEMBERED]
         tx.db.add(own)

@@ -300,3 +300,17 @@ def test_the_worklist_says_who_still_needs_the_visit(clinic, console):
     imported(clinic, "appointments", diary(*MONDAY))
     clinic.cancel(1), clinic.cancel(2, withdraw_referral=True)
     assert words(console.get("/worklist")).count("on the waiting list there too") == 1
+
+
+def test_free_time_beyond_the_files_last_day_is_warned_of(clinic, console):
+    clinic.open_hours(2, 9, 12), clinic.open_hours(9, 9, 10), clinic.booked_patient("Ours", 16, 9)
+    warning = (
+        "In Imaging, the file ends on Wed 5 Mar 2053, but there are free slots after that day, "
+        "up to Wed 12 Mar 2053."
+    )
+    assert warning in said(imported(clinic, "appointments", diary(*MONDAY), preview=True, **STEP))
+    assert warning in said(imported(clinic, "appointments", diary(*MONDAY), **STEP))
+    assert "appointments ends on Wed 5 Mar 2053" in words(console.get("/"))
+    whole = imported(clinic, "appointments", diary(*MONDAY), last_day=date_of(9), **STEP)
+    assert "free slots" not in said(whole)
+    assert "appointments ends on Wed 12 Mar 2053" in words(console.get("/"))
