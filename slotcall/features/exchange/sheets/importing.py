@@ -97,7 +97,7 @@ def read(
             report.notes.append(f"Not read: {', '.join(unused)}.")
         table = Table(header, columns, positions, report)
         result.rows = list(table.rows(options.dates, setting.today, progress))
-        if not result.rows:
+        if not (result.rows or (kind is Kind.WAITING_LIST and options.keep_in_step)):
             raise Invalid("The file has a header, but no rows under it.")
     except Invalid as obstacle:
         report.obstacle = str(obstacle)

@@ -108,7 +108,7 @@ class WaitingList(Importer):
     )
 
     def departments_touched(self) -> Iterator[int]:
-        for row in self.rows:
+        for row in self.rows or [{}]:
             with suppress(Refusal):  # It is refused again when it is taken.
                 yield self.department_of(row).id
 
@@ -157,6 +157,8 @@ class WaitingList(Importer):
 
     def missing(self) -> Iterator[Outcome]:
         """Only those that such a file has listed: staff may have added others here."""
+        if self.in_step and not (self.rows or self.report.bad):
+            self._cover_empty_list()
         matched, spared = {each["id"] for each in self._matches.values()}, self._people.spared()
         may_remove = self.may_remove_unlisted()
         own = select(Referral.id, Referral.status, Referral.note, Referral.department_id)
@@ -206,6 +208,18 @@ class WaitingList(Importer):
             )
         )
         return referral_rows.export(tx, tx.db.execute(waiting.order_by(Referral.id)))
+
+    def _cover_empty_list(self) -> None:
+        try:
+            department = self.department_of({})
+        except Invalid:
+            raise Invalid(
+                "The file lists nobody. Choose the department whose waiting list is empty."
+            ) from None
+        self.coverage.add(department.id, date.min)
+        self.note(
+            f"The file lists nobody, so the waiting list of {department.name} is taken to be empty."
+        )
 
     def _take_again(
         self, person: Person, row: Row, stored: Json, referral: Json, told: list[str]

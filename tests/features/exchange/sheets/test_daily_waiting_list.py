@@ -2,9 +2,10 @@
 
 import pytest
 
-from tests.support.clinic import at, ok
+from tests.support.clinic import Clinic, at, ok
 from tests.support.daily_files import STEP, diary, listed, waiting
-from tests.support.sheets import imported
+from tests.support.pages import csrf_token, press, words
+from tests.support.sheets import as_csv, imported
 
 
 @pytest.mark.parametrize("options", [{}, STEP])
@@ -76,3 +77,45 @@ def test_a_patient_who_missed_a_visit_returns_when_the_list_has_them(box, clinic
     imported(clinic, "appointments", diary(("Ada", 1, 9, 30, "DNA")))
     imported(clinic, "waiting-list", file, **options)
     assert waiting(clinic) == [(1, "Knee")]
+
+
+@pytest.mark.parametrize("footer", [[], [["0 rows"]]])
+def test_a_list_with_no_rows_empties_ours_under_the_usual_guard(clinic, footer):
+    imported(clinic, "waiting-list", listed(("Ada", "Knee", ""), ("Ben", "Hip", "")), **STEP)
+    clinic.refer("Ours")
+    stopped = imported(clinic, "waiting-list", listed() + footer, **STEP)
+    assert (stopped["suspicious"], stopped["removed"], len(waiting(clinic))) == (True, 2, 3)
+    imported(clinic, "waiting-list", listed() + footer, may_remove=2, **STEP)
+    assert waiting(clinic) == [(3, None)]
+    assert imported(clinic, "waiting-list", listed() + footer, **STEP)["applied"]
+
+
+def test_a_list_with_no_rows_is_only_the_chosen_departments(clinic):
+    Clinic(clinic.client, "Cardiology")
+    both = listed(("Ada", "Imaging"), ("Ben", "Cardiology"), header=["Department"])
+    imported(clinic, "waiting-list", both, **STEP)
+    assert "Choose the department" in imported(clinic, "waiting-list", both[:1], **STEP)["obstacle"]
+    imported(clinic, "waiting-list", both[:1], department_id=1, **STEP)
+    assert waiting(clinic) == [(2, None)]
+
+
+@pytest.mark.parametrize(
+    ("kind", "file", "options", "obstacle"),
+    [
+        ("waiting-list", listed(), {}, "no rows"),
+        ("appointments", diary(), STEP, "no rows"),
+        ("waiting-list", [["The export failed"]], STEP, "No column was found"),
+        ("waiting-list", [*listed(), ["3 rows"]], STEP, "suspicious"),
+    ],
+)
+def test_other_files_with_no_rows_are_refused(clinic, kind, file, options, obstacle):
+    imported(clinic, "waiting-list", listed(("Ada", "Knee", "")), **STEP)
+    assert obstacle in imported(clinic, kind, file, **options)["obstacle"]
+
+
+def test_staff_can_import_an_empty_list_that_changes_nothing(clinic, console):
+    form = {"csrf_token": csrf_token(console.get("/")), "kind": "waiting-list"}
+    file = {"file": ("list.csv", as_csv(listed()))}
+    preview = console.post("/imports", data=form | {"keep_in_step": "yes"}, files=file)
+    assert "waiting list of Imaging is taken to be empty" in words(preview)
+    assert "The file is imported" in words(press(console, preview, "Import it"))
