@@ -39,6 +39,7 @@ class Duty(NamedTuple):
 
 DEADLINES = (
     Duty(closing.DUE, closing.close_if_open),
+    Duty(sending.ANSWERED, sending.settle_if_answered),
     Duty(write_back.TOO_NEAR, write_back.give_up_if_near),
     Duty(leases.OVERDUE, leases.recover),
     Duty(advice.DUE, advice.renew_if_due),

@@ -10,10 +10,12 @@ import pytest
 
 from slotcall.core.store import patience
 from slotcall.features.exchange.sheets.people import People
+from slotcall.features.exchange.write_back import give_up_if_near, locked
 from tests.support.clinic import Clinic, at, ok, refusal, window
 from tests.support.pages import press, words
 from tests.support.servers import PATIENCE
 from tests.support.sheets import imported
+from tests.support.write_back import statuses
 
 pytestmark = pytest.mark.parametrize("box", ["postgresql"], indirect=True)
 
@@ -201,3 +203,87 @@ def test_a_patient_is_told_that_a_cancellation_did_not_go_through(
     with imaging_locked():
         said = words(press(visitor, asked, "Cancel my appointment", withdraw_referral="no"))
     assert ("may not have been done" in said, "Do not worry" in said) == (True, False)
+
+
+@pytest.fixture
+def write_back(box, clinic, cardiology, master, monkeypatch):
+    """Both departments write back. The result sends what it can, and names all who were sent."""
+    for name in ("QUICK_JOB_SECONDS", "LONGEST_SECONDS"):
+        monkeypatch.setattr(patience, name, 0.2)
+    ok(cardiology.patch(f"/departments/{cardiology.department}", writes_back=True))
+    clinic.open_hours(1, 9, 12)
+
+    def send():
+        box.tick("deadlines"), box.tick("write-back")
+        return [name for _, name, _ in master.heard]
+
+    return send
+
+
+@pytest.mark.parametrize(("answer", "status"), [("AA", "accepted"), ("AE|No", "refused")])
+def test_write_back_goes_on_for_others_and_keeps_each_departments_and_patients_order(
+    box, clinic, cardiology, master, write_back, imaging_locked, answer, status
+):
+    clinic.book(clinic.refer("Ada"), 1, 9), clinic.book(clinic.refer("Ben"), 1, 10)
+    for patient, hour in (("Cy", 9), (2, 11), ("Di", 10)):
+        cardiology.book(cardiology.refer(patient), 1, hour)
+    master.answers = [answer]
+    with imaging_locked():
+        assert write_back() == ["Ada", "Cy"]
+        box.now = at(0, 9)  # No lease lasts so long, yet nothing is sent twice.
+        assert write_back() == ["Ada", "Cy"]
+        assert statuses(clinic) == ["waiting", "waiting", "accepted", "waiting", "waiting"]
+    assert write_back() == ["Ada", "Cy", "Ben", "Ben", "Di"]
+    assert statuses(clinic) == [status, *["accepted"] * 4]
+
+
+def test_write_back_passes_over_a_change_that_an_import_has_locked(
+    box, clinic, cardiology, write_back
+):
+    clinic.book(clinic.refer("Ada"), 1, 9), clinic.book(clinic.refer("Ben"), 1, 10)
+    cardiology.book(cardiology.refer("Cy"), 1, 9)
+    with box.service.writing() as tx:
+        locked(tx, 1)
+        assert write_back() == ["Cy"]
+    assert write_back() == ["Cy", "Ada", "Ben"]
+
+
+def test_a_change_that_has_no_answer_yet_stays_first(
+    box, clinic, cardiology, master, write_back, imaging_locked
+):
+    clinic.book(clinic.refer("Ada"), 1, 9), clinic.book(clinic.refer("Ben"), 1, 10)
+    cardiology.book(cardiology.refer("Cy"), 1, 9)
+    master.answers = ["AA", None]
+    with imaging_locked():
+        write_back()
+    assert write_back() == ["Ada", "Cy"]
+    box.now = at(0, 8.1)
+    assert write_back() == ["Ada", "Cy", "Cy", "Ben"]
+
+
+def test_what_the_master_accepted_in_time_is_not_given_up(box, clinic, write_back, imaging_locked):
+    clinic.book(clinic.refer("Ada"), 1, 9)
+    with imaging_locked():
+        write_back()
+    box.now = at(1, 8)
+    with box.service.writing() as tx:  # As when the lock comes free between two of its duties.
+        give_up_if_near(tx, 1)
+    assert (write_back(), statuses(clinic)) == (["Ada"], ["accepted"])
+
+
+def test_it_is_shown_that_write_back_waits_for_a_department(
+    clinic, write_back, imaging_locked, console_as
+):
+    def shown():
+        is_up = 'slotcall_hl7_up{direction="out"} 1.0' in clinic.client.get("/metrics").text
+        return is_up, words(admin.get("/interfaces"))
+
+    admin = console_as("admin")
+    clinic.book(clinic.refer("Ada"), 1, 9)
+    with imaging_locked():
+        write_back()
+        is_up, page = shown()
+    assert (is_up, "Not answering" in page, "Try again now" in page) == (False, False, False)
+    assert "The master has answered, but other work has locked Imaging" in page
+    write_back()
+    assert shown()[0]

@@ -1,13 +1,15 @@
 from datetime import datetime
 from enum import StrEnum
 
-from sqlalchemy import JSON, ForeignKey, Index, false
+from sqlalchemy import JSON, ForeignKey, Index, false, text
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from slotcall.core.departments.models import Block, Resource
 from slotcall.core.messages.models import Outgoing
 from slotcall.core.referrals.models import Appointment
 from slotcall.core.store.db import NEVER_REUSE_IDS, Json, Table
+
+_ANSWERED = text("answer IS NOT NULL")
 
 
 class Webhook(Table):
@@ -74,7 +76,10 @@ class Outbound(Table):
     """A change for the master to accept. Our calendar has it already, and can take it back."""
 
     __tablename__ = "outbound"
-    __table_args__ = (Index(None, "status", "id"),)
+    __table_args__ = (
+        Index(None, "status", "id"),
+        Index("ix_outbound_answered", "id", postgresql_where=_ANSWERED, sqlite_where=_ANSWERED),
+    )
 
     department_id: Mapped[int] = mapped_column(ForeignKey("departments.id"))
     appointment_id: Mapped[int] = mapped_column(ForeignKey("appointments.id"), index=True)
@@ -104,6 +109,8 @@ class Outbound(Table):
     error: Mapped[str | None]
     unanswered: Mapped[bool] = mapped_column(default=False)
     """It was sent and got no answer, so the master may have it."""
+    answer: Mapped[Json | None] = mapped_column(JSON(none_as_null=True))
+    """The master's, kept only while other work holds the locks that settling it needs."""
     may_echo: Mapped[bool] = mapped_column(default=False)
     """It was sent, and the feed has neither repeated it nor gone past it."""
     crossed: Mapped[bool] = mapped_column(default=False)

@@ -24,6 +24,7 @@ TOO_NEAR = select(Outbound.id).where(
     Outbound.status == OutboundStatus.WAITING,
     Outbound.action != "cancelled",
     Outbound.before.is_not(None),
+    Outbound.answer.is_(None),
     Outbound.too_near_at <= due.BY,
 )
 

@@ -145,5 +145,5 @@ class _FromTheDatabase(Collector):
             yield gauge
         peers = len(found.incoming.peers) * found.is_listening
         yield GaugeMetricFamily("slotcall_hl7_connections", "To the MLLP listener.", peers)
-        oldest = age(found.next_out.created_at) if found.next_out else 0
+        oldest = age(found.oldest_out.created_at) if found.oldest_out else 0
         yield GaugeMetricFamily("slotcall_hl7_wait_seconds", "Of the oldest change.", oldest)

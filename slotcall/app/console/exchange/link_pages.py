@@ -21,6 +21,7 @@ from slotcall.core.changes.models import Outbound
 from slotcall.core.departments.models import Department, VisitType
 from slotcall.core.departments.records import departments
 from slotcall.features.exchange import unaccepted, untyped_orders
+from slotcall.features.exchange.hl7 import sending
 from slotcall.features.exchange.models import OrderCode
 from slotcall.features.exchange.schemas import OrderCodeIn
 from slotcall.features.operations import interfaces
@@ -145,6 +146,6 @@ def all_interfaces(page: AdminPage) -> Response:
 @router.post("/interfaces/retry")
 def try_master_now(page: AdminPage) -> Response:
     with page.writing() as tx:
-        if first := tx.db.scalar(outbound.WAITING.limit(1)):
+        if first := tx.db.scalar(sending.NEXT):
             unaccepted.retry(tx, first.id)
     return page.redirect("/interfaces", "Slotcall is trying again. Reload in a few seconds.")
