@@ -11,10 +11,12 @@ import pytest
 from slotcall.core.store import patience
 from slotcall.features.exchange.sheets.people import People
 from slotcall.features.exchange.write_back import give_up_if_near, locked
-from tests.support.clinic import Clinic, at, ok, refusal, window
+from tests.support.clinic import Clinic, at, date_of, ok, refusal, window
+from tests.support.daily_files import listed
+from tests.support.history import connected
 from tests.support.pages import press, words
-from tests.support.servers import PATIENCE
-from tests.support.sheets import imported
+from tests.support.servers import PATIENCE, wait_until
+from tests.support.sheets import imported, said
 from tests.support.write_back import statuses
 
 pytestmark = pytest.mark.parametrize("box", ["postgresql"], indirect=True)
@@ -287,3 +289,30 @@ def test_it_is_shown_that_write_back_waits_for_a_department(
     assert "The master has answered, but other work has locked Imaging" in page
     write_back()
     assert shown()[0]
+
+
+@pytest.mark.parametrize(
+    ("write", "effect"),
+    [
+        ("UPDATE departments SET phone = '1'", "List Ben"),
+        ("UPDATE patients SET phone = '1' WHERE name = 'Ada'", "List Ben"),
+        ("UPDATE surgeons SET active = false WHERE name = 'Dr Roe'", "Dr Roe is retired"),
+    ],
+)
+def test_a_theatre_list_locks_in_order_and_sees_what_it_waited_for(box, clinic, write, effect):
+    def file(*rows):
+        rows = ((name, date_of(1), "Hip", surgeon, 60, status) for name, surgeon, status in rows)
+        return listed(*rows, header=["Date", "Procedure", "Surgeon", "Minutes", "Status"])
+
+    imported(clinic, "theatre-lists", file(("Ada", "Dr Li", ""), ("Di", "Dr Roe", "")))
+    clinic.add_patient("Ben"), clinic.refer("Cy")
+    later = file(("Ben", "Dr Roe", ""), ("Cy", "Dr Li", "Deceased"))
+    waits = "SELECT FROM pg_locks WHERE pg_backend_pid() = ANY(pg_blocking_pids(pid))"
+    with ThreadPoolExecutor(1) as pool, connected(box) as holder, holder.transaction():
+        holder.execute(write)
+        importing = pool.submit(imported, clinic, "theatre-lists", later)
+        wait_until(lambda: holder.execute(waits).rowcount, "the import to wait")
+        holder.execute("SELECT FROM theatre_days FOR NO KEY UPDATE NOWAIT")
+        if "surgeons" not in write:
+            holder.execute("SELECT FROM patients FOR NO KEY UPDATE NOWAIT")
+    assert effect in said(importing.result(), "changes", "bad_rows")

@@ -12,11 +12,14 @@ from zoneinfo import ZoneInfo
 from sqlalchemy import select
 
 from slotcall.common.errors import Invalid
-from slotcall.common.spelling import folded
+from slotcall.common.spelling import folded, number_key
 from slotcall.core.departments.models import Department, Resource
 from slotcall.core.departments.records import departments
-from slotcall.core.store.db import Json
+from slotcall.core.patients.models import Patient
+from slotcall.core.referrals.models import Referral
+from slotcall.core.store.db import Json, in_parts
 from slotcall.core.store.service import Transaction
+from slotcall.features.exchange.identity import OWNERS
 from slotcall.features.exchange.sheets.columns import Column, are_ours
 from slotcall.features.exchange.sheets.coverage import Coverage
 from slotcall.features.exchange.sheets.dates import Stamp
@@ -74,7 +77,7 @@ class Importer(ABC):
         """Our own export, imported again, does not show that the master has what is in it."""
         self._read_places()
         if not options.preview:
-            tx.lock(Department, self.departments_touched())
+            self.lock()
             tx.db.expire_all()
             self._read_places()
         self.load()
@@ -84,9 +87,23 @@ class Importer(ABC):
         """With any that only these headers show."""
         return cls.columns
 
+    def lock(self) -> None:
+        """With the departments of those who have died, as reading a row's patient locks them."""
+        dead = self.patients_of(row for row in self.rows if stated(row) is State.DEAD)
+        theirs = select(Referral.department_id).join(Patient).where(~Patient.deceased).distinct()
+        found = set(self.departments_touched())
+        for part in in_parts(dead):
+            found.update(self.tx.db.scalars(theirs.where(Patient.id.in_(part))))
+        self.tx.lock(Department, found)
+
     def departments_touched(self) -> Iterable[int]:
-        """Those whose calendar or waiting list the rows may change. A death locks for itself."""
+        """Those whose calendar or waiting list the rows may change."""
         return ()
+
+    def patients_of(self, rows: Iterable[Row]) -> set[int]:
+        """The ids of all who have these rows' numbers, read with no lock."""
+        keys = {number_key(row[n]) for row in rows for n in ("mrn", "national_number") if n in row}
+        return {n for part in in_parts(keys) for n in self.tx.db.scalars(OWNERS, {"keys": part})}
 
     @abstractmethod
     def load(self) -> None: ...

@@ -94,19 +94,21 @@ class TheatreLists(Importer):
         *("20", "Theatre 1", "1", "08:30", "Open", "General", "Left side"),
     )
 
+    def lock(self) -> None:
+        tx, days = self.tx, _coming(self.tx).with_only_columns(TheatreDay.id)
+        tx.lock_names(["theatre lists"])  # Or two files could each add the same day.
+        super().lock()
+        listed = tx.db.scalars(select(Surgery.patient_id).where(Surgery.day_id.in_(days))).all()
+        tx.lock(Patient, [*listed, *self.patients_of(self.rows)])
+        tx.lock(Surgeon, tx.db.scalars(select(Surgeon.id)).all(), shared=True)
+        tx.lock(TheatreDay, tx.db.scalars(days).all())
+
     def load(self) -> None:
-        if not self.options.preview:
-            self.tx.lock_names(["theatre lists"])  # Or two files could each add the same day.
         self._people = People(self)
         self._surgeons = {folded(each.name): each for each in surgeons.every(self.tx)}
         self._latest = self.tx.db.scalar(
             select(TheatreDay).order_by(TheatreDay.start.desc()).limit(1)
         )
-        if not self.options.preview:
-            days = _coming(self.tx).with_only_columns(TheatreDay.id)
-            listed = select(Surgery.patient_id).where(Surgery.day_id.in_(days))
-            self.tx.lock(Patient, self.tx.db.scalars(listed).all())
-            self.tx.lock(TheatreDay, self.tx.db.scalars(days).all())
         coming = self.tx.db.scalars(_coming(self.tx).execution_options(populate_existing=True))
         self._days = {day.id: day for day in coming}
         self._stored = {number: ListedDay(day, self.warn) for number, day in self._days.items()}
