@@ -4,23 +4,19 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from datetime import date, timedelta
-from functools import cached_property
 
 from sqlalchemy import Select, select
 
 from slotcall.common.clock import long_date, wall_time
 from slotcall.common.errors import Invalid, Refusal, validated
-from slotcall.common.fields import MINUTES_PER_DAY
-from slotcall.common.spelling import agree, folded
-from slotcall.core.departments import surgeons
+from slotcall.common.spelling import folded
 from slotcall.core.departments.closed import require_open_for
-from slotcall.core.departments.models import Surgeon, SurgeonClass
+from slotcall.core.departments.models import Surgeon
 from slotcall.core.departments.records import departments
 from slotcall.core.patients.models import Patient
 from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
-from slotcall.engines.theatre import History
-from slotcall.engines.theatre.problem import MOST_SURGERIES, USUAL_SPREAD
+from slotcall.engines.theatre.problem import MOST_SURGERIES
 from slotcall.features.exchange.identity import Found
 from slotcall.features.exchange.people import Person
 from slotcall.features.exchange.sheets import cells, columns, list_places
@@ -28,18 +24,22 @@ from slotcall.features.exchange.sheets.columns import Column
 from slotcall.features.exchange.sheets.importer import (
     Importer,
     Outcome,
-    UnknownValue,
     day_of,
-    question_about,
     reference_of,
     state_of,
 )
 from slotcall.features.exchange.sheets.listed_days import ListedDay, like_the_last
 from slotcall.features.exchange.sheets.people import DETAILS, EXAMPLE, People, changed
 from slotcall.features.exchange.sheets.surgery_pairing import TO_COME, Pairing
+from slotcall.features.exchange.sheets.surgery_rows import (
+    TECHNIQUE,
+    SurgeryRows,
+    described,
+    in_words,
+)
 from slotcall.features.exchange.sheets.table import Row
 from slotcall.features.exchange.statuses import TAKES_TIME, State
-from slotcall.features.theatre import durations, surgeries
+from slotcall.features.theatre import surgeries
 from slotcall.features.theatre.models import Surgery, TheatreDay
 from slotcall.features.theatre.schemas import DayIn, DaySettings, SurgeryChange
 
@@ -48,7 +48,6 @@ _NOT_OVER = timedelta(days=2)
 _ROOM = "theatre,theater,or,or suite,operating room,salle,quirofano"
 _ORDER = "list order,order on list,position,list position,sequence,seq,running order,ordre,orden"
 _PLANNED = "or schedule,planned start,scheduled start,planned time,"
-_TECHNIQUE = [each.field for each in columns.TECHNIQUE]
 
 
 class TheatreLists(Importer):
@@ -105,7 +104,7 @@ class TheatreLists(Importer):
 
     def load(self) -> None:
         self._people = People(self)
-        self._surgeons = {folded(each.name): each for each in surgeons.every(self.tx)}
+        self._rows = SurgeryRows(self.tx, self.report)
         self._latest = self.tx.db.scalar(
             select(TheatreDay).order_by(TheatreDay.start.desc()).limit(1)
         )
@@ -168,8 +167,7 @@ class TheatreLists(Importer):
     def write(self) -> None:
         tx = self.tx
         self._people.write()
-        tx.db.add_all(self._surgeons.values())
-        tx.db.flush()
+        self._rows.write()
         for surgery in self._cancelling:
             surgeries.cancel(tx, surgery.id, self._moved_to.get(surgery)).listed = False
         for own in dict.fromkeys([*self._stored.values(), *self._lists.values()]):
@@ -217,16 +215,15 @@ class TheatreLists(Importer):
         own = known or ListedDay(day, self.warn)
         if own.size >= MOST_SURGERIES:
             raise Invalid(f"A day has at most {MOST_SURGERIES} surgeries.")
-        (room, at), surgeon = own.place_of(row), self._surgeon(row)
-        details = self._duration(row, surgeon, instead_of)
+        (room, at), surgeon = own.place_of(row), self._rows.surgeon(row)
+        details = self._rows.duration(row, surgeon, instead_of)
         details |= {"procedure": row["procedure"], "reference": reference_of(row)}
-        details |= {
-            name: getattr(instead_of, name, None) for name in (*_TECHNIQUE, "note", "place")
-        }
-        details |= _described(row)
+        details |= {name: getattr(instead_of, name, None) for name in (*TECHNIQUE, "note", "place")}
+        details |= described(row)
         details |= {"room": room, "listed_at": at, "order": self._turns.places.get(id(row))}
         self._people.keep(found, row)
-        self._surgeons[folded(surgeon.name)], self._lists[when, folded(suite)] = surgeon, own
+        self._rows.keep(surgeon)
+        self._lists[when, folded(suite)] = own
         own.add(row, person, surgeon, details)
         if instead_of:
             self._cancelling.append(instead_of)
@@ -234,7 +231,7 @@ class TheatreLists(Importer):
             return Outcome(
                 "updated", f"Move {self._named(instead_of)} to {long_date(when)}, {suite}"
             )
-        what = f"{row['procedure']} by {_in_words(surgeon)} on {long_date(when)}"
+        what = f"{row['procedure']} by {in_words(surgeon)} on {long_date(when)}"
         what += f" at {wall_time(at, own.zone)}" if at else ""
         what += f" in {own.rooms[room]}" if room else ""
         return Outcome("added", f"List {person} for {what}")
@@ -242,20 +239,7 @@ class TheatreLists(Importer):
     def _take_again(self, found: Found, row: Row, surgery: Surgery) -> Outcome:
         changes, told = Json(), []
         if surgery.status in TO_COME:
-            if (surgeon := self._surgeon(row)) is not surgery.surgeon:
-                changes["surgeon"] = surgeon
-                told.append(f"surgeon {surgery.surgeon.name} to {_in_words(surgeon)}")
-            if folded(row["procedure"]) != folded(surgery.procedure):
-                changes["procedure"] = row["procedure"]
-                told.append(f"procedure to {row['procedure']}")
-            given = self._duration(row, surgery.surgeon) if "minutes" in row else {}
-            for name, cell, what in (
-                ("mean_minutes", "minutes", "length"),
-                ("sd_minutes", "sd", "spread"),
-            ):
-                if given and cell in row and abs(given[name] - getattr(surgery, name)) >= 0.01:
-                    changes |= {each: given[each] for each in ("mean_minutes", "sd_minutes")}
-                    told.append(f"{what} {getattr(surgery, name):g} to {given[name]:g} minutes")
+            told += self._rows.compare(row, surgery, changes)
             told += self._placed_again(row, surgery, changes)
         others = self._people.keep(found, row)
         self._kept.append((surgery, reference_of(row), changes if self.in_step else {}))
@@ -264,7 +248,7 @@ class TheatreLists(Importer):
                 "differing", f"{self._named(surgery)} differs in the file: {', '.join(told)}"
             )
         if "surgeon" in changes:
-            self._surgeons[folded(changes["surgeon"].name)] = changes["surgeon"]
+            self._rows.keep(changes["surgeon"])
         return changed(found.person, told + others)
 
     def _placed_again(self, row: Row, surgery: Surgery, changes: Json) -> list[str]:
@@ -286,7 +270,7 @@ class TheatreLists(Importer):
             changes["listed_order"] = order
         if id(row) in self._turns.reordered:
             told.append(f"place on the list to {order}")
-        for name, words in _described(row).items():
+        for name, words in described(row).items():
             if folded(words) != folded(getattr(surgery, name) or ""):
                 changes[name] = words
                 told.append(f"{name} to {words}")
@@ -343,51 +327,6 @@ class TheatreLists(Importer):
         patient, when = surgery.patient, long_date(self._days[surgery.day_id].date)
         return f"{surgery.procedure} for {patient.name} ({patient.mrn}) on {when}"
 
-    def _surgeon(self, row: Row) -> Surgeon:
-        name = row["surgeon"]
-        if folded(name) not in self._surgeons:
-            known = [each for each in dict.fromkeys(self._surgeons.values()) if each.active]
-            if len(alike := [each for each in known if agree(name, each.name)]) == 1:
-                self._surgeons[folded(name)] = alike[0]
-            elif stored := [each.name for each in known if each.id]:
-                self.report.ask(question_about("surgeon", name, stored))
-        found = self._surgeons.get(folded(name)) or Surgeon(
-            name=name,
-            specialty=row.get("specialty", "General"),
-            surgeon_class=SurgeonClass.MIDDLE,
-            active=True,
-        )
-        if not found.active:
-            working = (each.name for each in self._surgeons.values() if each.active)
-            raise UnknownValue(f"{found.name} is retired.", "surgeon", name, working)
-        return found
-
-    @cached_property
-    def _history(self) -> History:
-        return durations.history(self.tx)
-
-    def _duration(self, row: Row, surgeon: Surgeon, like: Surgery | None = None) -> Json:
-        if like and "minutes" not in row:
-            return {name: getattr(like, name) for name in ("mean_minutes", "sd_minutes", "learned")}
-        if "minutes" not in row:
-            found = durations.estimate(
-                self._history,
-                surgeon.specialty,
-                row["procedure"],
-                surgeon.name,
-                *map(row.get, _TECHNIQUE),
-            )
-            return {
-                "mean_minutes": round(found.mean_minutes, 1),
-                "sd_minutes": round(found.sd_minutes, 1),
-                "learned": True,
-            }
-        mean = row["minutes"]
-        sd = row["sd"] if "sd" in row else round(mean * USUAL_SPREAD)
-        if not (1 <= mean <= MINUTES_PER_DAY and 0 <= sd <= MINUTES_PER_DAY):
-            raise Invalid("The length must be from a minute to a day.")
-        return {"mean_minutes": mean, "sd_minutes": sd, "learned": False}
-
     def _new_day(self, when: date, suite: str) -> DayIn | None:
         """None if it is over."""
         if not (self._latest or self.options.department_id or departments(self.tx)):
@@ -398,19 +337,6 @@ class TheatreLists(Importer):
             return None
         require_open_for(self.tx, day.department_id, day.start, day.end)
         return day
-
-
-def _described(row: Row) -> dict[str, str]:
-    """A note that is too long loses its end, so what matters most is first."""
-    named = [f"{name.capitalize()}: {row[name]}" for name in ("allergies", "side") if name in row]
-    note = cells.remark(". ".join([*named, *filter(None, [row.get("note")])]))
-    return {name: row[name] for name in _TECHNIQUE if name in row} | (
-        {"note": note} if note else {}
-    )
-
-
-def _in_words(surgeon: Surgeon) -> str:
-    return surgeon.name + ("" if surgeon.id else " (a new surgeon)")
 
 
 def _coming(tx: Transaction) -> Select[TheatreDay]:
