@@ -32,13 +32,7 @@ def letter(
         kind, subject = "cancelled", _("Your appointment is cancelled")
         paragraphs = [
             _("Your appointment on %(when)s has been cancelled.", when=when),
-            *(
-                _(
-                    "It had been moved from %(when)s, so do not come then either.",
-                    when=in_words(at, zone),
-                )
-                for at in news.left
-            ),
+            *not_then_either(news, zone),
             *more,
             _("If that is not what you expected, please contact us."),
         ]
@@ -55,3 +49,10 @@ def letter(
         news=[news],
         phone=about["phone"],
     )
+
+
+def not_then_either(news: News, zone: ZoneInfo) -> list[str]:
+    return [
+        _("It had been moved from %(when)s, so do not come then either.", when=in_words(at, zone))
+        for at in news.left
+    ]

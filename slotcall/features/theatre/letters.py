@@ -6,14 +6,15 @@ Mail is not private, so a surgeon's names no patient, and a patient's does not s
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from datetime import datetime, timedelta
+from dataclasses import replace
+from datetime import date, datetime, timedelta
 from typing import NamedTuple
 from uuid import uuid4
 from zoneinfo import ZoneInfo
 
 from sqlalchemy import select
 
-from slotcall.common.clock import long_date, wall_time
+from slotcall.common.clock import in_words, long_date, wall_time
 from slotcall.common.language import gettext as _
 from slotcall.common.language import speaking
 from slotcall.core.booking import arrivals
@@ -42,9 +43,7 @@ _ROUNDED_TO, _EARLY_ENOUGH = 15, timedelta(minutes=30)
 
 
 @contextmanager
-def telling(
-    tx: Transaction, day: TheatreDay, *, everyone: bool = False, postponed: bool = False
-) -> Iterator[None]:
+def telling(tx: Transaction, day: TheatreDay, *, everyone: bool = False) -> Iterator[None]:
     """Write to each surgeon and patient whose promised times the enclosed change alters."""
     before = _promises(day)
     yield
@@ -52,15 +51,11 @@ def telling(
     for surgeon in sorted({*before, *after}, key=lambda surgeon: surgeon.id):
         if _is_news(before[surgeon], after[surgeon]):
             _send(tx, day, surgeon, before[surgeon], after[surgeon])
-    tell_patients(tx, day, everyone=everyone, postponed=postponed)
+    tell_patients(tx, day, everyone=everyone)
 
 
 def tell_patients(
-    tx: Transaction,
-    day: TheatreDay,
-    *changes: Change,
-    everyone: bool = False,
-    postponed: bool = False,
+    tx: Transaction, day: TheatreDay, *changes: Change, everyone: bool = False
 ) -> None:
     """Bring up to date those who have been written to; or `everyone` who has a promised time."""
     by_patient = defaultdict(list)
@@ -69,7 +64,7 @@ def tell_patients(
     for own in by_patient.values():
         told = [each for each in own if each.uid]
         for surgery in told or own[: everyone and day.tell_patients]:
-            _tell(tx, day, surgery, own, changes, postponed)
+            _tell(tx, day, surgery, own, changes)
 
 
 def times_now(tx: Transaction, message: Message, about: Json) -> Letter | None:
@@ -92,7 +87,6 @@ def _tell(
     surgery: Surgery,
     own: Sequence[Surgery],
     changes: Sequence[Change],
-    postponed: bool,
 ) -> None:
     """`surgery` is the one that keeps the arrival for all of its patient's `own`."""
     was, live = surgery.arrives_at, [each for each in own if not each.cancelled]
@@ -116,7 +110,12 @@ def _tell(
     left = [was] if was and wanted and was != wanted else []
     new = frozenset(changes if was else [Change.BOOKED])
     news = News(surgery.uid, day.department_id, wanted or was or tx.now, bool(wanted), left, new)
-    about = _about(tx, day, live) | {"sequence": surgery.sequence, "postponed": postponed}
+    about = _about(tx, day, live) | {
+        "sequence": surgery.sequence,
+        "postponed": any(each.displaced for each in own),
+        "moved": any(each.moved_to for each in own),
+        "moved_from": _moved_from(tx, live),
+    }
     with speaking(surgery.patient.language):
         letter = _arrival(tx, surgery.patient, news, about, day.zone)
         outbox.send_to(
@@ -139,6 +138,17 @@ def _about(tx: Transaction, day: TheatreDay, live: Sequence[Surgery]) -> Json:
     }
 
 
+def _moved_from(tx: Transaction, live: Sequence[Surgery]) -> str | None:
+    """The date that their patient was told had moved. A moved surgery is a new one."""
+    for surgery in live:
+        told = select(Surgery).filter_by(patient_id=surgery.patient_id, procedure=surgery.procedure)
+        told = told.where(Surgery.id < surgery.id, Surgery.uid.is_not(None))
+        last = tx.db.scalar(told.order_by(Surgery.id.desc()).limit(1))
+        if last and last.moved_to and not last.arrives_at:
+            return tx.db.get_one(TheatreDay, last.day_id).date.isoformat()
+    return None
+
+
 def _arrival(tx: Transaction, patient: Patient, news: News, about: Json, zone: ZoneInfo) -> Letter:
     more = [_("We will be in touch about a new date.")] * about["postponed"]
     if news.stands:
@@ -150,7 +160,26 @@ def _arrival(tx: Transaction, patient: Patient, news: News, about: Json, zone: Z
             *filter(None, (about["instructions"] or "").splitlines()),
             Sealed(_("Department: %(department)s.", department=about["suite"])),
         ]
-    return arrivals.letter(tx, patient, news, about, zone, more)
+    letter, moved = (
+        arrivals.letter(tx, patient, news, about, zone, more),
+        _("Your appointment has moved"),
+    )
+    if about.get("moved") and not news.stands:
+        # It names no new date: until that day is published, nobody is told if it changes.
+        paragraphs = [
+            _(
+                "Your appointment is no longer on %(when)s. It has been moved.",
+                when=in_words(news.start, zone),
+            ),
+            *arrivals.not_then_either(news, zone),
+            _("We will tell you the new date and time."),
+        ]
+        return replace(letter, subject=moved, paragraphs=paragraphs)
+    if about.get("moved_from") and Change.BOOKED in news.changes and news.stands:
+        old = long_date(date.fromisoformat(about["moved_from"]))
+        lead = _("We have a new time for the appointment that was on %(day)s.", day=old)
+        return replace(letter, subject=moved, paragraphs=[lead, *letter.paragraphs])
+    return letter
 
 
 def _promises(day: TheatreDay) -> defaultdict[Surgeon, Promises]:
@@ -180,8 +209,8 @@ def _differs(old: _Promise, new: _Promise | None) -> bool:
 def _send(
     tx: Transaction, day: TheatreDay, surgeon: Surgeon, before: Promises, promises: Promises
 ) -> None:
-    date = long_date(day.date)
-    paragraphs = [f"{day.name}, {date}. Please be ready at:"]
+    when = long_date(day.date)
+    paragraphs = [f"{day.name}, {when}. Please be ready at:"]
     for number, (at, procedure, room) in sorted(promises.items(), key=lambda each: each[1].at):
         line, old = f"{wall_time(at, day.zone)}: {procedure}", before.get(number)
         line += f", in {room}" if room else ""
@@ -197,8 +226,8 @@ def _send(
     if not day.rooms_promised:
         paragraphs.append("The desk will tell you the room when one comes free.")
     if not promises:
-        paragraphs = [f"{day.name}, {date}. You no longer have a promised time on this day."]
-    subject = f"Your theatre times {'have changed ' if before else ''}for {date}"
+        paragraphs = [f"{day.name}, {when}. You no longer have a promised time on this day."]
+    subject = f"Your theatre times {'have changed ' if before else ''}for {when}"
     about = {"day_id": day.id, "subject": subject, "paragraphs": paragraphs}
     about["until"] = day.end.timestamp()
     outbox.send_to(tx, outbox.Addressee(day.timezone, surgeon=surgeon), _letter(about))

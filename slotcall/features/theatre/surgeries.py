@@ -100,9 +100,9 @@ def move(tx: Transaction, surgery_id: int, day_id: int | None) -> Surgery:
     if target and (target is day or target.end <= tx.now):
         raise Invalid("Choose another day that is still to come.", field="day_id")
     moved = _copy(tx, surgery, day, target) if target else surgery
-    with letters.telling(tx, day, postponed=True):
+    with letters.telling(tx, day):
         call_off(tx, surgery, displaced=target is None)
-    surgery.moved_to = target.date if target else None
+        surgery.moved_to = target.date if target else None
     days.changed(tx, day)
     return moved
 
@@ -113,9 +113,9 @@ def cancel(tx: Transaction, surgery_id: int, moved_to: date | None = None) -> Su
     if surgery.started_at:
         raise WrongStage(surgery, "be cancelled")
     if surgery.displaced or not surgery.cancelled:
-        with letters.telling(tx, day, postponed=bool(moved_to)):
+        with letters.telling(tx, day):
             call_off(tx, surgery)
-        surgery.moved_to = moved_to
+            surgery.moved_to = moved_to
         days.changed(tx, day)
     return surgery
 

@@ -195,3 +195,32 @@ def test_an_arrival_in_one_suite_does_not_read_as_replacing_another(clinic):
     main.publish(), day_unit.publish()
     hers = [each["text"] for each in clinic.items("/messages") if each["kind"] != "theatre_times"]
     assert ["not about your other appointments" in text for text in hers] == [True, True]
+
+
+@pytest.mark.parametrize("moves", [1, 2])
+def test_a_patient_is_told_that_a_surgery_has_moved_and_then_where_to(theatre, clinic, ada, moves):
+    hip = theatre.list("Hip", patient_id=ada)
+    theatre.publish()
+    for day in range(moves):
+        later = Theatre(clinic, day=10 + day)
+        hip = ok(theatre.tap(hip, "move", day_id=later.id))["id"]
+    later.publish()
+    _, off, on = to_patients(clinic)
+    assert off["subject"] == on["subject"] == "Your appointment has moved"
+    assert "no longer on Thursday 6 March 2053 at 6:30 am. It has been moved" in off["text"]
+    assert "cancelled" not in off["text"]
+    assert "the appointment that was on Thursday 6 March 2053" in on["text"]
+
+
+def test_an_arrival_does_not_replace_a_day_that_still_has_a_surgery(theatre, clinic, ada):
+    hip, _ = (theatre.list(name, "Ng", patient_id=ada) for name in ("Hip", "Knee"))
+    theatre.publish()
+    later = Theatre(clinic, day=10)
+    ok(theatre.tap(hip, "move", day_id=later.id)), later.publish()
+    assert not any("moved" in each["subject"] for each in to_patients(clinic))
+
+
+def test_a_surgery_with_no_date_yet_is_not_said_to_have_moved(theatre, clinic, ada):
+    hip = theatre.list("Hip", patient_id=ada)
+    theatre.publish(), ok(theatre.tap(hip, "move", day_id=None))
+    assert "We will be in touch about a new date" in to_patients(clinic)[-1]["text"]

@@ -149,7 +149,7 @@ def test_a_surgery_at_risk_is_named_and_can_be_moved_to_a_day_with_room(clinic, 
     assert "Moved to Tue 11 Mar" in words(desk.get(f"/theatre/days/{theatre.id}"))
     assert "Move it back from there" in theatre.tap(last, "undo", status="cancelled").text
     assert "No longer on this list: Hernia." in clinic.items("/messages")[-2]["text"]
-    assert "in touch about a new date" in clinic.items("/messages")[-1]["text"]
+    assert "It has been moved" in clinic.items("/messages")[-1]["text"]
 
 
 def test_a_surgery_that_is_put_off_stays_on_a_list_until_it_has_a_day(theatre, clinic, console_as):
