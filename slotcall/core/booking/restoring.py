@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from datetime import datetime, timedelta
 
+from pydantic import Field
 from sqlalchemy import select
 
 from slotcall.common.errors import Conflict
@@ -18,6 +19,7 @@ from slotcall.core.booking import (
     awaiting,
     conflicts,
     eligibility,
+    engagements,
     letters,
     placing,
     vacancies,
@@ -31,6 +33,7 @@ from slotcall.core.departments.models import Block, Resource
 from slotcall.core.messages import outbox
 from slotcall.core.messages.models import Message
 from slotcall.core.messages.outbox import Recall
+from slotcall.core.patients.models import Engagement
 from slotcall.core.referrals import availability, referrals
 from slotcall.core.referrals.models import (
     Appointment,
@@ -62,6 +65,8 @@ class Was(Before):
     """The referral's limits that it broke already."""
     beside: list[int]
     """The appointments that it overlapped already, as the master's can."""
+    engaged: list[str] = Field(default_factory=list)
+    """The sources of the engagements that it overlapped already."""
     closure_id: int | None = None
     outcome: tuple[int, AppointmentStatus, ReferralStatus] | None = None
     """As the change left it: see `_outcome`."""
@@ -123,7 +128,8 @@ def obstacle(tx: Transaction, appointment: Appointment, was: Was) -> str | None:
     held = select(Slot).where(overlapping(*visit), is_held)
     if tx.count(held) or _sharing(tx, appointment, visit) - {*was.beside}:
         return "Its time has gone to someone else, or the patient has another visit then."
-    return None
+    met = (each for each in _engaged(tx, referral, visit) if each.source not in was.engaged)
+    return next((whereabouts.engaged_in_words(tx, appointment, each) for each in met), None)
 
 
 def restore(tx: Transaction, appointment: Appointment, was: Was, *, corrects: bool) -> Recall:
@@ -207,6 +213,7 @@ def _as_it_is(tx: Transaction, referral: Referral) -> Was:
         broken=sorted(_broken(tx, referral, present.visit)) if present else [],
         earlier=earlier if present and earlier and earlier.outcome == _outcome(present) else None,
         beside=sorted(_sharing(tx, present, present.visit)) if present else [],
+        engaged=[each.source for each in _engaged(tx, referral, present.visit)] if present else [],
     )
 
 
@@ -222,6 +229,11 @@ def _broken(tx: Transaction, referral: Referral, visit: Block) -> set[Rule]:
 
 def _versions(referral: Referral) -> dict[int, int]:
     return {each.id: each.sequence for each in referral.appointments}
+
+
+def _engaged(tx: Transaction, referral: Referral, visit: Block) -> list[Engagement]:
+    own = engagements.of(tx, [referral.patient_id])[referral.patient_id]
+    return [each for each in own if each.start < visit.end and visit.start < each.end]
 
 
 def _sharing(tx: Transaction, appointment: Appointment, visit: Block) -> set[int]:

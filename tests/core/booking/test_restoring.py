@@ -6,6 +6,7 @@ from slotcall.core.referrals.models import Referral
 from tests.support.clinic import at, broken_rules, date_of, ok, window
 from tests.support.pages import press, words
 from tests.support.sheets import imported, local
+from tests.support.theatre import Theatre
 from tests.support.write_back import settle, statuses, told
 
 
@@ -237,3 +238,20 @@ def test_a_time_that_was_left_by_a_slip_does_not_count_as_given_up(clinic, box, 
     press(console, move(console), "Undo")
     with box.service.reading() as tx:
         assert tx.get(Referral, ada).times_given_up() == []
+
+
+@pytest.mark.parametrize("timing", [{}, {"fixed_at": at(2, 9).isoformat()}])
+def test_an_undo_puts_no_visit_into_a_surgery_that_was_listed_since(clinic, console, ada, timing):
+    confirmation = cancel(console)
+    Theatre(clinic, day=2).list("Hip", patient_id=1, **timing)
+    assert "expected for surgery" in words(press(console, confirmation, "Undo"))
+    assert clinic.time_of(ada) is None
+
+
+def test_a_visit_that_staff_put_on_the_day_of_a_surgery_can_go_back(clinic, console):
+    clinic.open_hours(2, 9, 10)
+    ada = clinic.refer("Ada")
+    Theatre(clinic, day=2).list("Hip", patient_id=1)
+    clinic.book(ada, 2, 9, override_reason="Wire before surgery")
+    press(console, cancel(console), "Undo")
+    assert clinic.time_of(ada) == at(2, 9)

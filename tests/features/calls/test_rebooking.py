@@ -227,3 +227,12 @@ def test_a_test_before_surgery_is_not_put_after_it(clinic, console_as):
     assert "Surgery" not in words(proposal)
     confirm(clerk, proposal)
     assert (clinic.time_of(1), clinic.time_of(2)) == (None, at(3, 9))
+
+
+def test_reopening_puts_no_visit_into_a_surgery_that_was_listed_since(clinic, console):
+    ada, ben = clinic.booked_patient("Ada", 1, 9), clinic.booked_patient("Ben", 1, 10)
+    confirm(console, break_down(console))
+    Theatre(clinic, day=1).list("Hip", patient_id=1, fixed_at=at(1, 9).isoformat())
+    assert "expected for surgery" in words(reopening(console))
+    reopen(console)
+    assert (clinic.time_of(ada), clinic.time_of(ben)) == (None, at(1, 10))
