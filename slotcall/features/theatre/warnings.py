@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from slotcall.common.clock import in_brief
 from slotcall.core.store.service import Transaction
 from slotcall.engines.theatre import Place
-from slotcall.features.theatre import advice, diary
+from slotcall.features.theatre import advice, diary, lost_visits
 from slotcall.features.theatre.models import Surgery, TheatreDay
 from slotcall.features.theatre.outlooks import Outlook, Plan
 
@@ -32,7 +32,7 @@ def of(tx: Transaction, day: TheatreDay) -> list[str]:
             for each in map(waiting.get, late)
             if each and each.start_by
         ),
-        *(each.words for each in diary.clashes(tx, day)),
+        *(each.words for each in (*diary.clashes(tx, day), *lost_visits.of(tx, day))),
         *(f"{waiting[number].title} may overrun." for number in at_risk if number in waiting),
     ]
 

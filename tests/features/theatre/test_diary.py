@@ -224,3 +224,45 @@ def test_a_surgery_with_no_date_yet_is_not_said_to_have_moved(theatre, clinic, a
     hip = theatre.list("Hip", patient_id=ada)
     theatre.publish(), ok(theatre.tap(hip, "move", day_id=None))
     assert "We will be in touch about a new date" in to_patients(clinic)[-1]["text"]
+
+
+@pytest.mark.parametrize("loss", ["cancel", "closure", "no_show"])
+def test_the_desk_is_warned_when_a_visit_before_a_surgery_is_lost(clinic, box, console_as, loss):
+    scan, theatre = clinic.booked_patient("Ada", 0, 9), Theatre(clinic, day=1)
+    theatre.list("Hip", patient_id=1, fixed_at=at(1, 9).isoformat())
+    clinic.open_hours(0, 15, 16), clinic.open_hours(2, 9, 10)
+    desk, day = console_as("theatre"), f"/theatre/days/{theatre.id}"
+
+    def warned():
+        lost = "Hip (DrHip): the patient's visit to Imaging on Mon 3 Mar 2053, 09:00"
+        return {lost in words(desk.get(page)) for page in ("/", day, f"{day}/board")}
+
+    assert warned() == {False}
+    if loss == "cancel":
+        clinic.cancel(scan)
+    elif loss == "closure":
+        clinic.add("/closures", department_id=1, reason="X", displace=True, **window(0, 9, 10))
+    else:
+        box.now = at(0, 9.25)
+        ok(clinic.put("/appointments/1/attendance", status="no_show"))
+    assert warned() == {True}
+    theatre.publish()
+    again = clinic.book(scan, 2, 9)
+    assert "is now booked after the surgery" in words(desk.get(day))
+    ok(clinic.try_moving(again, 0, 15))
+    assert warned() == {False}
+
+
+def test_a_lost_visit_that_came_after_or_is_not_needed_is_no_warning(clinic, theatre, console_as):
+    after, needless = clinic.booked_patient("Ada", 5, 9), clinic.booked_patient("Ben", 1, 9)
+    theatre.list("Hip", patient_id=1), theatre.list("Knee", patient_id=2)
+    clinic.cancel(after), clinic.cancel(needless, reason="not_needed")
+    assert "patient's visit" not in words(console_as("theatre").get(f"/theatre/days/{theatre.id}"))
+
+
+def test_the_warning_of_a_lost_visit_names_no_department_that_is_hidden(hospital, console_as):
+    scan = hospital.imaging.booked_patient("Ada", 1, 9)
+    theatre = Theatre(hospital.lab, day=3, department_id=hospital.lab.department)
+    theatre.list("Hip", patient_id=1), hospital.imaging.cancel(scan)
+    desk = console_as("theatre", department_ids=[hospital.lab.department])
+    assert "visit to another department on" in words(desk.get(f"/theatre/days/{theatre.id}"))

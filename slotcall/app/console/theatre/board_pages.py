@@ -10,7 +10,7 @@ from slotcall.app.web.page import OperatorPage, ReaderPage, StaffPage, on_refusa
 from slotcall.core.jobs.waiting import wait_briefly
 from slotcall.core.store.db import Json
 from slotcall.core.store.service import Transaction
-from slotcall.features.theatre import advice, desk, diary, warnings
+from slotcall.features.theatre import advice, desk, diary, lost_visits, warnings
 from slotcall.features.theatre.models import Surgery, TheatreDay
 from slotcall.features.theatre.schemas import Choice, SendIn, UndoIn
 
@@ -24,7 +24,7 @@ def board(page: ReaderPage, day_id: PathId) -> Response:
         return page.render(
             "theatre/board.html",
             **state_of(tx, day),
-            clashes=diary.clashes(tx, day),
+            clashes=diary.clashes(tx, day) + lost_visits.of(tx, day),
             decisions=decisions,
         )
 

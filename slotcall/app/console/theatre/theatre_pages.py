@@ -18,7 +18,16 @@ from slotcall.core.departments.records import chosen_or_first
 from slotcall.core.departments.schemas import zone_names
 from slotcall.core.hours.shifts import TypedShift
 from slotcall.core.jobs.waiting import wait_briefly
-from slotcall.features.theatre import advice, days, diary, planning, problems, sessions, surgeries
+from slotcall.features.theatre import (
+    advice,
+    days,
+    diary,
+    lost_visits,
+    planning,
+    problems,
+    sessions,
+    surgeries,
+)
 from slotcall.features.theatre.models import Room, TheatreDay
 from slotcall.features.theatre.schemas import (
     DayChange,
@@ -88,7 +97,8 @@ def one_theatre_day(page: ReaderPage, day_id: PathId) -> Response:
             ),
             fault=problems.fault_of(tx, day),
             has_lists=len({each.surgeon for each in day.surgeries}) < len(day.surgeries),
-            clashes=diary.clashes(tx, day, {row.surgery.id: row.time for row in rows}),
+            clashes=diary.clashes(tx, day, {row.surgery.id: row.time for row in rows})
+            + lost_visits.of(tx, day),
             surgeons=[each for each in surgeons.every(tx) if each.active],
             earlier=sessions.earlier_like(tx, day),
         )
