@@ -109,6 +109,7 @@ def displace(tx: Transaction, appointments: Sequence[Appointment]) -> None:
 def call_off(tx: Transaction, appointment: Appointment, *, withdraw: bool) -> None:
     """The caller holds the locks, and tells the patient."""
     freed, before = claims.held_by(tx, appointment), awaiting.before(tx, appointment.referral)
+    conflicts.before_losing(tx, appointment)
     take_off(tx, appointment)
     if tx.mirroring:
         appointment.uncopied = []
@@ -147,9 +148,13 @@ def mark(tx: Transaction, appointment_id: int, status: AppointmentStatus) -> App
         raise CannotChange("Attendance can be recorded only from the day of the appointment.")
     if status is AppointmentStatus.NO_SHOW and appointment.start > tx.now:
         raise CannotChange("The appointment has not begun, so the patient may still come.")
+    if status is AppointmentStatus.NO_SHOW:
+        conflicts.before_losing(tx, appointment)
     appointment.status = status
     record(tx, "appointment.attendance_marked", appointment)
-    conflicts.review(tx, Appointment.id == appointment.id)  # Edits pass over one that is marked.
+    # Edits pass over one that is marked, and a no-show bears on the visits that must follow it.
+    own = Referral.patient_id == appointment.referral.patient_id
+    conflicts.review(tx, own if appointment.referral.together else Appointment.id == appointment.id)
     return appointment
 
 

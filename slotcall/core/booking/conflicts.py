@@ -93,9 +93,11 @@ def found(tx: Transaction, *which: ColumnElement[bool]) -> dict[Appointment, lis
     )
     clashes = set(_clashes(tx, chosen)) if could_clash else set()
     partners = together.partners(tx, (each.referral for each in appointments))
+    out_of_turn = together.behind_the_lost(tx, (each.referral for each in appointments))
     for each, rules in broken.items():
         rules += (rule for rule in _CLASHES if (each.id, rule) in clashes)
-        rules += [Rule.BREAKS_COMBINATION] * together.is_at_fault(each, partners)
+        if each.referral_id in out_of_turn or together.is_at_fault(each, partners):
+            rules.append(Rule.BREAKS_COMBINATION)
     for each, has_opening in _in_planned_time(tx, chosen, appointments):
         own = (rule for rule in broken[each] if rule not in _OF_SLOTS)
         shared = [Rule.OVERBOOKED] * (Rule.OVERBOOKED in broken[each])
@@ -178,6 +180,14 @@ def take_back(appointment: Appointment, rules: Iterable[Rule]) -> None:
     appointment.overridden = [rule for rule in appointment.overridden if rule not in ended]
     if not appointment.overridden:
         appointment.override_reason = None
+
+
+def before_losing(tx: Transaction, appointment: Appointment) -> None:
+    """Staff who kept a visit that follows this one did not know that it would be lost."""
+    if own := together.of(appointment.referral):
+        for each in together.partners(tx, [appointment.referral]):
+            if (appointment.referral_id, each.referral_id) in own.order:
+                take_back(each, [Rule.BREAKS_COMBINATION])
 
 
 def keep(tx: Transaction, appointment_id: int, reason: str) -> Appointment:

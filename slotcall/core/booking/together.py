@@ -10,11 +10,12 @@ from sqlalchemy import select
 
 from slotcall.common.clock import in_brief
 from slotcall.core.departments.models import Block
-from slotcall.core.referrals.models import Appointment, Referral, ReferralStatus
+from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral, ReferralStatus
 from slotcall.core.store.db import in_parts
 from slotcall.core.store.service import Transaction
 
 _MINUTE, _LONG = timedelta(minutes=1), timedelta(days=3660)
+_GONE = AppointmentStatus.CANCELLED, AppointmentStatus.NO_SHOW
 _WAITING = select(Referral.id).filter_by(status=ReferralStatus.WAITING)
 
 
@@ -47,13 +48,28 @@ def partners(tx: Transaction, referrals: Iterable[Referral]) -> list[Appointment
 
 def behind_the_waiting(tx: Transaction, referrals: Iterable[Referral]) -> set[int]:
     """Those that must follow a visit which has no time yet. Coming sooner would leave it none."""
-    pairs = [p for r in referrals if (own := of(r)) for p in own.order if p[1] == r.id]
+    pairs = _following(referrals)
     found = {
         number
         for part in in_parts(first for first, _ in pairs)
         for number in tx.db.scalars(_WAITING.where(Referral.id.in_(part)))
     }
     return {second for first, second in pairs if first in found}
+
+
+def behind_the_lost(tx: Transaction, referrals: Iterable[Referral]) -> set[int]:
+    """Those that must follow a visit which was missed, or was cancelled while still needed."""
+    pairs, lost = _following(referrals), {}
+    visits = select(Appointment.referral_id, Appointment.status, Appointment.cancel_reason)
+    for part in in_parts(first for first, _ in pairs):
+        # The one that stands comes last, or else the latest.
+        own = visits.where(Appointment.referral_id.in_(part)).order_by(
+            Appointment.stands, Appointment.id
+        )
+        # Past the session, which would hide other departments from staff who are limited to some.
+        for number, status, reason in tx.db.connection().execute(own):
+            lost[number] = status in _GONE and not (reason and reason.ends_the_need)
+    return {second for first, second in pairs if lost.get(first)}
 
 
 def barred(referral: Referral, others: Iterable[Appointment]) -> list[Block]:
@@ -116,6 +132,11 @@ def _faults(
             if wait > own.most_minutes and (other := second or first):
                 limit = f"where {own.most_minutes} should be the most"
                 yield f"It leaves a wait of {wait} minutes {side} {{}}, {limit}.", other
+
+
+def _following(referrals: Iterable[Referral]) -> list[tuple[int, int]]:
+    """The pairs of an order in which one of these comes second."""
+    return [p for r in referrals if (own := of(r)) for p in own.order if p[1] == r.id]
 
 
 def _among(own: Together, referral: Referral, others: Iterable[Appointment]) -> list[Appointment]:

@@ -117,23 +117,61 @@ def test_moving_one_part_warns_of_what_it_breaks(hospital, pair, day, hour, warn
     assert hospital.lab.conflicts() == ({pair[0]: ["breaks_combination"]} if is_listed else {})
 
 
-@pytest.mark.parametrize("mend", ["move", "cancel"])
+@pytest.mark.parametrize("mend", ["move", "not_needed"])
 def test_the_warning_ends_when_the_other_part_follows_or_goes(hospital, pair, mend):
     lab, scan = (hospital.lab.appointment_of(each)["id"] for each in pair)
     ok(hospital.lab.try_moving(lab, 9, 12))
     if mend == "move":
         ok(hospital.imaging.try_moving(scan, 9, 10.5))
     else:
-        hospital.lab.cancel(pair[1])
+        hospital.lab.cancel(pair[1], reason=mend)
     assert hospital.lab.conflicts() == {}
 
 
-def test_cancelling_the_middle_visit_puts_nobody_at_fault(hospital, box):
+@pytest.mark.parametrize("loss", ["closure", "cancel", "withdraw", "no_show"])
+def test_a_visit_is_listed_while_one_that_must_come_first_is_lost(
+    hospital, pair, box, console_as, loss
+):
+    (lab, scan), imaging = pair, hospital.imaging
+    if loss == "closure":
+        closed = {"department_id": imaging.department, "reason": "X", **window(9, 8, 9)}
+        imaging.add("/closures", displace=True, **closed)
+    elif loss == "no_show":
+        box.now = at(9, 8.25)
+        path = f"/appointments/{imaging.appointment_of(scan)['id']}/attendance"
+        ok(imaging.put(path, status="no_show"))
+    else:
+        imaging.cancel(scan, withdraw_referral=loss == "withdraw")
+    assert imaging.conflicts() == {lab: ["breaks_combination"]}
+    clerk = console_as("scheduler", department_ids=[hospital.lab.department])
+    page = clerk.get(f"/conflicts?department={hospital.lab.department}")
+    assert "must come before it was cancelled or missed" in words(page)
+    if loss == "no_show":
+        ok(imaging.put(path, status="arrived"))
+    else:
+        imaging.post(f"/referrals/{scan}/reinstate")
+        imaging.open_hours(8, 8, 9), imaging.book(scan, 8, 8)
+    assert imaging.conflicts() == {}
+
+
+def test_keeping_a_long_wait_does_not_hide_that_the_first_visit_is_then_lost(
+    hospital, pair, console
+):
+    lab = hospital.lab.appointment_of(pair[0])["id"]
+    ok(hospital.lab.try_moving(lab, 9, 12))
+    page = console.get(f"/conflicts?department={hospital.lab.department}")
+    press(console, page, "Keep them", appointment_ids=[str(lab)], override_reason="Agreed")
+    assert hospital.lab.conflicts() == {}
+    hospital.lab.cancel(pair[1])
+    assert hospital.lab.conflicts() == {pair[0]: ["breaks_combination"]}
+
+
+def test_cancelling_the_middle_visit_lists_only_the_one_that_must_follow_it(hospital, box):
     hospital.open_days(9)
     referrals = hospital.refer("Ada")
     hospital.book(referrals, order=[referrals[:2], referrals[1:]], gaps=GAPS)
     hospital.lab.cancel(referrals[1])
-    assert (hospital.lab.conflicts(), broken_rules(box.service)) == ({}, [])
+    assert (list(hospital.lab.conflicts()), broken_rules(box.service)) == ([referrals[2]], [])
 
 
 def test_a_call_keeps_the_order_of_separate_visits(hospital):

@@ -9,7 +9,7 @@ from slotcall.app.web.paging import PageNumber, sheet
 from slotcall.app.web.templating import counted
 from slotcall.common.errors import Invalid
 from slotcall.common.fields import Id, Input
-from slotcall.core.booking import appointments, conflicts
+from slotcall.core.booking import appointments, conflicts, together
 from slotcall.core.booking.schemas import KeepingIn
 from slotcall.core.departments.models import Department
 from slotcall.core.departments.records import chosen_or_first, departments
@@ -34,11 +34,13 @@ def all_conflicts(
         if shown is None:
             return page.redirect("/departments")
         stranded = Referral.id.in_(conflicts.stranded(tx)[shown.id][:STRANDED_SHOWN])
+        booked = sheet(tx, conflicts.listed(tx, shown.id), number)
         return page.render(
             "booking/conflicts.html",
             department=shown,
             departments=departments(tx),
-            booked=sheet(tx, conflicts.listed(tx, shown.id), number),
+            booked=booked,
+            behind_the_lost=together.behind_the_lost(tx, (each.referral for each in booked.rows)),
             stranded=tx.db.scalars(select(Referral).where(stranded).order_by(*QUEUE)).all(),
         )
 
