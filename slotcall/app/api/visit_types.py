@@ -41,6 +41,7 @@ def change_visit_type(
     with caller.writing() as tx:
         visit_type, conflicts = visit_type_changes.change(tx, visit_type_id, body)
         own = dict(VisitTypeOut.model_validate(visit_type))
+        own["too_short"] = tx.db.scalars(visit_type_changes.too_short(tx, visit_type)).all()
         return VisitTypeChanged.model_validate(own | {"conflicts": conflicts})
 
 

@@ -93,7 +93,9 @@ class Conflicts(Output):
 
 
 class VisitTypeChanged(Conflicts, VisitTypeOut):
-    pass
+    too_short: list[AppointmentOut] = Field(
+        description="Booked visits that have less time than the type takes. They keep their length."
+    )
 
 
 class ReferralChanged(Conflicts, ReferralOut):

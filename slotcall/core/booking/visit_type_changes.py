@@ -1,6 +1,6 @@
 """Changes to a visit type, which reach the referrals and the appointments that have it."""
 
-from sqlalchemy import select, update
+from sqlalchemy import Select, select, update
 
 from slotcall.core.audit import log
 from slotcall.core.booking import claims, conflicts, letters
@@ -11,6 +11,7 @@ from slotcall.core.departments.records import InUse
 from slotcall.core.departments.schemas import VisitTypeChange
 from slotcall.core.messages.letter import Change
 from slotcall.core.referrals.models import Appointment, Referral, ReferralStatus
+from slotcall.core.store import due
 from slotcall.core.store.service import Transaction, apply_change
 
 
@@ -38,6 +39,17 @@ def change(
         ahead = (each for each in booked if each.start > tx.now)
         letters.send_changed(tx, ahead, Change.PREPARATION)
     return visit_type, conflicts.review(tx, own)
+
+
+def too_short(tx: Transaction, visit_type: VisitType) -> Select[Appointment]:
+    """Its booked visits that have less time than it now takes.
+
+    They are no conflicts: one edit could put hundreds on the list of things to do.
+    """
+    own = select(Appointment).join(Referral).where(Referral.visit_type_id == visit_type.id)
+    own = own.where(Appointment.is_expected(tx.now), Appointment.start > tx.now)
+    is_short = Appointment.end < due.Shifted(Appointment.start, visit_type.minutes)
+    return own.where(is_short).order_by(Appointment.start, Appointment.id)
 
 
 def remove(tx: Transaction, visit_type_id: int) -> VisitType:

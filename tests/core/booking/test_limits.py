@@ -13,6 +13,7 @@ from tests.support.clinic import (
     start_of,
     window,
 )
+from tests.support.pages import press, words
 from tests.support.pages import words
 from tests.support.statements import statements
 
@@ -285,3 +286,16 @@ def test_a_department_names_its_priorities(clinic, console_as):
     assert "MRN-Ben 2WW" in words(console_as("read-only").get("/waiting-list"))
     for names in ({"1": "Soon", "2": "soon"}, {"3": "1"}, {"0": "None"}):
         assert clinic.patch("/departments/1", priority_names=names).status_code == 422
+
+
+def test_lengthening_a_type_names_the_booked_visits_that_are_now_too_short(clinic, console_as):
+    kind, admin = clinic.add_type("Knee", 20), console_as("admin")
+    clinic.open_hours(1, 9, 12)
+    short = clinic.book(clinic.refer("Ada", minutes=20, visit_type_id=kind), 1, 9)
+    clinic.book(clinic.refer("Ben", minutes=60, visit_type_id=kind), 1, 10)
+    assert ok(clinic.patch(f"/visit-types/{kind}", minutes=30))["too_short"] == []
+    page = words(press(admin, admin.get(f"/visit-types/{kind}/edit"), "Save", minutes=45))
+    assert "It is now too long for 1 booked visit" in page
+    assert ("Ada" in page, "Ben" in page, clinic.conflicts()) == (True, False, {})
+    changed = ok(clinic.patch(f"/visit-types/{kind}", minutes=60))
+    assert [each["id"] for each in changed["too_short"]] == [short]

@@ -2,6 +2,8 @@ from fastapi import APIRouter, Response
 
 from slotcall.app.web.callers import PathId
 from slotcall.app.web.page import AdminPage, StaffPage, on_refusal_show
+from slotcall.app.web.paging import PageNumber, sheet
+from slotcall.app.web.templating import counted
 from slotcall.core.booking import visit_type_changes
 from slotcall.core.departments import records, visit_types
 from slotcall.core.departments.models import Department, VisitType
@@ -27,10 +29,11 @@ def add_visit_type(page: AdminPage, department_id: PathId) -> Response:
 
 
 @router.get("/visit-types/{visit_type_id}/edit")
-def edit_visit_type(page: AdminPage, visit_type_id: PathId) -> Response:
+def edit_visit_type(page: AdminPage, visit_type_id: PathId, number: PageNumber = 1) -> Response:
     with page.reading() as tx:
         visit_type = tx.get(VisitType, visit_type_id)
-        return _form(page, tx, visit_type.department_id, visit_type)
+        too_short = sheet(tx, visit_type_changes.too_short(tx, visit_type), number)
+        return _form(page, tx, visit_type.department_id, visit_type, too_short=too_short)
 
 
 @router.post("/visit-types/{visit_type_id}/edit")
@@ -39,8 +42,14 @@ def change_visit_type(page: AdminPage, visit_type_id: PathId) -> Response:
     with page.writing() as tx:
         details = page.form.changes(VisitTypeChange)
         visit_type, conflicts = visit_type_changes.change(tx, visit_type_id, details)
-        url = f"/departments/{visit_type.department_id}"
-        return page.saved(url, "The visit type is saved.", conflicts)
+        url, notice = f"/departments/{visit_type.department_id}", "The visit type is saved."
+        short = visit_type_changes.too_short(tx, visit_type)
+        if "minutes" in details.model_fields_set and (count := tx.count(short)):
+            url = f"/visit-types/{visit_type.id}/edit"
+            notice += (
+                f" It is now too long for {counted(count, 'booked visit')}, listed on its page."
+            )
+        return page.saved(url, notice, conflicts)
 
 
 @router.post("/visit-types/{visit_type_id}/remove")
@@ -52,7 +61,11 @@ def remove_visit_type(page: AdminPage, visit_type_id: PathId) -> Response:
 
 
 def _form(
-    page: StaffPage, tx: Transaction, department_id: int, visit_type: VisitType | None
+    page: StaffPage,
+    tx: Transaction,
+    department_id: int,
+    visit_type: VisitType | None,
+    **more: object,
 ) -> Response:
     department = tx.get(Department, department_id)
     return page.render(
@@ -62,4 +75,5 @@ def _form(
         resources=records.to_choose_from(
             records.resources_of(tx, department), visit_type.resource_ids if visit_type else []
         ),
+        **more,
     )
