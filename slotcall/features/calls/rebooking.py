@@ -19,6 +19,7 @@ from slotcall.core.departments.closed import Closed
 from slotcall.core.departments.models import Block
 from slotcall.core.patients.models import Engagement
 from slotcall.core.referrals.models import Appointment, AppointmentStatus, Referral
+from slotcall.core.referrals.referrals import waiting_list
 from slotcall.core.store.service import Transaction
 from slotcall.engines import calls as engine
 from slotcall.engines.calls.problem import MOST_CHOICES, MOST_WAITING_DAYS
@@ -41,16 +42,32 @@ class Proposal(NamedTuple):
 
 def propose(
     tx: Transaction, affected: Sequence[Appointment], closing: Sequence[Closed]
-) -> list[Proposal]:
-    """The most urgent come first. Past `MOST_VISITS`, the later visits get no proposal."""
-    tried = affected[:MOST_VISITS]
+) -> tuple[list[Proposal], dict[Referral, Block]]:
+    """The most urgent come first. Past `MOST_VISITS`, the later visits get no proposal.
+
+    Also return the times that are left free for patients who were displaced earlier.
+    """
+    lost = _displaced(tx, affected)
+    tried = [*affected[:MOST_VISITS], *lost]
     found = other_appointments(tx, [each.referral for each in tried])
     staying = {a: [other for other in found[a.referral_id] if other not in affected] for a in tried}
     by_patient = engagements.of(tx, (each.referral.patient_id for each in tried))
     engaged = {a: by_patient[a.referral.patient_id] for a in tried}
     allowed = _allowed_times(tx, staying, engaged, closing)
     given = _share_out(tx, {a: _unasked(tx, a, allowed[a], staying[a], engaged[a]) for a in tried})
-    return [Proposal(a, given.get(a), _nearest(a, allowed.get(a, []))) for a in affected]
+    proposals = [Proposal(a, given.get(a), _nearest(a, allowed.get(a, []))) for a in affected]
+    return proposals, {each.referral: given[each] for each in lost if each in given}
+
+
+def _displaced(tx: Transaction, affected: Sequence[Appointment]) -> list[Appointment]:
+    """The cancelled visits of those who still wait, and go before any of these."""
+    waiting = waiting_list(affected[0].referral.department_id).where(
+        Referral.displaced_at.is_not(None),
+        Referral.priority >= min(each.referral.priority for each in affected),
+        ~Referral.on_hold,
+    )
+    found = tx.db.scalars(waiting.limit(MOST_VISITS))
+    return [each.appointments[-1] for each in found if each.appointments]
 
 
 def _allowed_times(
@@ -95,12 +112,16 @@ def _unasked(
     staying: list[Appointment],
     engaged: list[Engagement],
 ) -> list[Block]:
-    """Those that need no word from the patient: the same time elsewhere, or later with notice."""
+    """Those that need no word from the patient: the same time elsewhere, or later with notice.
+
+    One who has lost their time already can be given any.
+    """
     referral, start = appointment.referral, appointment.start
     notice = max(rules.of(tx, referral.department_id).least_notice, TIME_TO_TRAVEL)
     is_here = appointment.status is AppointmentStatus.ARRIVED or referral.inpatient
-    earliest = max(start, tx.now if is_here else tx.now + notice)
-    latest = min(_bounds(appointment, staying), default=None)
+    earliest, latest = tx.now if is_here else tx.now + notice, None
+    if appointment.stands:
+        earliest, latest = max(start, earliest), min(_bounds(appointment, staying), default=None)
     given_up = {each.start for each in referral.times_given_up()}
     elsewhere = [each for each in staying if each.resource.department_id != referral.department_id]
     barred = engagements.out_of_order(engaged, appointment) + together.barred(referral, staying)
@@ -111,7 +132,11 @@ def _unasked(
         is_open = at not in given_up and engagements.is_clear(barred, at, at + referral.length)
         return earliest <= at < (latest or until) and is_open and not is_rushed
 
-    return [each for each in times if each.start == start or will_do(each.start)]
+    return [
+        each
+        for each in times
+        if (appointment.stands and each.start == start) or will_do(each.start)
+    ]
 
 
 def _bounds(appointment: Appointment, staying: list[Appointment]) -> Iterator[datetime]:
@@ -165,7 +190,9 @@ def _solve(tx: Transaction, wanted: dict[Appointment, list[Block]]) -> dict[Appo
             priority=each.referral.priority,
             minutes=each.referral.minutes,
             after_minutes=each.referral.after_minutes,
-            waiting_days=min(each.referral.days_waited(tx.now), MOST_WAITING_DAYS),
+            waiting_days=min(each.referral.days_waited(tx.now), MOST_WAITING_DAYS - 1)
+            if each.stands
+            else MOST_WAITING_DAYS,
             choices=tuple(
                 engine.Window(
                     resource=lanes.name_of(time),

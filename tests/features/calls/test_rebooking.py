@@ -236,3 +236,29 @@ def test_reopening_puts_no_visit_into_a_surgery_that_was_listed_since(clinic, co
     assert "expected for surgery" in words(reopening(console))
     reopen(console)
     assert (clinic.time_of(ada), clinic.time_of(ben)) == (None, at(1, 10))
+
+
+@pytest.mark.parametrize(
+    ("priority", "limits", "hour"),
+    [(3, {}, 10), (1, {}, 9), (3, {"on_hold": True}, 9), (3, {"minutes": 60}, 9)],
+)
+def test_time_is_left_for_a_patient_whom_an_earlier_closure_displaced(
+    clinic, console, priority, limits, hour
+):
+    ada, ben = clinic.booked_patient("Ada", 5, 9, priority), clinic.booked_patient("Ben", 1, 9, 2)
+    confirm(console, break_down(console, 5))
+    clinic.change(ada, **limits)
+    clinic.open_hours(2, 9, 9.5), clinic.open_hours(2, 10, 10.5)
+    proposal = break_down(console)
+    assert ("09:00, MRI 1 (left for Ada)" in words(proposal)) == (hour == 10)
+    confirm(console, proposal)
+    assert (clinic.time_of(ada), clinic.time_of(ben)) == (None, at(2, hour))
+
+
+def test_the_last_time_is_left_for_whoever_was_displaced_first_among_equals(clinic, console):
+    ben = clinic.booked_patient("Ben", 1, 9)
+    clinic.booked_patient("Ada", 5, 9)
+    confirm(console, break_down(console, 5))
+    clinic.open_hours(2, 9, 9.5)
+    confirm(console, break_down(console))
+    assert (clinic.time_of(ben), clinic.blocks()) == (None, [(at(2, 9), at(2, 9.5))])

@@ -175,13 +175,15 @@ def _propose(page: StaffPage, booked: closures.TimeIsBooked) -> Response:
     with page.reading() as tx:
         found = tx.db.scalars(affected.order_by(Appointment.start, Appointment.id)).all()
         department = found[0].referral.department
+        proposals, left_for = rebooking.propose(tx, found, booked.spans)
         return page.render(
             "hours/rebook.html",
             department=department,
             names=resource_names(tx, department),
             spans=booked.spans,
             surgeries={each: surgeries.ahead(tx, each.referral.patient_id) for each in found},
-            proposals=rebooking.propose(tx, found, booked.spans),
+            proposals=proposals,
+            left_for=left_for,
         )
 
 
