@@ -5,9 +5,10 @@ No round can do that, as a round has one department. This takes only time that c
 
 from datetime import timedelta
 
-from sqlalchemy import Select, func, or_, select
+from sqlalchemy import ColumnElement, Select, func, or_, select
 from sqlalchemy.orm import aliased
 
+from slotcall.common.fields import MINUTES_PER_DAY
 from slotcall.core.booking import open_days
 from slotcall.core.booking.models import Cause, Vacancy
 from slotcall.core.booking.times import TIME_TO_TRAVEL
@@ -29,44 +30,56 @@ RETRY_MINUTES = 60
 """Time also comes free without a vacancy, as when a hold lapses or a call closes."""
 
 _other = aliased(Appointment)
-_WISHES = (
-    select(BookingRequest.id)
-    .select_from(Availability)
-    .join(Appointment, Appointment.referral_id == Availability.referral_id)
-    .join(Referral, Referral.id == Availability.referral_id)
-    .join(BookingRequest, BookingRequest.id == Appointment.combination_id)
-    .where(Appointment.status == AppointmentStatus.BOOKED, Appointment.start > due.NOW)
-    .where(
-        select(_other.id)
-        .where(_other.combination_id == Appointment.combination_id, _other.id != Appointment.id)
-        .where(_other.status == AppointmentStatus.BOOKED)
-        .exists()
+_LAPSED = due.Shifted(due.NOW, -2 * MINUTES_PER_DAY)
+"""A last day before this is over in every time zone."""
+
+
+def _wishes(*conditions: ColumnElement[bool]) -> Select[int]:
+    """The combinations still to come whose patients would come sooner.
+
+    It is one look-up for each wish. Given a join, a database may begin with all past visits.
+    """
+    rest = select(_other.id).where(
+        _other.combination_id == Appointment.combination_id,
+        _other.id != Appointment.id,
+        _other.status == AppointmentStatus.BOOKED,
     )
-)
+    combination = (
+        select(BookingRequest.id)
+        .join(Appointment, Appointment.combination_id == BookingRequest.id)
+        .join(Referral, Referral.id == Appointment.referral_id)
+        .where(Appointment.referral_id == Availability.referral_id, rest.exists(), *conditions)
+        .where(Appointment.status == AppointmentStatus.BOOKED, Appointment.start > due.NOW)
+        .correlate(Availability)
+        .scalar_subquery()
+    )
+    found = select(combination).select_from(Availability).distinct()
+    return found.where(Availability.last_day >= _LAPSED, combination.is_not(None))
+
+
 _IS_FRESH = (
     Vacancy.id > BookingRequest.last_vacancy_id,
-    Vacancy.department_id == Referral.department_id,
+    Vacancy.department_id + 0 == Referral.department_id,  # Its index would read all of its past.
     Vacancy.start < Appointment.start,
 )
-DUE = _WISHES.distinct().where(
-    or_(
-        BookingRequest.sooner_tried_at.is_(None),
-        BookingRequest.sooner_tried_at < Availability.stated_at,
-        BookingRequest.sooner_tried_at <= due.Shifted(due.BY, -RETRY_MINUTES),
-        due.any_row(Vacancy, *_IS_FRESH),
-    )
+_IS_DUE = or_(
+    BookingRequest.sooner_tried_at.is_(None),
+    BookingRequest.sooner_tried_at < Availability.stated_at,
+    BookingRequest.sooner_tried_at <= due.Shifted(due.BY, -RETRY_MINUTES),
+    due.any_row(Vacancy, *_IS_FRESH),
 )
+DUE = _wishes(_IS_DUE)
 
 
 def to_approve(tx: Transaction) -> Select[BookingRequest]:
-    wishes = _WISHES.where(BookingRequest.sooner_day.is_not(None)).params(now=tx.now)
+    wishes = _wishes(BookingRequest.sooner_day.is_not(None)).params(now=tx.now)
     listed = select(BookingRequest).where(BookingRequest.id.in_(wishes.correlate(None)))
     return listed.order_by(BookingRequest.sooner_day)
 
 
 def try_if_due(tx: Transaction, combination_id: int) -> None:
     combination = requests.locked(tx, combination_id)
-    if not tx.db.scalar(DUE.where(BookingRequest.id == combination.id), due.at(tx.now)):
+    if not tx.db.scalar(_wishes(_IS_DUE, BookingRequest.id == combination.id), due.at(tx.now)):
         return
     combination.sooner_tried_at, combination.sooner_day = tx.now, None
     combination.last_vacancy_id = tx.db.scalar(select(func.max(Vacancy.id))) or 0

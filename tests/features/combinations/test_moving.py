@@ -4,6 +4,10 @@ from datetime import timedelta
 
 import pytest
 
+from slotcall.core.store import due
+from slotcall.features.calls import sooner
+from slotcall.workers import duties
+from tests.support import history
 from tests.support.clinic import at, broken_rules, date_of, ok, refusal, start_of, window
 from tests.support.mllp import Master
 from tests.support.pages import press, submit, words
@@ -375,3 +379,42 @@ def test_a_wish_to_come_sooner_does_not_stop_staff_moving_the_day_later(hospital
     hospital.open_days(15)
     options = hospital.ask(pair, replace=True)["options"]
     assert at(15, 8) in [start_of(each["visits"][0]) for each in options]
+
+
+@pytest.mark.parametrize("box", ["sqlite"], indirect=True)
+def test_the_sweep_does_not_look_into_combinations_that_are_over(hospital, box):
+    def add(day):
+        hospital.open_days(day)
+        referrals = hospital.refer(f"P{day}", hospital.lab, hospital.imaging)
+        hospital.book(referrals, when={"first_day": date_of(day)})
+        hospital.lab.state(referrals[0], weekdays=[*range(7)], last_day=date_of(day))
+
+    def steps():
+        """Of SQLite's virtual machine."""
+        box.now, taken = at(20, 8), []
+        duties.do(box.service, duties.CALENDAR)
+        with box.service.reading() as tx:
+            connection = tx.db.connection().connection.driver_connection
+            connection.set_progress_handler(lambda: taken.append(1), 1)
+            assert not tx.db.execute(sooner.DUE, due.at(tx.now)).all()
+            connection.set_progress_handler(None, 1)
+        return len(taken)
+
+    add(30), steps()
+    few, box.now = steps(), at(0, 8)
+    for day in range(2, 12):
+        add(day)
+    steps()
+    # Passing over a wish that has lapsed takes four, and looking into it ten.
+    assert steps() - few <= 20 * 5
+
+
+@pytest.mark.parametrize("box", ["postgresql"], indirect=True)
+def test_the_sweep_reads_no_past_combination(hospital, box):
+    hospital.open_days(9)
+    referrals = hospital.refer("Ada")
+    hospital.book(referrals), hospital.lab.state(referrals[0])
+    history.lengthen(box, range(1, 201))
+    with history.rows_read(box) as read, box.service.reading() as tx:
+        assert tx.db.execute(sooner.DUE, due.at(tx.now)).all()
+    assert sum(rows for _, rows in read) < 100
