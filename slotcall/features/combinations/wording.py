@@ -25,7 +25,8 @@ def no_time(tx: Transaction, referral: Referral, terms: RequestIn) -> str:
         each.referral_id not in terms.referral_ids for each in together.partners(tx, [referral])
     ):
         note = " It must keep its order and gaps with the visits that were booked with it."
-    if referral.appointment and engagements.of(tx, [referral.patient_id]):
+    engaged = engagements.of(tx, [referral.patient_id])[referral.patient_id]
+    if referral.appointment and any(each.is_surgery for each in engaged):
         limits += " on the same side of the patient's surgery"
     if referral.due_on and referral.due_by(tx.now):
         limits += f" by the due date, {long_date(referral.due_on)}"

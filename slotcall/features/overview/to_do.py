@@ -25,7 +25,7 @@ from slotcall.features.overview.agenda import MISSED_LATELY
 from slotcall.features.overview.summary import DepartmentSummary
 from slotcall.features.sending import again, post, replies, untold
 from slotcall.features.sending.models import Meaning, TextReply
-from slotcall.features.theatre import surgeries, warnings
+from slotcall.features.theatre import lost_visits, surgeries, warnings
 from slotcall.features.theatre.models import TheatreDay
 
 SHOWN_OF_A_KIND = 8
@@ -68,6 +68,10 @@ def of(
     for day in theatre_days:
         if troubles_ahead := warnings.of(tx, day):
             items.append(Item("at_risk", day.start - DAY, (day, troubles_ahead)))
+    # A lost test must be booked again, which cannot wait until the day is near.
+    for day in lost_visits.days_to_check(tx, until=tx.now + 7 * DAY):
+        if day not in theatre_days and (lost := [each.words for each in lost_visits.of(tx, day)]):
+            items.append(Item("at_risk", tx.now + DAY, (day, lost)))
     return ToDo(sorted(items, key=lambda each: max(each.by, tx.now)), more)
 
 

@@ -4,7 +4,8 @@ Nothing links a test to its surgery, so any of the patient's visits may be one.
 """
 
 from collections import defaultdict
-from datetime import timedelta
+from collections.abc import Sequence
+from datetime import datetime, timedelta
 from typing import Any
 
 from sqlalchemy import select
@@ -25,6 +26,21 @@ from slotcall.features.theatre.models import Surgery, TheatreDay
 
 _LOOKED_BACK = timedelta(days=30)
 """From the day, or as far as the surgery's listing if that is earlier."""
+_GONE = AppointmentStatus.CANCELLED, AppointmentStatus.NO_SHOW
+_IS_LOST = (
+    Referral.status != ReferralStatus.WITHDRAWN,
+    Appointment.status.in_(_GONE),
+    Appointment.cancel_reason.is_distinct_from(CancelReason.MISTAKE),
+)
+
+
+def days_to_check(tx: Transaction, until: datetime) -> Sequence[TheatreDay]:
+    """Those still to begin, whose patients have lost any visit."""
+    lost = select(Appointment.id).join(Referral).where(Referral.patient_id == Surgery.patient_id)
+    ids = select(Surgery.day_id).join(TheatreDay).where(TheatreDay.start.between(tx.now, until))
+    found = tx.db.connection().scalars(ids.where(lost.where(*_IS_LOST).exists()).distinct()).all()
+    days = select(TheatreDay).where(TheatreDay.id.in_(found)).order_by(TheatreDay.start)
+    return tx.db.scalars(days).all() if found else []
 
 
 def of(tx: Transaction, day: TheatreDay) -> list[Clash]:
@@ -48,18 +64,13 @@ def of(tx: Transaction, day: TheatreDay) -> list[Clash]:
 
 def _lost(tx: Transaction, day: TheatreDay, coming: list[Surgery]) -> dict[int, list[Any]]:
     """By patient, oldest first."""
-    new, gone = aliased(Appointment), [AppointmentStatus.CANCELLED, AppointmentStatus.NO_SHOW]
-    now_at = select(new.start).where(new.referral_id == Referral.id, new.status.not_in(gone))
+    new = aliased(Appointment)
+    now_at = select(new.start).where(new.referral_id == Referral.id, new.status.not_in(_GONE))
     lost = select(Referral.patient_id, Department.name, now_at.scalar_subquery().label("now_at"))
     lost = lost.add_columns(Appointment.referral_id, Appointment.start, Appointment.status)
     lost = lost.select_from(Appointment).join(Referral).join(Department)
-    lost = lost.where(
-        Referral.patient_id.in_({each.patient_id for each in coming}),
-        Referral.status != ReferralStatus.WITHDRAWN,
-        Appointment.status.in_(gone),
-        Appointment.cancel_reason.is_distinct_from(CancelReason.MISTAKE),
-        Appointment.start < day.end,
-    )
+    lost = lost.where(Referral.patient_id.in_({each.patient_id for each in coming}))
+    lost = lost.where(*_IS_LOST, Appointment.start < day.end)
     found = defaultdict(list)
     # Past the session, which would hide other departments from staff who are limited to some.
     for row in tx.db.connection().execute(lost.order_by(Appointment.id)):

@@ -14,7 +14,6 @@ from tests.support.clinic import (
     window,
 )
 from tests.support.pages import press, words
-from tests.support.pages import words
 from tests.support.statements import statements
 
 FASTING = "Do not eat for four hours."

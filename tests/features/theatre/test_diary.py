@@ -253,6 +253,13 @@ def test_the_desk_is_warned_when_a_visit_before_a_surgery_is_lost(clinic, box, c
     assert warned() == {False}
 
 
+@pytest.mark.parametrize(("day", "listed"), [(5, True), (9, False)])
+def test_today_warns_of_a_lost_visit_a_week_ahead(clinic, console_as, day, listed):
+    scan = clinic.booked_patient("Ada", 1, 9)
+    Theatre(clinic, day=day).list("Hip", patient_id=1), clinic.cancel(scan)
+    assert ("patient's visit" in words(console_as("theatre").get("/"))) is listed
+
+
 def test_a_lost_visit_that_came_after_or_is_not_needed_is_no_warning(clinic, theatre, console_as):
     after, needless = clinic.booked_patient("Ada", 5, 9), clinic.booked_patient("Ben", 1, 9)
     theatre.list("Hip", patient_id=1), theatre.list("Knee", patient_id=2)
@@ -266,3 +273,12 @@ def test_the_warning_of_a_lost_visit_names_no_department_that_is_hidden(hospital
     theatre.list("Hip", patient_id=1), hospital.imaging.cancel(scan)
     desk = console_as("theatre", department_ids=[hospital.lab.department])
     assert "visit to another department on" in words(desk.get(f"/theatre/days/{theatre.id}"))
+
+
+def test_staff_who_must_phone_are_not_told_that_a_moved_surgery_is_cancelled(
+    theatre, clinic, console_as
+):
+    hip = theatre.list("Hip", patient_id=clinic.add_patient("Ada", email=None))
+    theatre.publish()
+    ok(theatre.tap(hip, "move", day_id=Theatre(clinic, day=10).id))
+    assert "Moving to another day, from Thu 6 Mar" in words(console_as("scheduler").get("/"))
