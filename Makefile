@@ -19,8 +19,8 @@ demo: .venv/.installed
 test: .venv/.installed-dev
 	@$(MAKE) --silent --jobs $(KERNELS)
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal \
-		$(if $(ALL),,-m "not servers") $(ARGS)
-	$(if $(ALL),,@echo "Left out: tests that need PostgreSQL, Redis, a server or Chromium. ALL=1 runs them too.")
+		$(if $(ALL),,-m "not servers and not slow") $(ARGS)
+	$(if $(ALL),,@echo "Left out: slow tests, and those that need PostgreSQL, Redis, a server or Chromium. ALL=1 runs them too.")
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

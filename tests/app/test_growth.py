@@ -96,6 +96,7 @@ def query_counts(console, client, call):
     return counts
 
 
+@pytest.mark.slow
 def test_more_rows_take_no_more_queries(everything, console_as):
     console, clinic = console_as("admin"), everything.imaging
     few = query_counts(console, clinic.client, add_rows(clinic, range(1, 3)))

@@ -5,6 +5,8 @@ import pytest
 from benchmarks.clinic_day_instances import paper_clinic
 from tests.support.installation import slotcall
 
+pytestmark = pytest.mark.slow
+
 CLINIC = json.dumps(paper_clinic(6, 4, 0.4))
 
 

@@ -8,6 +8,8 @@ from tests.support.installation import slotcall
 from tests.support.pages import PASSWORD
 from tests.support.servers import free_port
 
+pytestmark = pytest.mark.slow
+
 
 def test_key_add_prints_the_key_alone_on_a_first_run(tmp_path):
     done = slotcall("key", "add", "EHR", "--role", "read-only", data_dir=tmp_path / "new")

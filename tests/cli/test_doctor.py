@@ -23,6 +23,8 @@ from tests.support.provider import provider_settings
 from tests.support.servers import PATIENCE, free_port, wait_until
 from tests.support.web import Receiver
 
+pytestmark = pytest.mark.slow
+
 OURS, THEIRS = "+14165550100", "+14165550177"
 on_sqlite = pytest.mark.parametrize("box", ["sqlite"], indirect=True)
 

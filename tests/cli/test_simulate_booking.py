@@ -4,6 +4,8 @@ import pytest
 
 from tests.support.installation import slotcall
 
+pytestmark = pytest.mark.slow
+
 CT = {"name": "[/red] CT", "slots_per_day": 4, "slot_minutes": 30}
 TINY = json.dumps({"departments": [CT, CT | {"name": "MRI"}], "days": 10})
 

@@ -1,6 +1,10 @@
 import json
 
+import pytest
+
 from tests.support.installation import slotcall
+
+pytestmark = pytest.mark.slow
 
 SMALL = "simulate", "calls", "--weeks", "1", "--scanners", "1", "--waiting", "20"
 

@@ -6,6 +6,8 @@ import pytest
 from tests.engines.calls import paper
 from tests.support.installation import slotcall
 
+pytestmark = pytest.mark.slow
+
 EXAMPLE = json.dumps(paper.problem())
 
 

@@ -36,6 +36,7 @@ def start(toy, **variables):
     return subprocess.check_output(command, cwd=toy.parents[2], env=own | variables, text=True)
 
 
+@pytest.mark.slow
 def test_kernels_are_kept_until_any_file_of_their_engine_changes(toy, tmp_path):
     volume = {"NUMBA_CACHE_DIR": str(tmp_path / "volume")}
     assert [start(toy, **volume), start(toy, **volume)] == ["1 compiled\n", "1 loaded\n"]

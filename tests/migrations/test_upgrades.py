@@ -26,6 +26,8 @@ from tests.support.everything import ZELDA
 from tests.support.pages import sign_in
 from tests.support.routes import CONSOLE
 
+pytestmark = pytest.mark.slow
+
 FOLDER = Path(__file__).parent / "releases"
 
 

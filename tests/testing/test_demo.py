@@ -33,6 +33,8 @@ from slotcall.testing.demo.open_days import day_of
 from slotcall.workers import tasks
 from tests.support.clinic import broken_rules
 
+pytestmark = pytest.mark.slow
+
 IMAGING = 1
 MOMENTS = {
     "a working morning with Christmas ahead": "2026-12-14T11:00",

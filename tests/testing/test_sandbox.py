@@ -44,6 +44,7 @@ def name_of(box):
     return ok(box.client.get("/api/v1/fhir/metadata"))["implementation"]["description"]
 
 
+@pytest.mark.slow
 def test_the_manuals_example_passes(tmp_path):
     example = re.search(r"```python\n(.*?)```", MANUAL.read_text(), re.DOTALL)[1]
     assert "assert " in example

@@ -8,6 +8,8 @@ from slotcall.app.web import paging
 from tests.support.clinic import Clinic, ok, window
 from tests.support.pages import submit, words
 
+pytestmark = pytest.mark.slow
+
 MARKUP = "<img src=x>\"'"
 
 

@@ -9,6 +9,8 @@ from tests.support.everything import contents, use_everything
 from tests.support.pages import csrf_token, sign_in, submit
 from tests.support.routes import CONSOLE
 
+pytestmark = pytest.mark.slow
+
 AS_JSON = {"Content-Type": "application/json"}
 
 

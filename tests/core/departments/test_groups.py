@@ -84,6 +84,7 @@ def test_an_admin_adopts_a_simulated_margin(hospital, clinic, console_as):
     assert "have changed since" in clinic.post(f"/simulations/{job['id']}/adopt", mrc=mrc).text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("box", ["sqlite"], indirect=True)
 def test_tuning_reports_its_gain_and_can_be_adopted(hospital, clinic, console_as):
     hospital.open_days(1, hours=(9, 10))

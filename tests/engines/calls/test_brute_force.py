@@ -5,6 +5,7 @@ from fractions import Fraction
 from functools import cache, lru_cache
 from itertools import product
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -20,6 +21,8 @@ from slotcall.engines.calls import (
     solve,
 )
 from tests.support.clinic import at
+
+pytestmark = pytest.mark.slow
 
 RESOURCES, SLOTS, SLOT, DAY = ("A", "B"), 6, timedelta(minutes=30), timedelta(days=1)
 

@@ -50,6 +50,7 @@ def extra_wait_at_high_risk(seed):
     return np.mean(waits[4:]) - np.mean(waits[:4])
 
 
+@pytest.mark.slow
 def test_high_risk_patients_are_not_made_to_wait_even_when_listed_last(monkeypatch):
     """A little remains under any blind booking: their fellow patients come more often."""
     assert np.mean([extra_wait_at_high_risk(seed) for seed in range(40)]) < 1.5

@@ -41,6 +41,7 @@ def department(name="CT", **more):
 SMALL = Scenario(departments=[department(), department("MRI")], days=60, utilisation=1.05)
 
 
+@pytest.mark.slow
 def test_policies_rank_as_in_the_paper():
     def outcome(policy, **more):
         return simulate(reference_scenario(), Options(policy=policy, runs=8, seed=5, **more))

@@ -318,6 +318,7 @@ def test_the_papers_methods_refuse_rules_that_they_would_break():
         plan(day(hers("A", place="last"), recovery_beds=2))
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(ruled_days())
 def test_a_plan_keeps_every_rule_or_is_refused(ruled):

@@ -65,6 +65,7 @@ def test_proposals_keep_each_patients_limits(clinic, console):
     assert times == [at(1, 9), at(3, 9), None, None, at(2, 9.5)]
 
 
+@pytest.mark.slow
 def test_everyone_is_placed_even_past_a_bids_choices(clinic, console):
     clinic.open_hours(1, 0, 24), clinic.open_hours(2, 0, 24), clinic.open_hours(3, 0, 24)
     clinic.open_hours(4, 0, 24)

@@ -50,6 +50,7 @@ def test_an_answer_for_one_round_is_no_consent_to_a_later_one(clinic, box, leavi
     assert clinic.time_of(ada) is None
 
 
+@pytest.mark.slow
 def test_a_kept_answer_gets_the_notice_that_it_asked_for(clinic, box, leaving):
     slow, quick = clinic.refer("Slow", priority=9), clinic.refer("Quick")
     clinic.bid(slow, window(9, 9, 9.5), keep=True, notice_hours=48)

@@ -3,6 +3,7 @@
 from contextlib import suppress
 from datetime import time
 
+import pytest
 from hypothesis import HealthCheck, event, example, given, settings
 from hypothesis import strategies as st
 from sqlalchemy import select
@@ -32,6 +33,8 @@ from slotcall.features.calls.rule_schemas import RulesChange
 from slotcall.features.calls.schemas import BidIn, CallIn, Choice
 from slotcall.features.lifecycle import deaths, department_changes, merging
 from tests.support.clinic import ZONE, at, broken_rules
+
+pytestmark = pytest.mark.slow
 
 DAYS, PEOPLE, SCANNERS, CARDIAC = (1, 2, 3, 4), 6, (1, 2), 1
 who, day, scanner = st.integers(1, PEOPLE), st.sampled_from(DAYS), st.sampled_from(SCANNERS)

@@ -88,6 +88,7 @@ def test_two_invitations_a_week_across_departments_and_then_a_rest(clinic, box):
     assert fourth - third >= sparing.REST
 
 
+@pytest.mark.slow
 def test_an_answer_of_no_ends_the_run_of_unanswered_invitations(clinic, box):
     ada = clinic.refer("Ada")
     clinic.open_hours(27, 9, 9.5)
@@ -97,6 +98,7 @@ def test_an_answer_of_no_ends_the_run_of_unanswered_invitations(clinic, box):
     assert len(clinic.asked()) == 4
 
 
+@pytest.mark.slow
 def test_whoever_would_rather_keep_their_appointment_is_left_in_peace(clinic, box):
     ada = clinic.booked_patient("Ada", 40, 9)
     clinic.open_hours(20, 9, 9.5)
@@ -114,6 +116,7 @@ def test_a_cancellation_at_night_waits_for_the_morning(clinic, box):
     assert clinic.written("invitation") == [(at(1, 8), ada)]
 
 
+@pytest.mark.slow
 def test_over_days_every_message_and_deadline_falls_in_the_daytime(clinic, box):
     people = waiting(clinic, 25)
     for day in range(1, 4):

@@ -351,6 +351,7 @@ def test_a_visit_outside_any_calendar_keeps_its_patients_time(clinic):
     ok(clinic.try_moving(booking, 3, 9))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 def test_a_templates_days_stay_sound_whatever_clerks_do(day, clinic, box, console, seed):
     draw, room = random.Random(seed), len(day.adopt("template", spare={"Review": 4})["arrivals"])

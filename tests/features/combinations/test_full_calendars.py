@@ -52,6 +52,7 @@ def days_that_fit(times):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("box", ["sqlite"], indirect=True)
 def test_one_day_is_found_whenever_trying_every_slot_finds_one(hospital, box):
     draw, found = random.Random(5), []

@@ -3,11 +3,15 @@
 from collections import Counter
 from itertools import groupby
 
+import pytest
+
 from slotcall.engines.combinations import Policy, reference_scenario
 from slotcall.engines.combinations.trace import trace
 from tests.engines.combinations.test_combinations_replay import shrunk
 from tests.support.clinic import ok, start_of
 from tests.support.hospital import Hospital
+
+pytestmark = pytest.mark.slow
 
 PATIENTS = 110
 

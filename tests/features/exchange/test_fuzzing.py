@@ -22,6 +22,8 @@ from tests.support.clinic import broken_rules, window
 from tests.support.hl7 import message, order, pid, siu, timed
 from tests.support.sheets import SAMPLES, as_csv, as_ods, as_xls, as_xlsx, imported
 
+pytestmark = pytest.mark.slow
+
 ODD = [
     *(
         "",

@@ -17,6 +17,7 @@ from tests.support.installation import slotcall
 from tests.support.servers import postgres_tools
 
 
+@pytest.mark.slow
 def test_a_backup_made_while_running_restores_whole(request, service, everything, tmp_path):
     source, file = service.settings.database_url.replace("+psycopg", ""), tmp_path / "backup"
     with ExitStack() as stack:

@@ -93,6 +93,7 @@ def test_each_disagreement_with_a_rule_is_found(service, clinic, theatre):
                 undone.rollback()
 
 
+@pytest.mark.slow
 def test_the_command_finds_a_double_booking_even_without_the_schemas_guard(request, box, service):
     request.addfinalizer(box.close)
     database_url = service.settings.database_url

@@ -152,6 +152,7 @@ def test_a_no_show_is_taken_off_the_list_from_today(clinic, box, console):
     assert "left" in [each["kind"] for each in clinic.messages_to(ada)]
 
 
+@pytest.mark.slow
 def test_a_nightly_file_that_never_came_is_listed_until_it_does(tmp_path):
     def troubles():
         with closing(sqlite3.connect(tmp_path / "slotcall.db")) as stored:

@@ -11,6 +11,8 @@ from tests.support.everything import NOTE, STEPS, ZELDA, add_clinic_day, content
 from tests.support.pages import as_drawn, csrf_token, edit, submit, words
 from tests.support.routes import CONSOLE, PATIENT_API, PATIENT_PAGES, STAFF_API
 
+pytestmark = pytest.mark.slow
+
 # Enough for most forms to be accepted, if nothing else stood in the way.
 FILLED = {
     **dict.fromkeys(("department", "department_id", "resource_id", "referral_id", "visit"), 1),

@@ -1,3 +1,5 @@
+import pytest
+
 from slotcall.core.patients.models import Patient
 from slotcall.features.privacy import export, retention
 from slotcall.migrations import tables
@@ -45,6 +47,7 @@ def test_no_table_that_points_at_a_patient_is_left_out_of_an_export():
     assert pointing - exported == {"slots", "openings", "requested_visits"}  # These hold only ids.
 
 
+@pytest.mark.slow
 def test_erasing_leaves_no_trace_of_who_it_was_and_breaks_no_page(
     service, everything, box, console_as, visitor
 ):

@@ -14,6 +14,8 @@ from tests.support.clinic import ZONE, at, broken_rules, ok, start_of, window
 from tests.support.mail import text_of
 from tests.support.pages import sign_in, words
 
+pytestmark = pytest.mark.slow
+
 STEPS = 70
 DAYS, HOURS = (9, 10, 11), range(9, 13)
 WHEN = r"\w+ (\d+ \w+ \d{4} at \d+:\d\d [ap]m)"

@@ -13,6 +13,8 @@ from slotcall.features.theatre.models import TheatreDay
 from tests.support.clinic import at, ok
 from tests.support.theatre import Theatre
 
+pytestmark = pytest.mark.slow
+
 MINUTE = timedelta(minutes=1)
 
 

@@ -216,6 +216,7 @@ def test_the_console_asks_and_remembers(clinic, console):
     assert stored(clinic, "priority") == [3, 1]
 
 
+@pytest.mark.slow
 def test_the_command_prints_each_answer_as_a_flag(tmp_path):
     (file := tmp_path / "cases.csv").write_text("Specialty,Procedure,Duration\nEyes,Cataract,0.5\n")
     asked = slotcall("import", "case-history", file, data_dir=tmp_path)

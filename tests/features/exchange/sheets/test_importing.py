@@ -124,6 +124,7 @@ def test_a_previewed_file_is_erased_after_a_day(clinic, box, console_as):
     assert "Import it" not in console_as("admin").get("/imports/1").text
 
 
+@pytest.mark.slow
 def test_the_command_line_imports_and_exports(tmp_path):
     (file := tmp_path / "list.csv").write_bytes(as_csv([*SAMPLES["patients"], ["", "Cy"]]))
     refused = slotcall("import", "patients", file, data_dir=tmp_path)
