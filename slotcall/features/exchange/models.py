@@ -139,6 +139,9 @@ class Upload(Table):
 LEFT_AS_THEY_ARE = "Left as they are here"
 
 
+IN_STEP = " (kept in step)"
+
+
 class ImportTrouble(Table):
     """What a file left unapplied. Staff tick it off, or the next such file takes its place."""
 
@@ -157,6 +160,10 @@ class ImportTrouble(Table):
     def only_differs(self) -> bool:
         """All of the file was taken, as when a change of ours has yet to be copied."""
         return self.summary.startswith(LEFT_AS_THEY_ARE)
+
+    @property
+    def was_in_step(self) -> bool:
+        return self.name.endswith(IN_STEP)
 
 
 class DailyFile(Table):

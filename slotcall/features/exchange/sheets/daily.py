@@ -28,6 +28,11 @@ def is_old(tx: Transaction, coverage: Coverage, digest: str) -> bool:
     return any(digest in each.digests for each in every(tx) if each.department in coverage.owners)
 
 
+def is_overtaken(tx: Transaction, coverage: Coverage, digest: str) -> bool:
+    own = (each for each in every(tx) if each.department in coverage.owners)
+    return any(digest in each.digests[1:] for each in own)
+
+
 def note(tx: Transaction, coverage: Coverage, digest: str) -> None:
     """The import has locked the departments."""
     stored = {each.department: each for each in every(tx)}

@@ -155,6 +155,12 @@ def _compare(tx: Transaction, file: Read) -> Importer:
     report.suspicious = seems_cut_short or importer.coverage.is_suspicious(report.removed)
     if file.is_daily and daily.is_old(tx, importer.coverage, file.digest):
         importer.note("This file is the same as one that has been imported before.")
+        would_change = report.added or report.updated or report.removed
+        if would_change and daily.is_overtaken(tx, importer.coverage, file.digest):
+            raise Invalid(
+                "This is an old file: a newer one has been imported since, which it would undo. "
+                "If the master schedule really is as it was then, add an empty row to the file."
+            )
     if report.differing:
         first = "; ".join(each.text for each in report.differences[:_DIFFERENCES_NOTED])
         report.notes.append(f"Left as they are, {report.differing:,} in all: {first}.")

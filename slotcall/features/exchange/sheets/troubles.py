@@ -8,7 +8,7 @@ from sqlalchemy import delete, select
 from slotcall.common.errors import Conflict, Invalid
 from slotcall.core.audit import log
 from slotcall.core.store.service import Service, Transaction
-from slotcall.features.exchange.models import LEFT_AS_THEY_ARE, ImportTrouble
+from slotcall.features.exchange.models import IN_STEP, LEFT_AS_THEY_ARE, ImportTrouble
 from slotcall.features.exchange.sheets.options import Kind, Options, Report
 
 MOST_REMARKS = 200
@@ -19,10 +19,11 @@ LISTED = select(ImportTrouble).order_by(ImportTrouble.id)
 
 def note(tx: Transaction, name: str, kind: Kind, options: Options, report: Report) -> None:
     """A file of the same name, or one that is the whole list, says all that the last one did."""
-    name += " (kept in step)" * options.keep_in_step
+    plain, name = name, name + IN_STEP * options.keep_in_step
     is_own = ImportTrouble.department_id.is_not_distinct_from(options.department_id)
-    is_same = (ImportTrouble.name == name) & (is_own | ImportTrouble.department_id.is_(None))
     is_whole = report.applied and options.keep_in_step
+    is_named = ImportTrouble.name.in_([name, plain] if is_whole else [name])
+    is_same = is_named & (is_own | ImportTrouble.department_id.is_(None))
     earlier = delete(ImportTrouble).filter_by(kind=kind)
     tx.db.execute(earlier.where(is_same | is_own if is_whole else is_same))
     if report.applied and not (report.bad or report.differing):

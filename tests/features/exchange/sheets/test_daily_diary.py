@@ -121,7 +121,7 @@ def test_a_file_does_not_undo_what_staff_have_yet_to_copy(clinic, ids, worklist)
     copied = diary(("Ada", 1, 15), *MONDAY[2:], ("Eve", 1, 16), ids=ids)
     assert imported(clinic, "appointments", copied, **STEP)["differing"] == 0
     assert (booked(clinic), clinic.items("/worklist")) == (ours, [])
-    imported(clinic, "appointments", diary(*MONDAY, ids=ids), **STEP)
+    imported(clinic, "appointments", diary(*reversed(MONDAY), ids=ids), **STEP)
     assert booked(clinic) == [(name, at(day, hour)) for name, day, hour in MONDAY]
 
 

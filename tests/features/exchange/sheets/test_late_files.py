@@ -1,5 +1,8 @@
 """The daily export of appointments stops coming, or stops changing."""
 
+import re
+from html import unescape
+
 import pytest
 
 from tests.support.clinic import Clinic, at, ok, window
@@ -65,6 +68,21 @@ def test_old_files_that_come_again_are_not_new(feed, is_late, console):
     press(console, console.get("/"), "It is up to date")
     assert (is_late(2, 13.9), is_late(2, 14)) == (False, True)
     assert "It is up to date" not in words(console.get("/"))
+
+
+def test_an_old_file_does_not_undo_a_newer_one(box, clinic, feed):
+    feed(0, 8), feed(1, 8, ("Ben", 20, 10))
+    old = feed(2, 8)
+    assert not old["applied"]
+    assert "This is an old file" in old["obstacle"]
+    assert imported(clinic, "appointments", [*diary(("Ada", 20, 9)), []], **STEP)["removed"] == 1
+
+
+def test_today_leads_to_an_import_that_keeps_in_step(feed, is_late, console):
+    feed(0, 8)
+    assert is_late(2, 8)
+    link = re.search(r'href="(/imports\?[^"]+)', console.get("/").text)[1]
+    assert re.search(r'name="keep_in_step" value="yes" checked', console.get(unescape(link)).text)
 
 
 def test_a_department_can_stop_expecting_files_until_it_takes_another(feed, is_late, console):
