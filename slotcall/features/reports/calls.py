@@ -56,6 +56,9 @@ def report(tx: Transaction, days: Days, count: Counts) -> CallReport:
     of("uninvited", (each for each in asked if not each.asked_at))
     # One that asked everyone, and has had no round yet, would seem to have helped nobody.
     decided = call_ids.where(Call.is_rolling | Call.status.not_in(UNDER_WAY))
+    ended = select(Invitation).where(
+        Invitation.call_id.in_(decided), Invitation.asked_at.is_not(None)
+    )
     freed, tally = _freed(tx, days, count), fairness.Tally(tx, days, decided, count)
     vacated = [each for each in freed if each.cause is not Cause.RELEASED]
     slots, refilled = sum(each.slots for each in vacated), sum(each.refilled for each in vacated)
@@ -73,7 +76,7 @@ def report(tx: Transaction, days: Days, count: Counts) -> CallReport:
         moved=of("moved", (each for each in placed if each.from_start)),
         by_standing_availability=of("standing", (each for each in placed if each.standing)),
         slots_filled=filled,
-        invitations_per_filled_slot=invitations / filled if filled else None,
+        invitations_per_filled_slot=tx.count(ended) / filled if filled else None,
         days_gained=sum(gains, timedelta()) / timedelta(days=1),
         in_all=tally.in_all(),
         by_priority=tally.by_priority(),
