@@ -20,6 +20,7 @@ from slotcall.features.clinic_day import days as clinic_days
 from slotcall.features.clinic_day.models import ClinicDay
 from slotcall.features.lifecycle import contacts, diary
 from slotcall.features.lifecycle.schemas import RecordChange
+from slotcall.features.theatre import letters as theatre_letters
 from slotcall.features.theatre import surgeries
 from slotcall.features.theatre.models import Surgery, TheatreDay
 
@@ -105,8 +106,11 @@ def _wait_again(
     for each in lost:
         each.referral.displaced_at = tx.now
     letters.send_cancelled(tx, [each for each in lost if each.start > tx.now])
-    cancelled = update(Surgery).where(Surgery.id.in_(surgery_ids), Surgery.cancelled)
-    tx.db.execute(cancelled.values(displaced=True))
+    cancelled = select(Surgery).where(Surgery.id.in_(surgery_ids), Surgery.cancelled)
+    tx.lock(TheatreDay, [each.day_id for each in tx.db.scalars(cancelled)])
+    for surgery in tx.db.scalars(cancelled).all():
+        with theatre_letters.telling(tx, tx.get(TheatreDay, surgery.day_id, fresh=True)):
+            surgery.displaced = True
 
 
 def _end_diary(tx: Transaction, coming: diary.Diary) -> None:

@@ -89,6 +89,8 @@ def _tell(
     changes: Sequence[Change],
 ) -> None:
     """`surgery` is the one that keeps the arrival for all of its patient's `own`."""
+    if surgery.patient.deceased:  # If that is a mistake, what they were last told is still known.
+        return
     was, live = surgery.arrives_at, [each for each in own if not each.cancelled]
     start = min(filter(None, (each.promised_at for each in live)), default=None)
     wanted = was if live else None

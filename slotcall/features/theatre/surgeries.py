@@ -97,12 +97,12 @@ def move(tx: Transaction, surgery_id: int, day_id: int | None) -> Surgery:
     if surgery.status not in ("waiting", "sent") and not (surgery.displaced and day_id):
         raise WrongStage(surgery, "be moved")
     target = tx.get(TheatreDay, day_id, fresh=True) if day_id else None
-    if target and (target is day or target.end <= tx.now):
+    if target and ((target is day and not surgery.displaced) or target.end <= tx.now):
         raise Invalid("Choose another day that is still to come.", field="day_id")
     moved = _copy(tx, surgery, day, target) if target else surgery
     with letters.telling(tx, day):
         call_off(tx, surgery, displaced=target is None)
-        surgery.moved_to = target.date if target else None
+        surgery.moved_to = target.date if target and target is not day else None
     days.changed(tx, day)
     return moved
 

@@ -282,3 +282,33 @@ def test_staff_who_must_phone_are_not_told_that_a_moved_surgery_is_cancelled(
     theatre.publish()
     ok(theatre.tap(hip, "move", day_id=Theatre(clinic, day=10).id))
     assert "Moving to another day, from Thu 6 Mar" in words(console_as("scheduler").get("/"))
+
+
+def test_a_test_that_the_patient_gives_up_is_lost_until_staff_agree(theatre, clinic, console_as):
+    scan, desk = clinic.booked_patient("Ada", 1, 9), console_as("theatre")
+    theatre.list("Hip", patient_id=1)
+    ok(clinic.as_patient(scan, "POST", "/cancel", withdraw_referral=True))
+    assert "patient's visit" in words(desk.get("/"))
+    ok(clinic.post(f"/referrals/{scan}/reinstate")), ok(clinic.post(f"/referrals/{scan}/withdraw"))
+    assert "patient's visit" not in words(desk.get("/"))
+
+
+def test_a_surgery_that_is_brought_forward_past_a_visit_is_warned_of(theatre, clinic, console_as):
+    scan, desk = clinic.booked_patient("Ada", 5, 9), console_as("theatre")
+    clinic.open_hours(1, 9, 10), clinic.open_hours(12, 9, 10), clinic.book(clinic.refer(1), 12, 9)
+    later = Theatre(clinic, day=10)
+    ok(later.tap(later.list("Hip", patient_id=1), "move", day_id=theatre.id))
+    assert words(desk.get("/")).count("until that was brought forward") == 1
+    ok(clinic.try_moving(clinic.appointment_of(scan)["id"], 1, 9))
+    assert "brought forward" not in words(desk.get("/"))
+
+
+def test_after_a_mistaken_death_the_patient_is_told_and_can_have_the_same_day(theatre, clinic, ada):
+    hip = theatre.list("Hip", patient_id=ada)
+    theatre.publish()
+    ok(clinic.patch(f"/patients/{ada}", deceased=True))
+    assert len(to_patients(clinic)) == 1
+    ok(clinic.patch(f"/patients/{ada}", deceased=False))
+    assert "We will be in touch about a new date" in to_patients(clinic)[-1]["text"]
+    ok(theatre.tap(hip, "move", day_id=theatre.id)), theatre.publish()
+    assert [each["kind"] for each in to_patients(clinic)] == ["arrival", "cancelled", "arrival"]

@@ -82,7 +82,8 @@ def change_surgery(page: OperatorPage, surgery_id: PathId) -> Response:
 def moving_form(page: OperatorPage, surgery_id: PathId) -> Response:
     with page.reading() as tx:
         surgery = tx.get(Surgery, surgery_id)
-        coming = select(TheatreDay).where(TheatreDay.end > tx.now, TheatreDay.id != surgery.day_id)
+        coming = select(TheatreDay).where(TheatreDay.end > tx.now)
+        coming = coming if surgery.displaced else coming.where(TheatreDay.id != surgery.day_id)
         others = tx.db.scalars(coming.order_by(TheatreDay.start).limit(DAYS_TO_MOVE_TO)).all()
         plans = {each.id: lanes.plan_in_force(each) for each in others}
         return page.render(
