@@ -52,7 +52,7 @@ def test_a_typed_referral_is_booked_late_and_then_falls_outside_the_hours(servic
     press(desk, "Tick all")
     press(desk, "Cancel them")
     press(desk, "Yes, cancel them")
-    see(desk, "No booked visit breaks a rule")
+    see(desk, "No booked visit in")
     assert (clinic.me(1)["status"], clinic.me(1)["instructions"]) == (
         "waiting",
         "No coffee.\nNo tea.",

@@ -1,6 +1,6 @@
 """Propose new times for visits whose time is about to close, by the engine of a round."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from datetime import datetime, timedelta
 from functools import cache
 from itertools import groupby
@@ -38,6 +38,8 @@ class Proposal(NamedTuple):
     time: Block | None
     others: list[Block]
     """Times near its own that its limits allow. They may be sooner, or proposed for others."""
+    breaking: Container[datetime]
+    """The starts that would break its order or its gaps with visits that were booked with it."""
 
 
 def propose(
@@ -55,7 +57,11 @@ def propose(
     engaged = {a: by_patient[a.referral.patient_id] for a in tried}
     allowed = _allowed_times(tx, staying, engaged, closing)
     given = _share_out(tx, {a: _unasked(tx, a, allowed[a], staying[a], engaged[a]) for a in tried})
-    proposals = [Proposal(a, given.get(a), _nearest(a, allowed.get(a, []))) for a in affected]
+    proposals = []
+    for each in affected:
+        others = _nearest(each, allowed.get(each, []))
+        breaking = together.breaking(tx, each.referral, (time.start for time in others))
+        proposals.append(Proposal(each, given.get(each), others, breaking))
     return proposals, {each.referral: given[each] for each in lost if each in given}
 
 

@@ -294,7 +294,10 @@ def test_lengthening_a_type_names_the_booked_visits_that_are_now_too_short(clini
     clinic.book(clinic.refer("Ben", minutes=60, visit_type_id=kind), 1, 10)
     assert ok(clinic.patch(f"/visit-types/{kind}", minutes=30))["too_short"] == []
     page = words(press(admin, admin.get(f"/visit-types/{kind}/edit"), "Save", minutes=45))
-    assert "It is now too long for 1 booked visit" in page
+    assert "lists 1 booked visit with less time" in page
+    assert "Has 20 minutes, but its type takes 45" in words(
+        admin.get(f"/appointments/{short}/move")
+    )
     assert ("Ada" in page, "Ben" in page, clinic.conflicts()) == (True, False, {})
     changed = ok(clinic.patch(f"/visit-types/{kind}", minutes=60))
     assert [each["id"] for each in changed["too_short"]] == [short]

@@ -213,7 +213,8 @@ def test_a_combination_keeps_its_order(hospital, console):
         f"/closures?department={department}&resource={first['resource_id']}&day={date_of(1)}"
     )
     page = words(press(console, form, "Close this time", end=until))
-    assert ("No later time suits" in page, "The list has other times" in page) == (True, True)
+    assert ("No time can be proposed" in page, "The list has other times" in page) == (True, True)
+    assert "⚠ breaks the order" in page
 
 
 def test_a_test_before_surgery_is_not_put_after_it(clinic, console_as):

@@ -46,9 +46,7 @@ def change_visit_type(page: AdminPage, visit_type_id: PathId) -> Response:
         short = visit_type_changes.too_short(tx, visit_type)
         if "minutes" in details.model_fields_set and (count := tx.count(short)):
             url = f"/visit-types/{visit_type.id}/edit"
-            notice += (
-                f" It is now too long for {counted(count, 'booked visit')}, listed on its page."
-            )
+            notice += f" Its page lists {counted(count, 'booked visit')} with less time than that."
         return page.saved(url, notice, conflicts)
 
 
